@@ -1,0 +1,8 @@
+"""Logistic, Cox frailty and multi-state models for trials that grade an ordered outcome at repeated visits."""
+
+from msm_core.errors import FitError, InputError, MsmExplorerError
+from msm_core.markov.fit import fit_msm
+from msm_core.regression.cox import fit_cox
+from msm_core.regression.logistic import fit_logistic
+
+__all__ = ["FitError", "InputError", "MsmExplorerError", "fit_cox", "fit_logistic", "fit_msm"]

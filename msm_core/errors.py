@@ -1,0 +1,13 @@
+"""The errors that the product raises on purpose. Their messages are written for the user."""
+
+
+class MsmExplorerError(Exception):
+    """Something the user can put right; the message names the cause and the next step."""
+
+
+class InputError(MsmExplorerError, ValueError):
+    """A file, column, value or setting cannot be used as given."""
+
+
+class FitError(MsmExplorerError):
+    """The data cannot support the model that was asked for."""

@@ -1,0 +1,1 @@
+"""What every model shares: design matrices, maximising, quadrature, results and multiple testing."""

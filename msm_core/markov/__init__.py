@@ -1,0 +1,1 @@
+"""The multi-state engine: likelihood, fit, prediction and goodness of fit."""

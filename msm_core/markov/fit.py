@@ -1,0 +1,189 @@
+"""Fitting a continuous-time multi-state model to states recorded at visits."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from msm_core.arrays import Floats
+from msm_core.errors import FitError, InputError
+from msm_core.inference.columns import as_names, require_columns
+from msm_core.inference.maximise import covariance_from
+from msm_core.inference.result import NOT_CONVERGED, UNBOUNDED_ERROR
+from msm_core.inference.testing import few_clusters_note, sandwich, zero_variance_p
+from msm_core.markov.estimation import find_maximum
+from msm_core.markov.likelihood import Likelihood
+from msm_core.markov.model import NO_EFFECT, Model
+from msm_core.markov.observations import Columns, Observations, read_observations
+from msm_core.markov.result import BASELINE, Engine, MultiStateFit
+from msm_core.markov.structure import Move, Specification, State, Structure, as_move
+from msm_core.markov.weak_parameters import parameter_notes
+
+
+def fit_msm(
+    data: pd.DataFrame,
+    *,
+    subject: str,
+    time: str,
+    state: str,
+    transitions: Sequence[Move],
+    covariates: Sequence[str] = (),
+    ties: Mapping[str, Sequence[Sequence[Move]]] | None = None,
+    effects: Mapping[str, Sequence[Move]] | None = None,
+    exact_entry: Sequence[State] = (),
+    censored: Mapping[Hashable, Sequence[State]] | None = None,
+    breaks: Sequence[float] = (),
+    misclassified: Sequence[Move] = (),
+    error_rates: Mapping[Move, float] | None = None,
+    error_free: str | None = None,
+    first_state: Literal["recorded", "hidden"] = "recorded",
+    missing: Literal["ignore", "informative"] = "ignore",
+    cluster: str | None = None,
+    frailty: Literal["lognormal"] | None = None,
+    robust: bool | None = None,
+) -> MultiStateFit:
+    """Fit a continuous-time Markov model to panel data. Estimates are log rates and log hazard ratios.
+
+    Parameters
+    ----------
+    subject, time, state
+        Columns: who or what was followed, when it was seen, and in which state. Rows may come in any order.
+    transitions
+        The (from, to) moves that can happen at an instant. Several may happen between two visits.
+    covariates
+        Numeric or text columns. A value holds from its visit to the next, so covariates may vary in time.
+    ties
+        `{"arm": [[(1, 2), (2, 3)]]}`: each group of moves shares one effect.
+    effects
+        `{"arm": [(3, 4)]}`: the covariate acts on these moves only.
+    exact_entry
+        Absorbing states whose entry is dated exactly, not at the next visit.
+    censored
+        `{99: [1, 2, 3]}`: a code in the state column that means "truly one of these".
+    breaks
+        Times at which the baseline rates change. Covariate effects are shared by the periods.
+    misclassified
+        (true, recorded) pairs whose probabilities are estimated.
+    error_rates
+        `{(true, recorded): probability}`: a starting value for a pair in `misclassified`, else a fixed one.
+    error_free
+        A column that is 1 at visits whose state is known to be true.
+    first_state
+        "recorded" takes each subject's first state as true. "hidden" estimates its distribution instead.
+    missing
+        "informative" models the chance of an empty state given the true one; "ignore" skips such rows.
+    cluster, frailty, robust
+        Subjects of one cluster get cluster-robust errors or, with `frailty="lognormal"`, share a multiplier of all
+        their rates. `robust=True` gives robust errors to a frailty model too, or by subject without a cluster.
+    """
+    require_columns(data, [state])
+    order = data[state].cat.categories if isinstance(data[state].dtype, pd.CategoricalDtype) else ()
+    if frailty is not None and cluster is None:
+        raise InputError("A frailty needs `cluster`: the column that says which subjects share it.")
+    specification = Specification(
+        Structure.from_moves(transitions, list(order)),
+        ties=ties or {},
+        effects=effects or {},
+        exact_entry=tuple(exact_entry),
+        censored=censored or {},
+        breaks=tuple(sorted({float(moment) for moment in breaks})),
+        misclassified=tuple(dict.fromkeys(map(as_move, misclassified))),
+        error_rates={as_move(pair): rate for pair, rate in (error_rates or {}).items()},
+        missing=missing,
+        first_state=first_state,
+        frailty=frailty,
+        robust=(cluster is not None and frailty is None) if robust is None else robust,
+    )
+    columns = Columns(subject, time, state, as_names(covariates), cluster, error_free)
+    return fit_observations(read_observations(data, columns, specification), specification)
+
+
+def fit_observations(
+    observations: Observations, specification: Specification, start: Floats | None = None
+) -> MultiStateFit:
+    """Fit data that are already coded, as when the same visits are refitted under another model."""
+    clusters = int(observations.cluster.max()) + 1
+    if clusters < 2 and (specification.robust or specification.frailty):
+        raise FitError("There is only one cluster, so nothing can be learnt about clusters. Fit without them.")
+    model = Model(specification, observations)
+    plain = None
+    if specification.frailty is not None and start is None:
+        plain = fit_observations(observations, replace(specification, frailty=None, robust=False))
+        start = _frailty_start(model, plain._engine)
+    likelihood = Likelihood(model, observations)
+    maximum = find_maximum(likelihood, start)
+    point, converged = maximum.optimum.point, maximum.optimum.converged
+    covariance = model_covariance = covariance_from(maximum.information)
+    notes = [*observations.notes, *observations.design.notes, *maximum.notes]
+    if specification.robust:
+        covariance = sandwich(covariance, likelihood.cluster_scores(point))
+        notes += few_clusters_note(clusters)
+    notes += parameter_notes(model, observations, point, np.sqrt(np.diag(model_covariance)))
+    if not converged:
+        notes.append(NOT_CONVERGED)
+
+    variance = variance_p = None
+    if specification.frailty is not None:
+        variance = float(point[-1] ** 2)
+        if plain is not None:
+            variance_p = zero_variance_p(maximum.optimum.value - plain.loglik)
+            notes += [note for note in plain.notes if "starts disagreed" in note]
+        if variance < 1e-4:
+            notes.append("The frailty variance is zero: clusters differ no more than chance would make them.")
+
+    engine = Engine(model, observations, point, covariance, model_covariance)
+    terms, moves, slots, estimates, term_covariance = _reported(engine)
+    return MultiStateFit(
+        converged=converged,
+        # An exactly dated entry contributes a density, which depends on the unit of time.
+        loglik=maximum.optimum.value - likelihood.exact_entries * np.log(model.time_scale),
+        notes=tuple(notes),
+        rows=len(observations.time),
+        parameters=model.count,
+        terms=terms,
+        estimates=estimates,
+        covariance=term_covariance,
+        variance=variance,
+        variance_p_value=variance_p,
+        moves=moves,
+        subjects=int(observations.first.sum()),
+        _engine=engine,
+        _slots=slots,
+    )
+
+
+def _frailty_start(model: Model, plain: Engine) -> Floats:
+    point = np.append(np.clip(plain.point, -12, 12), 0.6)
+    point[model.slots[: model.periods]] -= 0.1
+    return point
+
+
+def _reported(engine: Engine) -> tuple[tuple[str, ...], tuple[Move, ...], tuple[int, ...], Floats, Floats]:
+    """Terms, their moves and parameters, and their estimates and covariance on the user's scales."""
+    model, design = engine.model, engine.model.design
+    periods, count = model.periods, model.rate_count
+    linear = model.expansion.reshape(*model.slots.shape, count).copy()
+    linear[periods:] /= design.scales[:, None, None]
+    linear[:periods] -= np.einsum("t,tmp->mp", design.centres, linear[periods:])
+    linear = linear.reshape(-1, count)
+    estimates = linear @ engine.point[:count]
+    estimates[: periods * model.slots.shape[1]] -= np.log(model.time_scale)
+    unbounded = ~(np.sqrt(np.diag(engine.model_covariance)[:count]) < UNBOUNDED_ERROR)
+    shown = np.flatnonzero(model.slots.ravel() != NO_EFFECT)
+    blank = np.where((linear[shown][:, unbounded] != 0).any(axis=1), np.nan, 1.0)
+    linear = linear[shown] * blank[:, None]
+
+    names = [BASELINE, *(f"(baseline from {moment:g})" for moment in model.breaks)]
+    names += [term.name for term in design.terms]
+    moves = model.structure.moves
+    rows = [(names[row], moves[move], int(slot)) for (row, move), slot in np.ndenumerate(model.slots) if slot >= 0]
+    for term in design.aliased:
+        groups = model.effect_groups(term)
+        rows += [(term.name, move, count + int(group)) for move, group in zip(moves, groups, strict=True) if group >= 0]
+    all_estimates, covariance = np.full(len(rows), np.nan), np.full((len(rows), len(rows)), np.nan)
+    all_estimates[: len(shown)] = estimates[shown] * blank
+    covariance[: len(shown), : len(shown)] = linear @ engine.covariance[:count, :count] @ linear.T
+    terms, row_moves, slots = zip(*rows, strict=True)
+    return terms, row_moves, slots, all_estimates, covariance

@@ -1,0 +1,243 @@
+"""The multi-state log-likelihood, its gradient, its scores and its curvature."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from msm_core.arrays import Floats, Ints, sum_by
+from msm_core.errors import FitError
+from msm_core.inference.maximise import differenced_information
+from msm_core.inference.quadrature import normal_grid, posterior_weights
+from msm_core.markov.chains import SMALLEST, ForwardBackward, build_chains
+from msm_core.markov.model import Model
+from msm_core.markov.observations import Observations
+from msm_core.markov.propagator import Propagator
+from msm_core.markov.recording import Kind
+
+FASTEST_LOG_RATE = 18.0
+FIRST_NODES = 25
+ROUNDING_RISK = 1e8
+"""Past this sum of 1 / probability, the eigendecomposition's rounding would show in the log-likelihood."""
+MAX_CELLS = 60_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class _Pass:
+    loglik: float
+    propagator: Propagator
+    sweep: ForwardBackward
+    chain_weights: Floats
+    node_posterior: Floats | None
+
+
+class Likelihood:
+    """A frailty is integrated on a grid of `nodes`: every chain is then computed once per node."""
+
+    def __init__(self, model: Model, observations: Observations, nodes: int = FIRST_NODES) -> None:
+        self.model, self.observations = model, observations
+        self.plain_chains, self.occurrences = build_chains(model, observations)
+        self.counts = np.bincount(self.occurrences.chain).astype(float)
+        self.rate_design = model.rate_design(model.design.patterns)
+        self.size = len(model.structure.states)
+        self.has_frailty = model.specification.frailty is not None
+        self.fixed_table = None if model.recording.count else model.recording.table(np.empty(0))
+        self._membership: sparse.csr_array | None = None
+        self._latest: tuple[bytes, tuple[float, Floats]] | None = None
+        dated = self.plain_chains.code >= Kind.EXACT_ENTRY * model.recording.labels
+        self.exact_entries = float(self.counts[self.plain_chains.chain[dated]].sum())
+        self.set_nodes(nodes)
+
+    def set_nodes(self, nodes: int) -> None:
+        self.nodes, self.log_node_weights = normal_grid(nodes) if self.has_frailty else (np.zeros(1), np.zeros(1))
+        if len(self.plain_chains.code) * len(self.nodes) * self.size**2 > MAX_CELLS and self.has_frailty:
+            raise FitError(
+                "There are too many distinct covariate values and visit gaps for a frailty model. "
+                "Round or group continuous covariates, or use cluster-robust errors instead."
+            )
+        chains = self.chains = self.plain_chains.for_nodes(nodes) if self.has_frailty else self.plain_chains
+        recording, self._latest = self.model.recording, None
+        self.step_pattern = chains.segments.pattern[chains.segment]
+        self.exact = np.flatnonzero(chains.code >= Kind.EXACT_ENTRY * recording.labels)
+        self.exact_state = chains.code[self.exact] % recording.labels
+        entries = np.arange(self.size**2)[:, None] * len(chains.segments.pattern)
+        self.matrix_cells = (entries + chains.segment).ravel()
+        if recording.count:
+            states = np.arange(self.size)[:, None] * (len(Kind) * recording.labels)
+            self.table_cells = (states + np.concatenate([chains.code, chains.start_code])).ravel()
+
+    @property
+    def membership(self) -> sparse.csr_array:
+        """(clusters, chains) counts."""
+        if self._membership is None:
+            cluster = self.observations.cluster[self.occurrences.visit]
+            self._membership = sparse.csr_array((np.ones(len(cluster)), (cluster, self.occurrences.chain)))
+        return self._membership
+
+    def impossible_visits(self) -> Ints:
+        """The visits at which a stretch of record begins that no allowed moves can explain."""
+        chains, structure = self.plain_chains, self.model.structure
+        table = (self.model.recording.table(np.zeros(self.model.recording.count)) > 0).astype(float)
+        entering = (structure.distances == 1).astype(float)
+        table.reshape(self.size, len(Kind), -1)[:, Kind.EXACT_ENTRY, : self.size] = entering
+        reach = np.broadcast_to(np.isfinite(structure.distances)[:, :, None], (self.size, self.size, len(chains.code)))
+        sweep = ForwardBackward(chains, table[:, chains.start_code], reach, table[:, chains.code])
+        # Nothing can follow an exactly dated entry.
+        ended = np.flatnonzero(chains.code >= Kind.EXACT_ENTRY * self.model.recording.labels)
+        lengths = np.bincount(chains.chain)
+        position = np.searchsorted(np.cumsum(chains.widths), ended, side="right")
+        broken = np.zeros(len(lengths), dtype=bool)
+        broken[chains.chain[sweep.scale <= SMALLEST]] = True
+        broken[chains.chain[ended[position + 1 < lengths[chains.chain[ended]]]]] = True
+        return self.occurrences.visit[broken[self.occurrences.chain]]
+
+    def __call__(self, point: Floats) -> tuple[float, Floats]:
+        """The log-likelihood and its gradient."""
+        if self._latest is None or self._latest[0] != point.tobytes():
+            self._latest = point.tobytes(), self._evaluate(point)
+        return self._latest[1]
+
+    def _evaluate(self, point: Floats) -> tuple[float, Floats]:
+        model = self.model
+        done = self._forward(point, self._log_rates(point))
+        if done is None:
+            return -np.inf, np.zeros(len(point))
+        by_node = self._rate_gradient(done).reshape(len(self.nodes), len(self.rate_design), -1)
+        gradient = np.empty(len(point))
+        gradient[: model.rate_count] = (self.rate_design.T @ by_node.sum(axis=0)).ravel() @ model.expansion
+        if model.recording.count:
+            slopes = model.recording.log_slopes(point[model.recording_part]).reshape(model.recording.count, -1)
+            posterior = np.hstack([done.sweep.posterior, done.sweep.start_posterior])
+            gradient[model.recording_part] = slopes @ np.bincount(self.table_cells, posterior.ravel(), slopes.shape[1])
+        if self.has_frailty:
+            gradient[-1] = self.nodes @ by_node.sum(axis=(1, 2))
+        return done.loglik, gradient
+
+    def _log_rates(self, point: Floats) -> Floats:
+        log_rates = self.rate_design @ self.model.coefficients(point)
+        if self.has_frailty:
+            return (log_rates + point[-1] * self.nodes[:, None, None]).reshape(-1, log_rates.shape[1])
+        return log_rates
+
+    def _forward(self, point: Floats, log_rates: Floats, careful: bool = False) -> _Pass | None:
+        """None where the parameters are too extreme for the data to have any probability."""
+        model, chains = self.model, self.chains
+        if not np.abs(point).max() < 200:
+            return None
+        rates = np.exp(np.minimum(log_rates, FASTEST_LOG_RATE))
+        propagator = Propagator(model.structure, rates, chains.segments, careful)
+        table = model.recording.table(point[model.recording_part]) if self.fixed_table is None else self.fixed_table
+        weights = table.take(chains.code, axis=1)
+        if len(self.exact):
+            weights[:, self.exact] = propagator.generators[self.step_pattern[self.exact], :, self.exact_state].T
+        matrices = propagator.matrices().take(chains.segment, axis=2)
+        sweep = ForwardBackward(chains, table.take(chains.start_code, axis=1), matrices, weights)
+        if self.has_frailty:
+            by_node = self.membership @ sweep.logliks().reshape(-1, len(self.nodes))
+            logliks, posterior = posterior_weights(by_node + self.log_node_weights)
+            loglik, chain_weights = logliks.sum(), (self.membership.T @ posterior).ravel()
+        else:
+            loglik, chain_weights, posterior = self.counts @ sweep.logliks(), self.counts, None
+        risk = chain_weights[chains.chain] @ (1 / np.maximum(sweep.scale, 1e-200))
+        if risk > ROUNDING_RISK and not careful:
+            return self._forward(point, log_rates, careful=True)
+        return _Pass(float(loglik), propagator, sweep, chain_weights, posterior) if risk < 1e150 else None
+
+    def _rate_gradient(self, done: _Pass) -> Floats:
+        """(rate patterns, moves) with respect to the log rates."""
+        sweep, size = done.sweep, self.size
+        sweep.backward(done.chain_weights)
+        outer = (sweep.before[:, None] * sweep.after).ravel()
+        weights = np.bincount(self.matrix_cells, outer, size**2 * len(self.chains.segments.pattern))
+        gradient = done.propagator.pullback(weights.reshape(size, size, -1))
+        if len(self.exact):
+            gradient += sum_by(self.step_pattern[self.exact], self._entry_gradients(sweep), len(gradient))
+        return gradient
+
+    def _entry_gradients(self, sweep: ForwardBackward) -> Floats:
+        """(exact steps, moves) the chance that each move was the one that made the dated entry."""
+        structure = self.model.structure
+        return sweep.posterior[:, self.exact][structure.origins].T * (self.exact_state[:, None] == structure.targets)
+
+    def _chain_scores(self, point: Floats) -> tuple[Floats, Floats | None]:
+        model, chains = self.model, self.chains
+        done = self._forward(point, self._log_rates(point))
+        if done is None:
+            raise FitError("The model cannot describe these data at any sensible rates. Check the times and moves.")
+        sweep = done.sweep
+        sweep.backward((done.chain_weights > 1e-30).astype(float))
+        by_move = done.propagator.pullback_steps(sweep.before, sweep.after, chains.segment)
+        if len(self.exact):
+            by_move[self.exact] += self._entry_gradients(sweep)
+        design = self.rate_design[self.step_pattern % len(self.rate_design)]
+        parts = [(design[:, :, None] * by_move[:, None]).reshape(len(design), -1) @ model.expansion]
+        if model.recording.count:
+            slopes = model.recording.log_slopes(point[model.recording_part])
+            parts.append(np.einsum("pks,ks->sp", slopes.take(chains.code, axis=2), sweep.posterior))
+        if self.has_frailty:
+            parts.append((by_move.sum(axis=1) * self.nodes[chains.chain % len(self.nodes)])[:, None])
+        by_step = np.hstack(parts)
+        scores = by_step[: len(chains.start_code)]
+        for steps, width in chains.positions[1:]:
+            scores[:width] += by_step[steps]
+        if model.recording.count:
+            at_start = slopes.take(chains.start_code, axis=2)
+            scores[:, model.recording_part] += np.einsum("pkc,kc->cp", at_start, sweep.start_posterior)
+        return scores, done.node_posterior
+
+    def cluster_scores(self, point: Floats) -> Floats:
+        """(clusters, parameters) each cluster's share of the gradient."""
+        scores, posterior = self._chain_scores(point)
+        if posterior is None:
+            return self.membership @ scores
+        nodes = len(self.nodes)
+        return sum(posterior[:, [node]] * (self.membership @ scores[node::nodes]) for node in range(nodes))
+
+    def rough_information(self, point: Floats) -> Floats:
+        """The outer product of scores: nearly the information, for the price of one gradient."""
+        if self.has_frailty:
+            scores = self.cluster_scores(point)
+            return scores.T @ scores
+        scores = self._chain_scores(point)[0]
+        return (scores.T * self.counts) @ scores
+
+    def information(self, point: Floats) -> Floats:
+        """The observed information. Where it is nearly flat, central differences tell weak from absent."""
+        information = self._differenced(point, central=False)
+        curvatures = np.linalg.eigvalsh(information)
+        if curvatures[0] < 0.05 + 2e-5 * curvatures[-1]:
+            return self._differenced(point, central=True)
+        return information
+
+    def _differenced(self, point: Floats, central: bool) -> Floats:
+        if self._patterns_are_independent():
+            return self._information_by_pattern(point, central)
+        return differenced_information(lambda at: self(at)[1] if at is point else self._evaluate(at)[1], point, central=central)
+
+    def _patterns_are_independent(self) -> bool:
+        model, chains = self.model, self.chains
+        if model.count > model.rate_count or not model.design.terms:
+            return False
+        pattern = self.step_pattern // model.periods
+        return bool((pattern == pattern[chains.chain]).all())
+
+    def _information_by_pattern(self, point: Floats, central: bool) -> Floats:
+        """Nudge one rate in every covariate pattern at once: the cost no longer grows with the covariates."""
+        model = self.model
+        patterns, moves = len(model.design.patterns), len(model.structure.moves)
+        log_rates = self._log_rates(point).reshape(patterns, -1)
+
+        def gradient(nudge: Floats | float) -> Floats:
+            done = self._forward(point, (log_rates + nudge).reshape(-1, moves))
+            return np.zeros(log_rates.shape) if done is None else self._rate_gradient(done).reshape(patterns, -1)
+
+        size = 1e-4 if central else 1e-5
+        nudges = np.eye(log_rates.shape[1]) * size
+        behind = np.array([gradient(-nudge) for nudge in nudges]) if central else gradient(0.0)
+        bends = (behind - np.array([gradient(nudge) for nudge in nudges])) / (2 * size if central else size)
+        design = self.rate_design.reshape(patterns, model.periods, -1)
+        bends = bends.reshape(model.periods, moves, patterns, model.periods, moves)
+        half = np.einsum("amgbn,gbt->gamtn", bends, design).reshape(len(self.rate_design), -1)
+        by_coefficient = (self.rate_design.T @ half).reshape(model.slots.size, -1)
+        information = model.expansion.T @ by_coefficient @ model.expansion
+        return (information + information.T) / 2

@@ -1,0 +1,55 @@
+"""Counts, lists and numbers as they are written in sentences for the user."""
+
+import math
+from collections.abc import Iterable
+
+NOT_ESTIMABLE = "not estimable"
+
+
+def counted(count: float, noun: str, plural: str | None = None) -> str:
+    """`1 patient`, `1,200 patients`."""
+    return f"{count:,.0f} {noun if count == 1 else plural or noun + 's'}"
+
+
+def first_few(items: Iterable[object], shown: int = 3) -> str:
+    """`a, b and c`, or `a, b, c and 12 more`."""
+    names = [str(item) for item in items]
+    if len(names) > shown:
+        return f"{', '.join(names[:shown])} and {len(names) - shown:,} more"
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def quoted(text: object) -> str:
+    """A user's own word, marked off from the sentence around it."""
+    return f"“{text}”"
+
+
+def move_name(origin: object, target: object) -> str:
+    return f"{origin} → {target}"
+
+
+def number(value: float) -> str:
+    """Two decimals, or two significant figures for a small value."""
+    if not math.isfinite(value):
+        return NOT_ESTIMABLE
+    if value == 0 or abs(value) >= 0.1:
+        return f"{value:,.2f}"
+    return f"{value:.{1 - math.floor(math.log10(abs(value)))}f}"
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.1f}%" if math.isfinite(share) else NOT_ESTIMABLE
+
+
+def p_text(p_value: float) -> str:
+    """`p = 0.0312` or `p < 0.0001`."""
+    if not math.isfinite(p_value):
+        return "no p-value"
+    return "p < 0.0001" if p_value < 0.0001 else f"p = {p_value:.4f}"
+
+
+def with_interval(estimate: float, low: float, high: float) -> str:
+    """`0.48 (0.32 to 0.72)`."""
+    if not all(map(math.isfinite, (estimate, low, high))):
+        return NOT_ESTIMABLE
+    return f"{number(estimate)} ({number(low)} to {number(high)})"

@@ -1,0 +1,1 @@
+"""A file becomes a table, with what was detected on the way."""

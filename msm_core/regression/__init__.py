@@ -1,0 +1,1 @@
+"""Regression models for binary, ordinal and time-to-event outcomes."""

@@ -1,0 +1,167 @@
+"""Shared frailty for the Cox model, by penalised partial likelihood.
+
+The variance maximises the integrated partial likelihood (gamma) or solves the REML equation (log-normal).
+The frailties' information is a diagonal matrix less one of low rank, so it is solved exactly at little cost.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy import sparse
+from scipy.special import digamma, gammaln
+
+from msm_core.arrays import Floats, Ints
+from msm_core.errors import FitError
+from msm_core.inference.maximise import MAX_STEP, ascent_step, covariance_from, newton
+from msm_core.regression.partial_likelihood import PartialLikelihood, RiskSets
+
+Frailty = Literal["gamma", "lognormal"]
+
+SMALLEST_VARIANCE, LARGEST_VARIANCE = 1e-4, 100.0
+MAX_TABLE_CELLS = 50_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class FrailtyFit:
+    point: Floats
+    covariance: Floats
+    loglik: float
+    converged: bool
+    variance: float
+
+
+def fit_frailty(risk: RiskSets, design: Floats, cluster: Ints, kind: Frailty, start: Floats) -> FrailtyFit | None:
+    """The fit, or None when the best variance is zero."""
+    from scipy.optimize import brentq
+
+    model = PenalisedCox(risk, design, cluster, kind, start)
+    slopes: dict[float, float] = {}
+
+    def slope(log_variance: float) -> float:
+        if log_variance not in slopes:
+            slopes[log_variance] = model.variance_slope(float(np.exp(log_variance)))
+        return slopes[log_variance]
+
+    here = np.log(0.5)
+    stride = 1.5 if slope(here) > 0 else -2.2
+    while slope(here + stride) * stride > 0:
+        here += stride
+        if here < np.log(SMALLEST_VARIANCE):
+            return None
+        if here > np.log(LARGEST_VARIANCE):
+            raise FitError(
+                "The frailty variance grows without limit: events are concentrated in very few clusters. "
+                "Analyse one outcome per cluster instead."
+            )
+    variance = float(np.exp(brentq(slope, here, here + stride, xtol=1e-4)))
+    converged = model.maximise(variance)
+    terms = design.shape[1]
+    return FrailtyFit(model.point[:terms], covariance_from(model.profiled), model.loglik(), converged, variance)
+
+
+class PenalisedCox:
+    """Coefficients, then one log frailty per cluster, at a given variance."""
+
+    def __init__(self, risk: RiskSets, design: Floats, cluster: Ints, kind: Frailty, start: Floats) -> None:
+        self.risk, self.design, self.cluster, self.kind = risk, design, cluster, kind
+        self.terms, self.clusters = design.shape[1], int(cluster.max()) + 1
+        self.buckets = 2 * len(risk.times) + 2
+        if self.buckets * self.clusters > MAX_TABLE_CELLS:
+            raise FitError(
+                "There are too many clusters and distinct event times for a frailty model. "
+                "Round the times (to whole days, say), or use robust errors."
+            )
+        self.by_cluster = sparse.csr_array((np.ones(len(cluster)), (cluster, np.arange(len(cluster)))))
+        self.cell = risk.bucket * self.clusters + cluster
+        self.events = np.bincount(cluster, risk.event)
+        self.point = np.append(start, np.zeros(self.clusters))
+        self.variance = 1.0
+
+    def maximise(self, variance: float) -> bool:
+        self.variance = variance
+        optimum = newton(lambda point: self._evaluate(point)[1], self._expand, self.point)
+        self.point, self.value = optimum.point, optimum.value
+        return optimum.converged
+
+    def variance_slope(self, variance: float) -> float:
+        """Positive when the variance should be larger, and zero at its estimate."""
+        self.maximise(variance)
+        frailties, shape = self.point[self.terms :], 1 / variance
+        if self.kind == "gamma":
+            totals = shape + self.events
+            parts = frailties - np.expm1(frailties) + np.log(shape / totals) + digamma(totals) - digamma(shape)
+            return float(-shape * parts.sum())
+        trace = self.block.inverse_trace() + np.vdot(self.response @ covariance_from(self.profiled), self.response)
+        return float((frailties @ frailties + trace) / variance - self.clusters)
+
+    def loglik(self) -> float:
+        """The partial likelihood with the frailties integrated out: exactly (gamma), or by Laplace's method."""
+        if self.kind == "lognormal":
+            return self.value - (self.block.log_determinant() + self.clusters * float(np.log(self.variance))) / 2
+        shape = 1 / self.variance
+        totals = shape + self.events
+        parts = self.events + shape * np.log(shape) - totals * np.log(totals) + gammaln(totals) - gammaln(shape)
+        return self.value + float(parts.sum())
+
+    def _penalty(self, frailties: Floats) -> tuple[float, Floats, Floats]:
+        """The penalty, its slope and its curvature."""
+        shape = 1 / self.variance
+        if self.kind == "gamma":
+            excess = np.expm1(frailties)
+            return shape * float((excess - frailties).sum()), shape * excess, shape * (excess + 1)
+        return shape * float(frailties @ frailties) / 2, shape * frailties, np.full(len(frailties), shape)
+
+    def _evaluate(self, point: Floats) -> tuple[PartialLikelihood, float]:
+        frailties = point[self.terms :]
+        partial = PartialLikelihood(self.risk, self.design @ point[: self.terms] + frailties[self.cluster])
+        return partial, partial.value - self._penalty(frailties)[0]
+
+    def _expand(self, point: Floats) -> tuple[float, Floats, Floats]:
+        partial, value = self._evaluate(point)
+        _, slope, curvature = self._penalty(point[self.terms :])
+        expected = partial.expected()
+        weighted = expected[:, None] * self.design
+        table = np.bincount(self.cell, partial.weight, self.buckets * self.clusters).reshape(self.buckets, -1)
+        frailty_factor = partial.mean_factor(*self.risk.accumulate(table))
+        factor = partial.mean_factor(*self.risk.sums(partial.weight[:, None] * self.design))
+        cluster_expected = np.bincount(self.cluster, expected)
+
+        self.block = _DiagonalLessLowRank(cluster_expected + curvature, frailty_factor)
+        cross = self.by_cluster @ weighted - frailty_factor.T @ factor
+        gradient = (self.risk.event - expected) @ self.design
+        frailty_gradient = self.events - cluster_expected - slope
+        solved = self.block.solve(np.column_stack([cross, frailty_gradient]))
+        self.response = solved[:, :-1]
+        self.profiled = self.design.T @ weighted - factor.T @ factor - cross.T @ self.response
+        step = ascent_step(gradient - cross.T @ solved[:, -1], self.profiled)
+        step = np.append(step, solved[:, -1] - self.response @ step)
+        step /= max(1.0, np.abs(step).max() / (2 * MAX_STEP))
+        return value, np.append(gradient, frailty_gradient), step
+
+
+class _DiagonalLessLowRank:
+    """diag(d) − U.T @ U, handled in whichever of U's two dimensions is smaller."""
+
+    def __init__(self, diagonal: Floats, factor: Floats) -> None:
+        self.root = np.sqrt(diagonal)
+        self.factor = factor / self.root
+        self.wide = factor.shape[0] < factor.shape[1]
+        gram = self.factor @ self.factor.T if self.wide else self.factor.T @ self.factor
+        self.core = np.eye(len(gram)) - gram
+
+    def solve(self, right: Floats) -> Floats:
+        right = right / self.root[:, None]
+        if self.wide:
+            return (right + self.factor.T @ np.linalg.solve(self.core, self.factor @ right)) / self.root[:, None]
+        return np.linalg.solve(self.core, right) / self.root[:, None]
+
+    def inverse_trace(self) -> float:
+        if self.wide:
+            diagonal = 1 + (np.linalg.solve(self.core, self.factor) * self.factor).sum(axis=0)
+        else:
+            diagonal = np.diag(np.linalg.inv(self.core))
+        return float((diagonal / self.root**2).sum())
+
+    def log_determinant(self) -> float:
+        return float(np.linalg.slogdet(self.core)[1] + 2 * np.log(self.root).sum())

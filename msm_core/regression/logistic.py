@@ -1,0 +1,66 @@
+"""Logistic regression, with an optional random intercept."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.special import logit
+
+from msm_core.arrays import Ints
+from msm_core.errors import FitError
+from msm_core.inference.columns import as_names, complete_rows, yes_or_no
+from msm_core.inference.design import build_design
+from msm_core.inference.result import NOT_CONVERGED, Fit, covariate_effects
+from msm_core.phrases import quoted
+from msm_core.regression.cumulative_logit import fit_cumulative_logit
+
+
+def fit_logistic(data: pd.DataFrame, *, outcome: str, covariates: Sequence[str], cluster: str | None = None) -> Fit:
+    """Fit a logistic model. Estimates are log odds ratios.
+
+    Parameters
+    ----------
+    outcome
+        A column of 1 (event) and 0.
+    covariates
+        Numeric or text columns. Text is compared with its first level: category order, else sorted.
+    cluster
+        Rows that share a value of this column share a normal random intercept, integrated by adaptive
+        quadrature. The odds ratios are then specific to a cluster, and `variance` is the intercept's.
+    """
+    covariates = as_names(covariates)
+    data, notes = complete_rows(data, [outcome, *covariates, cluster])
+    event = yes_or_no(data, outcome)
+    if event.all() or not event.any():
+        who = "Everyone" if event.any() else "Nobody"
+        raise FitError(f"{who} had the outcome, so there are no odds to compare. Choose another event or visit.")
+    design = build_design(data, covariates)
+    cuts = np.column_stack([np.ones(len(design.patterns)), design.patterns])[:, None, :]
+    start = np.append(logit(event.mean()), np.zeros(len(design.terms)))
+    groups = random_intercept_groups(data, cluster, notes)
+    fit = fit_cumulative_logit(cuts, design.pattern, event.astype(np.intp), start, groups)
+    effects = covariate_effects(design, fit.point[1:], fit.covariance[1:, 1:])
+    return Fit(
+        converged=fit.converged,
+        loglik=fit.loglik,
+        notes=(*notes, *effects.notes, *fit.notes, *([] if fit.converged else [NOT_CONVERGED])),
+        rows=len(data),
+        parameters=len(fit.point) + (groups is not None),
+        terms=effects.terms,
+        estimates=effects.estimates,
+        covariance=effects.covariance,
+        variance=fit.variance,
+        variance_p_value=fit.variance_p_value,
+    )
+
+
+def random_intercept_groups(data: pd.DataFrame, cluster: str | None, notes: list[str]) -> Ints | None:
+    """Each row's cluster, or None (with a note added) when the clusters cannot carry a random intercept."""
+    if cluster is None:
+        return None
+    groups, labels = pd.factorize(data[cluster])
+    if 1 < len(labels) < len(data):
+        return groups
+    why = "only one value" if len(labels) == 1 else "a different value on every row"
+    notes.append(f"{quoted(cluster)} has {why}, so the model was fitted without a random intercept.")
+    return None

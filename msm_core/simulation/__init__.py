@@ -1,0 +1,1 @@
+"""Simulated trials, the synthetic examples and power."""
