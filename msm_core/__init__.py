@@ -2,7 +2,16 @@
 
 from msm_core.errors import FitError, InputError, MsmExplorerError
 from msm_core.markov.fit import fit_msm
+from msm_core.reading.table import read_table
 from msm_core.regression.cox import fit_cox
 from msm_core.regression.logistic import fit_logistic
 
-__all__ = ["FitError", "InputError", "MsmExplorerError", "fit_cox", "fit_logistic", "fit_msm"]
+__all__ = [
+    "FitError",
+    "InputError",
+    "MsmExplorerError",
+    "fit_cox",
+    "fit_logistic",
+    "fit_msm",
+    "read_table",
+]

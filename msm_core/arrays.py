@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
-Ints = NDArray[np.integer[Any]]
-Bools = NDArray[np.bool_]
+# The names are for the reader. NumPy's own hints lose or mistake the dtype too often (`bincount`) to enforce it.
+Floats = NDArray[Any]
+Ints = NDArray[Any]
+Bools = NDArray[Any]
 
 
 def run_starts(values: NDArray[Any]) -> Bools:
@@ -74,3 +75,9 @@ def sum_by(group: Ints, values: Floats, groups: int) -> Floats:
     width = values.shape[1]
     cells = (group[:, None] * width + np.arange(width)).ravel()
     return np.bincount(cells, values.ravel(), groups * width).reshape(groups, width).astype(float, copy=False)
+
+
+def draw_categories(generator: np.random.Generator, weights: Floats) -> Ints:
+    """One category per row, with chances in proportion to the row's weights."""
+    cumulative = np.cumsum(weights, axis=1)
+    return (generator.random(len(weights))[:, None] * cumulative[:, -1:] >= cumulative[:, :-1]).sum(axis=1)

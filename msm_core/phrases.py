@@ -24,6 +24,11 @@ def quoted(text: object) -> str:
     return f"“{text}”"
 
 
+def distinct_names(names: list[str]) -> list[str]:
+    """A user's arm or state may be called anything, even `Total`; trailing spaces keep it apart from our own."""
+    return [name + " " * names[:position].count(name) for position, name in enumerate(names)]
+
+
 def move_name(origin: object, target: object) -> str:
     return f"{origin} → {target}"
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from msm_core.arrays import Bools, Floats, Ints, distinct_rows
+from msm_core.columns import numbers
 from msm_core.errors import InputError
-from msm_core.inference.columns import numbers
 from msm_core.phrases import counted, first_few, quoted
 
 MAX_LEVELS = 200
@@ -50,23 +50,38 @@ class Design:
     def centres(self) -> Floats:
         return np.array([term.centre for term in self.terms])
 
+    def groups(self, covariate: str) -> tuple[Ints, list[Hashable]]:
+        """Each pattern's group under one covariate, and the groups' values on the user's scale."""
+        positions = self._positions(covariate)
+        terms, columns = [self.terms[position] for position in positions], self.patterns[:, positions]
+        if covariate in self.levels:
+            group = (columns @ np.arange(1, len(terms) + 1)).astype(np.intp)
+            return group, [self.levels[covariate][0], *(term.level for term in terms)]
+        values, group = np.unique(np.round(columns[:, 0] * terms[0].scale + terms[0].centre, 10), return_inverse=True)
+        return group, values.tolist()
+
+    def _positions(self, covariate: str) -> list[int]:
+        positions = [position for position, term in enumerate(self.terms) if term.covariate == covariate]
+        if not positions:
+            known = dict.fromkeys(term.covariate for term in self.terms)
+            choices = f"Choose from {first_few(known, 12)}." if known else "It has none."
+            raise InputError(f"{quoted(covariate)} is not among the model's estimated covariates. {choices}")
+        return positions
+
     def with_values(self, rows: Floats, values: Mapping[str, object]) -> Floats:
         """Standardised rows with some covariates set to values given on the user's own scale."""
         rows = rows.copy()
-        known = {term.covariate for term in self.terms}
         for covariate, value in values.items():
-            if covariate not in known:
-                choices = f"Choose from {first_few(sorted(known), 12)}." if known else "It has none."
-                raise InputError(f"{quoted(covariate)} is not among the model's covariates. {choices}")
+            positions = self._positions(covariate)
             levels = self.levels.get(covariate)
             if levels is not None and value not in levels:
                 raise InputError(f"{quoted(covariate)} has no level {quoted(value)}. Use {first_few(levels, 12)}.")
             if levels is None and not isinstance(value, int | float | np.number | np.bool_):
                 raise InputError(f"{quoted(covariate)} is a number in this model, so {quoted(value)} cannot be used.")
-            for position, term in enumerate(self.terms):
-                if term.covariate == covariate:
-                    raw = np.float64(value if levels is None else value == term.level)  # type: ignore[arg-type]
-                    rows[:, position] = (raw - term.centre) / term.scale
+            for position in positions:
+                term = self.terms[position]
+                raw = np.float64(value if levels is None else value == term.level)  # type: ignore[arg-type]
+                rows[:, position] = (raw - term.centre) / term.scale
         return rows
 
 
@@ -93,7 +108,7 @@ def build_design(data: pd.DataFrame, covariates: Sequence[str], rows: Ints | Non
             columns.append((column - centre) / scale)
     matrix = np.array(columns).reshape(len(terms), len(example)).T
     kept = _independent(matrix)
-    notes = [_aliased_note(terms, matrix, kept, position) for position in np.flatnonzero(~kept)]
+    notes = [_aliased_note(terms, matrix, kept, position) for position in np.flatnonzero(~kept).tolist()]
     return Design(
         tuple(term for term, keep in zip(terms, kept, strict=True) if keep),
         tuple(term for term, keep in zip(terms, kept, strict=True) if not keep),
@@ -142,7 +157,7 @@ def _independent(matrix: Floats) -> Bools:
     return kept
 
 
-def _aliased_note(terms: Sequence[Term], matrix: Floats, kept: Bools, position: np.intp) -> str:
+def _aliased_note(terms: Sequence[Term], matrix: Floats, kept: Bools, position: int) -> str:
     name = quoted(terms[position].name)
     if np.ptp(matrix[:, position]) == 0:
         return f"{name} is the same for everyone analysed, so its effect is not estimable. Remove it."

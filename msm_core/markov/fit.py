@@ -8,16 +8,17 @@ import numpy as np
 import pandas as pd
 
 from msm_core.arrays import Floats
+from msm_core.columns import as_names, require_columns
 from msm_core.errors import FitError, InputError
-from msm_core.inference.columns import as_names, require_columns
 from msm_core.inference.maximise import covariance_from
 from msm_core.inference.result import NOT_CONVERGED, UNBOUNDED_ERROR
 from msm_core.inference.testing import few_clusters_note, sandwich, zero_variance_p
+from msm_core.markov.engine import Engine
 from msm_core.markov.estimation import find_maximum
 from msm_core.markov.likelihood import Likelihood
 from msm_core.markov.model import NO_EFFECT, Model
 from msm_core.markov.observations import Columns, Observations, read_observations
-from msm_core.markov.result import BASELINE, Engine, MultiStateFit
+from msm_core.markov.result import BASELINE, MultiStateFit
 from msm_core.markov.structure import Move, Specification, State, Structure, as_move
 from msm_core.markov.weak_parameters import parameter_notes
 

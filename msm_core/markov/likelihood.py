@@ -34,6 +34,9 @@ class _Pass:
 class Likelihood:
     """A frailty is integrated on a grid of `nodes`: every chain is then computed once per node."""
 
+    nodes: Floats
+    log_node_weights: Floats
+
     def __init__(self, model: Model, observations: Observations, nodes: int = FIRST_NODES) -> None:
         self.model, self.observations = model, observations
         self.plain_chains, self.occurrences = build_chains(model, observations)
@@ -191,7 +194,14 @@ class Likelihood:
         if posterior is None:
             return self.membership @ scores
         nodes = len(self.nodes)
-        return sum(posterior[:, [node]] * (self.membership @ scores[node::nodes]) for node in range(nodes))
+        return sum((posterior[:, [k]] * (self.membership @ scores[k::nodes]) for k in range(nodes)), np.zeros(1))
+
+    def likeliest_frailties(self, point: Floats) -> Floats:
+        """(clusters,) the posterior mean of each log frailty, as a multiplier of rates."""
+        done = self._forward(point, self._log_rates(point))
+        if done is None or done.node_posterior is None:
+            return np.ones(self.membership.shape[0])
+        return np.exp(point[-1] * (done.node_posterior @ self.nodes))
 
     def rough_information(self, point: Floats) -> Floats:
         """The outer product of scores: nearly the information, for the price of one gradient."""
@@ -212,7 +222,9 @@ class Likelihood:
     def _differenced(self, point: Floats, central: bool) -> Floats:
         if self._patterns_are_independent():
             return self._information_by_pattern(point, central)
-        return differenced_information(lambda at: self(at)[1] if at is point else self._evaluate(at)[1], point, central=central)
+        return differenced_information(
+            lambda at: self(at)[1] if at is point else self._evaluate(at)[1], point, central=central
+        )
 
     def _patterns_are_independent(self) -> bool:
         model, chains = self.model, self.chains

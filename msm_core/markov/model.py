@@ -106,9 +106,12 @@ class Model:
 class Intervals:
     """Transition matrices over a fixed set of intervals, ready to be computed at many parameter values."""
 
-    def __init__(self, model: Model, covariates: Floats, pattern: Ints, start: Floats, end: Floats) -> None:
+    def __init__(
+        self, model: Model, covariates: Floats, pattern: Ints, start: Floats, end: Floats, speed: Floats | None = None
+    ) -> None:
+        """`pattern` picks each interval's row of `covariates`; `speed` is its own frailty, where that is known."""
         self.model, self.covariates = model, covariates
-        durations = model.durations(start, end).ravel()
+        durations = (model.durations(start, end) * (1 if speed is None else speed[:, None])).ravel()
         row = (pattern[:, None] * model.periods + np.arange(model.periods)).ravel()
         self.segments, segment = distinct_segments(row, durations / model.time_scale, len(covariates) * model.periods)
         self.segment = segment.reshape(-1, model.periods)
@@ -126,7 +129,9 @@ class Intervals:
     def matrices(self, point: Floats) -> Floats:
         """(intervals, from, to), averaged over any frailty."""
         frailties, weights = self.model.frailties(point)
-        parts = (weight * self.given_frailty(point, frailty) for frailty, weight in zip(frailties, weights, strict=True))
+        parts = (
+            weight * self.given_frailty(point, frailty) for frailty, weight in zip(frailties, weights, strict=True)
+        )
         return sum(parts, np.zeros(1))
 
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from msm_core.arrays import Bools, Floats, Ints, run_ends, run_starts, running_max, seen_before
+from msm_core.columns import numbers, require_columns, rows_with_values, yes_or_no
 from msm_core.errors import FitError, InputError
-from msm_core.inference.columns import numbers, require_columns, rows_with_values, yes_or_no
 from msm_core.inference.design import Design, build_design
 from msm_core.markov.structure import Specification
 from msm_core.phrases import counted, first_few, quoted

@@ -45,7 +45,9 @@ class Recording:
         self.can_miss = np.flatnonzero(~exact & (specification.missing == "informative"))
         self.can_start = np.flatnonzero(~structure.absorbing & (specification.first_state == "hidden"))
         ends = np.cumsum([len(self.errors), len(self.can_miss), len(self.can_start[1:])])
-        self.error_part, self.miss_part, self.start_part = (slice(*ends_) for ends_ in zip([0, *ends], ends, strict=False))
+        self.error_part, self.miss_part, self.start_part = (
+            slice(*ends_) for ends_ in zip([0, *ends], ends, strict=False)
+        )
         self.count = int(ends[-1])
         self.passing = self.code(Kind.GIVEN, self.labels - 1)
 
@@ -59,7 +61,7 @@ class Recording:
             kind[self.exact[label]] = Kind.EXACT_ENTRY
         starts = np.where(observations.error_free[first], Kind.FIRST_ERROR_FREE, Kind.FIRST_GRADED)
         # Someone first seen in an absorbing state is outside the first-state distribution.
-        modelled = self.members[self.can_start].any(axis=0)[label[first]]
+        modelled = self.members[self.can_start].sum(axis=0)[label[first]] > 0
         kind[first] = np.where(modelled, starts, Kind.GIVEN)
         return self.code(kind, label)
 

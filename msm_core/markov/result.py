@@ -2,64 +2,23 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit
+from numpy.typing import ArrayLike
 
 from msm_core.arrays import Floats
 from msm_core.errors import InputError
-from msm_core.inference.result import UNBOUNDED_ERROR, Z_95, Fit
+from msm_core.inference.result import UNBOUNDED_ERROR, Fit
 from msm_core.inference.testing import hochberg
-from msm_core.markov.model import Model
-from msm_core.markov.observations import Observations
+from msm_core.markov.engine import Engine, probability_columns
+from msm_core.markov.hidden_paths import HiddenPaths
+from msm_core.markov.prevalence import PrevalenceMethod, prevalence
 from msm_core.markov.structure import Move
 from msm_core.phrases import quoted
 
 BASELINE = "(baseline)"
-
-
-@dataclass(frozen=True, eq=False)
-class Engine:
-    """A fit as the engine holds it: standardised parameters, the model that reads them, and the data."""
-
-    model: Model
-    observations: Observations
-    point: Floats
-    covariance: Floats
-    """Robust, if the fit's errors are."""
-    model_covariance: Floats
-
-    @cached_property
-    def spread(self) -> Floats:
-        """(parameters, directions) with spread @ spread.T the covariance, less what the data leave undetermined."""
-        variances, axes = np.linalg.eigh(self.model_covariance)
-        firm = axes[:, variances < UNBOUNDED_ERROR**2]
-        variances, axes = np.linalg.eigh(firm.T @ self.covariance @ firm)
-        return firm @ axes * np.sqrt(np.maximum(variances, 0))
-
-    def with_errors(self, quantity: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
-        """A function of the parameters, and its standard errors by the delta method."""
-        value = quantity(self.point)
-        variance = np.zeros(value.shape)
-        for direction in self.spread.T:
-            variance += ((quantity(self.point + 1e-4 * direction) - value) / 1e-4) ** 2
-        return value, np.sqrt(variance)
-
-    def draw(self, generator: np.random.Generator) -> Floats:
-        """Parameters drawn from their approximate posterior."""
-        return self.point + self.spread @ generator.standard_normal(self.spread.shape[1])
-
-
-def probability_columns(value: Floats, error: Floats) -> dict[str, Floats]:
-    """Estimates with 95% intervals made on the logit scale, so that they stay between 0 and 1."""
-    value, error = np.clip(value.ravel(), 0, 1), error.ravel()
-    inner = np.clip(value, 1e-12, 1 - 1e-12)
-    margin = np.where(np.minimum(value, 1 - value) < 1e-7, 0, Z_95 * error / (inner * (1 - inner)))
-    low, high = expit(logit(inner) - margin), expit(logit(inner) + margin)
-    return {"estimate": value, "conf_low": np.minimum(low, value), "conf_high": np.maximum(high, value)}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -90,6 +49,39 @@ class MultiStateFit(Fit):
             raise InputError(f"The model has no term {quoted(term)}. The terms are listed by tidy().")
         p_values = self.tidy()["p_value"].to_numpy()[list(rows.values())]
         return float(hochberg(p_values)) if np.isfinite(p_values).any() else np.nan
+
+    def prevalence(
+        self, times: ArrayLike, *, by: str | None = None, method: PrevalenceMethod = "aalen-johansen"
+    ) -> pd.DataFrame:
+        """Observed and expected shares in each state at `times`, with 95% intervals and the number still followed.
+
+        `by` names a covariate to split on. The "classical" method carries each last state forward and keeps
+        absorbed subjects for ever, which overstates the absorbing state when others leave early.
+        """
+        return prevalence(self._engine, times, by, method)
+
+    def true_states(self) -> pd.DataFrame:
+        """For each visit used: the `recorded` state, the `most_likely` true path, and the chances of both.
+
+        `row` is the visit's position in the data that were fitted.
+        """
+        engine, paths = self._engine, HiddenPaths(self._engine)
+        seen, model = engine.observations, engine.model
+        labels = pd.Series([*model.structure.states, *model.specification.censored, None], dtype=object).to_numpy()
+        chances, path = paths.probabilities(), paths.most_likely()
+        return pd.DataFrame(
+            {
+                "row": seen.row,
+                "subject": seen.ids[seen.unit],
+                "time": seen.time,
+                "recorded": labels[seen.label],
+                "most_likely": labels[path],
+                "most_likely_chance": chances[np.arange(len(path)), path],
+                "recorded_chance": np.where(
+                    seen.label < 0, np.nan, (chances * model.recording.members.T[seen.label]).sum(axis=1)
+                ),
+            }
+        )
 
     def error_matrix(self) -> pd.DataFrame:
         """The chance of each `recorded_state` given the `true_state`, with 95% intervals."""

@@ -9,11 +9,11 @@ import numpy as np
 
 from msm_core.arrays import Bools, Floats, Ints
 from msm_core.errors import InputError
+from msm_core.limits import MAX_STATES
 from msm_core.phrases import first_few, move_name, quoted
 
 State: TypeAlias = Hashable
 Move: TypeAlias = tuple[State, State]
-MAX_STATES = 12
 
 
 @dataclass(frozen=True)

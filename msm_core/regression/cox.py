@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from msm_core.arrays import Floats, sum_by
+from msm_core.columns import as_names, complete_rows, numbers, yes_or_no
 from msm_core.errors import FitError, InputError
-from msm_core.inference.columns import as_names, complete_rows, numbers, yes_or_no
 from msm_core.inference.design import build_design
 from msm_core.inference.maximise import Optimum, ascent_step, covariance_from, newton
 from msm_core.inference.result import NOT_CONVERGED, Fit, covariate_effects

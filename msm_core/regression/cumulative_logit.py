@@ -4,6 +4,7 @@ With F the logistic function, a category between cuts a > b has probability F(a)
 So every such model is a sum of signed binary terms, plus gap terms in which the random intercept cancels.
 """
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,7 +71,7 @@ def fit_cumulative_logit(
 
 
 def _maximise_mixed(mixed: "RandomInterceptLikelihood", point: Floats) -> tuple[Optimum, bool]:
-    for nodes, finer in zip(NODE_COUNTS, NODE_COUNTS[1:], strict=False):
+    for nodes, finer in itertools.pairwise(NODE_COUNTS):
         mixed.nodes = nodes
         optimum = newton(mixed.value, mixed.expand, point, tolerance=1e-7, max_steps=30)
         point = optimum.point

@@ -7,8 +7,8 @@ import pandas as pd
 from scipy.special import logit
 
 from msm_core.arrays import Ints
+from msm_core.columns import as_names, complete_rows, yes_or_no
 from msm_core.errors import FitError
-from msm_core.inference.columns import as_names, complete_rows, yes_or_no
 from msm_core.inference.design import build_design
 from msm_core.inference.result import NOT_CONVERGED, Fit, covariate_effects
 from msm_core.phrases import quoted

@@ -87,7 +87,9 @@ class PartialLikelihood:
             return risk.per_time(weights)[:, None] * at_risk - risk.per_time(weights * risk.fraction)[:, None] * events
 
         residuals = (risk.event - self.expected())[:, None] * design
-        residuals += self.weight[:, None] * risk.exposure(mean_sum(self.inverse), mean_sum(self.inverse * risk.fraction))
+        residuals += self.weight[:, None] * risk.exposure(
+            mean_sum(self.inverse), mean_sum(self.inverse * risk.fraction)
+        )
         average = mean_sum(1 / np.bincount(risk.slot)[risk.slot])
         residuals[risk.event] -= average[risk.last[risk.event] - 1]
         return residuals

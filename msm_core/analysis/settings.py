@@ -1,0 +1,40 @@
+"""Every choice that can change a result, in one frozen value."""
+
+from msm_core.analysis.multistate_choices import MultiStateChoices
+from msm_core.choices import Choices
+from msm_core.markov.prevalence import PrevalenceMethod
+from msm_core.panel.arms import Subgroup
+from msm_core.panel.derivation import MissingRules
+from msm_core.panel.roles import Roles
+from msm_core.panel.states import StateRules
+from msm_core.regression.frailty import Frailty
+
+
+class ViewChoices(Choices):
+    """What single pages show. A `Study` never reads these: they are passed to the function that needs them."""
+
+    prevalence: PrevalenceMethod = "aalen-johansen"
+
+
+class Settings(Choices):
+    """None, here and in the nested choices, means the default for the data at hand."""
+
+    roles: Roles = Roles()
+    states: StateRules = StateRules()
+    missing: MissingRules = MissingRules()
+    control: str | None = None
+    treated: tuple[str, ...] | None = None
+    """The arms compared with the control, pooled."""
+    covariates: tuple[str, ...] = ()
+    subgroup: Subgroup | None = None
+    frailty: Frailty = "gamma"
+    multistate: MultiStateChoices = MultiStateChoices()
+    view: ViewChoices = ViewChoices()
+
+    def for_study(self) -> "Settings":
+        """Without the choices that belong to one page, so that changing those refits nothing else."""
+        return self.but(view=ViewChoices())
+
+    def for_new_data(self) -> "Settings":
+        """Without the choices that name the data's own values."""
+        return Settings(roles=self.roles, missing=self.missing.but(key_sites=None), frailty=self.frailty)

@@ -1,0 +1,34 @@
+"""The base of every value that records a user's choices."""
+
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from msm_core.errors import InputError
+
+
+class Choices(BaseModel):
+    """Frozen and validated, so that it can be compared, used as a cache key and saved as JSON."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @classmethod
+    def checked(cls, **values: Any) -> Self:
+        """Build the value, or raise an `InputError` that names the choice at fault."""
+        try:
+            return cls(**values)
+        except ValidationError as error:
+            problems = (
+                f"{'.'.join(map(str, problem['loc']))}: {problem['msg'].removeprefix('Value error, ')}".lstrip(": ")
+                for problem in error.errors()[:3]
+            )
+            raise InputError("; ".join(problems)) from None
+
+    def but(self, **changes: Any) -> Self:
+        """A validated copy with some choices changed."""
+        return self.checked(**(dict(self) | changes))
+
+    def at(self, path: str, value: Any) -> Self:
+        """A validated copy with one nested choice changed, as in `settings.at("missing.rule", "key")`."""
+        name, _, rest = path.partition(".")
+        return self.but(**{name: getattr(self, name).at(rest, value) if rest else value})

@@ -1,0 +1,54 @@
+"""A fit as the engine holds it, and the uncertainty of anything computed from it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import expit, logit
+
+from msm_core.arrays import Floats
+from msm_core.inference.result import UNBOUNDED_ERROR, Z_95
+from msm_core.markov.model import Model
+from msm_core.markov.observations import Observations
+
+
+@dataclass(frozen=True, eq=False)
+class Engine:
+    """Standardised parameters, the model that reads them, and the data."""
+
+    model: Model
+    observations: Observations
+    point: Floats
+    covariance: Floats
+    """Robust, if the fit's errors are."""
+    model_covariance: Floats
+
+    @cached_property
+    def spread(self) -> Floats:
+        """(parameters, directions) with spread @ spread.T the covariance, less what the data leave undetermined."""
+        variances, axes = np.linalg.eigh(self.model_covariance)
+        firm = axes[:, variances < UNBOUNDED_ERROR**2]
+        variances, axes = np.linalg.eigh(firm.T @ self.covariance @ firm)
+        return firm @ axes * np.sqrt(np.maximum(variances, 0))
+
+    def with_errors(self, quantity: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
+        """A function of the parameters, and its standard errors by the delta method."""
+        value = quantity(self.point)
+        variance = np.zeros(value.shape)
+        for direction in self.spread.T:
+            variance += ((quantity(self.point + 1e-4 * direction) - value) / 1e-4) ** 2
+        return value, np.sqrt(variance)
+
+    def draw(self, generator: np.random.Generator) -> Floats:
+        """Parameters drawn from their approximate posterior."""
+        return self.point + self.spread @ generator.standard_normal(self.spread.shape[1])
+
+
+def probability_columns(value: Floats, error: Floats) -> dict[str, Floats]:
+    """Estimates with 95% intervals made on the logit scale, so that they stay between 0 and 1."""
+    value, error = np.clip(value.ravel(), 0, 1), error.ravel()
+    inner = np.clip(value, 1e-12, 1 - 1e-12)
+    margin = np.where(np.minimum(value, 1 - value) < 1e-7, 0, Z_95 * error / (inner * (1 - inner)))
+    low, high = expit(logit(inner) - margin), expit(logit(inner) + margin)
+    return {"estimate": value, "conf_low": np.minimum(low, value), "conf_high": np.maximum(high, value)}

@@ -1,0 +1,95 @@
+"""The true states behind the record: their chances, the most likely path, and random draws."""
+
+import numpy as np
+
+from msm_core.arrays import Floats, Ints, draw_categories
+from msm_core.markov.engine import Engine
+from msm_core.markov.likelihood import Likelihood
+from msm_core.markov.model import Intervals
+from msm_core.markov.recording import Kind
+
+TINY = 1e-300
+
+
+class HiddenPaths:
+    """Results have one row per visit of `engine.observations`, and states are positions in the structure.
+
+    Under a frailty, each cluster's rates are taken at its estimated frailty.
+    """
+
+    def __init__(self, engine: Engine) -> None:
+        self.engine = engine
+        model, seen = engine.model, engine.observations
+        self.codes = model.recording.codes(seen)
+        self.speed = np.ones(len(seen.later))
+        if model.specification.frailty is not None:
+            self.speed = Likelihood(model, seen, nodes=97).likeliest_frailties(engine.point)[seen.cluster[seen.later]]
+        before = seen.later - 1
+        self.intervals = Intervals(
+            model, model.design.patterns, seen.pattern[before], seen.time[before], seen.time[seen.later], self.speed
+        )
+        position = np.arange(len(seen.time)) - np.flatnonzero(seen.first)[np.cumsum(seen.first) - 1]
+        order = np.argsort(position, kind="stable")
+        self.first, *self.rounds = np.split(order, np.cumsum(np.bincount(position))[:-1])
+        """The first visits, then the second visits of those who have one, and so on."""
+
+    def steps(self, point: Floats) -> Floats:
+        """(visits, from, to) the chance of each true state given the one at the visit before, whatever was recorded."""
+        seen, size = self.engine.observations, len(self.engine.model.structure.states)
+        matrices = np.zeros((len(seen.time), size, size))
+        matrices[seen.later] = self.intervals.given_frailty(point)
+        return matrices
+
+    def probabilities(self) -> Floats:
+        """(visits, states) the chance of each true state, given the unit's whole record."""
+        start, joint = self._joint(self.engine.point)
+        rest = self._rest(joint)
+        chances = _normalised(start * rest)
+        for visits in self.rounds:
+            chances[visits] = np.einsum(
+                "vi,vij->vj", chances[visits - 1], _normalised(joint[visits] * rest[visits, None])
+            )
+        return chances
+
+    def most_likely(self) -> Ints:
+        """(visits,) the single most likely path of each unit (Viterbi)."""
+        start, joint = self._joint(self.engine.point)
+        rest = self._rest(joint, best_only=True)
+        state = (start * rest).argmax(axis=1)
+        for visits in self.rounds:
+            state[visits] = (joint[visits, state[visits - 1]] * rest[visits]).argmax(axis=1)
+        return state
+
+    def draw(self, point: Floats, generator: np.random.Generator, tilt: Floats | None = None) -> Ints:
+        """(visits,) one path per unit, given its record. `tilt` (visits, states) multiplies each state's weight."""
+        start, joint = self._joint(point, tilt)
+        rest = self._rest(joint)
+        state = np.empty(len(start), dtype=np.intp)
+        state[self.first] = draw_categories(generator, (start * rest)[self.first])
+        for visits in self.rounds:
+            state[visits] = draw_categories(generator, joint[visits, state[visits - 1]] * rest[visits])
+        return state
+
+    def _joint(self, point: Floats, tilt: Floats | None = None) -> tuple[Floats, Floats]:
+        """Each visit's weights over the true states, and those weights times its transition matrix."""
+        model, seen = self.engine.model, self.engine.observations
+        weights = model.recording.table(point[model.recording_part]).T[self.codes] * (1 if tilt is None else tilt)
+        matrices = self.steps(point)
+        dated = np.flatnonzero(self.codes >= Kind.EXACT_ENTRY * model.recording.labels)
+        if len(dated):
+            period = np.searchsorted(model.breaks, seen.time[dated], side="left")
+            rates = model.rates(point, model.design.patterns)[seen.pattern[dated - 1], period]
+            matrices[dated] = matrices[dated] @ np.maximum(model.structure.generators(rates), 0)
+        return weights, matrices * weights[:, None]
+
+    def _rest(self, joint: Floats, best_only: bool = False) -> Floats:
+        """(visits, states) the relative chance of the rest of the record, summed or maximised over paths."""
+        rest = np.ones(joint.shape[:2])
+        for visits in reversed(self.rounds):
+            onward = joint[visits] * rest[visits, None]
+            rest[visits - 1] = _normalised(onward.max(axis=2) if best_only else onward.sum(axis=2))
+        return rest
+
+
+def _normalised(weights: Floats) -> Floats:
+    return weights / np.maximum(weights.sum(axis=-1, keepdims=True), TINY)

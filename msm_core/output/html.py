@@ -1,0 +1,56 @@
+"""The pieces of a section as HTML, with every word escaped."""
+
+from collections.abc import Iterable
+from html import escape
+
+from msm_core.output.section import Card
+
+STYLE = """
+.msm-lead { font-size: 1.15rem; font-weight: 600; margin: 0; overflow-wrap: anywhere; }
+.msm-cards { display: grid; gap: 0.8rem; grid-template-columns: repeat(auto-fit, minmax(15rem, 1fr)); }
+.msm-card { border: 1px solid rgba(128, 136, 150, 0.4); border-radius: 0.6rem; padding: 0.8rem 1rem;
+  display: flex; flex-direction: column; gap: 0.35rem; overflow-wrap: anywhere; break-inside: avoid; }
+.msm-card p { margin: 0; }
+.msm-card .title { font-size: 1.1rem; font-weight: 600; }
+.msm-card .figure { font-size: 1.8rem; font-weight: 600; line-height: 1.15; }
+.msm-card .quiet { font-size: 0.87rem; opacity: 0.75; }
+.msm-card .footer { margin-top: auto; padding-top: 0.3rem; }
+.msm-card table { font-size: 0.87rem; width: 100%; border-collapse: collapse; margin: 0; }
+.msm-card td { padding: 0.1rem 0; border: 0; border-top: 1px solid rgba(128, 136, 150, 0.2); }
+.msm-card td + td { text-align: right; padding-left: 0.4rem; white-space: nowrap; }
+.msm-legend span { margin-right: 1.2rem; font-size: 0.9rem; }
+.msm-legend i { display: inline-block; width: 0.8em; height: 0.8em; border-radius: 50%; margin-right: 0.4em;
+  print-color-adjust: exact; }
+.msm-points { margin: 0; padding-left: 1.2rem; }
+"""
+
+
+def paragraph(text: str, css_class: str = "") -> str:
+    return f'<p class="{css_class}">{escape(text)}</p>' if text else ""
+
+
+def cards_html(cards: Iterable[Card]) -> str:
+    return f'<div class="msm-cards">{"".join(map(_card, cards))}</div>'
+
+
+def legend_html(legend: Iterable[tuple[str, str]]) -> str:
+    keys = (f'<span><i style="background:{escape(colour)}"></i>{escape(label)}</span>' for label, colour in legend)
+    return f'<div class="msm-legend">{"".join(keys)}</div>'
+
+
+def points_html(points: Iterable[str]) -> str:
+    return f'<ul class="msm-points">{"".join(f"<li>{escape(point)}</li>" for point in points)}</ul>'
+
+
+def _card(card: Card) -> str:
+    rows = "".join(f"<tr>{''.join(f'<td>{escape(cell)}</td>' for cell in row)}</tr>" for row in card.rows)
+    parts = (
+        paragraph(card.title, "title"),
+        paragraph(card.subtitle, "quiet"),
+        paragraph(card.figure, "figure"),
+        paragraph(card.detail),
+        f"<table>{rows}</table>" if rows else "",
+        paragraph(card.sentence),
+        paragraph(card.footer, "quiet footer"),
+    )
+    return f'<div class="msm-card">{"".join(parts)}</div>'

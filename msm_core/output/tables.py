@@ -1,0 +1,35 @@
+"""Tables as text that is safe to open anywhere."""
+
+import re
+
+import pandas as pd
+
+FORMULA_START = ("=", "+", "-", "@", "\t", "\r")
+PLAIN_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
+
+
+def defuse(value: object) -> object:
+    """A leading apostrophe stops a spreadsheet from running text as a formula."""
+    if isinstance(value, str) and value.startswith(FORMULA_START) and not PLAIN_NUMBER.fullmatch(value):
+        return "'" + value
+    return value
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    safe = table.copy()
+    for position, dtype in enumerate(table.dtypes):
+        if dtype.kind == "O":
+            cells = [defuse(cell) for cell in table.iloc[:, position]]
+            safe.isetitem(position, pd.Series(cells, index=table.index, dtype=object))
+    return safe.rename(columns=defuse).to_csv(index=False, lineterminator="\n")
+
+
+def plain_text(table: pd.DataFrame) -> str:
+    """For a terminal: empty columns are left out, and each distinct note is printed once, below."""
+    notes = {note: f"[{mark}]" for mark, note in enumerate(filter(None, table["note"].unique()), start=1)}
+    shown = table.assign(note=table["note"].map(notes)).dropna(axis=1, how="all")
+    shown = shown.apply(
+        lambda column: column.astype(str).where(column.notna(), "") if column.dtype == object else column
+    )
+    text = shown.to_string(index=False, na_rep="", float_format="{:.3g}".format)
+    return "\n".join([text, *(f"{mark} {note}" for note, mark in notes.items())])

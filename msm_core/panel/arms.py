@@ -1,0 +1,119 @@
+"""Which arms are compared, and which patients take part."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from msm_core.arrays import Bools, Ints
+from msm_core.choices import Choices
+from msm_core.errors import InputError
+from msm_core.panel.trial import Trial
+from msm_core.phrases import first_few, quoted
+
+CONTROL_NAMES = r"control|ctrl|placebo|sham|(usual|standard|routine)([ _-]?(of[ _-])?(care|treatment))?|soc|tau"
+CONTROL_CODES = ("0", "no", "none", "false")
+NO_ARM = -1
+
+
+class Subgroup(Choices):
+    """Patients whose `column` is one of `levels`, or lies between `low` and `high` inclusive."""
+
+    column: str
+    levels: tuple[str, ...] | None = None
+    low: float | None = None
+    high: float | None = None
+
+    def describe(self) -> str:
+        if self.levels is not None:
+            return f"{self.column}: {', '.join(self.levels)}"
+        bounds = (
+            f"{word} {bound:g}" for word, bound in (("from", self.low), ("up to", self.high)) if bound is not None
+        )
+        return " ".join([self.column, *bounds])
+
+
+@dataclass(frozen=True, eq=False)
+class Arms:
+    control: str
+    treated: tuple[str, ...]
+    """Pooled, if there are several."""
+    group: Ints
+    """For each of the trial's patients: 0 control, 1 treated, or `NO_ARM`."""
+    names: tuple[str, str]
+    """The control's and the treated group's, as shown."""
+    assumptions: tuple[str, ...]
+
+    @property
+    def contrast(self) -> str:
+        return f"{self.names[1]} against {self.names[0]}"
+
+
+def choose_arms(trial: Trial, control: str | None, treated: tuple[str, ...] | None) -> Arms | None:
+    """None when there is nothing to compare, which leaves the natural history."""
+    arms = trial.arms
+    for arm in (control, *(treated or ())):
+        if arm is not None and arm not in arms:
+            choices = f"Choose from {first_few(map(quoted, arms), 8)}." if arms else "Choose the arm column first."
+            raise InputError(f"There is no arm {quoted(arm)}. {choices}")
+    if len(arms) < 2:
+        return None
+    assumptions = []
+    if control is None:
+        free = [arm for arm in arms if arm not in (treated or ())] or list(arms)
+        named = [arm for arm in free if _names_a_control(arm)]
+        control = (named or free)[0]
+        if len(named) != 1 and len(free) > 1:
+            assumptions.append(f"No single arm is named like a control, so {quoted(control)} is assumed to be it.")
+    if not treated:
+        treated = tuple(arm for arm in arms if arm != control)[:1]
+        if len(arms) > 2:
+            assumptions.append(f"Of the {len(arms)} arms, {quoted(treated[0])} is compared with {quoted(control)}.")
+    if control in treated:
+        raise InputError(f"{quoted(control)} cannot be both the control and a treatment. Choose it as one only.")
+    column = trial.patients[trial.roles.arm]
+    group = np.select([column == control, column.isin(treated)], [0, 1], NO_ARM)
+    # A bare code means nothing in a sentence without its column's name.
+    prefix = f"{trial.roles.arm} " if all(len(arm) < 2 or arm.lower() in ("yes", "no") for arm in arms) else ""
+    return Arms(
+        control, treated, group, (prefix + control, prefix + _pooled_name(treated, control)), tuple(assumptions)
+    )
+
+
+def _pooled_name(treated: tuple[str, ...], control: str) -> str:
+    """`oxygen (pooled)` when the arms share words that the control lacks; otherwise all their names."""
+    shared = [word for word in treated[0].split() if all(word in arm.split() for arm in treated)]
+    if len(treated) > 1 and set(shared) - set(control.split()):
+        return f"{' '.join(shared)} (pooled)"
+    return " + ".join(treated)
+
+
+def _names_a_control(arm: str) -> bool:
+    return arm.lower() in CONTROL_CODES or bool(re.search(rf"(?<![a-z])({CONTROL_NAMES})(?![a-z])", arm.lower()))
+
+
+def in_subgroup(trial: Trial, subgroup: Subgroup) -> Bools:
+    column = patient_column(trial, subgroup.column)
+    is_text = isinstance(column.dtype, pd.CategoricalDtype)
+    if subgroup.levels is not None:
+        labels = column if is_text else column.map("{:g}".format).astype("category")
+        if strangers := [level for level in subgroup.levels if level not in labels.cat.categories]:
+            raise InputError(
+                f"{quoted(subgroup.column)} has no value {quoted(strangers[0])}. "
+                f"Choose from {first_few(map(quoted, labels.cat.categories), 8)}."
+            )
+        return labels.isin(subgroup.levels).to_numpy()
+    if subgroup.low is None and subgroup.high is None:
+        return np.ones(len(column), dtype=bool)
+    if is_text:
+        raise InputError(f"{quoted(subgroup.column)} is text, so it has no range. Choose some of its values instead.")
+    low, high = -np.inf if subgroup.low is None else subgroup.low, np.inf if subgroup.high is None else subgroup.high
+    return column.between(low, high).to_numpy()
+
+
+def patient_column(trial: Trial, name: str) -> pd.Series:
+    if name not in trial.covariates:
+        choices = first_few(map(quoted, trial.covariates), 12) or "none: the file has no other columns"
+        raise InputError(f"There is no patient-level column {quoted(name)}. Choose from {choices}.")
+    return trial.patients[name]

@@ -1,0 +1,224 @@
+"""From grades to one state per visit, for each patient or each skin site, under the missing-data rules."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from msm_core.arrays import Bools, Floats, Ints, run_starts, running_max, seen_before
+from msm_core.choices import Choices
+from msm_core.errors import InputError
+from msm_core.panel.scales import NO_GRADE
+from msm_core.panel.states import NO_STATE, States
+from msm_core.panel.trial import Trial
+from msm_core.phrases import counted, first_few, quoted
+
+Level = Literal["patient", "site"]
+SiteRule = Literal["any", "all", "key"]
+VisitRule = Literal["skip", "carry", "best", "worst", "complete"]
+SITE_RULES: dict[SiteRule, str] = {
+    "any": "Any site was graded",
+    "all": "Every site was graded",
+    "key": "The key sites were graded",
+}
+VISIT_RULES: dict[VisitRule, str] = {
+    "skip": "Skip it",
+    "carry": "Carry the last state forward",
+    "best": "Assume the best state",
+    "worst": "Assume the worst living state",
+    "complete": "Keep complete cases only",
+}
+USUAL_KEY_SITES = r"sacr|buttock|heel"
+
+
+class MissingRules(Choices):
+    sites: SiteRule = "any"
+    """When a visit with ungraded sites is usable."""
+    key_sites: tuple[str, ...] | None = None
+    visits: VisitRule = "skip"
+    """What to do with a visit that is not usable."""
+
+
+@dataclass(frozen=True, eq=False)
+class Exclusion:
+    reason: str
+    patients: Ints
+    """The patient of each unit left out."""
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    level: Level
+    states: States
+    visits: pd.DataFrame
+    """Sorted by `unit` (a patient, or one site of a patient) and `time`, and ending at any absorbing state.
+
+    Also `patient` and `site` as in the trial; `state`, which is `NO_STATE` at a visit that is not usable; `seen`,
+    the worst state graded at that visit whatever the rules; and `complete`, whether every site was graded.
+    """
+    death_time: Floats
+    """For each of the trial's patients, when death was first recorded; else infinity."""
+    exclusions: tuple[Exclusion, ...]
+    notes: tuple[str, ...]
+
+
+def key_sites(trial: Trial, rules: MissingRules) -> tuple[str, ...]:
+    if rules.key_sites is None:
+        return tuple(site for site in trial.sites if re.search(USUAL_KEY_SITES, site.lower()))
+    if strangers := [site for site in rules.key_sites if site not in trial.sites]:
+        raise InputError(f"There is no site {quoted(strangers[0])}. Choose from {first_few(trial.sites, 14)}.")
+    return rules.key_sites
+
+
+def derive_panel(trial: Trial, states: States, rules: MissingRules, level: Level, included: Bools) -> Panel:
+    """`included` says which of the trial's patients to use."""
+    notes: list[str] = []
+    death_time = _death_times(trial)
+    patient, time, grades = _visit_grid(trial, included, death_time, notes)
+    by_site = states.of_grades(grades)
+    if level == "site":
+        visits = _site_visits(trial, patient, time, by_site)
+    else:
+        visits = _patient_visits(trial, states, rules, patient, time, by_site)
+
+    unit, state = visits["unit"].to_numpy(), visits["state"].to_numpy()
+    ever_graded = np.bincount(unit, state != NO_STATE)[unit] > 0
+    never = visits["patient"].to_numpy()[run_starts(unit) & ~ever_graded]
+    if level == "patient":
+        never = np.union1d(never, np.setdiff1d(np.flatnonzero(included), patient))
+    exclusions = [Exclusion("No usable grade at any visit", never)]
+
+    filled = _fill(state, unit, states, rules.visits)
+    if states.worst_so_far:
+        filled = np.where(filled == NO_STATE, NO_STATE, running_max(filled, unit))
+    keep = ever_graded & ~(seen_before(filled == states.worst, unit) & states.absorbing)
+    gaps = keep & (filled == NO_STATE)
+    if rules.visits == "complete":
+        incomplete = np.bincount(unit, gaps)[unit] > 0
+        exclusions.append(Exclusion("Missed a visit", visits["patient"].to_numpy()[run_starts(unit) & incomplete]))
+        keep &= ~incomplete
+    what = "visit" if level == "patient" else "site assessment"
+    if assumed := (keep & (state == NO_STATE) & ~gaps).sum():
+        notes.append(f"A state was assumed for {counted(assumed, what)} ({VISIT_RULES[rules.visits].lower()}).")
+    if skipped := (keep & gaps).sum():
+        notes.append(f"Skipped {counted(skipped, what)} of {keep.sum():,} as missing or not usable.")
+    if trial.scale.kind == "mrs" and trial.scale.death is None and states.worst_living < states.worst:
+        notes.append(
+            f"{states.names[-1]} mixes the living and the dead, so it is never carried forward. "
+            "Patients who died and have no later rows are missing at later visits."
+        )
+    visits["state"] = filled
+    return Panel(level, states, visits[keep].reset_index(drop=True), death_time, tuple(exclusions), tuple(notes))
+
+
+def _death_times(trial: Trial) -> Floats:
+    death_time = np.full(len(trial.ids), np.inf)
+    deaths = trial.grades[trial.grades["grade"] == trial.scale.death]
+    np.minimum.at(death_time, deaths["patient"].to_numpy(), deaths["time"].to_numpy())
+    return death_time
+
+
+def _visit_grid(trial: Trial, included: Bools, death_time: Floats, notes: list[str]) -> tuple[Ints, Floats, Ints]:
+    """Each visit's patient and time, and its (visits, sites) grades."""
+    patient, time, site, grade = (trial.grades[name].to_numpy() for name in ("patient", "time", "site", "grade"))
+    starts = run_starts(patient) | run_starts(time)
+    grid = np.full((int(starts.sum()), max(len(trial.sites), 1)), NO_GRADE, dtype=np.int16)
+    grid[np.cumsum(starts) - 1, site] = grade
+    patient, time = patient[starts], time[starts]
+    keep = included[patient]
+    if trial.scale.kind != "custom":
+        # The baseline is the last visit up to time 0.
+        early = np.append((patient[1:] == patient[:-1]) & (time[1:] <= 0), False) & keep
+        if early.any():
+            notes.append(f"Left out {counted(early.sum(), 'visit')} before the baseline visit.")
+        keep &= ~early
+    patient, time, grid = patient[keep], time[keep], grid[keep]
+    if trial.scale.kind == "mrs":
+        patient, time, grid = _with_unrecorded_visits(trial, patient, time, grid, death_time)
+        if trial.scale.death is not None:
+            grid[time >= death_time[patient]] = trial.scale.death
+    return patient, time, grid
+
+
+def _with_unrecorded_visits(
+    trial: Trial, patient: Ints, time: Floats, grid: Ints, death_time: Floats
+) -> tuple[Ints, Floats, Ints]:
+    """A planned visit with no row is as missing as one with an empty score."""
+    planned = trial.schedule.times
+    due = np.zeros((len(trial.ids), len(planned) + 1), dtype=bool)
+    due[patient, :-1] = planned < death_time[patient, None]
+    due[patient, trial.schedule.visit_of(time)] = False
+    absent, visit = np.nonzero(due)
+    patient, time = np.append(patient, absent), np.append(time, planned[visit])
+    grid = np.vstack([grid, np.full((len(absent), grid.shape[1]), NO_GRADE, dtype=grid.dtype)])
+    order = np.lexsort((time, patient))
+    return patient[order], time[order], grid[order]
+
+
+def _sites_recorded(trial: Trial) -> Bools:
+    """(patients, sites) whether the file has any row for that site of that patient."""
+    recorded = np.zeros((len(trial.ids), max(len(trial.sites), 1)), dtype=bool)
+    recorded[trial.grades["patient"].to_numpy(), trial.grades["site"].to_numpy()] = True
+    return recorded
+
+
+def _patient_visits(
+    trial: Trial, states: States, rules: MissingRules, patient: Ints, time: Floats, by_site: Ints
+) -> pd.DataFrame:
+    seen = by_site.max(axis=1)
+    # A site added for a few patients only is not one that every visit should have graded.
+    standard = _sites_recorded(trial).mean(axis=0) >= 0.5
+    complete = (by_site[:, standard] != NO_STATE).all(axis=1) & (seen != NO_STATE)
+    usable = complete if rules.sites == "all" else seen != NO_STATE
+    if rules.sites == "key" and trial.sites:
+        required = np.isin(trial.sites, key_sites(trial, rules))
+        if not required.any():
+            raise InputError(f"No key site is chosen. Choose some of {first_few(trial.sites, 14)}.")
+        usable = (by_site[:, required] != NO_STATE).all(axis=1)
+    usable = usable | (seen == states.worst) | run_starts(patient)
+    state = np.where(usable, seen, NO_STATE)
+    return pd.DataFrame(
+        {
+            "unit": patient,
+            "patient": patient,
+            "site": 0,
+            "time": time,
+            "state": state,
+            "seen": seen,
+            "complete": complete,
+        }
+    )
+
+
+def _site_visits(trial: Trial, patient: Ints, time: Floats, by_site: Ints) -> pd.DataFrame:
+    site, visit = np.nonzero(_sites_recorded(trial)[patient].T)
+    order = np.argsort(patient[visit], kind="stable")
+    site, visit = site[order], visit[order]
+    state = by_site[visit, site]
+    return pd.DataFrame(
+        {
+            "unit": patient[visit] * by_site.shape[1] + site,
+            "patient": patient[visit],
+            "site": site,
+            "time": time[visit],
+            "state": state,
+            "seen": state,
+            "complete": state != NO_STATE,
+        }
+    )
+
+
+def _fill(state: Ints, unit: Ints, states: States, rule: VisitRule) -> Ints:
+    if rule in ("skip", "complete"):
+        return state
+    gap = state == NO_STATE
+    latest = running_max(np.where(gap, -1, np.arange(len(state))), unit)
+    if rule == "carry":
+        # A state that mixes the living and the dead is never carried forward.
+        carried = (latest >= 0) & ((state[latest] <= states.worst_living) | states.absorbing)
+        return np.where(gap & carried, state[latest], state)
+    if states.scale.kind != "mrs":
+        gap &= latest >= 0  # A baseline is never assumed.
+    return np.where(gap, 0 if rule == "best" else states.worst_living, state)

@@ -1,0 +1,55 @@
+"""The ordered scales on which a trial records its outcome."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+ScaleKind = Literal["skin", "mrs", "custom"]
+SCALE_NAMES: dict[ScaleKind, str] = {
+    "skin": "pressure-ulcer categories",
+    "mrs": "modified Rankin Scale",
+    "custom": "another ordered scale",
+}
+NO_GRADE = -1
+MRS_DEAD = 6
+
+
+@dataclass(frozen=True)
+class Scale:
+    kind: ScaleKind
+    grades: tuple[str, ...]
+    """From best to worst."""
+
+    @property
+    def death(self) -> int | None:
+        """The position of the grade that means death and nothing else."""
+        return len(self.grades) - 1 if self.kind == "mrs" and self.grades[-1] == str(MRS_DEAD) else None
+
+    def label(self, grade: str) -> str:
+        if self.kind == "skin":
+            return {"0": "Healthy", "A": "Altered", "U": "Unstageable"}.get(grade, f"Category {grade}")
+        if self.kind == "mrs":
+            return "Dead" if grade == str(MRS_DEAD) else f"mRS {grade}"
+        return grade
+
+
+SKIN = Scale("skin", ("0", "A", "1", "2", "3", "4", "U"))
+MRS = Scale("mrs", tuple(str(score) for score in range(MRS_DEAD + 1)))
+
+
+def mrs_scores(grade: str) -> range:
+    """The scores that a grade such as `3` or `3-4` covers."""
+    low, _, high = grade.partition("-")
+    return range(int(low), int(high or low) + 1)
+
+
+def mrs_span(grades: Sequence[str]) -> str:
+    """Neighbouring grades written as one: `0-2`."""
+    low, high = mrs_scores(grades[0])[0], mrs_scores(grades[-1])[-1]
+    return str(low) if low == high else f"{low}-{high}"
+
+
+def mrs_scale(found: Iterable[str]) -> Scale:
+    """The full scale, unless the file groups its scores: then the groups found, in order."""
+    grades = sorted(set(found), key=lambda grade: mrs_scores(grade)[0])
+    return MRS if set(grades) <= set(MRS.grades) else Scale("mrs", tuple(grades))

@@ -1,0 +1,178 @@
+"""Grouping a scale's grades into the states that are analysed."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from msm_core.arrays import Ints, run_starts, seen_before
+from msm_core.choices import Choices
+from msm_core.errors import InputError
+from msm_core.limits import MAX_STATES
+from msm_core.panel.scales import MRS_DEAD, NO_GRADE, Scale, mrs_scores, mrs_span
+from msm_core.panel.trial import Trial
+from msm_core.phrases import first_few, quoted
+
+NO_STATE = NO_GRADE
+POOR_MRS = 3
+ULCER_GRADES = ("2", "3", "4", "U")
+
+
+class StateGroup(Choices):
+    name: str
+    grades: tuple[str, ...]
+
+
+Grouping = tuple[StateGroup, ...]
+
+
+class StateRules(Choices):
+    """None means the scale's default."""
+
+    groups: Grouping | None = None
+    """From best to worst."""
+    worst_so_far: bool | None = None
+    event: str | None = None
+    """Reaching this state, or a worse one, is the event of the logistic and Cox models."""
+    visit: float | None = None
+    """For mRS, the time of the visit that the logistic model looks at."""
+
+
+@dataclass(frozen=True)
+class States:
+    """A `StateRules` made definite for one trial. States are numbered from 0, best first."""
+
+    scale: Scale
+    groups: Grouping
+    worst_so_far: bool
+    absorbing: bool
+    """Whether the worst state ends follow-up."""
+    binary_event: int
+    timed_event: int
+    visit: float | None
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(group.name for group in self.groups)
+
+    @property
+    def worst(self) -> int:
+        return len(self.groups) - 1
+
+    @property
+    def worst_living(self) -> int:
+        """The worst state that cannot mean death. A custom scale's absorbing state may well be death."""
+        if self.scale.kind == "mrs":
+            return self.worst - (MRS_DEAD in mrs_scores(self.groups[-1].grades[-1]))
+        return self.worst - (self.scale.kind == "custom" and self.absorbing)
+
+    @cached_property
+    def codes(self) -> tuple[int | str, ...]:
+        """Short labels for tables: skin states from 1, single mRS scores as they are, otherwise the name."""
+        if self.scale.kind == "skin":
+            return tuple(range(1, len(self.groups) + 1))
+        if self.scale.kind == "mrs":
+            spans = [mrs_span(group.grades) for group in self.groups]
+            return tuple(int(span) if span.isdigit() else span for span in spans)
+        return self.names
+
+    def of_grades(self, grades: Ints) -> Ints:
+        return _state_of_grade(self.scale, self.groups)[grades]
+
+    def or_worse(self, state: int) -> str:
+        """The state and all beyond it, as words in a sentence."""
+        name = f"state {self.names[state]}" if self.names[state].isdigit() else self.names[state]
+        if state == self.worst:
+            return "death" if name == "Dead" else name
+        return f"{name} or worse"
+
+
+def presets(scale: Scale) -> dict[str, Grouping]:
+    """Ready-made state definitions by name; the first is the default."""
+    if scale.kind == "skin":
+        ulcer = ("Category 2+", ULCER_GRADES)
+        return {
+            "Four states": _named(("Healthy", ("0",)), ("Altered", ("A",)), ("Category 1", ("1",)), ulcer),
+            "Three states": _named(("Healthy or altered", ("0", "A")), ("Category 1", ("1",)), ulcer),
+            "Ulcer or none": _named(("No ulcer", ("0", "A", "1")), ulcer),
+        }
+    as_recorded = _named(*((scale.label(grade), (grade,)) for grade in scale.grades))
+    if scale.kind == "custom":
+        worst_or_not = _named((f"Not {scale.grades[-1]}", scale.grades[:-1]), (scale.grades[-1], scale.grades[-1:]))
+        return {"As recorded": as_recorded} | ({"Worst or not": worst_or_not} if len(scale.grades) > 2 else {})
+    found = {"Seven states" if len(scale.grades) == MRS_DEAD + 1 else "As recorded": as_recorded}
+    for lowest in ((0, 3, 6), (0, 2, 4, 6)) if scale.death is not None else ((0, 3, 5), (0, 3)):
+        grouping = _mrs_bands(scale, lowest)
+        if grouping and grouping not in found.values():
+            found[" / ".join(group.name.removeprefix("mRS ").lower() for group in grouping)] = grouping
+    return found
+
+
+def define_states(trial: Trial, rules: StateRules) -> States:
+    scale = trial.scale
+    groups = rules.groups or next(iter(presets(scale).values()))
+    _check(groups, scale)
+    names = [group.name for group in groups]
+    worst_so_far = scale.kind == "skin" if rules.worst_so_far is None else rules.worst_so_far
+    binary_event = timed_event = len(groups) - 1
+    if rules.event is not None:
+        if rules.event not in names[1:]:
+            raise InputError(f"{quoted(rules.event)} cannot be the event. Choose {first_few(names[1:], 12)}.")
+        binary_event = timed_event = names.index(rules.event)
+    visit = None
+    if scale.kind == "mrs":
+        visit = trial.schedule.nearest(90 / trial.days_per_unit if rules.visit is None else rules.visit)
+        if rules.event is None:
+            poor = (state for state, group in enumerate(groups) if mrs_scores(group.grades[0])[0] >= POOR_MRS)
+            binary_event = max(next(poor, binary_event), 1)
+    absorbing = worst_so_far or _never_left(trial, groups)
+    return States(scale, groups, worst_so_far, absorbing, binary_event, timed_event, visit)
+
+
+def _never_left(trial: Trial, groups: Grouping) -> bool:
+    if trial.scale.kind == "skin":
+        return set(groups[-1].grades) <= set(ULCER_GRADES)
+    if trial.scale.kind == "mrs":
+        return groups[-1].grades == (str(MRS_DEAD),)
+    graded = trial.grades[trial.grades["grade"] != NO_GRADE].sort_values(["patient", "site", "time"])
+    worst = _state_of_grade(trial.scale, groups)[graded["grade"]] == len(groups) - 1
+    unit = np.cumsum(run_starts(graded["patient"].to_numpy()) | run_starts(graded["site"].to_numpy()))
+    return not (seen_before(worst, unit) & ~worst).any()
+
+
+def _state_of_grade(scale: Scale, groups: Grouping) -> Ints:
+    state = {grade: position for position, group in enumerate(groups) for grade in group.grades}
+    return np.array([*(state[grade] for grade in scale.grades), NO_STATE])
+
+
+def _check(groups: Grouping, scale: Scale) -> None:
+    names = [group.name for group in groups]
+    grades = [grade for group in groups for grade in group.grades]
+    if not 2 <= len(groups) <= MAX_STATES:
+        raise InputError(f"There must be 2 to {MAX_STATES} states, not {len(groups)}. Group the grades differently.")
+    if len(set(names)) < len(names) or not all(
+        name.strip() and group.grades for name, group in zip(names, groups, strict=True)
+    ):
+        raise InputError("Every state needs a name of its own and at least one grade. Rename or remove a state.")
+    if strangers := [grade for grade in grades if grade not in scale.grades]:
+        raise InputError(f"The states use {first_few(map(quoted, strangers))}, which this scale lacks. Regroup them.")
+    if misplaced := [grade for grade in scale.grades if grades.count(grade) != 1]:
+        raise InputError(f"{first_few(map(quoted, misplaced))} must belong to exactly one state. Regroup the grades.")
+    if scale.kind == "mrs" and tuple(grades) != scale.grades:
+        raise InputError("Each state must be a run of neighbouring mRS scores, from best to worst. Regroup them.")
+
+
+def _named(*groups: tuple[str, tuple[str, ...]]) -> Grouping:
+    return tuple(StateGroup(name=name, grades=grades) for name, grades in groups)
+
+
+def _mrs_bands(scale: Scale, lowest: Sequence[int]) -> Grouping | None:
+    """States that begin at the given scores; None if the file's own groups straddle one of them."""
+    begins = [mrs_scores(grade)[0] for grade in scale.grades]
+    if not set(lowest) <= set(begins):
+        return None
+    edges = [*map(begins.index, lowest), len(begins)]
+    bands = [scale.grades[low:high] for low, high in itertools.pairwise(edges)]
+    return _named(*((scale.label(mrs_span(band)), band) for band in bands))

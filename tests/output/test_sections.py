@@ -1,0 +1,36 @@
+import pandas as pd
+import pytest
+
+from msm_core.analysis.comparison import multistate_fit
+from msm_core.output.comparison import comparison_section
+from msm_core.output.data_summary import flow_section, moves_section, paths_section
+from msm_core.output.html import cards_html
+from msm_core.output.prevalence import prevalence_section
+from msm_core.output.tables import csv_text
+from msm_core.simulation.examples import mrs_trial, skin_trial
+from tests.trials import study_of
+
+
+@pytest.mark.parametrize("roles", [{}, {"arm": ""}])
+@pytest.mark.parametrize("simulate", [skin_trial, mrs_trial])
+def test_charts_are_valid_vega_lite_and_every_section_has_content(simulate, roles):
+    study = study_of(simulate(300), roles=roles)
+    prevalence = prevalence_section(study, multistate_fit(study, "patient"), "patient")
+    assert len(prevalence.figures) == len(study.states.names)
+    sections = [comparison_section(study, level) for level in study.levels]
+    for section in [*sections, prevalence, flow_section(study), moves_section(study), paths_section(study)]:
+        assert section.figures or section.tables
+        for figure in section.figures:
+            assert figure.chart.to_dict(validate=True)["datasets"]
+
+
+def test_cards_escape_the_users_text():
+    data = mrs_trial(300).assign(arm=lambda d: d["arm"].cat.rename_categories({"Continuous oxygen": "<b>O2</b>"}))
+    html = cards_html(comparison_section(study_of(data, treated=["<b>O2</b>"]), "patient").cards)
+    assert "&lt;b&gt;O2" in html
+    assert "<b>" not in html
+
+
+def test_csv_text_cannot_run_as_a_formula_but_numbers_stay_numbers():
+    table = pd.DataFrame({"=name": ["=1+1", "-9", "@x", "plain"], "value": [-1.5, 2, 3, 4]})
+    assert csv_text(table).splitlines() == ["'=name,value", "'=1+1,-1.5", "-9,2.0", "'@x,3.0", "plain,4.0"]

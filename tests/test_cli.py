@@ -1,0 +1,50 @@
+import io
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+from msm_core.cli import app
+from msm_core.simulation.examples import mrs_trial, skin_trial
+
+COLUMNS = ["level", "model", "from_state", "to_state", "ratio", "conf_low", "conf_high", "p_value", "patients", "note"]
+
+
+def compare(tmp_path, table, *options):
+    table.to_csv(tmp_path / "trial.csv", index=False)
+    done = CliRunner().invoke(app, ["compare", str(tmp_path / "trial.csv"), *options], catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    return done
+
+
+def test_csv_has_a_row_per_effect_and_assumptions_go_to_standard_error(tmp_path):
+    done = compare(tmp_path, skin_trial(300), "--format", "csv")
+    table = pd.read_csv(io.StringIO(done.stdout))
+    assert list(table.columns[:10]) == COLUMNS
+    assert list(table["model"]) == ["logistic", "cox", "multistate", "multistate", "multistate"] * 2
+    assert list(table["from_state"].dropna()) == [1, 2, 3] * 2
+    assert "assumed" in done.stderr
+
+
+def test_json_numbers_mrs_states_from_zero(tmp_path):
+    rows = json.loads(compare(tmp_path, mrs_trial(600), "--format", "json").stdout)
+    assert [(row["from_state"], row["to_state"]) for row in rows[1:4]] == [(None, None), (0, 1), (1, 0)]
+
+
+def test_options_reach_the_models(tmp_path):
+    done = compare(tmp_path, skin_trial(300), "--control", "HSF", "--states", "ulcer or none", "--adjust", "age")
+    assert "APM against HSF" in done.stderr
+    assert done.stdout.count("multistate") == 2
+
+
+@pytest.mark.parametrize("content", [None, b""])
+def test_a_bad_file_gives_a_message_and_a_failing_exit_code(tmp_path, content):
+    if content is not None:
+        (tmp_path / "trial.csv").write_bytes(content)
+    command = [sys.executable, "-m", "msm_core.cli", "compare", tmp_path / "trial.csv"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (1, "")
+    assert done.stderr.startswith("Error: ")
