@@ -1,0 +1,1 @@
+"""The dashboard: entry point, navigation, per-user state and shared widgets."""

@@ -1,0 +1,158 @@
+"""Drawing sections and messages, so that a user's text stays text and nobody sees a traceback."""
+
+import copy
+import logging
+import re
+import traceback
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from typing import Literal
+
+import pandas as pd
+import streamlit as st
+
+from app import session
+from msm_core.analysis.examples import EXAMPLES
+from msm_core.analysis.study import Study
+from msm_core.errors import MsmExplorerError
+from msm_core.output.html import cards_html, legend_html, paragraph, points_html
+from msm_core.output.section import Figure, Section, Table
+from msm_core.output.tables import csv_text
+
+WORD_JOINER = "\u2060"
+MOST_OPEN_WARNINGS = 2
+
+
+def literal(text: object) -> str:
+    """Text for anything that Streamlit reads as Markdown: labels, captions, alerts, help."""
+    # Emoji codes, bare links and arrows are recognised after unescaping, so an invisible joiner breaks them up.
+    text = re.sub(r"(?<=:)(?=[\w+/-])(?!\d)|(?<=www)(?=\.)|(?<=\w)(?=@)|(?<=[-<>~])(?=[->=])", WORD_JOINER, str(text))
+    return re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", " ".join(text.splitlines()))
+
+
+def error(message: str) -> None:
+    st.error(literal(message))
+
+
+def warning(message: str) -> None:
+    st.warning(literal(message))
+
+
+def info(message: str) -> None:
+    st.info(literal(message))
+
+
+def caption(text: str) -> None:
+    if text:
+        st.caption(literal(text))
+
+
+def lead(text: str) -> None:
+    if text:
+        st.html(paragraph(text, "msm-lead"))
+
+
+@contextmanager
+def guarded() -> Iterator[None]:
+    """Show a failure in place, and let the rest of the page go on."""
+    try:
+        yield
+    except MsmExplorerError as problem:
+        warning(str(problem))
+    except Exception as problem:
+        # The exception's own message could quote patient data, so only the place is logged.
+        place = "".join(traceback.format_tb(problem.__traceback__))
+        logging.getLogger("msm_explorer").error("Unexpected %s\n%s", type(problem).__name__, place)
+        error(
+            f"This part failed unexpectedly ({type(problem).__name__}). Your data and choices are unchanged. "
+            "Undo your last choice, or try a simpler state definition."
+        )
+
+
+def require_study() -> Study:
+    """The current study, under a line that names the data. Stops the page if there is none yet."""
+    if problem := session.problem_with(session.settings()):
+        warning(problem)
+        st.page_link("../pages/data.py", label="Check how the file was read, on the Data page")
+        st.stop()
+    study = session.study()
+    source_line(study)
+    return study
+
+
+def source_line(study: Study) -> None:
+    about = f"Data: {session.source_title()}." if session.upload() else EXAMPLES[session.user().source].description
+    settings = study.settings
+    adjusted = [f"Adjusted for {', '.join(settings.covariates)}."] if settings.covariates else []
+    subgroup = [f"Subgroup {settings.subgroup.describe()}."] if settings.subgroup else []
+    caption(" ".join([about, *subgroup, *adjusted]))
+
+
+def section(key: Hashable, build: Callable[[], Section]) -> None:
+    """Build a section of the current study once, and draw it. `key` holds whatever else it depends on."""
+    with guarded():
+        show(session.cached(key, build))
+
+
+def show(content: Section, *, heading: bool = True, for_report: bool = True) -> None:
+    if for_report:
+        session.user().shown[content.title] = session.study_key(), content
+    if heading:
+        st.subheader(literal(content.title), anchor=False)
+    lead(content.lead)
+    if content.cards:
+        st.html(cards_html(content.cards))
+    if content.legend:
+        st.html(legend_html(content.legend))
+    for first in range(0, len(content.figures), content.per_row):
+        for column, item in zip(st.columns(content.per_row), content.figures[first:], strict=False):
+            with column:
+                figure(item)
+    caption(content.caption)
+    if content.points:
+        st.html(points_html(content.points))
+    _warnings(content.warnings)
+    for listing in content.tables:
+        table(listing)
+    if content.method:
+        with st.expander("How this was computed"):
+            st.html(paragraph(content.method))
+
+
+def figure(item: Figure) -> None:
+    # Streamlit edits the specification it is given, and this one may be shared with other users.
+    st.vega_lite_chart(spec=copy.deepcopy(item.spec), width="stretch", alt=item.title)
+
+
+def table(item: Table) -> None:
+    with st.expander(literal(item.title)) if item.folded else st.container(gap="xsmall"):
+        if not item.folded:
+            st.markdown(f"**{literal(item.title)}**")
+        frame(item.rows)
+
+
+def frame(rows: pd.DataFrame) -> None:
+    shown = rows.rename(columns=str)
+    formats = {
+        name: st.column_config.NumberColumn(format="%.4g")
+        for name, column in shown.items()
+        if column.dtype.kind == "f" and not column.abs().max() >= 1e4
+    }
+    mixed = {name: "string" for name, dtype in shown.dtypes.items() if dtype.kind == "O"}
+    height: int | Literal["content"] = "content" if len(rows) <= 16 else 420
+    st.dataframe(shown.astype(mixed), hide_index=True, column_config=formats, height=height, placeholder="")
+
+
+def download_csv(label: str, rows: Callable[[], pd.DataFrame], file_name: str, help: str) -> None:
+    """The file is made only when the button is pressed."""
+    st.download_button(
+        label, lambda: csv_text(rows()).encode("utf-8-sig"), file_name, "text/csv", help=help, on_click="ignore"
+    )
+
+
+def _warnings(messages: tuple[str, ...]) -> None:
+    many = len(messages) > MOST_OPEN_WARNINGS
+    if messages:
+        with st.expander(f"{len(messages)} warnings", icon=":material/warning:") if many else st.container():
+            for message in messages:
+                warning(message)

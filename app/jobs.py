@@ -1,0 +1,69 @@
+"""Long work in the background: it queues, shows progress, can be cancelled, and leaves the page usable."""
+
+import os
+from collections.abc import Callable, Hashable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Generic, TypeVar
+
+import streamlit as st
+
+from app import display
+from msm_core.progress import Cancelled, Progress
+
+Result = TypeVar("Result")
+
+# One core stays free for everyone's pages.
+WORKERS = ThreadPoolExecutor(max_workers=max(1, min(4, (os.cpu_count() or 2) - 1)), thread_name_prefix="job")
+QUICK_SECONDS = 0.4
+
+
+class Job(Generic[Result]):
+    def __init__(self, key: Hashable, work: Callable[[Progress], Result]) -> None:
+        self.key, self.share, self.cancelled = key, 0.0, False
+        self.future = WORKERS.submit(work, self._report)
+
+    def _report(self, share: float) -> None:
+        if self.cancelled:
+            raise Cancelled
+        self.share = min(max(share, 0.0), 1.0)
+
+    def cancel(self) -> None:
+        self.cancelled = True
+        self.future.cancel()
+
+
+def in_background(
+    name: str, key: Hashable, work: Callable[[Progress], Result], *, button: str | None, help: str = ""
+) -> Result | None:
+    """The result of `work` once there is one; until then this draws a button, or a progress bar.
+
+    Each user has one job per `name`, which is dropped when `key` changes. With no `button` it starts at once.
+    `work` runs outside the page, so it must not touch Streamlit or the session. Its errors are raised here.
+    """
+    jobs: dict[str, Job[Result]] = st.session_state.setdefault("jobs", {})
+    if name in jobs and jobs[name].key != key:
+        jobs.pop(name).cancel()
+    job = jobs.get(name)
+    if job is None or job.cancelled:
+        if job is not None:
+            display.caption("Cancelled.")
+        if button is not None or job is not None:
+            place = st.empty()
+            if not place.button(button or "Run again", key=f"start:{name}", help=help or "Start.", type="primary"):
+                return None
+            place.empty()
+        job = jobs[name] = Job(key, work)
+    try:
+        job.future.exception(timeout=QUICK_SECONDS)
+    except TimeoutError:
+        _watch(name, job)
+        return None
+    return job.future.result()
+
+
+@st.fragment(run_every=0.7)
+def _watch(name: str, job: Job[Result]) -> None:
+    if job.future.done() or job.cancelled:
+        st.rerun()
+    st.progress(job.share, f"Working: {job.share:.0%}" if job.future.running() else "Waiting for other work to finish")
+    st.button("Cancel", key=f"cancel:{name}", on_click=job.cancel, help="Stop this work.")

@@ -1,0 +1,43 @@
+"""The pages, and the frame drawn around each."""
+
+from pathlib import Path
+
+import altair as alt
+import streamlit as st
+
+from app import display, session, sidebar
+from msm_core.output.html import STYLE
+
+PAGES_FOLDER = Path(__file__).resolve().parents[1] / "pages"
+# Script, title, link. The first is also the home page.
+PAGES = (
+    ("compare.py", "Compare", "compare"),
+    ("data.py", "Data", "data"),
+)
+PAGE_STYLE = """
+[data-testid="stMainBlockContainer"] { padding: 4.2rem 2rem 3rem; max-width: 76rem; }
+[data-testid="stMainBlockContainer"] h3 { font-size: 1.45rem; }
+[data-testid="stSidebarHeader"] { height: 2.2rem; margin-bottom: 0; }
+"""
+
+
+def run() -> None:
+    st.set_page_config(page_title="MSM Explorer", layout="wide", initial_sidebar_state="auto")
+    # Checking each piece of a chart against the schema costs more than fitting the models.
+    alt.utils.schemapi.disable_debug_mode()
+    pages = [st.Page(PAGES_FOLDER / script, title=title, url_path=link) for script, title, link in PAGES]
+    # Streamlit serves its default page at the root only, so a hidden twin keeps `/compare` a valid link.
+    home = st.Page(PAGES_FOLDER / PAGES[0][0], title=PAGES[0][1], url_path="home", default=True)
+    twin = st.Page(_home, title=PAGES[0][1], url_path=PAGES[0][2], visibility="hidden")
+    page = st.navigation([home, *pages[1:], twin], position="top")
+    st.html(f"<style>{STYLE}{PAGE_STYLE}</style>")
+    with st.sidebar, display.guarded():
+        sidebar.draw()
+    if refusal := session.take_refusal():
+        display.error(refusal)
+    with display.guarded():
+        page.run()
+
+
+def _home() -> None:
+    st.switch_page(PAGES_FOLDER / PAGES[0][0], query_params=st.query_params.to_dict())

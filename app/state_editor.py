@@ -1,0 +1,36 @@
+"""Grouping any grades into named states."""
+
+import streamlit as st
+
+from app import session
+from app.display import literal
+from msm_core.analysis.settings import Settings
+from msm_core.panel.scales import Scale
+from msm_core.panel.states import Grouping, StateGroup
+
+
+def with_grouping(settings: Settings, groups: Grouping) -> Settings:
+    """Choices that name the old states are dropped with them."""
+    names = [group.name for group in groups]
+    event = settings.states.event if settings.states.event in names[1:] else None
+    multistate = settings.multistate.but(moves=None, exact_entry=False)
+    return settings.but(states=settings.states.but(groups=groups, event=event), multistate=multistate)
+
+
+def draw(scale: Scale, current: Grouping) -> None:
+    state_of = {grade: group.name for group in current for grade in group.grades}
+    keys = {grade: f"state name:{hash(current)}:{grade}" for grade in scale.grades}
+
+    def apply() -> None:
+        members: dict[str, list[str]] = {}
+        for grade, key in keys.items():
+            members.setdefault(st.session_state[key].strip(), []).append(grade)
+        groups = tuple(StateGroup(name=name, grades=tuple(grades)) for name, grades in members.items())
+        session.change(lambda settings: with_grouping(settings, groups))
+
+    with st.expander("Group the grades yourself"), st.form("state editor", border=False):
+        st.caption("Name the state of each grade. Grades with the same name become one state.")
+        for grade, key in keys.items():
+            name = scale.label(grade)
+            st.text_input(literal(name), state_of.get(grade, name), key=key, help="The state this grade belongs to.")
+        st.form_submit_button("Use these states", on_click=apply, help="Refit every model with this grouping.")

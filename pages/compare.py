@@ -1,0 +1,35 @@
+"""What does each model say about treatment, does the model fit, and why do the three differ?"""
+
+from functools import partial
+
+import streamlit as st
+
+from app import controls, display, session
+from msm_core.analysis.comparison import multistate_fit
+from msm_core.output.comparison import comparison_section
+from msm_core.output.prevalence import METHOD_NAMES, prevalence_section
+
+study = display.require_study()
+for assumption in study.arms.assumptions if study.arms else ():
+    display.info(f"{assumption} Confirm or change it under Comparison in the sidebar.")
+
+display.section("patient comparison", lambda: comparison_section(study, "patient"))
+
+if fit := multistate_fit(study, "patient"):
+    method = session.settings().view.prevalence
+    display.section(("prevalence", method), partial(prevalence_section, study, fit, "patient", method))
+    controls.choose(
+        "Observed shares",
+        "view.prevalence",
+        method,
+        METHOD_NAMES,
+        help="The classical method keeps those who reached the final state for ever but drops everyone else on "
+        "leaving, so it misleads when many are discharged early.",
+        radio=True,
+    )
+
+if "site" in study.levels:
+    # Drawn last, so that everything above is on screen while these slower fits run.
+    with st.spinner("Fitting the three models site by site"):
+        section = session.cached("site comparison", lambda: comparison_section(study, "site"))
+    display.show(section)

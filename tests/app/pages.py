@@ -1,0 +1,46 @@
+"""The dashboard without a browser."""
+
+from pathlib import Path
+
+from streamlit.testing.v1 import AppTest
+
+from app import session
+from msm_core.analysis.settings import Settings
+
+ROOT = Path(__file__).parents[2]
+
+
+def open_page(script, source="skin", table=None, settings=None):
+    """Run a page on an example trial, or on `table` as if it had been uploaded."""
+    user = session.User(source=source)
+    if table is not None:
+        user.source, user.upload = session.UPLOAD, session.Upload("trial.csv", table.to_csv(index=False).encode())
+        user.settings[session.UPLOAD] = Settings()
+    if settings is not None:
+        user.settings[user.source] = settings
+    app = AppTest.from_file(str(ROOT / "app" / "main.py"), default_timeout=120)
+    app.session_state[session.STATE_KEY] = user
+    app.run()
+    if script != "compare.py":
+        app.switch_page(f"../pages/{script}").run()
+    return checked(app)
+
+
+def checked(app):
+    assert not app.exception
+    assert not [error.value for error in app.error if "unexpectedly" in error.value]
+    return app
+
+
+def user_of(app):
+    return app.session_state[session.STATE_KEY]
+
+
+def shown(app):
+    """The sections drawn so far, by title."""
+    return {title: section for title, (_, section) in user_of(app).shown.items()}
+
+
+def choose(app, path, wording):
+    app.selectbox(key=f"choice:{path}").select(wording).run()
+    return checked(app)

@@ -1,0 +1,132 @@
+"""A real dashboard server on loopback, and Chromium to drive it."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+from contextlib import contextmanager
+
+from playwright.sync_api import expect, sync_playwright
+
+CHROMIUM_FLAGS = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+PATIENCE_MS = int(os.environ.get("BROWSER_PATIENCE_SECONDS", "120")) * 1000
+
+
+def find_chromium():
+    names = ("chromium", "chromium-browser", "google-chrome")
+    return os.environ.get("CHROMIUM") or next(filter(None, map(shutil.which, names)), None)
+
+
+@contextmanager
+def running_server(command=(sys.executable, "-m", "msm_core.cli"), **popen_options):
+    """Yields the server's address and its process."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    address = f"http://127.0.0.1:{port}"
+    process = subprocess.Popen(
+        [*command, "--port", str(port), "--no-browser"], stdout=subprocess.DEVNULL, **popen_options
+    )
+    try:
+        _wait_until_healthy(address, process)
+        yield address, process
+    finally:
+        process.kill()
+        process.wait()
+
+
+def _wait_until_healthy(address, process):
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    for _ in range(600):
+        try:
+            direct.open(f"{address}/_stcore/health", timeout=5).close()
+        except OSError:
+            assert process.poll() is None, "the server stopped"
+            time.sleep(0.15)
+        else:
+            return
+    raise TimeoutError("the server never answered")
+
+
+@contextmanager
+def chromium():
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=find_chromium(), args=CHROMIUM_FLAGS)
+        try:
+            yield browser
+        finally:
+            browser.close()
+
+
+class Dashboard:
+    """One user's window."""
+
+    def __init__(self, browser, address, width=1280, height=900, theme="light"):
+        self.address = address
+        self.context = browser.new_context(viewport={"width": width, "height": height}, color_scheme=theme)
+        self.page = self.context.new_page()
+        self.page.set_default_timeout(PATIENCE_MS)
+        expect.set_options(timeout=PATIENCE_MS)
+        self.main = self.page.get_by_test_id("stMain")
+
+    def open(self, link=""):
+        self.page.goto(f"{self.address}/{link}")
+        self.main.locator("h3").first.wait_for()
+        return self.settle()
+
+    def go_to(self, title):
+        """Change page within the session, as a click on the menu does."""
+        link = self.page.get_by_role("link", name=title, exact=True).locator("visible=true")
+        if not link.count():
+            self.page.get_by_text("more").locator("visible=true").first.click()
+        link.first.click()
+        return self.settle()
+
+    def settle(self):
+        """Wait until the script has finished and stays finished."""
+        idle = self.page.locator('[data-testid="stApp"][data-test-script-state="notRunning"]')
+        for _ in range(2):
+            self.page.wait_for_timeout(250)
+            idle.wait_for()
+        return self
+
+    def upload(self, path):
+        self.page.get_by_test_id("stSidebar").locator("input[type=file]").first.set_input_files(path)
+        self.page.wait_for_timeout(500)
+        return self.settle()
+
+    def select(self, label, option):
+        self.open_list(label, option).click()
+        self.page.keyboard.press("Escape")
+        return self.settle()
+
+    def open_list(self, label, option):
+        """Open a drop-down list and return one of its options, not yet clicked."""
+        widgets = self.page.locator('[data-testid="stSelectbox"], [data-testid="stMultiSelect"]')
+        widgets.filter(has=self.page.get_by_text(label, exact=True)).first.locator("input").click()
+        choice = self.page.get_by_role("option", name=option, exact=True)
+        choice.wait_for()
+        return choice
+
+    def click(self, text):
+        self.page.get_by_text(text, exact=True).locator("visible=true").first.click()
+        return self.settle()
+
+    def card_figures(self):
+        return self.main.locator(".msm-card .figure").all_inner_texts()
+
+    def assert_no_failure(self):
+        assert self.page.get_by_test_id("stException").count() == 0
+        assert "failed unexpectedly" not in self.page.inner_text("body")
+
+    def screenshot(self, path, whole_page=True):
+        size = self.page.viewport_size
+        if whole_page:
+            height = self.page.get_by_test_id("stMainBlockContainer").evaluate("element => element.scrollHeight")
+            self.page.set_viewport_size({"width": size["width"], "height": max(height + 20, size["height"])})
+        self.page.wait_for_timeout(1500)
+        self.page.screenshot(path=path)
+        self.page.set_viewport_size(size)
