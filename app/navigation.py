@@ -13,6 +13,13 @@ PAGES_FOLDER = Path(__file__).resolve().parents[1] / "pages"
 PAGES = (
     ("compare.py", "Compare", "compare"),
     ("data.py", "Data", "data"),
+    ("multistate.py", "Multi-state", "multi-state"),
+    ("time_to_event.py", "Time to event", "time-to-event"),
+    ("ordinal.py", "Ordinal outcome", "ordinal-outcome"),
+    ("sensitivity.py", "Sensitivity", "sensitivity"),
+    ("plan.py", "Plan a trial", "plan-a-trial"),
+    ("learn.py", "Learn", "learn"),
+    ("report.py", "Report", "report"),
 )
 PAGE_STYLE = """
 [data-testid="stMainBlockContainer"] { padding: 4.2rem 2rem 3rem; max-width: 76rem; }

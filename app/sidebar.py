@@ -3,7 +3,7 @@
 import pandas as pd
 import streamlit as st
 
-from app import controls, session, source, state_editor
+from app import controls, endpoint_controls, session, source, state_editor
 from msm_core.analysis.comparison import cox_cluster
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
@@ -28,6 +28,7 @@ def draw() -> None:
         return
     study = session.study()
     _states(study)
+    endpoint_controls.draw(study)
     _missing_data(study)
     _comparison(study)
     _subgroup(study)

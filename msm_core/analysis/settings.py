@@ -1,12 +1,18 @@
 """Every choice that can change a result, in one frozen value."""
 
 from msm_core.analysis.multistate_choices import MultiStateChoices
+from msm_core.analysis.ordinal_choices import OrdinalChoices
+from msm_core.analysis.planning_choices import PlanningChoices
+from msm_core.analysis.sensitivity_choices import SensitivityChoices
+from msm_core.analysis.survival_choices import SurvivalChoices
 from msm_core.choices import Choices
 from msm_core.markov.prevalence import PrevalenceMethod
 from msm_core.panel.arms import Subgroup
 from msm_core.panel.derivation import MissingRules
+from msm_core.panel.endpoint_rules import EndpointRules
 from msm_core.panel.roles import Roles
 from msm_core.panel.states import StateRules
+from msm_core.reading.options import ReadingOptions
 from msm_core.regression.frailty import Frailty
 
 
@@ -14,14 +20,20 @@ class ViewChoices(Choices):
     """What single pages show. A `Study` never reads these: they are passed to the function that needs them."""
 
     prevalence: PrevalenceMethod = "aalen-johansen"
+    survival: SurvivalChoices = SurvivalChoices()
+    ordinal: OrdinalChoices = OrdinalChoices()
+    sensitivity: SensitivityChoices = SensitivityChoices()
+    planning: PlanningChoices = PlanningChoices()
 
 
 class Settings(Choices):
     """None, here and in the nested choices, means the default for the data at hand."""
 
+    reading: ReadingOptions = ReadingOptions()
     roles: Roles = Roles()
     states: StateRules = StateRules()
     missing: MissingRules = MissingRules()
+    endpoint: EndpointRules = EndpointRules()
     control: str | None = None
     treated: tuple[str, ...] | None = None
     """The arms compared with the control, pooled."""
@@ -37,4 +49,6 @@ class Settings(Choices):
 
     def for_new_data(self) -> "Settings":
         """Without the choices that name the data's own values."""
-        return Settings(roles=self.roles, missing=self.missing.but(key_sites=None), frailty=self.frailty)
+        return Settings(
+            reading=self.reading, roles=self.roles, missing=self.missing.but(key_sites=None), frailty=self.frailty
+        )

@@ -1,0 +1,7 @@
+"""The Sensitivity page's choices."""
+
+from msm_core.choices import Choices
+
+
+class SensitivityChoices(Choices):
+    pass

@@ -1,0 +1,5 @@
+"""Not built yet."""
+
+import streamlit as st
+
+st.subheader("Not built yet")
