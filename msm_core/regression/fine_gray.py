@@ -1,0 +1,158 @@
+"""Fine and Gray's (1999) regression for the cumulative incidence of one cause.
+
+Those who had a competing event stay at risk with the weight G(t) / G(their own time), where G is the chance of being
+uncensored. The weight is a product of a part for the time and a part for the row, so every sum over a risk set, in
+the variance too, is a running total: after one sort, the work is linear in the number of rows.
+"""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from msm_core.arrays import Bools, Floats, sum_by
+from msm_core.columns import as_names, complete_rows
+from msm_core.errors import InputError
+from msm_core.inference.design import build_design
+from msm_core.inference.maximise import ascent_step, covariance_from, newton
+from msm_core.inference.result import NOT_CONVERGED, Fit, covariate_effects
+from msm_core.inference.testing import few_clusters_note, sandwich
+from msm_core.phrases import first_few, quoted
+from msm_core.regression.cox import event_times
+
+
+def fit_fine_gray(
+    data: pd.DataFrame,
+    *,
+    time: str,
+    event: str,
+    cause: Hashable,
+    covariates: Sequence[str],
+    cluster: str | None = None,
+) -> Fit:
+    """Fit a Fine-Gray model with Breslow ties. Estimates are log subdistribution hazard ratios.
+
+    Parameters
+    ----------
+    time, event, cause
+        `event` is 0 for a censored row, `cause` for the event of interest, and anything else for a competing event.
+    covariates
+        Numeric or text columns. Text is compared with its first level: category order, else sorted.
+    cluster
+        The errors, which are always a sandwich that allows for the estimated censoring weights, then also allow for
+        rows of one cluster being alike.
+    """
+    covariates = as_names(covariates)
+    data, notes = complete_rows(data, [time, event, *covariates, cluster])
+    happened, censored = _causes(data[event], cause)
+    times, _ = event_times(data[[time]].assign(**{f"{time} event": happened}), time, f"{time} event")
+    risk = _WeightedRiskSets(times, happened, censored)
+    if not risk.competing.any():
+        notes.append("No event competes, so this is a Cox model with Breslow ties and robust errors.")
+    design = build_design(data, covariates)
+    matrix = design.matrix
+
+    def expand(point: Floats) -> tuple[float, Floats, Floats]:
+        likelihood = _Likelihood(risk, matrix, point)
+        gradient, information = likelihood.derivatives()
+        return likelihood.value, gradient, ascent_step(gradient, information)
+
+    optimum = newton(lambda point: _Likelihood(risk, matrix, point).value, expand, np.zeros(matrix.shape[1]))
+    best = _Likelihood(risk, matrix, optimum.point)
+    covariance, scores = covariance_from(best.derivatives()[1]), best.scores()
+    if cluster is not None:
+        groups, labels = pd.factorize(data[cluster])
+        if len(labels) > 1:
+            scores = sum_by(groups, scores, len(labels))
+            notes += few_clusters_note(len(labels))
+        else:
+            notes.append(f"{quoted(cluster)} has only one value, so the errors are not clustered.")
+    effects = covariate_effects(design, optimum.point, covariance, sandwich(covariance, scores))
+    return Fit(
+        converged=optimum.converged,
+        loglik=optimum.value,
+        notes=(*notes, *effects.notes, *([] if optimum.converged else [NOT_CONVERGED])),
+        rows=len(data),
+        parameters=len(optimum.point),
+        terms=effects.terms,
+        estimates=effects.estimates,
+        covariance=effects.covariance,
+    )
+
+
+def _causes(column: pd.Series, cause: Hashable) -> tuple[Bools, Bools]:
+    """Which rows had the event of interest, and which were censored."""
+    if cause in (0, "0"):
+        raise InputError(f"0 in {quoted(column.name)} means censored, so it cannot be the cause. Choose another.")
+    happened, censored = column.isin([cause]).to_numpy(), column.isin([0, "0"]).to_numpy()
+    found = first_few(map(quoted, column.unique()), 8)
+    if not happened.any():
+        raise InputError(f"No row of {quoted(column.name)} has the cause {quoted(cause)}. It holds {found}.")
+    if not censored.any() and column.astype(str).str.contains("censor", case=False).any():
+        raise InputError(f"{quoted(column.name)} holds {found}. Recode the censored rows as 0.")
+    return happened, censored
+
+
+def _from_here_on(values: Floats) -> Floats:
+    return np.cumsum(values[::-1], axis=0)[::-1]
+
+
+def _before(values: Floats) -> Floats:
+    return np.concatenate([np.zeros_like(values[:1]), np.cumsum(values[:-1], axis=0)])
+
+
+class _WeightedRiskSets:
+    """Values by row are (rows, k). Values by distinct time are (times, k), and counts (times, 1)."""
+
+    def __init__(self, time: Floats, event: Bools, censored: Bools) -> None:
+        self.event, self.censored, self.competing = event, censored, ~event & ~censored
+        self.slot = np.unique(time, return_inverse=True)[1]
+        self.events, self.censorings = np.bincount(self.slot, event)[:, None], np.bincount(self.slot, censored)[:, None]
+        self.followed = _from_here_on(np.bincount(self.slot)[:, None].astype(float))
+        self.uncensored = np.vstack([[1.0], np.cumprod(1 - self.censorings / self.followed, axis=0)[:-1]])
+        """G just before each time."""
+        self.lingering = self.competing[:, None] / self.uncensored[self.slot]
+
+    def departed(self, values: Floats) -> Floats:
+        """At each time, the sum of value / G over earlier competing events."""
+        return _before(sum_by(self.slot, values * self.lingering, len(self.events)))
+
+    def sums(self, values: Floats) -> Floats:
+        """At each time, the weighted sum over those at risk."""
+        return _from_here_on(sum_by(self.slot, values, len(self.events))) + self.uncensored * self.departed(values)
+
+    def exposure(self, by_time: Floats) -> Floats:
+        """For each row, the weighted sum over the times at which it is at risk."""
+        later = _before((self.uncensored * by_time)[::-1])[::-1]
+        return np.cumsum(by_time, axis=0)[self.slot] + self.lingering * later[self.slot]
+
+
+class _Likelihood:
+    def __init__(self, risk: _WeightedRiskSets, design: Floats, point: Floats) -> None:
+        self.risk, self.design = risk, design
+        predictor = design @ point
+        predictor = np.maximum(predictor - predictor.max(), -300)
+        self.weight = np.exp(predictor)[:, None]
+        self.total = risk.sums(self.weight)
+        self.hazard = risk.events / self.total
+        self.value = float(predictor[risk.event].sum() - (risk.events * np.log(self.total)).sum())
+
+    def derivatives(self) -> tuple[Floats, Floats]:
+        risk, design = self.risk, self.design
+        expected, mean = self.weight * risk.exposure(self.hazard), self._mean()
+        information = design.T @ (expected * design) - mean.T @ (risk.events * mean)
+        return (risk.event - expected[:, 0]) @ design, information
+
+    def scores(self) -> Floats:
+        """(rows, terms) each row's influence on the gradient: its own part, and its part through G."""
+        risk, design, mean = self.risk, self.design, self._mean()
+        own = risk.event[:, None] * (design - mean[risk.slot])
+        own -= self.weight * (design * risk.exposure(self.hazard) - risk.exposure(mean * self.hazard))
+        ahead = risk.uncensored * self.hazard
+        pull = risk.departed(self.weight * design) * _from_here_on(ahead)
+        pull = (pull - risk.departed(self.weight) * _from_here_on(ahead * mean)) / risk.followed
+        expected_pull = np.cumsum(pull * risk.censorings / risk.followed, axis=0)
+        return own + risk.censored[:, None] * pull[risk.slot] - expected_pull[risk.slot]
+
+    def _mean(self) -> Floats:
+        return self.risk.sums(self.weight * self.design) / self.total
