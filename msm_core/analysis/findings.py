@@ -6,6 +6,7 @@ import numpy as np
 
 from msm_core.analysis.comparison import MODEL_TITLES, Effect, ModelResult
 from msm_core.analysis.study import Study
+from msm_core.panel.endpoint_rules import ENDPOINT_NAMES
 from msm_core.phrases import counted, first_few, move_name, number, p_text, percent
 
 ALPHA = 0.05
@@ -20,8 +21,10 @@ def change(ratio: float) -> str:
 
 
 def is_worsening(study: Study, effect: Effect) -> bool:
+    if effect.move is None:
+        return not study.event_is_good
     names = study.states.names
-    return effect.move is None or names.index(effect.move[1]) > names.index(effect.move[0])
+    return names.index(effect.move[1]) > names.index(effect.move[0])
 
 
 def clearest(result: ModelResult) -> Effect | None:
@@ -67,12 +70,29 @@ def _natural_history(study: Study, result: ModelResult) -> str:
 def headline(study: Study, results: Sequence[ModelResult]) -> str:
     if study.arms is None:
         return "No arms are compared, so this is the natural history of all patients together."
+    ulcer = study.settings.endpoint.ulcer
+    if ulcer is None:
+        return _verdict(study, results)
+    on_states = [result for result in results if result.model == "multistate" and np.isfinite(result.p_value)]
+    verdict = _verdict(study, [result for result in results if result.model != "multistate"])
+    sentences = [f"{ENDPOINT_NAMES[ulcer]}: {verdict[0].lower()}{verdict[1:]}"]
+    for result in on_states:
+        found = "no clear difference"
+        if result.p_value < ALPHA and (effect := clearest(result)):
+            found = f"a clear difference, in favour of {study.arms.names[favours_treatment(study, effect)]}"
+        sentences.append(f"On moves between states, the multi-state model finds {found}.")
+    return " ".join(sentences)
+
+
+def _verdict(study: Study, results: Sequence[ModelResult]) -> str:
+    assert study.arms is not None
     fitted = [result for result in results if np.isfinite(result.p_value)]
     if not fitted:
         return f"No model can estimate {study.arms.contrast} from these data. The cards say why."
     clear = [result for result in fitted if result.p_value < ALPHA]
     if not clear:
-        models = {1: "The one model that could be estimated finds no", 2: "Neither estimable model finds a"}
+        two = "Neither the logistic nor the Cox" if len(results) == 2 else "Neither estimable"
+        models = {1: "The one model that could be estimated finds no", 2: f"{two} model finds a"}
         return (
             f"{models.get(len(fitted), 'None of the three models finds a')} clear difference for {study.arms.contrast}."
         )
@@ -104,11 +124,22 @@ def differences(study: Study, results: Sequence[ModelResult]) -> list[str]:
             f"The multi-state model starts from each patient's first score ({study.trial.time_unit} "
             f"{study.trial.schedule.times[0]:g} for most), so it cannot see a benefit that was already there by then."
         )
+    if study.settings.endpoint.ulcer:
+        sentences.append(endpoint_note(study, cox))
     sentences += _where_the_effect_lies(study, multistate, cox)
     if len({result.patients for result in results}) > 1:
         counts = ", ".join(f"{MODEL_TITLES[result.model]} {result.patients:,}" for result in results)
         sentences.append(f"Each model uses every patient it can ({counts}). The Data page shows who is left out.")
     return sentences
+
+
+def endpoint_note(study: Study, cox: ModelResult) -> str:
+    """For an ulcer endpoint, which two of the three models use."""
+    kept = "" if study.event_is_good else " A patient with an ulcer at one site stays in, at risk at the others."
+    return (
+        f"The logistic and Cox models use the chosen endpoint, {cox.sample.outcome}.{kept} The multi-state model does "
+        "not: it follows the states, so it answers a different question."
+    )
 
 
 def _odds_against_hazards(study: Study, logistic: ModelResult, cox: ModelResult) -> str:
@@ -145,14 +176,16 @@ def _where_the_effect_lies(study: Study, multistate: ModelResult, cox: ModelResu
         where = "Every move differs between the arms."
     else:
         where = f"Taken one at a time, the arms differ on {first_few(clear, 4)}, and not clearly on the other moves."
-    sentences = [f"{where} The other two models see only the end of the path, so they blend all the moves into one."]
+    same_event = study.settings.endpoint.ulcer is None
+    blend = " The other two models see only the end of the path, so they blend all the moves into one."
+    sentences = [where + blend * same_event]
     overall = p_text(multistate.p_value)
-    if multistate.p_value >= ALPHA and (clear or cox.p_value < ALPHA):
+    if multistate.p_value >= ALPHA and (clear or (same_event and cox.p_value < ALPHA)):
         sentences.append(
             f"The multi-state model's overall test ({overall}) allows for looking at several moves, so an effect "
             "that is spread thinly, or seen on one move only, needs stronger evidence."
         )
-    elif multistate.p_value < ALPHA <= cox.p_value:
+    elif same_event and multistate.p_value < ALPHA <= cox.p_value:
         sentences.append(
             f"The multi-state model ({overall}) learns from {counted(multistate.events, 'change')} of state, where Cox "
             f"has {counted(cox.events, 'event')}, so it can find an effect that Cox cannot."

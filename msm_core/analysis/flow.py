@@ -33,13 +33,18 @@ def flow_table(study: Study, level: Level) -> pd.DataFrame:
     if level == "site":
         kept = panel.visits.drop_duplicates("unit")["patient"].to_numpy()
         count("All", "Skin sites of those who remain", np.concatenate([kept, *(e.patients for e in panel.exclusions)]))
-    count_left_out("All", panel.exclusions)
+    # An ulcer endpoint is derived from the grades, so the panel's exclusions then bind only the multi-state model.
+    own_endpoint = study.settings.endpoint.ulcer is not None
+    if not own_endpoint:
+        count_left_out("All", panel.exclusions)
     samples = {title: model_sample(study, model, level) for model, title in MODEL_TITLES.items()}
     analysed = {title: sample.rows.drop_duplicates("unit") for title, sample in samples.items()}
     first = analysed["Logistic"]["unit"].to_numpy()
-    if all(np.array_equal(first, units["unit"]) for units in analysed.values()):
+    if not own_endpoint and all(np.array_equal(first, units["unit"]) for units in analysed.values()):
         samples, analysed = {"All": samples["Logistic"]}, {"All": analysed["Logistic"]}
     for title, sample in samples.items():
+        if own_endpoint and title == MODEL_TITLES["multistate"]:
+            count_left_out(title, panel.exclusions)
         count_left_out(title, sample.exclusions)
         count(title, "Analysed", analysed[title]["patient"].to_numpy())
 

@@ -12,8 +12,13 @@ from msm_core.analysis.settings import Settings
 from msm_core.arrays import Bools, Ints
 from msm_core.errors import InputError
 from msm_core.panel.arms import NO_ARM, choose_arms, in_subgroup, patient_column
+from msm_core.panel.assessments import Assessments, prepare_assessments
 from msm_core.panel.derivation import Exclusion, Level, Panel, derive_panel
-from msm_core.panel.samples import Sample, binary_sample, moves_sample, timed_sample
+from msm_core.panel.endpoint_rules import Endpoint
+from msm_core.panel.endpoints import Outcomes, derive_outcomes, endpoint_sample
+from msm_core.panel.exits import competing_reasons, left_for
+from msm_core.panel.flags import marked_yes
+from msm_core.panel.samples import Sample, binary_sample, moves_sample, timed_sample, with_status, without_time
 from msm_core.panel.states import NO_STATE, define_states
 from msm_core.panel.trial import Trial
 from msm_core.phrases import quoted
@@ -36,6 +41,8 @@ class Study:
         self.included, self.exclusions = self._select()
         self._kept: dict[Hashable, Any] = {}
         self._locks: dict[Hashable, threading.Lock] = {}
+        if settings.endpoint.ulcer:
+            self.assessments()  # An endpoint that these data cannot give is refused now, not by each model.
 
     @property
     def levels(self) -> tuple[Level, ...]:
@@ -45,6 +52,11 @@ class Study:
     def group_names(self) -> tuple[str, ...]:
         """Control first."""
         return self.arms.names if self.arms else (EVERYONE,)
+
+    @property
+    def event_is_good(self) -> bool:
+        """Whether the event of the logistic and Cox models is one to hope for."""
+        return self.settings.endpoint.ulcer == "healing"
 
     @cached_property
     def group(self) -> Ints:
@@ -63,10 +75,22 @@ class Study:
         return self.keep(("panel", level), lambda: derive_panel(self.trial, self.states, missing, level, self.included))
 
     def binary_sample(self, level: Level) -> Sample:
-        return self.keep(("binary", level), lambda: binary_sample(self.trial, self.panel(level)))
+        if self.settings.endpoint.ulcer:
+            return self.keep(("binary", level), lambda: without_time(self.timed_sample(level)))
+        return self.keep(("binary", level), lambda: self._with_status(binary_sample(self.trial, self.panel(level))))
 
     def timed_sample(self, level: Level) -> Sample:
-        return self.keep(("timed", level), lambda: timed_sample(self.panel(level)))
+        rules = self.settings.endpoint
+        if ulcer := rules.ulcer:
+            return self.keep(("timed", level), lambda: endpoint_sample(self.outcomes(ulcer), rules, level))
+        return self.keep(("timed", level), lambda: self._with_status(timed_sample(self.panel(level))))
+
+    def assessments(self) -> Assessments:
+        return self.keep("assessments", lambda: prepare_assessments(self.trial, self.settings.endpoint, self.included))
+
+    def outcomes(self, endpoint: Endpoint) -> Outcomes:
+        rules, patients = self.settings.endpoint, np.flatnonzero(self.included)
+        return self.keep(("outcomes", endpoint), lambda: derive_outcomes(self.assessments(), endpoint, rules, patients))
 
     def moves_sample(self, level: Level) -> Sample:
         return self.keep(("moves", level), lambda: moves_sample(self.panel(level)))
@@ -104,6 +128,9 @@ class Study:
         rest = {name: rows[name].to_numpy() for name in rows.columns if name not in {*columns, "site"}}
         return pd.DataFrame(columns | rest, copy=False)
 
+    def _with_status(self, sample: Sample) -> Sample:
+        return with_status(sample, left_for(self.trial, competing_reasons(self.trial, self.settings.endpoint)))
+
     @cached_property
     def _id_type(self) -> pd.CategoricalDtype:
         return pd.CategoricalDtype(self.trial.ids)
@@ -128,6 +155,8 @@ class Study:
         if self.arms:
             conditions.append(("No arm recorded", trial.patients[trial.roles.arm].notna().to_numpy()))
             conditions.append(("In an arm that is not compared", self.arms.group != NO_ARM))
+        if flag := settings.endpoint.per_protocol:
+            conditions.append((f"Not per protocol ({quoted(flag)})", marked_yes(patient_column(trial, flag))))
         if settings.subgroup:
             conditions.append(
                 (f"Outside the subgroup ({settings.subgroup.describe()})", in_subgroup(trial, settings.subgroup))

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from msm_core.analysis.comparison import MODEL_TITLES, ModelResult, baseline_rates, cox_cluster, fit_level
+from msm_core.analysis.endpoint_wording import endpoint_method, endpoint_warnings, population_note
 from msm_core.analysis.findings import differences, headline, is_worsening, meaning
 from msm_core.analysis.study import Study
 from msm_core.output.forest import forest_chart
@@ -26,10 +27,13 @@ def comparison_section(study: Study, level: Level) -> Section:
         cards=tuple(_card(study, result) for result in results),
         figures=_forest(study, results),
         caption=_forest_caption(study, results),
-        points=tuple(differences(study, results) if level == "patient" else _site_points(results)),
+        points=(*differences(study, results), *population_note(study)) if level == "patient" else _site_points(results),
         tables=(Table(f"All {level}-level estimates", _estimates(results), folded=True),),
-        warnings=tuple(f"{MODEL_TITLES[result.model]}: {note}" for result in results for note in result.warnings),
-        method=" ".join(_method(study, result) for result in results),
+        warnings=(
+            *(endpoint_warnings(study) if level == "patient" else ()),
+            *(f"{MODEL_TITLES[result.model]}: {note}" for result in results for note in result.warnings),
+        ),
+        method=" ".join([*endpoint_method(study), *(_method(study, result) for result in results)]),
     )
 
 
@@ -113,21 +117,26 @@ def _forest_caption(study: Study, results: Sequence[ModelResult]) -> str:
     effects = [effect for result in results for effect in result.effects if effect.estimable]
     if study.arms is None or not effects:
         return ""
-    recovery = "" if all(is_worsening(study, e) for e in effects) else " (for a move to a better state, the right does)"
+    good = dict.fromkeys(
+        "a move to a better state" if effect.move else "healing"
+        for effect in effects
+        if not is_worsening(study, effect)
+    )
+    recovery = f" (for {' or '.join(good)}, the right does)" if good else ""
     return (
         f"Left of the dashed line favours {study.arms.names[1]}{recovery}. Lines are 95% intervals: one that crosses "
         "the dashed line is compatible with no effect. Rows with arrows are the multi-state model's hazard ratios."
     )
 
 
-def _site_points(results: Sequence[ModelResult]) -> list[str]:
-    return [
+def _site_points(results: Sequence[ModelResult]) -> tuple[str, ...]:
+    return (
         f"Here each of the {results[0].units:,} skin sites is followed on its own, allowing for which site it is. "
         "Sites on one patient are alike, so each model allows for that too: without it the intervals would be too "
         "narrow.",
         "The logistic and Cox ratios compare equally frail patients, so they tend to lie a little further from 1 "
         "than ratios for the whole population.",
-    ]
+    )
 
 
 def _estimates(results: Sequence[ModelResult]) -> pd.DataFrame:

@@ -1,12 +1,13 @@
 """The rows that each kind of model analyses, and who that leaves out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from msm_core.arrays import Bools, run_ends, run_starts, seen_before
 from msm_core.panel.derivation import Exclusion, Panel
+from msm_core.panel.exits import CENSORED, COMPETING, EVENT
 from msm_core.panel.states import NO_STATE
 from msm_core.panel.trial import Trial
 
@@ -46,12 +47,23 @@ def binary_sample(trial: Trial, panel: Panel) -> Sample:
     """One row per unit, with `event`: ever reaching the event state or, for mRS, being in it at the chosen visit."""
     states = panel.states
     if states.visit is None:
-        ever = timed_sample(panel, states.binary_event)
-        return Sample(ever.rows.drop(columns="time"), f"ever {ever.outcome}", ever.exclusions)
+        return without_time(timed_sample(panel, states.binary_event))
     at_visit = visit_sample(trial, panel, states.visit)
     rows = at_visit.rows[UNIT_COLUMNS].assign(event=(at_visit.rows["state"] >= states.binary_event).astype(int))
     outcome = f"{states.or_worse(states.binary_event)} at {trial.time_unit} {states.visit:g}"
     return Sample(rows, outcome, at_visit.exclusions)
+
+
+def without_time(timed: Sample) -> Sample:
+    """Whether the event ever happened."""
+    return Sample(timed.rows.drop(columns="time"), f"ever {timed.outcome}", timed.exclusions)
+
+
+def with_status(sample: Sample, competes: Bools) -> Sample:
+    """Add `status`, which tells competing exits from censoring. `competes` is for each of the trial's patients."""
+    rows = sample.rows
+    status = np.select([rows["event"] == 1, competes[rows["patient"]]], [EVENT, COMPETING], CENSORED)
+    return replace(sample, rows=rows.assign(status=status))
 
 
 def visit_sample(trial: Trial, panel: Panel, visit: float) -> Sample:

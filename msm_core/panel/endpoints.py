@@ -1,0 +1,223 @@
+"""New ulcers and healing, site by site and then for each patient, by the rules of `endpoint_rules.RULES`."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from msm_core.arrays import Bools, Floats, Ints, run_starts
+from msm_core.columns import require_columns
+from msm_core.errors import InputError
+from msm_core.panel.assessments import Assessments, prepare_assessments
+from msm_core.panel.derivation import Exclusion, Level
+from msm_core.panel.endpoint_rules import ENDPOINT_NAMES, RULES, Endpoint, EndpointRules
+from msm_core.panel.exits import CENSORED, COMPETING, DEATH, EVENT, left_for, reasons_like
+from msm_core.panel.loading import build_trial
+from msm_core.panel.roles import NO_COLUMN, Roles
+from msm_core.panel.samples import UNIT_COLUMNS, Sample
+from msm_core.panel.scales import NO_GRADE, SKIN
+from msm_core.panel.trial import Trial
+from msm_core.phrases import counted, first_few
+
+THRESHOLDS: dict[Endpoint, str] = {"cat1": "1", "cat2": "2", "cat3": "3"}
+RULE_TYPE = pd.CategoricalDtype(list(RULES))
+OUTCOMES = np.array([outcome for outcome, _ in RULES.values()])
+
+
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    """One endpoint. Both tables have `unit`, `patient`, `site`, `rule`, `outcome`, `time` and `status`.
+
+    `time` is NaN, and `status` means nothing, unless the outcome is yes or no.
+    """
+
+    endpoint: Endpoint
+    sites: pd.DataFrame
+    patients: pd.DataFrame
+
+
+def derive_endpoints(
+    data: pd.DataFrame,
+    *,
+    subject: str,
+    time: str,
+    site: str,
+    grade: str,
+    exit_reason: str | None = None,
+    exit_time: str | None = None,
+    device_confirmed: str | None = None,
+) -> pd.DataFrame:
+    """Derive new Category 1+, 2+ and 3+ ulcers and healing from one row per patient, visit and skin site.
+
+    Parameters
+    ----------
+    time
+        Time from randomisation. A site's baseline is its latest row at or before time 0.
+    grade
+        0, A, 1, 2, 3, 4 or U; a reason for not assessing the site, such as NA004; or empty.
+    exit_reason, exit_time
+        `died` and `withdrew_clinical` compete with the event. Rows after the exit are left out, with a warning.
+    device_confirmed
+        Where this is 1, a device-related ulcer (NA007) counts as Category 2.
+
+    Returns
+    -------
+    One row per patient, `endpoint` (cat2, cat1, cat3, healing) and `site`, and one for the patient, as `level` says.
+    `outcome` is yes, no, unknown or not_applicable. Rows that are `evaluable` have an `event` and a `time`, and
+    those of patients a `status` (0 censored, 1 event, 2 competing). `rule` names the rules used; `note` words them.
+    """
+    names = [subject, time, site, grade, exit_reason, exit_time, device_confirmed]
+    require_columns(data, names)
+    _refuse_conflicts(data, [subject, time, site], grade)
+    roles = Roles(
+        subject=subject,
+        time=time,
+        state=grade,
+        site=site,
+        arm=NO_COLUMN,
+        centre=NO_COLUMN,
+        exit_reason=exit_reason or NO_COLUMN,
+        exit_time=exit_time or NO_COLUMN,
+        time_unit="day",
+        scale="skin",
+    )
+    trial = build_trial(data[list(dict.fromkeys(filter(None, names)))].reset_index(drop=True), roles)
+    rules = EndpointRules(device_confirmed=device_confirmed or NO_COLUMN)
+    assessments = prepare_assessments(trial, rules, np.ones(len(trial.ids), dtype=bool))
+    unread = len(data) - len(trial.grades)
+    lost = [f"Left out {counted(unread, 'row')} that repeated another or had no id, time or site."] if unread else []
+    for note in (*lost, *assessments.notes):
+        warnings.warn(note, stacklevel=2)
+    table = endpoint_table(trial, assessments, rules, np.arange(len(trial.ids)))
+    if data[subject].dtype.kind in "iuf":  # So that the result can be merged with the caller's own table.
+        table["patient"] = pd.to_numeric(table["patient"]).astype(data[subject].dtype)
+    return table
+
+
+def derive_outcomes(assessments: Assessments, endpoint: Endpoint, rules: EndpointRules, patients: Ints) -> Outcomes:
+    """`patients` are the ascending positions of everyone whom the assessments were prepared for."""
+    sites = _site_outcomes(assessments, endpoint)
+    owner = np.searchsorted(patients, sites["patient"])
+    outcome, site_time = sites["outcome"].to_numpy(), sites["time"].to_numpy()
+    yes, no, unknown, excused = (
+        np.bincount(owner, outcome == name, len(patients)) > 0 for name in ("yes", "no", "unknown", "not_applicable")
+    )
+    earliest = _extreme(np.fmin, owner[outcome == "yes"], site_time[outcome == "yes"], len(patients))
+    latest = _extreme(np.fmax, owner, site_time, len(patients))
+    time = np.where(yes, earliest, latest)
+    if endpoint != "healing":
+        rule = _first_that_holds({"P1": yes, "P2": no & ~unknown & ~excused, "P3": no}, "P4")
+    elif rules.healed == "first":
+        rule = _first_that_holds({"F1": yes, "F2": no, "Q5": unknown}, "Q1")
+    else:
+        rule, time = _first_that_holds({"Q3": no, "Q2": yes & ~unknown, "Q4": yes, "Q5": unknown}, "Q1"), latest
+    people = pd.DataFrame({"unit": patients, "patient": patients, "site": 0})
+    return Outcomes(endpoint, sites, _judged(people, rule, time, assessments.competes))
+
+
+def endpoint_sample(outcomes: Outcomes, rules: EndpointRules, level: Level) -> Sample:
+    """The evaluable units, in the layout of `timed_sample`."""
+    units = outcomes.sites if level == "site" else outcomes.patients
+    evaluable = units["time"].notna()
+    rows = units[evaluable].assign(event=(units["status"] == EVENT).astype(int)[evaluable])
+    exclusions = tuple(
+        Exclusion(RULES[rule][1], left_out.to_numpy())
+        for rule, left_out in units[~evaluable].groupby("rule", observed=True)["patient"]
+    )
+    if outcomes.endpoint != "healing":
+        phrase = f"developing a new Category {THRESHOLDS[outcomes.endpoint]}+ ulcer"
+    elif level == "site":
+        phrase = "healing from Category 2"
+    else:
+        phrase = f"healing {'every' if rules.healed == 'last' else 'at least one'} baseline Category 2 ulcer"
+    return Sample(rows[[*UNIT_COLUMNS, "time", "event", "status"]].reset_index(drop=True), phrase, exclusions)
+
+
+def endpoint_table(trial: Trial, assessments: Assessments, rules: EndpointRules, patients: Ints) -> pd.DataFrame:
+    """All four endpoints, as `derive_endpoints` returns them."""
+    parts = []
+    for endpoint in ENDPOINT_NAMES:
+        outcomes = derive_outcomes(assessments, endpoint, rules, patients)
+        parts += [outcomes.patients.assign(endpoint=endpoint, level="patient")]
+        parts += [outcomes.sites.assign(endpoint=endpoint, level="site")]
+    rows = pd.concat(parts).sort_values("patient", kind="stable", ignore_index=True)
+    evaluable, whole = rows["time"].notna(), rows["level"] == "patient"
+    ending = "+" + pd.Series(exit_rule(trial, rows), dtype=object)
+    return pd.DataFrame(
+        {
+            "patient": trial.ids[rows["patient"]],
+            "endpoint": rows["endpoint"],
+            "level": rows["level"],
+            "site": np.where(whole, None, np.array(trial.sites or ("",), dtype=object)[rows["site"]]),
+            "outcome": rows["outcome"],
+            "evaluable": evaluable.astype(int),
+            "event": (rows["status"] == EVENT).astype(float).where(evaluable),
+            "time": rows["time"],
+            "status": rows["status"].astype(float).where(evaluable & whole),
+            "rule": rows["rule"].astype(object) + ending.where(evaluable & whole, ""),
+            "note": rows["rule"].map({rule: wording for rule, (_, wording) in RULES.items()}).astype(object),
+        }
+    )
+
+
+def exit_rule(trial: Trial, rows: pd.DataFrame) -> np.ndarray:
+    """The key of `EXIT_RULES` that gave each row its status."""
+    status, died = rows["status"], left_for(trial, reasons_like(trial, DEATH))[rows["patient"]]
+    return np.select([status == EVENT, status == CENSORED, died], ["C1", "C4", "C2"], "C3")
+
+
+def _site_outcomes(assessments: Assessments, endpoint: Endpoint) -> pd.DataFrame:
+    sites = assessments.sites
+    position, time, grade = (assessments.follow_up[name].to_numpy() for name in ("position", "time", "grade"))
+    baseline, graded = sites["baseline"].to_numpy(), grade != NO_GRADE
+    threshold = SKIN.grades.index(THRESHOLDS.get(endpoint, "1"))
+    reached = np.flatnonzero(graded & (grade < threshold) if endpoint == "healing" else grade >= threshold)
+    reached = reached[run_starts(position[reached])]
+    first = np.full(len(sites), np.nan)
+    first[position[reached]] = time[reached]
+    last = _extreme(np.fmax, position[graded], time[graded], len(sites))
+    happened, unseen = ~np.isnan(first), np.isnan(last)
+    if endpoint == "healing":
+        rule = _first_that_holds({"H1": baseline != SKIN.grades.index("2"), "H2": unseen, "H3": happened}, "H4")
+    else:
+        conditions = {
+            "S1": baseline >= threshold,
+            "S2": sites["not_assessable"].to_numpy(),
+            "S3": baseline == NO_GRADE,
+            "S4": np.bincount(position, minlength=len(sites)) == 0,
+            "S5": unseen,
+            "S6": happened,
+        }
+        rule = _first_that_holds(conditions, "S7")
+    return _judged(sites[UNIT_COLUMNS], rule, np.where(happened, first, last), assessments.competes)
+
+
+def _first_that_holds(conditions: dict[str, Bools], otherwise: str) -> Ints:
+    """Each row's rule, as a position in `RULES`."""
+    code = list(RULES).index
+    return np.select(list(conditions.values()), [code(rule) for rule in conditions], code(otherwise))
+
+
+def _extreme(pick: np.ufunc, group: Ints, values: Floats, groups: int) -> Floats:
+    found = np.full(groups, np.nan)
+    pick.at(found, group, values)
+    return found
+
+
+def _judged(units: pd.DataFrame, rule: Ints, time: Floats, competes: Bools) -> pd.DataFrame:
+    outcome = OUTCOMES[rule]
+    return units.assign(
+        rule=pd.Categorical.from_codes(rule, dtype=RULE_TYPE),
+        outcome=outcome,
+        time=np.where((outcome == "yes") | (outcome == "no"), time, np.nan),
+        status=np.select([outcome == "yes", competes[units["patient"]]], [EVENT, COMPETING], CENSORED),
+    )
+
+
+def _refuse_conflicts(data: pd.DataFrame, keys: list[str], grade: str) -> None:
+    distinct = data[[*keys, grade]].dropna(subset=keys).drop_duplicates()
+    clashes = distinct[distinct.duplicated(keys)].drop_duplicates(keys)
+    if len(clashes):
+        places = (f"{patient} ({site}, time {time})" for patient, time, site in clashes[keys].to_numpy())
+        raise InputError(f"One visit gives a site two different grades for {first_few(places)}. Keep one row of each.")
