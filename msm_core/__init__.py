@@ -7,6 +7,7 @@ from msm_core.reading.table import read_table
 from msm_core.regression.cox import fit_cox
 from msm_core.regression.fine_gray import fit_fine_gray
 from msm_core.regression.logistic import fit_logistic
+from msm_core.regression.ordinal import fit_ordinal
 
 __all__ = [
     "FitError",
@@ -17,5 +18,6 @@ __all__ = [
     "fit_fine_gray",
     "fit_logistic",
     "fit_msm",
+    "fit_ordinal",
     "read_table",
 ]
