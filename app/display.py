@@ -85,7 +85,7 @@ def source_line(study: Study) -> None:
     settings = study.settings
     adjusted = [f"Adjusted for {', '.join(settings.covariates)}."] if settings.covariates else []
     subgroup = [f"Subgroup {settings.subgroup.describe()}."] if settings.subgroup else []
-    caption(" ".join([about, *subgroup, *adjusted]))
+    caption(" ".join([about, *subgroup, *adjusted, settings.multistate.departures(study.trial.time_unit)]))
 
 
 def section(key: Hashable, build: Callable[[], Section]) -> None:
@@ -136,7 +136,7 @@ def frame(rows: pd.DataFrame) -> None:
     formats = {
         name: st.column_config.NumberColumn(format="%.4g")
         for name, column in shown.items()
-        if column.dtype.kind == "f" and not column.abs().max() >= 1e4
+        if column.dtype.kind == "f" and not column.abs().max() >= 1e4 and not column.equals(column.round(2))
     }
     mixed = {name: "string" for name, dtype in shown.dtypes.items() if dtype.kind == "O"}
     height: int | Literal["content"] = "content" if len(rows) <= 16 else 420

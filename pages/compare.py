@@ -4,10 +4,10 @@ from functools import partial
 
 import streamlit as st
 
-from app import controls, display, session
+from app import display, multistate_controls, session
 from msm_core.analysis.comparison import multistate_fit
 from msm_core.output.comparison import comparison_section
-from msm_core.output.prevalence import METHOD_NAMES, prevalence_section
+from msm_core.output.prevalence import prevalence_section
 
 study = display.require_study()
 for assumption in study.arms.assumptions if study.arms else ():
@@ -16,17 +16,11 @@ for assumption in study.arms.assumptions if study.arms else ():
 display.section("patient comparison", lambda: comparison_section(study, "patient"))
 
 if fit := multistate_fit(study, "patient"):
+    with display.guarded():
+        multistate_controls.offer_change_point(study, fit)
     method = session.settings().view.prevalence
-    display.section(("prevalence", method), partial(prevalence_section, study, fit, "patient", method))
-    controls.choose(
-        "Observed shares",
-        "view.prevalence",
-        method,
-        METHOD_NAMES,
-        help="The classical method keeps those who reached the final state for ever but drops everyone else on "
-        "leaving, so it misleads when many are discharged early.",
-        radio=True,
-    )
+    display.section(("prevalence", "patient", method), partial(prevalence_section, study, fit, "patient", method))
+    multistate_controls.prevalence_method()
 
 if "site" in study.levels:
     # Drawn last, so that everything above is on screen while these slower fits run.

@@ -1,5 +1,110 @@
-"""Not built yet."""
+"""How do patients move between states, how fast, and where is the model wrong?"""
+
+from collections.abc import Callable
+from functools import partial
 
 import streamlit as st
 
-st.subheader("Not built yet")
+from app import controls, display, jobs, multistate_controls, session
+from msm_core.analysis.comparison import fit_model
+from msm_core.analysis.multistate import compares_arms
+from msm_core.analysis.multistate_questions import chosen_patient, prediction_window
+from msm_core.markov.result import MultiStateFit
+from msm_core.output.multistate import checks
+from msm_core.output.multistate.moves import occupancy_section, rates_section
+from msm_core.output.multistate.predictions import arm_difference_section, patient_section
+from msm_core.output.prevalence import prevalence_section
+from msm_core.output.section import Section
+from msm_core.progress import Progress
+
+study = display.require_study()
+view = session.settings().view.multistate
+level = view.level if view.level in study.levels else "patient"
+unit = study.trial.time_unit
+
+if len(study.levels) > 1:
+    controls.choose(
+        "Follow",
+        "view.multistate.level",
+        level,
+        {"patient": "Each patient's worst site", "site": "Each skin site"},
+        help="Following every site uses more of the data, and allows for sites on one patient being alike.",
+        radio=True,
+    )
+with st.expander("Change the model: allowed moves, shared effects, changing rates"):
+    multistate_controls.model(study, level)
+with st.spinner("Fitting the multi-state model"):
+    result = fit_model(study, "multistate", level)
+if not isinstance(result.fit, MultiStateFit):
+    st.subheader("The multi-state model could not be fitted", anchor=False)
+    display.warning(result.failure or "")
+    st.stop()
+fit: MultiStateFit = result.fit
+start, horizon = prediction_window(study, view, level)
+
+
+def on_request(name: str, work: Callable[[Progress], Section], button: str, help: str) -> None:
+    with display.guarded():
+        if section := jobs.in_background(name, (session.study_key(), level), work, button=button, help=help):
+            display.show(section)
+
+
+moves, predictions, fitting = st.tabs(["Moves", "Predictions", "Checks"], key="multi-state tab", on_change="rerun")
+if moves.open:
+    with moves:
+        display.section(("rates", level), lambda: rates_section(study, fit, level))
+        display.section(("occupancy", level, horizon), lambda: occupancy_section(study, fit, level, horizon))
+
+if predictions.open:
+    with predictions:
+        with st.columns(3)[0]:
+            multistate_controls.time_input(
+                f"Look ahead to {unit}", "horizon", horizon, "Past the trial's follow-up, a prediction is a guess."
+            )
+        if compares_arms(fit):
+            display.section(("difference", level, horizon), lambda: arm_difference_section(study, fit, level, horizon))
+        st.divider()
+        with st.columns(3)[0]:
+            multistate_controls.time_input(
+                f"One patient, starting at {unit}", "start", start, "The time at which the patient's state is known."
+            )
+        multistate_controls.patient(fit)
+        patient = chosen_patient(fit, view)
+        display.section(
+            ("one patient", level, start, horizon, *patient.items()),
+            lambda: patient_section(study, fit, level, patient, start, horizon),
+        )
+
+if fitting.open:
+    with fitting:
+        # Each check refits the model, which with a frailty takes too long to do unasked.
+        slow = fit.variance is not None
+        if slow:
+            on_request(
+                "assumptions",
+                lambda _: checks.assumptions_section(study, fit, level),
+                "Test the assumptions",
+                "Refits the frailty model several times.",
+            )
+        else:
+            display.section(("assumptions", level), lambda: checks.assumptions_section(study, fit, level))
+        if level == "patient":
+            multistate_controls.offer_change_point(study, fit)
+        method = session.settings().view.prevalence
+        display.section(("prevalence", level, method), lambda: prevalence_section(study, fit, level, method))
+        multistate_controls.prevalence_method()
+        display.section(("moves by gap", level), lambda: checks.moves_by_gap_section(study, fit, level))
+        on_request(
+            "moves test",
+            partial(checks.simulated_test_section, fit, level),
+            "Test these differences by simulation",
+            f"Simulates and refits {checks.SIMULATED_TRIALS} trials from the model.",
+        )
+        if compares_arms(fit) and level == "patient":
+            display.section("effect patterns", lambda: checks.effect_patterns_section(study, fit, level))
+        on_request(
+            "bootstrap",
+            partial(checks.bootstrap_section, study, fit, level),
+            "Check the intervals by resampling patients",
+            f"Refits the model to {checks.RESAMPLES} resamples of whole patients (a bootstrap).",
+        )

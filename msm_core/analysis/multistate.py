@@ -1,5 +1,6 @@
 """The multi-state model of a study."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from msm_core.analysis.multistate_choices import NamedMove, allowed_moves, tied_
 from msm_core.analysis.study import TREATMENT, Study
 from msm_core.arrays import Floats
 from msm_core.markov.fit import fit_msm
-from msm_core.markov.prevalence import PrevalenceMethod, prevalence
+from msm_core.markov.prevalence import PrevalenceMethod, expected_shares, prevalence
 from msm_core.markov.result import MultiStateFit
 from msm_core.panel.derivation import Level
 from msm_core.panel.samples import Sample, moves_sample
@@ -92,12 +93,37 @@ def prevalence_times(study: Study, level: Level) -> Floats:
     return np.arange(np.ceil(times[0] / step), np.floor(end / step) + 1) * step
 
 
+def compares_arms(fit: MultiStateFit) -> bool:
+    return any(term.name == TREATMENT for term in fit._engine.model.design.terms)
+
+
+def arm_names(study: Study, fit: MultiStateFit, level: Level) -> tuple[str, ...]:
+    """The groups that the fit has patients in: both arms, the only one left, or everyone together."""
+    if compares_arms(fit):
+        return study.group_names
+    return (study.group_names[study.group[multistate_sample(study, level).rows["patient"].iloc[0]]],)
+
+
+def _snap(study: Study) -> Callable[[Floats], Floats] | None:
+    """Stroke visits scatter around a few planned times, and are counted at those."""
+    return study.trial.schedule.snap if study.trial.scale.kind == "mrs" else None
+
+
 def study_prevalence(study: Study, fit: MultiStateFit, level: Level, method: PrevalenceMethod) -> pd.DataFrame:
     """Observed and expected prevalence, with an `arm` column."""
-    engine = fit._engine
-    compared = any(term.name == TREATMENT for term in engine.model.design.terms)
-    snap = study.trial.schedule.snap if study.trial.scale.kind == "mrs" else None
-    table = prevalence(engine, prevalence_times(study, level), TREATMENT if compared else None, method, snap)
-    if compared:
-        return table.assign(arm=np.array(study.group_names)[table["group"].astype(int)]).drop(columns="group")
-    return table.assign(arm=study.group_names[study.group[study.moves_sample(level).rows["patient"].iloc[0]]])
+    by = TREATMENT if compares_arms(fit) else None
+    table = prevalence(fit._engine, prevalence_times(study, level), by, method, _snap(study))
+    group = table.pop("group").astype(int) if by else np.zeros(len(table), dtype=int)
+    return table.assign(arm=np.array(arm_names(study, fit, level))[group])
+
+
+def study_occupancy(study: Study, fit: MultiStateFit, level: Level, horizon: float) -> pd.DataFrame:
+    """The expected `share` in each `state`, by `arm` and `time`."""
+    times = np.linspace(prevalence_times(study, level)[0], horizon, 41)
+    shares = expected_shares(fit._engine, times, TREATMENT if compares_arms(fit) else None, _snap(study))
+    cells = [arm_names(study, fit, level), times, fit._engine.model.structure.states]
+    return (
+        pd.MultiIndex.from_product(cells, names=["arm", "time", "state"])
+        .to_frame(index=False)
+        .assign(share=shares.ravel())
+    )

@@ -9,6 +9,7 @@ import numpy as np
 from msm_core.arrays import Ints
 from msm_core.choices import Choices
 from msm_core.errors import InputError
+from msm_core.panel.derivation import Level
 from msm_core.panel.states import States
 from msm_core.phrases import first_few, quoted
 
@@ -34,6 +35,31 @@ class MultiStateChoices(Choices):
     """Whether a missing mRS score means "alive, score unknown" instead of being skipped."""
     patient_frailty: bool = False
     """Whether a patient's sites share a frailty, instead of the errors being clustered by patient."""
+
+    def departures(self, time_unit: str) -> str:
+        """How the model differs from the usual one, as a sentence; empty if it does not."""
+        times = first_few((f"{moment:g}" for moment in self.breaks), 12)
+        changes = {
+            "custom moves": self.moves is not None,
+            f"treatment effects tied ({EFFECT_PATTERNS[self.effects].partition(':')[0].lower()})": self.effects
+            != "free",
+            f"rates change at {time_unit} {times}": self.breaks,
+            "entry to the last state dated exactly": self.exact_entry,
+            "a missing score means alive": self.alive_unknown,
+            "a patient's sites share a frailty": self.patient_frailty,
+        }
+        made = [change for change, applies in changes.items() if applies]
+        return f"Multi-state model: {'; '.join(made)}." if made else ""
+
+
+class MultiStateView(Choices):
+    """What the Multi-state page predicts. None means the start, or the end, of the usual follow-up."""
+
+    level: Level = "patient"
+    start: float | None = None
+    horizon: float | None = None
+    patient: tuple[tuple[str, float | str], ...] = ()
+    """Covariate values of the patient to predict for; the rest take their mean."""
 
 
 def allowed_moves(states: States, choices: MultiStateChoices, counts: Ints) -> tuple[NamedMove, ...]:

@@ -1,6 +1,6 @@
 """Every choice that can change a result, in one frozen value."""
 
-from msm_core.analysis.multistate_choices import MultiStateChoices
+from msm_core.analysis.multistate_choices import MultiStateChoices, MultiStateView
 from msm_core.analysis.ordinal_choices import OrdinalChoices
 from msm_core.analysis.planning_choices import PlanningChoices
 from msm_core.analysis.sensitivity_choices import SensitivityChoices
@@ -20,6 +20,7 @@ class ViewChoices(Choices):
     """What single pages show. A `Study` never reads these: they are passed to the function that needs them."""
 
     prevalence: PrevalenceMethod = "aalen-johansen"
+    multistate: MultiStateView = MultiStateView()
     survival: SurvivalChoices = SurvivalChoices()
     ordinal: OrdinalChoices = OrdinalChoices()
     sensitivity: SensitivityChoices = SensitivityChoices()

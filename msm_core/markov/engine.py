@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit, logit
 
-from msm_core.arrays import Floats
+from msm_core.arrays import Bools, Floats
 from msm_core.inference.result import UNBOUNDED_ERROR, Z_95
 from msm_core.markov.model import Model
 from msm_core.markov.observations import Observations
@@ -39,6 +39,15 @@ class Engine:
         for direction in self.spread.T:
             variance += ((quantity(self.point + 1e-4 * direction) - value) / 1e-4) ** 2
         return value, np.sqrt(variance)
+
+    def undetermined(self, logarithm: Callable[[Floats], Floats]) -> Bools:
+        """Which values of a log-scale quantity move along a direction that the data leave undetermined."""
+        variances, axes = np.linalg.eigh(self.model_covariance)
+        value = logarithm(self.point)
+        loose = np.zeros(value.shape, dtype=bool)
+        for direction in axes.T[variances >= UNBOUNDED_ERROR**2]:
+            loose |= np.abs(logarithm(self.point + 0.1 * direction) - value) > 0.002
+        return loose
 
     def draw(self, generator: np.random.Generator) -> Floats:
         """Parameters drawn from their approximate posterior."""

@@ -51,6 +51,16 @@ class HiddenPaths:
             )
         return chances
 
+    def forecasts(self) -> tuple[Floats, Floats]:
+        """(visits, states) the chance of each true state given the record so far: before, and after, each visit."""
+        steps = self.steps(self.engine.point)
+        start, joint = self._joint(self.engine.point)
+        before, after = _normalised(start), _normalised(start)
+        for visits in self.rounds:
+            before[visits] = np.einsum("vi,vij->vj", after[visits - 1], steps[visits])
+            after[visits] = _normalised(np.einsum("vi,vij->vj", after[visits - 1], joint[visits]))
+        return before, after
+
     def most_likely(self) -> Ints:
         """(visits,) the single most likely path of each unit (Viterbi)."""
         start, joint = self._joint(self.engine.point)

@@ -1,6 +1,6 @@
 """Expected against observed prevalence of each state over time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Literal
 
 import numpy as np
@@ -28,14 +28,8 @@ def prevalence(
         raise InputError(f"There is no prevalence method {method!r}. Use 'aalen-johansen' or 'classical'.")
     model, moments = engine.model, np.unique(np.asarray(times, dtype=float))
     states = model.structure.states
-    seen = engine.observations.take((engine.observations.label >= 0) & (engine.observations.label < len(states)))
-    time = seen.time if snap is None else snap(seen.time)
-    group_of_pattern, groups = (
-        (np.zeros(len(model.design.patterns), int), [None]) if by is None else model.design.groups(by)
-    )
-    group = group_of_pattern[seen.pattern[seen.first]][np.cumsum(seen.first) - 1]
-
-    expected = probability_columns(*_expected(engine, seen, time, group, len(groups), moments))
+    seen, time, group, groups = _recorded_visits(engine, by, snap)
+    expected = probability_columns(*engine.with_errors(_expected(engine, seen, time, group, len(groups), moments)))
     observed, errors, followed = (np.empty((len(groups), len(moments), len(states))) for _ in range(3))
     for number in range(len(groups)):
         rows = group == number
@@ -61,10 +55,31 @@ def prevalence(
     return table.drop(columns="group") if by is None else table
 
 
+def expected_shares(
+    engine: Engine, times: Floats, by: str | None, snap: Callable[[Floats], Floats] | None = None
+) -> Floats:
+    """(groups, times, states) the expected prevalence alone, which is cheap enough for a fine grid of times."""
+    seen, time, group, groups = _recorded_visits(engine, by, snap)
+    return _expected(engine, seen, time, group, len(groups), times)(engine.point).reshape(len(groups), len(times), -1)
+
+
+def _recorded_visits(
+    engine: Engine, by: str | None, snap: Callable[[Floats], Floats] | None
+) -> tuple[Observations, Floats, Ints, list[Hashable]]:
+    """The visits that show one state, their times and groups, and the groups' names."""
+    label, design = engine.observations.label, engine.model.design
+    seen = engine.observations.take((label >= 0) & (label < len(engine.model.structure.states)))
+    time = seen.time if snap is None else snap(seen.time)
+    if by is None:
+        return seen, time, np.zeros(len(time), dtype=np.intp), [None]
+    group_of_pattern, groups = design.groups(by)
+    return seen, time, group_of_pattern[seen.pattern[seen.first]][np.cumsum(seen.first) - 1], groups
+
+
 def _expected(
     engine: Engine, seen: Observations, time: Floats, group: Ints, groups: int, moments: Floats
-) -> tuple[Floats, Floats]:
-    """The mean of each unit's own prediction, over the units that have entered by each time."""
+) -> Callable[[Floats], Floats]:
+    """The mean of each entered unit's own prediction at each time, as a function of the parameters."""
     model, recording = engine.model, engine.model.recording
     first = np.flatnonzero(seen.first)
     code = recording.codes(seen)[first]
@@ -83,7 +98,7 @@ def _expected(
         recorded = np.where(taken_as_true[:, None], true, true @ recording.error_matrix(point[model.recording_part]))
         return np.where(totals[:, None] > 0, sum_by(cell, recorded * share, cells), np.nan)
 
-    return engine.with_errors(shares)
+    return shares
 
 
 class _Paths:

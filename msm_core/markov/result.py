@@ -1,6 +1,6 @@
 """A fitted multi-state model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike
 
 from msm_core.arrays import Floats
 from msm_core.errors import InputError
-from msm_core.inference.result import UNBOUNDED_ERROR, Fit
+from msm_core.inference.result import Z_95, Fit
 from msm_core.inference.testing import hochberg
+from msm_core.markov.arm_difference import arm_difference
 from msm_core.markov.engine import Engine, probability_columns
 from msm_core.markov.hidden_paths import HiddenPaths
+from msm_core.markov.prediction import Covariates, Prediction
 from msm_core.markov.prevalence import PrevalenceMethod, prevalence
-from msm_core.markov.structure import Move
+from msm_core.markov.structure import Move, State
 from msm_core.phrases import quoted
 
 BASELINE = "(baseline)"
@@ -49,6 +51,32 @@ class MultiStateFit(Fit):
             raise InputError(f"The model has no term {quoted(term)}. The terms are listed by tidy().")
         p_values = self.tidy()["p_value"].to_numpy()[list(rows.values())]
         return float(hochberg(p_values)) if np.isfinite(p_values).any() else np.nan
+
+    def variance_interval(self) -> tuple[float, float]:
+        """A 95% interval for the frailty's variance, made on the scale of its square root."""
+        if self.variance is None:
+            raise InputError("This model has no frailty. Fit it with `cluster` and `frailty='lognormal'`.")
+        spread, margin = np.sqrt(self.variance), Z_95 * np.sqrt(self._engine.covariance[-1, -1])
+        return float(max(spread - margin, 0) ** 2), float((spread + margin) ** 2)
+
+    def predict(self, covariates: Covariates | None = None, *, start: float | None = None) -> Prediction:
+        """Predictions for one kind of patient, such as `{"arm": "APM", "age": 80}`, from time `start`.
+
+        Covariates that are not given take their mean over subjects. `start` defaults to the earliest visit.
+        """
+        return Prediction(self._engine, covariates, start)
+
+    def arm_difference(
+        self, arm: str, *, event: Sequence[State], end: float, first_state_is_baseline: bool = True
+    ) -> pd.DataFrame:
+        """Each arm's `risk` of ever entering one of the `event` states by time `end`, its mean `event-free time`
+        from the earliest visit, and the second arm's value less the first's.
+
+        Every subject at risk is predicted under both arms, from their own first state and covariates. If first
+        states were recorded after treatment began, pass `first_state_is_baseline=False`: each arm then keeps its
+        own subjects, so that what treatment had already done is not averaged away.
+        """
+        return arm_difference(self._engine, arm, event, end, first_state_is_baseline)
 
     def prevalence(
         self, times: ArrayLike, *, by: str | None = None, method: PrevalenceMethod = "aalen-johansen"
@@ -101,9 +129,6 @@ class MultiStateFit(Fit):
         engine = self._engine
         part = engine.model.recording_part
         table = labels.assign(**probability_columns(*engine.with_errors(lambda point: quantity(point[part]))))
-        point = engine.point[part]
-        value = quantity(point).ravel()
-        for position in np.flatnonzero(~(np.sqrt(np.diag(engine.model_covariance))[part] < UNBOUNDED_ERROR)):
-            moved = quantity(point + 0.1 * np.eye(len(point))[position]).ravel()
-            table.loc[np.abs(moved - value) > 0.02 * np.minimum(value, 1 - value), ["conf_low", "conf_high"]] = np.nan
+        loose = engine.undetermined(lambda point: np.log(np.maximum(quantity(point[part]), 1e-300))).ravel()
+        table.loc[loose, ["conf_low", "conf_high"]] = np.nan
         return table

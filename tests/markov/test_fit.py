@@ -1,5 +1,4 @@
 from dataclasses import replace
-from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -13,22 +12,10 @@ from msm_core.inference.maximise import differenced_information
 from msm_core.markov.likelihood import Likelihood
 from msm_core.markov.prevalence import prevalence
 from msm_core.markov.structure import Structure
+from tests.markov.fits import R, fit, reference_fit
 from tests.reference import stored
 from tests.reference.multistate_cases import CASES, NEIGHBOUR_ERRORS
 from tests.trials import FORWARD, ILLNESS_DEATH, simulate_panel
-
-R = stored.answers("multistate")
-BASIC = {"subject": "unit", "time": "day", "state": "state", "transitions": list(FORWARD)}
-
-
-@cache
-def reference_fit(name):
-    data, arguments = CASES[name]
-    return fit_msm(stored.data(data), **arguments)
-
-
-def fit(data, **options):
-    return fit_msm(data, **(BASIC | options))
 
 
 @pytest.mark.parametrize("name", CASES)

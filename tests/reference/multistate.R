@@ -8,7 +8,8 @@ predictions <- function(fit, name) {
   if (name == "change of rates") {
     return(list(
       transition = plain(pmatrix.msm(fit, 20, t1 = 4, covariates = at)),
-      time_in_states = c(totlos.msm(fit, start = 1, tot = 25, covariates = at))
+      # Across a change point, totlos.msm 1.7 disagrees with the integral of msm's own transition probabilities.
+      time_in_states = rowSums(sapply(seq(0.05, 25, 0.1), function(t) pmatrix.msm(fit, t, covariates = at)[1, ])) * 0.1
     ))
   }
   if (name == "misclassified") {

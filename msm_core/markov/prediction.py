@@ -1,0 +1,160 @@
+"""What a fitted model predicts for one kind of patient, across any change points and averaged over any frailty."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from msm_core.arrays import Bools, Floats
+from msm_core.errors import InputError
+from msm_core.inference.result import Z_95
+from msm_core.markov.engine import Engine, probability_columns
+from msm_core.markov.propagator import expm
+from msm_core.markov.structure import Structure
+
+Covariates = Mapping[str, object]
+
+
+def travel(generators: Floats, durations: Floats) -> tuple[Floats, Floats]:
+    """Transition matrices, and their integrals over time, through successive periods.
+
+    `generators` is (batch, periods, n, n) and `durations` is (batch, periods); both results are (batch, n, n).
+    """
+    batch, periods, size = generators.shape[:3]
+    blocks = np.zeros((batch, periods, 2 * size, 2 * size))
+    blocks[:, :, :size, :size] = generators * durations[:, :, None, None]
+    blocks[:, :, :size, size:] = np.eye(size)
+    pieces = expm(blocks.reshape(-1, 2 * size, 2 * size)).reshape(blocks.shape)[:, :, :size]
+    matrix, integral = np.broadcast_to(np.eye(size), (batch, size, size)), np.zeros((batch, size, size))
+    for period in range(periods):
+        integral = integral + matrix @ pieces[:, period, :, size:] * durations[:, period, None, None]
+        matrix = matrix @ pieces[:, period, :, :size]
+    return matrix, integral
+
+
+def stopped_at(structure: Structure, rates: Floats, stops: Bools) -> Floats:
+    """Generators in which nobody leaves the `stops` states, so that being there means having ever reached them."""
+    return structure.generators(rates * ~stops[structure.origins])
+
+
+class Prediction:
+    """Predictions from time `start`. Each is a table with `estimate` and a 95% `conf_low` and `conf_high`."""
+
+    def __init__(self, engine: Engine, covariates: Covariates | None, start: float | None) -> None:
+        self._engine, self._model, self._structure = engine, engine.model, engine.model.structure
+        seen, design = engine.observations, engine.model.design
+        average = design.patterns[seen.pattern[seen.first]].mean(axis=0, keepdims=True)
+        self._covariates = design.with_values(average, covariates or {})
+        self.start = float(seen.time.min() if start is None else start)
+        if not np.isfinite(self.start):
+            raise InputError("A prediction must start at a finite time.")
+
+    def rates(self) -> pd.DataFrame:
+        """The rate of each move at `start`, per unit of time (at a frailty of one)."""
+        period = np.searchsorted(self._model.breaks, self.start, side="right")
+        labels = pd.DataFrame(self._structure.moves, columns=["from_state", "to_state"])
+        return self._positive(labels, lambda point: self._model.rates(point, self._covariates)[0, period])
+
+    def transition_probabilities(self, end: float) -> pd.DataFrame:
+        """The chance of being in `to_state` at time `end`, for someone in `from_state` at `start`."""
+        return self._pairs().assign(**probability_columns(*self._engine.with_errors(self._travel(end, 0))))
+
+    def time_in_states(self, end: float) -> pd.DataFrame:
+        """The time expected in `to_state` between `start` and `end`, for someone who begins in `from_state`."""
+        value, error = self._engine.with_errors(self._travel(end, 1))
+        span = max(end - self.start, 1e-300)
+        shares = probability_columns(value / span, error / span)
+        return self._pairs().assign(**{name: column * span for name, column in shares.items()})
+
+    def mean_stay(self) -> pd.DataFrame:
+        """How long someone in each state at `start` stays there before their next move."""
+        living = np.flatnonzero(~self._structure.absorbing)
+        labels = pd.DataFrame({"state": [self._structure.states[state] for state in living]})
+
+        def stay(point: Floats) -> Floats:
+            weights, _, time_at_risk = self._exits(point)
+            return weights @ time_at_risk.sum(axis=1)[:, living]
+
+        return self._positive(labels, stay)
+
+    def next_state(self) -> pd.DataFrame:
+        """The chance that the next move of someone in `from_state` at `start` is to `to_state`."""
+
+        def chances(point: Floats) -> Floats:
+            weights, rates, time_at_risk = self._exits(point)
+            return weights @ (rates * time_at_risk[:, :, self._structure.origins]).sum(axis=1)
+
+        labels = pd.DataFrame(self._structure.moves, columns=["from_state", "to_state"])
+        return labels.assign(**probability_columns(*self._engine.with_errors(chances)))
+
+    def chance_of_reaching(self, end: float = np.inf) -> pd.DataFrame:
+        """The chance of being in `to_state` at any moment up to `end` (by default, ever), from `from_state`."""
+        structure, size = self._structure, len(self._structure.states)
+        for_ever = end == np.inf
+        durations = self._durations(max([self.start, *self._model.breaks]) if for_ever else end)
+
+        def chances(point: Floats) -> Floats:
+            weights, rates = self._rates(point)
+            columns = []
+            for target, stops in enumerate(np.eye(size, dtype=bool)):
+                generators = stopped_at(structure, rates, stops)
+                matrices = travel(generators, np.tile(durations, (len(rates), 1)))[0]
+                finish = _eventually(structure, generators[0, -1], target) if for_ever else stops
+                columns.append(weights @ (matrices @ finish))
+            return np.column_stack(columns)
+
+        return self._pairs().assign(**probability_columns(*self._engine.with_errors(chances)))
+
+    def _rates(self, point: Floats) -> tuple[Floats, Floats]:
+        """Weights of the frailty's nodes, and the (nodes, periods, moves) rates at each."""
+        frailties, weights = self._model.frailties(point)
+        return weights, frailties[:, None, None] * self._model.rates(point, self._covariates)
+
+    def _durations(self, end: float) -> Floats:
+        if not self.start <= end < np.inf:
+            raise InputError(f"A prediction from time {self.start:g} cannot end at {end:g}. Choose a later time.")
+        return self._model.durations(np.array([self.start]), np.array([end]))
+
+    def _travel(self, end: float, part: int) -> Callable[[Floats], Floats]:
+        durations = self._durations(end)
+
+        def quantity(point: Floats) -> Floats:
+            weights, rates = self._rates(point)
+            by_node = travel(self._structure.generators(rates), np.tile(durations, (len(rates), 1)))[part]
+            return np.tensordot(weights, by_node, 1)
+
+        return quantity
+
+    def _exits(self, point: Floats) -> tuple[Floats, Floats, Floats]:
+        """Node weights, rates, and the (nodes, periods, states) time expected in each period before the next move."""
+        weights, rates = self._rates(point)
+        leaving = np.maximum(-np.einsum("kpii->kpi", self._structure.generators(rates)), 1e-300)
+        durations = self._model.durations(np.array([self.start]), np.array([np.inf]))[0, :, None]
+        hazards = leaving * durations
+        earlier = np.concatenate([np.zeros_like(hazards[:, :1]), np.cumsum(hazards[:, :-1], axis=1)], axis=1)
+        return weights, rates, np.exp(-earlier) * -np.expm1(-hazards) / leaving
+
+    def _pairs(self) -> pd.DataFrame:
+        states = self._structure.states
+        return pd.MultiIndex.from_product([states, states], names=["from_state", "to_state"]).to_frame(index=False)
+
+    def _positive(self, labels: pd.DataFrame, quantity: Callable[[Floats], Floats]) -> pd.DataFrame:
+        """Intervals on the log scale. A value that rests on an undetermined parameter is left empty."""
+
+        def logarithm(point: Floats) -> Floats:
+            return np.log(np.maximum(quantity(point), 1e-300))
+
+        value, error = self._engine.with_errors(logarithm)
+        value[self._engine.undetermined(logarithm)] = np.nan
+        with np.errstate(over="ignore"):
+            low, high = np.exp(value - Z_95 * error), np.exp(value + Z_95 * error)
+        return labels.assign(estimate=np.exp(value), conf_low=low, conf_high=high)
+
+
+def _eventually(structure: Structure, generator: Floats, target: int) -> Floats:
+    """Each state's chance of ever reaching the target under constant rates."""
+    chances = np.eye(len(generator))[target]
+    on_the_way = np.flatnonzero(np.isfinite(structure.distances[:, target]) & (chances == 0))
+    jumps = generator[on_the_way] / -np.diag(generator)[on_the_way, None]
+    chances[on_the_way] = np.linalg.lstsq(-jumps[:, on_the_way], jumps[:, target], rcond=1e-15)[0]
+    return chances

@@ -1,0 +1,134 @@
+"""How patients move between states, and how fast."""
+
+import itertools
+
+import altair as alt
+import numpy as np
+import pandas as pd
+
+from msm_core.analysis.comparison import fit_model
+from msm_core.analysis.findings import meaning
+from msm_core.analysis.multistate import arm_names, multistate_sample, study_occupancy
+from msm_core.analysis.multistate_questions import predictions_by_arm
+from msm_core.analysis.study import TREATMENT, Study
+from msm_core.inference.result import WEAK_ERROR
+from msm_core.markov.result import MultiStateFit
+from msm_core.output.chart_style import Chart, arm_colours, state_colour, state_colours, time_title
+from msm_core.output.multistate.diagram import state_diagram
+from msm_core.output.section import Figure, Section, Table
+from msm_core.panel.derivation import Level
+from msm_core.panel.states import NO_STATE
+from msm_core.phrases import move_name, number, p_text, percent, with_interval
+
+
+def at_level(title: str, level: Level) -> str:
+    return title if level == "patient" else f"{title} (site by site)"
+
+
+def intervals(table: pd.DataFrame) -> list[str]:
+    """Each row's estimate and interval as text. One too wide to mean anything is not estimable."""
+    absurd = table["conf_high"] > table["conf_low"] * np.exp(4 * WEAK_ERROR)
+    figures = table[["estimate", "conf_low", "conf_high"]].mask(absurd & (table["conf_low"] >= 0), axis=0)
+    return [with_interval(*row) for row in figures.to_numpy()]
+
+
+def rates_section(study: Study, fit: MultiStateFit, level: Level) -> Section:
+    unit, arms, result = study.trial.time_unit, arm_names(study, fit, level), fit_model(study, "multistate", level)
+    breaks = fit._engine.model.breaks
+    edges = [-np.inf, *breaks, np.inf]
+    figures, tables = [], []
+    for period, (start, end) in enumerate(itertools.pairwise(edges)):
+        name = "" if not len(breaks) else f"Before {unit} {end:g}" if period == 0 else f"From {unit} {start:g}"
+        moment = float(fit._engine.observations.time.min()) if period == 0 else start
+        rates = {arm: each.rates() for arm, each in predictions_by_arm(study, fit, level, {}, moment).items()}
+        moves = rates[arms[0]][["from_state", "to_state"]]
+        seen = (
+            _direct_changes(study, level, start, end).reindex(pd.MultiIndex.from_frame(moves), fill_value=0).to_numpy()
+        )
+        lines = [
+            moves.assign(arm=arm, text=[t.partition(" (")[0] for t in intervals(table)]) for arm, table in rates.items()
+        ]
+        labels = pd.concat([*lines, moves.assign(arm="", text=[f"{count:,} seen" for count in seen])])
+        states = [str(state) for state in fit._engine.model.structure.states]
+        figures.append(Figure(f"State diagram {name}".strip(), state_diagram(states, labels, arms, name)))
+        columns = {f"Rate, {arm}": intervals(table) for arm, table in rates.items()}
+        table = pd.DataFrame({"Move": [move_name(*move) for move in moves.to_numpy()], "Seen": seen, **columns})
+        if study.arms:
+            table["Hazard ratio"] = [with_interval(e.ratio, e.conf_low, e.conf_high) for e in result.effects]
+        tables.append(Table(f"Rates per {unit}, with 95% intervals. {name}".strip(" ."), table))
+    average = " for a patient with average covariates" if len(study.terms(level)) > (study.arms is not None) else ""
+    return Section(
+        title=at_level("How do patients move between states?", level),
+        lead=meaning(study, result),
+        figures=tuple(figures),
+        legend=tuple(zip(arms, arm_colours(arms), strict=True)),
+        caption=f"Each arrow shows its rate per {unit}{average}: at a rate of 0.05, the wait for that move averages "
+        f"20 {unit}s. “Seen” counts visits that went straight from the one state to the other.",
+        points=_frailty_point(fit),
+        tables=(*tables, *_covariate_table(fit)),
+        warnings=result.warnings,
+    )
+
+
+def _direct_changes(study: Study, level: Level, start: float, end: float) -> pd.Series:
+    rows = multistate_sample(study, level).rows.query(f"state != {NO_STATE}")
+    state, time = np.array(study.states.names)[rows["state"]], rows["time"].to_numpy()[:-1]
+    pairs = pd.DataFrame({"from_state": state[:-1], "to_state": state[1:]})
+    return pairs[(np.diff(rows["unit"]) == 0) & (time >= start) & (time < end)].value_counts()
+
+
+def _frailty_point(fit: MultiStateFit) -> tuple[str, ...]:
+    if fit.variance is None:
+        return ()
+    return (
+        f"The patient frailty has variance {with_interval(fit.variance, *fit.variance_interval())}, "
+        f"{p_text(fit.variance_p_value or np.nan)}: one patient in six moves at least "
+        f"{number(np.exp(np.sqrt(fit.variance)))} times as fast as the middle patient, whose rates are shown.",
+    )
+
+
+def _covariate_table(fit: MultiStateFit) -> tuple[Table, ...]:
+    table = fit.tidy(exponentiate=True)
+    table = table[~table["term"].str.startswith("(baseline") & (table["term"] != TREATMENT)]
+    if table.empty:
+        return ()
+    moves = [move_name(*move) for move in table[["from_state", "to_state"]].to_numpy()]
+    rows = pd.DataFrame(
+        {"Covariate": table["term"], "Move": moves, "Hazard ratio": intervals(table), "p": table["p_value"]}
+    )
+    return (Table("Effects of the other covariates", rows, folded=True),)
+
+
+def occupancy_section(study: Study, fit: MultiStateFit, level: Level, horizon: float) -> Section:
+    table, unit = study_occupancy(study, fit, level, horizon).dropna(), study.trial.time_unit
+    names, last = study.states.names, table["state"].iloc[-1]
+    at_end = table[(table["time"] == horizon) & (table["state"] == last)]
+    shares = " and ".join(
+        f"{percent(share)} ({arm})" for arm, share in zip(at_end["arm"], at_end["share"], strict=True)
+    )
+    figures = tuple(
+        Figure(f"Expected states over time: {arm}", _stack(rows, names, str(arm), unit))
+        for arm, rows in table.groupby("arm", sort=False)
+    )
+    return Section(
+        title=at_level("Where are patients expected to be?", level),
+        lead=f"At {unit} {horizon:g}, the share expected in {last} is {shares}.",
+        figures=figures,
+        per_row=len(figures),
+        legend=tuple(zip(names, state_colours(len(names)), strict=True)),
+        caption=f"The model's forecast for the {level}s it was fitted to, had all of them stayed in the trial.",
+    )
+
+
+def _stack(rows: pd.DataFrame, names: tuple[str, ...], arm: str, unit: str) -> Chart:
+    return (
+        alt.Chart(rows.assign(order=-rows["state"].map(names.index)), title=alt.Title(arm, fontSize=14), height=320)
+        .mark_area(opacity=1)
+        .encode(
+            x=alt.X("time:Q", title=time_title(unit), scale=alt.Scale(nice=False, zero=False)),
+            y=alt.Y("share:Q", title=None, stack="normalize", axis=alt.Axis(format="%")),
+            color=state_colour(names, legend=False),
+            order="order:Q",
+            tooltip=["state:N", alt.Tooltip("time:Q", format=".3~f"), alt.Tooltip("share:Q", format=".1%")],
+        )
+    )

@@ -1,0 +1,163 @@
+"""What the multi-state model predicts."""
+
+from collections.abc import Callable
+
+import altair as alt
+import numpy as np
+import pandas as pd
+
+from msm_core.analysis.multistate_questions import predictions_by_arm, study_arm_difference
+from msm_core.analysis.study import Study
+from msm_core.markov.prediction import Prediction
+from msm_core.markov.result import MultiStateFit
+from msm_core.output.chart_style import Chart, arm_colour, arm_colours
+from msm_core.output.multistate.moves import at_level, intervals
+from msm_core.output.section import Figure, Section, Table
+from msm_core.panel.derivation import Level
+from msm_core.phrases import NOT_ESTIMABLE, distinct_names, move_name, p_text, percent, with_interval
+
+FIGURES = ["estimate", "conf_low", "conf_high"]
+
+
+def arm_difference_section(study: Study, fit: MultiStateFit, level: Level, horizon: float) -> Section:
+    table = study_arm_difference(study, fit, level, horizon)
+    unit, (control, treated) = study.trial.time_unit, study.group_names
+    event = study.states.or_worse(study.states.timed_event)
+    table["arm"] = [control, treated, "Difference"] * 2
+    risk, free = table.iloc[:3], table.iloc[3:]
+    points, days = 100 * risk[FIGURES].iloc[2], free[FIGURES].iloc[2]
+    titles = (f"Risk of {event} by {unit} {horizon:g}", f"{unit.capitalize()}s free of {event}")
+    rows = pd.DataFrame(
+        [
+            [f"{titles[0]}, %", *_plain(100 * risk[FIGURES]), risk["p_value"].iloc[2]],
+            [titles[1], *_plain(free[FIGURES]), free["p_value"].iloc[2]],
+        ],
+        columns=distinct_names(["", control, treated, "Difference", "p"]),
+    )
+    stroke = study.trial.scale.kind == "mrs"
+    averaged = (
+        "Each arm keeps its own first scores, and those who had had the event by then, because treatment had "
+        "already acted. Event-free time is counted from the first visit."
+        if stroke
+        else f"Every {level} at risk is predicted under both arms, from their own first state and covariates."
+    )
+    return Section(
+        title=at_level("How much difference does treatment make?", level),
+        lead=f"By {unit} {horizon:g}, the risk of {event} is {percent(risk['estimate'].iloc[1])} with {treated} and "
+        f"{percent(risk['estimate'].iloc[0])} with {control}: a difference of {points.iloc[0]:+.1f} points "
+        f"({points.iloc[1]:+.1f} to {points.iloc[2]:+.1f}, {p_text(risk['p_value'].iloc[2])}).",
+        figures=(
+            Figure(titles[0], _bars(risk[:2], study.group_names, titles[0], "~%")),
+            Figure(titles[1], _bars(free[:2], study.group_names, titles[1], ".6~g")),
+        ),
+        per_row=2,
+        points=(
+            f"A {level} has {abs(days.iloc[0]):.1f} {'more' if days.iloc[0] > 0 else 'fewer'} event-free {unit}s with "
+            f"{treated} on average ({days.iloc[1]:+.1f} to {days.iloc[2]:+.1f}).",
+            "Unlike a later move's hazard ratio, these figures compare the groups as randomised. They assume that "
+            "those who left early would have gone on like those who stayed.",
+        ),
+        tables=(Table("Risk and event-free time, with 95% intervals", rows),),
+        method=f"Risk and event-free time come from the multi-state model. {averaged} Intervals are by the delta "
+        "method, with the sampling of patients added.",
+    )
+
+
+def _plain(figures: pd.DataFrame) -> list[str]:
+    return [with_interval(*row) for row in figures.to_numpy()]
+
+
+def _bars(rows: pd.DataFrame, arms: tuple[str, ...], title: str, number_format: str) -> Chart:
+    base = alt.Chart(rows[["arm", *FIGURES]]).encode(y=alt.Y("arm:N", title=None, sort=list(arms)))
+    x = alt.X("estimate:Q", title=None, axis=alt.Axis(format=number_format, tickCount=5))
+    return alt.layer(
+        base.mark_bar(opacity=0.45, size=24).encode(x=x, color=arm_colour(arms, legend=False)),
+        base.mark_rule(strokeWidth=2.5).encode(x="conf_low:Q", x2="conf_high:Q", color=arm_colour(arms, legend=False)),
+    ).properties(title=alt.Title(title, fontSize=14), height=160)
+
+
+def patient_section(
+    study: Study, fit: MultiStateFit, level: Level, patient: dict[str, float | str], start: float, horizon: float
+) -> Section:
+    unit, by_arm = study.trial.time_unit, predictions_by_arm(study, fit, level, patient, start)
+    structure, arms = fit._engine.model.structure, tuple(by_arm)
+    living = [state for state, ended in zip(structure.states, structure.absorbing, strict=True) if not ended]
+
+    def ask(question: Callable[[Prediction], pd.DataFrame]) -> pd.DataFrame:
+        table = pd.concat([question(each).assign(arm=arm) for arm, each in by_arm.items()], ignore_index=True)
+        return table[table["from_state"].isin(living)] if "from_state" in table else table
+
+    chances, stay = ask(lambda each: each.transition_probabilities(horizon)), ask(Prediction.mean_stay)
+    span = f"from {unit} {start:g} to {unit} {horizon:g}"
+    who = ", ".join(
+        f"{name} {value:g}" if isinstance(value, float) else f"{name} {value}" for name, value in patient.items()
+    )
+    example = chances[(chances["from_state"] == living[-1]) & (chances["to_state"] == structure.states[-1])]
+    outlook = " and ".join(f"{percent(row.estimate)} ({row.arm})" for row in example.itertuples())
+    stays = stay[["arm", "state"]].set_axis(["Arm", "State"], axis=1).assign(**{f"Mean stay, {unit}s": intervals(stay)})
+    next_state = ask(Prediction.next_state)
+    next_rows = pd.DataFrame(
+        {
+            "Arm": next_state["arm"],
+            "Move": [move_name(*move) for move in next_state[["from_state", "to_state"]].to_numpy()],
+            "Chance that it is the next, %": _percentages(next_state),
+        }
+    )
+    return Section(
+        title=at_level("What lies ahead for one patient?", level),
+        lead=f"Starting in {living[-1]} at {unit} {start:g}, the chance of being in {structure.states[-1]} at {unit} "
+        f"{horizon:g} is {outlook}.",
+        figures=tuple(
+            Figure(f"Outlook from {state}", _outlook(rows, arms, str(state)))
+            for state, rows in chances.groupby("from_state", sort=False)
+        ),
+        per_row=min(3, len(living)) if len(living) != 4 else 2,
+        legend=tuple(zip(arms, arm_colours(arms), strict=True)),
+        caption=f"Chances at {unit} {horizon:g}, with 95% intervals, for {who or 'an average patient'}.",
+        tables=(
+            Table("Mean stay before the next move", stays),
+            Table(f"Chance of each state {span}, %", _grid(chances, _percentages(chances)), folded=True),
+            Table("Which move comes next?", next_rows, folded=True),
+            _grid_table(f"Expected {unit}s in each state {span}", ask(lambda each: each.time_in_states(horizon)), 1),
+            _grid_table(
+                f"Chance of reaching each state {span}, %", ask(lambda each: each.chance_of_reaching(horizon)), 100
+            ),
+            _grid_table(
+                "Chance of ever reaching each state, were these rates to last, %",
+                ask(Prediction.chance_of_reaching),
+                100,
+            ),
+        ),
+    )
+
+
+def _percentages(table: pd.DataFrame, factor: float = 100) -> list[str]:
+    return [
+        NOT_ESTIMABLE if np.isnan(row).any() else "{:.1f} ({:.1f} to {:.1f})".format(*row)
+        for row in factor * table[FIGURES].to_numpy()
+    ]
+
+
+def _grid_table(title: str, table: pd.DataFrame, factor: float) -> Table:
+    return Table(title, _grid(table, _percentages(table, factor)), folded=True)
+
+
+def _grid(table: pd.DataFrame, cells: list[str]) -> pd.DataFrame:
+    """A row for each arm and starting state, and a column for each state reached."""
+    targets = list(table["to_state"].unique())
+    labels = table[["arm", "from_state"]].to_numpy()[:: len(targets)]
+    body = np.column_stack([labels, np.reshape(cells, (-1, len(targets)))])
+    return pd.DataFrame(body, columns=distinct_names(["Arm", "Starting in", *targets]))
+
+
+def _outlook(rows: pd.DataFrame, arms: tuple[str, ...], origin: str) -> Chart:
+    base = alt.Chart(rows).encode(
+        y=alt.Y("to_state:N", title=None, sort=list(rows["to_state"].unique()), axis=alt.Axis(labelOverlap=False)),
+        yOffset=alt.YOffset("arm:N", sort=list(arms)),
+        color=arm_colour(arms, legend=False),
+        tooltip=["arm:N", "to_state:N", alt.Tooltip("estimate:Q", format=".1%")],
+    )
+    x = alt.X("estimate:Q", title=None, scale=alt.Scale(domain=[0, 1]), axis=alt.Axis(format="%", tickCount=3))
+    return alt.layer(
+        base.mark_bar(opacity=0.5).encode(x=x), base.mark_rule(strokeWidth=2).encode(x="conf_low:Q", x2="conf_high:Q")
+    ).properties(title=alt.Title(f"From {origin}", fontSize=14), height=100 + 34 * rows["to_state"].nunique())
