@@ -1,0 +1,1 @@
+"""Power, bias and sample size, from many simulated trials fitted at once."""

@@ -1,0 +1,177 @@
+import io
+import subprocess
+import sys
+import time
+import tracemalloc
+
+import pandas as pd
+import psutil
+import pytest
+from typer.testing import CliRunner
+
+from msm_core import InputError
+from msm_core.cli import app
+from msm_core.progress import Cancelled
+from msm_core.simulation.power import workers
+from msm_core.simulation.power.blocks import simulate_power
+from msm_core.simulation.power.designs import StratumDesign, TrialDesign
+from msm_core.simulation.power.journal import Journal
+
+SCENARIOS = """
+[[scenario]]
+name = "=short"
+every = 30
+replicates = 1100
+analyses = ["cox", "msm_common"]
+[[scenario]]
+name = "strata"
+study = "stratum"
+replicates = 5000
+"""
+COMMAND = [sys.executable, "-m", "msm_core.cli", "power"]
+
+
+def power(*options):
+    done = CliRunner().invoke(app, ["power", *map(str, options)], catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    return done
+
+
+@pytest.fixture
+def plan(tmp_path):
+    (tmp_path / "plan.toml").write_text(SCENARIOS)
+    return tmp_path / "plan.toml"
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def test_the_base_case_prints_the_published_power_of_each_analysis():
+    options = "--n 500 --rates .05,.05,.03 --hazard-ratios .67,.67,.67 --start .15,.7,.15 --follow-up 60 --every 1"
+    done = power(*options.split(), "--dropout", ".05", "--replicates", 1000, "--seed", 1, "--format", "csv")
+    table = pd.read_csv(io.StringIO(done.stdout))
+    assert list(table.columns[:4]) == ["analysis", "power", "mcse", "failed"]
+    assert list(table["analysis"]) == ["logistic", "cox", "msm_free", "msm_common", "msm_early", "msm_late"]
+    assert list(table["power"][:3]) == pytest.approx([0.575, 0.68, 0.725], abs=0.05)
+
+
+def test_a_target_power_prints_the_patients_needed():
+    options = ["--moves", "1-2", "--mean-stays", "40", "--start", "1", "--visits", "10,30", "--replicates", 100]
+    table = pd.read_json(io.StringIO(power(*options, "--target-power", 0.8, "--format", "json").stdout))
+    assert ((table["low"] < table["patients"]) & (table["patients"] < table["high"])).all()
+
+
+def test_a_seed_fixes_every_digit_whatever_the_workers_or_batch_size(plan):
+    printed = [
+        power(plan, "--effects", "--format", "csv", *options).stdout
+        for options in (["--workers", 1], ["--workers", 2, "--batch-size", 700], ["--batch-size", 9999])
+    ]
+    assert printed[0] == printed[1] == printed[2]
+    assert printed[0] != power(plan, "--effects", "--format", "csv", "--workers", 1, "--seed", 2).stdout
+
+
+def test_an_interrupted_run_keeps_what_finished_and_redoes_only_the_rest(plan, tmp_path, monkeypatch):
+    output, work, calls = tmp_path / "results.csv", workers.run_blocks, []
+    whole = power(plan, "--workers", 1, "--effects", "--format", "csv").stdout
+
+    def interrupted_once(design, blocks):
+        calls.append((design.study, blocks.start))
+        if len(calls) == 6:
+            raise KeyboardInterrupt
+        return work(design, blocks)
+
+    monkeypatch.setattr(workers, "run_blocks", interrupted_once)
+    monkeypatch.setattr("msm_core.simulation.power.journal.SAVE_EVERY_SECONDS", 0)
+    assert CliRunner().invoke(app, ["power", str(plan), "--workers", "1", "--output", str(output)]).exit_code
+    assert set(pd.read_csv(output)["scenario"]) == {"'=short"}
+    with open(f"{output}.progress", "a") as journal:
+        journal.write('\n["cut off in the mid')
+
+    assert "5,100 of 6,100" in power(plan, "--workers", 1, "--output", output).stderr
+    assert calls[6:] == [("stratum", 2)]
+    assert output.read_text(encoding="utf-8") == whole
+    assert not Journal(tmp_path / "results.csv.progress").resume(StratumDesign(replicates=5000, seed=2)).blocks
+
+
+def test_a_file_that_is_not_ours_is_never_overwritten(plan):
+    with pytest.raises(InputError, match="exists"):
+        power("--output", plan)
+    assert plan.read_text() == SCENARIOS
+
+
+def test_memory_is_flat_in_the_number_of_replicates():
+    peaks = []
+    for replicates in (2000, 20_000):
+        tracemalloc.start()
+        simulate_power(StratumDesign(replicates=replicates))
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 1.2 * peaks[0]
+
+
+def test_a_run_reports_progress_and_stops_when_cancelled():
+    shares = []
+
+    def progress(share):
+        shares.append(share)
+        if share > 0:
+            raise Cancelled
+
+    with pytest.raises(Cancelled):
+        simulate_power(TrialDesign(replicates=10**6, every=60, analyses=("logistic",)), progress)
+    assert shares == [0, 0.0005]
+
+
+def test_a_missing_cluster_extra_says_how_to_install_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(InputError, match=r"msm-explorer\[cluster\]"):
+        power("--scheduler", "not used")
+
+
+@pytest.mark.slow
+def test_a_killed_process_resumes_to_the_same_result(tmp_path):
+    options, journal = ["--replicates", "12000", "--format", "csv", "--workers", "1"], tmp_path / "out.csv.progress"
+    with subprocess.Popen([*COMMAND, *options, "--output", tmp_path / "out.csv"]) as process:
+        wait_until(lambda: journal.exists() and journal.read_text().count("\n") > 1)
+        process.kill()
+    resumed = power(*options, "--output", tmp_path / "out.csv")
+    print(resumed.stderr)
+    assert "Resuming" in resumed.stderr
+    assert "12,000 of" not in resumed.stderr
+    assert resumed.stdout == power(*options).stdout
+
+
+@pytest.mark.slow
+def test_dask_gives_the_same_result_although_a_worker_is_killed_mid_run(tmp_path):
+    from distributed import LocalCluster
+
+    options, journal = ["--replicates", "20000", "--effects", "--format", "csv"], tmp_path / "out.csv.progress"
+    quiet = {"dashboard_address": None, "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
+    with LocalCluster(n_workers=0, host="127.0.0.1", scheduler_port=0, **quiet) as cluster:
+        address, known = cluster.scheduler_address, cluster.scheduler.workers
+        worker = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--host", "127.0.0.1", "--no-nanny"]
+        worker += ["--nthreads", "1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        started = [subprocess.Popen([*worker, "--name", name, "--local-directory", tmp_path]) for name in "ab"]
+        try:
+            wait_until(lambda: len(known) == 2)
+            sockets = [
+                each for pid in (None, *(p.pid for p in started)) for each in psutil.Process(pid).net_connections()
+            ]
+            assert {each.laddr.ip for each in sockets if each.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
+            doomed = next(state for state in known.values() if state.name == "a")
+            command = [*COMMAND, *options, "--scheduler", address, "--output", tmp_path / "out.csv"]
+            started.append(run := subprocess.Popen(command, stdout=subprocess.PIPE, encoding="utf-8"))
+            wait_until(lambda: journal.exists() and journal.read_text() and doomed.processing)
+            started[0].kill()
+            wait_until(lambda: len(known) == 1)
+            assert not (tmp_path / "out.csv").read_text()
+            printed = run.communicate(timeout=150)[0]
+        finally:
+            for process in started:
+                process.kill()
+                process.wait()
+    assert printed == power(*options, "--workers", 1).stdout

@@ -1,0 +1,104 @@
+import numpy as np
+import pytest
+
+from msm_core import InputError
+from msm_core.simulation.power.blocks import simulate_power
+from msm_core.simulation.power.designs import TrialDesign
+from msm_core.simulation.power.sample_size import power_curves, sizes_needed
+from msm_core.simulation.power.scenario_file import build_design, read_scenarios, scenario_json
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [
+        ({"rates": (0.05, -0.05, 0.03)}, "rates.*greater than 0"),
+        ({"rates": (0.05, float("nan"), 0.03)}, "rates.*finite"),
+        ({"rates": (1e9, 1, 1)}, "rates.*too quick"),
+        ({"start": (0.2, 0.2, 0.2)}, "start must sum to 1"),
+        ({"start": (0.5, 0, 0, 0.5)}, "start puts patients in State 4"),
+        ({"hazard_ratios": (0.5, 0.5)}, "hazard_ratios has 2 values for 3 moves"),
+        ({"replicates": 10**7}, "replicates.*1000000"),
+        ({"n": 10**6}, "n: .*100000"),
+        ({"n": 10, "allocation": 10}, "allocation"),
+        ({"every": 1e-9}, "1,000 visits"),
+        ({"every": 90}, "every .* longer than follow_up"),
+        ({"visits": (3, 2)}, "visits must be in rising order"),
+        ({"moves": ((1, 2), (2, 2), (3, 4))}, "moves must be distinct"),
+        ({"moves": ((1, 2), (2, 3), (3, 5))}, "State 4"),
+        ({"states": ("A", "A", "B", "C")}, "4 different names"),
+        ({"event": 9}, "event must be"),
+        ({"event": 2, "start": (0, 1)}, "event: nobody starts"),
+        ({"mean_stays": (20, 0, 5)}, "mean_stays"),
+        ({"dropuot": 1}, "no setting “dropuot”"),
+        ({"study": "other"}, "no study"),
+        ({"study": "misgrading", "errors": ((1, 0), (0, 1))}, "errors must have 4 rows"),
+        ({"study": "misgrading", "moves": ((1, 2), (2, 1), (2, 3)), "start": (1,)}, "moves back"),
+        ({"study": "misgrading", "n": 100_000}, "2,000,000"),
+        ({"study": "stratum", "block": 3}, "block"),
+        ({"study": "scores", "shares": (0.5, 0.6)}, "shares must sum to 1"),
+    ],
+)
+def test_impossible_inputs_are_refused_by_name(values, words):
+    with pytest.raises(InputError, match=words):
+        build_design(values)
+
+
+def test_mean_stays_become_rates_divided_among_a_states_moves():
+    design = TrialDesign.checked(moves=((1, 2), (1, 3), (2, 3)), rates=(3, 1, 1), mean_stays=(10, 4), start=(1,))
+    assert design.rates == pytest.approx((0.075, 0.025, 0.25))
+
+
+def test_follow_up_always_ends_with_a_visit():
+    assert TrialDesign(follow_up=20, every=7).times.tolist() == [0, 7, 14, 20]
+    assert len(TrialDesign(follow_up=0.3, every=0.1).times) == 4
+
+
+def test_the_size_needed_matches_the_textbook_formula_and_gives_that_power():
+    """One visit and two states make a comparison of two proportions."""
+    design = TrialDesign(rates=(0.5,), hazard_ratios=(0.6,), start=(1,), visits=(1,), dropout=0, replicates=4000)
+    design = design.but(analyses=("logistic",), n=100)
+    risks = 1 - np.exp(-design.arm_rates[:, 0])
+    formula = 2 * (1.96 + 1.2816) ** 2 * (risks * (1 - risks)).sum() / np.ptp(risks) ** 2
+    needed = sizes_needed(power_curves(design, 0.9), 0.9).iloc[0]
+    assert needed["low"] < needed["patients"] < needed["high"]
+    assert needed["patients"] == pytest.approx(formula, rel=0.05)
+    assert simulate_power(design.but(n=int(needed["patients"]), seed=9))["power"][0] == pytest.approx(0.9, abs=0.02)
+
+
+def test_no_size_is_enough_without_an_effect():
+    design = TrialDesign(every=30, replicates=100, analyses=("cox",)).without_effect()
+    assert sizes_needed(power_curves(design))["patients"].item() == np.inf
+
+
+def test_a_scenario_file_has_defaults_and_grids_and_survives_a_round_trip(tmp_path):
+    path = tmp_path / "plan.toml"
+    path.write_text(
+        '[defaults]\nreplicates = 50\n[[scenario]]\nname = "a"\nvisits = [3]\nvary = {n = [100, 200], seed = [1, 2]}\n'
+        '[[scenario]]\nstudy = "stratum"\n'
+    )
+    designs = read_scenarios(path)
+    assert list(designs)[-2:] == ["a, n=200, seed=2", "scenario 2"]
+    assert [(design.n, design.replicates) for design in designs.values()][1:3] == [(100, 50), (200, 50)]
+    path.write_text(scenario_json(designs))
+    assert read_scenarios(path) == designs
+    path.write_text("[[scenario]]\nvisits = [3]\nmean_stays = [1, 1, 1]")
+    overridden = read_scenarios(path, {"every": 30, "rates": (0.1, 0.2, 0.3)})["scenario 1"]
+    assert (overridden.times.tolist(), overridden.rates) == ([0, 30, 60], (0.1, 0.2, 0.3))
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("n = ", "not valid TOML"),
+        ("n = 5", "not a file of scenarios"),
+        ("[[scenario]]\n[[scenario]]\nname = 'b'\ndropout = -1", "In “b”: dropout"),
+        ("[[scenario]]\nname = 'a'\n[[scenario]]\nname = 'a'", "Two scenarios"),
+        ("[[scenario]]\nvary = {n = 5}", "vary must give a list"),
+        (f"[[scenario]]\nvary = {{n = {[*range(200)]}, seed = {[*range(200)]}}}", "10,000 scenarios"),
+    ],
+    ids=range(6),
+)
+def test_a_faulty_scenario_file_is_refused(tmp_path, text, words):
+    (tmp_path / "plan.toml").write_text(text)
+    with pytest.raises(InputError, match=words):
+        read_scenarios(tmp_path / "plan.toml")
