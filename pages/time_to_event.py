@@ -1,5 +1,117 @@
-"""Not built yet."""
+"""Curves, changing hazard ratios, competing death, sites and subgroups. Only the part on view is computed."""
 
+from collections.abc import Callable
+
+import numpy as np
 import streamlit as st
 
-st.subheader("Not built yet")
+from app import controls, display, jobs, session
+from msm_core.analysis.survival.follow_up import follow_up
+from msm_core.analysis.survival.subgroups import chosen_factors, possible_factors
+from msm_core.analysis.survival_choices import Part
+from msm_core.output.survival.competing import competing_section
+from msm_core.output.survival.curves import advice_section, kaplan_meier_section
+from msm_core.output.survival.hazards import hazards_section
+from msm_core.output.survival.patient import patient_section
+from msm_core.output.survival.restricted import restricted_mean_section
+from msm_core.output.survival.sites import sites_section
+from msm_core.output.survival.subgroups import subgroups_section
+from msm_core.panel.endpoints import endpoint_table
+
+study = display.require_study()
+choices, trial = session.settings().view.survival, study.trial
+
+
+def curves() -> None:
+    follow_up(study)  # When nobody can be followed, say so once.
+    display.section("kaplan-meier", lambda: kaplan_meier_section(study))
+    if study.arms:
+        display.section(("advice", choices.horizon), lambda: advice_section(study, choices.horizon))
+
+
+def hazards() -> None:
+    display.section("hazards", lambda: hazards_section(study))
+
+
+def restricted_mean() -> None:
+    followed = follow_up(study)
+    longest = followed.longest_horizon
+    if longest > 0:
+        controls.bound(
+            st.number_input,
+            f"Horizon, in {trial.time_unit}s",
+            "view.survival.horizon",
+            min(choices.horizon or followed.usual_horizon, longest),
+            help="Time without the event is counted up to here. It starts where a tenth of each arm is still followed. "
+            "Choose it on clinical grounds, not for its p-value.",
+            min_value=0.0,
+            max_value=longest,
+            step=1.0 if longest > 5 else 0.1,
+            format="%g",
+            width=220,
+        )
+    display.section(("restricted mean", choices.horizon), lambda: restricted_mean_section(study, choices.horizon))
+
+
+def competing() -> None:
+    display.section("competing", lambda: competing_section(study))
+
+
+def sites() -> None:
+    with st.spinner("Fitting the models site by site"):
+        section = session.cached("site effects", lambda: sites_section(study))
+    display.show(section)
+
+
+def subgroups() -> None:
+    factors = chosen_factors(study, choices.factors)
+    controls.choose_several(
+        "Baseline factors",
+        "view.survival.factors",
+        factors,
+        possible_factors(study),
+        help="Each is looked at on its own. A number is cut at its median. Use only what was known at randomisation.",
+    )
+    key = session.study_key(), factors
+    if section := jobs.in_background("subgroups", key, lambda p: subgroups_section(study, factors, p), button=None):
+        display.show(section)
+
+
+def one_patient() -> None:
+    patients = np.flatnonzero(study.included)
+    position = dict(zip(trial.ids[patients], patients.tolist(), strict=True))
+    # Not one of the settings: those are saved and shared, and a patient's id should not travel with them.
+    rows = study.timed_sample("patient").rows
+    start = int(np.searchsorted(patients, next(iter(rows.loc[rows["event"] == 1, "patient"]), 0)))
+    name = st.selectbox("Patient", list(position), start, key="patient", help="Type an id to search.", width=320)
+    display.show(patient_section(study, position[name]), for_report=False)
+    display.download_csv(
+        "Download everyone's endpoints",
+        lambda: endpoint_table(trial, study.assessments(), study.settings.endpoint, patients),
+        "endpoints.csv",
+        help="All four endpoints for every patient and site, with the rule that gave each.",
+    )
+
+
+compares = study.arms is not None
+# Each part's name, how to draw it, and whether these data allow it.
+PARTS: dict[Part, tuple[str, Callable[[], None], bool]] = {
+    "curves": ("Curves", curves, True),
+    "hazards": ("Proportional hazards", hazards, compares),
+    "restricted": ("Restricted mean", restricted_mean, True),
+    "competing": ("Competing exits", competing, True),
+    "sites": ("Sites", sites, "site" in study.levels),
+    "subgroups": ("Subgroups", subgroups, compares),
+    "patient": ("One patient", one_patient, trial.scale.kind == "skin"),
+}
+offered = {part: name for part, (name, _, possible) in PARTS.items() if possible}
+part = choices.part if choices.part in offered else "curves"
+controls.choose(
+    "Show",
+    "view.survival.part",
+    part,
+    offered,
+    help="Every part uses the same event as the Cox model of the Compare page. Change the event in the sidebar.",
+    radio=True,
+)
+PARTS[part][1]()

@@ -142,11 +142,13 @@ class Study:
     @cached_property
     def _sites_by_damage(self) -> list[str]:
         """The most affected site first: as the reference, it is the least likely to have no events."""
-        visits = self.panel("site").visits
-        state = visits["state"].to_numpy()
-        damage = np.bincount(
-            visits["site"], np.where(state == NO_STATE, 0, 1e4 ** (state - 2.0)), len(self.trial.sites)
-        )
+        if self.settings.endpoint.ulcer:
+            rows = self.timed_sample("site").rows
+            weights = rows["event"].to_numpy()
+        else:
+            rows = self.panel("site").visits
+            weights = np.where(rows["state"] == NO_STATE, 0, 1e4 ** (rows["state"].to_numpy() - 2.0))
+        damage = np.bincount(rows["site"], weights, len(self.trial.sites))
         return [self.trial.sites[site] for site in np.argsort(-damage, kind="stable")]
 
     def _select(self) -> tuple[Bools, tuple[Exclusion, ...]]:
