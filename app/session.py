@@ -15,13 +15,18 @@ import streamlit as st
 
 from app.cache import BoundedCache
 from msm_core.analysis.examples import EXAMPLES
+from msm_core.analysis.opening import open_files, open_trial
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
 from msm_core.errors import MsmExplorerError
 from msm_core.output.section import Section
+from msm_core.panel.audit import Question
 from msm_core.panel.loading import build_trial
 from msm_core.panel.trial import Trial
-from msm_core.reading.table import read_table
+from msm_core.reading.cells import with_plain_numbers
+from msm_core.reading.export import Export
+from msm_core.reading.options import ReadingOptions
+from msm_core.reading.table import read_export
 
 UPLOAD = "upload"
 STATE_KEY = "user"
@@ -45,11 +50,22 @@ class Upload:
     name: str
     content: bytes
     synthetic: bool = False
-    caches: Caches = field(default_factory=lambda: Caches(*(BoundedCache(size) for size in (1, 2, 3, 40))))
+    patient_name: str | None = None
+    patient_file: bytes | None = None
+    """A second file, of patient-level columns."""
+    caches: Caches = field(default_factory=lambda: Caches(*(BoundedCache(size) for size in (3, 2, 3, 40))))
 
     @cached_property
     def checksum(self) -> str:
         return hashlib.sha256(self.content).hexdigest()
+
+    @cached_property
+    def patient_checksum(self) -> str | None:
+        return None if self.patient_file is None else hashlib.sha256(self.patient_file).hexdigest()
+
+    def read(self, content: bytes, options: ReadingOptions) -> Export:
+        """One of this upload's two files, parsed once for each way of reading it."""
+        return self.caches.tables.get((content is self.content, options), lambda: read_export(content, options))
 
 
 @dataclass
@@ -87,14 +103,35 @@ def source_title() -> str:
 
 
 def table() -> pd.DataFrame:
+    """The file as it stands, before any reshaping."""
+    return with_plain_numbers(exports()[0].table)
+
+
+def exports(chosen: Settings | None = None) -> tuple[Export, Export | None]:
+    """The visits as they were written, and any patient-level table."""
     current = upload()
-    read = EXAMPLES[user().source].table if current is None else lambda: read_table(current.content)
-    return _caches().tables.get(user().source, read)
+    if current is None:
+        return SHARED.tables.get(user().source, lambda: Export.of(EXAMPLES[user().source].table())), None
+    return open_files(current.content, (chosen or settings()).reading, current.patient_file, current.read)
 
 
 def trial(chosen: Settings | None = None) -> Trial:
-    roles = (chosen or settings()).roles
-    return _caches().trials.get((user().source, roles), lambda: build_trial(table(), roles))
+    """Raises a `Question` for whatever the command line would have assumed: here there is someone to ask."""
+    choices, current = chosen or settings(), upload()
+
+    def build() -> Trial | Question:
+        try:
+            if current is None:
+                return build_trial(EXAMPLES[user().source].table(), choices.roles)
+            built = open_trial(current.content, choices, current.patient_file, read=current.read)
+        except Question as question:
+            return question
+        return next(iter(built.audit.assumed), built)
+
+    found = _caches().trials.get((user().source, choices.reading, choices.roles), build)
+    if isinstance(found, Question):
+        raise found.with_traceback(None)
+    return found
 
 
 def study(chosen: Settings | None = None) -> Study:
@@ -105,7 +142,8 @@ def study(chosen: Settings | None = None) -> Study:
 def study_key(chosen: Settings | None = None) -> Hashable:
     """Equal for two moments exactly when the data and the sidebar's choices are."""
     current = upload()
-    return user().source if current is None else current.checksum, (chosen or settings()).for_study()
+    data = user().source if current is None else current.checksum + (current.patient_checksum or "")
+    return data, (chosen or settings()).for_study()
 
 
 def cached(key: Hashable, compute: Callable[[], Result]) -> Result:
@@ -125,6 +163,19 @@ def change(edit: Callable[[Settings], Settings]) -> None:
         user().settings[user().source] = changed
 
 
+def reread(edit: Callable[[Settings], Settings]) -> None:
+    """Change how the file is read. That may open a question, and resets the choices that no longer make sense."""
+    try:
+        changed = edit(settings())
+        exports(changed)
+    except MsmExplorerError as error:
+        refuse(f"That choice was not applied. {error}")
+        return
+    if problem_with(changed) and not problem_with(changed.for_new_data()):
+        changed = changed.for_new_data()
+    user().settings[user().source] = changed
+
+
 def problem_with(chosen: Settings) -> str | None:
     try:
         study(chosen)
@@ -137,13 +188,35 @@ def load(name: str, content: bytes, *, synthetic: bool = False, chosen: Settings
     """Analyse a new file. One that cannot be read at all is refused, and everything stays as it was."""
     new = Upload(name, content, synthetic)
     try:
-        new.caches.tables.get(UPLOAD, lambda: read_table(content))
+        open_files(content, (chosen or Settings()).reading, None, new.read)
     except MsmExplorerError as error:
         refuse(f"{name} was not loaded. {error}")
         return False
     current = user()
     current.upload, current.source, current.settings[UPLOAD] = new, UPLOAD, chosen or Settings()
     return True
+
+
+def load_patient_file(name: str | None, content: bytes | None) -> None:
+    """Join a second file to the upload, or with None take it away. One that cannot be joined is refused."""
+    old = upload()
+    if old is None:
+        return
+    new = Upload(old.name, old.content, old.synthetic, name, content)
+    choices = settings().at("reading.patient_sheet", None).at("roles.patient_file_id", None)
+    try:
+        open_trial(new.content, choices, content, read=new.read)
+    except Question:
+        pass  # The Data page asks it.
+    except MsmExplorerError as error:
+        if content is not None:
+            refuse(f"{name} was not loaded. {error}")
+            return
+    user().upload = new
+    # Roles and covariates may name columns of a patient file that is now gone.
+    fresh = choices.for_new_data()
+    attempts = (choices, fresh, fresh.at("roles.arm", None).at("roles.centre", None).at("roles.start", None))
+    user().settings[UPLOAD] = next((attempt for attempt in attempts if not problem_with(attempt)), choices)
 
 
 def refuse(message: str) -> None:

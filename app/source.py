@@ -26,7 +26,8 @@ def draw() -> None:
         "Or upload your own",
         key=FILE_KEY,
         on_change=_load,
-        help="A CSV file with one row per patient and visit (and skin site). It stays in memory, for you alone.",
+        help="The file as your trials unit sent it: CSV, Excel, ODS, SPSS, Stata, SAS or Parquet, in long or wide "
+        "form. It stays in memory, for you alone. The Data page shows how it was read, and has templates.",
     )
 
 

@@ -1,3 +1,23 @@
 """The sizes past which input is refused. All lie above those of real trials."""
 
+from msm_core.errors import InputError
+
+MAX_MEGABYTES = 200
+MAX_BYTES = MAX_MEGABYTES * 2**20
+MAX_ROWS = 5_000_000
+MAX_COLUMNS = 2_000
 MAX_STATES = 12
+
+
+def check_bytes(size: int, when: str = "") -> None:
+    if size > MAX_BYTES:
+        raise InputError(
+            f"The file is larger than the limit of {MAX_MEGABYTES} MB{when}. Export only the columns you need, as CSV."
+        )
+
+
+def check_shape(rows: int, columns: int) -> None:
+    if rows > MAX_ROWS:
+        raise InputError(f"The data have more than the limit of {MAX_ROWS:,} rows. Export fewer patients or visits.")
+    if columns > MAX_COLUMNS:
+        raise InputError(f"The file has more than the limit of {MAX_COLUMNS:,} columns. Export only those you need.")

@@ -9,6 +9,7 @@ import pandas as pd
 from msm_core.arrays import Bools, Ints
 from msm_core.choices import Choices
 from msm_core.errors import InputError
+from msm_core.panel.patients import CONSTANT
 from msm_core.panel.trial import Trial
 from msm_core.phrases import first_few, quoted
 
@@ -113,7 +114,10 @@ def in_subgroup(trial: Trial, subgroup: Subgroup) -> Bools:
 
 
 def patient_column(trial: Trial, name: str) -> pd.Series:
-    if name not in trial.covariates:
+    why_not = trial.audit.unsuitable.get(name)
+    if why_not not in (None, CONSTANT):
+        raise InputError(f"{quoted(name)} {why_not}, so it cannot describe a patient. Choose another column.")
+    if name not in trial.covariates and why_not is None:
         choices = first_few(map(quoted, trial.covariates), 12) or "none: the file has no other columns"
         raise InputError(f"There is no patient-level column {quoted(name)}. Choose from {choices}.")
     return trial.patients[name]

@@ -1,105 +1,110 @@
-"""A long table becomes a `Trial`."""
-
-import re
+"""A table of any shape becomes a `Trial`."""
 
 import numpy as np
 import pandas as pd
 
-from msm_core.arrays import Ints, run_ends, run_starts, seen_before
-from msm_core.columns import numbers
+from msm_core.arrays import distinct_rows
 from msm_core.errors import InputError
-from msm_core.panel.roles import NAMES, Roles, guess_roles
-from msm_core.panel.scales import NO_GRADE, SCALE_NAMES, SKIN, Scale, mrs_scale
+from msm_core.panel.audit import Audit, Question
+from msm_core.panel.checks import Rows, usable_rows
+from msm_core.panel.grading import read_grades
+from msm_core.panel.guessing import guess_roles, require_roles
+from msm_core.panel.joining import join_patients
+from msm_core.panel.patients import patient_table
+from msm_core.panel.roles import ROLE_NAMES, Roles
+from msm_core.panel.scales import NO_GRADE, SCALE_NAMES
+from msm_core.panel.shapes import one_measure, to_long, with_redcap_arms
+from msm_core.panel.source import Source
+from msm_core.panel.timing import read_times
 from msm_core.panel.trial import Trial
-from msm_core.phrases import counted, first_few, quoted
+from msm_core.panel.wording import SIDES, mentions, merge_spellings, site_name
+from msm_core.phrases import quoted
+from msm_core.reading.cells import from_texts, in_order, relabel, with_plain_numbers
+from msm_core.reading.export import Export
 
-SKIN_SPELLINGS = {grade.lower(): grade for grade in SKIN.grades} | {"1a": "A", "1b": "1", "5": "U"}
-REASON = r"na\d{3}|dressing|bandage|cast|not assessed|too unwell|device ulcer|dermatitis"
+MOST_SITES = 200
 
 
 def build_trial(table: pd.DataFrame, given: Roles | None = None) -> Trial:
-    roles, notes = guess_roles(table, given or Roles())
-    assert roles.time is not None
-    assert roles.time_unit is not None
-    subject = _text(table[roles.subject])
-    site = _text(table[roles.site]) if roles.site else None
-    scale, grade, reason = _grades(_text(table[roles.state]), roles)
-    grades = pd.DataFrame(
-        {
-            "patient": subject.codes.astype(np.intp),
-            "time": numbers(table, roles.time),
-            "site": 0 if site is None else site.codes.astype(np.intp),
-            "grade": grade,
-            "reason": reason,
-            "row": np.arange(len(table)),
-        }
-    )
+    return load_trial(Export.of(table), given or Roles())
 
-    def leave_out(unwanted: np.ndarray, why: str) -> None:
-        nonlocal grades
-        if unwanted.any():
-            notes.append(f"Left out {counted(unwanted.sum(), 'row')} {why}.")
-            grades = grades[~unwanted]
 
-    leave_out((grades["patient"] < 0) | (grades["site"] < 0) | grades["time"].isna(), "with no id, time or site")
-    grades = grades.sort_values(["patient", "time", "site", "grade"])
-    patients = _patient_columns(table, roles, grades, len(subject.categories))
-    last = np.logical_or.reduce([run_ends(grades[key].to_numpy()) for key in ("patient", "time", "site")])
-    leave_out(~last, "repeating a visit (the worst grade was kept)")
-    if scale.death is not None:
-        dead = seen_before((grades["grade"] == scale.death).to_numpy(), grades["patient"].to_numpy())
-        leave_out(dead & ~grades["grade"].isin([scale.death, NO_GRADE]), "with a living score after death")
-    if grades.empty:
-        raise InputError("No row has both an id and a time. Check the columns chosen for them.")
-    found = ", ".join(f"{role} {quoted(name)}" for role, name in roles if role in NAMES and name)
-    notes.insert(0, f"Columns: {found}. Scale: {SCALE_NAMES[scale.kind]}. Time in {roles.time_unit}s.")
+def load_trial(export: Export, given: Roles, patient_file: Export | None = None) -> Trial:
+    if export.table.empty:
+        raise InputError("The table has no rows. Load one with data.")
+    audit = Audit(notes=list(export.notes))
+    source, roles = detect(export, given, patient_file, audit)
+    require_roles(source, roles)
+    named = ", ".join(f"{title} {quoted(name)}" for role, title in ROLE_NAMES.items() if (name := getattr(roles, role)))
+    audit.notes.append(f"Columns: {named}." if named else "No column has a role but the scores.")
+    source, roles = one_measure(source, roles, audit)
+    audit.source_roles = roles
+    if not roles.arm and given.arm is None:
+        source, roles = with_redcap_arms(source, roles, audit)
+    outcome = roles.outcome_columns or (roles.state,)
+    codes = {text: code for name in outcome for text, code in export.codes.get(name or "", {}).items()}
+    title = "The outcome" if roles.outcome_columns else quoted(roles.state)
+    source, roles = to_long(source, roles, audit)
+    assert roles.subject
+    assert roles.state
+
+    subject, typed, site = source.known(roles.subject), source.text(roles.state), _sites(source, roles)
+    if not len(subject.categories):
+        raise Question(f"{quoted(roles.subject)} is empty. Choose the column with the patient id.")
+    scale, grade, reason = read_grades(typed, title, roles, codes, audit)
+    timing = read_times(source, roles, subject.codes, grade != NO_GRADE, audit)
+    roles = timing.roles
+    assert roles.time_unit
+    audit.notes.append(f"Scale: {SCALE_NAMES[scale.kind]}. Time in {roles.time_unit}s.")
+    rows = Rows(subject, timing.time, site, grade, typed, source.lines, roles)
+    order = usable_rows(rows, scale, audit)
+    if not (grade[order] != NO_GRADE).any():
+        raise Question("No grade has both a patient id and a time. Check the columns chosen for them.")
+    grades = {
+        "patient": subject.codes[order].astype(np.intp),
+        "time": timing.time[order],
+        "site": np.zeros(len(order), dtype=np.intp) if site is None else site.codes[order].astype(np.intp),
+        "grade": grade[order],
+        "reason": reason[order],
+        "row": order,
+    }
+    patients = patient_table(source, rows, order, timing.exit_time, audit)
     return Trial(
-        grades.reset_index(drop=True),
+        pd.DataFrame(grades, copy=False),
         subject.categories.to_numpy(),
         patients,
         () if site is None else tuple(site.categories),
         scale,
         roles.time_unit,
         roles,
-        table,
-        tuple(notes),
+        with_plain_numbers(source.table, keep=roles.subject),
+        (*audit.notes, *(check.describe() for check in audit.checks if check.count)),
+        audit,
     )
 
 
-def _text(column: pd.Series) -> pd.Categorical:
-    codes, values = pd.factorize(column, sort=True)
-    names = [f"{value:.15g}" if isinstance(value, float) else str(value).strip() for value in values]
-    merged, distinct = pd.factorize(np.array([name or None for name in names], dtype=object))
-    return pd.Categorical.from_codes(np.append(merged, -1)[codes], distinct)
+def detect(export: Export, given: Roles, patient_file: Export | None, audit: Audit) -> tuple[Source, Roles]:
+    """The file's columns with any from the patient file, and the best guess at their roles, however incomplete."""
+    source = Source(export.table, export.lines)
+    if patient_file is not None:
+        audit.notes += [f"Patient file: {note}" for note in patient_file.notes]
+        source, given = join_patients(source, Source(patient_file.table, patient_file.lines), given, audit)
+    return source, guess_roles(source, given)
 
 
-def _grades(values: pd.Categorical, roles: Roles) -> tuple[Scale, Ints, pd.Categorical]:
-    reasons = [value for value in values.categories if re.fullmatch(REASON, value.lower())]
-    found = [value for value in values.categories if value not in reasons]
-    if roles.scale == "skin":
-        scale, meaning = SKIN, {value: SKIN_SPELLINGS.get(value.lower()) for value in found}
-    elif roles.scale == "mrs":
-        meaning = {value: value if re.fullmatch(r"[0-6](-[0-6])?", value) else None for value in found}
-        scale = mrs_scale(filter(None, meaning.values()))
-    else:
-        scale, meaning = Scale("custom", roles.order or tuple(found)), {value: value for value in found}
-    if strangers := [value for value, grade in meaning.items() if grade not in scale.grades]:
-        raise InputError(
-            f"{quoted(roles.state)} holds {first_few(map(quoted, strangers))}, which the scale does not have. "
-            "Choose another scale, or correct those values."
-        )
-    positions = [
-        scale.grades.index(meaning[value] or "") if value in found else NO_GRADE for value in values.categories
-    ]
-    return scale, np.array([*positions, NO_GRADE])[values.codes], values.set_categories(reasons)
-
-
-def _patient_columns(table: pd.DataFrame, roles: Roles, grades: pd.DataFrame, patients: int) -> pd.DataFrame:
-    columns = {}
-    for name in table.columns.drop([roles.subject, roles.time, roles.state, roles.site], errors="ignore"):
-        known = grades[table[name].notna().to_numpy()[grades["row"]]]
-        firsts = known[run_starts(known["patient"].to_numpy())]
-        values = table[name].iloc[firsts["row"]].set_axis(firsts["patient"]).reindex(range(patients))
-        is_label = name in (roles.arm, roles.centre, roles.exit_reason) or values.dtype.kind not in "iuf"
-        columns[name] = _text(values) if is_label else values.to_numpy(dtype=float)
-    return pd.DataFrame(columns, index=range(patients))
+def _sites(source: Source, roles: Roles) -> pd.Categorical | None:
+    if not roles.site:
+        return None
+    sites = source.known(roles.site)
+    if len(sites.categories) > MOST_SITES:
+        raise Question(f"{quoted(roles.site)} has too many values to be the skin site. Choose another column, or none.")
+    if roles.side:
+        sides = source.known(roles.side)
+        side_of = [next((s for s, mark in SIDES.items() if mentions(text, mark)), "") for text in sides.categories]
+        pair, example = distinct_rows(sites.codes + np.intp(1), sides.codes + np.intp(1))
+        texts = [
+            f"{[*side_of, ''][side]} {sites.categories[site]}".strip() if site >= 0 else None
+            for site, side in zip(sites.codes[example], sides.codes[example], strict=True)
+        ]
+        sites = from_texts(pair, texts)
+    return in_order(merge_spellings(relabel(sites, [site_name(text) for text in sites.categories])))

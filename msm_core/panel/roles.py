@@ -1,29 +1,29 @@
-"""Which column plays which part, guessed from names and values where the user has not said."""
+"""Which column plays which part, and how its values are to be read."""
 
-import re
 from typing import Literal
 
-import pandas as pd
-
 from msm_core.choices import Choices
-from msm_core.errors import InputError
 from msm_core.panel.scales import ScaleKind
-from msm_core.phrases import first_few, quoted
 
 TimeUnit = Literal["day", "week", "month", "year"]
 DAYS_PER_UNIT: dict[TimeUnit, float] = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
+ConflictRule = Literal["worst", "first", "last"]
+TwoArmRule = Literal["exclude", "first"]
 NO_COLUMN = ""
-
-NAMES = {
-    "subject": r"patient|subject|participant|id|ptnum|usubjid",
-    "time": r"days?|weeks?|months?|years?|time|visit",
-    "state": r"grade|category|mrs|rankin|state|score|stage",
-    "site": r"site|location",
-    "arm": r"arm|treatment|treated|allocation|group",
-    "centre": r"centre|center|hospital",
-    "exit_reason": r"exit reason",
-    "exit_time": r"exit day",
+ROLE_NAMES = {
+    "subject": "patient id",
+    "time": "time",
+    "state": "grade or score",
+    "site": "skin site",
+    "side": "side",
+    "arm": "arm",
+    "centre": "centre",
+    "start": "randomisation date",
+    "exit_reason": "exit reason",
+    "exit_time": "exit time",
+    "measure": "kind of measurement",
 }
+"""The roles that name one column."""
 
 
 class Roles(Choices):
@@ -33,46 +33,39 @@ class Roles(Choices):
     time: str | None = None
     state: str | None = None
     site: str | None = None
+    side: str | None = None
+    """Left or right, where that is apart from the site."""
     arm: str | None = None
     centre: str | None = None
+    start: str | None = None
+    """The date of randomisation."""
     exit_reason: str | None = None
     exit_time: str | None = None
+    measure: str | None = None
+    """Says what each row measures, where a file stacks several outcomes (ADaM's PARAMCD)."""
+    parameter: str | None = None
+    """The value of `measure` whose rows are analysed."""
+    outcome_columns: tuple[str, ...] | None = None
+    """In place of `state`: one column for each site or, when there is no time column, for each visit."""
+    patient_file_id: str | None = None
+    """The id column of the second, patient-level file."""
+
     time_unit: TimeUnit | None = None
+    day_first: bool | None = None
+    first_visit_day: float | None = None
+    """For dates without a randomisation date: the day of each patient's first visit."""
+    visit_times: tuple[tuple[str, float | None], ...] = ()
+    """The time of a visit's label or column, in `time_unit`. None leaves its rows out."""
+
     scale: ScaleKind | None = None
     order: tuple[str, ...] | None = None
     """A custom scale's values, from best to worst."""
+    values: tuple[tuple[str, str | None], ...] = ()
+    """The grade that a value stands for. None reads it as missing."""
+    missing_codes: tuple[float, ...] | None = None
+    """The numbers that mean missing in the other columns."""
 
-
-def guess_roles(table: pd.DataFrame, given: Roles) -> tuple[Roles, list[str]]:
-    """Fill in every role, and say what had to be assumed."""
-    chosen = {role: getattr(given, role) for role in NAMES}
-    for role, name in chosen.items():
-        if name and name not in table.columns:
-            raise InputError(f"There is no column {quoted(name)} for the {role}. Use {first_few(table.columns, 12)}.")
-    for role in sorted(NAMES, key=lambda role: not role.startswith("exit")):
-        if chosen[role] is None:
-            free = (name for name in table.columns if name not in chosen.values())
-            chosen[role] = next((name for name in free if _mentions(name, NAMES[role])), NO_COLUMN)
-    for role in ("subject", "time", "state"):
-        if not chosen[role]:
-            raise InputError(f"No column looks like the {role}. Choose it from {first_few(table.columns, 12)}.")
-
-    notes = []
-    unit = given.time_unit or next((unit for unit in DAYS_PER_UNIT if _mentions(chosen["time"], f"{unit}s?")), None)
-    if unit is None:
-        notes.append(f"Nothing gives the unit of {quoted(chosen['time'])}, so days are assumed.")
-    scale = given.scale or _guess_scale(table[chosen["state"]], has_sites=bool(chosen["site"]))
-    if scale != "skin" and given.site is None:
-        chosen["site"] = NO_COLUMN
-    return given.but(**chosen, time_unit=unit or "day", scale=scale), notes
-
-
-def _mentions(name: object, pattern: str) -> bool:
-    return bool(re.search(rf"\b({pattern})\b", re.sub(r"[\W_]+", " ", str(name).lower())))
-
-
-def _guess_scale(column: pd.Series, has_sites: bool) -> ScaleKind:
-    if _mentions(column.name, "mrs|rankin"):
-        return "mrs"
-    values = {str(value).lower() for value in column.dropna().unique()}
-    return "skin" if (has_sites and _mentions(column.name, "grade|category|stage")) or "1b" in values else "custom"
+    conflicts: ConflictRule = "worst"
+    """Which grade to keep when a visit has several. First and last go by the order of the file."""
+    two_arms: TwoArmRule | None = None
+    """For a patient recorded in more than one arm."""

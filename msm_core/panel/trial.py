@@ -1,11 +1,12 @@
 """A trial in one checked form, whatever its file looked like."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from msm_core.panel.audit import Audit
 from msm_core.panel.roles import DAYS_PER_UNIT, Roles, TimeUnit
 from msm_core.panel.scales import Scale
 from msm_core.panel.schedule import Schedule, find_schedule
@@ -31,11 +32,13 @@ class Trial:
     scale: Scale
     time_unit: TimeUnit
     roles: Roles
-    """With every guess filled in."""
+    """With every guess filled in, naming the columns of `table`."""
     table: pd.DataFrame
     """The file in long form, for columns that vary from visit to visit."""
     notes: tuple[str, ...]
     """What was detected, assumed and left out while reading."""
+    audit: Audit = field(default_factory=Audit)
+    """The same in detail, with the checks on the data."""
 
     @property
     def days_per_unit(self) -> float:
@@ -47,8 +50,8 @@ class Trial:
 
     @cached_property
     def covariates(self) -> tuple[str, ...]:
-        """The columns that can be adjusted for or filtered on."""
-        taken = (self.roles.arm, self.roles.exit_reason, self.roles.exit_time)
+        """The columns that are worth adjusting for or filtering on: no id, constant, date or column of one site."""
+        taken = (self.roles.arm, self.roles.exit_reason, self.roles.exit_time, *self.audit.unsuitable)
         return tuple(name for name in self.patients.columns if name not in taken)
 
     @cached_property

@@ -1,0 +1,58 @@
+"""A table whose columns are looked at as text, each converted once."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from msm_core.arrays import Bools, Ints
+from msm_core.reading.cells import labels, means_unknown, relabel
+
+
+@dataclass(eq=False)
+class Source:
+    table: pd.DataFrame
+    lines: Ints
+    """Each row's number in the file."""
+    _texts: dict[str, pd.Categorical] = field(default_factory=dict)
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.table.columns)
+
+    def text(self, name: str) -> pd.Categorical:
+        if name not in self._texts:
+            self._texts[name] = labels(self.table[name])
+        return self._texts[name]
+
+    def known(self, name: str) -> pd.Categorical:
+        """With marks such as `NA` left blank."""
+        values = self.text(name)
+        return relabel(values, [None if means_unknown(text) else text for text in values.categories])
+
+    def distinct(self, name: str) -> list[str]:
+        return [text for text in self.text(name).categories if not means_unknown(text)]
+
+    def values_in(self, names: Iterable[str]) -> list[str]:
+        return list(dict.fromkeys(text for name in names for text in self.distinct(name)))
+
+    def share_varying(self, name: str, within: str) -> float:
+        """Of the groups in `within`, the share that have more than one value of `name`."""
+        groups = self.text(within)
+        return float(groups_that_vary(groups.codes, self.known(name).codes, len(groups.categories)).mean())
+
+    def only(self, rows: Bools) -> "Source":
+        return Source(self.table[rows].reset_index(drop=True), self.lines[rows])
+
+
+def groups_that_vary(group: Ints, codes: Ints, groups: int) -> Bools:
+    """Whether each group holds two different codes. Negative groups and codes are blank, and do not count."""
+    known = (group >= 0) & (codes >= 0)
+    if not known.all():
+        group, codes = group[known], codes[known]
+    one = np.empty(groups, dtype=codes.dtype)
+    one[group] = codes
+    varies = np.zeros(max(groups, 1), dtype=bool)
+    varies[group[one[group] != codes]] = True
+    return varies

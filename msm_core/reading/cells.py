@@ -1,0 +1,127 @@
+"""Cells as text and as numbers. Each distinct value is looked at once, however many rows hold it."""
+
+import datetime
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from msm_core.arrays import Bools, Floats, Ints
+
+DECLARED_MISSING = "(missing)"
+"""Begins a cell that the file itself declares missing. The value's label follows."""
+EMPTY_MARKS = frozenset({".", "na", "n/a", "#n/a", "n.a.", "nan", "null", "#null!", "<na>", "-", "--", "–", "—", "?"})
+UNKNOWN_WORDS = frozenset({"unk", "nk", "nask", "asku", "navu", "missing", "not recorded", "not available"})
+NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,2})?")
+IDENTIFIER = re.compile(r"0\d.*|\d{16,}|\d+[eE]\d+")
+"""Looks like a number, but would not survive being read as one."""
+
+
+def cell_text(value: object) -> str:
+    if isinstance(value, str):
+        plain = value.isascii() and value.isprintable() and "  " not in value
+        return value.strip() if plain else " ".join(re.sub("[\u200b\u2060\ufeff]", "", value).split())
+    if isinstance(value, float | np.floating):
+        return "" if value != value else str(int(value)) if value % 2**53 == value // 1 else f"{value:.15g}"
+    if isinstance(value, datetime.date):
+        return value.isoformat()[:10]
+    if isinstance(value, bytes):
+        return value.decode(errors="replace").strip()
+    return "" if value is None else str(value)
+
+
+def labels(column: pd.Series) -> pd.Categorical:
+    """Any column as tidy text, blank cells empty. Categories keep their order; other values are sorted."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return relabel(drop_unused(column.array), None)
+    codes, values = pd.factorize(column)
+    with np.errstate(invalid="ignore"):
+        return in_order(from_texts(codes, [cell_text(value) for value in values]))
+
+
+def from_texts(codes: Ints, texts: Sequence[str | None]) -> pd.Categorical:
+    """`codes` point into `texts`, which may repeat or be blank; -1 is blank too."""
+    merged, distinct = pd.factorize(np.array([text or None for text in texts], dtype=object))
+    if len(distinct) < len(texts):
+        codes = np.append(merged, -1).astype(np.int32)[codes]
+    return pd.Categorical.from_codes(codes, pd.Index(distinct, dtype=object), validate=False)
+
+
+def relabel(values: pd.Categorical, texts: Sequence[str | None] | None) -> pd.Categorical:
+    """With each category replaced by one of `texts`, or else just tidied."""
+    return from_texts(values.codes, [cell_text(value) for value in values.categories] if texts is None else texts)
+
+
+def tally(values: pd.Categorical) -> Ints:
+    """How many rows hold each category."""
+    return np.bincount(values.codes.astype(np.intp) + 1, minlength=len(values.categories) + 1)[1:]
+
+
+def drop_unused(values: pd.Categorical) -> pd.Categorical:
+    used = np.zeros(len(values.categories) + 1, dtype=bool)
+    used[values.codes] = True
+    return values if used[:-1].all() else values.set_categories(values.categories[used[:-1]])
+
+
+def in_order(values: pd.Categorical) -> pd.Categorical:
+    """With numbers in order of size, then text in alphabetical order."""
+    ranked = sorted(values.categories, key=lambda text: (0, float(text), text) if is_number(text) else (1, 0.0, text))
+    return values if ranked == list(values.categories) else values.reorder_categories(ranked)
+
+
+def where(values: pd.Categorical, flags: Iterable[object]) -> Bools:
+    """The rows whose category is flagged."""
+    return np.array([*map(bool, flags), False])[values.codes]
+
+
+def is_number(text: str) -> bool:
+    return bool(NUMBER.fullmatch(text))
+
+
+def is_empty_mark(text: str) -> bool:
+    return text.lower() in EMPTY_MARKS or text.startswith(DECLARED_MISSING)
+
+
+def means_unknown(text: str) -> bool:
+    return is_empty_mark(text) or text.lower() in UNKNOWN_WORDS
+
+
+def category_numbers(values: pd.Categorical) -> Floats:
+    """Each category as a number or NaN, and one more NaN, which the code of a blank cell points at."""
+    return np.array([*(float(text) if is_number(text) else np.nan for text in values.categories), np.nan])
+
+
+def holds_numbers(texts: Iterable[str]) -> bool:
+    return all(is_number(text) and not IDENTIFIER.fullmatch(text) for text in texts if not is_empty_mark(text))
+
+
+def with_plain_numbers(table: pd.DataFrame, keep: str | None = None) -> pd.DataFrame:
+    """Text columns of plain numbers become numbers, and declared missing values become empty."""
+    columns = dict(table.items())
+    for name, column in table.items():
+        values = column.array
+        if name == keep or not isinstance(values, pd.Categorical) or values.categories.inferred_type != "string":
+            continue
+        if holds_numbers(values.categories):
+            found = category_numbers(values)
+            whole = (found[:-1] % 1 == 0).all() and np.abs(found[:-1]).max() < 2**53 and values.codes.min() >= 0
+            columns[name] = (found[:-1].astype(np.int64) if whole else found)[values.codes]
+        elif declared := [text for text in values.categories if text.startswith(DECLARED_MISSING)]:
+            columns[name] = values.remove_categories(declared)
+    return pd.DataFrame(columns, copy=False)
+
+
+def unique_names(names: Iterable[object]) -> list[str]:
+    """A blank name becomes `column 3`, and a repeated one `age (2)`."""
+    seen: Counter[str] = Counter()
+    unique = []
+    for position, given in enumerate(names, start=1):
+        name = stem = cell_text(given) or f"column {position}"
+        while seen[name]:
+            seen[stem] += 1
+            name = f"{stem} ({seen[stem]})"
+        seen[name] += 1
+        unique.append(name)
+    return unique

@@ -1,0 +1,103 @@
+"""Unpacking a file and telling its format from its content, since names and extensions mislead."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Callable
+from typing import Any, Literal
+
+from msm_core import limits
+from msm_core.errors import InputError
+from msm_core.phrases import first_few, quoted
+
+Format = Literal["text", "workbook", "sav", "dta", "sas7bdat", "xport", "parquet"]
+SIGNATURES: dict[Format, bytes] = {
+    "sav": rb"\$FL[23]",
+    "dta": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01[\x00\x01]",
+    "sas7bdat": rb"\x00{12}\xc2\xea\x81\x60",
+    "xport": rb"HEADER RECORD\*{7}LIB",
+    "parquet": rb"PAR1",
+}
+OTHER_KINDS = {
+    rb"%PDF": "a PDF document",
+    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\x00": "a picture",
+    rb"\{\\rtf": "a word-processor document",
+    rb"RD[XA][23]\n|X\n\x00\x00": "an R data file",
+    rb"SQLite format|.{4}Standard (Jet|ACE)": "a database",
+    rb"7z\xbc\xaf|Rar!": "a 7-Zip or RAR archive",
+    rb"\*\*COMPRESSED\*\*": "a SAS CPORT file, which only SAS can open",
+    rb"(\xef\xbb\xbf)?\s*<(\?xml|!(?i:doctype)|(?i:html|table))": "a web page or XML document",
+    rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"': "JSON",
+}
+COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+MOST_LAYERS = 3
+PROTECTED = "The file is protected by a password. Save a copy without the password, and load that."
+EXPORT_AGAIN = "Export the data as CSV, Excel, SPSS, Stata, SAS or Parquet."
+
+
+def damaged(what: str) -> InputError:
+    return InputError(f"The {what} is damaged or cut short. Download or export it again.")
+
+
+def unpack(content: bytes) -> tuple[bytes, Format]:
+    limits.check_bytes(len(content))
+    for _ in range(MOST_LAYERS):
+        opener = next((opener for start, opener in COMPRESSIONS.items() if re.match(start, content)), None)
+        if opener is None and not content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+            return content, _format(content)
+        try:
+            inner = opener(io.BytesIO(content)).read(limits.MAX_BYTES + 1) if opener else _only_member(content)
+        except InputError:
+            raise
+        except (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile):
+            raise damaged("compressed file" if opener else "workbook or zip file") from None
+        if inner is None:
+            return content, "workbook"
+        limits.check_bytes(len(inner), " once decompressed")
+        content = inner
+    raise InputError("The file is an archive inside other archives. Unpack it, and load the data file itself.")
+
+
+def _only_member(content: bytes) -> bytes | None:
+    """The one file in a zip archive, or None if the archive is a workbook."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        members = [item for item in archive.infolist() if not re.search(r"/$|^__MACOSX|\.DS_Store$", item.filename)]
+        names = [item.filename for item in members]
+        limits.check_bytes(sum(item.file_size for item in members), " once decompressed")
+        manifest = archive.read("META-INF/manifest.xml") if "META-INF/manifest.xml" in names else b""
+        if any(item.flag_bits & 1 for item in members) or b"encryption-data" in manifest:
+            raise InputError(PROTECTED)
+        if any(name.startswith("xl/") for name in names) or b"opendocument.spreadsheet" in manifest:
+            return None
+        if manifest or "[Content_Types].xml" in names:
+            raise InputError(f"The file is a document or presentation, not a table. {EXPORT_AGAIN}")
+        if len(members) != 1:
+            held = first_few(map(quoted, names)) or "no files"
+            raise InputError(f"The zip file holds {held}. Unpack it, and load the one file with the visits.")
+        return archive.read(members[0])
+
+
+def _format(content: bytes) -> Format:
+    if not content or content.isspace():
+        raise InputError("The file is empty. Export it again with its data.")
+    if content.startswith(OLD_OFFICE):
+        if "EncryptedPackage".encode("utf-16-le") in content:
+            raise InputError(PROTECTED)
+        if "WordDocument".encode("utf-16-le") in content:
+            raise InputError(f"The file is a Word document, not a table. {EXPORT_AGAIN}")
+        return "workbook"
+    if content[8:20] == b"ENCRYPTEDSAV" or content.startswith(b"PARE\x00"):
+        raise InputError(PROTECTED)
+    for start, kind in OTHER_KINDS.items():
+        if re.match(start, content[:1000]):
+            raise InputError(f"The file is {kind}, not a table that can be read here. {EXPORT_AGAIN}")
+    return next((name for name, start in SIGNATURES.items() if re.match(start, content)), "text")

@@ -1,0 +1,29 @@
+"""A file's table as it was written, before any column is given a meaning."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from msm_core.arrays import Ints
+from msm_core.reading.cells import unique_names
+
+
+@dataclass(frozen=True, eq=False)
+class Export:
+    table: pd.DataFrame
+    """Cells of text files and workbooks are still text, so that ids and missing codes are as typed."""
+    lines: Ints
+    """The number of each row in the file, as a spreadsheet would show it."""
+    notes: tuple[str, ...] = ()
+    kind: Literal["text", "workbook", "typed"] = "typed"
+    sheets: tuple[str, ...] = ()
+    codes: dict[str, dict[str, str]] = field(default_factory=dict)
+    """For each column with value labels, the code behind each label."""
+
+    @classmethod
+    def of(cls, table: pd.DataFrame) -> "Export":
+        named = table.set_axis(unique_names(table.columns), axis=1, copy=False)
+        named.index = pd.RangeIndex(len(table))
+        return cls(named, np.arange(1, len(table) + 1))
