@@ -2,10 +2,10 @@
 
 import streamlit as st
 
-from app import session
+from app import display, session
 from msm_core.analysis.examples import EXAMPLES
 
-SOURCE_KEY, FILE_KEY = "source", "file"
+SOURCE_KEY, FILE_KEY, PATIENT_FILE_KEY = "source", "file", "patient file"
 
 
 def draw() -> None:
@@ -29,6 +29,30 @@ def draw() -> None:
         help="The file as your trials unit sent it: CSV, Excel, ODS, SPSS, Stata, SAS or Parquet, in long or wide "
         "form. It stays in memory, for you alone. The Data page shows how it was read, and has templates.",
     )
+
+
+def draw_patient_file() -> None:
+    current = session.upload()
+    if current is None:
+        return
+    title = f"Patient file: {current.patient_name}" if current.patient_name else "Add a file of patient-level columns"
+    with st.expander(display.literal(title)):
+        key = f"{PATIENT_FILE_KEY}:{current.checksum}:{current.patient_checksum}"
+        st.file_uploader(
+            "One row per patient, with the same ids",
+            key=key,
+            on_change=_load_patient_file,
+            args=(key,),
+            help="For when the arm, the randomisation date or covariates come in a file of their own.",
+        )
+        if current.patient_name:
+            help = "Analyse the first file alone."
+            st.button("Remove the patient file", on_click=session.load_patient_file, args=(None, None), help=help)
+
+
+def _load_patient_file(key: str) -> None:
+    if file := st.session_state[key]:
+        session.load_patient_file(file.name, file.getvalue())
 
 
 def _switch() -> None:

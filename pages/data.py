@@ -1,28 +1,75 @@
-"""Was my file read as I meant, who was left out, and what do patients' paths look like?"""
+"""Was my file read as I meant, who was left out, what is missing, and what do patients' paths look like?"""
+
+from functools import partial
 
 import streamlit as st
 
-from app import display, reading_form, session
+from app import controls, data_checks, display, reading_form, reading_questions, session, source
+from msm_core.errors import MsmExplorerError
+from msm_core.output.data_description import baseline_section, missing_section
+from msm_core.output.data_reading import PREVIEW_ROWS, checks_section, first_rows_as_read, reading_section
 from msm_core.output.data_summary import flow_section, moves_section, paths_section
-from msm_core.output.section import Section, Table
+from msm_core.output.templates import TEMPLATES
+from msm_core.panel.audit import Question
 
-st.subheader("Was the file read as you meant?", anchor=False)
-problem = session.problem_with(session.settings())
-if problem:
-    display.warning(problem)
-else:
-    display.source_line(session.study())
-preview = Table("The first rows", session.table().head(50), folded=not problem)
-display.show(
-    Section("Reading", points=() if problem else session.trial().notes, tables=(preview,)),
-    heading=False,
-    for_report=False,
-)
-with st.expander("Correct the columns, unit or scale", expanded=bool(problem)):
-    reading_form.draw()
+trial, question = None, None
+try:
+    trial = session.trial()
+except MsmExplorerError as error:
+    question = error if isinstance(error, Question) else Question(str(error))
 
-if not problem:
-    study = session.study()
-    display.section("flow", lambda: flow_section(study))
-    display.section("paths", lambda: paths_section(study))
-    display.section("moves", lambda: moves_section(study))
+if question:
+    st.subheader("One question about your file", anchor=False)
+    display.caption(f"Data: {session.source_title()}.")
+    display.warning(str(question))
+    reading_questions.ask(question)
+
+study = None
+if trial:
+    if problem := session.problem_with(session.settings()):
+        display.warning(problem)
+    else:
+        study = session.study()
+        display.source_line(study)
+    display.section("reading", partial(reading_section, trial))
+
+if study and study.arms and study.arms.assumptions:
+    display.info(" ".join(study.arms.assumptions))
+    controls.bound(
+        st.radio,
+        "Which arm is the control?",
+        "confirm control",
+        study.settings.control,
+        help="Every ratio is the other arm's odds or rate divided by this arm's.",
+        apply=lambda settings, arm: settings.but(control=arm, treated=None),
+        options=study.trial.arms,
+        index=None,
+        horizontal=True,
+        format_func=display.literal,
+    )
+
+with st.expander("The first rows", expanded=bool(question)):
+    written = session.exports()[0]
+    display.caption("As they are in the file:")
+    display.frame(written.table.head(PREVIEW_ROWS))
+    if trial:
+        display.caption("As they were read:")
+        display.frame(first_rows_as_read(trial))
+with st.expander("Correct the columns, times or values", expanded=bool(question and question.topic == "columns")):
+    reading_form.draw(trial)
+source.draw_patient_file()
+with st.expander("Templates for your own data"):
+    display.caption("Most exports are read as they are. If you start from nothing, replace the synthetic rows of one.")
+    with st.container(horizontal=True):
+        for template in TEMPLATES:
+            display.download_csv(template.title, template.rows, template.file_name, "A CSV file that Excel opens.")
+
+if trial:
+    display.section("checks", partial(checks_section, trial))
+    data_checks.draw(trial)
+if study:
+    display.section("flow", partial(flow_section, study))
+    display.section("baseline", partial(baseline_section, study))
+    display.section("missing", partial(missing_section, study))
+    display.section("paths", partial(paths_section, study))
+    display.section("moves", partial(moves_section, study))

@@ -214,7 +214,7 @@ def _custom_scale(
 def _natural_order(distinct: list[str], rows: Mapping[str, int], name: str, audit: Audit) -> list[str]:
     numbers = [text for text in distinct if is_number(text)]
     if len(numbers) >= len(distinct) / 2:
-        return sorted(numbers, key=float)
+        return sorted(numbers, key=float) + [text for text in distinct if re.fullmatch(LADDER[-1], plain(text))][:1]
     rung = {text: _rung(plain(text)) for text in distinct}
     if None not in rung.values() and len(set(rung.values())) == len(distinct):
         return sorted(distinct, key=lambda text: rung[text] or 0)

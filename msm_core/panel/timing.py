@@ -34,11 +34,12 @@ def read_times(source: Source, roles: Roles, patient: Ints, graded: Bools, audit
     dated = [name for name in (roles.time, roles.exit_time) if name and are_dates(source.distinct(name))]
     start = [roles.start] if roles.start and dated else []
     days, roles = _day_numbers(source, [*dated, *start], roles, audit)
-    origin = _earliest(days[roles.start], patient) if roles.start in days else None
-    if roles.time in days:
-        origin, roles = _origin(source, roles, days[roles.time], origin, patient, graded, audit)
+    origin = _earliest(days[start[0]], patient) if start else None
+    if roles.time and roles.time in days:
+        when = days[roles.time]
+        origin, roles = _origin(source, roles, when, origin, patient, graded, audit)
         roles = roles.but(time_unit=roles.time_unit or "day")
-        time = (days[roles.time] - origin[patient]) / DAYS_PER_UNIT[roles.time_unit or "day"]
+        time = (when - origin[patient]) / DAYS_PER_UNIT[roles.time_unit or "day"]
     else:
         time, roles = _numbers_and_labels(source, roles, graded, audit)
     unit = roles.time_unit or "day"
@@ -79,7 +80,6 @@ def _day_numbers(source: Source, names: list[str], roles: Roles, audit: Audit) -
                 "Correct the file, or leave those rows out.",
                 "visit_times",
                 unread,
-                ("leave out",),
             )
         if unread:
             audit.notes.append(f"In {quoted(name)}, {with_counts(unread)} could not be read as a date.")

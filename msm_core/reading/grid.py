@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from msm_core import limits
-from msm_core.arrays import Bools
+from msm_core.arrays import Bools, Ints
 from msm_core.errors import InputError
 from msm_core.phrases import counted, first_few, quoted
 from msm_core.reading.cells import drop_unused, in_order, is_number, unique_names
@@ -23,7 +23,7 @@ NO_ROWS = "The file has a header but no rows. Export it again with its data."
 
 
 def table_in(grid: Grid, options: ReadingOptions, comma_is_likely: bool = False) -> Export:
-    filled = np.sum([column.codes >= 0 for column in grid], axis=0, dtype=np.int16)
+    filled = np.asarray(np.sum([column.codes >= 0 for column in grid], axis=0, dtype=np.int16))
     if not filled.any():
         raise InputError("The file is empty. Export it again with its data.")
     header = _header(grid, filled) if options.header_row is None else options.header_row - 1
@@ -64,7 +64,7 @@ def _row(grid: Grid, row: int) -> list[str]:
     return [column.categories[column.codes[row]] if column.codes[row] >= 0 else "" for column in grid]
 
 
-def _header(grid: Grid, filled: np.ndarray) -> int:
+def _header(grid: Grid, filled: Ints) -> int:
     top = np.flatnonzero(filled)[:TOP_ROWS]
     wide = [
         int(row) for row in top if filled[row] >= 0.6 * filled[top].max() and not _row(grid, row)[0].startswith("#")
@@ -99,7 +99,7 @@ def _equal_to_row(grid: Grid, row: int) -> Bools:
     return np.logical_and.reduce([column.codes == column.codes[row] for column in grid])
 
 
-def _footer(grid: Grid, keep: Bools, filled: np.ndarray, width: int) -> list[int]:
+def _footer(grid: Grid, keep: Bools, filled: Ints, width: int) -> list[int]:
     """The last rows, for as long as they are totals or lone remarks."""
     footer: list[int] = []
     for row in np.flatnonzero(keep)[::-1][:TOP_ROWS]:
