@@ -1,5 +1,35 @@
-"""Not built yet."""
+"""Does the conclusion survive other definitions, missing data and grading errors?"""
 
 import streamlit as st
 
-st.subheader("Not built yet")
+from app import controls, display
+from app.sensitivity import definitions, factor, grading, missing
+from app.sensitivity.shared import PATH, choices
+from msm_core.analysis.sensitivity.refits import endpoint_note, require_arms
+
+PARTS = {
+    "definitions": ("Definitions", definitions.draw),
+    "missing": ("Missing data", missing.draw_models),
+    "tipping": ("Tipping point", missing.draw_tipping),
+    "grading": ("Grading error", grading.draw),
+    "factor": ("Baseline factor", factor.draw),
+}
+
+study = display.require_study()
+st.subheader("Does the conclusion hold?", anchor=False)
+part = choices().part
+controls.choose(
+    "Test it against",
+    f"{PATH}.part",
+    part,
+    {name: title for name, (title, _) in PARTS.items()},
+    help="Other state definitions and rules, the visits that were missed, or mistakes in what was recorded.",
+    radio=True,
+)
+if part in ("definitions", "missing", "tipping"):
+    for note in endpoint_note(study):
+        display.info(note)
+
+with display.guarded():
+    require_arms(study)
+    PARTS[part][1](study)

@@ -1,0 +1,102 @@
+"""Every definition at once."""
+
+from collections.abc import Iterable, Mapping
+from functools import partial
+
+import streamlit as st
+
+from app import controls, display, jobs, session
+from app.sensitivity.shared import PATH, choices, level_choice
+from msm_core.analysis.sensitivity.grid import Grid, GridPlan, plan_grid, run_grid
+from msm_core.analysis.settings import Settings
+from msm_core.analysis.study import Study
+from msm_core.output.sensitivity.grid import combination_table, grid_section
+from msm_core.panel.derivation import SITE_RULES, VISIT_RULES
+from msm_core.panel.states import presets
+from msm_core.phrases import counted
+
+PLAN_KEY, TABLE_KEY = "grid plan", "grid rows"
+
+
+def draw(study: Study) -> None:
+    plan = _plan(study)
+    with st.expander("What is varied"):
+        _controls(study, plan)
+    introduction = st.empty()
+    grid = jobs.in_background(
+        "grid",
+        (study.trial, plan),
+        partial(run_grid, study.trial, plan),
+        button="Run the grid",
+        help="Refit the three models under every combination. You can use other pages meanwhile.",
+    )
+    if grid is None:
+        with introduction:
+            display.lead(
+                f"Refit the three models under {counted(len(plan.combinations), 'combination')} of state definition, "
+                "missing-data rule and adjustment, and see whether the answer depends on them."
+            )
+        return
+    display.section(("grid", plan), partial(grid_section, study, grid))
+    _rows(study, grid)
+
+
+def _plan(study: Study) -> GridPlan:
+    """The last plan for as long as the study is one of its combinations, so that applying a row keeps the grid."""
+    asked = study.trial, choices().grid
+    before, plan = st.session_state.get(PLAN_KEY, (None, None))
+    if before != asked or plan.position_of(study) is None:
+        plan = plan_grid(study, choices().grid)
+        st.session_state[PLAN_KEY] = asked, plan
+    return plan
+
+
+def _controls(study: Study, plan: GridPlan) -> None:
+    chosen, path = plan.choices, f"{PATH}.grid"
+
+    def several(label: str, name: str, options: Mapping[str, str] | Iterable[str], help: str) -> None:
+        wording = options if isinstance(options, Mapping) else {option: option for option in options}
+
+        def apply(settings: Settings, values: list[str]) -> Settings:
+            # The covariates on show are kept: their default follows the sidebar, which applying a row changes.
+            return settings.at(f"{path}.covariates", chosen.covariates).at(f"{path}.{name}", values)
+
+        current = getattr(chosen, name)
+        controls.choose_several(
+            label, f"{path}.{name}", current, wording, help=help, apply=apply, format_func=wording.get
+        )
+
+    several("State definitions", "definitions", list(presets(study.trial.scale)), "Your own is always included.")
+    if len(study.levels) > 1 and chosen.level == "patient":
+        several("Rules for ungraded sites", "site_rules", dict(SITE_RULES.items()), "When a visit counts as usable.")
+    several("Rules for a missing visit", "visit_rules", dict(VISIT_RULES.items()), "Your own is always included.")
+    several(
+        "Adjusted means adjusted for",
+        "covariates",
+        study.trial.covariates,
+        "Every combination is fitted with and without these. Choose only factors measured before treatment began.",
+    )
+    controls.toggle(
+        "Try both the worst state so far and states as recorded",
+        f"{path}.both_histories",
+        chosen.both_histories,
+        help="Doubles the grid. With states as recorded, healing counts.",
+    )
+    level_choice(study, f"{path}.level", chosen.level)
+
+
+def _rows(study: Study, grid: Grid) -> None:
+    own = grid.plan.position_of(study)
+
+    def apply() -> None:
+        if rows := st.session_state[TABLE_KEY]["selection"]["rows"]:
+            session.change(lambda settings: grid.plan.combinations[rows[0]].settings.but(view=settings.view))
+
+    st.markdown("**Apply a combination**")
+    display.caption("Tick a row to put its choices in the sidebar, and so on every page.")
+    st.session_state[TABLE_KEY] = {"selection": {"rows": [own]}}
+    table = combination_table(grid, own)
+    st.dataframe(table, hide_index=True, key=TABLE_KEY, on_select=apply, selection_mode="single-row")
+    display.download_csv(
+        "Download every estimate", grid.table, "sensitivity_grid.csv", help="One row per combination, model and move."
+    )

@@ -1,0 +1,79 @@
+"""Controls and steps that several parts of the page use."""
+
+import math
+import re
+from collections.abc import Callable, Hashable, Sequence
+
+import streamlit as st
+
+from app import controls, display, jobs, session
+from msm_core.analysis.sensitivity_choices import SensitivityChoices
+from msm_core.analysis.study import Study
+from msm_core.errors import InputError
+from msm_core.output.section import Section
+from msm_core.panel.derivation import Level
+from msm_core.phrases import quoted
+from msm_core.progress import Progress
+
+PATH = "view.sensitivity"
+
+
+def choices() -> SensitivityChoices:
+    return session.settings().view.sensitivity
+
+
+def show_when_done(
+    name: str, key: Hashable, build: Callable[[Progress], Section], button: str | None = None, help: str = ""
+) -> None:
+    """Build a section of the current study in the background. `key` holds whatever else it depends on."""
+    with display.guarded():
+        if section := jobs.in_background(name, (session.study_key(), key), build, button=button, help=help):
+            display.show(section)
+
+
+def parse_numbers(text: str) -> list[float]:
+    numbers = []
+    for word in re.findall(r"[^\s,;]+", text):
+        try:
+            numbers.append(float(word))
+        except ValueError:
+            numbers.append(math.nan)
+        if not math.isfinite(numbers[-1]):
+            raise InputError(f"{quoted(word)} is not a number. Type numbers with spaces or commas between them.")
+    return numbers
+
+
+def times_input(label: str, path: str, current: Sequence[float], *, help: str, placeholder: str = "None") -> None:
+    controls.bound(
+        st.text_input,
+        label,
+        path,
+        ", ".join(f"{time:g}" for time in current),
+        help=help,
+        apply=lambda settings, text: settings.at(path, sorted(set(parse_numbers(text)))),
+        placeholder=placeholder,
+    )
+
+
+def level_choice(study: Study, path: str, current: Level) -> None:
+    if len(study.levels) > 1:
+        controls.choose(
+            "Follow",
+            path,
+            current,
+            {"patient": "Each patient", "site": "Each skin site"},
+            help="A patient's state is their worst site. Following every site is much slower.",
+            radio=True,
+        )
+
+
+def seed_input() -> None:
+    controls.bound(
+        st.number_input,
+        "Seed",
+        f"{PATH}.seed",
+        choices().seed,
+        help="The same seed gives the same random draws, and so the same result.",
+        min_value=0,
+        max_value=2**32 - 1,
+    )

@@ -1,0 +1,189 @@
+"""Grading error in the outcome: how far two assessors agree, and the hidden Markov model that allows for it."""
+
+import itertools
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from msm_core.analysis.multistate import fit_multistate, multistate_arguments
+from msm_core.analysis.sensitivity.refits import (
+    Refit,
+    as_observed,
+    cell_texts,
+    refit,
+    require_arms,
+    set_aside_note,
+    visit_columns,
+)
+from msm_core.analysis.sensitivity.selection import named_states
+from msm_core.analysis.sensitivity_choices import ErrorUse, GradingChoices
+from msm_core.analysis.study import Study
+from msm_core.arrays import Floats, Ints
+from msm_core.errors import InputError
+from msm_core.markov.fit import fit_msm
+from msm_core.panel.derivation import Level
+from msm_core.panel.scales import NO_GRADE
+from msm_core.panel.trial import Trial
+from msm_core.phrases import counted, first_few, quoted
+from msm_core.progress import Progress, silent
+from msm_core.regression.agreement import Agreement, assess_agreement
+
+SECOND_GRADE_NAMES = r"second|assessor|rater|regrade|opinion|nurse|(grade|mrs|score|state)[ _]?2"
+UNSEEN_ERROR = 0.001
+"""The chance given to an error that is neither observed nor estimated, so that one odd record is not impossible."""
+FEWEST_PAIRS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Correction:
+    level: Level
+    use: ErrorUse
+    recorded: Refit
+    corrected: Refit
+    suspects: pd.DataFrame
+    """The visits at which the most likely true path differs from the record, the likeliest errors first."""
+    notes: tuple[str, ...]
+
+
+def grading_level(study: Study, choices: GradingChoices) -> Level:
+    return choices.level if choices.level in study.levels else "patient"
+
+
+def second_column(trial: Trial, choices: GradingChoices) -> str:
+    """The chosen column of second grades, or a guess from the names; empty if there is none."""
+    columns = visit_columns(trial)
+    if choices.column == "" or choices.column in columns:
+        return choices.column or ""
+    return next((name for name in columns if re.search(SECOND_GRADE_NAMES, str(name).lower())), "")
+
+
+def assessor_agreement(study: Study, choices: GradingChoices) -> Agreement | None:
+    """With the reference assessor in the rows. None if there is neither a second column nor a typed table."""
+    size = len(study.states.names)
+    column = second_column(study.trial, choices)
+    if not column:
+        if not choices.counts:
+            return None
+        if {len(choices.counts), *map(len, choices.counts)} != {size}:
+            raise InputError(
+                f"The typed table must have {size} rows of {size} counts, one for each of "
+                f"{first_few(study.states.names, 12)}. Type it again, or change the state definition."
+            )
+        return assess_agreement(choices.counts)
+
+    grades = study.trial.grades
+    second, notes = _second_grades(study.trial, column)
+    both = (grades["grade"] != NO_GRADE) & (second != NO_GRADE) & study.included[grades["patient"]]
+    if not both.any():
+        raise InputError(" ".join([f"No row has both a grade and one in {quoted(column)}.", *notes]))
+    of_grades = study.states.of_grades
+    pairs = grades.assign(main=of_grades(grades["grade"].to_numpy()), second=of_grades(second))[both]
+    if grading_level(study, choices) == "patient":
+        pairs = pairs.groupby(["patient", "time"], as_index=False)[["main", "second"]].max()
+    rows, columns = ("second", "main") if choices.reference == "second" else ("main", "second")
+    patient = pd.factorize(pairs["patient"])[0]
+    tables = np.zeros((patient.max() + 1, size, size))
+    np.add.at(tables, (patient, pairs[rows], pairs[columns]), 1)
+    found = assess_agreement(tables)
+    return replace(found, notes=(*notes, *found.notes))
+
+
+def uncertain_states(study: Study, choices: GradingChoices) -> tuple[str, ...]:
+    """The states that can be mistaken for one another."""
+    states = study.states
+    is_death = states.absorbing and study.trial.scale.death is not None
+    certain = states.absorbing and (choices.final_state_certain or is_death or study.settings.multistate.exact_entry)
+    return states.names[:-1] if certain else states.names
+
+
+def estimates_distant_errors(study: Study, choices: GradingChoices) -> bool:
+    return len(uncertain_states(study, choices)) <= 3 if choices.distant_errors is None else choices.distant_errors
+
+
+def correct_grading(study: Study, choices: GradingChoices | None = None, progress: Progress = silent) -> Correction:
+    """The multi-state model as recorded, and with a hidden true state behind each visit's own grade."""
+    require_arms(study)
+    choices = choices or GradingChoices()
+    level, observed, notes = grading_level(study, choices), as_observed(study), set_aside_note(study)
+    arguments = multistate_arguments(observed, level)
+    names = study.states.names
+    open_to_error = [n for n in named_states(study, arguments["transitions"]) if n in uncertain_states(study, choices)]
+    if len(open_to_error) < 2:
+        raise InputError(
+            "With the final state taken as certain, no two states are left to mistake for each other. Use more "
+            "states, or allow errors in the final state."
+        )
+    agreement = None if choices.use == "estimate" else assessor_agreement(study, choices)
+    use = "estimate" if agreement is None else choices.use
+    reach = len(names) if estimates_distant_errors(study, choices) else 1
+    pairs = list(itertools.permutations(open_to_error, 2))
+    near = [pair for pair in pairs if abs(open_to_error.index(pair[0]) - open_to_error.index(pair[1])) <= reach]
+    estimated = [] if use == "fixed" else near
+    if agreement is None:
+        rates = {pair: UNSEEN_ERROR for pair in pairs if pair not in estimated}
+    else:
+        shares = _error_shares(agreement.counts, names, open_to_error, notes)
+        rates = {(true, seen): shares[names.index(true), names.index(seen)] for true, seen in pairs}
+
+    recorded = refit("As recorded", lambda: fit_multistate(observed, level))
+    progress(0.15)
+    rows = observed.moves_sample(level).rows
+    # Each visit's own grade: carrying the worst forward would repeat every error upwards for ever.
+    visits = observed.frame(rows.assign(state=rows["seen"]), level)
+    arguments |= {
+        "misclassified": estimated,
+        "error_rates": rates,
+        "first_state": "recorded" if choices.first_visit_certain else "hidden",
+    }
+    corrected = refit("Corrected", lambda: fit_msm(visits, **arguments))
+    if study.states.worst_so_far:
+        notes.append(
+            "With the worst state so far, true states never improve, so real healing is counted as grading error. "
+            "Switch that off in the sidebar to let the model tell the two apart."
+        )
+    return Correction(level, use, recorded, corrected, _suspects(corrected), tuple(notes))
+
+
+def _suspects(corrected: Refit) -> pd.DataFrame:
+    columns = ["subject", "time", "recorded", "most_likely", "chance_misgraded"]
+    if corrected.fit is None:
+        return pd.DataFrame(columns=columns)
+    states = corrected.fit.true_states()
+    states = states.assign(chance_misgraded=1 - states["recorded_chance"])[states["recorded"] != states["most_likely"]]
+    return states[columns].sort_values("chance_misgraded", ascending=False, kind="stable", ignore_index=True)
+
+
+def _error_shares(counts: Floats, names: tuple[str, ...], open_to_error: list[str], notes: list[str]) -> Floats:
+    totals = dict(zip(names, counts.sum(axis=1), strict=True))
+    if thin := [f"{name} ({totals[name]:.0f})" for name in open_to_error if totals[name] < FEWEST_PAIRS]:
+        notes.append(
+            f"Few pairs of grades inform the error rates of {first_few(thin, 12)}. Regrade more, or merge states."
+        )
+    agreed = dict(zip(names, counts.diagonal(), strict=True))
+    if never := [name for name in open_to_error if totals[name] and not agreed[name]]:
+        raise InputError(
+            f"The assessors never agreed on {first_few(map(quoted, never))}, so their table cannot serve as error "
+            "rates. Merge states, or estimate the rates."
+        )
+    return np.where(counts > 0, counts / np.maximum(counts.sum(axis=1, keepdims=True), 1), UNSEEN_ERROR)
+
+
+def _second_grades(trial: Trial, column: str) -> tuple[Ints, list[str]]:
+    """For each row of `trial.grades`. A value means what it means in the main column, or names a grade outright."""
+    row, scale = trial.grades["row"].to_numpy(), trial.scale
+    meaning = {text.lower(): place for place, grade in enumerate(scale.grades) for text in (scale.label(grade), grade)}
+    codes, texts = cell_texts(trial.table[trial.roles.state].iloc[row])
+    used, example = np.unique(codes, return_index=True)
+    main = trial.grades["grade"].to_numpy()[example]
+    meaning |= {texts[code].lower(): grade for code, grade in zip(used, main, strict=True) if code >= 0}
+    codes, texts = cell_texts(trial.table[column].iloc[row])
+    notes = []
+    if strangers := [code for code, text in enumerate(texts) if text and text.lower() not in meaning]:
+        values = first_few(quoted(texts[code]) for code in strangers)
+        notes.append(
+            f"Left out {counted(np.isin(codes, strangers).sum(), 'row')} where {quoted(column)} holds {values}, which "
+            "the scale does not have. Correct them, or choose another column."
+        )
+    return np.array([*(meaning.get(text.lower(), NO_GRADE) for text in texts), NO_GRADE])[codes], notes

@@ -1,0 +1,1 @@
+"""The sensitivity analyses as sections."""

@@ -1,0 +1,119 @@
+"""Agreement between assessors, and hazard ratios corrected for grading error."""
+
+import numpy as np
+import pandas as pd
+
+from msm_core.analysis.sensitivity.grading import UNSEEN_ERROR, Correction, grading_level, second_column
+from msm_core.analysis.sensitivity_choices import GradingChoices
+from msm_core.analysis.study import Study
+from msm_core.output.chart_style import time_title
+from msm_core.output.section import Figure, Section, Table
+from msm_core.output.sensitivity import pieces
+from msm_core.phrases import counted, move_name, percent, with_interval
+from msm_core.regression.agreement import MEASURES, Agreement
+
+MOST_LISTED_VISITS = 200
+RATE_SOURCES = {
+    "fixed": "were fixed at those between the two assessors, so the intervals leave out their uncertainty",
+    "start": "were estimated, starting from those between the two assessors",
+    "estimate": "were estimated from the patients' records alone",
+}
+
+
+def agreement_section(study: Study, choices: GradingChoices, agreement: Agreement) -> Section:
+    names, counts, column = study.states.names, agreement.counts, second_column(study.trial, choices)
+    assessors = ["Reference assessor", "Routine assessor"]
+    pairs = "pairs of grades in the typed table"
+    if column:
+        assessors = [column, str(study.trial.roles.state)][:: 1 if choices.reference == "second" else -1]
+        pairs = "site assessments" if grading_level(study, choices) == "site" else "visits graded twice"
+    shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    cells = pd.DataFrame(
+        {
+            "row": names[row],
+            "column": names[place],
+            "share": shares[row, place],
+            "text": f"{count:,.0f}",
+            "detail": f"{shares[row, place]:.0%} of row" if count else "",
+        }
+        for (row, place), count in np.ndenumerate(counts)
+    )
+    figures = agreement.measures[["estimate", "conf_low", "conf_high"]]
+    kappa = figures.loc["kappa"]
+    kappa_text = with_interval(*kappa) if kappa.notna().all() else f"{kappa.iloc[0]:g}".replace("nan", "not defined")
+    measures = figures.rename(index=MEASURES, columns={"estimate": "Estimate"} | pieces.RATIO_HEADINGS)
+    worst_site = "A visit's state is the worst of the sites that both graded. " if len(study.levels) > 1 else ""
+    return Section(
+        title="Do two assessors agree?",
+        lead=f"They gave the same state in {percent(figures['estimate'].iloc[0])} of {counts.sum():,.0f} {pairs}. "
+        f"Kappa is {kappa_text}, where 0 is chance and 1 is perfect agreement.",
+        figures=(Figure("Cross-table of the two assessors", pieces.matrix_chart(cells, names, *assessors)),),
+        caption="Weighted kappa gives part credit for a near miss. PABAK is what kappa would be if the states were "
+        "equally common and neither assessor graded higher.",
+        tables=(Table("Measures of agreement", measures.rename_axis("Measure").reset_index()),),
+        warnings=agreement.notes,
+        method=(worst_site if column and grading_level(study, choices) == "patient" else "")
+        + "Intervals come from the delta method, "
+        + ("with pairs clustered by patient. " if column else "taking the pairs as independent. ")
+        + "PABAK is (k × agreement − 1) / (k − 1) for k states.",
+    )
+
+
+def correction_section(study: Study, correction: Correction) -> Section:
+    recorded, corrected = refits = correction.recorded, correction.corrected
+    effects = pieces.refit_effects(refits)
+    figures = pieces.ratio_figure("Hazard ratios with and without the correction for grading error", study, effects)
+    tables = [pieces.ratio_table("Hazard ratios with and without the correction", effects, ("Move", "Model"))]
+    lead = f"The fits cannot be compared. {corrected.failure or recorded.failure or 'Too few patients moved.'}"
+    if corrected.fit is not None:
+        errors = corrected.fit.error_matrix()
+        figures += (pieces.error_matrix_figure("Chance of each recorded state, given the true one", errors),)
+        tables.append(pieces.error_matrix_table("Grading errors", errors))
+    if np.isfinite([recorded.p_value, corrected.p_value]).all():
+        lead = (
+            f"Allowing for grading error, the multi-state model finds {pieces.overall_finding(corrected)}; as recorded "
+            f"it finds {pieces.overall_finding(recorded).replace(' between the arms', '')}. "
+            f"{pieces.largest_change(recorded, [corrected])}"
+        )
+    return Section(
+        title="Allowing for grading error",
+        lead=lead,
+        legend=pieces.series_legend([refit.name for refit in refits]),
+        figures=figures,
+        caption="The corrected ratios are for moves between true states. Each row of the matrix is a true state, and "
+        "shows how it gets recorded, with 95% intervals.",
+        points=(f"The error rates {RATE_SOURCES[correction.use]}.", *correction.notes),
+        tables=tuple(tables),
+        warnings=tuple(pieces.refit_warnings(refits)),
+        method=f"A hidden Markov model was fitted at {correction.level} level to each visit's own grade, not the worst "
+        "so far. Errors are taken to be independent from visit to visit and the same in both arms. An error that is "
+        f"neither estimated nor seen between the assessors has a chance of {UNSEEN_ERROR:.1%}.",
+    )
+
+
+def suspects_section(study: Study, correction: Correction) -> Section:
+    """This names patients, so it is for the screen and not for the report."""
+    suspects = correction.suspects
+    lead = "The most likely true path agrees with the record at every visit."
+    tables: tuple[Table, ...] = ()
+    if len(suspects):
+        origin, target = suspects.value_counts(["recorded", "most_likely"]).index[0]
+        lead = (
+            f"At {counted(len(suspects), 'visit')} the most likely true path differs from the record. The commonest "
+            f"correction is {move_name(origin, target)}."
+        )
+        headings = {
+            "subject": "Patient" if correction.level == "patient" else "Patient and site",
+            "time": time_title(study.trial.time_unit),
+            "recorded": "Recorded",
+            "most_likely": "Most likely",
+            "chance_misgraded": "Chance that the record is wrong",
+        }
+        listed = suspects.head(MOST_LISTED_VISITS).round({"chance_misgraded": 3}).rename(columns=headings)
+        tables = (Table(f"The {counted(len(listed), 'likeliest error')}", listed),)
+    return Section(
+        title="Visits most likely misgraded",
+        lead=lead,
+        caption="These are the model's guesses from each patient's other visits: a list to check, not to correct from.",
+        tables=tables,
+    )

@@ -1,0 +1,29 @@
+import pytest
+from playwright.sync_api import expect
+
+from msm_core.simulation.examples import skin_trial
+
+pytestmark = pytest.mark.browser
+ROW_HEIGHT = 35
+
+
+def test_run_the_grid_and_apply_a_row(dashboard, tmp_path):
+    skin_trial(300).to_csv(tmp_path / "ward.csv", index=False)
+    dashboard.open("sensitivity").upload(tmp_path / "ward.csv")
+    expect(dashboard.main).to_contain_text("ward.csv")
+    dashboard.click("Run the grid")
+    expect(dashboard.main).to_contain_text("Of 216 analyses")
+    before = dashboard.settle().main.get_by_text("Logistic (ever reaching").inner_text()
+
+    rows = dashboard.main.get_by_test_id("stDataFrame").last
+    rows.scroll_into_view_if_needed()
+    dashboard.settle()
+    rows.click(position={"x": 16, "y": ROW_HEIGHT * 6.5}, delay=100)  # The sixth: assume the worst, adjusted.
+    expect(dashboard.main).to_contain_text("Adjusted for age, diabetes.")
+    rule = dashboard.page.get_by_test_id("stSidebar").get_by_role("combobox", name="For a missing visit")
+    expect(rule).to_have_value("Assume the worst living state")
+
+    expect(dashboard.main.get_by_text("Logistic (ever reaching")).not_to_have_text(before)
+    expect(dashboard.main.get_by_test_id("stVegaLiteChart")).to_have_count(1)
+    expect(dashboard.main.get_by_text("Run the grid")).to_have_count(0)
+    dashboard.assert_no_failure()

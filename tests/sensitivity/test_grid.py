@@ -1,0 +1,91 @@
+import numpy as np
+import pytest
+
+from msm_core.analysis.comparison import fit_model
+from msm_core.analysis.sensitivity.grid import VISITS, plan_grid, run_grid
+from msm_core.analysis.sensitivity.grid_findings import grid_headline, influence
+from msm_core.analysis.sensitivity_choices import GridChoices
+from msm_core.analysis.study import Study
+from msm_core.output.sensitivity.grid import combination_table, grid_section
+from msm_core.panel.derivation import MissingRules
+from msm_core.panel.endpoint_rules import EndpointRules
+from msm_core.panel.states import StateRules
+from msm_core.simulation.examples import mrs_trial, skin_trial
+from tests.sensitivity.simulated import ladder_study, long_table, true_paths
+from tests.trials import study_of
+
+DAYS = np.arange(0.0, 57, 7)
+SMALL = GridChoices(site_rules=("all",), visit_rules=(), covariates=("age",))
+
+
+@pytest.fixture(scope="module")
+def skin():
+    return skin_trial(400)
+
+
+def grid_of(study, choices):
+    return run_grid(study.trial, plan_grid(study, choices))
+
+
+def test_shared_fits_equal_separate_analyses(skin):
+    study = study_of(skin)
+    grid = grid_of(study, SMALL)
+    assert (len(grid.cells), grid.fits) == (12, 12 + 2 * 4)
+    for place, combination in enumerate(grid.plan.combinations):
+        alone = Study(study.trial, combination.settings)
+        assert grid.plan.position_of(alone) == place
+        for model, cell in grid.cells[place].items():
+            assert cell.effect == fit_model(alone, model, "patient").effects[-1]
+
+
+def test_the_users_own_choices_are_always_a_combination(skin):
+    study = study_of(
+        skin,
+        states=StateRules(event="Category 1", worst_so_far=False),
+        missing=MissingRules(sites="key", visits="best"),
+        covariates=("diabetes", "age"),
+        endpoint=EndpointRules(ulcer="cat2", per_protocol="per_protocol"),
+    )
+    plan = plan_grid(study, SMALL.but(covariates=("gone", "age")))
+    own = plan.combinations[plan.position_of(study)]
+    assert own.labels == ("Four states", "The key sites were graded", "Adjusted for age and diabetes")
+    assert own.settings.endpoint == EndpointRules(per_protocol="per_protocol")
+    assert {one.labels[0]: one.settings.states.event for one in plan.combinations} == {
+        "Four states": "Category 1",
+        "Three states": "Category 1",
+        "Ulcer or none": None,
+    }
+
+
+def test_estimands_are_told_apart_by_their_grades_not_their_names():
+    table = grid_of(study_of(mrs_trial(400)), GridChoices(visit_rules=(), covariates=())).table()
+    estimands = table[table["shown"]].groupby("model")["estimand"].unique()
+    assert list(estimands["logistic"]) == ["mRS 3 or worse at month 3", "mRS 4-5 or worse at month 3"]
+    assert len(estimands["cox"]) == 1
+    assert len(estimands["multistate"]) == 3
+
+
+def test_the_sentence_names_the_choice_that_was_made_to_matter():
+    generator = np.random.default_rng(1)
+    arm, states = true_paths(generator, 800, DAYS)
+    missed = (generator.random(states.shape) < 0.4 * arm[:, None]) & (DAYS > 0)
+    study = ladder_study(long_table(arm, DAYS, np.where(missed, np.nan, states)))
+    grid = grid_of(study, GridChoices(visit_rules=("worst",), definitions=()))
+    ratios = grid.table().query("shown")["ratio"].to_numpy().reshape(2, 3)
+    assert f"Of 6 analyses (2 combinations × 3 models), {3 + ((ratios[0] < 1) == (ratios[1] < 1)).sum()} point" in (
+        grid_headline(grid, 0)
+    )
+    wider = grid_of(study, GridChoices(visit_rules=("worst",), both_histories=True, definitions=()))
+    assert influence(wider)["axis"].iloc[0] == VISITS
+    assert grid_headline(wider, 0).endswith("What matters most is the rule for a missing visit.")
+
+
+def test_a_failed_cell_keeps_its_place_and_its_reason():
+    arm, states = true_paths(np.random.default_rng(2), 200, DAYS)
+    study = ladder_study(long_table(arm, DAYS, np.where(DAYS == 7, np.nan, states)))
+    grid = grid_of(study, GridChoices(visit_rules=("complete",), definitions=()))
+    section = grid_section(study, grid)
+    assert "3 failed" in section.lead
+    assert len(section.warnings) == 3
+    assert "Nobody can be analysed" in combination_table(grid, 0)["Cox"][1]
+    section.figures[0].chart.to_dict()
