@@ -16,7 +16,9 @@ from msm_core.inference.maximise import Optimum, ascent_step, covariance_from, n
 from msm_core.inference.quadrature import LOGLIK_ACCURACY, gauss_hermite, posterior_weights
 from msm_core.inference.testing import zero_variance_p
 
-NODE_COUNTS = (15, 31, 63, 127, 255)
+NODE_COUNTS = (15, 31, 63, 127, 255, 511)
+LAST_HOPE = 127
+"""A search that has not settled with this many nodes is chasing an infinite variance."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +81,8 @@ def _maximise_mixed(mixed: "RandomInterceptLikelihood", point: Floats) -> tuple[
         mixed.adapt(point)
         if optimum.converged and abs(mixed.value(point) - optimum.value) < LOGLIK_ACCURACY:
             return optimum, True
+        if not optimum.converged and nodes >= LAST_HOPE:
+            break
     return optimum, False
 
 

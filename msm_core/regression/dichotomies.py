@@ -1,0 +1,74 @@
+"""Logistic models of an ordered outcome split in two: at every cut in turn, or at a cut that slides with prognosis."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit
+
+from msm_core.columns import as_names, complete_rows, numbers
+from msm_core.errors import InputError
+from msm_core.inference.result import Fit
+from msm_core.phrases import first_few, quoted
+from msm_core.regression.cumulative_logit import CumulativeFit, fit_cumulative_logit
+from msm_core.regression.logistic import fit_logistic
+from msm_core.regression.ordered_outcome import OrderedData, OrdinalFit, shares_from_above
+
+
+def fit_every_cut(data: pd.DataFrame, *, outcome: str, covariates: Sequence[str]) -> OrdinalFit:
+    """Fit a separate logistic model of lying above each cut. Arguments are those of `fit_ordinal`.
+
+    The covariance links the cuts as Brant (1990) does, so the result's `test_equal_cuts()` is the Brant test of
+    proportional odds. `loglik` is the sum over the cuts, which cannot be compared with another model's.
+    """
+    ordered = OrderedData.of(data, outcome, covariates)
+    design, cuts = ordered.design, ordered.cut_count
+    matrix = np.column_stack([np.ones(len(design.patterns)), design.patterns])
+    fits = []
+    for cut in range(cuts):
+        above = (ordered.category > cut).astype(np.intp)
+        start = np.append(logit(above.mean()), np.zeros(len(design.terms)))
+        fits.append(fit_cumulative_logit(matrix[:, None, :], design.pattern, above, start))
+
+    points = np.array([fit.point for fit in fits])
+    chances, sizes = expit(matrix @ points.T), np.bincount(design.pattern)
+    covariance = np.empty((matrix.shape[1], cuts, matrix.shape[1], cuts))
+    for low, lower in enumerate(fits):
+        covariance[:, low, :, low] = lower.covariance
+        for high in range(low + 1, cuts):
+            shared = (matrix.T * (sizes * chances[:, high] * (1 - chances[:, low]))) @ matrix
+            covariance[:, low, :, high] = lower.covariance @ shared @ fits[high].covariance
+            covariance[:, high, :, low] = covariance[:, low, :, high].T
+    joint = CumulativeFit(
+        points.T.ravel(),
+        covariance.reshape(points.size, points.size),
+        sum(fit.loglik for fit in fits),
+        all(fit.converged for fit in fits),
+    )
+    return ordered.result(joint, shares_from_above(chances), as_names(covariates))
+
+
+def fit_sliding_dichotomy(
+    data: pd.DataFrame, *, outcome: str, band: str, worst_good: Mapping[Hashable, float], covariates: Sequence[str]
+) -> Fit:
+    """Fit a logistic model of doing worse than one's band allows. Estimates are log odds ratios of that poor outcome.
+
+    Parameters
+    ----------
+    outcome
+        A column of numbers; higher is worse.
+    band
+        A column that groups patients by their prognosis at baseline.
+    worst_good
+        For each band, the highest score that still counts as a good outcome.
+    """
+    covariates = as_names(covariates)
+    rows, notes = complete_rows(data, [outcome, band, *covariates])
+    limit = rows[band].astype(object).map(worst_good)
+    if limit.isna().any():
+        unset = first_few(map(quoted, rows[band][limit.isna()].unique()))
+        raise InputError(f"There is no cut for {unset} in {quoted(band)}. Give every band its worst good score.")
+    poor = numbers(rows, outcome) > limit.to_numpy(dtype=float)
+    fit = fit_logistic(rows.assign(**{outcome: poor.astype(int)}), outcome=outcome, covariates=covariates)
+    return replace(fit, notes=(*notes, *fit.notes))
