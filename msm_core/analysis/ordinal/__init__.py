@@ -1,0 +1,1 @@
+"""Analyses of the whole ordered scale, patient by patient."""
