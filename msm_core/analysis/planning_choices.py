@@ -1,7 +1,32 @@
 """The Plan a trial page's choices."""
 
+from typing import Literal
+
+from pydantic import Field
+
 from msm_core.choices import Choices
+from msm_core.simulation.power.designs import Analysis, Positive, ScoresDesign, StratumDesign, TrialDesign
+
+Question = Literal["size", "schedule", "misgrading", "stratum", "scores"]
+SKIN_STATES = ("Healthy", "Altered", "Category 1", "Category 2+")
+BASE_CASE = TrialDesign(states=SKIN_STATES, hazard_ratios=(0.67, 0.67, 0.67))
+MOST_COMPARED = 6
 
 
 class PlanningChoices(Choices):
-    pass
+    question: Question = "size"
+    trial: TrialDesign = BASE_CASE
+    origin: str = ""
+    """What the user should know about where `trial` began."""
+    as_stays: bool = False
+    """Whether speeds are entered as mean stays instead of rates."""
+    target: float = Field(default=0.8, gt=0.5, le=0.98)
+    follow_ups: tuple[Positive, ...] | None = Field(default=None, min_length=1, max_length=MOST_COMPARED)
+    intervals: tuple[Positive, ...] | None = Field(default=None, min_length=1, max_length=MOST_COMPARED)
+    """The schedules to compare. None means some around the trial's own."""
+    schedule_analysis: Analysis = "msm_free"
+    errors: tuple[tuple[float, ...], ...] | None = None
+    """Of grading, for `trial`'s states. None means the usual ones for that many states."""
+    misgrading_replicates: int = 50
+    stratum: StratumDesign = StratumDesign(replicates=4000)
+    scores: ScoresDesign = ScoresDesign(correlation=0.6, lost_treated=0.1, replicates=100)

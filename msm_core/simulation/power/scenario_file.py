@@ -10,7 +10,8 @@ from typing import Any
 
 from msm_core.errors import InputError
 from msm_core.phrases import first_few, quoted
-from msm_core.simulation.power.designs import STUDIES, Design
+from msm_core.simulation.power.designs import STUDIES, Design, ScoresDesign
+from msm_core.simulation.power.scores import latent_correlation
 
 MAX_SCENARIOS = 10_000
 OUTRANKED_BY = {"rates": "mean_stays", "follow_up": "visits", "every": "visits"}
@@ -26,7 +27,10 @@ def build_design(values: Mapping[str, Any]) -> Design:
             f"The {study} study has no setting {first_few(map(quoted, strangers))}. "
             f"It has {first_few(STUDIES[study].model_fields, 30)}."
         )
-    return STUDIES[study].checked(**values)
+    design = STUDIES[study].checked(**values)
+    if isinstance(design, ScoresDesign):
+        latent_correlation(design)  # Refuses a correlation that these scores cannot have.
+    return design
 
 
 def read_scenarios(path: Path, overrides: Mapping[str, Any] | None = None) -> dict[str, Design]:

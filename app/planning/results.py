@@ -1,0 +1,72 @@
+"""Running a question's simulations, and taking a design away."""
+
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, TypeVar
+
+import streamlit as st
+
+from app import display, jobs, session
+from app.navigation import PAGES, PAGES_FOLDER
+from msm_core.analysis.planning.one_trial import FILE_NAME, trial_file, trial_settings
+from msm_core.output.tables import csv_text
+from msm_core.progress import Progress
+from msm_core.simulation.power.designs import Design, TrialDesign
+from msm_core.simulation.power.scenario_file import scenario_json
+
+Result = TypeVar("Result")
+REMEMBERED = 12
+
+
+def simulated(work: Callable[..., Result], *arguments: Hashable, button: str | None = None) -> Result | None:
+    """`work(*arguments, progress)`, once it has run in the background. A user has one run at a time."""
+    finished: dict[Hashable, Any] = st.session_state.setdefault("planning results", {})
+    key = (work.__name__, arguments)
+
+    def run(progress: Progress) -> Result:
+        return work(*arguments, progress)
+
+    if key in finished:
+        abandon_run()
+        return finished[key]
+    result = jobs.in_background("planning", key, run, button=button, help="Start the simulation.")
+    if result is not None:
+        finished[key] = result
+        if len(finished) > REMEMBERED:
+            del finished[next(iter(finished))]
+    return result
+
+
+def abandon_run() -> None:
+    """A run that nobody is waiting for must not hold up other users."""
+    if job := st.session_state.get("jobs", {}).pop("planning", None):
+        job.cancel()
+
+
+def scenario_download(designs: Mapping[str, Design]) -> None:
+    st.download_button(
+        "Save the scenario",
+        scenario_json(designs),
+        "scenario.json",
+        "application/json",
+        help="For larger runs: `msm-explorer power scenario.json`.",
+        on_click="ignore",
+    )
+
+
+def one_trial(design: TrialDesign) -> None:
+    """Download the first of the simulated trials, or analyse it on the Compare page."""
+    design.require_few_rows()
+    about = "One of these synthetic trials, with a row per visit and states numbered from 1."
+    display.download_csv("Download one trial", lambda: trial_file(design), FILE_NAME, about)
+    label, own = "Open one trial in Compare", session.user().upload
+    if own is None or own.synthetic:
+        wanted = st.button(label, help="Analyse one of these synthetic trials as if you had uploaded it.")
+    else:
+        with st.popover(label, help="This asks first, because it replaces your upload."):
+            display.warning(f"This replaces {own.name} and your choices for it. You would have to upload it again.")
+            wanted = st.button("Replace my data", help="Your file on disk is not touched.")
+    if wanted:
+        chosen = trial_settings(design, session.settings().view)
+        if session.load(FILE_NAME, csv_text(trial_file(design)).encode(), synthetic=True, chosen=chosen):
+            st.switch_page(PAGES_FOLDER / PAGES[0][0])
+        st.rerun()  # Shows why it was refused.
