@@ -53,7 +53,8 @@ def advise(study: Study, followed: FollowUp) -> Advice:
     exits = "exits compete with the event" if competes else "few exits compete with the event"
     if not followed.competing.any():
         exits = "no recorded exit competes with the event"
-    sentence = f"{hazards.capitalize()} and {exits}, so {ANALYSIS_NAMES[analysis]} suits these data."
+    verdict = "is the usual choice" if np.isnan(p_value) else "suits these data"
+    sentence = f"{hazards.capitalize()} and {exits}, so {ANALYSIS_NAMES[analysis]} {verdict}."
     return Advice(analysis, sentence, (evidence, competition(study, followed)))
 
 

@@ -27,7 +27,7 @@ from msm_core.regression.incidence import (
 from msm_core.regression.proportional_hazards import HazardCheck, check_hazards
 
 STILL_FOLLOWED = 0.1
-"""Curves are summarised at the last planned visit when this share of every arm is still followed."""
+"""Curves are summarised at the last time when this share of every arm is still followed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +40,6 @@ class FollowUp:
     group: Ints
     names: tuple[str, ...]
     outcome: str
-    visits: Floats
-    """The planned times."""
 
     @property
     def event(self) -> Bools:
@@ -63,9 +61,7 @@ class FollowUp:
     @property
     def usual_horizon(self) -> float:
         ends = pd.Series(self.time).groupby(self.group).quantile(1 - STILL_FOLLOWED, interpolation="lower")
-        end = float(ends.min()) or self.longest_horizon
-        visits = self.visits[(self.visits > end / 2) & (self.visits <= end)]
-        return float(visits[-1]) if len(visits) else end
+        return float(ends.min()) or self.longest_horizon
 
     def count(self, which: Bools | None = None) -> Ints:
         """By arm."""
@@ -80,6 +76,8 @@ class FollowUp:
 
     def restricted_means(self, horizon: float | None) -> RestrictedMeans:
         """A horizon beyond the end of follow-up is brought back to it."""
+        if self.longest_horizon == 0:
+            raise FitError("An arm has no follow-up after time 0, so there is no mean time. Check the time column.")
         horizon = self.usual_horizon if horizon is None else min(horizon, self.longest_horizon)
         return restricted_means(self.time, self.event, self.group, horizon)
 
@@ -91,8 +89,7 @@ class FollowUp:
 def follow_up(study: Study) -> FollowUp:
     sample = study.timed_sample("patient")
     patient, time, status = (sample.rows[name].to_numpy() for name in ("patient", "time", "status"))
-    group, visits = study.group[patient], study.trial.schedule.times
-    followed = FollowUp(patient, time, status, group, study.group_names, sample.outcome, visits)
+    followed = FollowUp(patient, time, status, study.group[patient], study.group_names, sample.outcome)
     for name, count in zip(followed.names, followed.count(), strict=True):
         if not count:
             reasons = "; ".join(f"{e.reason}: {len(e.patients):,}" for e in sample.exclusions if len(e.patients))

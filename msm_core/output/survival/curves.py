@@ -53,7 +53,8 @@ def kaplan_meier_section(study: Study) -> Section:
     if not followed.event.any():
         lead = "Nobody had the event, so there is nothing to compare. Choose a commoner event."
     points = [*population_note(study), *unadjusted_note(study, "The curves, log-rank and chi-squared tests are")]
-    if competition_matters(followed):
+    if competition_matters(followed) and followed.event.any():
+        lead = f"Ignoring competing exits: {lead[0].lower()}{lead[1:]}"
         points.append(
             "These curves treat a competing exit, such as death, as if the patient could still have had the event, so "
             "they overstate its chance. Cumulative incidence does not."

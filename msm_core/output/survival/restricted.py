@@ -29,7 +29,7 @@ def restricted_mean_section(study: Study, horizon: float | None) -> Section:
     chart = base.mark_area(opacity=0.14, interpolate="step-after") + base.mark_line(interpolate="step-after")
     table = pd.DataFrame({"Arm": followed.names, f"Mean {unit}s without the event": fit.means})
     table = table.assign(**{"95% from": fit.means - Z_95 * fit.errors, "95% to": fit.means + Z_95 * fit.errors})
-    warnings = list(fit.notes)
+    warnings = []
     if horizon is not None and horizon > fit.horizon:
         warnings.append(f"Follow-up ends at {unit} {fit.horizon:g}, so that is used instead of {unit} {horizon:g}.")
     if (fewest := followed.count(followed.time >= fit.horizon).min()) < FEWEST_AT_RISK:
