@@ -57,7 +57,7 @@ def draw(study: Study) -> None:
             )
         if rules.ulcer:
             _treatment_phase(study)
-            _devices(study, flags)
+            _devices(study)
             _review(study)
 
 
@@ -90,9 +90,9 @@ def _treatment_phase(study: Study) -> None:
     )
 
 
-def _devices(study: Study, flags: list[str]) -> None:
+def _devices(study: Study) -> None:
     trial, rules = study.trial, study.settings.endpoint
-    if not device_reasons(trial):
+    if not study.keep("device reasons", lambda: device_reasons(trial)):
         return
     controls.choose(
         "Device-related ulcers",
@@ -102,6 +102,7 @@ def _devices(study: Study, flags: list[str]) -> None:
         help="One that counts is read as Category 2. The others are sites that could not be assessed.",
     )
     if rules.devices == "confirmed":
+        flags = study.keep("row flags", lambda: [name for name in trial.patients if is_flag(trial.table[name])])
         controls.choose(
             "Confirmed by",
             "endpoint.device_confirmed",

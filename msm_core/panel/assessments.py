@@ -94,7 +94,7 @@ def device_column(trial: Trial, rules: EndpointRules) -> str:
     """The column that confirms device-related ulcers, or an empty name."""
     if rules.device_confirmed is not None:
         return rules.device_confirmed
-    named = (name for name in trial.covariates if re.search(r"device.*confirm|confirm.*device", str(name).lower()))
+    named = (name for name in trial.table if re.search(r"device.*confirm|confirm.*device", name.lower()))
     return next((name for name in named if is_flag(trial.table[name])), "")
 
 

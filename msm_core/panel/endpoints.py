@@ -1,6 +1,7 @@
 """New ulcers and healing, site by site and then for each patient, by the rules of `endpoint_rules.RULES`."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,8 +19,9 @@ from msm_core.panel.roles import NO_COLUMN, Roles
 from msm_core.panel.samples import UNIT_COLUMNS, Sample
 from msm_core.panel.scales import NO_GRADE, SKIN
 from msm_core.panel.trial import Trial
-from msm_core.phrases import counted, first_few
+from msm_core.phrases import first_few, quoted
 
+EXIT_TIME = "time of exit"
 THRESHOLDS: dict[Endpoint, str] = {"cat1": "1", "cat2": "2", "cat3": "3"}
 RULE_TYPE = pd.CategoricalDtype(list(RULES))
 OUTCOMES = np.array([outcome for outcome, _ in RULES.values()])
@@ -57,7 +59,8 @@ def derive_endpoints(
     grade
         0, A, 1, 2, 3, 4 or U; a reason for not assessing the site, such as NA004; or empty.
     exit_reason, exit_time
-        `died` and `withdrew_clinical` compete with the event. Rows after the exit are left out, with a warning.
+        Reasons that name death or a clinical withdrawal, such as `died` and `withdrew_clinical`, compete with the
+        event. `exit_time` is in the unit of `time`; rows after it are left out, with a warning.
     device_confirmed
         Where this is 1, a device-related ulcer (NA007) counts as Category 2.
 
@@ -67,32 +70,43 @@ def derive_endpoints(
     `outcome` is yes, no, unknown or not_applicable. Rows that are `evaluable` have an `event` and a `time`, and
     those of patients a `status` (0 censored, 1 event, 2 competing). `rule` names the rules used; `note` words them.
     """
-    names = [subject, time, site, grade, exit_reason, exit_time, device_confirmed]
-    require_columns(data, names)
-    _refuse_conflicts(data, [subject, time, site], grade)
+    require_columns(data, [subject, time, site, grade, exit_reason, exit_time, device_confirmed])
+    table = data[list(dict.fromkeys(filter(None, [subject, time, site, grade, exit_reason, device_confirmed])))]
+    if exit_time:  # Under its own name, reading might take it to be in another unit than `time`.
+        table = table.assign(**{EXIT_TIME: data[exit_time].array})
     roles = Roles(
         subject=subject,
         time=time,
         state=grade,
         site=site,
+        side=NO_COLUMN,
+        measure=NO_COLUMN,
         arm=NO_COLUMN,
         centre=NO_COLUMN,
         exit_reason=exit_reason or NO_COLUMN,
-        exit_time=exit_time or NO_COLUMN,
+        exit_time=EXIT_TIME if exit_time else NO_COLUMN,
         time_unit="day",
         scale="skin",
     )
-    trial = build_trial(data[list(dict.fromkeys(filter(None, names)))].reset_index(drop=True), roles)
+    trial = build_trial(table, roles)
+    found = {check.name: check for check in trial.audit.checks if check.count}
+    if "conflicts" in found:
+        places = (f"{row.Patient} ({row.Detail})" for row in found["conflicts"].found.itertuples())
+        raise InputError(f"One visit gives a site different grades: {first_few(places, 4)}. Keep one row for each.")
     rules = EndpointRules(device_confirmed=device_confirmed or NO_COLUMN)
     assessments = prepare_assessments(trial, rules, np.ones(len(trial.ids), dtype=bool))
-    unread = len(data) - len(trial.grades)
-    lost = [f"Left out {counted(unread, 'row')} that repeated another or had no id, time or site."] if unread else []
-    for note in (*lost, *assessments.notes):
+    notes = [check.describe() for name, check in found.items() if name not in ("before baseline", "covariates")]
+    notes += [note for note in trial.audit.notes if quoted(EXIT_TIME) in note and not note.startswith("Columns")]
+    for note in (*notes, *assessments.notes):
         warnings.warn(note, stacklevel=2)
-    table = endpoint_table(trial, assessments, rules, np.arange(len(trial.ids)))
-    if data[subject].dtype.kind in "iuf":  # So that the result can be merged with the caller's own table.
-        table["patient"] = pd.to_numeric(table["patient"]).astype(data[subject].dtype)
-    return table
+    derived, typed = (
+        endpoint_table(trial, assessments, rules, np.arange(len(trial.ids))),
+        table.iloc[trial.grades["row"]],
+    )
+    return derived.assign(
+        patient=_in_own_words(derived["patient"], list(trial.ids), trial.grades["patient"], typed[subject]),
+        site=_in_own_words(derived["site"], trial.sites, trial.grades["site"], typed[site]),
+    )
 
 
 def derive_outcomes(assessments: Assessments, endpoint: Endpoint, rules: EndpointRules, patients: Ints) -> Outcomes:
@@ -215,9 +229,8 @@ def _judged(units: pd.DataFrame, rule: Ints, time: Floats, competes: Bools) -> p
     )
 
 
-def _refuse_conflicts(data: pd.DataFrame, keys: list[str], grade: str) -> None:
-    distinct = data[[*keys, grade]].dropna(subset=keys).drop_duplicates()
-    clashes = distinct[distinct.duplicated(keys)].drop_duplicates(keys)
-    if len(clashes):
-        places = (f"{patient} ({site}, time {time})" for patient, time, site in clashes[keys].to_numpy())
-        raise InputError(f"One visit gives a site two different grades for {first_few(places)}. Keep one row of each.")
+def _in_own_words(derived: pd.Series, names: Sequence[str], codes: pd.Series, typed: pd.Series) -> pd.Series:
+    """Reading turns ids into text and tidies site names. A caller needs their own back, to merge on."""
+    firsts = np.flatnonzero(~codes.duplicated())
+    own = dict(zip(np.array(names, dtype=object)[codes.iloc[firsts]], typed.iloc[firsts], strict=True))
+    return derived.map({name: own.get(name, name) for name in names})

@@ -8,9 +8,10 @@ import pandas as pd
 from msm_core.arrays import Bools
 from msm_core.errors import InputError
 from msm_core.phrases import first_few, quoted
+from msm_core.reading.cells import means_unknown
 
 YES = r"y|yes|t|true|1(\.0*)?"
-NO = r"n|no|f|false|0(\.0*)?|"
+NO = r"n|no|f|false|0(\.0*)?"
 
 
 def is_flag(column: pd.Series) -> bool:
@@ -29,7 +30,8 @@ def marked_yes(column: pd.Series) -> Bools:
 
 
 def _strangers(column: pd.Series) -> list[object]:
-    return [value for value in column.dropna().unique() if not _spells(f"{YES}|{NO}", value)]
+    values = (value for value in column.dropna().unique() if not _spells(f"{YES}|{NO}|", value))
+    return [value for value in values if not means_unknown(str(value))]
 
 
 def _spells(pattern: str, value: object) -> bool:

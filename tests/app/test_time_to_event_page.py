@@ -15,8 +15,13 @@ def visit_every_part(app):
     return parts
 
 
+def with_device_ulcers(table):
+    grade = table["grade"].cat.rename_categories({"cast": "NA007"})
+    return table.assign(grade=grade, device_confirmed=((grade == "NA007") & (table.index % 2 == 0)).astype(int))
+
+
 def test_every_part_draws_on_a_skin_trial_and_follows_the_endpoint():
-    app = open_page("time_to_event.py", table=skin_trial(200))
+    app = open_page("time_to_event.py", table=with_device_ulcers(skin_trial(200)))
     choose(app, "endpoint.ulcer", "New Category 1+ ulcer")
     assert len(visit_every_part(app)) == 7
     assert "New Category 1+ ulcer" in "".join(element.proto.body for element in app.get("html"))
@@ -25,6 +30,8 @@ def test_every_part_draws_on_a_skin_trial_and_follows_the_endpoint():
     assert not [title for title in sections if title.startswith("Patient P")]
     sections["Time to developing a new Category 1+ ulcer"].figures[0].chart.to_dict(validate=True)
 
+    assert app.selectbox(key="choice:endpoint.device_confirmed").value == "device_confirmed"
+    assert "confirmed device-related ulcer" in sections["Time to developing a new Category 1+ ulcer"].warnings[0]
     choose(app, "endpoint.per_protocol", "per_protocol")
     checked(app.toggle(key="choice:endpoint.treatment_phase").set_value(True).run())
     checked(app.multiselect(key="choice:endpoint.regraded").select("dressing → Category 2").run())

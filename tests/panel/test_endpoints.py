@@ -90,15 +90,25 @@ def test_the_baseline_is_each_sites_latest_row_up_to_day_0():
     assert derived(table, "cat2", "sacrum") == ("S6", "yes", 4)
 
 
-def test_row_order_is_irrelevant_and_numeric_ids_stay_numbers():
-    table = pd.concat([chart(10, heel="0 1 2", hip="2 0"), chart(9, heel="A A", hip="0 0 0")])
+def test_row_order_is_irrelevant_and_ids_and_sites_come_back_as_typed():
+    table = pd.concat([chart(10, heel_l="0 1 2", hip="2 0"), chart(9, heel_l="A A", hip="0 0 0")])
     ordered = derive_endpoints(table, **COLUMNS)
     pd.testing.assert_frame_equal(derive_endpoints(table.iloc[::-1], **COLUMNS), ordered)
     assert set(ordered["patient"]) == {9, 10}
+    assert set(ordered["site"].dropna()) == {"heel_l", "hip"}
+
+
+def test_exit_times_share_the_unit_of_the_visits_and_an_unreadable_one_is_reported():
+    table = pd.concat([chart("a", ("lost", 8), heel="0 0 0 2"), chart("b", ("lost", "soon"), heel="0 0")])
+    table = table.rename(columns={"day": "week", "exit_day": "exit_week"})
+    with pytest.warns(UserWarning, match="after the patient's exit|“soon”") as caught:
+        rows = derive_endpoints(table, **COLUMNS | {"time": "week"}, exit_time="exit_week")
+    assert len(caught) == 2
+    assert rows.loc[0, ["outcome", "time"]].tolist() == ["no", 8]
 
 
 def test_two_grades_for_one_site_and_day_are_refused():
-    with pytest.raises(InputError, match=r"two different grades for a \(heel, time 4\)"):
+    with pytest.raises(InputError, match=r"different grades: a \(day 4, heel: 1\) and a \(day 4, heel: 2\)"):
         derive_endpoints(pd.concat([chart(heel="0 1"), chart(heel="0 2")]), **COLUMNS)
 
 

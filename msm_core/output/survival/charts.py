@@ -33,8 +33,11 @@ def time_axis(end: float, unit: str) -> alt.X:
 
 def incidence_chart(curves: pd.DataFrame, arms: tuple[str, ...], unit: str, title: str) -> Chart:
     end = float(curves["time"].max()) or 1.0
-    x, colour = time_axis(end, unit), arm_colour(arms)
-    steps = alt.Chart(drawn_steps(curves, end)).encode(x=x, color=colour)
+    drawn, edge = drawn_steps(curves, end), 1.02 * end
+    # A step at the last visit needs some width, or it and its band cannot be seen.
+    drawn = pd.concat([drawn, drawn[drawn["time"] == end].assign(time=edge, at_risk=0)])
+    x, colour = time_axis(edge, unit), arm_colour(arms)
+    steps = alt.Chart(drawn).encode(x=x, color=colour)
     share = alt.Y("low:Q", title=title, axis=alt.Axis(format="~%", tickCount=5))
     tooltip = ["arm:N", "time:Q", alt.Tooltip("share:Q", format=".1%"), alt.Tooltip("at_risk:Q", title="at risk")]
     layers = [
@@ -42,7 +45,7 @@ def incidence_chart(curves: pd.DataFrame, arms: tuple[str, ...], unit: str, titl
         steps.mark_line(strokeWidth=2, interpolate="step-after").encode(y="share:Q", tooltip=tooltip),
         _margin_text("At risk", 0),
     ]
-    at_risk = curves_at(curves, round_times(end, unit))
+    at_risk = curves_at(curves, round_times(edge, unit))
     for line, arm in enumerate(arms, start=1):
         numbers = alt.Chart(at_risk.loc[at_risk["arm"] == arm, ["arm", "time", "at_risk"]]).mark_text(fontSize=12)
         layers.append(numbers.encode(x=x, y=_below_axis(line), color=colour, text=alt.Text("at_risk:Q", format=",")))

@@ -63,8 +63,8 @@ def kaplan_meier_section(study: Study) -> Section:
         title=f"Time to {followed.outcome}",
         lead=lead,
         figures=(Figure("Kaplan-Meier curves", incidence_chart(curves, followed.names, unit, "With the event")),),
-        caption="Each line climbs at the visits where events were recorded (one minus Kaplan-Meier). Its right-hand "
-        f"end rests on few patients. {NOT_ADJUSTED}",
+        caption="Each line climbs at the visits where events were recorded (one minus Kaplan-Meier). It is less "
+        f"sure where few are at risk. {NOT_ADJUSTED}",
         points=tuple(points),
         tables=(*tables, curve_table("Kaplan-Meier estimates", curves, unit)),
         warnings=tuple(warnings),
@@ -108,8 +108,8 @@ def advice_section(study: Study, horizon: float | None) -> Section:
         title="Which time-to-event analysis suits?",
         lead=advice.sentence if cox.estimable else f"There is no hazard ratio to check. {cox.note}",
         cards=tuple(cards),
-        caption=f"{study.arms.contrast}. {NOT_ADJUSTED} An analysis that the trial's protocol names comes first, "
-        "whatever is suggested here.",
+        caption=f"All compare {study.arms.contrast}. {NOT_ADJUSTED} An analysis that the trial's protocol names "
+        "comes first, whatever is suggested here.",
         points=advice.reasons,
         method="The choice follows the PRESSURE 2 analysis plan. Hazards count as not proportional when the Schoenfeld "
         f"trend test for the arm gives p < {ALPHA}, and exits as competing when they are at least "

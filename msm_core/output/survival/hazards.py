@@ -77,7 +77,7 @@ def _residual_chart(check: HazardCheck, position: int, unit: str) -> Chart:
     x = time_axis(float(check.times[-1]) * 1.03, unit)
     y = alt.Y("residual:Q", title="Log hazard ratio", axis=alt.Axis(format=".6~g"))
     base = alt.Chart(periods.assign(low=periods["residual"] - margin, high=periods["residual"] + margin)).encode(x=x)
-    size = alt.Size("events:Q", legend=None, scale=alt.Scale(range=[8, 110]))
+    size = alt.Size("events:Q", legend=None, scale=alt.Scale(range=[25, 130]))
     return alt.layer(
         alt.Chart(averaged(MOST_STEPS)).mark_circle(color=NEUTRAL, opacity=0.4).encode(x=x, y=y, size=size),
         alt.Chart(pd.DataFrame({"residual": [check.estimates[position]]}))
