@@ -27,7 +27,7 @@ from msm_core.phrases import NOT_ESTIMABLE, number, p_text, percent
 from msm_core.regression.incidence import gray_test, log_rank, pearson_test
 
 FEWEST_EXPECTED = 5
-SUITS = "Suits these data."
+SUGGESTED = "Suggested for these data."
 
 
 def kaplan_meier_section(study: Study) -> Section:
@@ -88,7 +88,7 @@ def advice_section(study: Study, horizon: float | None) -> Section:
     gray = gray_test(followed.time, followed.status, followed.group).p_value
 
     def footer(analysis: Analysis) -> str:
-        return SUITS if analysis == advice.analysis and cox.estimable else ""
+        return SUGGESTED if analysis == advice.analysis and cox.estimable else ""
 
     def ratio_card(title: str, subtitle: str, effect: Effect, use: str, analysis: Analysis) -> Card:
         sentence = use if effect.estimable else effect.note
