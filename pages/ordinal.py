@@ -2,6 +2,8 @@
 
 from functools import partial
 
+import streamlit as st
+
 from app import controls, display, jobs, ordinal_controls, session
 from msm_core.analysis.ordinal.repeated import compare_time_codings, fit_repeated
 from msm_core.analysis.ordinal.scores import Scores
@@ -48,10 +50,9 @@ def sliding(scores: Scores, choices: OrdinalChoices) -> None:
 def repeated(scores: Scores, choices: OrdinalChoices) -> None:
     model = choices.repeated
     ordinal_controls.repeated(scores.study, model)
-    key = session.study_key(), scores.death, model
-    fitted = jobs.in_background("ordinal repeated", key, lambda _: fit_repeated(scores, model), button=None)
-    if fitted is None:
-        return
+    key = scores.death, model
+    with st.spinner("Fitting the model to every visit"):
+        fitted = session.cached(("ordinal repeated fit", key), partial(fit_repeated, scores, model))
     display.section(("ordinal repeated", key), partial(repeated_section, fitted))
     display.section(("ordinal proportions", key), partial(proportions_section, fitted))
     codings = jobs.in_background(

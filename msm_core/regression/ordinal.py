@@ -7,14 +7,17 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from msm_core.arrays import Bools, Floats, Ints
+from msm_core.arrays import Floats, Ints
 from msm_core.columns import as_names
 from msm_core.errors import InputError
-from msm_core.inference.quadrature import normal_grid
+from msm_core.inference.quadrature import LOGLIK_ACCURACY, normal_grid
 from msm_core.phrases import counted, first_few, quoted
 from msm_core.regression.cumulative_logit import CumulativeFit, fit_cumulative_logit
 from msm_core.regression.logistic import random_intercept_groups
 from msm_core.regression.ordered_outcome import OrderedData, OrdinalFit, shares_from_above
+
+ROUNDING = 1e-6
+"""A fitted chance further below zero than this means that two curves cross."""
 
 
 def fit_ordinal(
@@ -58,13 +61,16 @@ def fit_partial_odds(
 
     # Crossing curves can make the likelihood unbounded, so they are looked for before the slow fit as well as after.
     fit = fit_cumulative_logit(cuts, pattern, ordered.category, start)
-    if groups is not None and not _crossing(cuts @ fit.point).any():
+    if groups is not None and _average_chances(cuts @ fit.point, None).min() >= -ROUNDING:
         fit = fit_cumulative_logit(cuts, pattern, ordered.category, fit.point, groups)
-    crossing = _crossing(cuts @ fit.point)
-    result = ordered.result(fit, _average_chances(cuts @ fit.point, fit.variance), varying)
+        # With a random intercept the likelihood is not concave, so a peak below the nested model's is a false one.
+        if fit.loglik < _proportional(ordered, ordered.cut_design(), groups).loglik - 10 * LOGLIK_ACCURACY:
+            fit = replace(fit, converged=False)
+    chances = _average_chances(cuts @ fit.point, fit.variance)
+    crossing, result = chances < -ROUNDING, ordered.result(fit, chances, varying)
     if not crossing.any():
         return result
-    squeezed = [quoted(ordered.categories[cut + 1]) for cut in np.flatnonzero(crossing.any(axis=0))]
+    squeezed = [quoted(ordered.categories[score]) for score in np.flatnonzero(crossing.any(axis=0))]
     note = (
         f"The fitted curves cross, which gives {counted(crossing[pattern].any(axis=1).sum(), 'row')} a negative "
         f"chance of {first_few(squeezed)}, so there are no estimates. This happens when a score is rare or empty "
@@ -87,11 +93,6 @@ def _proportional(ordered: OrderedData, cuts: Floats, groups: Ints | None) -> Cu
     above = 1 - np.cumsum(np.bincount(ordered.category))[:-1] / len(ordered.category)
     start = np.append(logit(above), np.zeros(len(ordered.design.terms)))
     return fit_cumulative_logit(cuts, ordered.design.pattern, ordered.category, start, groups)
-
-
-def _crossing(log_odds: Floats) -> Bools:
-    """(patterns, inner categories) whether the category's fitted chance is negative by more than rounding."""
-    return np.diff(expit(log_odds), axis=1) > 1e-6
 
 
 def _average_chances(log_odds: Floats, variance: float | None) -> Floats:

@@ -126,6 +126,14 @@ def test_crossing_curves_give_a_note_and_no_estimates(cluster):
     assert "curves cross, which gives 80 rows a negative chance of “1”" in fit.notes[-1]
 
 
+def test_scores_that_never_change_within_a_patient_give_no_variance_to_trust():
+    patient = np.arange(200).repeat(3)
+    data = pd.DataFrame({"patient": patient, "treated": patient % 2, "score": patient % 5})
+    fit = fit_ordinal(data, outcome="score", covariates=["treated"], cluster="patient")
+    assert not fit.converged
+    assert "cannot be pinned down" in fit.notes[0]
+
+
 @pytest.mark.slow
 def test_the_brant_test_holds_its_size():
     generator, rejected = np.random.default_rng(5), []
