@@ -1,9 +1,13 @@
 """Choosing the data: an example, or an upload."""
 
+import contextlib
+
 import streamlit as st
 
 from app import display, session
 from msm_core.analysis.examples import EXAMPLES
+from msm_core.errors import MsmExplorerError
+from msm_core.phrases import first_few
 
 SOURCE_KEY, FILE_KEY, PATIENT_FILE_KEY = "source", "file", "patient file"
 
@@ -29,6 +33,16 @@ def draw() -> None:
         help="The file as your trials unit sent it: CSV, Excel, ODS, SPSS, Stata, SAS or Parquet, in long or wide "
         "form. It stays in memory, for you alone. The Data page shows how it was read, and has templates.",
     )
+    if session.upload():
+        _mention_checks()
+
+
+def _mention_checks() -> None:
+    """Rows that were left out change every page's results, so every page says so."""
+    with contextlib.suppress(MsmExplorerError):
+        if failed := [check for check in session.trial().audit.checks if check.count]:
+            found = (f"{check.title.lower()} ({check.count:,})" for check in failed)
+            display.warning(f"See the Data page for {first_few(found)}.")
 
 
 def draw_patient_file() -> None:

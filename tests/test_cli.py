@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
+from msm_core import InputError
 from msm_core.cli import app
 from msm_core.simulation.examples import mrs_trial, skin_trial
 
@@ -48,3 +49,22 @@ def test_a_bad_file_gives_a_message_and_a_failing_exit_code(tmp_path, content):
     done = subprocess.run(command, capture_output=True, text=True)
     assert (done.returncode, done.stdout) == (1, "")
     assert done.stderr.startswith("Error: ")
+
+
+def test_a_question_names_the_option_that_answers_it(tmp_path):
+    table = mrs_trial(200).rename(columns={"month": "time"}).astype({"mrs": object})
+    table.loc[0, "mrs"] = "poorly"
+    with pytest.raises(InputError, match=r"“poorly” \(1 row\).*--value"):
+        compare(tmp_path, table)
+    assert "days are assumed" in compare(tmp_path, table, "--value", "poorly=").stderr
+
+
+def test_reading_options_give_the_results_of_the_clean_file(tmp_path):
+    table = mrs_trial(200)
+    clean = compare(tmp_path, table, "--format", "csv").stdout
+    table.drop(columns=["month", "mrs"]).drop_duplicates().to_csv(tmp_path / "people.csv", index=False)
+    wide = table.pivot(index="patient", columns="month", values="mrs").set_axis(["x", "y", "z"], axis=1).reset_index()
+    options = ["--scale", "mrs", "--time-unit", "month", "--patient-file", str(tmp_path / "people.csv")]
+    for name, month in zip("xyz", (3, 6, 12), strict=True):
+        options += ["--outcome-column", name, "--visit-time", f"{name}={month}"]
+    assert compare(tmp_path, wide, "--format", "csv", *options).stdout == clean

@@ -8,6 +8,7 @@ import pandas as pd
 
 from msm_core.arrays import Bools, Floats, Ints, run_starts, seen_before
 from msm_core.panel.audit import LIST_COLUMNS, Audit, Check, CheckName
+from msm_core.panel.grading import plain
 from msm_core.panel.roles import ConflictRule, Roles
 from msm_core.panel.scales import NO_GRADE, Scale
 from msm_core.reading.cells import where
@@ -69,8 +70,8 @@ def usable_rows(rows: Rows, scale: Scale, audit: Audit) -> Ints:
         rows.report(audit, "after death", "Living scores after death", "left out", order[revived])
         order = order[~revived]
     _report_odd_times(rows, order, scale, audit)
-    set_aside = {text.casefold() for text, grade in rows.roles.values if grade is None}
-    off_scale = where(rows.typed, (text.casefold() in set_aside for text in rows.typed.categories))
+    set_aside = {plain(text) for text, grade in rows.roles.values if grade is None}
+    off_scale = where(rows.typed, (plain(text) in set_aside for text in rows.typed.categories))
     rows.report(audit, "off scale", "Values off the scale", "read as missing, as you chose", np.flatnonzero(off_scale))
     return order
 

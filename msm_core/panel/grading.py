@@ -10,6 +10,7 @@ import pandas as pd
 from msm_core.arrays import Ints
 from msm_core.limits import MAX_STATES
 from msm_core.panel.audit import Audit, Question, with_counts
+from msm_core.panel.dates import MONTHS
 from msm_core.panel.roles import Roles
 from msm_core.panel.scales import MRS, NO_GRADE, SCALE_NAMES, SKIN, Scale, ScaleKind, mrs_scale, mrs_scores
 from msm_core.panel.wording import folded, merge_spellings
@@ -84,7 +85,9 @@ def grade_of(text: str, kind: ScaleKind) -> str | None:
     first, second = (_single_grade(part.strip(), kind) for part in pair.groups())
     if first and second:
         return first if first == second else None
-    return None if re.search(r"\d|\b(or|to)\b|\?", pair[2]) or is_missing(pair[2]) else first
+    # A spreadsheet turns the range 3-4 into the date 3-Apr.
+    doubtful = re.search(r"\d|\b(or|to)\b|\?", pair[2]) or any(month.startswith(pair[2]) for month in MONTHS)
+    return None if doubtful or is_missing(pair[2]) else first
 
 
 def _single_grade(text: str, kind: ScaleKind) -> str | None:

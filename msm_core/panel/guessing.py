@@ -49,6 +49,10 @@ OUTCOME_NAMES = (
     r".*\b(score|outcome)\b.*",
 )
 TIME_NAME = r"time|t|visit|visitnum|avisitn?|event|timepoint|assessment|follow ?up|fu|occasion|wave|period"
+TIME_WORDS = (
+    rf"{TIME_NAME}|study|trial|analysis|relative|rel|since|from|after|post|of|in|on|no|number|num|follow|up|followup"
+    r"|rand|randomi[sz]ation|baseline|entry|stroke|obs|observation|actual|planned|nominal"
+)
 NOT_A_VISIT_TIME = (
     rf"age|aged|birth|dob|brthdt|death|died|dthdt|onset|stay|los|admission|admitted|discharge|consent|{LEAVING}"
     r"|entered|created|updated|exported|timestamp|trtedt|old"
@@ -83,12 +87,16 @@ def guess_roles(source: Source, given: Roles) -> Roles:
     wide = () if state else wide
     by_visit = bool(wide) and set(wide) <= set(visit_columns(source, list(wide)))
     site = settle("site", lambda: _site(source, free(), subject, chosen["measure"]) if by_visit or not wide else "")
-    if site and site == chosen["measure"]:
+    # Where each parameter is one site, none of them is to be left out.
+    measure = chosen["measure"] if given.measure is None and site else None
+    if measure and len(source.distinct(measure)) > 1 and source.share_varying(measure, site) == 0:
         chosen["measure"] = NO_COLUMN
     settle("side", lambda: _side(source, free()) if site else NO_COLUMN)
     scale = given.scale or _scale(source, wide or (state,), site, chosen["measure"], given.parameter)
     dated = scale != "mrs" or bool(chosen["start"])
     settle("time", lambda: NO_COLUMN if by_visit else _time(source, free(), subject, dated))
+    if scale == "mrs" and state and not (chosen["time"] or given.state or _is_repeated(source, subject)):
+        wide, chosen["state"] = (state,), NO_COLUMN  # One score each, at a time that will be asked for.
     named("arm", lambda name: 0 < len(source.distinct(name)) <= MOST_ARMS and not are_dates(source.distinct(name)))
     named("centre", lambda name: not subject or source.share_varying(name, subject) < 0.5)
     return given.but(**chosen, outcome_columns=wide, scale=scale)
@@ -128,15 +136,26 @@ def guess_subject(source: Source, names: Iterable[str]) -> str:
 
 
 def _wide_columns(source: Source, names: list[str], subject: str, given: Roles) -> tuple[str, ...]:
-    if given.time is None or given.time == NO_COLUMN:
+    if not given.time:
         visits = visit_columns(source, names)
         # Several rows per patient with a plain outcome column are long data, whatever else they carry along.
-        repeated = subject and len(source.text(subject).categories) < len(source.table) / 1.2
-        if visits and not (repeated and _outcome(source, [name for name in names if name not in visits], 2)):
-            return visits
-    return (
-        () if _ranked(names, OUTCOME_NAMES[:1]) and _site(source, names, subject, None) else site_columns(source, names)
-    )
+        others = [name for name in names if name not in visits]
+        if visits and not (_is_repeated(source, subject) and _outcome(source, others, 2)):
+            return tuple(name for name in visits if not _is_baseline_mrs(name)) or visits
+    plain = _ranked(names, OUTCOME_NAMES[:1])
+    if any(mentions(name, MRS_NAME) for name in plain) or (plain and _site(source, names, subject, None)):
+        return ()
+    return site_columns(source, names)
+
+
+def _is_repeated(source: Source, subject: str) -> bool:
+    return bool(subject) and len(source.text(subject).categories) < len(source.table) / 1.2
+
+
+def _is_baseline_mrs(name: str) -> bool:
+    """Such a column holds the score before the stroke, which is a covariate and not a visit."""
+    visit, rest = split_visit(name)
+    return mentions(name, MRS_NAME) and (visit[0] == 0 if visit else mentions(rest, "0"))
 
 
 def _outcome(source: Source, names: list[str], tiers: int = len(OUTCOME_NAMES)) -> str:
@@ -183,11 +202,11 @@ def _scale(source: Source, outcome: Sequence[str], site: str, measure: str | Non
     values = source.values_in(names)
     if shown := scale_shown_by(values):
         return shown
-    graded = [text for text in values if not is_missing(text)]
-    fits = sum(bool(grade_of(text, "skin")) for text in graded) >= len(graded) / 2
+    fits = [bool(grade_of(text, "skin")) for text in values if not is_missing(text)]
     by_site = any(split_site(name)[0] for name in names)
     as_grade = bool(site) and any(mentions(title, "grade|category|cat|stage|avalc?") for title in titles)
-    return "skin" if fits and (by_site or as_grade or any(mentions(t, SKIN_NAME) for t in titles)) else "custom"
+    of_skin = any(mentions(title, SKIN_NAME) for title in titles) and sum(fits) >= len(fits) / 2
+    return "skin" if any(fits) and (by_site or as_grade or of_skin) else "custom"
 
 
 def _time(source: Source, names: list[str], subject: str, dates_have_origin: bool) -> str:
@@ -203,14 +222,17 @@ def _time(source: Source, names: list[str], subject: str, dates_have_origin: boo
         if are_dates(found) and (timely or dately or not numbers):
             return (1 if timely or dately else 2) + (0 if dates_have_origin else 3)
         if numbers:
-            return 0 if unit_named(name) else 6 if mentions(name, "time|t") else 7 if timely else 9
+            if unit_named(name):
+                # `years_smoking` has a unit too, so other words count against a name.
+                if all(unit_named(word) or re.fullmatch(TIME_WORDS, word) for word in words(name).split()):
+                    return 0
+                return 6 if not subject or source.share_varying(name, subject) > 0 else 9
+            return 6 if mentions(name, "time|t") else 7 if timely else 9
         timed = sum(bool((visit := split_visit(text)[0]) and visit[1]) for text in sample)
         return 3 if timed and timed >= len(sample) / 3 else 8 if timely and found else 9
 
     ranks = {name: place for name in names if (place := rank(name)) < 9}
     # A column that never changes within a patient describes the patient, not the visit.
     steady = {name: bool(subject) and source.share_varying(name, subject) == 0 for name in ranks}
-    plain = {
-        name: bool(re.fullmatch(r"(study |visit )?(days?|weeks?|months?|years?)|ady", words(name))) for name in ranks
-    }
+    plain = {name: bool(re.fullmatch(r"(study )?(day|week|month|year)s?|ady", words(name))) for name in ranks}
     return min(ranks, key=lambda name: (steady[name], ranks[name], not plain[name]), default=NO_COLUMN)

@@ -13,7 +13,7 @@ from msm_core.panel.joining import join_patients
 from msm_core.panel.patients import patient_table
 from msm_core.panel.roles import ROLE_NAMES, Roles
 from msm_core.panel.scales import NO_GRADE, SCALE_NAMES
-from msm_core.panel.shapes import one_measure, to_long, with_redcap_arms
+from msm_core.panel.shapes import one_measure, to_long, with_redcap_arms, with_whole_dates
 from msm_core.panel.source import Source
 from msm_core.panel.timing import read_times
 from msm_core.panel.trial import Trial
@@ -85,7 +85,7 @@ def load_trial(export: Export, given: Roles, patient_file: Export | None = None)
 
 def detect(export: Export, given: Roles, patient_file: Export | None, audit: Audit) -> tuple[Source, Roles]:
     """The file's columns with any from the patient file, and the best guess at their roles, however incomplete."""
-    source = Source(export.table, export.lines)
+    source = with_whole_dates(Source(export.table, export.lines), audit)
     if patient_file is not None:
         audit.notes += [f"Patient file: {note}" for note in patient_file.notes]
         source, given = join_patients(source, Source(patient_file.table, patient_file.lines), given, audit)

@@ -9,6 +9,7 @@ from msm_core.arrays import Bools, Floats, Ints, run_starts
 from msm_core.panel.audit import Audit, Check, CheckName
 from msm_core.panel.checks import Rows, listing
 from msm_core.panel.dates import are_dates
+from msm_core.panel.grading import MISSING_CODES
 from msm_core.panel.guessing import NAMES
 from msm_core.panel.roles import Roles
 from msm_core.panel.source import Source, groups_that_vary
@@ -76,7 +77,8 @@ def _values(source: Source, name: str, roles: Roles, audit: Audit) -> Floats | p
     texts = values.categories
     if is_label:
         same = [cell_text(float(text)) if is_number(text) and "." in text else text for text in texts]
-        return merge_spellings(relabel(values, same))
+        codes = MISSING_CODES if name == roles.arm and roles.missing_codes is None else ()
+        return merge_spellings(relabel(values, [None if text in codes else text for text in same]))
     words_in = [text for text in texts if not holds_numbers([text])]
     if len(words_in) < len(texts) and all(
         re.fullmatch(r"(?i)unknown|not (known|done|assessed)|nd", t) for t in words_in

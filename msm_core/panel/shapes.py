@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from msm_core import limits
+from msm_core.arrays import distinct_rows
 from msm_core.panel.audit import Audit, Question
 from msm_core.panel.grading import grade_of, is_missing, scale_shown_by
 from msm_core.panel.roles import NO_COLUMN, Roles
@@ -67,10 +68,22 @@ def site_columns(source: Source, names: list[str]) -> tuple[str, ...]:
         site, stem = split_site(name)
         if site:
             families[stem].append(name)
-    graded = [stem for stem, members in families.items() if _holds_skin_grades(source.values_in(members))]
+
+    def holds_grades(stem: str) -> bool:
+        """Noughts and ones under `hip_fracture` are not grades."""
+        found = source.values_in(families[stem])
+        titled = not stem or mentions(stem, rf"{GRADE_NAME}|score|assessment|site|status") or len(families[stem]) > 2
+        return _holds_skin_grades(found) and (titled or scale_shown_by(found) == "skin")
+
+    graded = list(filter(holds_grades, families))
     if not graded:
         return ()
-    stem = max(graded, key=lambda stem: (bool(scale_shown_by(source.values_in(families[stem]))), len(families[stem])))
+
+    def merit(stem: str) -> tuple[bool, bool, int]:
+        shown = bool(scale_shown_by(source.values_in(families[stem])))
+        return shown, not stem or mentions(stem, GRADE_NAME), len(families[stem])
+
+    stem = max(graded, key=merit)
 
     def belongs(name: str) -> bool:
         """A site that has no usual name, such as `skin_nose`."""
@@ -114,6 +127,22 @@ def one_measure(source: Source, roles: Roles, audit: Audit) -> tuple[Source, Rol
     if not keep.any():
         raise Question("Every row of the outcome is marked as imputed. Export the observed values.")
     return (source if keep.all() else source.only(keep)), roles
+
+
+def with_whole_dates(source: Source, audit: Audit) -> Source:
+    """A date split over three columns becomes one, since its day would otherwise pass for a study day."""
+    by_words = {words(name): name for name in source.names}
+    for stem in (text.removesuffix("year") for text in by_words if text.endswith("year")):
+        parts = [by_words.get(stem + part, "") for part in ("year", "month", "day")]
+        if all(parts) and all(re.fullmatch(r"(19|20)\d\d", year) for year in source.distinct(parts[0])):
+            cells = [source.known(name) for name in parts]
+            date, example = distinct_rows(*(values.codes + np.intp(1) for values in cells))
+            pieces = zip(*(values[example] for values in cells), strict=True)
+            name = _new_name(f"{stem}date", source.names)
+            dates = from_texts(date, [None if pd.isna(list(p)).any() else "-".join(p) for p in pieces])
+            audit.notes.append(f"{first_few(map(quoted, parts))} were joined as {quoted(name)}.")
+            source = Source(source.table.drop(columns=parts).assign(**{name: dates}), source.lines)
+    return source
 
 
 def with_redcap_arms(source: Source, roles: Roles, audit: Audit) -> tuple[Source, Roles]:

@@ -18,6 +18,7 @@ from msm_core.reading.cells import category_numbers, drop_unused, is_number, tal
 USUAL_FIRST_MRS_DAY = 90.0
 MOST_BARE_MONTHS = 24
 MOST_LISTED_VISITS = 60
+NUMBERED = r"visit|v|t|fu|follow ?up|assessment|time ?point|wave"
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,14 @@ def read_times(source: Source, roles: Roles, patient: Ints, graded: Bools, audit
         time = (when - origin[patient]) / DAYS_PER_UNIT[roles.time_unit or "day"]
     else:
         time, roles = _numbers_and_labels(source, roles, graded, audit)
+        if (
+            roles.scale != "mrs"
+            and audit.visits
+            and (not audit.source_roles.time or "redcap_event_name" in source.names)
+        ):
+            time = _until_last_entry(time, source.text(roles.state or "").codes >= 0, patient)
+    if roles.scale == "mrs":
+        time = np.where((time <= 0) & ~graded, np.nan, time)  # No score is due at a baseline visit.
     unit = roles.time_unit or "day"
     if not roles.exit_time:
         return Timing(time, None, roles)
@@ -56,6 +65,12 @@ def read_times(source: Source, roles: Roles, patient: Ints, graded: Bools, audit
         audit.notes.append(f"{quoted(roles.exit_time)} was not used: there is no randomisation date to count it from.")
         return Timing(time, None, roles.but(exit_time=NO_COLUMN))
     return Timing(time, (days[roles.exit_time] - origin[patient]) / DAYS_PER_UNIT[unit], roles)
+
+
+def _until_last_entry(time: Floats, entered: Bools, patient: Ints) -> Floats:
+    """A fixed grid of visits has blanks after a patient has left, and those are no visits."""
+    last = -_earliest(np.where(entered, -time, np.nan), patient)
+    return np.where(time > last[patient], np.nan, time)
 
 
 def _converted(amount: Floats, given: TimeUnit, wanted: TimeUnit) -> Floats:
@@ -169,7 +184,12 @@ def _numbers_and_labels(source: Source, roles: Roles, graded: Bools, audit: Audi
     # Beside `Day 7`, the 2 of `Visit 2` is no time. With nothing else to go on, it is a number in want of a unit.
     for at in labelled if not units else ():
         number = re.fullmatch(r"\D*?(\d+(?:\.\d+)?)\D*", re.sub(r"(?i)[_ ]arm[_ ]\d+$", "", texts[at]))
-        if visits[at] is None and number and not mentions(texts[at], r"unscheduled|uns|h|hrs?|hours?"):
+        if (
+            visits[at] is None
+            and number
+            and (from_names or mentions(texts[at], NUMBERED))
+            and not mentions(texts[at], r"unscheduled|uns|h|hrs?|hours?")
+        ):
             amounts[at], bare[at] = float(number[1]), True
     bare[list(set_by_user)] = False
 
@@ -206,7 +226,7 @@ def _finest(units: dict[int, TimeUnit]) -> TimeUnit | None:
 
 def _unit_of_bare(numbers: Floats, values: pd.Categorical, title: str, roles: Roles, audit: Audit) -> TimeUnit:
     later = numbers[numbers != 0]
-    numbered = any(mentions(text, "visit|v|t|fu") for text in values.categories[:MOST_LISTED_VISITS])
+    numbered = any(mentions(text, NUMBERED) for text in values.categories[:MOST_LISTED_VISITS])
     suffixes = roles.scale == "mrs" and not audit.source_roles.time and not numbered
     if not len(later):
         return "day"

@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
 from functools import lru_cache
 
 import pandas as pd
@@ -98,12 +97,12 @@ def unit_named(name: str) -> TimeUnit | None:
 
 
 def folded(text: str) -> str:
-    return " ".join(text.casefold().replace("_", " ").split())
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().replace("_", " ").split())
 
 
-def merge_spellings(values: pd.Categorical, key: Callable[[str], str] = folded) -> pd.Categorical:
-    """Values that differ only in case or spacing become the commonest of their spellings."""
-    keys = [key(text) for text in values.categories]
+def merge_spellings(values: pd.Categorical) -> pd.Categorical:
+    """Values that differ only in case, spacing or a final full stop become the commonest of their spellings."""
+    keys = [folded(text).rstrip(".") for text in values.categories]
     if len(set(keys)) == len(keys):
         return values
     ranked = sorted(zip(tally(values), values.categories, keys, strict=True))

@@ -134,7 +134,7 @@ def _in_worker(content: bytes, kind: Format, encoding: str | None) -> Any:
         return pickle.loads(done.stdout)
     if b"PasswordError" in done.stderr:
         raise InputError(PROTECTED)
-    if re.search(rb"MemoryError|memory allocation", done.stderr):
+    if re.search(rb"MemoryError|memory allocation|Cell limit", done.stderr):
         raise InputError(
             f"The {NAMES[kind]} is damaged, or spans too many cells to hold in memory. "
             "Delete any stray cells far from the data, or export it as CSV."

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
@@ -14,6 +15,7 @@ DECLARED_MISSING = "(missing)"
 """Begins a cell that the file itself declares missing. The value's label follows."""
 EMPTY_MARKS = frozenset({".", "na", "n/a", "#n/a", "n.a.", "nan", "null", "#null!", "<na>", "-", "--", "–", "—", "?"})
 UNKNOWN_WORDS = frozenset({"unk", "nk", "nask", "asku", "navu", "missing", "not recorded", "not available"})
+INVISIBLE = re.compile(r"[\u00ad\u200b\u200e\u200f\u2060\ufeff]|\x1b\[[\d;]*m")
 NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,2})?")
 IDENTIFIER = re.compile(r"0\d.*|\d{16,}|\d+[eE]\d+")
 """Looks like a number, but would not survive being read as one."""
@@ -22,7 +24,7 @@ IDENTIFIER = re.compile(r"0\d.*|\d{16,}|\d+[eE]\d+")
 def cell_text(value: object) -> str:
     if isinstance(value, str):
         plain = value.isascii() and value.isprintable() and "  " not in value
-        return value.strip() if plain else " ".join(re.sub("[\u200b\u2060\ufeff]", "", value).split())
+        return value.strip() if plain else " ".join(INVISIBLE.sub("", unicodedata.normalize("NFC", value)).split())
     if isinstance(value, float | np.floating):
         return "" if value != value else str(int(value)) if value % 2**53 == value // 1 else f"{value:.15g}"
     if isinstance(value, datetime.date):

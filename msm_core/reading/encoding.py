@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from typing import Any
 
 from msm_core.errors import InputError
 from msm_core.phrases import quoted
@@ -17,6 +18,15 @@ MARKS = (
 WESTERN = "cp1252"
 CODE_PAGES = (WESTERN, "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949", "mac_roman", "cp850")
 SAMPLE_BYTES = 2**16
+STRAYS = "msm_explorer_strays"
+"""Reads the odd byte pasted into UTF-8 text from a Windows program."""
+
+
+def _read_stray(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode(WESTERN), error.end
+
+
+codecs.register_error(STRAYS, _read_stray)
 
 
 def as_utf8(content: bytes, given: str | None) -> tuple[bytes, str]:
@@ -24,7 +34,11 @@ def as_utf8(content: bytes, given: str | None) -> tuple[bytes, str]:
     encoding = given or _detect(content)
     if encoding != "utf-8" or not content.isascii():
         try:
-            content = content.decode(encoding).replace("\ufeff", "").encode()
+            content = (
+                content.decode(encoding, "strict" if given or encoding != "utf-8" else STRAYS)
+                .replace("\ufeff", "")
+                .encode()
+            )
         except LookupError:
             raise InputError(f"There is no encoding {quoted(encoding)}. Try utf-8, utf-16 or cp1252.") from None
         except ValueError:
@@ -45,9 +59,16 @@ def _detect(content: bytes) -> str:
     for encoding, high_bytes in (("utf-16-le", sample[1::2]), ("utf-16-be", sample[::2])):
         if high_bytes.count(0) > len(high_bytes) / 2:
             return encoding
-    if content.isascii() or _decodes(content, "utf-8"):
+    if content.isascii() or _is_mostly_utf8(content):
         return "utf-8"
     return _code_page(content)
+
+
+def _is_mostly_utf8(content: bytes) -> bool:
+    text = content.decode(errors="replace")
+    strays = text.count("\ufffd") - content.count("\ufffd".encode())
+    accented = len(text) - len(text.encode("ascii", "ignore"))
+    return strays <= accented / 10
 
 
 def _code_page(content: bytes) -> str:

@@ -107,7 +107,8 @@ def _footer(grid: Grid, keep: Bools, filled: Ints, width: int) -> list[int]:
         position = next(position for position, text in enumerate(cells) if text)
         text, codes = cells[position], grid[position].codes
         lone = filled[row] == 1 or (filled[row] == 2 and text.endswith(":"))
-        remark = lone and width > 2 and re.search(r"[ :]", text)
+        sentence = text.count(" ") >= 2 and (filled[row] <= width / 2 or filled[row - 1] == 0)
+        remark = sentence or (lone and width > 2 and re.search(r"[ :]", text))
         summary = SUMMARY.match(text) and not re.fullmatch(r"#\d+", text) and filled[row] < width
         if not (remark or summary) or (codes == codes[row]).sum() > 1:
             break
