@@ -32,6 +32,8 @@ PRESETS: dict[str, tuple[TrialDesign, str]] = {
             hazard_ratios=(0.8, 1.3, 0.8),
             start=(0.3, 0.7),
             visits=(3, 6, 12),
+            follow_up=12,
+            every=3,
             dropout=0.01,
             time_unit="month",
         ),
@@ -113,6 +115,11 @@ def fitted_design(study: Study) -> tuple[TrialDesign, str]:
     ]
     if unknown := [move_name(*move) for move in rates.index if move not in ratios]:
         notes.append(f"The data give no hazard ratio for {first_few(unknown)}, so it was set to 1.")
+    if study.states.visit is not None:
+        notes.append(
+            "Any effect before the first score is left out, and the logistic outcome here is ever reaching "
+            f"{study.states.or_worse(study.states.timed_event)}, not the score at one visit."
+        )
     return design, " ".join(notes)
 
 
@@ -121,7 +128,8 @@ def _schedule(study: Study, followed: pd.Series, gaps: pd.Series) -> tuple[dict[
     planned = study.trial.schedule.times
     if study.trial.scale.kind == "mrs" and len(planned) > 1:
         visits = (planned[1:] - planned[0]).round(6)
-        return {"visits": visits.tolist()}, visits[-1], np.diff(planned).min()
+        end, gap = visits[-1], np.diff(planned).min()
+        return {"visits": visits.tolist(), "follow_up": end, "every": gap}, end, gap
     gap = tidy_number(gaps.median())
     end = max(tidy_number(followed.quantile(0.99)), gap)
     return {"follow_up": end, "every": gap}, end, gap

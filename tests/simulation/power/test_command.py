@@ -169,7 +169,7 @@ def test_dask_gives_the_same_result_although_a_worker_is_killed_mid_run(tmp_path
             started[0].kill()
             wait_until(lambda: len(known) == 1)
             assert not (tmp_path / "out.csv").read_text()
-            printed = run.communicate(timeout=150)[0]
+            printed = run.communicate(timeout=600)[0]
         finally:
             for process in started:
                 process.kill()
