@@ -93,9 +93,9 @@ def _rows(study: Study, grid: Grid) -> None:
             session.change(lambda settings: grid.plan.combinations[rows[0]].settings.but(view=settings.view))
 
     st.markdown("**Apply a combination**")
-    display.caption("Tick a row to put its choices in the sidebar, and so on every page.")
+    display.caption("Yours is ticked. Tick another row to put its choices in the sidebar, and so on every page.")
     st.session_state[TABLE_KEY] = {"selection": {"rows": [own]}}
-    table = combination_table(grid, own)
+    table = combination_table(grid)
     st.dataframe(table, hide_index=True, key=TABLE_KEY, on_select=apply, selection_mode="single-row")
     display.download_csv(
         "Download every estimate", grid.table, "sensitivity_grid.csv", help="One row per combination, model and move."

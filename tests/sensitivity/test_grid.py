@@ -87,5 +87,5 @@ def test_a_failed_cell_keeps_its_place_and_its_reason():
     section = grid_section(study, grid)
     assert "3 failed" in section.lead
     assert len(section.warnings) == 3
-    assert "Nobody can be analysed" in combination_table(grid, 0)["Cox"][1]
+    assert "Nobody can be analysed" in combination_table(grid)["Cox"][1]
     section.figures[0].chart.to_dict()

@@ -12,6 +12,8 @@ from msm_core.analysis.sensitivity_choices import GapChoices, ReasonMeaning
 from msm_core.errors import FitError, InputError
 from msm_core.inference.pooling import pool
 from msm_core.markov.hidden_paths import HiddenPaths
+from msm_core.output.sensitivity.missing import selection_section
+from msm_core.output.sensitivity.tipping import tipping_section
 from msm_core.panel.derivation import MissingRules
 from msm_core.progress import Cancelled
 from msm_core.simulation.examples import skin_trial
@@ -115,6 +117,8 @@ def test_the_five_skin_models_with_a_set_of_states():
     assert chances[0] < chances[2] < chances[1]
     errors = found.models[3].fit.error_matrix()["estimate"].to_numpy().reshape(4, 4)
     assert not np.triu(errors, 1).any()
+    assert found.under_reporting()["estimate"].iloc[:6].tolist() == errors[np.tril_indices(4, -1)].tolist()
+    assert "Of the 5 selection models" in selection_section(found.record.study, found).lead
 
 
 def test_draws_follow_the_engines_own_posterior(monkeypatch):
@@ -198,6 +202,15 @@ def test_the_far_corner_is_the_worst_case():
     table = study.trial.table
     worst = ladder_study(table.assign(state=table["state"].mask(table["state"].isna() & (table["day"] == 56), 3)))
     assert corner["ratio"] == pytest.approx(fit_model(worst, "logistic", "patient").effects[0].ratio)
+
+
+def test_the_sentence_brackets_the_tipping_point():
+    study = dropout_study(6, 400)
+    tipping = tipping_map(study, shifts=[2, 5, 10], imputations=2)
+    tipping.cells["verdict"] = -1.0 * (tipping.cells["treated_shift"] < 5)
+    lead = tipping_section(study, tipping).lead
+    assert f"{tipping.uncertain[1]} missing patients with new lies between 2 and 5 times" in lead
+    assert f"lost somewhere between {tipping.shares[1, 1]:.0%} and {tipping.shares[1, 2]:.0%}" in lead
 
 
 def test_failures_are_counted_and_work_can_be_cancelled():

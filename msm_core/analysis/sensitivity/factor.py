@@ -114,6 +114,7 @@ def estimate_factor_errors(factor: Factor, breaks: Sequence[float] = ()) -> Fact
             "and sometimes differs between them. Type its error rates instead."
         )
     levels, rows = list(factor.levels), factor.measurements
+    rows = rows[rows.duplicated("patient", keep=False)]
     pairs = list(itertools.permutations(levels, 2))
     # Both models include the first visit's shares, so their likelihoods are of the same data.
     plain, hidden = (

@@ -145,6 +145,10 @@ def run_grid(trial: Trial, plan: GridPlan, progress: Progress = silent) -> Grid:
                 cells[model] = replace(known[key], estimand=estimand)
             except MsmExplorerError as error:
                 cells[model] = Cell("", Effect(note=str(error)))
+            except (ArithmeticError, ValueError) as error:  # One odd combination must not cost all the others.
+                cells[model] = Cell(
+                    "", Effect(note=f"The fit broke down ({type(error).__name__}). Simplify the model.")
+                )
         rows.append(cells)
     return Grid(plan, tuple(rows), len(known))
 

@@ -68,7 +68,8 @@ def grid_headline(grid: Grid, own: int) -> str:
     sentence += f"; {len(table) - compared:,} failed or cannot be compared." if compared < len(table) else "."
     ranked = influence(grid)
     if len(ranked) > 1 and ranked["shift"].iloc[0] > 0:
-        sentence += f" What matters most is {AXIS_PHRASES[ranked['axis'].iloc[0]]}."
+        harmless = "" if ranked["changed"].any() else ", though it never changes a verdict"
+        sentence += f" What matters most is {AXIS_PHRASES[ranked['axis'].iloc[0]]}{harmless}."
     return sentence
 
 
@@ -81,10 +82,11 @@ def grid_points(grid: Grid, own: int, arms: tuple[str, ...]) -> list[str]:
             points.append(f"{title}: there is no estimate under your own choices. {mine['note']}")
             continue
         alike = fitted["ratio"][fitted["estimand"] == mine["estimand"]]
+        low, high = number(alike.min()), number(alike.max())
         point = (
             f"{title} ({mine['estimand']}): yours is {number(mine['ratio'])}, "
-            f"{'clearly' if mine['clear'] else 'not clearly'} in favour of {arms[int(mine['benefit'])]}, and the same "
-            f"ratio runs from {number(alike.min())} to {number(alike.max())}. The direction holds in "
+            f"{'clearly' if mine['clear'] else 'but not clearly'} in favour of {arms[int(mine['benefit'])]}. The same "
+            f"ratio {f'runs from {low} to {high}' if low != high else 'does not vary'}. The direction holds in "
             f"{rows['direction'].sum()} of {len(rows)} combinations, and the verdict in {rows['verdict'].sum()}."
         )
         if model == "multistate":

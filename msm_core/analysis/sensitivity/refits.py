@@ -28,6 +28,10 @@ class Refit:
     """Hochberg's, across the moves."""
 
     @property
+    def short_name(self) -> str:
+        return self.name.partition(":")[0]
+
+    @property
     def clear(self) -> bool:
         return bool(self.p_value < ALPHA)
 

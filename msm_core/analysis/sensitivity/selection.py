@@ -1,7 +1,7 @@
 """Selection models: the multi-state model with a chance of missing a visit that depends on the true state."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any
 
@@ -28,6 +28,7 @@ SITE_MODELS: dict[str, tuple[SiteRule, bool]] = {
 }
 """Each model's rule for a usable visit, and whether one with unseen sites may show too good a state."""
 ONLY_MODEL: dict[str, tuple[SiteRule, bool]] = {"Selection model": ("any", False)}
+WEAK_UNDER_REPORTING = "Some chances of under-reporting are estimated as zero or weakly identified. See their table."
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,19 @@ class Selection:
         tables = [model.fit.missing_probabilities().assign(model=model.name) for model in self.models if model.fit]
         columns = ["model", "true_state", "estimate", "conf_low", "conf_high"]
         return pd.concat(tables, ignore_index=True)[columns] if tables else pd.DataFrame(columns=columns)
+
+    def under_reporting(self) -> pd.DataFrame | None:
+        """For each `model` that allows it, the chance of a better `recorded_state` when some sites were not seen."""
+        tables = [
+            model.fit.error_matrix().assign(model=model.name)
+            for model in self.models
+            if model.fit and SITE_MODELS.get(model.name, (None, False))[1]
+        ]
+        if not tables:
+            return None
+        table, place = pd.concat(tables, ignore_index=True), self.record.study.states.names.index
+        lower = table["recorded_state"].map(place) < table["true_state"].map(place)
+        return table.loc[lower, ["model", *tables[0].columns[:-1]]]
 
 
 def fit_selection_models(study: Study, choices: GapChoices | None = None, progress: Progress = silent) -> Selection:
@@ -89,4 +103,7 @@ def _fit_selection(record: Record, under_reporting: bool) -> MultiStateFit:
     arguments = multistate_arguments(record.study, "patient")
     names = [n for n in named_states(record.study, arguments["transitions"]) if n not in arguments["exact_entry"]]
     lower = [(true, recorded) for place, true in enumerate(names) for recorded in names[:place]]
-    return fit_record(record, keep_missing=True, missing="informative", misclassified=lower, error_free="complete")
+    fit = fit_record(record, keep_missing=True, missing="informative", misclassified=lower, error_free="complete")
+    # The engine's advice, to fix or drop a weak error rate, is not open to the user of these set models.
+    notes = [WEAK_UNDER_REPORTING if note.startswith("The chance of recording") else note for note in fit.notes]
+    return replace(fit, notes=tuple(notes))

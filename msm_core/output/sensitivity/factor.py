@@ -12,7 +12,7 @@ from msm_core.inference.result import Fit
 from msm_core.output.chart_style import NEUTRAL, SERIES, Chart
 from msm_core.output.section import Figure, Section, Table
 from msm_core.output.sensitivity import pieces
-from msm_core.phrases import first_few, number, percent, quoted
+from msm_core.phrases import counted, first_few, number, percent, quoted
 from msm_core.regression.simex import SimexFit
 
 
@@ -37,6 +37,10 @@ def factor_errors_section(study: Study, factor: Factor, errors: FactorErrors) ->
         figures=(pieces.error_matrix_figure("Chance of each recorded level, given the true one", errors.table),),
         caption="A value that flips and flips straight back is more likely an error than two real changes, which is "
         "how repeated measurements reveal these rates. Ranges are 95% intervals.",
+        points=(
+            f"The rates rest on the {counted(errors.hidden.subjects, 'patient')} measured more than once, out of "
+            f"{factor.measurements['patient'].nunique():,}.",
+        ),
         tables=(
             Table("With and without error", models, folded=True),
             Table(f"Mean {study.trial.time_unit}s before a real change", stays, folded=True),

@@ -6,7 +6,6 @@ import pandas as pd
 from msm_core.analysis.sensitivity.grading import UNSEEN_ERROR, Correction, grading_level, second_column
 from msm_core.analysis.sensitivity_choices import GradingChoices
 from msm_core.analysis.study import Study
-from msm_core.output.chart_style import time_title
 from msm_core.output.section import Figure, Section, Table
 from msm_core.output.sensitivity import pieces
 from msm_core.phrases import counted, move_name, percent, with_interval
@@ -41,7 +40,7 @@ def agreement_section(study: Study, choices: GradingChoices, agreement: Agreemen
     figures = agreement.measures[["estimate", "conf_low", "conf_high"]]
     kappa = figures.loc["kappa"]
     kappa_text = with_interval(*kappa) if kappa.notna().all() else f"{kappa.iloc[0]:g}".replace("nan", "not defined")
-    measures = figures.rename(index=MEASURES, columns={"estimate": "Estimate"} | pieces.RATIO_HEADINGS)
+    measures = figures.round(3).rename(index=MEASURES, columns={"estimate": "Estimate"} | pieces.RATIO_HEADINGS)
     worst_site = "A visit's state is the worst of the sites that both graded. " if len(study.levels) > 1 else ""
     return Section(
         title="Do two assessors agree?",
@@ -64,7 +63,7 @@ def correction_section(study: Study, correction: Correction) -> Section:
     effects = pieces.refit_effects(refits)
     figures = pieces.ratio_figure("Hazard ratios with and without the correction for grading error", study, effects)
     tables = [pieces.ratio_table("Hazard ratios with and without the correction", effects, ("Move", "Model"))]
-    lead = f"The fits cannot be compared. {corrected.failure or recorded.failure or 'Too few patients moved.'}"
+    lead = f"The fits cannot be compared. {corrected.failure or recorded.failure or pieces.TOO_FEW_MOVES}"
     if corrected.fit is not None:
         errors = corrected.fit.error_matrix()
         figures += (pieces.error_matrix_figure("Chance of each recorded state, given the true one", errors),)
@@ -104,12 +103,14 @@ def suspects_section(study: Study, correction: Correction) -> Section:
         )
         headings = {
             "subject": "Patient" if correction.level == "patient" else "Patient and site",
-            "time": time_title(study.trial.time_unit),
+            "time": study.trial.time_unit.capitalize(),
             "recorded": "Recorded",
             "most_likely": "Most likely",
             "chance_misgraded": "Chance that the record is wrong",
         }
-        listed = suspects.head(MOST_LISTED_VISITS).round({"chance_misgraded": 3}).rename(columns=headings)
+        listed = suspects.head(MOST_LISTED_VISITS)
+        chances = ["over 99.9%" if chance > 0.999 else percent(chance) for chance in listed["chance_misgraded"]]
+        listed = listed.assign(chance_misgraded=chances).rename(columns=headings)
         tables = (Table(f"The {counted(len(listed), 'likeliest error')}", listed),)
     return Section(
         title="Visits most likely misgraded",

@@ -9,6 +9,7 @@ from msm_core.analysis.sensitivity.gaps import Record
 from msm_core.analysis.sensitivity.imputation import Imputation
 from msm_core.analysis.sensitivity.selection import Selection
 from msm_core.analysis.study import Study
+from msm_core.arrays import run_starts
 from msm_core.output.section import Figure, Section, Table
 from msm_core.output.sensitivity import pieces
 from msm_core.phrases import counted, first_few, number, percent
@@ -38,7 +39,7 @@ def selection_section(study: Study, selection: Selection) -> Section:
         for refit in refits
     )
     headings = {"model": "Model", "true_state": "True state", "estimate": "Chance"} | pieces.RATIO_HEADINGS
-    names = [refit.name for refit in refits]
+    names, unseen = [refit.name for refit in refits], selection.under_reporting()
     return Section(
         title="If visits are missed because of the patient's state",
         lead=_selection_lead(selection),
@@ -50,6 +51,7 @@ def selection_section(study: Study, selection: Selection) -> Section:
         tables=(
             pieces.ratio_table("Hazard ratios under each model", effects, ("Move", "Model")),
             Table("Chance that a visit is missing", chances.rename(columns=headings), folded=True),
+            *([] if unseen is None else [pieces.error_matrix_table("Under-reporting when sites are unseen", unseen)]),
             Table("All moves tested together", tests, folded=True),
         ),
         warnings=tuple(pieces.refit_warnings(refits)),
@@ -98,19 +100,20 @@ def imputation_section(study: Study, imputation: Imputation) -> Section:
 
 
 def _how_much_is_missing(record: Record) -> str:
-    group = record.study.group[record.visits["patient"]]
+    follow_up = ~run_starts(record.visits["unit"].to_numpy()) | (record.study.trial.scale.kind == "mrs")
+    group, missing = record.study.group[record.visits["patient"]][follow_up], record.missing[follow_up]
     shares = [
-        f"{percent(record.missing[group == arm].mean())} with {name}"
+        f"{percent(missing[group == arm].mean())} with {name}"
         for arm, name in enumerate(record.study.group_names)
         if (group == arm).any()
     ]
-    return f"Of {counted(len(group), 'visit')} due, {record.missing.sum():,} are missing: {first_few(shares)}."
+    return f"Of {counted(len(group), 'follow-up visit')} due, {missing.sum():,} are missing: {first_few(shares)}."
 
 
 def _selection_lead(selection: Selection) -> str:
     ignoring, fitted = selection.ignoring, [model for model in selection.models if np.isfinite(model.p_value)]
     if not fitted or np.isnan(ignoring.p_value):
-        failure = next(filter(None, (refit.failure for refit in (ignoring, *selection.models))), "Too few moves.")
+        failure = next(filter(None, (refit.failure for refit in (ignoring, *selection.models))), pieces.TOO_FEW_MOVES)
         return f"The fits cannot be compared. {failure}"
     alike = sum(model.clear == ignoring.clear for model in fitted)
     if len(selection.models) == 1:
@@ -140,8 +143,11 @@ def _imputation_lead(imputation: Imputation) -> str:
     sentences = []
     for model, result in imputation.models.items():
         before, after = result.observed, result.imputed.effect
+        name = "odds ratio" if model == "logistic" else "Cox hazard ratio"
         sentences.append(
-            f"{'With imputation, the odds' if model == 'logistic' else 'The Cox hazard'} ratio is "
-            f"{pieces.effect_text(after)}, against {number(before.ratio)} without: {pieces.same_or_not(before, after)}."
+            f"With imputation the {name} is {pieces.effect_text(after)}, against {number(before.ratio)} without: "
+            f"{pieces.same_or_not(before, after)}."
+            if after.estimable
+            else f"The {name} could not be pooled."
         )
     return " ".join(sentences)

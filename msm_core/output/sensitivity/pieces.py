@@ -16,6 +16,7 @@ from msm_core.output.section import Figure, Table
 from msm_core.phrases import move_name, number, p_text, percent, with_interval
 
 RATIO_HEADINGS = {"ratio": "Ratio", "conf_low": "95% from", "conf_high": "95% to", "p_value": "p", "note": "Note"}
+TOO_FEW_MOVES = "Too few patients changed state to give a hazard ratio. Merge states, or widen the subgroup."
 INK = "#11161c"
 """For text on a cell, whose pale fill is the same on light and dark pages."""
 
@@ -96,14 +97,14 @@ def refit_effects(refits: Sequence[Refit]) -> dict[tuple[str, str], Effect]:
 
 
 def refit_warnings(refits: Sequence[Refit]) -> list[str]:
-    failures = [f"{refit.name} failed. {refit.failure}" for refit in refits if refit.fit is None]
-    return failures + [f"{refit.name}: {note}" for refit in refits if refit.fit for note in refit.fit.notes]
+    failures = [f"{refit.short_name} failed. {refit.failure}" for refit in refits if refit.fit is None]
+    return failures + [f"{refit.short_name}: {note}" for refit in refits if refit.fit for note in refit.fit.notes]
 
 
 def largest_change(before: Refit, others: Sequence[Refit]) -> str:
     ratios = {effect.move: effect.ratio for effect in before.effects if effect.estimable}
     changes = [
-        (abs(np.log(effect.ratio / ratios[effect.move])), effect.move, effect.ratio, other.name)
+        (abs(np.log(effect.ratio / ratios[effect.move])), effect.move, effect.ratio, other.short_name)
         for other in others
         for effect in other.effects
         if effect.estimable and effect.move and effect.move in ratios
@@ -113,7 +114,7 @@ def largest_change(before: Refit, others: Sequence[Refit]) -> str:
     size, move, ratio, name = max(changes)
     if size < 0.01:
         return "No hazard ratio moves by as much as 1%."
-    under = f", under {name.partition(':')[0]}" if len(others) > 1 else ""
+    under = f", under {name}" if len(others) > 1 else ""
     return f"The largest change is to {move_name(*move)}: from {number(ratios[move])} to {number(ratio)}{under}."
 
 
@@ -154,5 +155,5 @@ def error_matrix_figure(title: str, table: pd.DataFrame) -> Figure:
 
 
 def error_matrix_table(title: str, table: pd.DataFrame) -> Table:
-    headings = {"true_state": "Truly", "recorded_state": "Recorded as", "estimate": "Chance"} | RATIO_HEADINGS
-    return Table(title, table.rename(columns=headings), folded=True)
+    headings = {"true_state": "Truly", "recorded_state": "Recorded as", "estimate": "Chance", "model": "Model"}
+    return Table(title, table.round(4).rename(columns=headings | RATIO_HEADINGS), folded=True)

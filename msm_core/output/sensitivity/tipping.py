@@ -87,12 +87,12 @@ def _one_arm(study: Study, tipping: TippingMap, arm: int) -> tuple[bool, str]:
         return False, f"The verdict would stand even if the missing patients with {name} {extent}."
     shift = tipped[own].iloc[0]
     held = line[own][line[own] < shift].max()
-    change = "be lost" if line["verdict"].iloc[0] else "appear"
-    odds = f"more than {held:g}" if shift == CERTAIN else f"between {held:g} and {shift:g}"
+    change = "is lost" if line["verdict"].iloc[0] else "appears"
+    odds = f"beyond {held:g}" if shift == CERTAIN else f"between {held:g} and {shift:g}"
     return True, (
-        f"A clear difference would {change} if the {counted(tipping.uncertain[arm], 'missing patient')} with {name} "
-        f"had {odds} times the predicted odds of the event: {shares[held]:.0%} to {shares[shift]:.0%} of them having "
-        f"it, where {shares[1]:.0%} is expected."
+        f"The tipping point for the {counted(tipping.uncertain[arm], 'missing patient')} with {name} lies {odds} times "
+        f"their predicted odds of the event. A clear difference {change} somewhere between {shares[held]:.0%} and "
+        f"{shares[shift]:.0%} of them having it, where {shares[1]:.0%} is expected."
     )
 
 
