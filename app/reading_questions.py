@@ -121,7 +121,7 @@ def value_fields(values: Mapping[str, tuple[int, Any]], grades: Sequence[str]) -
     ranked = sorted(values, key=lambda text: -values[text][0])
     options: list[str | None] = [*grades, None]
     places, chosen = st.columns(4), {}
-    for position, text in enumerate(ranked[:MOST_FIELDS]):
+    for position, text in enumerate(values if len(values) <= MOST_FIELDS else ranked[:MOST_FIELDS]):
         rows, grade = values[text]
         picked = places[position % 4].selectbox(
             display.literal(f"{text[:40]} ({counted(rows, 'row')})"),

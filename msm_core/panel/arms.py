@@ -61,6 +61,10 @@ def choose_arms(trial: Trial, control: str | None, treated: tuple[str, ...] | No
     if len(arms) < 2:
         return None
     assumptions = []
+    column = trial.patients[trial.roles.arm]
+    # A mistyped name makes an arm of one or two patients, which must not be the one assumed.
+    sizes = column.value_counts()
+    arms = tuple(sorted(arms, key=lambda arm: sizes[arm] < sizes.max() / 10))
     if control is None:
         free = [arm for arm in arms if arm not in (treated or ())] or list(arms)
         named = [arm for arm in free if _names_a_control(arm)]
@@ -73,7 +77,6 @@ def choose_arms(trial: Trial, control: str | None, treated: tuple[str, ...] | No
             assumptions.append(f"Of the {len(arms)} arms, {quoted(treated[0])} is compared with {quoted(control)}.")
     if control in treated:
         raise InputError(f"{quoted(control)} cannot be both the control and a treatment. Choose it as one only.")
-    column = trial.patients[trial.roles.arm]
     group = np.select([column == control, column.isin(treated)], [0, 1], NO_ARM)
     # A bare code means nothing in a sentence without its column's name.
     prefix = f"{trial.roles.arm} " if all(len(arm) < 2 or arm.lower() in ("yes", "no") for arm in arms) else ""

@@ -151,7 +151,7 @@ def read_grades(
     if all(grade is None for grade in meaning.values()):
         raise Question(f"{name} holds no grade or score at all. Choose the column that does.")
     audit.values = [(text, meaning[text], count) for text, count in rows.items()]
-    if absent := {_reason(text) or text: count for text, count in rows.items() if meaning[text] is None}:
+    if absent := {text: count for text, count in rows.items() if meaning[text] is None}:
         audit.notes.append(f"Read as missing: {with_counts(absent, 20)}.")
     positions = [NO_GRADE if (grade := meaning[text]) is None else scale.grades.index(grade) for text in rows]
     reasons = relabel(values, [_reason(text) if meaning[text] is None else None for text in rows])

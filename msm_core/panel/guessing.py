@@ -78,7 +78,11 @@ def guess_roles(source: Source, given: Roles) -> Roles:
         return settle(role, lambda: next(filter(fits, _ranked(free(), NAMES[role])), NO_COLUMN))
 
     subject = settle("subject", lambda: guess_subject(source, free()))
-    named("start", lambda name: are_dates(source.distinct(name)))
+
+    def per_patient(name: str) -> bool:
+        return not subject or source.share_varying(name, subject) < 0.5
+
+    named("start", lambda name: are_dates(source.distinct(name)) and per_patient(name))
     for role in ("exit_reason", "exit_time", "measure"):
         named(role)
     if wide is None:
@@ -98,7 +102,7 @@ def guess_roles(source: Source, given: Roles) -> Roles:
     if scale == "mrs" and state and not (chosen["time"] or given.state or _is_repeated(source, subject)):
         wide, chosen["state"] = (state,), NO_COLUMN  # One score each, at a time that will be asked for.
     named("arm", lambda name: 0 < len(source.distinct(name)) <= MOST_ARMS and not are_dates(source.distinct(name)))
-    named("centre", lambda name: not subject or source.share_varying(name, subject) < 0.5)
+    named("centre", per_patient)
     return given.but(**chosen, outcome_columns=wide, scale=scale)
 
 

@@ -40,7 +40,7 @@ AMOUNT = r"-?\d+(?:\.\d+)?"
 def words(name: str) -> str:
     """`VisitDay_2` becomes `visit day 2`."""
     plain = "".join(letter for letter in unicodedata.normalize("NFKD", name) if not unicodedata.combining(letter))
-    plain = re.sub(r"(?<![A-Za-z])mRS|MRS", " mrs ", plain)
+    plain = re.sub(r"(?<![A-Za-z])(mRS|[Mm][ _]?[Rr][Ss](?![a-z]))|MRS", " mrs ", plain)
     plain = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)|(?<=\d)(?=[A-Za-z])", " ", plain).lower()
     return " ".join(re.findall(r"\d+\.\d+|[^\W_]+", plain))
 

@@ -260,3 +260,9 @@ def test_spellings_of_one_arm_are_one_arm():
     assert opened("id,arm,month,mrs\n" + "".join(f"{n},{arm},3,1\n" for n, arm in enumerate(spellings))).arms == (
         "Crème",
     )
+
+
+def test_a_mistyped_arm_is_not_the_one_compared_by_default():
+    arms = ["control"] * 12 + ["oxygen"] * 12 + ["oxigen"]
+    study = study_of("id,arm,month,mrs\n" + "".join(f"{n},{arm},3,1\n" for n, arm in enumerate(arms)))
+    assert study.arms.treated == ("oxygen",)
