@@ -68,7 +68,8 @@ def growth() -> None:
         time, memory = np.divide(costs[1], costs[0])
         print(
             f"{name:14} 1,000 to 10,000 patients: {costs[0][0]:.3f} to {costs[1][0]:.3f} s ({time:.1f} times), "
-            f"{costs[0][1]:.0f} to {costs[1][1]:.0f} MB ({memory:.1f} times); target 12: {verdict(max(time, memory) <= 12)}"
+            f"{costs[0][1]:.0f} to {costs[1][1]:.0f} MB ({memory:.1f} times); "
+            f"target 12: {verdict(max(time, memory) <= 12)}"
         )
 
 

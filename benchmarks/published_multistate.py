@@ -46,7 +46,7 @@ def _estimate_gaps(name: str, fit: MultiStateFit, published: pd.DataFrame) -> It
     patient = fit.predict(start=3)
     tables = {
         "intensity": patient.rates(),
-        "P9": patient.transition_probabilities(12),
+        "p_9_months": patient.transition_probabilities(12),
         "next_state": patient.next_state(),
     }
     for quantity, ours in tables.items():

@@ -98,7 +98,7 @@ class Propagator:
 
     def _safe_gradients(self, segment: Ints, weights: Floats) -> Floats:
         derivative = expm(self._scaled(segment).transpose(0, 2, 1), direction=weights.transpose(2, 0, 1))
-        by_entry = derivative.reshape(len(segment), -1) * self.segments.duration[segment, None]
+        by_entry = derivative.reshape(len(segment), len(weights) ** 2) * self.segments.duration[segment, None]
         return by_entry @ self.structure.unit_generators.T
 
 
