@@ -1,0 +1,1 @@
+"""The Learn page: lessons, their charts, and the glossary."""

@@ -1,0 +1,50 @@
+"""The dashboard's terms, in plain words."""
+
+GLOSSARY = {
+    "Aalen-Johansen estimate": "The observed share in each state over time, corrected for patients who leave early.",
+    "Absorbing state": "A state that nobody leaves, such as death. Follow-up ends there.",
+    "AIC, BIC": "Scores that weigh a model's fit against its complexity. Lower is better. They compare only models "
+    "fitted to the same rows.",
+    "Bootstrap": "Redrawing the trial's patients at random many times, to see how much the answer varies.",
+    "Censored": "Not followed long enough to see the event. All that is known is that it had not happened yet.",
+    "Change point": "A time at which the multi-state model lets its rates change.",
+    "Clustered errors": "Intervals widened to allow for sites of one patient, or patients of one centre, being alike.",
+    "Competing risk": "An event, such as death, that makes the event of interest impossible.",
+    "Confidence interval (95%)": "The range of effects that the data are compatible with. Such ranges include the "
+    "truth in 19 trials out of 20.",
+    "Covariate": "A patient's characteristic, such as age, that a model allows for.",
+    "Cox model": "Compares how soon an event happens, using patients for as long as each was followed.",
+    "Cumulative incidence": "The share who have had the event by a given time, allowing for competing risks.",
+    "Fine-Gray model": "Compares cumulative incidence between arms when there are competing risks.",
+    "Frailty": "Unmeasured risk shared by the sites of one patient, or the patients of one centre. Its variance says "
+    "how much they differ. It is not the clinical frailty syndrome.",
+    "Hazard ratio": "One arm's rate of an event divided by the other's. 0.7 means a rate 30% lower.",
+    "Hidden Markov model": "A multi-state model that treats each recorded grade as possibly wrong.",
+    "Hochberg's test": "One overall p-value for several effects, which allows for having looked at all of them.",
+    "Informative missingness": "Visits that go missing because of the state the patient is in.",
+    "Kaplan-Meier curve": "The share still free of the event over time, allowing for those who leave early.",
+    "Kappa": "Agreement between two assessors beyond chance: 0 is none, and 1 is perfect.",
+    "Latent class": "A group of patients with similar paths, found by the model and not named in the data.",
+    "Logistic model": "Compares whether an event happened, ignoring when.",
+    "Markov assumption": "That a patient's next move depends on their present state, not on how they got there.",
+    "Modified Rankin Scale (mRS)": "Disability after stroke, from 0 (no symptoms) to 5 (bed-bound) and 6 (dead).",
+    "Monte Carlo error": "The uncertainty left in a simulated figure because only so many trials were simulated.",
+    "Multi-state model": "Gives each move between states its own rate, and its own treatment effect.",
+    "Multiple imputation": "Filling in missing values several times at random, and pooling the results.",
+    "Not estimable": "The data hold too little to give a figure, for example because nobody in one arm made a move.",
+    "Odds ratio": "One arm's odds of an event divided by the other's. It is close to the ratio of risks only when "
+    "the event is rare.",
+    "p-value": "How often a difference this large would arise if treatment did nothing. It is not the chance that "
+    "treatment does nothing.",
+    "Panel data": "States recorded at visits, with nothing known about the time between them.",
+    "Power": "The chance that a trial finds an effect that is really there.",
+    "Prevalence": "The share of patients in a state at a given time.",
+    "Proportional hazards": "The assumption that a hazard ratio stays the same throughout follow-up.",
+    "Proportional odds": "The assumption that one odds ratio holds wherever an ordered scale is cut in two.",
+    "Random intercept": "The logistic model's counterpart of a frailty.",
+    "Rate": "Events per unit of time at risk. At 0.05 a day, the wait averages 20 days.",
+    "Restricted mean survival time": "The average event-free time up to a chosen day.",
+    "State": "One or more grades of the scale, analysed as one.",
+    "Tipping point": "How much worse the missing patients would have to be for the conclusion to change.",
+    "Type I error": "A false alarm: finding an effect when there is none.",
+}
