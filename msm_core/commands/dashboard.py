@@ -27,8 +27,8 @@ STREAMLIT_OPTIONS = {
 def entry_script() -> Path:
     """Inside the package when installed from a wheel, beside it in a checkout."""
     package = Path(__file__).resolve().parents[1]
-    installed = package / "dashboard" / "app" / "main.py"
-    return installed if installed.exists() else package.parent / "app" / "main.py"
+    installed = package / "dashboard" / "app" / "server.py"
+    return installed if installed.exists() else package.parent / "app" / "server.py"
 
 
 def dashboard(
@@ -45,9 +45,12 @@ def dashboard(
         "server.port": str(port),
         "server.headless": str(not browser).lower(),
     }
-    command = [sys.executable, "-m", "streamlit", "run", str(entry_script())]
+    command = [sys.executable, "-P", str(entry_script())]
     command += [f"--{name}={value}" for name, value in options.items()]
-    environment = {"OPENBLAS_NUM_THREADS": "1"} | dict(os.environ)
+    if host != THIS_COMPUTER:
+        typer.echo(f"Serving on {host}. There is no login: anyone who can reach port {port} can use it.", err=True)
+    # Each user has a thread, and each thread would otherwise keep its own heap and start more threads.
+    environment = {"OPENBLAS_NUM_THREADS": "1", "MALLOC_ARENA_MAX": "2"} | dict(os.environ)
     if os.name == "nt":  # Windows cannot replace a process.
         raise typer.Exit(subprocess.call(command, env=environment))
     os.execve(sys.executable, command, environment)
