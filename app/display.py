@@ -85,6 +85,7 @@ def source_line(study: Study) -> None:
     settings = study.settings
     adjusted = [f"Adjusted for {', '.join(settings.covariates)}."] if settings.covariates else []
     subgroup = [f"Subgroup {settings.subgroup.describe()}."] if settings.subgroup else []
+    subgroup += [f"Per protocol ({flag})."] if (flag := settings.endpoint.per_protocol) else []
     caption(" ".join([about, *subgroup, *adjusted, settings.multistate.departures(study.trial.time_unit)]))
 
 

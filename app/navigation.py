@@ -5,7 +5,7 @@ from pathlib import Path
 import altair as alt
 import streamlit as st
 
-from app import display, session, sidebar
+from app import display, saving, session, sidebar
 from msm_core.output.html import STYLE
 
 PAGES_FOLDER = Path(__file__).resolve().parents[1] / "pages"
@@ -29,7 +29,6 @@ PAGE_STYLE = """
 
 
 def run() -> None:
-    st.set_page_config(page_title="MSM Explorer", layout="wide", initial_sidebar_state="auto")
     # Checking each piece of a chart against the schema costs more than fitting the models.
     alt.utils.schemapi.disable_debug_mode()
     pages = [st.Page(PAGES_FOLDER / script, title=title, url_path=link) for script, title, link in PAGES]
@@ -37,9 +36,14 @@ def run() -> None:
     home = st.Page(PAGES_FOLDER / PAGES[0][0], title=PAGES[0][1], url_path="home", default=True)
     twin = st.Page(_home, title=PAGES[0][1], url_path=PAGES[0][2], visibility="hidden")
     page = st.navigation([home, *pages[1:], twin], position="top")
+    st.set_page_config(page_title=f"{page.title} · MSM Explorer", layout="wide")
     st.html(f"<style>{STYLE}{PAGE_STYLE}</style>")
+    with display.guarded():
+        saving.read_link()
+        saving.write_link()
     with st.sidebar, display.guarded():
         sidebar.draw()
+        saving.draw()
     if refusal := session.take_refusal():
         display.error(refusal)
     with display.guarded():

@@ -13,7 +13,7 @@ class Choices(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     @classmethod
-    def checked(cls, **values: Any) -> Self:
+    def checked(cls, /, **values: Any) -> Self:
         """Build the value, or raise an `InputError` that names the choice at fault."""
         try:
             return cls(**values)

@@ -8,12 +8,14 @@ from threadpoolctl import threadpool_limits
 from msm_core.commands.compare import compare
 from msm_core.commands.dashboard import dashboard
 from msm_core.commands.power import power
+from msm_core.commands.report import report
 from msm_core.errors import MsmExplorerError
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.callback(invoke_without_command=True)(dashboard)
 app.command()(compare)
 app.command()(power)
+app.command()(report)
 
 
 def main() -> None:

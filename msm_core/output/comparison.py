@@ -142,7 +142,9 @@ def _site_points(results: Sequence[ModelResult]) -> tuple[str, ...]:
 def _estimates(results: Sequence[ModelResult]) -> pd.DataFrame:
     rows = _labelled(results)
     names = {"label": "Estimate", "ratio": "Ratio", "conf_low": "95% from", "conf_high": "95% to", "p_value": "p"}
-    return rows[[*names, "note"]].rename(columns=names | {"note": "Note"})
+    counts = [(result.patients, result.events) for result in results for _ in result.effects]
+    table = rows[list(names)].rename(columns=names).join(pd.DataFrame(counts, columns=["Patients", "Events"]))
+    return table.assign(Note=rows["note"]) if rows["note"].any() else table
 
 
 def _method(study: Study, result: ModelResult) -> str:

@@ -116,7 +116,10 @@ class Dashboard:
         return self.settle()
 
     def card_figures(self):
-        return self.main.locator(".msm-card .figure").all_inner_texts()
+        figures = self.main.locator(".msm-card .figure")
+        figures.first.wait_for()
+        self.settle()
+        return figures.all_inner_texts()
 
     def assert_no_failure(self):
         assert self.page.get_by_test_id("stException").count() == 0

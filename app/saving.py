@@ -1,0 +1,89 @@
+"""Taking the settings away and bringing them back: as a file, and in the page's link."""
+
+import streamlit as st
+
+from app import session
+from msm_core.analysis.examples import EXAMPLES
+from msm_core.analysis.saved_settings import (
+    confirm_fit,
+    link_code,
+    pinned,
+    read_link_code,
+    read_settings,
+    settings_json,
+)
+from msm_core.analysis.settings import Settings
+from msm_core.errors import InputError, MsmExplorerError
+from msm_core.phrases import first_few, quoted
+
+FILE_KEY, LINK_READ_KEY = "settings file", "link read"
+TRIAL_PARAMETER, SETTINGS_PARAMETER = "trial", "settings"
+
+
+def offer_download(key: str) -> None:
+    st.download_button(
+        "Download settings",
+        settings_json(pinned(session.study(), session.settings())),
+        "msm-explorer-settings.json",
+        "application/json",
+        key=key,
+        help="Every choice, and which column is which, as a small file. It holds no patient rows.",
+        on_click="ignore",
+    )
+
+
+def draw() -> None:
+    with st.expander("Save or load settings"):
+        if session.problem_with(session.settings()) is None:
+            offer_download("sidebar settings")
+        st.file_uploader(
+            "Load settings",
+            type="json",
+            key=FILE_KEY,
+            on_change=_load_file,
+            max_upload_size=1,
+            help="Load the data first, the same export or a newer one. This then restores the analysis.",
+        )
+
+
+def _load_file() -> None:
+    if file := st.session_state[FILE_KEY]:
+        try:
+            _adopt(read_settings(file.getvalue()))
+        except MsmExplorerError as error:
+            session.refuse(f"{file.name} was not applied to {session.source_title()}. {error}")
+        else:
+            st.toast("Settings loaded.")
+
+
+def _adopt(settings: Settings) -> None:
+    confirm_fit(session.study(settings))
+    session.user().settings[session.user().source] = settings
+
+
+def read_link() -> None:
+    """Open the view that the link describes, once, when a user arrives."""
+    if st.session_state.get(LINK_READ_KEY):
+        return
+    st.session_state[LINK_READ_KEY] = True
+    trial, code = st.query_params.get(TRIAL_PARAMETER), st.query_params.get(SETTINGS_PARAMETER)
+    try:
+        if trial is not None and trial not in EXAMPLES:
+            raise InputError(f"There is no example trial {quoted(trial)}, only {first_few(map(quoted, EXAMPLES))}.")
+        session.user().source = trial or session.user().source
+        if code:
+            _adopt(read_link_code(code))
+    except MsmExplorerError as error:
+        session.refuse(f"The link's view could not be opened, so this is the usual one. {error}")
+
+
+def write_link() -> None:
+    """Nothing about an upload goes in the link, since column names and arms can be confidential."""
+    source, parameters = session.user().source, {}
+    if source in EXAMPLES:
+        if session.settings() != EXAMPLES[source].settings:
+            parameters = {TRIAL_PARAMETER: source, SETTINGS_PARAMETER: link_code(session.settings())}
+        elif source != next(iter(EXAMPLES)):
+            parameters = {TRIAL_PARAMETER: source}
+    if st.query_params.to_dict() != parameters:
+        st.query_params.from_dict(parameters)

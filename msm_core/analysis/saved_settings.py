@@ -1,0 +1,87 @@
+"""Settings as a versioned JSON file, and as a short code for a link."""
+
+import base64
+import binascii
+import json
+import zlib
+from typing import Any
+
+import numpy as np
+
+from msm_core.analysis.multistate import study_moves
+from msm_core.analysis.settings import Settings
+from msm_core.analysis.study import Study
+from msm_core.errors import InputError
+
+FORMAT, VERSION = "msm-explorer-settings", 1
+MAX_BYTES = 1_000_000
+
+
+def pinned(study: Study, settings: Settings) -> Settings:
+    """The settings with their guesses written out, so that a later export is analysed in the same way."""
+    arms = {"control": study.arms.control, "treated": study.arms.treated} if study.arms else {}
+    states = settings.states.but(
+        groups=study.states.groups, worst_so_far=study.states.worst_so_far, visit=study.states.visit
+    )
+    return settings.but(roles=study.trial.roles, states=states, **arms)
+
+
+def settings_json(settings: Settings) -> str:
+    document = {"format": FORMAT, "version": VERSION, "settings": settings.model_dump(mode="json")}
+    return json.dumps(document, indent=2, ensure_ascii=False) + "\n"
+
+
+def read_settings(content: bytes) -> Settings:
+    advice = "Use the file saved by “Download settings”."
+    if len(content) > MAX_BYTES:
+        raise InputError(f"That file is too large to be a settings file. {advice}")
+    try:
+        document: Any = json.loads(content)
+    except (ValueError, RecursionError):
+        raise InputError(f"That file is not valid JSON, so it holds no settings. {advice}") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT or type(document.get("version")) is not int:
+        raise InputError(f"That is not an MSM Explorer settings file. {advice}")
+    if document["version"] > VERSION:
+        raise InputError(
+            f"These settings were saved by a newer MSM Explorer (format {document['version']}; this one reads up to "
+            f"{VERSION}). Update MSM Explorer to open them."
+        )
+    if document["version"] < 1 or not isinstance(document.get("settings"), dict):
+        raise InputError(f"The settings in that file are damaged. {advice}")
+    try:
+        return Settings.checked(**document["settings"])
+    except InputError as error:
+        raise InputError(f"These settings cannot be used ({error}). Correct that entry, or save them again.") from None
+
+
+def confirm_fit(study: Study) -> None:
+    """Raise now any mismatch between settings and data that would otherwise surface only on some page."""
+    study_moves(study, "patient")
+    study.timed_sample("patient")
+    asked, found = study.settings.states.visit, study.states.visit
+    if asked is not None and found is not None and study.trial.schedule.snap(np.array([asked]))[0] != found:
+        unit = study.trial.time_unit
+        raise InputError(
+            f"The settings use the visit at {unit} {asked:g}, but the nearest in these data is {unit} {found:g}."
+        )
+
+
+def link_code(settings: Settings) -> str:
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "settings": settings.model_dump(mode="json", exclude_defaults=True),
+    }
+    packed = zlib.compress(json.dumps(document, separators=(",", ":")).encode(), 9)
+    return base64.urlsafe_b64encode(packed).decode().rstrip("=")
+
+
+def read_link_code(code: str) -> Settings:
+    try:
+        unpacker = zlib.decompressobj()
+        content = unpacker.decompress(base64.urlsafe_b64decode(code + "=" * (-len(code) % 4)), MAX_BYTES)
+    except (binascii.Error, ValueError, zlib.error):
+        content = b""
+    if not content or not unpacker.eof:
+        raise InputError("The settings in this link are cut short or damaged. Ask for the whole link again.")
+    return read_settings(content)

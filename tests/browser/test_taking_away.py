@@ -1,0 +1,67 @@
+import pytest
+from playwright.sync_api import expect
+
+from app.navigation import PAGES
+from tests.awkward import CONTROL, STATES, TREATED, awkward_trial
+from tests.browser.driver import Dashboard, running_server
+
+pytestmark = pytest.mark.browser
+
+
+def download(window, label, path):
+    with window.page.expect_download() as started:
+        window.main.get_by_text(label, exact=True).click()
+    started.value.save_as(path)
+    return path
+
+
+def test_a_view_travels_by_link_by_settings_file_and_as_a_report(dashboard, browser, server, tmp_path):
+    dashboard.open("?trial=stroke")
+    usual = dashboard.card_figures()
+    chosen = dashboard.select("The event", "mRS 2 or worse").card_figures()
+    assert chosen != usual
+
+    pupil = Dashboard(browser, server).open(dashboard.page.url.removeprefix(f"{server}/"))
+    assert pupil.card_figures() == chosen
+
+    dashboard.go_to("Multi-state").click("Predictions").go_to("Report")
+    settings = download(dashboard, "Download settings", tmp_path / "settings.json")
+    dashboard.click("Make the report")
+    report = download(dashboard, "Report (HTML)", tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "What lies ahead for one patient?" in report
+    assert "mRS 2 or worse" in report
+
+    assert pupil.open("?trial=stroke").card_figures() == usual
+    pupil.click("Save or load settings").page.locator("input[type=file][accept*=json]").set_input_files(settings)
+    expect(pupil.main.locator(".msm-card .figure")).to_have_text(chosen)
+    pupil.context.close()
+
+
+@pytest.mark.slow
+def test_users_text_appears_literally_on_every_page(dashboard, tmp_path):
+    awkward_trial().to_csv(tmp_path / "a_*b*_[c].csv", index=False)
+    dashboard.open().upload(tmp_path / "a_*b*_[c].csv")
+
+    def visible():
+        return dashboard.main.inner_text().replace("\u2060", "")
+
+    for text in (CONTROL, TREATED, "a_*b*_[c].csv", *STATES):
+        assert text in visible()
+    assert set(STATES) <= set(dashboard.main.locator("svg text").all_text_contents())
+    for _, title, _ in PAGES:
+        dashboard.go_to(title).assert_no_failure()
+        assert dashboard.page.locator("[data-testid=stApp] :is(b, u, .katex, a[href=b], img[src=x])").count() == 0, (
+            title
+        )
+        assert "😄" not in visible(), title
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("title", "link"), [page[1:] for page in PAGES])
+def test_a_link_straight_to_a_page_works_on_a_server_that_has_just_started(browser, title, link):
+    with running_server() as (address, _):
+        window = Dashboard(browser, address).open(link)
+        expect(window.page).to_have_title(f"{title} · MSM Explorer")
+        assert "Page not found" not in window.page.inner_text("body")
+        window.assert_no_failure()
+        window.context.close()
