@@ -58,12 +58,12 @@ def _death(
         with right:
             # The sidebar may show the same choice, and two widgets cannot share a key.
             controls.toggle(
-                "Multi-state model: a missing score means alive, score unknown",
+                "Multi-state: alive, score unknown",
                 "ordinal alive_unknown",
                 study.settings.multistate.alive_unknown,
                 apply=lambda settings, on: settings.at("multistate.alive_unknown", on),
-                help="Use this if every death is known. The multi-state model on the other pages then learns that the "
-                "patient was alive, instead of skipping the visit. Nothing on this page changes.",
+                help="For the multi-state model on the other pages; nothing on this page changes. If every death is "
+                "known, a visit with no score shows that the patient was alive, and need not be skipped.",
             )
 
 

@@ -69,6 +69,12 @@ def test_death_is_still_told_apart_when_its_state_also_holds_the_living():
     assert study_scores(study, "missing").grid.tolist() == [[1, -1, 2], [5, -1, -1], [-1, -1, -1], [4, 5, 3]]
 
 
+def test_a_file_that_hides_its_deaths_gets_a_warning():
+    scores = study_scores(study_of(FOUR_PATIENTS.replace(",5\n", ",5-6\n").replace(",6\n", ",5-6\n")))
+    assert not death_rules(scores.study)
+    assert "survivors only" in scores.warnings[0]
+
+
 def test_moves_count_every_patient_once():
     moves = move_counts(study_scores(study_of(FOUR_PATIENTS)), 3, 6)
     assert np.argwhere(moves).tolist() == [[0, 1, 7], [0, 5, 6], [1, 4, 5], [1, 6, 6]]

@@ -148,8 +148,8 @@ def proportions_section(repeated: Repeated) -> Section:
         ),
         per_row=min(len(states), 4),
         legend=tuple(zip(arms, arm_colours(arms), strict=True)),
-        caption="Lines are what the model expects and dots what was observed. If those who miss visits differ from "
-        "the rest, the dots leave the lines even when the model is right.",
+        caption="Lines are what the model expects and dots what was observed. Gaps can mean that patients do not "
+        "vary as the model assumes, or only that those who miss visits differ from the rest.",
         tables=(Table("Observed and expected proportions", readable, folded=True),),
         method="Expected proportions average the model's chances over the random intercept, and over the covariates "
         "of the patients scored at each visit.",

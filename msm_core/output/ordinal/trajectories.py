@@ -180,5 +180,6 @@ def bootstrap_section(test: BootstrapTest, classes: int) -> Section:
         f"The smallest p that they can give is {1 / (1 + len(test.simulated)):.2g}.",
         warnings=(failed,) * bool(test.failed),
         method="A parametric bootstrap of the likelihood ratio, since its usual chi-squared law does not hold for "
-        "mixtures. Simulated patients keep the real ones' missed visits, and stay in an absorbing state once there.",
+        "mixtures. Simulated patients keep the real ones' missed visits, and stay in an absorbing state once there, "
+        "which the classes themselves do not require. That makes the test cautious about adding a class.",
     )
