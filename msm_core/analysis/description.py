@@ -26,7 +26,7 @@ class Baseline:
 
 def describe_baseline(study: Study) -> Baseline:
     trial, groups = study.trial, [study.included & (study.group == g) for g in range(len(study.group_names))]
-    columns = {name: trial.patients[name] for name in trial.covariates if name not in trial.audit.unsuitable}
+    columns = {name: trial.patients[name] for name in trial.covariates}
     crowded = [name for name, column in columns.items() if _is_text(column) and column.nunique() > MOST_LEVELS]
     shown = [name for name in columns if name not in crowded]
     characteristics = [(name, columns[name]) for name in shown[:MOST_CHARACTERISTICS]]

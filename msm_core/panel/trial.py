@@ -51,9 +51,7 @@ class Trial:
     @cached_property
     def covariates(self) -> tuple[str, ...]:
         """The columns that are worth adjusting for or filtering on: no id, constant, date or column of one site."""
-        # The endpoint rules look among these for the column that confirms device-related ulcers.
-        unsuitable = (name for name in self.audit.unsuitable if "confirm" not in name.lower())
-        taken = (self.roles.arm, self.roles.exit_reason, self.roles.exit_time, *unsuitable)
+        taken = (self.roles.arm, self.roles.exit_reason, self.roles.exit_time, *self.audit.unsuitable)
         return tuple(name for name in self.patients.columns if name not in taken)
 
     @cached_property
