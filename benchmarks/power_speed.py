@@ -33,7 +33,7 @@ def main() -> None:
         np.abs(answers.estimates[:R_TRIALS, -1] - theirs[name]).max()
         for name, answers in block_answers(DESIGN, 0).items()
     )
-    print(f"Largest gap from R's log ratios on {R_TRIALS} trials: {gap:.4f}")
+    print(f"Largest gap from R's log ratios on {R_TRIALS} trials, at msm's default tolerance: {gap:.4f}")
 
     wall, cpu = time.perf_counter(), time.process_time()
     simulate_power(DESIGN)
