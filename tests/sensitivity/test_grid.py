@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from msm_core.analysis.comparison import fit_model
-from msm_core.analysis.sensitivity.grid import VISITS, plan_grid, run_grid
+from msm_core.analysis.comparison import MODEL_TITLES, Effect, fit_model
+from msm_core.analysis.sensitivity.grid import Cell, Grid, plan_grid, run_grid
 from msm_core.analysis.sensitivity.grid_findings import grid_headline, influence
 from msm_core.analysis.sensitivity_choices import GridChoices
 from msm_core.analysis.study import Study
@@ -65,19 +65,20 @@ def test_estimands_are_told_apart_by_their_grades_not_their_names():
     assert len(estimands["multistate"]) == 3
 
 
-def test_the_sentence_names_the_choice_that_was_made_to_matter():
-    generator = np.random.default_rng(1)
-    arm, states = true_paths(generator, 800, DAYS)
-    missed = (generator.random(states.shape) < 0.4 * arm[:, None]) & (DAYS > 0)
-    study = ladder_study(long_table(arm, DAYS, np.where(missed, np.nan, states)))
-    grid = grid_of(study, GridChoices(visit_rules=("worst",), definitions=()))
-    ratios = grid.table().query("shown")["ratio"].to_numpy().reshape(2, 3)
-    assert f"Of 6 analyses (2 combinations × 3 models), {3 + ((ratios[0] < 1) == (ratios[1] < 1)).sum()} point" in (
-        grid_headline(grid, 0)
+def test_the_sentence_counts_directions_and_verdicts_and_names_the_choice_that_matters(skin):
+    plan = plan_grid(
+        study_of(skin), GridChoices(definitions=(), site_rules=(), visit_rules=("worst",), covariates=["age"])
     )
-    wider = grid_of(study, GridChoices(visit_rules=("worst",), both_histories=True, definitions=()))
-    assert influence(wider)["axis"].iloc[0] == VISITS
-    assert grid_headline(wider, 0).endswith("What matters most is the rule for a missing visit.")
+    # Skipped or assumed worst, each unadjusted and adjusted.
+    results = [(0.5, 0.01), (0.6, 0.02), (0.9, 0.4), (1.6, 0.03)]
+    cells = [Cell("an event", Effect(None, ratio, ratio / 2, ratio * 2, p_value)) for ratio, p_value in results]
+    grid = Grid(plan, tuple(dict.fromkeys(MODEL_TITLES, cell) for cell in cells), 4)
+    assert grid_headline(grid, 0) == (
+        "Of 12 analyses (4 combinations × 3 models), 9 point the same way as yours and 6 reach the same verdict on "
+        "significance. What matters most is the rule for a missing visit."
+    )
+    assert "3 point the same way as yours and 3 reach" in grid_headline(grid, 3)
+    assert influence(grid)[["changed", "sets"]].to_numpy().tolist() == [[6, 6], [3, 6]]
 
 
 def test_a_failed_cell_keeps_its_place_and_its_reason():

@@ -30,7 +30,8 @@ from msm_core.phrases import counted, first_few, quoted
 from msm_core.progress import Progress, silent
 from msm_core.regression.agreement import Agreement, assess_agreement
 
-SECOND_GRADE_NAMES = r"second|assessor|rater|regrade|opinion|nurse|(grade|mrs|score|state)[ _]?2"
+# Not a bare "assessor" or "nurse", which more often says who graded than what they found.
+SECOND_GRADE_NAMES = r"second(?!ary|s)|regrade|opinion|ward.nurse|(assessor|rater|nurse).?(2|b\b|grade|score|mrs)"
 UNSEEN_ERROR = 0.001
 """The chance given to an error that is neither observed nor estimated, so that one odd record is not impossible."""
 FEWEST_PAIRS = 20
@@ -56,7 +57,8 @@ def second_column(trial: Trial, choices: GradingChoices) -> str:
     columns = visit_columns(trial)
     if choices.column == "" or choices.column in columns:
         return choices.column or ""
-    return next((name for name in columns if re.search(SECOND_GRADE_NAMES, str(name).lower())), "")
+    named = (name for name in columns if re.search(SECOND_GRADE_NAMES, str(name).lower()))
+    return next((name for name in named if (_second_grades(trial, name)[0] != NO_GRADE).any()), "")
 
 
 def assessor_agreement(study: Study, choices: GradingChoices) -> Agreement | None:
