@@ -38,6 +38,12 @@ def test_shared_fits_equal_separate_analyses(skin):
             assert cell.effect == fit_model(alone, model, "patient").effects[-1]
 
 
+def test_a_covariate_with_gaps_leaves_patients_out_of_the_adjusted_cells_only(skin):
+    study = study_of(skin.assign(age=skin["age"].mask(skin["age"] > 90)))
+    unadjusted, adjusted = grid_of(study, SMALL.but(definitions=(), site_rules=())).cells
+    assert all(adjusted[model].patients < unadjusted[model].patients for model in MODEL_TITLES)
+
+
 def test_the_users_own_choices_are_always_a_combination(skin):
     study = study_of(
         skin,

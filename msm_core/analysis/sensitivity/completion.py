@@ -99,7 +99,8 @@ class Imputer:
         A rate near zero has a huge error on the log scale, whose upper tail would send every missing patient that way.
         """
         point, spread = self.engine.point, self.engine.spread
-        steps, loose = generator.standard_normal(spread.shape[1]), np.linalg.norm(spread, axis=0) > LOOSE_ERROR
+        steps: Floats = generator.standard_normal((spread.shape[1],))
+        loose = np.linalg.norm(spread, axis=0) > LOOSE_ERROR
         for _ in range(20 if loose.any() else 0):
             if self.likelihood(point + spread @ steps)[0] >= self.least_plausible:
                 break

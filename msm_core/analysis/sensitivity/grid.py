@@ -16,7 +16,8 @@ from msm_core.analysis.sensitivity_choices import GridChoices
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
 from msm_core.errors import MsmExplorerError
-from msm_core.panel.derivation import SITE_RULES, VISIT_RULES, Level, key_sites
+from msm_core.panel.derivation import SITE_RULES, VISIT_RULES, Level, Panel, key_sites
+from msm_core.panel.samples import Sample
 from msm_core.panel.states import Grouping, presets
 from msm_core.panel.trial import Trial
 from msm_core.phrases import first_few, move_name
@@ -95,6 +96,28 @@ class Grid:
         )
 
 
+class _SharingStudy(Study):
+    """Borrows the rows of the study before it when the two differ only in covariates that leave nobody out."""
+
+    def __init__(self, trial: Trial, settings: Settings, before: Study | None) -> None:
+        super().__init__(trial, settings)
+        self.lender: Study | None = None
+        if before is not None and before.settings.but(covariates=settings.covariates) == settings:
+            self.lender = before if np.array_equal(before.included, self.included) else None
+
+    def panel(self, level: Level) -> Panel:
+        return self.lender.panel(level) if self.lender else super().panel(level)
+
+    def binary_sample(self, level: Level) -> Sample:
+        return self.lender.binary_sample(level) if self.lender else super().binary_sample(level)
+
+    def timed_sample(self, level: Level) -> Sample:
+        return self.lender.timed_sample(level) if self.lender else super().timed_sample(level)
+
+    def moves_sample(self, level: Level) -> Sample:
+        return self.lender.moves_sample(level) if self.lender else super().moves_sample(level)
+
+
 def plan_grid(study: Study, choices: GridChoices | None = None) -> GridPlan:
     """The combinations to fit, which always include the study's own."""
     require_arms(study)
@@ -130,14 +153,14 @@ def run_grid(trial: Trial, plan: GridPlan, progress: Progress = silent) -> Grid:
     level = plan.choices.level
     known: dict[Hashable, Cell] = {}
     wording: dict[Hashable, str] = {}
+    study: Study | None = None
     rows = []
     for place, combination in enumerate(plan.combinations):
-        cells = {}
-        study: Study | None = None
+        cells, before, study = {}, study, None
         for step, model in enumerate(MODEL_TITLES):
             progress((place + step / len(MODEL_TITLES)) / len(plan.combinations))
             try:
-                study = study or Study(trial, combination.settings)
+                study = study or _SharingStudy(trial, combination.settings, before)
                 key = _fingerprint(study, model, level)
                 if key not in known:
                     known[key] = _cell(study, model, level)
