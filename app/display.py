@@ -77,6 +77,8 @@ def require_study() -> Study:
         st.stop()
     study = session.study()
     source_line(study)
+    if study.arms and study.arms.assumptions:
+        info(f"{' '.join(study.arms.assumptions)} Change that in the sidebar, or confirm it on the Data page.")
     return study
 
 

@@ -42,7 +42,7 @@ def in_background(
     """
     jobs: dict[str, Job[Result]] = st.session_state.setdefault("jobs", {})
     if name in jobs and jobs[name].key != key:
-        jobs.pop(name).cancel()
+        abandon(name)
     job = jobs.get(name)
     if job is None or job.cancelled:
         if job is not None:
@@ -59,6 +59,12 @@ def in_background(
         _watch(name, job)
         return None
     return job.future.result()
+
+
+def abandon(name: str) -> None:
+    """A run that nobody is waiting for must not hold up other users."""
+    if job := st.session_state.get("jobs", {}).pop(name, None):
+        job.cancel()
 
 
 @st.fragment(run_every=0.7)

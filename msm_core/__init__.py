@@ -1,23 +1,47 @@
 """Logistic, Cox frailty and multi-state models for trials that grade an ordered outcome at repeated visits."""
 
 from msm_core.errors import FitError, InputError, MsmExplorerError
+from msm_core.markov.assumptions import check_constant_rates, check_previous_state
+from msm_core.markov.bootstrap import bootstrap_msm
 from msm_core.markov.fit import fit_msm
+from msm_core.markov.goodness_of_fit import check_moves
+from msm_core.markov.model_choice import compare_fits
 from msm_core.panel.endpoints import derive_endpoints
 from msm_core.reading.table import read_table
+from msm_core.regression.agreement import assess_agreement
 from msm_core.regression.cox import fit_cox
+from msm_core.regression.dichotomies import fit_every_cut
 from msm_core.regression.fine_gray import fit_fine_gray
+from msm_core.regression.latent_classes import fit_latent_classes
 from msm_core.regression.logistic import fit_logistic
 from msm_core.regression.ordinal import fit_ordinal
+from msm_core.regression.simex import fit_simex
+from msm_core.simulation.examples import mrs_trial, skin_trial
+from msm_core.simulation.power.blocks import simulate_power
+from msm_core.simulation.power.designs import TrialDesign
 
 __all__ = [
     "FitError",
     "InputError",
     "MsmExplorerError",
+    "TrialDesign",
+    "assess_agreement",
+    "bootstrap_msm",
+    "check_constant_rates",
+    "check_moves",
+    "check_previous_state",
+    "compare_fits",
     "derive_endpoints",
     "fit_cox",
+    "fit_every_cut",
     "fit_fine_gray",
+    "fit_latent_classes",
     "fit_logistic",
     "fit_msm",
     "fit_ordinal",
+    "fit_simex",
+    "mrs_trial",
     "read_table",
+    "simulate_power",
+    "skin_trial",
 ]

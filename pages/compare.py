@@ -10,8 +10,6 @@ from msm_core.output.comparison import comparison_section
 from msm_core.output.prevalence import prevalence_section
 
 study = display.require_study()
-for assumption in study.arms.assumptions if study.arms else ():
-    display.info(f"{assumption} Confirm or change it under Comparison in the sidebar.")
 
 display.section("patient comparison", lambda: comparison_section(study, "patient"))
 

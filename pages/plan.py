@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from app import display, session
+from app import display, jobs, session
 from app.planning import design_controls, fields, question_controls, results
 from msm_core.analysis.planning import questions
 from msm_core.analysis.planning.starting_points import misgrading_design
@@ -18,7 +18,7 @@ def size(choices: PlanningChoices) -> None:
     plan: questions.SizePlan | None
     if (design, target) == (usual.trial, usual.target):
         # The opening result is everyone's, and never queues behind another user's run.
-        results.abandon_run()
+        jobs.abandon("planning")
         with st.spinner("Simulating trials"):
             plan = session.SHARED.results.get("opening plan", lambda: questions.plan_size(design, target))
     else:

@@ -26,7 +26,7 @@ def simulated(work: Callable[..., Result], *arguments: Hashable, button: str | N
         return work(*arguments, progress)
 
     if key in finished:
-        abandon_run()
+        jobs.abandon("planning")
         return finished[key]
     result = jobs.in_background("planning", key, run, button=button, help="Start the simulation.")
     if result is not None:
@@ -34,12 +34,6 @@ def simulated(work: Callable[..., Result], *arguments: Hashable, button: str | N
         if len(finished) > REMEMBERED:
             del finished[next(iter(finished))]
     return result
-
-
-def abandon_run() -> None:
-    """A run that nobody is waiting for must not hold up other users."""
-    if job := st.session_state.get("jobs", {}).pop("planning", None):
-        job.cancel()
 
 
 def scenario_download(designs: Mapping[str, Design]) -> None:

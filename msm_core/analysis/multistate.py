@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.multistate_choices import NamedMove, allowed_moves, tied_moves, unseen_between
+from msm_core.analysis.multistate_choices import NamedMove, allowed_moves, unseen_between
 from msm_core.analysis.study import TREATMENT, Study
 from msm_core.arrays import Floats
+from msm_core.markov.effect_patterns import tied_moves
 from msm_core.markov.fit import fit_msm
 from msm_core.markov.prevalence import PrevalenceMethod, expected_shares, prevalence
 from msm_core.markov.result import MultiStateFit

@@ -1,19 +1,17 @@
 """The choices that shape the multi-state model, and the moves and ties that they imply."""
 
 import itertools
-from collections.abc import Sequence
-from typing import Literal
 
 import numpy as np
 
 from msm_core.arrays import Ints
 from msm_core.choices import Choices
 from msm_core.errors import InputError
+from msm_core.markov.effect_patterns import EffectPattern
 from msm_core.panel.derivation import Level
 from msm_core.panel.states import States
 from msm_core.phrases import first_few, quoted
 
-EffectPattern = Literal["free", "common", "early", "late", "direction"]
 EFFECT_PATTERNS: dict[EffectPattern, str] = {
     "free": "Free: its own effect on each move",
     "common": "Common: one effect on every move",
@@ -85,17 +83,3 @@ def unseen_between(counts: Ints) -> list[int]:
     """States that nobody was recorded in, although states on both sides of them were."""
     seen = np.flatnonzero(counts.sum(axis=0) + counts.sum(axis=1))
     return [state for state in range(seen[0], seen[-1]) if state not in seen] if len(seen) else []
-
-
-def tied_moves(moves: Sequence[NamedMove], names: Sequence[str], pattern: EffectPattern) -> list[list[NamedMove]]:
-    """The groups of moves that share one treatment effect."""
-    ordered = sorted(moves, key=lambda move: (names.index(move[0]), names.index(move[1])))
-    worsening = [move for move in ordered if names.index(move[1]) > names.index(move[0])]
-    groups: dict[EffectPattern, list[list[NamedMove]]] = {
-        "free": [],
-        "common": [ordered],
-        "early": [worsening[:-1]],
-        "late": [worsening[1:]],
-        "direction": [worsening, [move for move in ordered if move not in worsening]],
-    }
-    return [group for group in groups[pattern] if len(group) > 1]

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from msm_core.analysis.multistate import arm_names, compares_arms, multistate_sample, prevalence_times, study_moves
-from msm_core.analysis.multistate_choices import EFFECT_PATTERNS, MultiStateView, tied_moves
+from msm_core.analysis.multistate_choices import EFFECT_PATTERNS, MultiStateView
 from msm_core.analysis.study import TREATMENT, Study
 from msm_core.arrays import run_starts
 from msm_core.errors import FitError, MsmExplorerError
 from msm_core.markov.arm_difference import arm_difference
 from msm_core.markov.assumptions import AssumptionCheck, check_constant_rates
+from msm_core.markov.effect_patterns import tied_moves
 from msm_core.markov.fit import fit_observations
 from msm_core.markov.model_choice import compare_fits
 from msm_core.markov.prediction import Prediction

@@ -14,6 +14,8 @@ from msm_core.arrays import Floats
 MAX_STEP = 2.0
 FLAT = 1e-7
 """Curvature below this counts as none."""
+SPENT = 2e-5
+"""A flat direction with less slope than this has no more to give."""
 STALLED_GAIN = 1e-3
 """A search that rounding error stops within this much of the top has still converged."""
 REFRESH_EVERY = 20
@@ -32,7 +34,9 @@ class Optimum:
 def ascent_step(gradient: Floats, information: Floats) -> Floats:
     """Newton's step, made safe for flat or wrongly curved directions."""
     curvatures, axes = np.linalg.eigh(information)
-    along = (gradient @ axes) / np.maximum(np.abs(curvatures), 1e-12)
+    slopes, curvatures = gradient @ axes, np.abs(curvatures)
+    # A parameter that has all but reached infinity stops there, before rounding error swamps the likelihood.
+    along = slopes / np.maximum(curvatures, 1e-12) * (np.maximum(np.abs(slopes), curvatures / 10) > SPENT)
     return axes @ np.minimum(np.maximum(along, -MAX_STEP), MAX_STEP)
 
 

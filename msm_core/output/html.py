@@ -18,7 +18,7 @@ STYLE = """
 .msm-card table { font-size: 0.87rem; width: 100%; border-collapse: collapse; margin: 0; }
 .msm-card td { padding: 0.1rem 0; border: 0; border-top: 1px solid rgba(128, 136, 150, 0.2); }
 .msm-card td + td { text-align: right; padding-left: 0.4rem; white-space: nowrap; }
-.msm-legend span { margin-right: 1.2rem; font-size: 0.9rem; }
+.msm-legend span { display: inline-block; margin-right: 1.2rem; font-size: 0.9rem; }
 .msm-legend i { display: inline-block; width: 0.8em; height: 0.8em; border-radius: 50%; margin-right: 0.4em;
   print-color-adjust: exact; }
 .msm-points { margin: 0; padding-left: 1.2rem; }
