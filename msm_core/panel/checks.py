@@ -60,8 +60,7 @@ def usable_rows(rows: Rows, scale: Scale, audit: Audit) -> Ints:
     when, times = pd.factorize(rows.time[order], sort=True)
     key = (patient[order].astype(np.int64) * len(times) + when) * (int(site.max()) + 1) + site[order]
     if (key[1:] < key[:-1]).any():
-        ranked = np.argsort(key, kind="stable")
-        order, key = order[ranked], key[ranked]
+        key, order = _sorted_together(key, order)
     order = _without_repeats(rows, order, run_starts(key), audit)
 
     if scale.death is not None:
@@ -74,6 +73,16 @@ def usable_rows(rows: Rows, scale: Scale, audit: Audit) -> Ints:
     off_scale = where(rows.typed, (plain(text) in set_aside for text in rows.typed.categories))
     rows.report(audit, "off scale", "Values off the scale", "read as missing, as you chose", np.flatnonzero(off_scale))
     return order
+
+
+def _sorted_together(key: Ints, order: Ints) -> tuple[Ints, Ints]:
+    """By key, then by position in the file. Sorting both packed in one number is several times quicker."""
+    bits = int(order.max()).bit_length()
+    if int(key.max()).bit_length() + bits > 63:
+        ranked = np.argsort(key, kind="stable")
+        return key[ranked], order[ranked]
+    packed = np.sort(key << bits | order)
+    return packed >> bits, packed & (2**bits - 1)
 
 
 def _without_repeats(rows: Rows, order: Ints, starts: Bools, audit: Audit) -> Ints:
