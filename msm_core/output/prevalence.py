@@ -60,20 +60,23 @@ def prevalence_chart(rows: pd.DataFrame, state: str, arms: tuple[str, ...], unit
     """`rows` are one state's, from a prevalence table with an `arm` column."""
     times = np.sort(rows["time"].unique())
     nudge = (rows["arm"].map(arms.index) - (len(arms) - 1) / 2) * np.ptp(times) * 0.012
-    base = alt.Chart(rows.assign(dot=rows["time"] + nudge)).encode(color=arm_colour(arms, legend=False))
+    # The layers share their data, because Altair spends longer hashing a layer's own than the models take to fit.
+    base = alt.Chart().encode(color=arm_colour(arms, legend=False))
     along = {
         "title": time_title(unit),
         "scale": alt.Scale(zero=False, nice=False, padding=8),
         "axis": alt.Axis(values=times.tolist(), format=".6~g", grid=False),
     }
     share = alt.Y("expected_low:Q", title=None, axis=alt.Axis(format="~%", tickCount=4))
-    tooltip = ["arm:N", "time:Q", alt.Tooltip("observed:Q", format=".1%"), alt.Tooltip("expected:Q", format=".1%")]
+    tooltip = [alt.Tooltip(field) for field in ("arm:N", "time:Q", "followed:Q")]
+    tooltip += [alt.Tooltip(field, format=".1%") for field in ("observed:Q", "expected:Q")]
     line, dot = alt.X("time:Q", **along), alt.X("dot:Q", **along)  # type: ignore[arg-type]
     return alt.layer(
         base.mark_area(opacity=0.16).encode(x=line, y=share, y2="expected_high:Q"),
         base.mark_line(strokeWidth=2).encode(x=line, y="expected:Q"),
         base.mark_rule(opacity=0.6).encode(x=dot, y="observed_low:Q", y2="observed_high:Q"),
-        base.mark_circle(size=45, opacity=1).encode(x=dot, y="observed:Q", tooltip=[*tooltip, "followed:Q"]),
+        base.mark_circle(size=45, opacity=1).encode(x=dot, y="observed:Q", tooltip=tooltip),
+        data=rows.assign(dot=rows["time"] + nudge),
     ).properties(title=alt.Title(state, fontSize=14), height=260)
 
 
