@@ -23,7 +23,10 @@ def pinned(study: Study, settings: Settings) -> Settings:
     states = settings.states.but(
         groups=study.states.groups, worst_so_far=study.states.worst_so_far, visit=study.states.visit
     )
-    return settings.but(roles=study.trial.roles, states=states, **arms)
+    found, in_file = study.trial.roles, study.trial.audit.source_roles
+    # An arm read from REDCap's event names has no column of its own to name.
+    roles = in_file.but(time_unit=found.time_unit, day_first=found.day_first, arm=in_file.arm or settings.roles.arm)
+    return settings.but(roles=roles, states=states, **arms)
 
 
 def settings_json(settings: Settings) -> str:

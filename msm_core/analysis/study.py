@@ -25,7 +25,23 @@ from msm_core.phrases import quoted
 
 TREATMENT = "treatment"
 """The column, and so the term, that is 1 in the treated group and 0 in the control."""
-OWN_COLUMNS = ("unit", "patient", "site", "centre", "time", "state", "seen", "complete", "event", "status", TREATMENT)
+OWN_COLUMNS = (
+    "level",
+    "model",
+    "patient_number",
+    "state_name",
+    "unit",
+    "patient",
+    "site",
+    "centre",
+    "time",
+    "state",
+    "seen",
+    "complete",
+    "event",
+    "status",
+    TREATMENT,
+)
 EVERYONE = "All patients"
 
 Kept = TypeVar("Kept")

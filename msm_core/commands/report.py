@@ -27,16 +27,20 @@ def report(
     from msm_core.output.report.bundle import companions
     from msm_core.output.report.contents import DataFile, build_report
     from msm_core.output.report.document import report_html
+    from msm_core.panel.audit import Question
     from msm_core.reading.table import read_bytes
 
     if out.resolve() in [path.resolve() for path in (file, settings, patient_file) if path]:
         raise InputError(f"{quoted(out)} is one of the input files. Choose another name for the report.")
     data = DataFile(file.name, read_bytes(file), patient_content=read_bytes(patient_file) if patient_file else None)
     chosen = read_settings(read_bytes(settings)) if settings else Settings()
-    study = Study(open_trial(data.content, chosen, data.patient_content), chosen.for_study())
+    try:
+        study = Study(open_trial(data.content, chosen, data.patient_content), chosen.for_study())
+    except Question as question:
+        raise InputError(f"{question} Settle it on the dashboard's Data page, and save the settings.") from None
     confirm_fit(study)
     contents = build_report(study, chosen, data)
-    for sentence in (*study.trial.notes, *contents.warnings):
+    for sentence in (*study.trial.audit.notes, *contents.warnings):
         typer.echo(sentence, err=True)
     files = {out: report_html(contents).encode()}
     if extras:

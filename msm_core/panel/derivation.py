@@ -109,8 +109,9 @@ def derive_panel(trial: Trial, states: States, rules: MissingRules, level: Level
             f"{states.names[-1]} mixes the living and the dead, so it is never carried forward. "
             "Patients who died and have no later rows are missing at later visits."
         )
-    visits["state"] = filled
-    return Panel(level, states, visits[keep].reset_index(drop=True), death_time, tuple(exclusions), tuple(notes))
+    columns = {name: column.to_numpy() for name, column in visits.items()} | {"state": filled}
+    kept = pd.DataFrame({name: column[keep] for name, column in columns.items()}, copy=False)
+    return Panel(level, states, kept, death_time, tuple(exclusions), tuple(notes))
 
 
 def _death_times(trial: Trial) -> Floats:
@@ -188,7 +189,8 @@ def _patient_visits(
             "state": state,
             "seen": seen,
             "complete": complete,
-        }
+        },
+        copy=False,
     )
 
 
@@ -206,7 +208,8 @@ def _site_visits(trial: Trial, patient: Ints, time: Floats, by_site: Ints) -> pd
             "state": state,
             "seen": state,
             "complete": state != NO_STATE,
-        }
+        },
+        copy=False,
     )
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from msm_core.arrays import Floats, Ints
 
@@ -31,7 +32,8 @@ class Schedule:
         return float(self.times[np.argmin(np.abs(self.times - time))])
 
 
-def find_schedule(times: Floats, days_per_unit: float) -> Schedule:
+def find_schedule(times: Floats, days_per_unit: float, visit_number: Ints | None = None) -> Schedule:
+    """Frequent visits overlap in time. They can still be told apart by each row's `visit_number` in its patient."""
     values, counts = np.unique(times, return_counts=True)
     slack = 3 / days_per_unit
     common = values[counts >= RARE * counts.max()]
@@ -41,6 +43,11 @@ def find_schedule(times: Floats, days_per_unit: float) -> Schedule:
     if len(common) <= MOST_VISITS and not scattered:
         return Schedule(common, slack)
 
+    if visit_number is not None:
+        by_number = pd.Series(times).groupby(visit_number)
+        medians = by_number.quantile(0.5, interpolation="lower")[by_number.size() >= RARE * by_number.size().max()]
+        return Schedule(np.unique(medians), slack)
+
     # Leeway grows with the time since randomisation, so visits are peaks on a logarithmic scale.
     position = np.log(np.maximum(values * days_per_unit, 0) + 5)
     grid = np.arange(position[0] - 0.1, position[-1] + 0.1, 0.01)
@@ -49,5 +56,5 @@ def find_schedule(times: Floats, days_per_unit: float) -> Schedule:
     inner = density[1:-1]
     peaks = grid[1:-1][(inner > density[:-2]) & (inner >= density[2:]) & (inner >= 5 * RARE * density.max())]
     group = np.searchsorted((peaks[1:] + peaks[:-1]) / 2, position)
-    medians = [np.quantile(np.repeat(values[group == g], counts[group == g]), 0.5, method="lower") for g in set(group)]
-    return Schedule(np.sort(medians), slack)
+    centres = [np.quantile(np.repeat(values[group == g], counts[group == g]), 0.5, method="lower") for g in set(group)]
+    return Schedule(np.sort(centres), slack)

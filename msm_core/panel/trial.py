@@ -57,6 +57,10 @@ class Trial:
     @cached_property
     def schedule(self) -> Schedule:
         """The planned visits, as far as the recorded times reveal them."""
+        if self.scale.kind == "skin":
+            visits = self.grades[["patient", "time"]].drop_duplicates()
+            numbers = visits.groupby("patient").cumcount().to_numpy()
+            return find_schedule(visits["time"].to_numpy(), self.days_per_unit, numbers)
         # A death may be dated to the day, which says nothing about when visits were planned.
         living = self.grades[self.grades["grade"] != self.scale.death]
         return find_schedule((living if len(living) else self.grades)["time"].to_numpy(), self.days_per_unit)

@@ -1,10 +1,12 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from msm_core import InputError
 from msm_core.analysis.comparison import comparison_table, fit_level
+from msm_core.analysis.opening import open_trial
 from msm_core.analysis.saved_settings import (
     confirm_fit,
     link_code,
@@ -14,7 +16,9 @@ from msm_core.analysis.saved_settings import (
     settings_json,
 )
 from msm_core.analysis.settings import Settings
+from msm_core.analysis.study import Study
 from msm_core.simulation.examples import mrs_trial, skin_trial
+from tests.exports import MRS_SHAPES, SKIN_SHAPES, random_trial, shaped, written
 from tests.trials import study_of
 
 # Saved by the first release. It must open, whole, for ever: never edit or regenerate it.
@@ -49,6 +53,20 @@ def test_guesses_are_pinned_so_that_a_newer_export_is_read_the_same_way():
     assert study_of(newer).arms.treated != study.arms.treated
     assert restored(newer, content).arms.treated == study.arms.treated
     assert not any(patient.encode() in content for patient in study.trial.ids)
+
+
+@pytest.mark.parametrize(
+    ("scale", "shape"), [("skin", shape) for shape in SKIN_SHAPES] + [("mrs", shape) for shape in MRS_SHAPES]
+)
+def test_saved_settings_read_every_shape_of_export_as_before(scale, shape):
+    generator = np.random.default_rng(1)
+    content = written(shaped(generator, random_trial(generator, scale), shape), "csv")
+    before = Study(open_trial(content, Settings()), Settings())
+    saved = read_settings(settings_json(pinned(before, Settings())).encode())
+    after = Study(open_trial(content, saved), saved)
+    assert saved.roles.state or saved.roles.outcome_columns
+    assert after.group_names == before.group_names
+    assert after.panel("patient").visits.equals(before.panel("patient").visits)
 
 
 @pytest.mark.parametrize(

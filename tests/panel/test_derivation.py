@@ -6,6 +6,7 @@ from msm_core import InputError
 from msm_core.panel.scales import MRS, Scale
 from msm_core.panel.schedule import find_schedule
 from msm_core.panel.states import presets
+from msm_core.simulation.examples import SKIN_VISIT_DAYS, skin_trial
 from tests.trials import study_of
 
 SITES = ["sacrum", "left heel", "left elbow"]
@@ -125,6 +126,10 @@ def test_scattered_visit_days_reveal_the_planned_visits():
     schedule = find_schedule(days, 1)
     assert schedule.times == pytest.approx([90, 180, 365], abs=3)
     assert list(schedule.visit_of(np.array([80.0, 200, 20]))) == [0, 1, -1]
+
+
+def test_the_frequent_visits_of_a_skin_trial_are_told_apart():
+    assert study_of(skin_trial(600)).trial.schedule.times == pytest.approx(SKIN_VISIT_DAYS, abs=1)
 
 
 def test_presets_never_split_a_recorded_group():

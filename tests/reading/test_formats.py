@@ -13,6 +13,7 @@ from msm_core import InputError, limits, read_table
 from msm_core.reading.options import ReadingOptions
 from msm_core.reading.table import read_export
 from tests.exports import MRS_LABELS, opened, written
+from tests.reference import stored
 
 TEXT = "id,arm,dose,note\n007,None,1.5,Gériatrie\n008,N/A,NA,b\n010,None,1250.25,c\n"
 EXPECTED = {
@@ -174,3 +175,9 @@ def test_statas_lettered_missing_values_and_dates():
     trial = opened(written(table, "dta", missing_user_values={"grade": ["a"]}, variable_value_labels=labels))
     assert trial.grades[["time", "grade"]].to_numpy().tolist() == [[0, 1], [3, -1]]
     assert trial.grades["reason"][1] == "dressing"
+
+
+def test_a_sas_data_set_keeps_its_ids_dates_zeros_and_missing_values():
+    trial = opened((stored.FOLDER / "data" / "visits.sas7bdat").read_bytes())
+    assert (list(trial.ids), trial.arms) == (["007", "010"], ("Active", "Placebo"))
+    assert trial.grades[["time", "grade"]].to_numpy().tolist() == [[90, 0], [180, -1], [90, 4], [180, 6]]

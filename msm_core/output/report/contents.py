@@ -64,6 +64,8 @@ class Report:
 def build_report(study: Study, settings: Settings, file: DataFile, extra: Iterable[Section] = ()) -> Report:
     """The main analysis, followed by any `extra` sections that it does not already have."""
     warnings = list(study.arms.assumptions if study.arms else ())
+    found = [check for check in study.trial.audit.checks if check.count]
+    warnings += [f"{check.title}: {counted(check.count, check.noun)}, {check.action}." for check in found]
     sections = {section.title: section for section in _main_sections(study, settings, file, warnings)}
     for section in extra:
         sections.setdefault(section.title, section)
@@ -126,7 +128,7 @@ def _summary(study: Study, file: DataFile) -> Section:
         "Arms": ", ".join(trial.arms),
     }
     rows = pd.DataFrame([item for item in facts.items() if item[1]], columns=["Item", "Value"])
-    return Section("The data", points=trial.notes, tables=(Table("Data summary", rows),))
+    return Section("The data", points=tuple(trial.audit.notes), tables=(Table("Data summary", rows),))
 
 
 def choices_paragraph(study: Study) -> str:
