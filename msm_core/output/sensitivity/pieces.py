@@ -145,9 +145,12 @@ def matrix_chart(rows: pd.DataFrame, names: Sequence[str], row_title: str, colum
 
 def error_matrix_figure(title: str, table: pd.DataFrame) -> Figure:
     """From `true_state`, `recorded_state`, `estimate`, `conf_low` and `conf_high`."""
+    # What is left of a row with an undetermined rate is not fixed, although its interval has no width.
+    undetermined = table["conf_low"].isna().groupby(table["true_state"]).transform("any")
+    undetermined &= table["conf_low"].isna() | (table["true_state"] == table["recorded_state"])
     details = [
-        "no interval" if np.isnan(low) else f"{percent(low)} to {percent(high)}" if high - low > 1e-9 else "fixed"
-        for low, high in table[["conf_low", "conf_high"]].to_numpy()
+        f"{percent(low)} to {percent(high)}" if high - low > 1e-6 else "no interval" if loose else "fixed"
+        for low, high, loose in zip(table["conf_low"], table["conf_high"], undetermined, strict=True)
     ]
     rows = table.rename(columns={"true_state": "row", "recorded_state": "column", "estimate": "share"})
     rows = rows.assign(text=rows["share"].map(percent), detail=details)
