@@ -90,6 +90,13 @@ def cox_cluster(study: Study, level: Level) -> str | None:
     return "centre" if centre and centre not in study.settings.covariates else None
 
 
+def ordinary_cox_note(study: Study) -> str:
+    centre = study.trial.roles.centre
+    if centre and centre in study.settings.covariates:
+        return "Ordinary Cox model, since centre is a covariate."
+    return "Ordinary Cox model: there are no centres to share a frailty."
+
+
 def fit_cox_model(study: Study, frame: pd.DataFrame, level: Level) -> Fit:
     cluster = cox_cluster(study, level)
     frailty = study.settings.frailty if cluster else None

@@ -78,8 +78,8 @@ def headline(study: Study, results: Sequence[ModelResult]) -> str:
     sentences = [f"{ENDPOINT_NAMES[ulcer]}: {verdict[0].lower()}{verdict[1:]}"]
     for result in on_states:
         found = "no clear difference"
-        if result.p_value < ALPHA and (effect := clearest(result)):
-            found = f"a clear difference, in favour of {study.arms.names[favours_treatment(study, effect)]}"
+        if result.p_value < ALPHA:
+            found = f"a clear difference, {_direction(study, [result])}"
         sentences.append(f"On moves between states, the multi-state model finds {found}.")
     return " ".join(sentences)
 
@@ -96,14 +96,19 @@ def _verdict(study: Study, results: Sequence[ModelResult]) -> str:
         return (
             f"{models.get(len(fitted), 'None of the three models finds a')} clear difference for {study.arms.contrast}."
         )
-    winners = {favours_treatment(study, effect) for result in clear if (effect := clearest(result))}
-    verdict = f"in favour of {study.arms.names[winners.pop()]}" if len(winners) == 1 else "but in opposite directions"
+    verdict = _direction(study, clear)
     if len(clear) == len(MODEL_TITLES):
         return f"All three models find a clear difference, {verdict}."
     others = [result for result in fitted if result not in clear]
     rest = f"; {_the_models(others)} {'does' if len(others) == 1 else 'do'} not" if others else ""
     lead = _the_models(clear)
     return f"T{lead[1:]} {'finds' if len(clear) == 1 else 'find'} a clear difference, {verdict}{rest}."
+
+
+def _direction(study: Study, results: Sequence[ModelResult]) -> str:
+    assert study.arms is not None
+    winners = {favours_treatment(study, e) for result in results for e in result.effects if e.p_value < ALPHA}
+    return f"in favour of {study.arms.names[winners.pop()]}" if len(winners) == 1 else "but not all in one direction"
 
 
 def _the_models(results: Sequence[ModelResult]) -> str:
@@ -173,7 +178,7 @@ def _where_the_effect_lies(study: Study, multistate: ModelResult, cox: ModelResu
     if not clear:
         where = "No single move differs clearly between the arms."
     elif len(clear) == len(effects):
-        where = "Every move differs between the arms."
+        where = "Every estimable move differs between the arms."
     else:
         where = f"Taken one at a time, the arms differ on {first_few(clear, 4)}, and not clearly on the other moves."
     same_event = study.settings.endpoint.ulcer is None

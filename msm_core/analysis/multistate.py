@@ -85,7 +85,7 @@ def prevalence_times(study: Study, level: Level) -> Floats:
     rows = study.moves_sample(level).rows
     last_seen = np.sort(rows.groupby("patient")["time"].max().to_numpy())
     end = last_seen[-min(2 * FEWEST_FOLLOWED, (len(last_seen) + 1) // 2)]
-    times = np.unique(rows["time"][rows["time"] <= end])
+    times = np.unique(rows["time"][rows["time"] <= end].clip(lower=min(end, 0)))
     if len(times) <= 12:
         return times
     usual = (1, 2, 7, 14, 28) if study.trial.time_unit == "day" else ()

@@ -5,14 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.multistate import arm_names, compares_arms, multistate_sample, prevalence_times, study_moves
+from msm_core.analysis.multistate import arm_names, compares_arms, prevalence_times, study_moves
 from msm_core.analysis.multistate_choices import EFFECT_PATTERNS, MultiStateView
 from msm_core.analysis.study import TREATMENT, Study
 from msm_core.arrays import run_starts
 from msm_core.errors import FitError, MsmExplorerError
-from msm_core.markov.arm_difference import arm_difference
+from msm_core.markov.arm_difference import Subjects, arm_difference, fitted_subjects
 from msm_core.markov.assumptions import AssumptionCheck, check_constant_rates
 from msm_core.markov.effect_patterns import tied_moves
+from msm_core.markov.engine import Engine
 from msm_core.markov.fit import fit_observations
 from msm_core.markov.model_choice import compare_fits
 from msm_core.markov.prediction import Prediction
@@ -63,17 +64,23 @@ def study_arm_difference(study: Study, fit: MultiStateFit, level: Level, horizon
     if not compares_arms(fit):
         raise FitError("There are no two arms to compare. Choose a column with two values as the arm.")
     states = study.states
-    event = [name for name in states.names[states.timed_event :] if name in fit._engine.model.structure.states]
+    engine = fit._engine
+    event = [name for name in states.names[states.timed_event :] if name in engine.model.structure.states]
     if study.trial.scale.kind != "mrs":
-        return arm_difference(fit._engine, TREATMENT, event, horizon)
-    visits = study.panel(level).visits.query(f"state != {NO_STATE}")
+        return arm_difference(engine, fitted_subjects(engine), TREATMENT, event, horizon, True)
+    return arm_difference(engine, _everyone_scored(study, engine, level), TREATMENT, event, horizon, False)
+
+
+def _everyone_scored(study: Study, engine: Engine, level: Level) -> Subjects:
+    """Those scored once, or dead when first seen, are not in the fit. They were randomised all the same."""
+    visits, schedule = study.panel(level).visits.query(f"state != {NO_STATE}"), study.trial.schedule
     first = visits[run_starts(visits["unit"].to_numpy())]
-    early = first[
-        (first["state"] >= states.timed_event) & (study.trial.schedule.snap(first["time"].to_numpy()) <= horizon)
-    ]
-    early = early[~early["unit"].isin(multistate_sample(study, level).rows["unit"])]
-    control, treated = np.bincount(study.group[early["patient"]], minlength=2)
-    return arm_difference(fit._engine, TREATMENT, event, horizon, False, (control, treated))
+    # A state that the model bridges counts as the next worse one that it has.
+    modelled = [study.states.names.index(str(name)) for name in engine.model.structure.states]
+    state = np.eye(len(modelled))[np.minimum(np.searchsorted(modelled, first["state"]), len(modelled) - 1)]
+    covariates = engine.model.design.encode(study.frame(first, level))
+    time = schedule.snap(first["time"].to_numpy())
+    return Subjects(covariates, time, state, first["patient"].to_numpy(), float(schedule.times[0]))
 
 
 def constant_rates(study: Study, fit: MultiStateFit, level: Level) -> AssumptionCheck:

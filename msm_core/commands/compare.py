@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from msm_core.analysis.comparison import MODEL_TITLES, comparison_table, cox_cluster, fit_level
+from msm_core.analysis.comparison import MODEL_TITLES, comparison_table, cox_cluster, fit_level, ordinary_cox_note
 from msm_core.analysis.findings import headline
 from msm_core.analysis.opening import open_trial
 from msm_core.analysis.settings import Settings
@@ -173,7 +173,7 @@ def _describe(study: Study) -> None:
             left_out = [e for e in (*panel.exclusions, *result.sample.exclusions) if len(e.patients)]
             sentences = [f"{e.reason}: left out {counted(len(e.patients), level)}." for e in left_out]
             if result.model == "cox" and cox_cluster(study, level) is None:
-                sentences.append("There is no centre to share a frailty, so this is an ordinary Cox model.")
+                sentences.append(ordinary_cox_note(study))
             title = f"{MODEL_TITLES[result.model]}, {level} level ({result.sample.outcome})."
             _say(" ".join([title, *sentences, *result.warnings, result.failure or ""]).strip())
 

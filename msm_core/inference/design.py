@@ -12,6 +12,7 @@ from msm_core.errors import InputError
 from msm_core.phrases import counted, first_few, quoted
 
 MAX_LEVELS = 200
+NUMBER_KINDS = ("integer", "floating", "mixed-integer-float", "decimal", "boolean")
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,16 @@ class Design:
             raise InputError(f"{quoted(covariate)} is not among the model's estimated covariates. {choices}")
         return positions
 
+    def encode(self, data: pd.DataFrame) -> Floats:
+        """(rows, terms) other rows, standardised as the design's were. A level it never saw counts as the first."""
+        raw = [
+            numbers(data, term.covariate)
+            if term.level is None
+            else (data[term.covariate] == term.level).to_numpy(float)
+            for term in self.terms
+        ]
+        return (np.array(raw).reshape(len(self.terms), len(data)).T - self.centres) / self.scales
+
     def with_values(self, rows: Floats, values: Mapping[str, object]) -> Floats:
         """Standardised rows with some covariates set to values given on the user's own scale."""
         rows = rows.copy()
@@ -122,7 +133,8 @@ def build_design(data: pd.DataFrame, covariates: Sequence[str], rows: Ints | Non
 def _code(data: pd.DataFrame, name: str, rows: Ints | None) -> tuple[Ints, Floats | tuple[Hashable, ...]]:
     """Each row's code, and the distinct numbers (an array) or the levels (a tuple) that the codes stand for."""
     column = data[name]
-    if column.dtype.kind in "biufmM":
+    holds_numbers = column.dtype == object and pd.api.types.infer_dtype(column) in NUMBER_KINDS
+    if holds_numbers or column.dtype.kind in "biufmM":
         values = numbers(data, name)
         return pd.factorize(values if rows is None else values[rows])
     codes, levels = pd.factorize(column.values if rows is None else column.values.take(rows), sort=True)

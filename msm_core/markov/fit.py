@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -87,9 +87,9 @@ def fit_msm(
         Structure.from_moves(transitions, list(order)),
         ties=ties or {},
         effects=effects or {},
-        exact_entry=tuple(exact_entry),
+        exact_entry=tuple(_listed(exact_entry)),
         censored=censored or {},
-        breaks=tuple(sorted({float(moment) for moment in breaks})),
+        breaks=tuple(sorted({float(moment) for moment in _listed(breaks)})),
         misclassified=tuple(dict.fromkeys(map(as_move, misclassified))),
         error_rates={as_move(pair): rate for pair, rate in (error_rates or {}).items()},
         missing=missing,
@@ -99,6 +99,11 @@ def fit_msm(
     )
     columns = Columns(subject, time, state, as_names(covariates), cluster, error_free)
     return fit_observations(read_observations(data, columns, specification), specification)
+
+
+def _listed(values: Any) -> list[Any]:
+    """Accept one state or time where a list is expected."""
+    return list(values) if pd.api.types.is_list_like(values) else [values]
 
 
 def fit_observations(

@@ -57,6 +57,11 @@ class Observations:
         """The visits that end an interval; the visit before each begins it."""
         return np.flatnonzero(~self.first)
 
+    @property
+    def origin(self) -> float:
+        """When follow-up begins: the earliest visit, or time 0 if some baselines were recorded before it."""
+        return float(max(self.time.min(), 0) if self.time.max() > 0 else self.time.min())
+
     def take(self, visits: Ints | Bools) -> "Observations":
         fields = ("unit", "time", "label", "error_free", "pattern", "cluster", "row")
         return replace(self, **{name: getattr(self, name)[visits] for name in fields})

@@ -45,7 +45,7 @@ class Prediction:
         seen, design = engine.observations, engine.model.design
         average = design.patterns[seen.pattern[seen.first]].mean(axis=0, keepdims=True)
         self._covariates = design.with_values(average, covariates or {})
-        self.start = float(seen.time.min() if start is None else start)
+        self.start = seen.origin if start is None else float(start)
         if not np.isfinite(self.start):
             raise InputError("A prediction must start at a finite time.")
 

@@ -69,7 +69,11 @@ def _recorded_visits(
     """The visits that show one state, their times and groups, and the groups' names."""
     label, design = engine.observations.label, engine.model.design
     seen = engine.observations.take((label >= 0) & (label < len(engine.model.structure.states)))
-    time = seen.time if snap is None else snap(seen.time)
+    time = seen.time
+    if snap is not None:
+        # An exactly dated entry is no visit, so it keeps its date unless the visit before it was moved past that.
+        dated = engine.model.recording.exact[seen.label] & ~seen.first
+        time = np.where(dated, np.maximum(time, np.roll(snap(time), 1)), snap(time))
     if by is None:
         return seen, time, np.zeros(len(time), dtype=np.intp), [None]
     group_of_pattern, groups = design.groups(by)

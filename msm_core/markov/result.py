@@ -12,7 +12,7 @@ from msm_core.arrays import Floats
 from msm_core.errors import InputError
 from msm_core.inference.result import Z_95, Fit
 from msm_core.inference.testing import hochberg
-from msm_core.markov.arm_difference import arm_difference
+from msm_core.markov.arm_difference import arm_difference, fitted_subjects
 from msm_core.markov.engine import Engine, probability_columns
 from msm_core.markov.hidden_paths import HiddenPaths
 from msm_core.markov.prediction import Covariates, Prediction
@@ -62,7 +62,8 @@ class MultiStateFit(Fit):
     def predict(self, covariates: Covariates | None = None, *, start: float | None = None) -> Prediction:
         """Predictions for one kind of patient, such as `{"arm": "APM", "age": 80}`, from time `start`.
 
-        Covariates that are not given take their mean over subjects. `start` defaults to the earliest visit.
+        Covariates that are not given take their mean over subjects. `start` defaults to the earliest visit,
+        but not before time 0.
         """
         return Prediction(self._engine, covariates, start)
 
@@ -70,13 +71,13 @@ class MultiStateFit(Fit):
         self, arm: str, *, event: Sequence[State], end: float, first_state_is_baseline: bool = True
     ) -> pd.DataFrame:
         """Each arm's `risk` of ever entering one of the `event` states by time `end`, its mean `event-free time`
-        from the earliest visit, and the second arm's value less the first's.
+        from the start of follow-up, and the second arm's value less the first's.
 
         Every subject at risk is predicted under both arms, from their own first state and covariates. If first
         states were recorded after treatment began, pass `first_state_is_baseline=False`: each arm then keeps its
         own subjects, so that what treatment had already done is not averaged away.
         """
-        return arm_difference(self._engine, arm, event, end, first_state_is_baseline)
+        return arm_difference(self._engine, fitted_subjects(self._engine), arm, event, end, first_state_is_baseline)
 
     def prevalence(
         self, times: ArrayLike, *, by: str | None = None, method: PrevalenceMethod = "aalen-johansen"

@@ -4,7 +4,14 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from msm_core.analysis.comparison import MODEL_TITLES, ModelResult, baseline_rates, cox_cluster, fit_level
+from msm_core.analysis.comparison import (
+    MODEL_TITLES,
+    ModelResult,
+    baseline_rates,
+    cox_cluster,
+    fit_level,
+    ordinary_cox_note,
+)
 from msm_core.analysis.endpoint_wording import endpoint_method, endpoint_warnings, population_note
 from msm_core.analysis.findings import differences, headline, is_worsening, meaning
 from msm_core.analysis.study import Study
@@ -88,7 +95,7 @@ def _clustering(study: Study, result: ModelResult) -> str:
         kind = {"logistic": "Random intercept", "cox": cox_frailty, "multistate": "Log-normal frailty"}[result.model]
         return f"{kind}: variance {number(fit.variance)} between {between} ({p_text(fit.variance_p_value)})."
     if result.model == "cox":
-        return "Ordinary Cox model: no centre to share a frailty."
+        return ordinary_cox_note(study)
     return "Errors clustered by patient." if result.level == "site" and result.model == "multistate" else ""
 
 
@@ -154,7 +161,8 @@ def _method(study: Study, result: ModelResult) -> str:
         random = ", with a normal random intercept per patient integrated by adaptive quadrature" if site else ""
         return f"At {result.level} level, logistic regression modelled {result.sample.outcome} on {terms}{random}."
     if result.model == "cox":
-        cluster = cox_cluster(study, result.level)
+        shared = result.fit is None or result.fit.variance is not None
+        cluster = cox_cluster(study, result.level) if shared else None
         frailty = f" and a shared {FRAILTY_NAMES[study.settings.frailty]} frailty per {cluster}" if cluster else ""
         return f"Cox regression, with Efron ties{frailty}, modelled the time to {result.sample.outcome}."
     clustering = ""

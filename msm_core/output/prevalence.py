@@ -11,7 +11,7 @@ from msm_core.markov.result import MultiStateFit
 from msm_core.output.chart_style import Chart, arm_colour, arm_colours, time_title
 from msm_core.output.section import Figure, Section, Table
 from msm_core.panel.derivation import Level
-from msm_core.phrases import percent
+from msm_core.phrases import counted, percent
 
 METHOD_NAMES: dict[PrevalenceMethod, str] = {
     "aalen-johansen": "Allow for early leavers (Aalen-Johansen)",
@@ -46,7 +46,7 @@ def prevalence_section(
         per_row=len(states) if len(states) < 4 else 2 if len(states) == 4 else 3,
         legend=tuple(zip(names, arm_colours(names), strict=True)),
         caption=f"Lines and bands are what the model expects, with 95% intervals. Dots are what was observed{bars}. "
-        "In a good fit the dots follow the lines.",
+        f"In a good fit the dots follow the lines. The shares are of the {counted(fit.subjects, level)} in the model.",
         tables=(
             Table(f"{counted_as}: {level}s", followed.rename_axis("Arm").reset_index()),
             Table("Observed and expected shares", _readable(table, unit), folded=True),

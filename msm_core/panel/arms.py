@@ -71,6 +71,7 @@ def choose_arms(trial: Trial, control: str | None, treated: tuple[str, ...] | No
         control = (named or free)[0]
         if len(named) != 1 and len(free) > 1:
             assumptions.append(f"No single arm is named like a control, so {quoted(control)} is assumed to be it.")
+    treated = tuple(dict.fromkeys(treated or ()))
     if not treated:
         treated = tuple(arm for arm in arms if arm != control)[:1]
         if len(arms) > 2:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import compress
 from typing import Literal
 
 import numpy as np
@@ -66,7 +67,8 @@ class Panel:
 
 def key_sites(trial: Trial, rules: MissingRules) -> tuple[str, ...]:
     if rules.key_sites is None:
-        return tuple(site for site in trial.sites if re.search(USUAL_KEY_SITES, site.lower()))
+        standard = compress(trial.sites, _standard_sites(trial))
+        return tuple(site for site in standard if re.search(USUAL_KEY_SITES, site.lower()))
     if strangers := [site for site in rules.key_sites if site not in trial.sites]:
         raise InputError(f"There is no site {quoted(strangers[0])}. Choose from {first_few(trial.sites, 14)}.")
     return rules.key_sites
@@ -130,10 +132,13 @@ def _visit_grid(trial: Trial, included: Bools, death_time: Floats, notes: list[s
     patient, time = patient[starts], time[starts]
     keep = included[patient]
     if trial.scale.kind != "custom":
-        # The baseline is the last visit up to time 0.
-        early = np.append((patient[1:] == patient[:-1]) & (time[1:] <= 0), False) & keep
+        # The baseline is the last graded visit up to time 0.
+        graded = np.flatnonzero((time <= 0) & (grid != NO_GRADE).any(axis=1))
+        baseline = np.full(len(trial.ids), -1)
+        baseline[patient[graded]] = graded
+        early = keep & (time <= 0) & (baseline[patient] >= 0) & (baseline[patient] != np.arange(len(time)))
         if early.any():
-            notes.append(f"Left out {counted(early.sum(), 'visit')} before the baseline visit.")
+            notes.append(f"Left out {counted(early.sum(), 'visit')} up to time 0, other than the baseline.")
         keep &= ~early
     patient, time, grid = patient[keep], time[keep], grid[keep]
     if trial.scale.kind == "mrs":
@@ -165,13 +170,16 @@ def _sites_recorded(trial: Trial) -> Bools:
     return recorded
 
 
+def _standard_sites(trial: Trial) -> Bools:
+    """A site added for a few patients only is not one that every visit should have graded."""
+    return _sites_recorded(trial).mean(axis=0) >= 0.5
+
+
 def _patient_visits(
     trial: Trial, states: States, rules: MissingRules, patient: Ints, time: Floats, by_site: Ints
 ) -> pd.DataFrame:
     seen = by_site.max(axis=1)
-    # A site added for a few patients only is not one that every visit should have graded.
-    standard = _sites_recorded(trial).mean(axis=0) >= 0.5
-    complete = (by_site[:, standard] != NO_STATE).all(axis=1) & (seen != NO_STATE)
+    complete = (by_site[:, _standard_sites(trial)] != NO_STATE).all(axis=1) & (seen != NO_STATE)
     usable = complete if rules.sites == "all" else seen != NO_STATE
     if rules.sites == "key" and trial.sites:
         required = np.isin(trial.sites, key_sites(trial, rules))

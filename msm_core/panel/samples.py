@@ -73,6 +73,8 @@ def visit_sample(trial: Trial, panel: Panel, visit: float) -> Sample:
     final = ((visits["state"].to_numpy() == states.worst) & states.absorbing) | (time >= panel.death_time[patient])
     distance = np.where(trial.schedule.snap(time) == visit, np.abs(time - visit), np.inf)
     distance[final & (time <= visit)] = -1
+    # A death just after the visit does not undo a score taken for it.
+    distance[final & (time > visit)] += np.abs(time - visit).max(initial=0)
     order = np.lexsort((distance, visits["unit"].to_numpy()))
     best = order[run_starts(visits["unit"].to_numpy()[order])]
     found = np.isfinite(distance[best])

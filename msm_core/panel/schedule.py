@@ -9,20 +9,24 @@ from msm_core.arrays import Floats, Ints
 
 MOST_VISITS = 15
 RARE = 0.02
-"""A time with less than this share of the busiest one's rows is not a planned visit."""
+"""A time with less than this share of the busiest one's visits is not a planned visit."""
+LEEWAY, LEAST_LEEWAY_DAYS = 0.35, 3
+"""A visit belongs to a planned one within this share of its time, or within these few days."""
+SELDOM_BOTH = 0.25
+"""Two nearby times are one planned visit if fewer than this share of patients were seen at both."""
 
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
     times: Floats
-    slack: float
-    """The least distance from a planned time that still counts as that visit."""
+    earliest: Floats
+    latest: Floats
+    """The window of each planned visit. Where windows overlap, the nearer visit is meant."""
 
     def visit_of(self, times: Floats) -> Ints:
         """The planned visit that each time belongs to, or -1 if it is too far from all of them."""
         nearest = np.searchsorted((self.times[1:] + self.times[:-1]) / 2, times)
-        planned = self.times[nearest]
-        return np.where(np.abs(times - planned) <= np.maximum(0.35 * planned, self.slack), nearest, -1)
+        return np.where((self.earliest[nearest] <= times) & (times <= self.latest[nearest]), nearest, -1)
 
     def snap(self, times: Floats) -> Floats:
         visit = self.visit_of(times)
@@ -32,29 +36,48 @@ class Schedule:
         return float(self.times[np.argmin(np.abs(self.times - time))])
 
 
-def find_schedule(times: Floats, days_per_unit: float, visit_number: Ints | None = None) -> Schedule:
-    """Frequent visits overlap in time. They can still be told apart by each row's `visit_number` in its patient."""
-    values, counts = np.unique(times, return_counts=True)
-    slack = 3 / days_per_unit
+def find_schedule(patient: Ints, time: Floats, days_per_unit: float, frequent: bool = False) -> Schedule:
+    """From one entry per visit, sorted by patient and time. `frequent` visits may overlap from patient to patient."""
+    values, counts = np.unique(time, return_counts=True)
     common = values[counts >= RARE * counts.max()]
-    days = common * days_per_unit
     # Neighbouring days late in follow-up are one visit with some leeway, not several visits.
-    scattered = (np.diff(days) < 0.04 * days[1:]).any()
-    if len(common) <= MOST_VISITS and not scattered:
-        return Schedule(common, slack)
+    scattered = len(common) > MOST_VISITS or (np.diff(common) < 0.04 * common[1:]).any()
+    if scattered and frequent:
+        by_number = pd.Series(time).groupby(pd.Series(patient).groupby(patient).cumcount())
+        planned = np.unique(by_number.quantile(0.5, interpolation="lower")[by_number.size() >= RARE * patient.max()])
+        earliest = latest = planned
+    else:
+        candidates = _peaks(values * days_per_unit, counts) / days_per_unit if scattered else common
+        planned, earliest, latest = _merged(candidates, patient, time, days_per_unit)
+    least = LEAST_LEEWAY_DAYS / days_per_unit
+    earliest, latest = (
+        np.minimum(earliest - least, (1 - LEEWAY) * planned),
+        np.maximum(latest + least, (1 + LEEWAY) * planned),
+    )
+    return Schedule(planned, earliest, latest)
 
-    if visit_number is not None:
-        by_number = pd.Series(times).groupby(visit_number)
-        medians = by_number.quantile(0.5, interpolation="lower")[by_number.size() >= RARE * by_number.size().max()]
-        return Schedule(np.unique(medians), slack)
 
-    # Leeway grows with the time since randomisation, so visits are peaks on a logarithmic scale.
-    position = np.log(np.maximum(values * days_per_unit, 0) + 5)
+def _peaks(days: Floats, counts: Ints) -> Floats:
+    """Leeway grows with the time since randomisation, so visits are peaks on a logarithmic scale."""
+    position = np.log(np.maximum(days, 0) + 5)
     grid = np.arange(position[0] - 0.1, position[-1] + 0.1, 0.01)
     binned = np.bincount(np.searchsorted(grid, position), counts, len(grid))
     density = np.exp(-(((grid[:, None] - grid) / 0.08) ** 2) / 2) @ binned
     inner = density[1:-1]
-    peaks = grid[1:-1][(inner > density[:-2]) & (inner >= density[2:]) & (inner >= 5 * RARE * density.max())]
-    group = np.searchsorted((peaks[1:] + peaks[:-1]) / 2, position)
-    centres = [np.quantile(np.repeat(values[group == g], counts[group == g]), 0.5, method="lower") for g in set(group)]
-    return Schedule(np.sort(centres), slack)
+    return np.exp(grid[1:-1][(inner > density[:-2]) & (inner >= density[2:]) & (inner >= 5 * RARE * density.max())]) - 5
+
+
+def _merged(candidates: Floats, patient: Ints, time: Floats, days_per_unit: float) -> tuple[Floats, Floats, Floats]:
+    """The median, earliest and latest time of each planned visit. Those seen late did not have an extra visit."""
+    nearest = np.searchsorted((candidates[1:] + candidates[:-1]) / 2, time)
+    groups = [[candidate] for candidate in np.unique(nearest)[:1]]
+    for candidate in np.unique(nearest)[1:]:
+        before, now = (np.unique(patient[np.isin(nearest, members)]) for members in (groups[-1], [candidate]))
+        previous = candidates[groups[-1][-1]]
+        close = previous > 0 and candidates[candidate] - previous <= max(LEEWAY * previous, 7 / days_per_unit)
+        if close and len(np.intersect1d(before, now)) < SELDOM_BOTH * min(len(before), len(now)):
+            groups[-1].append(candidate)
+        else:
+            groups.append([candidate])
+    medians = np.array([np.quantile(time[np.isin(nearest, members)], 0.5, method="lower") for members in groups])
+    return medians, candidates[[members[0] for members in groups]], candidates[[members[-1] for members in groups]]

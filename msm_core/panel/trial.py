@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from msm_core.arrays import run_starts
 from msm_core.panel.audit import Audit
 from msm_core.panel.roles import DAYS_PER_UNIT, Roles, TimeUnit
 from msm_core.panel.scales import Scale
@@ -57,10 +58,8 @@ class Trial:
     @cached_property
     def schedule(self) -> Schedule:
         """The planned visits, as far as the recorded times reveal them."""
-        if self.scale.kind == "skin":
-            visits = self.grades[["patient", "time"]].drop_duplicates()
-            numbers = visits.groupby("patient").cumcount().to_numpy()
-            return find_schedule(visits["time"].to_numpy(), self.days_per_unit, numbers)
         # A death may be dated to the day, which says nothing about when visits were planned.
         living = self.grades[self.grades["grade"] != self.scale.death]
-        return find_schedule((living if len(living) else self.grades)["time"].to_numpy(), self.days_per_unit)
+        patient, time = ((living if len(living) else self.grades)[name].to_numpy() for name in ("patient", "time"))
+        visit = run_starts(patient) | run_starts(time)
+        return find_schedule(patient[visit], time[visit], self.days_per_unit, frequent=self.scale.kind == "skin")

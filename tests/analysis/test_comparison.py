@@ -8,7 +8,7 @@ from msm_core.analysis.flow import flow_table
 from msm_core.analysis.multistate import study_moves
 from msm_core.simulation.examples import mrs_trial, skin_trial
 from tests.reference import stored
-from tests.trials import study_of
+from tests.trials import ILLNESS_DEATH, simulate_panel, study_of
 
 SKIN, STROKE = skin_trial(500), mrs_trial(900)
 
@@ -113,6 +113,12 @@ def test_the_flow_accounts_for_everyone(data, level):
     for result, title in zip(fit_level(study, level), ("Logistic", "Cox", "Multi-state"), strict=True):
         steps = flow.loc[start:].loc[flow["Model"].isin(["All", title]), "Total"].to_numpy()
         assert steps[0] - steps[1:-1].sum() == steps[-1] == result.units
+
+
+def test_no_arm_is_favoured_when_clear_moves_point_both_ways():
+    everything_slower = simulate_panel(1, ILLNESS_DEATH, units=1500, ratio=0.4)
+    study = study_of(everything_slower.drop(columns="unit"), roles={"arm": "treated"})
+    assert "not all in one direction" in headline(study, fit_level(study, "patient")[2:])
 
 
 def test_findings_follow_the_numbers():

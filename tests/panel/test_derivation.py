@@ -122,10 +122,39 @@ def test_mrs_outcomes_carry_death_forward_and_count_the_first_visit():
 
 def test_scattered_visit_days_reveal_the_planned_visits():
     generator = np.random.default_rng(0)
-    days = np.concatenate([generator.normal(day, day / 20, 300).round() for day in (90, 180, 365)])
-    schedule = find_schedule(days, 1)
+    days = np.column_stack([generator.normal(day, day / 20, 300).round() for day in (90, 180, 365)])
+    schedule = find_schedule(np.arange(300).repeat(3), days.ravel(), 1)
     assert schedule.times == pytest.approx([90, 180, 365], abs=3)
     assert list(schedule.visit_of(np.array([80.0, 200, 20]))) == [0, 1, -1]
+
+
+@pytest.mark.parametrize(
+    ("planned", "lateness", "days_per_unit"),
+    [([3, 6, 12], [0] * 9 + [1], 30.4), ([7, 90], [-3, -2, 0, 0, 0, 1, 4, 6], 1)],
+)
+def test_those_seen_late_did_not_have_an_extra_visit(planned, lateness, days_per_unit):
+    times = planned + np.random.default_rng(0).choice(lateness, (200, len(planned)))
+    schedule = find_schedule(np.arange(200).repeat(len(planned)), times.ravel().astype(float), days_per_unit)
+    assert list(schedule.times) == planned
+    assert (schedule.visit_of(times) == np.arange(len(planned))).all()
+
+
+def test_a_death_just_after_the_visit_does_not_undo_its_score():
+    rows = [(name, 90, 2) for name in "abcdefgh"] + [("x", 76, 1), ("x", 100, 6), ("y", 95, 6)]
+    study = study_of(pd.DataFrame(rows, columns=["patient", "day", "mrs"]))
+    found = outcomes(study, study.binary_sample("patient"), "event")
+    assert (found["x"], found["y"]) == ([0], [1])
+
+
+def test_the_baseline_is_the_last_graded_visit_up_to_time_zero():
+    data = skin(a="A00 000 ... 200").assign(day=lambda rows: rows["day"] - 2)
+    assert paths(study_of(data)) == ["03"]
+
+
+def test_a_site_recorded_for_few_patients_is_not_a_key_site():
+    data = skin(a="000 A00", b="000 000", c="000 100")
+    data = pd.concat([data, data.query("patient == 'a' and site == 'sacrum'").assign(site="left buttock")])
+    assert paths(study_of(data, missing={"sites": "key"})) == ["01", "00", "02"]
 
 
 def test_the_frequent_visits_of_a_skin_trial_are_told_apart():

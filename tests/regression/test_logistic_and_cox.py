@@ -95,6 +95,10 @@ def test_constant_and_collinear_covariates_are_named(model):
     assert "“months” repeats what is already in “age”" in result.notes[1]
 
 
+def test_numbers_stored_as_objects_stay_numbers():
+    assert_allclose(fit("cox", DATA.astype({"age": object})).estimates, fit("cox").estimates)
+
+
 def test_rows_with_empty_cells_are_counted():
     result = fit("cox", DATA.assign(age=DATA["age"].mask(DATA.index < 7)))
     assert (result.rows, result.notes) == (len(DATA) - 7, ("Left out 7 rows with no value for “age”.",))

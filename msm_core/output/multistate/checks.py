@@ -1,5 +1,7 @@
 """Where the multi-state model is wrong, and how firm its intervals are."""
 
+from collections.abc import Callable
+
 import altair as alt
 import numpy as np
 import pandas as pd
@@ -8,7 +10,7 @@ from msm_core.analysis.findings import ALPHA
 from msm_core.analysis.multistate_questions import constant_rates, effect_patterns_compared
 from msm_core.analysis.study import TREATMENT, Study
 from msm_core.errors import MsmExplorerError
-from msm_core.markov.assumptions import check_previous_state
+from msm_core.markov.assumptions import AssumptionCheck, check_previous_state
 from msm_core.markov.bootstrap import bootstrap_msm
 from msm_core.markov.goodness_of_fit import SMALLEST_EXPECTED, check_moves, moves_by_gap
 from msm_core.markov.result import BASELINE, MultiStateFit
@@ -23,37 +25,36 @@ SIMULATED_TRIALS, RESAMPLES = 199, 400
 
 
 def assumptions_section(study: Study, fit: MultiStateFit, level: Level) -> Section:
-    unit, points, doubts = study.trial.time_unit, [], 0
-    try:
-        check = constant_rates(study, fit, level)
-        doubts += check.p_value < ALPHA
-        verdict = (
-            f"No. Rates that change at {unit} {check.change_at:g} fit better ({p_text(check.p_value)})."
-            if check.p_value < ALPHA
-            else f"Nothing speaks against it ({p_text(check.p_value)})."
-        )
-    except MsmExplorerError as error:
-        verdict = str(error)
-    points.append(
-        f"Are the rates constant{' between the change points' if study.settings.multistate.breaks else ''}? {verdict}"
+    between = " between the change points" if study.settings.multistate.breaks else ""
+    questions: tuple[tuple[str, Callable[[], AssumptionCheck], str], ...] = (
+        (
+            f"Are the rates constant{between}?",
+            lambda: constant_rates(study, fit, level),
+            "Rates that change at {unit} {check.change_at:g} fit better ({p}).",
+        ),
+        (
+            "Does only the current state matter, not the one before?",
+            lambda: check_previous_state(fit),
+            "Those who have just moved go on differently from those who have not ({p}). Grading errors, or patients "
+            "of very different risk, do this: try fewer states, adjusting for covariates, or the grading-error model "
+            "on the Sensitivity page.",
+        ),
     )
-    try:
-        check = check_previous_state(fit)
-        doubts += check.p_value < ALPHA
-        verdict = (
-            f"No. Those who have just moved go on differently from those who have not ({p_text(check.p_value)}). "
-            "Grading errors, or patients of very different risk, do this: try fewer states, adjusting for "
-            "covariates, or the grading-error model on the Sensitivity page."
-            if check.p_value < ALPHA
-            else f"Nothing speaks against it ({p_text(check.p_value)})."
-        )
-    except MsmExplorerError as error:
-        verdict = str(error)
-    points.append(f"Does only the current state matter, not the one before? {verdict}")
+    points, doubts = [], []
+    for question, run, objection in questions:
+        try:
+            check = run()
+        except MsmExplorerError as error:
+            points.append(f"{question} {error}")
+            continue
+        doubts.append(check.p_value < ALPHA)
+        answer = f"No. {objection}" if doubts[-1] else "Nothing speaks against it ({p})."
+        points.append(f"{question} {answer.format(unit=study.trial.time_unit, check=check, p=p_text(check.p_value))}")
+    lead = ("No test finds fault with them.", "One of the two is in doubt.", "Both are in doubt.")[sum(doubts)]
     test = "Wald tests with clustered errors" if fit._engine.model.specification.robust else "likelihood-ratio tests"
     return Section(
         title=at_level("Do the model's assumptions hold?", level),
-        lead=("No test finds fault with them.", "One of the two is in doubt.", "Both are in doubt.")[doubts],
+        lead=lead if doubts else "These data cannot test them.",
         points=tuple(points),
         method=f"The multi-state model's assumptions were checked by {test}: against rates that change once more (the "
         "best of a few times, with a Bonferroni correction), and against rates that depend on the previous visit.",

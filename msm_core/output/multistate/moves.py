@@ -39,7 +39,7 @@ def rates_section(study: Study, fit: MultiStateFit, level: Level) -> Section:
     figures, tables = [], []
     for period, (start, end) in enumerate(itertools.pairwise(edges)):
         name = "" if not len(breaks) else f"Before {unit} {end:g}" if period == 0 else f"From {unit} {start:g}"
-        moment = float(fit._engine.observations.time.min()) if period == 0 else start
+        moment = min(fit._engine.observations.origin, end - 1e-9) if period == 0 else start
         rates = {arm: each.rates() for arm, each in predictions_by_arm(study, fit, level, {}, moment).items()}
         moves = rates[arms[0]][["from_state", "to_state"]]
         seen = (

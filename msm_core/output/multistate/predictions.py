@@ -34,26 +34,36 @@ def arm_difference_section(study: Study, fit: MultiStateFit, level: Level, horiz
         ],
         columns=distinct_names(["", control, treated, "Difference", "p"]),
     )
+    lead = (
+        f"By {unit} {horizon:g}, the risk of {event} is {percent(risk['estimate'].iloc[1])} with {treated} and "
+        f"{percent(risk['estimate'].iloc[0])} with {control}"
+    )
+    gained = ["One arm had no events, so the difference has no interval. A longer or larger trial is needed."]
+    if points.notna().all():
+        lead += ": a difference of {:+.1f} points ({:+.1f} to {:+.1f}, {})".format(
+            *points, p_text(risk["p_value"].iloc[2])
+        )
+        gained = [
+            f"A {level} has {abs(days.iloc[0]):.1f} {'more' if days.iloc[0] > 0 else 'fewer'} event-free {unit}s with "
+            f"{treated} on average ({days.iloc[1]:+.1f} to {days.iloc[2]:+.1f})."
+        ]
     stroke = study.trial.scale.kind == "mrs"
     averaged = (
-        "Each arm keeps its own first scores, and those who had had the event by then, because treatment had "
-        "already acted. Event-free time is counted from the first visit."
+        "Everyone with a score is predicted from their own first score and arm, because treatment had already "
+        "acted by then. Event-free time is counted from the first planned visit."
         if stroke
         else f"Every {level} at risk is predicted under both arms, from their own first state and covariates."
     )
     return Section(
         title=at_level("How much difference does treatment make?", level),
-        lead=f"By {unit} {horizon:g}, the risk of {event} is {percent(risk['estimate'].iloc[1])} with {treated} and "
-        f"{percent(risk['estimate'].iloc[0])} with {control}: a difference of {points.iloc[0]:+.1f} points "
-        f"({points.iloc[1]:+.1f} to {points.iloc[2]:+.1f}, {p_text(risk['p_value'].iloc[2])}).",
+        lead=f"{lead}.",
         figures=(
             Figure(titles[0], _bars(risk[:2], study.group_names, titles[0], "~%")),
             Figure(titles[1], _bars(free[:2], study.group_names, titles[1], ".6~g")),
         ),
         per_row=2,
         points=(
-            f"A {level} has {abs(days.iloc[0]):.1f} {'more' if days.iloc[0] > 0 else 'fewer'} event-free {unit}s with "
-            f"{treated} on average ({days.iloc[1]:+.1f} to {days.iloc[2]:+.1f}).",
+            *gained,
             "Unlike a later move's hazard ratio, these figures compare the groups as randomised. They assume that "
             "those who left early would have gone on like those who stayed.",
         ),
