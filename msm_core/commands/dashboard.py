@@ -16,6 +16,7 @@ STREAMLIT_OPTIONS = {
     "client.showErrorLinks": "false",
     "client.toolbarMode": "viewer",
     "runner.magicEnabled": "false",
+    "runner.postScriptGC": "false",  # A full collection after every progress poll would starve the work.
     "server.fileWatcherType": "none",
     "server.showEmailPrompt": "false",
     "theme.light.primaryColor": "#0b6aa8",

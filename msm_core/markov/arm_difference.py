@@ -55,7 +55,7 @@ def arm_difference(
     event_free = subjects.state[:, ~stops].sum(axis=1)
     counts = np.flatnonzero((subjects.time <= end) & ((event_free > 1e-9) | (not first_state_is_baseline)))
     under = [design.with_values(subjects.covariates, {arm: name}) for name in arms]
-    own_arm = np.isclose(under[1], subjects.covariates).all(axis=1)[counts].astype(np.intp)
+    own_arm = (np.abs(under[1] - subjects.covariates).max(axis=1)[counts] < 1e-9).astype(np.intp)
     if len(set(own_arm)) < 2:
         raise FitError("One arm has nobody at risk of that event by that time. Choose a later time or a worse state.")
 

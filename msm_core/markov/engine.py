@@ -49,10 +49,6 @@ class Engine:
             loose |= np.abs(logarithm(self.point + 0.1 * direction) - value) > 0.002
         return loose
 
-    def draw(self, generator: np.random.Generator) -> Floats:
-        """Parameters drawn from their approximate posterior."""
-        return self.point + self.spread @ generator.standard_normal(self.spread.shape[1])
-
 
 def probability_columns(value: Floats, error: Floats) -> dict[str, Floats]:
     """Estimates with 95% intervals made on the logit scale, so that they stay between 0 and 1."""

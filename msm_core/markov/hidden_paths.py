@@ -1,8 +1,8 @@
-"""The true states behind the record: their chances, the most likely path, and random draws."""
+"""The true states behind the record: their chances, and the most likely path."""
 
 import numpy as np
 
-from msm_core.arrays import Floats, Ints, draw_categories
+from msm_core.arrays import Floats, Ints
 from msm_core.markov.engine import Engine
 from msm_core.markov.likelihood import Likelihood
 from msm_core.markov.model import Intervals
@@ -70,20 +70,10 @@ class HiddenPaths:
             state[visits] = (joint[visits, state[visits - 1]] * rest[visits]).argmax(axis=1)
         return state
 
-    def draw(self, point: Floats, generator: np.random.Generator, tilt: Floats | None = None) -> Ints:
-        """(visits,) one path per unit, given its record. `tilt` (visits, states) multiplies each state's weight."""
-        start, joint = self._joint(point, tilt)
-        rest = self._rest(joint)
-        state = np.empty(len(start), dtype=np.intp)
-        state[self.first] = draw_categories(generator, (start * rest)[self.first])
-        for visits in self.rounds:
-            state[visits] = draw_categories(generator, joint[visits, state[visits - 1]] * rest[visits])
-        return state
-
-    def _joint(self, point: Floats, tilt: Floats | None = None) -> tuple[Floats, Floats]:
+    def _joint(self, point: Floats) -> tuple[Floats, Floats]:
         """Each visit's weights over the true states, and those weights times its transition matrix."""
         model, seen = self.engine.model, self.engine.observations
-        weights = model.recording.table(point[model.recording_part]).T[self.codes] * (1 if tilt is None else tilt)
+        weights = model.recording.table(point[model.recording_part]).T[self.codes]
         matrices = self.steps(point)
         dated = np.flatnonzero(self.codes >= Kind.EXACT_ENTRY * model.recording.labels)
         if len(dated):

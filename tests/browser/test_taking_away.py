@@ -10,7 +10,7 @@ pytestmark = pytest.mark.browser
 
 def download(window, label, path):
     with window.page.expect_download() as started:
-        window.main.get_by_text(label, exact=True).click()
+        window.main.get_by_role("button", name=label).first.click()
     started.value.save_as(path)
     return path
 

@@ -72,7 +72,7 @@ def test_the_most_likely_path_and_error_matrix_agree_with_msm():
 
 
 @pytest.mark.parametrize("name", ["informative and misclassified", "sets of states"])
-def test_chances_and_draws_of_true_states_match_a_sum_over_every_path(name):
+def test_chances_of_true_states_match_a_sum_over_every_path(name):
     engine = reference_fit(name)._engine
     seen, paths = engine.observations, HiddenPaths(engine)
     unsure = np.bincount(seen.unit, paths.probabilities().max(axis=1) < 0.9)
@@ -89,9 +89,6 @@ def test_chances_and_draws_of_true_states_match_a_sum_over_every_path(name):
     expected /= expected.sum(axis=1, keepdims=True)
     assert expected.max(axis=1).min() < 0.9
     assert_allclose(paths.probabilities()[visits], expected, atol=1e-10)
-    generator = np.random.default_rng(0)
-    draws = np.array([paths.draw(engine.point, generator) for _ in range(40)])
-    assert_allclose(np.eye(4)[draws].mean(axis=(0, 1)), paths.probabilities().mean(axis=0), atol=0.003)
 
 
 @pytest.mark.parametrize("frailty", [0.0, 0.6])

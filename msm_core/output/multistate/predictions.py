@@ -40,9 +40,8 @@ def arm_difference_section(study: Study, fit: MultiStateFit, level: Level, horiz
     )
     gained = ["One arm had no events, so the difference has no interval. A longer or larger trial is needed."]
     if points.notna().all():
-        lead += ": a difference of {:+.1f} points ({:+.1f} to {:+.1f}, {})".format(
-            *points, p_text(risk["p_value"].iloc[2])
-        )
+        size, low, high = points
+        lead += f": a difference of {size:+.1f} points ({low:+.1f} to {high:+.1f}, {p_text(risk['p_value'].iloc[2])})"
         gained = [
             f"A {level} has {abs(days.iloc[0]):.1f} {'more' if days.iloc[0] > 0 else 'fewer'} event-free {unit}s with "
             f"{treated} on average ({days.iloc[1]:+.1f} to {days.iloc[2]:+.1f})."
