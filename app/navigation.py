@@ -25,6 +25,19 @@ PAGE_STYLE = """
 [data-testid="stMainBlockContainer"] { padding: 4.2rem 2rem 3rem; max-width: 76rem; }
 [data-testid="stMainBlockContainer"] h3 { font-size: 1.45rem; }
 [data-testid="stSidebarHeader"] { height: 2.2rem; margin-bottom: 0; }
+[data-testid="stCaptionContainer"] { opacity: 0.78; }
+[data-testid="stMain"] [role="radiogroup"] { row-gap: 0.2rem; }
+/* Streamlit stacks columns by the window's width, of which the sidebar takes over a third on a tablet. */
+[data-testid="stMainBlockContainer"] { container: page / inline-size; }
+@container page (max-width: 44rem) {
+  [data-testid="stColumn"] { min-width: 13rem; }
+  [data-testid="stColumn"]:not(:has(.stElementContainer)):nth-child(3) { display: none; }
+  [data-testid="stColumn"] [data-testid="stCheckbox"] :is(div, p) { white-space: normal; }
+  [data-testid="stColumn"]:has(.st-key-plan-controls) { min-width: 100%; }
+  .st-key-plan-controls { flex-flow: row wrap; align-items: end; }
+  .st-key-plan-controls > * { flex: 1 1 13rem; min-width: 0; }
+  .st-key-plan-controls > :has([data-testid="stExpander"], .stMarkdown) { flex-basis: 100%; }
+}
 """
 
 

@@ -91,7 +91,7 @@ fields.choose(
 planning = fields.choices()
 _, draw_controls, answer = QUESTIONS[planning.question]
 left, right = st.columns([3, 7], gap="medium")
-with left, display.guarded():
+with left, st.container(key="plan-controls"), display.guarded():
     draw_controls(planning)
     if planning.question in ("size", "schedule", "misgrading"):
         design_controls.draw(planning)

@@ -13,6 +13,8 @@ Chart: TypeAlias = alt.Chart | alt.LayerChart | alt.VConcatChart | alt.HConcatCh
 
 CONTROL, TREATED = "#d98200", "#1f83c9"
 NEUTRAL = "#808896"
+INK = "currentColor"
+"""The colour of the text around the chart, for figures that must be read in either theme."""
 SERIES = ("#7b5cc4", "#12a085", "#d1568f", "#8a8f2a", "#5a6e8c", "#c4573a", "#3aa9c9", "#9c7a56")
 """For things that are neither arms nor states, such as models."""
 BEST_TO_WORST = (

@@ -6,7 +6,7 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from msm_core.output.chart_style import NEUTRAL, SERIES, Chart, colour_by
+from msm_core.output.chart_style import INK, NEUTRAL, SERIES, Chart, colour_by
 from msm_core.phrases import with_interval
 
 TICKS = (0.001, 0.01, 0.05, 0.1, 0.2, 0.33, 0.5, 0.67, 0.8, 1, 1.25, 1.5, 2, 3, 5, 10, 20, 100, 1000)
@@ -45,6 +45,6 @@ def forest_chart(rows: pd.DataFrame, title: str, series: Sequence[str] | None = 
         estimable.mark_rule(strokeWidth=2).encode(x=alt.X("conf_low:Q", scale=scale, axis=axis), x2="conf_high:Q"),
         estimable.mark_square(size=90, opacity=1).encode(x=alt.X("ratio:Q", scale=scale, axis=axis)),
         alt.Chart(rows[["label", "text"]])
-        .mark_text(align="left", dx=8, color=NEUTRAL, fontSize=12)
+        .mark_text(align="left", dx=8, color=INK, fontSize=12)
         .encode(y=y, x=alt.value(alt.expr("width")), text="text:N"),
     ).properties(height=26 * len(rows) + 85)

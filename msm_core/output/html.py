@@ -1,5 +1,6 @@
 """The pieces of a section as HTML, with every word escaped."""
 
+import re
 from collections.abc import Iterable
 from html import escape
 
@@ -7,9 +8,10 @@ from msm_core.output.section import Card
 
 STYLE = """
 .msm-lead { font-size: 1.15rem; font-weight: 600; margin: 0; overflow-wrap: anywhere; }
-.msm-cards { display: grid; gap: 0.8rem; grid-template-columns: repeat(auto-fit, minmax(15rem, 1fr)); }
+.msm-cards { display: flex; flex-wrap: wrap; gap: 0.8rem; }
 .msm-card { border: 1px solid rgba(128, 136, 150, 0.4); border-radius: 0.6rem; padding: 0.8rem 1rem;
-  display: flex; flex-direction: column; gap: 0.35rem; overflow-wrap: anywhere; break-inside: avoid; }
+  display: flex; flex-direction: column; gap: 0.35rem; overflow-wrap: anywhere; break-inside: avoid;
+  flex: 1 1 13.5rem; box-sizing: border-box; }
 .msm-card p { margin: 0; }
 .msm-card .title { font-size: 1.1rem; font-weight: 600; }
 .msm-card .figure { font-size: 1.8rem; font-weight: 600; line-height: 1.15; }
@@ -22,11 +24,13 @@ STYLE = """
 .msm-legend i { display: inline-block; width: 0.8em; height: 0.8em; border-radius: 50%; margin-right: 0.4em;
   print-color-adjust: exact; }
 .msm-points { margin: 0; padding-left: 1.2rem; }
+.msm-unbroken { white-space: nowrap; }
 """
+P_VALUE = re.compile(r"\bp (=|&lt;) \d\.\d+")
 
 
 def paragraph(text: str, css_class: str = "") -> str:
-    return f'<p class="{css_class}">{escape(text)}</p>' if text else ""
+    return f'<p class="{css_class}">{_prose(text)}</p>' if text else ""
 
 
 def cards_html(cards: Iterable[Card]) -> str:
@@ -39,7 +43,12 @@ def legend_html(legend: Iterable[tuple[str, str]]) -> str:
 
 
 def points_html(points: Iterable[str]) -> str:
-    return f'<ul class="msm-points">{"".join(f"<li>{escape(point)}</li>" for point in points)}</ul>'
+    return f'<ul class="msm-points">{"".join(f"<li>{_prose(point)}</li>" for point in points)}</ul>'
+
+
+def _prose(text: str) -> str:
+    """Escaped, with each p-value kept on one line."""
+    return P_VALUE.sub(r'<span class="msm-unbroken">\g<0></span>', escape(text))
 
 
 def _card(card: Card) -> str:
