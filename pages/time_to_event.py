@@ -64,6 +64,9 @@ def sites() -> None:
 
 
 def subgroups() -> None:
+    if not possible_factors(study):
+        display.info("Subgroups need a baseline column, such as age or sex. Add one to the file, or on the Data page.")
+        return
     factors = chosen_factors(study, choices.factors)
     controls.choose_several(
         "Baseline factors",

@@ -16,6 +16,8 @@ from msm_core.output.section import Table
 from msm_core.phrases import distinct_names
 
 BAR = 30
+SHARE_WIDTH = 18
+"""Pixels that a piece of a bar needs to hold its percentage."""
 DARK_TEXT, LIGHT_TEXT = "#1c1c28", "#ffffff"
 ForestRow = tuple[str, str, Effect]
 """A label, a series and an odds ratio."""
@@ -52,7 +54,8 @@ def stacked_bars(counts: Ints, rows: Sequence[str], parts: Sequence[str], colour
         ],
         columns=["row", "next", "start", "end"],
     )
-    labels = alt.Axis(title=None, ticks=False, domain=False, labelLimit=150, minExtent=150, labelFontSize=13)
+    margin = min(150, 9 * max(map(len, rows)) + 10)
+    labels = alt.Axis(title=None, ticks=False, domain=False, labelLimit=150, minExtent=margin, labelFontSize=13)
     y = alt.Y("row:N", scale=alt.Scale(domain=rows), axis=labels)
     x = alt.X("start:Q", scale=alt.Scale(domain=[0, 1], nice=False), axis=None)
     tooltip = [
@@ -69,7 +72,7 @@ def stacked_bars(counts: Ints, rows: Sequence[str], parts: Sequence[str], colour
             .mark_rule(color=NEUTRAL, strokeDash=[3, 2], yOffset=BAR / 2, y2Offset=-BAR / 2)
             .encode(x=x, x2="end:Q", y=y, y2="next:N"),
             alt.Chart(pieces[pieces["share"] >= 0.035])
-            .mark_text(fontSize=12)
+            .mark_text(fontSize=12, opacity=alt.expr(f"datum.share * width >= {SHARE_WIDTH} ? 1 : 0"))
             .encode(x="middle:Q", y=y, text=alt.Text("share:Q", format=".0%"), color=alt.Color("ink:N", scale=None)),
             alt.Chart(pd.DataFrame({"row": rows, "text": [f"n = {total:,}" for total in totals]}))
             .mark_text(align="left", dx=8, color=NEUTRAL, fontSize=12)

@@ -110,7 +110,7 @@ def alternatives_section(shift: Shift) -> Section:
             Figure("Odds ratios from each model", odds_forest(rows, f"Odds ratio, {contrast(scores.study, term)}")),
         ),
         caption="Each model's odds ratio answers a different question, so compare their direction and not their size. "
-        "A lower AIC is a better fit.",
+        "AIC weighs fit against complexity, and lower is better.",
         points=(f"Partial against proportional odds, by likelihood ratio: {test}.",) * (PARTIAL in usable),
         tables=(Table("How well each model fits", table),),
         warnings=(
@@ -141,7 +141,8 @@ def sliding_section(sliding: Sliding) -> Section:
         ]
         chart = odds_forest([*rows, ("All bands", "All", sliding.overall)], f"Odds ratio, {study.arms.contrast}")
         caption = (
-            "Each row names a band and its poor outcome. Below 1 means fewer poor outcomes; lines are 95% intervals."
+            "Patients are banded by their outlook at baseline, and each band has its own bar for a good outcome. Each "
+            "row names a band and its poor outcome. Below 1 means fewer poor outcomes; lines are 95% intervals."
         )
     else:
         lead = (

@@ -147,17 +147,19 @@ def class_count_section(found: Trajectories) -> Section:
         )
     )
     falling = table["BIC"].idxmin() == len(table) - 1
+    at_limit = ", but no more were tried" if found.suggested == found.fits[-1].classes else ""
     return Section(
         title="How many classes?",
-        lead=f"The data suggest {counted(found.suggested, 'class', 'classes')}.",
+        lead=f"The data suggest {counted(found.suggested, 'class', 'classes')}{at_limit}.",
         figures=(Figure("AIC and BIC by number of classes", chart.properties(height=260)),),
-        caption=f"Lower is better. The suggestion is {SUGGESTION_RULE}.",
+        caption="AIC and BIC weigh fit against the number of classes, and lower is better. "
+        f"The suggestion is {SUGGESTION_RULE}.",
         points=(
             "BIC is still falling at the most classes tried, as is common in a large trial. Choose by where the curve "
             "flattens, and by whether each class means something clinically.",
         )
         * bool(falling),
-        tables=(Table("Fit by number of classes", table),),
+        tables=(Table("Fit by number of classes", table, folded=True),),
         method=f"BIC takes n as the {counted(len(found.fits[0].subjects), 'patient')}; adjusted BIC uses (n + 2) / 24. "
         "Entropy runs from 0 to 1, where every patient's class is certain.",
     )

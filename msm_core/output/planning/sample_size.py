@@ -49,9 +49,12 @@ def size_section(plan: SizePlan) -> Section:
         lead=_size_sentence(plan, sizes["patients"]),
         figures=(Figure("Power by number of patients", _curves(plan)),),
         legend=analysis_legend(own),
-        caption=f"Dots are simulated sizes, and bands their 95% Monte Carlo intervals. {TIES}",
+        caption="Power is the chance that the trial finds the effect. Dots are simulated sizes, and bands the "
+        f"simulation's 95% margin of error. {TIES}"
+        + " The headline's multi-state model is the free one."
+        * ("msm_free" in sizes.index),
         points=(_average_trial(design), *_idle_ties(design)),
-        tables=(Table(f"Patients in both arms, for {plan.target:.0%} power", pd.DataFrame(table)),),
+        tables=(Table(f"Total patients, for {plan.target:.0%} power", pd.DataFrame(table)),),
         warnings=(*_wrong_ties(design), *failure_warnings(own)),
         method=f"{course_sentence(design)} All analyses see the same trials. The logistic and Cox event is being seen "
         f"in {_event(design)}; someone who leaves first has not had it. The size is halved and doubled until power "
@@ -176,7 +179,7 @@ def _curves(plan: SizePlan) -> Chart:
         lines.append(pd.DataFrame({"analysis": analysis, "n": sizes, "power": power, "low": low, "high": high}))
     ticks = alt.Axis(values=np.unique(points["n"]).tolist(), format=",d", labelOverlap=True)
     shared = {
-        "x": alt.X("n:Q", title="Patients in both arms", scale=alt.Scale(type="log", nice=False), axis=ticks),
+        "x": alt.X("n:Q", title="Total patients", scale=alt.Scale(type="log", nice=False), axis=ticks),
         "color": legend_colour("analysis", analysis_legend(plan.at_design)),
     }
     smooth = alt.Chart(named(pd.concat(lines, ignore_index=True)).round(4)).encode(**shared)  # type: ignore[arg-type]

@@ -10,6 +10,8 @@ from msm_core.output.chart_style import NEUTRAL, Chart, arm_colour, time_title
 
 MOST_STEPS = 300
 """A curve with more steps than this is read off on a grid: no screen could show them all."""
+COUNT_WIDTH = 32
+"""Pixels that a number at risk needs. With fewer, every other one is hidden."""
 
 
 def round_times(end: float, unit: str) -> Floats:
@@ -45,9 +47,12 @@ def incidence_chart(curves: pd.DataFrame, arms: tuple[str, ...], unit: str, titl
         steps.mark_line(strokeWidth=2, interpolate="step-after").encode(y="share:Q", tooltip=tooltip),
         _margin_text("At risk", 0),
     ]
-    at_risk = curves_at(curves, round_times(edge, unit))
+    times = round_times(edge, unit)
+    at_risk = curves_at(curves, times)[["arm", "time", "at_risk"]]
+    at_risk = at_risk.assign(always=at_risk["time"].isin(times[::2]))
+    shown = alt.expr(f"datum.always || width >= {COUNT_WIDTH * len(times)} ? 1 : 0")
     for line, arm in enumerate(arms, start=1):
-        numbers = alt.Chart(at_risk.loc[at_risk["arm"] == arm, ["arm", "time", "at_risk"]]).mark_text(fontSize=12)
+        numbers = alt.Chart(at_risk[at_risk["arm"] == arm]).mark_text(fontSize=12, opacity=shown)
         layers.append(numbers.encode(x=x, y=_below_axis(line), color=colour, text=alt.Text("at_risk:Q", format=",")))
         layers.append(_margin_text(arm, line))
     return alt.layer(*layers).properties(height=430)

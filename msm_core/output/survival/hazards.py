@@ -52,7 +52,11 @@ def hazards_section(study: Study) -> Section:
         caption="Left: grey dots average the residuals at each event time, and squares do so over a period. With "
         "proportional hazards the squares stay near the dashed line, the overall log hazard ratio. Right: the two "
         f"lines are then parallel. {NOT_ADJUSTED}",
-        points=(advise(study, followed).sentence,),
+        points=(
+            "“Proportional” means that treatment changes the rate of events by the same factor throughout. The Cox "
+            "model assumes so when it gives a single hazard ratio.",
+            advise(study, followed).sentence,
+        ),
         tables=(
             Table("Tests of a changing ratio", pd.DataFrame(tests, columns=["Term", "Trend, p", "× ln(time), p"])),
         ),

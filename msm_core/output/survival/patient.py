@@ -13,6 +13,8 @@ from msm_core.panel.exits import exit_times
 from msm_core.panel.scales import SKIN
 
 UNGRADED, UNGRADED_COLOUR = "Not graded", "#d5d8de"
+LABELS = [*map(SKIN.label, SKIN.grades), UNGRADED]
+COLOURS = [*state_colours(len(SKIN.grades)), UNGRADED_COLOUR]
 DARK_FROM = SKIN.grades.index("3")
 
 
@@ -35,7 +37,9 @@ def patient_section(study: Study, patient: int) -> Section:
         title=f"Patient {trial.ids[patient]}",
         lead=lead,
         figures=(Figure("Grades by site and visit", _grade_chart(study, patient)),),
-        caption="Grades as recorded. Hover over a grey cell for the reason.",
+        legend=tuple(zip(LABELS, COLOURS, strict=True)),
+        caption="Grades as recorded. Hover over a grey cell for the reason. A code in brackets, such as P1, names the "
+        "rule, as in the download of everyone's endpoints.",
         points=tuple(points),
         tables=(
             Table("Every endpoint", _readable(own, "Endpoint", list(ENDPOINT_NAMES.values()), unit)),
@@ -87,12 +91,11 @@ def _in_the_states(study: Study, patient: int) -> str:
 
 def _grade_chart(study: Study, patient: int) -> Chart:
     rows = _rows_of(study.trial.grades, patient)
-    labels = [*map(SKIN.label, SKIN.grades), UNGRADED]
     cells = pd.DataFrame(
         {
             "site": _site_names(study, rows),
             "time": rows["time"].to_numpy(),
-            "grade": np.array(labels)[rows["grade"]],
+            "grade": np.array(LABELS)[rows["grade"]],
             "code": np.array([*SKIN.grades, "–"])[rows["grade"]],
             "reason": rows["reason"].astype(object).where(rows["reason"].notna(), "").to_numpy(),
             "ink": np.where(rows["grade"] >= DARK_FROM, "white", "#222222"),
@@ -100,12 +103,12 @@ def _grade_chart(study: Study, patient: int) -> Chart:
     )
     base = alt.Chart(cells).encode(
         x=alt.X("time:O", title=time_title(study.trial.time_unit), axis=alt.Axis(labelAngle=0, format=".6~g")),
-        y=alt.Y("site:N", title=None, axis=alt.Axis(labelOverlap=False)),
+        y=alt.Y("site:N", title=None, axis=alt.Axis(labelOverlap=False, labelFlush=False)),
         tooltip=["site:N", "time:Q", "grade:N", "reason:N"],
     )
-    colour = colour_by("grade", labels, [*state_colours(len(SKIN.grades)), UNGRADED_COLOUR])
+    colour = colour_by("grade", LABELS, COLOURS, legend=False)
     layers = (
         base.mark_rect(stroke="white").encode(color=colour),
         base.mark_text().encode(text="code:N", color=alt.Color("ink:N", scale=None, legend=None)),
     )
-    return alt.layer(*layers).resolve_scale(color="independent").properties(height=22 * cells["site"].nunique() + 110)
+    return alt.layer(*layers).resolve_scale(color="independent").properties(height=22 * cells["site"].nunique() + 70)

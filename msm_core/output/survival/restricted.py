@@ -34,6 +34,8 @@ def restricted_mean_section(study: Study, horizon: float | None) -> Section:
         warnings.append(f"Follow-up ends at {unit} {fit.horizon:g}, so that is used instead of {unit} {horizon:g}.")
     if (fewest := followed.count(followed.time >= fit.horizon).min()) < FEWEST_AT_RISK:
         warnings.append(f"An arm has only {counted(fewest, 'patient')} at risk at the horizon. Choose an earlier one.")
+    if (table["95% to"] > fit.horizon).any():
+        warnings.append("An interval runs past the horizon, which no mean can. With so few events it is only rough.")
     points = unadjusted_note(study, "These means are")
     if competition_matters(followed):
         points.append("Competing exits are censored here, so the means describe a trial in which nobody left that way.")
@@ -73,8 +75,9 @@ def _lead(study: Study, fit: RestrictedMeans, outcome: str) -> str:
         return difference.note
     better = study.arms.names[bool(difference.ratio > 0) != study.event_is_good]
     verdict = f"That favours {better}." if difference.p_value < ALPHA else "That could be chance."
+    # The interval is of a signed difference, which "fewer" alone would hide.
+    signed = f"difference {number(difference.ratio)}, " if difference.ratio < 0 else ""
     return (
         f"{start} {number(abs(difference.ratio))} {'more' if difference.ratio > 0 else 'fewer'} {unit}s without "
-        f"{outcome} with {treated} than with {control} (difference {number(difference.ratio)}, "
-        f"{interval_text(difference)}). {verdict}"
+        f"{outcome} with {treated} than with {control} ({signed}{interval_text(difference)}). {verdict}"
     )
