@@ -7,7 +7,8 @@ from typing import Generic, TypeVar
 
 import streamlit as st
 
-from app import display
+from app import display, session
+from app.cache import BoundedCache
 from msm_core.progress import Cancelled, Progress
 
 Result = TypeVar("Result")
@@ -15,6 +16,8 @@ Result = TypeVar("Result")
 # One core stays free for everyone's pages.
 WORKERS = ThreadPoolExecutor(max_workers=max(1, min(4, (os.cpu_count() or 2) - 1)), thread_name_prefix="job")
 QUICK_SECONDS = 0.4
+EXAMPLE_RESULTS = BoundedCache(16)
+"""When a whole room starts the same job on an example trial, only the first does the work."""
 
 
 class Job(Generic[Result]):
@@ -37,7 +40,8 @@ def in_background(
 ) -> Result | None:
     """The result of `work` once there is one; until then this draws a button, or a progress bar.
 
-    Each user has one job per `name`, which is dropped when `key` changes. With no `button` it starts at once.
+    Each user has one job per `name`, which is dropped when `key` changes. `key` must hold everything that the
+    result depends on, the data included. With no `button` the job starts at once.
     `work` runs outside the page, so it must not touch Streamlit or the session. Its errors are raised here.
     """
     jobs: dict[str, Job[Result]] = st.session_state.setdefault("jobs", {})
@@ -52,13 +56,17 @@ def in_background(
             if not place.button(button or "Run again", key=f"start:{name}", help=help or "Start.", type="primary"):
                 return None
             place.empty()
-        job = jobs[name] = Job(key, work)
+        job = jobs[name] = Job(key, work if session.upload() else _shared((name, key), work))
     try:
         job.future.exception(timeout=QUICK_SECONDS)
     except TimeoutError:
         _watch(name, job)
         return None
     return job.future.result()
+
+
+def _shared(key: Hashable, work: Callable[[Progress], Result]) -> Callable[[Progress], Result]:
+    return lambda progress: EXAMPLE_RESULTS.get(key, lambda: work(progress))
 
 
 def abandon(name: str) -> None:

@@ -2,7 +2,9 @@ import ast
 import threading
 
 import pytest
+from streamlit.testing.v1 import AppTest
 
+from app import session
 from app.jobs import Job
 from msm_core.progress import Cancelled
 from tests.app.pages import ROOT
@@ -51,3 +53,21 @@ def test_a_job_reports_progress_and_stops_when_cancelled():
     with pytest.raises(Cancelled):
         job.future.result(30)
     assert job.share == 0.25
+
+
+def test_a_job_on_an_example_is_done_once_for_everyone_and_on_an_upload_for_each():
+    def page():
+        import streamlit as st
+
+        from app import jobs
+
+        jobs.in_background("count", "same key", st.session_state["work"], button=None)
+
+    for upload, expected in ((None, 1), (session.Upload("trial.csv", b""), 2)):
+        calls = []
+        for _ in range(2):
+            app = AppTest.from_function(page, default_timeout=60)
+            app.session_state[session.STATE_KEY] = session.User(session.UPLOAD if upload else "skin", upload)
+            app.session_state["work"] = calls.append
+            app.run().session_state["jobs"]["count"].future.result(60)
+        assert len(calls) == expected

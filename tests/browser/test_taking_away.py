@@ -5,7 +5,7 @@ from app.navigation import PAGES
 from tests.awkward import CONTROL, STATES, TREATED, awkward_trial
 from tests.browser.driver import Dashboard, running_server
 
-pytestmark = pytest.mark.browser
+pytestmark = [pytest.mark.browser, pytest.mark.slow]
 
 
 def download(window, label, path):
@@ -37,7 +37,6 @@ def test_a_view_travels_by_link_by_settings_file_and_as_a_report(dashboard, brow
     pupil.context.close()
 
 
-@pytest.mark.slow
 def test_users_text_appears_literally_on_every_page(dashboard, tmp_path):
     awkward_trial().to_csv(tmp_path / "a_*b*_[c].csv", index=False)
     dashboard.open().upload(tmp_path / "a_*b*_[c].csv")
@@ -56,7 +55,6 @@ def test_users_text_appears_literally_on_every_page(dashboard, tmp_path):
         assert "😄" not in visible(), title
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("title", "link"), [page[1:] for page in PAGES])
 def test_a_link_straight_to_a_page_works_on_a_server_that_has_just_started(browser, title, link):
     with running_server() as (address, _):
