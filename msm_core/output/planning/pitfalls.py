@@ -39,11 +39,11 @@ def misgrading_section(design: MisgradingDesign, table: pd.DataFrame) -> Section
     return Section(
         title="What if outcomes are misgraded?",
         lead=f"With {design.n:,} patients and perfect grading, {power['true_states']:.0%} of trials are significant. "
-        f"With these errors the hidden Markov model gives {power['hidden']:.0%}, and carrying the worst state "
-        f"forward {power['carried_forward']:.0%}. {_precision(tests)}",
+        f"With these errors a model that allows for them (hidden Markov) gives {power['hidden']:.0%}, and carrying "
+        f"the worst state forward {power['carried_forward']:.0%}. {_precision(tests)}",
         figures=(Figure("Bias", dot_chart(bias, _ratio_axis(), 1, "Average hazard ratio found, over the true one")),),
         legend=analysis_legend(table),
-        caption="An unbiased analysis sits on the dashed line. Bars are 95% Monte Carlo intervals.",
+        caption="An unbiased analysis sits on the dashed line. Bars are the simulation's 95% margin of error.",
         points=_worst_coverage(table),
         tables=(
             Table("Power", _power_table(tests)),
@@ -83,7 +83,7 @@ def stratum_section(design: StratumDesign, table: pd.DataFrame) -> Section:
         per_row=2,
         legend=analysis_legend(table),
         caption=f"Randomisation: {RANDOMISATION_NAMES[design.randomisation].lower()}. Each line is what the analysis "
-        "adjusts for; bands are 95% Monte Carlo intervals.",
+        "adjusts for; bands are the simulation's 95% margin of error.",
         points=(
             f"The true {'odds' if binary else 'rate'} ratio is {number(design.treatment_ratio)}. On average the "
             f"recorded factor gives {number(own.loc['recorded_factor', 'mean_ratio'])}, and no adjustment "
@@ -118,9 +118,9 @@ def scores_section(design: ScoresDesign, table: pd.DataFrame) -> Section:
         f"leave, that visit alone gives {number(single)} on average, and all visits together {number(repeated)}.",
         figures=(Figure("Odds ratios", dot_chart(rows, _ratio_axis(), truth, "Average odds ratio of a worse score")),),
         legend=analysis_legend(table),
-        caption="The dashed line is the truth, and bars are 95% Monte Carlo intervals. Completely at random: anyone "
-        "may leave. At random: those whose last score was poor. Not at random: those whose missed score would have "
-        "been.",
+        caption="The dashed line is the truth, and bars are the simulation's 95% margin of error. "
+        "Completely at random: anyone may leave. At random: those whose last score was poor. Not at random: those "
+        "whose missed score would have been.",
         points=(
             "The model of all visits estimates the odds ratio within a patient, which lies further from 1. The chart "
             "rescales it to the population, approximately; the second table has both.",

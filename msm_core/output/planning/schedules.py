@@ -48,7 +48,8 @@ def schedule_section(design: TrialDesign, table: pd.DataFrame, analysis: str) ->
         ),
         per_row=2,
         legend=legend,
-        caption=f"Analysis: {ANALYSIS_NAMES[analysis]}. Both charts show the same designs, with 95% Monte Carlo bars. "
+        caption=f"Analysis: {ANALYSIS_NAMES[analysis]}. Both charts show the same designs. "
+        "Bars are the simulation's 95% margin of error. "
         "In the second, the best value lies at the top left. An interval longer than the follow-up is not tried.",
         tables=(Table("Each design's cost and power", own), Table("Every analysis", costs.assign(**powers), True)),
         warnings=failure_warnings(rows),
