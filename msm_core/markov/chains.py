@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from msm_core.arrays import Floats, Ints, distinct_rows, distinct_sequences
+from msm_core.arrays import Bools, Floats, Ints, distinct_rows, distinct_sequences
 from msm_core.markov.model import Model, distinct_segments
 from msm_core.markov.observations import Observations
 from msm_core.markov.propagator import Segments
@@ -42,6 +42,17 @@ class Chains:
     def chain(self) -> Ints:
         """(steps,) the chain of each step."""
         return np.concatenate([np.arange(width) for width in self.widths])
+
+    def subset(self, wanted: Bools, periods: int) -> tuple["Chains", Ints]:
+        """Some of the chains, and the rate patterns that they keep: every period of each covariate pattern used."""
+        steps = wanted[self.chain]
+        used, segment = np.unique(self.segment[steps], return_inverse=True)
+        pattern, period = np.divmod(self.segments.pattern[used], periods)
+        kept, pattern = np.unique(pattern, return_inverse=True)
+        segments = Segments(pattern * periods + period, self.segments.duration[used], len(kept) * periods)
+        widths = np.cumsum(wanted)[self.widths - 1]
+        chains = Chains(segments, self.start_code[wanted], segment, self.code[steps], widths[widths > 0])
+        return chains, (kept[:, None] * periods + np.arange(periods)).ravel()
 
     def for_nodes(self, nodes: int) -> "Chains":
         """Each chain `nodes` times over, each copy with rate patterns of its own (node by node)."""

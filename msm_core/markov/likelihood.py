@@ -1,5 +1,6 @@
 """The multi-state log-likelihood, its gradient, its scores and its curvature."""
 
+import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,8 @@ FIRST_NODES = 25
 ROUNDING_RISK = 1e8
 """Past this sum of 1 / probability, the eigendecomposition's rounding would show in the log-likelihood."""
 MAX_CELLS = 60_000_000
+BLOCK_CELLS = 100_000
+"""Matrix entries per block of chains. Beyond the processor's cache, every entry costs twice as much."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +53,23 @@ class Likelihood:
         dated = self.plain_chains.code >= Kind.EXACT_ENTRY * model.recording.labels
         self.exact_entries = float(self.counts[self.plain_chains.chain[dated]].sum())
         self.set_nodes(nodes)
+        self.blocks = self._blocks()
+
+    def _blocks(self) -> list["Likelihood"]:
+        """Likelihoods that add up to this one; none if it is small, or if a frailty ties its chains together."""
+        chains = self.plain_chains
+        # With fewer matrices than steps, the cost lies in the number of passes, which blocks would multiply.
+        count = len(chains.segments.pattern) * self.size**2 // BLOCK_CELLS
+        if count < 2 or self.has_frailty:
+            return []
+        blocks = []
+        for members in np.array_split(np.argsort(chains.segment[: len(self.counts)]), min(count, len(self.counts))):
+            block, wanted = copy.copy(self), np.bincount(members, minlength=len(self.counts)) > 0
+            block.plain_chains, rows = chains.subset(wanted, self.model.periods)
+            block.counts, block.rate_design, block.blocks = self.counts[wanted], self.rate_design[rows], []
+            block.set_nodes(1)
+            blocks.append(block)
+        return blocks
 
     def set_nodes(self, nodes: int) -> None:
         self.nodes, self.log_node_weights = normal_grid(nodes) if self.has_frailty else (np.zeros(1), np.zeros(1))
@@ -101,6 +121,9 @@ class Likelihood:
         return self._latest[1]
 
     def _evaluate(self, point: Floats) -> tuple[float, Floats]:
+        if self.blocks:
+            values, gradients = zip(*(block._evaluate(point) for block in self.blocks), strict=True)
+            return sum(values), np.sum(gradients, axis=0)
         model = self.model
         done = self._forward(point, self._log_rates(point))
         if done is None:
@@ -205,6 +228,8 @@ class Likelihood:
 
     def rough_information(self, point: Floats) -> Floats:
         """The outer product of scores: nearly the information, for the price of one gradient."""
+        if self.blocks:
+            return np.sum([block.rough_information(point) for block in self.blocks], axis=0)
         if self.has_frailty:
             scores = self.cluster_scores(point)
             return scores.T @ scores
@@ -220,6 +245,8 @@ class Likelihood:
         return information
 
     def _differenced(self, point: Floats, central: bool) -> Floats:
+        if self.blocks:
+            return np.sum([block._differenced(point, central) for block in self.blocks], axis=0)
         if self._patterns_are_independent():
             return self._information_by_pattern(point, central)
         return differenced_information(
@@ -236,7 +263,7 @@ class Likelihood:
     def _information_by_pattern(self, point: Floats, central: bool) -> Floats:
         """Nudge one rate in every covariate pattern at once: the cost no longer grows with the covariates."""
         model = self.model
-        patterns, moves = len(model.design.patterns), len(model.structure.moves)
+        patterns, moves = len(self.rate_design) // model.periods, len(model.structure.moves)
         log_rates = self._log_rates(point).reshape(patterns, -1)
 
         def gradient(nudge: Floats | float) -> Floats:

@@ -91,6 +91,19 @@ def test_years_shuffled_rows_and_renamed_states_give_the_same_fit(name):
     assert_allclose(result.tidy()["std_error"], original.tidy()["std_error"], rtol=2e-3)
 
 
+@pytest.mark.parametrize("name", ["two covariates", "change of rates", "sets of states", "informative"])
+def test_working_in_blocks_changes_nothing(name, monkeypatch):
+    engine = reference_fit(name)._engine
+    whole = Likelihood(engine.model, engine.observations)
+    monkeypatch.setattr("msm_core.markov.likelihood.BLOCK_CELLS", 30)
+    split, point = Likelihood(engine.model, engine.observations), engine.point + 0.05
+    assert len(whole.blocks) == 0 < len(split.blocks) - 1
+    assert split(point)[0] == pytest.approx(whole(point)[0])
+    assert_allclose(split(point)[1], whole(point)[1], atol=1e-7)
+    assert_allclose(split.rough_information(point), whole.rough_information(point), atol=1e-6)
+    assert_allclose(split.information(point), whole.information(point), atol=1e-2)
+
+
 def test_clustered_errors_equal_those_from_each_clusters_own_influence():
     data = simulate_panel(3, units=60, sites=6, frailty=0.8)
     clustered, naive = (fit(data, covariates=["treated"], cluster=cluster) for cluster in ("patient", None))
