@@ -50,6 +50,8 @@ def p_text(p_value: float) -> str:
     """`p = 0.0312` or `p < 0.0001`."""
     if not math.isfinite(p_value):
         return "no p-value"
+    if p_value > 0.99:
+        return "p > 0.99"
     return "p < 0.0001" if p_value < 0.0001 else f"p = {p_value:.4f}"
 
 

@@ -41,6 +41,9 @@ if not isinstance(result.fit, MultiStateFit):
     st.stop()
 fit: MultiStateFit = result.fit
 start, horizon = prediction_window(study, view, level)
+if level == "patient":
+    with display.guarded():
+        multistate_controls.offer_change_point(study, fit)
 
 
 def on_request(name: str, work: Callable[[Progress], Section], button: str, help: str) -> None:
@@ -88,8 +91,6 @@ if fitting.open:
             )
         else:
             display.section(("assumptions", level), lambda: checks.assumptions_section(study, fit, level))
-        if level == "patient":
-            multistate_controls.offer_change_point(study, fit)
         method = session.settings().view.prevalence
         display.section(("prevalence", level, method), lambda: prevalence_section(study, fit, level, method))
         multistate_controls.prevalence_method()

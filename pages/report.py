@@ -56,8 +56,8 @@ with display.guarded():
         st.markdown("**Methods, written from your choices**")
         display.caption(" ".join([*report.methods[:2], report.provenance]))
     elif visited:
-        st.markdown("**Opened so far**")
-        st.html(points_html(section.title for section in visited))
+        with st.expander(f"Opened so far: {len(visited)}"):
+            st.html(points_html(section.title for section in visited))
 
 st.subheader("Come back to it", anchor=False)
 st.write(
@@ -66,6 +66,8 @@ st.write(
 )
 saving.offer_download("report settings")
 st.write("They also make the report without a browser:")
-st.code("msm-explorer report FILE --settings msm-explorer-settings.json --out report.html", language=None)
+st.code(
+    "msm-explorer report FILE --settings msm-explorer-settings.json --out report.html", language=None, wrap_lines=True
+)
 if upload is None:
     st.write("For the example trials, the address in your browser holds your choices too. Share it to share this view.")

@@ -89,7 +89,8 @@ def _rows(study: Study, grid: Grid) -> None:
     own = grid.plan.position_of(study)
 
     def apply() -> None:
-        if rows := st.session_state[TABLE_KEY]["selection"]["rows"]:
+        # Streamlit also calls this for the tick that the page itself put on the user's own row.
+        if (rows := st.session_state[TABLE_KEY]["selection"]["rows"]) and rows[0] != own:
             session.change(lambda settings: grid.plan.combinations[rows[0]].settings.but(view=settings.view))
 
     st.markdown("**Apply a combination**")

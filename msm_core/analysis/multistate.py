@@ -15,7 +15,7 @@ from msm_core.markov.prevalence import PrevalenceMethod, expected_shares, preval
 from msm_core.markov.result import MultiStateFit
 from msm_core.panel.derivation import Level
 from msm_core.panel.samples import Sample, moves_sample
-from msm_core.phrases import first_few, quoted
+from msm_core.phrases import counted, first_few, quoted
 
 ALIVE_UNKNOWN = "(alive, score unknown)"
 FEWEST_FOLLOWED = 10
@@ -103,6 +103,12 @@ def arm_names(study: Study, fit: MultiStateFit, level: Level) -> tuple[str, ...]
     if compares_arms(fit):
         return study.group_names
     return (study.group_names[study.group[multistate_sample(study, level).rows["patient"].iloc[0]]],)
+
+
+def who_is_modelled(study: Study, fit: MultiStateFit, level: Level) -> str:
+    if study.trial.scale.death is None:
+        return f"the {counted(fit.subjects, level)} in the model"
+    return f"the {counted(fit.subjects, level)} alive at their first score and seen again"
 
 
 def _snap(study: Study) -> Callable[[Floats], Floats] | None:

@@ -19,6 +19,10 @@ EFFECT_PATTERNS: dict[EffectPattern, str] = {
     "late": "Late: shared by all worsening moves but the first",
     "direction": "Improving against worsening: one effect each",
 }
+EFFECT_PATTERNS_EXPLAINED = (
+    "“Free” gives each move its own treatment effect and “common” one effect for all. “Early” shares one among all "
+    "worsening moves but the last, and “late” among all but the first."
+)
 NamedMove = tuple[str, str]
 
 

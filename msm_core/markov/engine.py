@@ -40,6 +40,16 @@ class Engine:
             variance += ((quantity(self.point + 1e-4 * direction) - value) / 1e-4) ** 2
         return value, np.sqrt(variance)
 
+    def chance_columns(self, quantity: Callable[[Floats], Floats]) -> dict[str, Floats]:
+        """Chances with 95% intervals. One that rests on an undetermined parameter has its estimate but no interval."""
+
+        def log_odds(point: Floats) -> Floats:
+            chance = quantity(point)
+            return np.log(np.maximum(chance, 1e-100) / np.maximum(1 - chance, 1e-9))
+
+        columns, loose = probability_columns(*self.with_errors(quantity)), self.undetermined(log_odds).ravel()
+        return columns | {name: np.where(loose, np.nan, columns[name]) for name in ("conf_low", "conf_high")}
+
     def undetermined(self, logarithm: Callable[[Floats], Floats]) -> Bools:
         """Which values of a log-scale quantity move along a direction that the data leave undetermined."""
         variances, axes = np.linalg.eigh(self.model_covariance)

@@ -8,7 +8,7 @@ import pandas as pd
 from msm_core.arrays import Bools, Floats
 from msm_core.errors import InputError
 from msm_core.inference.result import Z_95
-from msm_core.markov.engine import Engine, probability_columns
+from msm_core.markov.engine import Engine
 from msm_core.markov.propagator import expm
 from msm_core.markov.structure import Structure
 
@@ -57,14 +57,14 @@ class Prediction:
 
     def transition_probabilities(self, end: float) -> pd.DataFrame:
         """The chance of being in `to_state` at time `end`, for someone in `from_state` at `start`."""
-        return self._pairs().assign(**probability_columns(*self._engine.with_errors(self._travel(end, 0))))
+        return self._chances(self._pairs(), self._travel(end, 0))
 
     def time_in_states(self, end: float) -> pd.DataFrame:
         """The time expected in `to_state` between `start` and `end`, for someone who begins in `from_state`."""
-        value, error = self._engine.with_errors(self._travel(end, 1))
-        span = max(end - self.start, 1e-300)
-        shares = probability_columns(value / span, error / span)
-        return self._pairs().assign(**{name: column * span for name, column in shares.items()})
+        span, times = max(end - self.start, 1e-300), self._travel(end, 1)
+        table = self._chances(self._pairs(), lambda point: times(point) / span)
+        table[["estimate", "conf_low", "conf_high"]] *= span
+        return table
 
     def mean_stay(self) -> pd.DataFrame:
         """How long someone in each state at `start` stays there before their next move."""
@@ -85,7 +85,7 @@ class Prediction:
             return weights @ (rates * time_at_risk[:, :, self._structure.origins]).sum(axis=1)
 
         labels = pd.DataFrame(self._structure.moves, columns=["from_state", "to_state"])
-        return labels.assign(**probability_columns(*self._engine.with_errors(chances)))
+        return self._chances(labels, chances)
 
     def chance_of_reaching(self, end: float = np.inf) -> pd.DataFrame:
         """The chance of being in `to_state` at any moment up to `end` (by default, ever), from `from_state`."""
@@ -103,7 +103,7 @@ class Prediction:
                 columns.append(weights @ (matrices @ finish))
             return np.column_stack(columns)
 
-        return self._pairs().assign(**probability_columns(*self._engine.with_errors(chances)))
+        return self._chances(self._pairs(), chances)
 
     def _rates(self, point: Floats) -> tuple[Floats, Floats]:
         """Weights of the frailty's nodes, and the (nodes, periods, moves) rates at each."""
@@ -137,6 +137,9 @@ class Prediction:
     def _pairs(self) -> pd.DataFrame:
         states = self._structure.states
         return pd.MultiIndex.from_product([states, states], names=["from_state", "to_state"]).to_frame(index=False)
+
+    def _chances(self, labels: pd.DataFrame, quantity: Callable[[Floats], Floats]) -> pd.DataFrame:
+        return labels.assign(**self._engine.chance_columns(quantity))
 
     def _positive(self, labels: pd.DataFrame, quantity: Callable[[Floats], Floats]) -> pd.DataFrame:
         """Intervals on the log scale. A value that rests on an undetermined parameter is left empty."""

@@ -13,7 +13,7 @@ from msm_core.errors import InputError
 from msm_core.inference.result import Z_95, Fit
 from msm_core.inference.testing import hochberg
 from msm_core.markov.arm_difference import arm_difference, fitted_subjects
-from msm_core.markov.engine import Engine, probability_columns
+from msm_core.markov.engine import Engine
 from msm_core.markov.hidden_paths import HiddenPaths
 from msm_core.markov.prediction import Covariates, Prediction
 from msm_core.markov.prevalence import PrevalenceMethod, prevalence
@@ -126,10 +126,5 @@ class MultiStateFit(Fit):
         return table.iloc[model.recording.can_miss].reset_index(drop=True)
 
     def _recording_table(self, labels: pd.DataFrame, quantity: Callable[[Floats], Floats]) -> pd.DataFrame:
-        """A probability that rests on an undetermined parameter keeps its estimate but gets no interval."""
-        engine = self._engine
-        part = engine.model.recording_part
-        table = labels.assign(**probability_columns(*engine.with_errors(lambda point: quantity(point[part]))))
-        loose = engine.undetermined(lambda point: np.log(np.maximum(quantity(point[part]), 1e-300))).ravel()
-        table.loc[loose, ["conf_low", "conf_high"]] = np.nan
-        return table
+        part = self._engine.model.recording_part
+        return labels.assign(**self._engine.chance_columns(lambda point: quantity(point[part])))

@@ -17,7 +17,7 @@ from msm_core.analysis.findings import differences, headline, is_worsening, mean
 from msm_core.analysis.study import Study
 from msm_core.output.forest import forest_chart
 from msm_core.output.section import Card, Figure, Section, Table
-from msm_core.panel.derivation import Level
+from msm_core.panel.derivation import Level, mixed_state_note
 from msm_core.phrases import NOT_ESTIMABLE, counted, move_name, number, p_text, percent, with_interval
 
 LEVEL_TITLES: dict[Level, str] = {"patient": "Patient by patient", "site": "Site by site"}
@@ -37,6 +37,7 @@ def comparison_section(study: Study, level: Level) -> Section:
         points=(*differences(study, results), *population_note(study)) if level == "patient" else _site_points(results),
         tables=(Table(f"All {level}-level estimates", _estimates(results), folded=True),),
         warnings=(
+            *mixed_state_note(study.states),
             *(endpoint_warnings(study) if level == "patient" else ()),
             *(f"{MODEL_TITLES[result.model]}: {note}" for result in results for note in result.warnings),
         ),
@@ -65,10 +66,13 @@ def _card(study: Study, result: ModelResult) -> Card:
     if not any(effect.estimable for effect in result.effects):
         return Card(title, subtitle, NOT_ESTIMABLE, "", (), sentence, footer)
     shown = list(result.effects)
-    detail = "All moves tested together"
+    estimable = sum(effect.estimable for effect in shown)
+    detail = f"All {len(shown)} moves tested together"
+    if estimable < len(shown):
+        detail = f"The {estimable} estimable moves of {len(shown)}, tested together"
     if len(shown) > MOST_MOVES_ON_A_CARD:
         shown = sorted((effect for effect in shown if effect.estimable), key=lambda effect: effect.p_value)[:3]
-        detail = f"All {len(result.effects)} moves tested together. The clearest:"
+        detail += ". The clearest:"
     rows = tuple((move_name(*e.move), with_interval(e.ratio, e.conf_low, e.conf_high)) for e in shown if e.move)
     return Card(title, subtitle, p_text(result.p_value), detail, rows, sentence, footer)
 

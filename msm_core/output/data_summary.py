@@ -23,7 +23,7 @@ def flow_section(study: Study) -> Section:
         used = np.union1d(used, sample.rows["patient"])
     return Section(
         title="Who was left out?",
-        lead=f"Of {counted(len(study.trial.ids), 'patient')} in the file, {len(used):,} are in at least one model.",
+        lead=f"Of {counted(len(study.trial.ids), 'patient')} in the file, {len(used):,} are in a patient-level model.",
         points=tuple(note for level in study.levels for note in study.panel(level).notes),
         tables=tuple(
             Table(f"{level.capitalize()}s at each step", flow_table(study, level), folded=level == "site")

@@ -4,7 +4,7 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.multistate import FEWEST_FOLLOWED, study_prevalence
+from msm_core.analysis.multistate import FEWEST_FOLLOWED, study_prevalence, who_is_modelled
 from msm_core.analysis.study import Study
 from msm_core.markov.prevalence import PrevalenceMethod
 from msm_core.markov.result import MultiStateFit
@@ -46,7 +46,7 @@ def prevalence_section(
         per_row=len(states) if len(states) < 4 else 2 if len(states) == 4 else 3,
         legend=tuple(zip(names, arm_colours(names), strict=True)),
         caption=f"Lines and bands are what the model expects, with 95% intervals. Dots are what was observed{bars}. "
-        f"In a good fit the dots follow the lines. The shares are of the {counted(fit.subjects, level)} in the model.",
+        f"In a good fit the dots follow the lines. Shares are of {who_is_modelled(study, fit, level)}.",
         tables=(
             Table(f"{counted_as}: {level}s", followed.rename_axis("Arm").reset_index()),
             Table("Observed and expected shares", _readable(table, unit), folded=True),
@@ -67,7 +67,10 @@ def prevalence_chart(rows: pd.DataFrame, state: str, arms: tuple[str, ...], unit
         "scale": alt.Scale(zero=False, nice=False, padding=8),
         "axis": alt.Axis(values=times.tolist(), format=".6~g", grid=False),
     }
-    share = alt.Y("expected_low:Q", title=None, axis=alt.Axis(format="~%", tickCount=4))
+    # An axis that ends below 1% would dress up rounding error as a finding.
+    barely_any = not rows[["observed", "expected_high"]].max().max() > 0.01
+    scale = alt.Scale(domain=[0, 0.01]) if barely_any else alt.Scale()
+    share = alt.Y("expected_low:Q", title=None, scale=scale, axis=alt.Axis(format="~%", tickCount=4))
     tooltip = [alt.Tooltip(field) for field in ("arm:N", "time:Q", "followed:Q")]
     tooltip += [alt.Tooltip(field, format=".1%") for field in ("observed:Q", "expected:Q")]
     line, dot = alt.X("time:Q", **along), alt.X("dot:Q", **along)  # type: ignore[arg-type]
@@ -91,7 +94,8 @@ def _largest_gap(table: pd.DataFrame, unit: str) -> str:
         f"{percent(worst['observed'])} observed, {percent(worst['expected'])} expected"
     )
     if gaps.max() < CLOSE_ENOUGH:
-        return f"Expected and observed shares stay within {np.ceil(100 * gaps.max()):.0f} points of each other."
+        points = counted(max(np.ceil(100 * gaps.max()), 1), "point")
+        return f"Expected and observed shares stay within {points} of each other."
     return f"The widest gap is for {where}."
 
 

@@ -106,14 +106,19 @@ def derive_panel(trial: Trial, states: States, rules: MissingRules, level: Level
         notes.append(f"A state was assumed for {counted(assumed, what)} ({VISIT_RULES[rules.visits].lower()}).")
     if skipped := (keep & gaps).sum():
         notes.append(f"Skipped {counted(skipped, what)} of {keep.sum():,} as missing or not usable.")
-    if trial.scale.kind == "mrs" and trial.scale.death is None and states.worst_living < states.worst:
-        notes.append(
-            f"{states.names[-1]} mixes the living and the dead, so it is never carried forward. "
-            "Patients who died and have no later rows are missing at later visits."
-        )
+    notes += mixed_state_note(states)
     columns = {name: column.to_numpy() for name, column in visits.items()} | {"state": filled}
     kept = pd.DataFrame({name: column[keep] for name, column in columns.items()}, copy=False)
     return Panel(level, states, kept, death_time, tuple(exclusions), tuple(notes))
+
+
+def mixed_state_note(states: States) -> list[str]:
+    if states.scale.kind != "mrs" or states.scale.death is not None or states.worst_living == states.worst:
+        return []
+    return [
+        f"{states.names[-1]} mixes the living and the dead, so it is never carried forward. If the dead have no later "
+        "rows, later visits describe the survivors only."
+    ]
 
 
 def _death_times(trial: Trial) -> Floats:

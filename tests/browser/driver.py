@@ -1,6 +1,7 @@
 """A real dashboard server on loopback, and Chromium to drive it."""
 
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -81,7 +82,8 @@ class Dashboard:
         """Change page within the session, as a click on the menu does."""
         link = self.page.get_by_role("link", name=title, exact=True).locator("visible=true")
         if not link.count():
-            self.page.get_by_text("more").locator("visible=true").first.click()
+            self.page.get_by_role("button", name=re.compile(r"\d+ more")).click()
+            link = self.page.get_by_role("menuitem", name=title, exact=True)
         link.first.click()
         return self.settle()
 

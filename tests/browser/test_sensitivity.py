@@ -1,6 +1,8 @@
 import pytest
 from playwright.sync_api import expect
 
+from msm_core.analysis.examples import EXAMPLES
+from msm_core.analysis.saved_settings import read_link_code
 from msm_core.simulation.examples import skin_trial
 
 pytestmark = pytest.mark.browser
@@ -27,3 +29,12 @@ def test_run_the_grid_and_apply_a_row(dashboard, tmp_path):
     expect(dashboard.main.get_by_test_id("stVegaLiteChart")).to_have_count(1)
     expect(dashboard.main.get_by_text("Run the grid")).to_have_count(0)
     dashboard.assert_no_failure()
+
+
+@pytest.mark.slow
+def test_leaving_the_grid_applies_nothing(dashboard):
+    dashboard.open("sensitivity?trial=stroke").click("Run the grid")
+    expect(dashboard.main).to_contain_text("Apply a combination")
+    dashboard.settle().click("Tipping point")
+    settings = read_link_code(dashboard.page.url.partition("settings=")[2])
+    assert settings.for_study() == EXAMPLES["stroke"].settings != settings

@@ -125,9 +125,10 @@ def test_a_benefit_already_present_at_the_first_visit_is_kept_on_request():
     assert own["conf_high"] < -0.15
 
 
-def test_a_stay_that_rests_on_a_move_nobody_made_is_left_empty():
-    stay = fit(stored.data("forward").query("state < 4"), transitions=list(FORWARD)).predict().mean_stay()
-    assert list(stay["estimate"].isna()) == [False, False, True]
+def test_a_prediction_that_rests_on_a_move_nobody_made_is_left_empty():
+    patient = fit(stored.data("forward").query("state < 4"), transitions=list(FORWARD)).predict()
+    assert list(patient.mean_stay()["estimate"].isna()) == [False, False, True]
+    assert list(patient.transition_probabilities(10)["conf_high"].isna()[:4]) == [False, False, False, True]
 
 
 @pytest.mark.parametrize(

@@ -68,7 +68,10 @@ def many_intervals(rows: pd.DataFrame, title: str, limits: tuple[float, float]) 
             color=colour_by("verdict", ["hit", "miss"], [NEUTRAL, SERIES[0]], legend=False),
         ),
         _no_effect(TRUTH).encode(x=alt.X("estimate:Q", scale=scale, axis=axis)),
-    ).properties(title=alt.Title(title, fontSize=14), height=380)
+    ).properties(
+        title=alt.Title(title, subtitle=f"{rows['wrong'].sum()} false alarms", fontSize=14, subtitleColor=NEUTRAL),
+        height=400,
+    )
 
 
 def with_true_line(chart: Chart, rows: pd.DataFrame) -> Chart:

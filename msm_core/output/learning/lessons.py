@@ -88,10 +88,7 @@ def _sites(frailty_spread: float) -> Section:
     naive, allowed = methods["wrong"].sum()
     return Section(
         "Many sites in one patient",
-        figures=tuple(
-            Figure(str(method), many_intervals(rows, f"{method}: {rows['wrong'].sum()} false alarms", limits))
-            for method, rows in methods
-        ),
+        figures=tuple(Figure(str(method), many_intervals(rows, str(method), limits)) for method, rows in methods),
         per_row=2,
         legend=(("Interval includes the truth", NEUTRAL), ("False alarm", SERIES[0]), ("The truth: no effect", TRUTH)),
         caption=f"{experiments.SITE_TRIALS} synthetic trials of 100 patients with 14 sites each. Each line is one "

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from msm_core.analysis.findings import ALPHA
+from msm_core.analysis.multistate_choices import EFFECT_PATTERNS_EXPLAINED
 from msm_core.analysis.multistate_questions import constant_rates, effect_patterns_compared
 from msm_core.analysis.study import TREATMENT, Study
 from msm_core.errors import MsmExplorerError
@@ -72,7 +73,7 @@ def moves_by_gap_section(study: Study, fit: MultiStateFit, level: Level) -> Sect
     table["surprise"] = (table["observed"] - table["expected"]) / np.sqrt(
         table["expected"].clip(lower=SMALLEST_EXPECTED)
     )
-    worst = table.loc[table["surprise"].abs().idxmax()]
+    worst = table.loc[(table["surprise"].abs() * (table["from_state"] != table["to_state"])).idxmax()]
     readable = table[["gap", "move", "observed", "expected"]].round(1)
     return Section(
         title=at_level("Were the moves as common as expected?", level),
@@ -135,9 +136,10 @@ def effect_patterns_section(study: Study, fit: MultiStateFit, level: Level) -> S
     )
     return Section(
         title=at_level("Which pattern of treatment effects fits best?", level),
-        lead=f"“{best['model']}” has the lowest AIC.",
+        lead=f"“{best['model']}” strikes the best balance between fit and simplicity.",
         caption="AIC weighs fit against complexity: lower is better, and a gap under 2 means little. A pattern "
-        "chosen after seeing this table is exploratory, and a wrong one biases the hazard ratios.",
+        "chosen after seeing this table is exploratory, and a wrong one biases the hazard ratios. "
+        + EFFECT_PATTERNS_EXPLAINED,
         tables=(Table("Patterns of effects compared", rows),),
         warnings=tuple(dict.fromkeys(filter(None, table["note"]))),
     )

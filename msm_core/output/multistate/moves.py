@@ -8,7 +8,7 @@ import pandas as pd
 
 from msm_core.analysis.comparison import fit_model
 from msm_core.analysis.findings import meaning
-from msm_core.analysis.multistate import arm_names, multistate_sample, study_occupancy
+from msm_core.analysis.multistate import arm_names, multistate_sample, study_occupancy, who_is_modelled
 from msm_core.analysis.multistate_questions import predictions_by_arm
 from msm_core.analysis.study import TREATMENT, Study
 from msm_core.inference.result import WEAK_ERROR
@@ -16,9 +16,9 @@ from msm_core.markov.result import MultiStateFit
 from msm_core.output.chart_style import Chart, arm_colours, state_colour, state_colours, time_title
 from msm_core.output.multistate.diagram import state_diagram
 from msm_core.output.section import Figure, Section, Table
-from msm_core.panel.derivation import Level
+from msm_core.panel.derivation import Level, mixed_state_note
 from msm_core.panel.states import NO_STATE
-from msm_core.phrases import move_name, number, p_text, percent, with_interval
+from msm_core.phrases import NOT_ESTIMABLE, move_name, number, p_text, percent, with_interval
 
 
 def at_level(title: str, level: Level) -> str:
@@ -46,7 +46,8 @@ def rates_section(study: Study, fit: MultiStateFit, level: Level) -> Section:
             _direct_changes(study, level, start, end).reindex(pd.MultiIndex.from_frame(moves), fill_value=0).to_numpy()
         )
         lines = [
-            moves.assign(arm=arm, text=[t.partition(" (")[0] for t in intervals(table)]) for arm, table in rates.items()
+            moves.assign(arm=arm, text=[t.partition(" (")[0].replace(NOT_ESTIMABLE, "–") for t in intervals(table)])
+            for arm, table in rates.items()
         ]
         labels = pd.concat([*lines, moves.assign(arm="", text=[f"{count:,} seen" for count in seen])])
         states = [str(state) for state in fit._engine.model.structure.states]
@@ -66,7 +67,7 @@ def rates_section(study: Study, fit: MultiStateFit, level: Level) -> Section:
         f"20 {unit}s. “Seen” counts visits that went straight from the one state to the other.",
         points=_frailty_point(fit),
         tables=(*tables, *_covariate_table(fit)),
-        warnings=result.warnings,
+        warnings=(*result.warnings, *mixed_state_note(study.states)),
     )
 
 
@@ -112,11 +113,12 @@ def occupancy_section(study: Study, fit: MultiStateFit, level: Level, horizon: f
     )
     return Section(
         title=at_level("Where are patients expected to be?", level),
-        lead=f"At {unit} {horizon:g}, the share expected in {last} is {shares}.",
+        lead=f"Of {who_is_modelled(study, fit, level)}, the share expected in “{last}” at {unit} {horizon:g} is "
+        f"{shares}.",
         figures=figures,
         per_row=len(figures),
         legend=tuple(zip(names, state_colours(len(names)), strict=True)),
-        caption=f"The model's forecast for the {level}s it was fitted to, had all of them stayed in the trial.",
+        caption="The model's forecast, had all of them stayed in the trial.",
     )
 
 

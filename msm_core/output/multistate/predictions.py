@@ -14,7 +14,7 @@ from msm_core.output.chart_style import Chart, arm_colour, arm_colours
 from msm_core.output.multistate.moves import at_level, intervals
 from msm_core.output.section import Figure, Section, Table
 from msm_core.panel.derivation import Level
-from msm_core.phrases import NOT_ESTIMABLE, distinct_names, move_name, p_text, percent, with_interval
+from msm_core.phrases import NOT_ESTIMABLE, distinct_names, move_name, number, p_text, percent, with_interval
 
 FIGURES = ["estimate", "conf_low", "conf_high"]
 
@@ -26,7 +26,9 @@ def arm_difference_section(study: Study, fit: MultiStateFit, level: Level, horiz
     table["arm"] = [control, treated, "Difference"] * 2
     risk, free = table.iloc[:3], table.iloc[3:]
     points, days = 100 * risk[FIGURES].iloc[2], free[FIGURES].iloc[2]
-    titles = (f"Risk of {event} by {unit} {horizon:g}", f"{unit.capitalize()}s free of {event}")
+    stroke = study.trial.scale.kind == "mrs"
+    since = f", from {unit} {study.trial.schedule.times[0]:g}" if stroke else ""
+    titles = (f"Risk of {event} by {unit} {horizon:g}", f"{unit.capitalize()}s free of {event}{since}")
     rows = pd.DataFrame(
         [
             [f"{titles[0]}, %", *_plain(100 * risk[FIGURES]), risk["p_value"].iloc[2]],
@@ -41,12 +43,18 @@ def arm_difference_section(study: Study, fit: MultiStateFit, level: Level, horiz
     gained = ["One arm had no events, so the difference has no interval. A longer or larger trial is needed."]
     if points.notna().all():
         size, low, high = points
-        lead += f": a difference of {size:+.1f} points ({low:+.1f} to {high:+.1f}, {p_text(risk['p_value'].iloc[2])})"
+        lead += (
+            f": a difference of {size:+z.1f} points ({low:+z.1f} to {high:+z.1f}, {p_text(risk['p_value'].iloc[2])})"
+        )
         gained = [
-            f"A {level} has {abs(days.iloc[0]):.1f} {'more' if days.iloc[0] > 0 else 'fewer'} event-free {unit}s with "
-            f"{treated} on average ({days.iloc[1]:+.1f} to {days.iloc[2]:+.1f})."
+            f"A {level} has {number(abs(days.iloc[0]))} {'more' if days.iloc[0] > 0 else 'fewer'} event-free "
+            f"{unit}s with {treated} on average (gain: {number(days.iloc[1])} to {number(days.iloc[2])})."
         ]
-    stroke = study.trial.scale.kind == "mrs"
+    if (
+        not (study.states.absorbing and study.states.timed_event == study.states.worst)
+        and not study.states.worst_so_far
+    ):
+        gained.append("The risk includes spells that began and ended between visits, so it exceeds what visits show.")
     averaged = (
         "Everyone with a score is predicted from their own first score and arm, because treatment had already "
         "acted by then. Event-free time is counted from the first planned visit."
@@ -101,8 +109,18 @@ def patient_section(
     who = ", ".join(
         f"{name} {value:g}" if isinstance(value, float) else f"{name} {value}" for name, value in patient.items()
     )
-    example = chances[(chances["from_state"] == living[-1]) & (chances["to_state"] == structure.states[-1])]
-    outlook = " and ".join(f"{percent(row.estimate)} ({row.arm})" for row in example.itertuples())
+    drawn = chances[~chances["from_state"].isin(stay.loc[stay["estimate"].isna(), "state"])].dropna()
+    firm = drawn[drawn["estimate"] > 0]
+    pairs = firm[firm["from_state"] != firm["to_state"]].groupby(["from_state", "to_state"], sort=False)
+    lead = "These data are too few to predict from."
+    if complete := [rows for _, rows in pairs if len(rows) == len(arms)]:
+        # The worst state whose chance is estimable, from the nearest state that leads to it.
+        example = max(reversed(complete), key=lambda rows: structure.states.index(rows["to_state"].iloc[0]))
+        outlook = " and ".join(f"{percent(row.estimate)} ({row.arm})" for row in example.itertuples())
+        origin, target = example[["from_state", "to_state"]].iloc[0]
+        lead = (
+            f"Starting in “{origin}” at {unit} {start:g}, the chance of “{target}” at {unit} {horizon:g} is {outlook}."
+        )
     stays = stay[["arm", "state"]].set_axis(["Arm", "State"], axis=1).assign(**{f"Mean stay, {unit}s": intervals(stay)})
     next_state = ask(Prediction.next_state)
     next_rows = pd.DataFrame(
@@ -114,11 +132,10 @@ def patient_section(
     )
     return Section(
         title=at_level("What lies ahead for one patient?", level),
-        lead=f"Starting in {living[-1]} at {unit} {start:g}, the chance of being in {structure.states[-1]} at {unit} "
-        f"{horizon:g} is {outlook}.",
+        lead=lead,
         figures=tuple(
             Figure(f"Outlook from {state}", _outlook(rows, arms, str(state)))
-            for state, rows in chances.groupby("from_state", sort=False)
+            for state, rows in drawn.groupby("from_state", sort=False)
         ),
         per_row=min(3, len(living)) if len(living) != 4 else 2,
         legend=tuple(zip(arms, arm_colours(arms), strict=True)),

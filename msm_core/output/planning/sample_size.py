@@ -6,6 +6,7 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from msm_core.analysis.multistate_choices import EFFECT_PATTERNS_EXPLAINED
 from msm_core.analysis.planning.questions import SizePlan
 from msm_core.arrays import Floats
 from msm_core.inference.result import Z_95
@@ -29,10 +30,6 @@ from msm_core.simulation.power.sample_size import between_sizes
 from msm_core.simulation.power.tally import power_band, power_rows
 
 LOW_COVERAGE = 0.92
-TIES = (
-    "“Free” gives each move its own treatment effect and “common” one effect for all. “Early” shares one among all "
-    "worsening moves but the last, and “late” among all but the first."
-)
 
 
 def size_section(plan: SizePlan) -> Section:
@@ -50,9 +47,9 @@ def size_section(plan: SizePlan) -> Section:
         figures=(Figure("Power by number of patients", _curves(plan)),),
         legend=analysis_legend(own),
         caption="Power is the chance that the trial finds the effect. Dots are simulated sizes, and bands the "
-        f"simulation's 95% margin of error. {TIES}"
-        + " The headline's multi-state model is the free one."
-        * ("msm_free" in sizes.index),
+        "simulation's 95% margin of error. "
+        + EFFECT_PATTERNS_EXPLAINED
+        + " The headline's multi-state model is the free one." * ("msm_free" in sizes.index),
         points=(_average_trial(design), *_idle_ties(design)),
         tables=(Table(f"Total patients, for {plan.target:.0%} power", pd.DataFrame(table)),),
         warnings=(*_wrong_ties(design), *failure_warnings(own)),

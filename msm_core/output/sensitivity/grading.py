@@ -11,6 +11,7 @@ from msm_core.output.sensitivity import pieces
 from msm_core.phrases import counted, move_name, percent, with_interval
 from msm_core.regression.agreement import MEASURES, Agreement
 
+WIDEST_USEFUL_INTERVAL = 0.3
 MOST_LISTED_VISITS = 200
 RATE_SOURCES = {
     "fixed": "were fixed at those between the two assessors, so the intervals leave out their uncertainty",
@@ -95,7 +96,12 @@ def suspects_section(study: Study, correction: Correction) -> Section:
     suspects = correction.suspects
     lead = "The most likely true path agrees with the record at every visit."
     tables: tuple[Table, ...] = ()
-    if len(suspects):
+    assert correction.corrected.fit is not None
+    errors = correction.corrected.fit.error_matrix()
+    vague = ~(errors["conf_high"] - errors["conf_low"] < WIDEST_USEFUL_INTERVAL) & (errors["estimate"] > 0.01)
+    if vague.any():
+        lead = "The error rates are too uncertain to point at single visits. Fix them from a reliability study."
+    elif len(suspects):
         origin, target = suspects.value_counts(["recorded", "most_likely"]).index[0]
         lead = (
             f"At {counted(len(suspects), 'visit')} the most likely true path differs from the record. The commonest "
@@ -115,6 +121,7 @@ def suspects_section(study: Study, correction: Correction) -> Section:
     return Section(
         title="Visits most likely misgraded",
         lead=lead,
-        caption="These are the model's guesses from each patient's other visits: a list to check, not to correct from.",
+        caption="These are the model's guesses from each patient's other visits: a list to check, not to correct from. "
+        "Real changes that the model does not expect look like errors too.",
         tables=tables,
     )

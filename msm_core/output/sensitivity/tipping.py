@@ -30,10 +30,11 @@ def tipping_section(study: Study, tipping: TippingMap) -> Section:
     headings = {"control": "Control: shift", "treated": "Treated: shift", "verdict": "Verdict"} | RATIO_HEADINGS
     findings = [] if np.isnan(plain["ratio"]) else [_one_arm(study, tipping, arm) for arm in (1, 0)]
     findings.sort(key=lambda finding: not finding[0])
+    lead = _lead(tipping, findings)
     failed = cells[cells["ratio"].isna()]
     return Section(
         title=f"Tipping point: {MODEL_TITLES[tipping.model]} model",
-        lead=_lead(tipping, findings),
+        lead=lead,
         legend=tuple((name, fill) for name, fill in zip(verdicts, FILLS, strict=True) if name in set(rows["verdict"])),
         figures=(Figure("Tipping-point map", _chart(study, tipping, rows, verdicts)),),
         caption=f"Each cell is the pooled {ratio} for {tipping.outcome}. “×5 (12%)” means that each missing patient's "
@@ -44,7 +45,7 @@ def tipping_section(study: Study, tipping: TippingMap) -> Section:
             f"{p_text(plain['p_value'])}.",
             f"A missing visit leaves the outcome open for {counted(tipping.uncertain[1], 'patient')} with {treated} "
             f"and {tipping.uncertain[0]:,} with {control}.",
-            *(sentence for _, sentence in findings[1:]),
+            *(sentence for _, sentence in findings if sentence != lead),
             *tipping.record.notes,
         ),
         tables=(Table("Every cell of the map", rows[list(headings)].rename(columns=headings), folded=True),),
