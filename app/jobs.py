@@ -1,6 +1,7 @@
 """Long work in the background: it queues, shows progress, can be cancelled, and leaves the page usable."""
 
 import os
+import threading
 from collections.abc import Callable, Hashable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Generic, TypeVar
@@ -15,6 +16,8 @@ Result = TypeVar("Result")
 
 # One core stays free for everyone's pages.
 WORKERS = ThreadPoolExecutor(max_workers=max(1, min(4, (os.cpu_count() or 2) - 1)), thread_name_prefix="job")
+TURNS = threading.Semaphore(2)
+"""A page's slower fits take turns, so that in a busy room everyone's first results still come quickly."""
 QUICK_SECONDS = 0.4
 EXAMPLE_RESULTS = BoundedCache(16)
 """When a whole room starts the same job on an example trial, only the first does the work."""
@@ -67,6 +70,11 @@ def in_background(
 
 def _shared(key: Hashable, work: Callable[[Progress], Result]) -> Callable[[Progress], Result]:
     return lambda progress: EXAMPLE_RESULTS.get(key, lambda: work(progress))
+
+
+def in_turn(work: Callable[[], Result]) -> Result:
+    with TURNS:
+        return work()
 
 
 def abandon(name: str) -> None:

@@ -42,7 +42,7 @@ class Caches:
     results: BoundedCache
 
 
-SHARED = Caches(*(BoundedCache(size) for size in (len(EXAMPLES), 4, 16, 400)))
+SHARED = Caches(*(BoundedCache(size) for size in (len(EXAMPLES), 4, 24, 800)))
 
 
 @dataclass(frozen=True, eq=False)

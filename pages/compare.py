@@ -4,7 +4,7 @@ from functools import partial
 
 import streamlit as st
 
-from app import display, multistate_controls, session
+from app import display, jobs, multistate_controls, session
 from msm_core.analysis.comparison import multistate_fit
 from msm_core.output.comparison import comparison_section
 from msm_core.output.prevalence import prevalence_section
@@ -23,5 +23,5 @@ if fit := multistate_fit(study, "patient"):
 if "site" in study.levels:
     # Drawn last, so that everything above is on screen while these slower fits run.
     with st.spinner("Fitting the three models site by site"):
-        section = session.cached("site comparison", lambda: comparison_section(study, "site"))
+        section = session.cached("site comparison", lambda: jobs.in_turn(partial(comparison_section, study, "site")))
     display.show(section)
