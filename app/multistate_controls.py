@@ -7,14 +7,19 @@ import streamlit as st
 from app import controls, display, session
 from msm_core.analysis.multistate import prevalence_times, study_moves
 from msm_core.analysis.multistate_choices import EFFECT_PATTERNS
-from msm_core.analysis.multistate_questions import chosen_patient, needed_change_point, patient_choices
+from msm_core.analysis.multistate_questions import (
+    change_point_warning,
+    chosen_patient,
+    needed_change_point,
+    patient_choices,
+)
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
 from msm_core.errors import InputError, MsmExplorerError
 from msm_core.markov.result import MultiStateFit
 from msm_core.output.prevalence import METHOD_NAMES
 from msm_core.panel.derivation import Level
-from msm_core.phrases import move_name, p_text, quoted
+from msm_core.phrases import move_name, quoted
 
 
 def model(study: Study, level: Level) -> None:
@@ -110,10 +115,7 @@ def offer_change_point(study: Study, fit: MultiStateFit) -> None:
     breaks = sorted((*study.settings.multistate.breaks, check.change_at))
     message, button = st.columns([3, 1], vertical_alignment="center")
     with message:
-        display.warning(
-            f"Constant rates fit these data badly: the multi-state model does far better if they change at {when} "
-            f"({p_text(check.p_value)})."
-        )
+        display.warning(change_point_warning(study, check))
     button.button(
         f"Let rates change at {when}",
         on_click=session.change,

@@ -81,3 +81,8 @@ def draw_categories(generator: np.random.Generator, weights: Floats) -> Ints:
     """One category per row, with chances in proportion to the row's weights."""
     cumulative = np.cumsum(weights, axis=1)
     return (generator.random(len(weights))[:, None] * cumulative[:, -1:] >= cumulative[:, :-1]).sum(axis=1)
+
+
+def normalised(weights: Floats) -> Floats:
+    """Weights as shares along the last axis. A row of zeros stays zero."""
+    return weights / np.maximum(weights.sum(axis=-1, keepdims=True), 1e-300)

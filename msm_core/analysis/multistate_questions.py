@@ -20,6 +20,7 @@ from msm_core.markov.prediction import Prediction
 from msm_core.markov.result import MultiStateFit
 from msm_core.panel.derivation import Level
 from msm_core.panel.states import NO_STATE
+from msm_core.phrases import p_text
 
 BADLY = 0.001
 """The p-value below which constant rates are said to fit badly without the user having asked."""
@@ -96,6 +97,13 @@ def needed_change_point(study: Study, fit: MultiStateFit) -> AssumptionCheck | N
     except MsmExplorerError:
         return None
     return check if check.p_value < BADLY else None
+
+
+def change_point_warning(study: Study, check: AssumptionCheck) -> str:
+    return (
+        "Constant rates fit these data badly: the multi-state model does far better if they change at "
+        f"{study.trial.time_unit} {check.change_at:g} ({p_text(check.p_value)})."
+    )
 
 
 def effect_patterns_compared(study: Study, fit: MultiStateFit, level: Level) -> pd.DataFrame:

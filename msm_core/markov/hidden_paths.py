@@ -2,13 +2,11 @@
 
 import numpy as np
 
-from msm_core.arrays import Floats, Ints
+from msm_core.arrays import Floats, Ints, normalised
 from msm_core.markov.engine import Engine
 from msm_core.markov.likelihood import Likelihood
 from msm_core.markov.model import Intervals
 from msm_core.markov.recording import Kind
-
-TINY = 1e-300
 
 
 class HiddenPaths:
@@ -44,10 +42,10 @@ class HiddenPaths:
         """(visits, states) the chance of each true state, given the unit's whole record."""
         start, joint = self._joint(self.engine.point)
         rest = self._rest(joint)
-        chances = _normalised(start * rest)
+        chances = normalised(start * rest)
         for visits in self.rounds:
             chances[visits] = np.einsum(
-                "vi,vij->vj", chances[visits - 1], _normalised(joint[visits] * rest[visits, None])
+                "vi,vij->vj", chances[visits - 1], normalised(joint[visits] * rest[visits, None])
             )
         return chances
 
@@ -55,10 +53,10 @@ class HiddenPaths:
         """(visits, states) the chance of each true state given the record so far: before, and after, each visit."""
         steps = self.steps(self.engine.point)
         start, joint = self._joint(self.engine.point)
-        before, after = _normalised(start), _normalised(start)
+        before, after = normalised(start), normalised(start)
         for visits in self.rounds:
             before[visits] = np.einsum("vi,vij->vj", after[visits - 1], steps[visits])
-            after[visits] = _normalised(np.einsum("vi,vij->vj", after[visits - 1], joint[visits]))
+            after[visits] = normalised(np.einsum("vi,vij->vj", after[visits - 1], joint[visits]))
         return before, after
 
     def most_likely(self) -> Ints:
@@ -87,9 +85,5 @@ class HiddenPaths:
         rest = np.ones(joint.shape[:2])
         for visits in reversed(self.rounds):
             onward = joint[visits] * rest[visits, None]
-            rest[visits - 1] = _normalised(onward.max(axis=2) if best_only else onward.sum(axis=2))
+            rest[visits - 1] = normalised(onward.max(axis=2) if best_only else onward.sum(axis=2))
         return rest
-
-
-def _normalised(weights: Floats) -> Floats:
-    return weights / np.maximum(weights.sum(axis=-1, keepdims=True), TINY)

@@ -113,7 +113,7 @@ def derive_panel(trial: Trial, states: States, rules: MissingRules, level: Level
 
 
 def mixed_state_note(states: States) -> list[str]:
-    if states.scale.kind != "mrs" or states.scale.death is not None or states.worst_living == states.worst:
+    if not states.hides_deaths:
         return []
     return [
         f"{states.names[-1]} mixes the living and the dead, so it is never carried forward. If the dead have no later "

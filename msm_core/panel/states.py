@@ -68,6 +68,11 @@ class States:
             return self.worst - (MRS_DEAD in mrs_scores(self.groups[-1].grades[-1]))
         return self.worst - (self.scale.kind == "custom" and self.absorbing)
 
+    @property
+    def hides_deaths(self) -> bool:
+        """Whether the file's worst mRS group mixes the living and the dead, as `5-6` does."""
+        return self.scale.kind == "mrs" and self.scale.death is None and self.worst_living < self.worst
+
     @cached_property
     def codes(self) -> tuple[int | str, ...]:
         """Short labels for tables: skin states from 1, single mRS scores as they are, otherwise the name."""

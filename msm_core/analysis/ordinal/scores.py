@@ -173,7 +173,7 @@ def _as_recorded(study: Study) -> Scores:
     scores = Scores(
         study, states.names, patients, times, grid[patients], state[final], has_baseline, notes=tuple(notes)
     )
-    if states.scale.kind == "mrs" and states.scale.death is None and states.worst_living < states.worst:
+    if states.hides_deaths:
         warning = (
             f"This file does not tell death from the rest of {states.names[-1]}, so deaths cannot be carried forward. "
             "If the dead have no later rows, later visits describe the survivors only."

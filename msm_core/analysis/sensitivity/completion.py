@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.special import chdtri, softmax
 
 from msm_core.analysis.sensitivity.gaps import Record
-from msm_core.arrays import Bools, Floats, Ints, run_starts, running_max, sum_by
+from msm_core.arrays import Bools, Floats, Ints, normalised, run_starts, running_max, sum_by
 from msm_core.inference.design import Design, build_design
 from msm_core.markov.likelihood import Likelihood
 from msm_core.markov.model import Intervals
@@ -117,14 +117,14 @@ class Imputer:
 
         rest = self.possible.astype(float)
         for visits in reversed(self.rounds[1:]):
-            rest[visits - 1] *= _normalised(np.einsum("vij,vj->vi", steps[visits], rest[visits]))
+            rest[visits - 1] *= normalised(np.einsum("vij,vj->vi", steps[visits], rest[visits]))
         steps[first] = 1
         if self.first_design is not None:
             start = np.zeros((len(first), size))
-            evidence = _normalised(rest[first][:, self.first_seen])
+            evidence = normalised(rest[first][:, self.first_seen])
             start[:, self.first_seen] = _first_state_chances(self.first_design, evidence, generator)
             steps[first] = np.maximum(start, 1e-100)[:, None]
-        return Completion(self.rounds, _normalised(steps * rest[:, None]), generator.random(len(steps)))
+        return Completion(self.rounds, normalised(steps * rest[:, None]), generator.random(len(steps)))
 
 
 def _at_least(record: Record) -> Ints:
@@ -170,7 +170,3 @@ def _first_state_chances(design: Design, evidence: Floats, generator: np.random.
 
     best = minimize(loss, np.zeros(shape).ravel(), jac=True, method="L-BFGS-B").x
     return softmax(matrix @ best.reshape(shape), axis=1)[design.pattern]
-
-
-def _normalised(weights: Floats) -> Floats:
-    return weights / np.maximum(weights.sum(axis=-1, keepdims=True), TINY)

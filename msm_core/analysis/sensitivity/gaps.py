@@ -161,7 +161,7 @@ def _without_undue(study: Study, visits: pd.DataFrame, due_until: Floats, notes:
     gone = trailing & ((time > due_until[patient]) | (time >= study.panel("patient").death_time[patient]))
     if gone.any():
         notes.append(f"{counted(gone.sum(), 'empty visit')} after a patient's exit or death did not count as missing.")
-    if study.trial.scale.kind == "mrs" and study.trial.scale.death is None and states.worst_living < states.worst:
+    if states.hides_deaths:
         latest = running_max(np.where(graded, np.arange(len(state)), -1), patient)
         perhaps_dead = trailing & ~gone & (latest >= 0) & (state[latest] == states.worst)
         if perhaps_dead.any():

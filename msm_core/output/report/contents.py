@@ -12,7 +12,7 @@ import pandas as pd
 from msm_core.analysis.comparison import multistate_fit
 from msm_core.analysis.endpoint_wording import population_note
 from msm_core.analysis.multistate import compares_arms
-from msm_core.analysis.multistate_questions import needed_change_point, prediction_window
+from msm_core.analysis.multistate_questions import change_point_warning, needed_change_point, prediction_window
 from msm_core.analysis.saved_settings import pinned, settings_json
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
@@ -27,7 +27,7 @@ from msm_core.output.prevalence import prevalence_section
 from msm_core.output.section import Section, Table
 from msm_core.panel.derivation import SITE_RULES, VISIT_RULES, key_sites
 from msm_core.panel.scales import SCALE_NAMES
-from msm_core.phrases import counted, first_few, p_text
+from msm_core.phrases import counted, first_few
 
 PACKAGES = ("msm-explorer", "numpy", "scipy", "pandas", "lifelines", "statsmodels")
 
@@ -108,10 +108,7 @@ def _main_sections(study: Study, settings: Settings, file: DataFile, warnings: l
         except MsmExplorerError as error:
             warnings.append(f"The {name} could not be made. {error}")
     if check := needed_change_point(study, fit):
-        warnings.append(
-            "Constant rates fit these data badly: the multi-state model does far better if they change at "
-            f"{study.trial.time_unit} {check.change_at:g} ({p_text(check.p_value)})."
-        )
+        warnings.append(change_point_warning(study, check))
     return sections
 
 

@@ -16,7 +16,6 @@ from msm_core.simulation.power.designs import Course, TrialDesign
 
 Split = Callable[[Floats, Floats], Floats]
 """Divides head counts among the last axis of some chances."""
-ARMS = ("Control", "Treated")
 
 
 @dataclass(frozen=True, eq=False)
