@@ -6,7 +6,7 @@ from typing import Any
 
 import streamlit as st
 
-from app import session
+from app import inbox, session
 from app.display import literal
 from msm_core.analysis.settings import Settings
 from msm_core.phrases import distinct_names
@@ -22,18 +22,26 @@ def bound(
     *,
     help: str,
     apply: Apply | None = None,
+    clearable: bool = False,
     **options: Any,
 ) -> None:
     """Draw `widget` showing `current`. A change is written to the choice at `path`, or handed to `apply`."""
-    key = f"choice:{path}"
-    if key not in st.session_state or st.session_state[key] != current:
-        st.session_state[key] = current
 
-    def on_change() -> None:
-        value = st.session_state[key]
+    def on_change(value: Any) -> None:
         session.change(lambda settings: apply(settings, value) if apply else settings.at(path, value))
 
-    widget(literal(label), key=key, help=literal(help), on_change=on_change, **options)
+    listed = options.get("options")
+    key = inbox.widget_key(f"choice:{path}", current, on_change, options=listed)
+    if clearable:  # Streamlit lets a number be cleared only if its default is empty.
+        st.session_state.setdefault(key, current)
+        options["value"] = None
+    elif listed is None:
+        options["value"] = current
+    elif isinstance(current, list):
+        options["default"] = current
+    else:
+        options["index"] = listed.index(current) if current in listed else None
+    widget(literal(label), key=key, help=literal(help), **options)
 
 
 def choose(

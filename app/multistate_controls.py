@@ -4,7 +4,7 @@ from functools import partial
 
 import streamlit as st
 
-from app import controls, display, session
+from app import controls, display, inbox, session
 from msm_core.analysis.multistate import prevalence_times, study_moves
 from msm_core.analysis.multistate_choices import EFFECT_PATTERNS
 from msm_core.analysis.multistate_questions import (
@@ -118,8 +118,7 @@ def offer_change_point(study: Study, fit: MultiStateFit) -> None:
         display.warning(change_point_warning(study, check))
     button.button(
         f"Let rates change at {when}",
-        on_click=session.change,
-        args=(lambda settings: settings.at("multistate.breaks", breaks),),
+        on_click=inbox.on_click(session.change, lambda settings: settings.at("multistate.breaks", breaks)),
         help="Refit with a change point. It can be removed on the Multi-state page.",
         type="primary",
     )
@@ -138,7 +137,7 @@ def prevalence_method() -> None:
 
 
 def time_input(label: str, path: str, current: float, help: str) -> None:
-    controls.bound(st.number_input, label, f"view.multistate.{path}", current, help=help, step=1.0, format="%g")
+    controls.bound(st.number_input, label, f"view.multistate.{path}", float(current), help=help, step=1.0, format="%g")
 
 
 def patient(fit: MultiStateFit) -> None:
@@ -161,7 +160,7 @@ def patient(fit: MultiStateFit) -> None:
                     chosen.get(name),
                     help=text,
                     apply=apply,
-                    value=None,
+                    clearable=True,
                     placeholder="Average",
                     format="%g",
                 )

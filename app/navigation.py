@@ -5,7 +5,7 @@ from pathlib import Path
 import altair as alt
 import streamlit as st
 
-from app import display, saving, session, sidebar
+from app import display, inbox, saving, session, sidebar
 from msm_core.output.html import STYLE
 
 PAGES_FOLDER = Path(__file__).resolve().parents[1] / "pages"
@@ -53,6 +53,7 @@ def run() -> None:
     st.html(f"<style>{STYLE}{PAGE_STYLE}</style>")
     with display.guarded():
         saving.read_link()
+        inbox.work_through()
         saving.write_link()
     with st.sidebar, display.guarded():
         sidebar.draw()

@@ -5,8 +5,8 @@ from typing import Any
 
 import streamlit as st
 
-from app import display, session
-from app.reading_questions import DATE_ORDERS, Changes, apply, time_fields, value_fields
+from app import display, inbox, session
+from app.reading_questions import DATE_ORDERS, Changes, apply, read_again, time_fields, value_fields
 from msm_core.analysis.settings import Settings
 from msm_core.errors import MsmExplorerError
 from msm_core.panel.audit import Audit
@@ -65,8 +65,7 @@ def draw(trial: Trial | None) -> None:
     if (settings.roles, settings.reading) != (Roles(), ReadingOptions()):
         st.button(
             "Undo my corrections",
-            on_click=session.reread,
-            args=(lambda old: old.but(roles=Roles(), reading=ReadingOptions()),),
+            on_click=inbox.on_click(session.reread, lambda old: old.but(roles=Roles(), reading=ReadingOptions())),
             help="Forget every answer about this file, and guess again.",
         )
 
@@ -200,5 +199,4 @@ def _file_fields(options: ReadingOptions) -> None:
     if st.form_submit_button("Read the file this way", help="The columns are then guessed afresh."):
         # Another sheet or header has other columns.
         same = all(chosen.get(name) == getattr(options, name) for name in ("sheet", "header_row", "separator"))
-        session.reread(lambda old: old.but(reading=options.but(**chosen), roles=old.roles if same else Roles()))
-        st.rerun()
+        read_again(lambda old: old.but(reading=options.but(**chosen), roles=old.roles if same else Roles()))

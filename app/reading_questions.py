@@ -5,7 +5,7 @@ from typing import Any
 
 import streamlit as st
 
-from app import display, session
+from app import display, inbox, session
 from msm_core.analysis.settings import Settings
 from msm_core.panel.audit import Question
 from msm_core.panel.roles import DAYS_PER_UNIT, Roles
@@ -51,7 +51,11 @@ def apply(changes: Changes) -> None:
         }
         return settings.but(roles=roles.but(**merged))
 
-    session.reread(edit)
+    read_again(edit)
+
+
+def read_again(edit: Callable[[Settings], Settings]) -> None:
+    inbox.add(lambda: session.reread(edit))
     st.rerun()
 
 

@@ -1,8 +1,10 @@
 """Taking the settings away and bringing them back: as a file, and in the page's link."""
 
+from functools import partial
+
 import streamlit as st
 
-from app import session
+from app import inbox, session
 from msm_core.analysis.examples import EXAMPLES
 from msm_core.analysis.saved_settings import (
     confirm_fit,
@@ -16,7 +18,7 @@ from msm_core.analysis.settings import Settings
 from msm_core.errors import InputError, MsmExplorerError
 from msm_core.phrases import first_few, quoted
 
-FILE_KEY, LINK_READ_KEY = "settings file", "link read"
+LINK_READ_KEY = "link read"
 TRIAL_PARAMETER, SETTINGS_PARAMETER = "trial", "settings"
 
 
@@ -39,21 +41,19 @@ def draw() -> None:
         st.file_uploader(
             "Load settings",
             type="json",
-            key=FILE_KEY,
-            on_change=_load_file,
+            key=inbox.uploader_key("settings file", _load_file),
             max_upload_size=1,
             help="Load the data first, the same export or a newer one. This then restores the analysis.",
         )
 
 
-def _load_file() -> None:
-    if file := st.session_state[FILE_KEY]:
-        try:
-            _adopt(read_settings(file.getvalue()))
-        except MsmExplorerError as error:
-            session.refuse(f"{file.name} was not applied to {session.source_title()}. {error}")
-        else:
-            st.toast("Settings loaded.")
+def _load_file(name: str, content: bytes) -> None:
+    try:
+        _adopt(read_settings(content))
+    except MsmExplorerError as error:
+        session.refuse(f"{name} was not applied to {session.source_title()}. {error}")
+    else:
+        st.toast("Settings loaded.")
 
 
 def _adopt(settings: Settings) -> None:
@@ -63,10 +63,12 @@ def _adopt(settings: Settings) -> None:
 
 def read_link() -> None:
     """Open the view that the link describes, once, when a user arrives."""
-    if st.session_state.get(LINK_READ_KEY):
-        return
-    st.session_state[LINK_READ_KEY] = True
-    trial, code = st.query_params.get(TRIAL_PARAMETER), st.query_params.get(SETTINGS_PARAMETER)
+    if not st.session_state.get(LINK_READ_KEY):
+        inbox.add(partial(_open_view, st.query_params.get(TRIAL_PARAMETER), st.query_params.get(SETTINGS_PARAMETER)))
+        st.session_state[LINK_READ_KEY] = True
+
+
+def _open_view(trial: str | None, code: str | None) -> None:
     try:
         if trial is not None and trial not in EXAMPLES:
             raise InputError(f"There is no example trial {quoted(trial)}, only {first_few(map(quoted, EXAMPLES))}.")

@@ -186,13 +186,12 @@ def problem_with(chosen: Settings) -> str | None:
 
 def load(name: str, content: bytes, *, synthetic: bool = False, chosen: Settings | None = None) -> bool:
     """Analyse a new file. One that cannot be read at all is refused, and everything stays as it was."""
-    new = Upload(name, content, synthetic)
+    current, new = user(), Upload(name, content, synthetic)
     try:
         open_files(content, (chosen or Settings()).reading, None, new.read)
     except MsmExplorerError as error:
         refuse(f"{name} was not loaded. {error}")
         return False
-    current = user()
     current.upload, current.source, current.settings[UPLOAD] = new, UPLOAD, chosen or Settings()
     return True
 

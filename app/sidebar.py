@@ -3,7 +3,7 @@
 import pandas as pd
 import streamlit as st
 
-from app import controls, endpoint_controls, session, source, state_editor
+from app import controls, endpoint_controls, inbox, session, source, state_editor
 from msm_core.analysis.comparison import cox_cluster
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
@@ -24,7 +24,8 @@ def draw() -> None:
         return  # The page says why.
     if session.problem_with(session.settings()):
         state_editor.draw(trial.scale, next(iter(presets(trial.scale).values())))
-        st.button("Reset my choices", on_click=session.change, args=(Settings.for_new_data,), help="Use the defaults.")
+        reset = inbox.on_click(session.change, Settings.for_new_data)
+        st.button("Reset my choices", on_click=reset, help="Use the defaults.")
         return
     study = session.study()
     _states(study)

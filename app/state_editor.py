@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from app import session
+from app import inbox, session
 from app.display import literal
 from msm_core.analysis.settings import Settings
 from msm_core.panel.scales import Scale
@@ -25,8 +25,7 @@ def draw(scale: Scale, current: Grouping) -> None:
         members: dict[str, list[str]] = {}
         for grade, key in keys.items():
             members.setdefault(st.session_state[key].strip(), []).append(grade)
-        groups = tuple(StateGroup(name=name, grades=tuple(grades)) for name, grades in members.items())
-        session.change(lambda settings: with_grouping(settings, groups))
+        inbox.add(lambda: session.change(lambda settings: with_grouping(settings, _grouping(members))))
 
     with st.expander("Group the grades yourself"), st.form("state editor", border=False):
         st.caption("Name the state of each grade. Grades with the same name become one state.")
@@ -34,3 +33,7 @@ def draw(scale: Scale, current: Grouping) -> None:
             name = scale.label(grade)
             st.text_input(literal(name), state_of.get(grade, name), key=key, help="The state this grade belongs to.")
         st.form_submit_button("Use these states", on_click=apply, help="Refit every model with this grouping.")
+
+
+def _grouping(members: dict[str, list[str]]) -> Grouping:
+    return tuple(StateGroup(name=name, grades=tuple(grades)) for name, grades in members.items())

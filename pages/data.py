@@ -43,7 +43,6 @@ if study and study.arms and study.arms.assumptions:
         help="Every ratio is the other arm's odds or rate divided by this arm's.",
         apply=lambda settings, arm: settings.but(control=arm, treated=None),
         options=study.trial.arms,
-        index=None,
         horizontal=True,
         format_func=display.literal,
     )

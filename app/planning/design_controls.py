@@ -7,7 +7,7 @@ from typing import Any
 
 import streamlit as st
 
-from app import controls, display, session
+from app import controls, display, inbox, session
 from app.planning import fields
 from app.planning.fields import ROOT
 from msm_core.analysis.planning import editing
@@ -72,8 +72,7 @@ def _starting_point(choices: PlanningChoices) -> None:
     )
     st.button(
         "Use the model fitted to my data",
-        on_click=fields.change,
-        args=(lambda choices: _begin(choices, *fitted_design(session.study())),),
+        on_click=inbox.on_click(fields.change, lambda choices: _begin(choices, *fitted_design(session.study()))),
         help=display.literal(f"Replace every figure below with those estimated from {session.source_title()}."),
         width="stretch",
     )

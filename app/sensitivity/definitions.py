@@ -5,7 +5,7 @@ from functools import partial
 
 import streamlit as st
 
-from app import controls, display, jobs, session
+from app import controls, display, inbox, jobs, session
 from app.sensitivity.shared import PATH, choices, level_choice
 from msm_core.analysis.sensitivity.grid import Grid, GridPlan, plan_grid, run_grid
 from msm_core.analysis.settings import Settings
@@ -87,17 +87,24 @@ def _controls(study: Study, plan: GridPlan) -> None:
 
 def _rows(study: Study, grid: Grid) -> None:
     own = grid.plan.position_of(study)
+    ticked = [] if own is None else [own]
 
-    def apply() -> None:
-        # Streamlit also calls this for the tick that the page itself put on the user's own row.
-        if (rows := st.session_state[TABLE_KEY]["selection"]["rows"]) and rows[0] != own:
+    def apply(rows: list[int]) -> None:
+        if rows:
             session.change(lambda settings: grid.plan.combinations[rows[0]].settings.but(view=settings.view))
 
     st.markdown("**Apply a combination**")
     display.caption("Yours is ticked. Tick another row to put its choices in the sidebar, and so on every page.")
-    st.session_state[TABLE_KEY] = {"selection": {"rows": [own]}}
-    table = combination_table(grid)
-    st.dataframe(table, hide_index=True, key=TABLE_KEY, on_select=apply, selection_mode="single-row")
+    st.dataframe(
+        combination_table(grid),
+        hide_index=True,
+        key=inbox.widget_key(
+            TABLE_KEY, ticked, apply, options=grid.plan, read=lambda state: state["selection"]["rows"]
+        ),
+        on_select="rerun",
+        selection_mode="single-row",
+        selection_default={"selection": {"rows": ticked}},
+    )
     display.download_csv(
         "Download every estimate", grid.table, "sensitivity_grid.csv", help="One row per combination, model and move."
     )

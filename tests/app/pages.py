@@ -41,6 +41,12 @@ def shown(app):
     return {title: section for title, (_, section) in user_of(app).shown.items()}
 
 
+def control(widgets, path):
+    """The one among `widgets` that holds the choice at `path`."""
+    (found,) = (widget for widget in widgets if (widget.key or "").rpartition("#")[0] == f"choice:{path}")
+    return found
+
+
 def choose(app, path, wording):
-    app.selectbox(key=f"choice:{path}").select(wording).run()
+    control(app.selectbox, path).select(wording).run()
     return checked(app)

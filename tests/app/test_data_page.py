@@ -1,7 +1,7 @@
 import pandas as pd
 
 from app import session
-from tests.app.pages import checked, open_page, shown, user_of
+from tests.app.pages import checked, control, open_page, shown, user_of
 
 VISITS = pd.DataFrame(
     {
@@ -32,7 +32,7 @@ def test_questions_are_asked_in_turn_and_answers_can_be_corrected():
     press(app, "Use this answer")
     assert "from day 30 to 120" in shown(app)["How was the file read?"].lead
 
-    app.radio(key="choice:roles.conflicts").set_value("The first").run()
+    control(app.radio, "roles.conflicts").set_value("The first").run()
     field(app.selectbox, "Dates").select(2)
     press(app, "Use these times")
     assert "from day 30 to 33" in shown(app)["How was the file read?"].lead

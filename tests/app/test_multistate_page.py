@@ -3,7 +3,7 @@ import pytest
 
 from msm_core.analysis.settings import Settings
 from msm_core.simulation.examples import mrs_trial
-from tests.app.pages import checked, choose, open_page, shown, user_of
+from tests.app.pages import checked, choose, control, open_page, shown, user_of
 from tests.reference import stored
 
 
@@ -26,14 +26,14 @@ def test_one_click_on_the_compare_page_adds_the_change_point_that_is_needed():
 
 def test_the_moves_and_effects_editors_reach_the_model():
     app = open_page("multistate.py", table=mrs_trial(900), settings=Settings(covariates=["age"]))
-    app.multiselect(key="choice:multistate.moves").select("mRS 4 → Dead").run()
+    control(app.multiselect, "multistate.moves").select("mRS 4 → Dead").run()
     choose(app, "multistate.effects", "Improving against worsening: one effect each")
     rates = shown(app)["How do patients move between states?"].tables[0].rows
     assert "mRS 4 → Dead" in set(rates["Move"])
     assert rates["Hazard ratio"].nunique() == 2
 
     average = shown(open_tab(app, "Predictions"))["What lies ahead for one patient?"].lead
-    app.number_input(key="choice:view.multistate.patient:age").set_value(95)
+    control(app.number_input, "view.multistate.patient:age").set_value(95)
     assert shown(open_tab(app, "Predictions"))["What lies ahead for one patient?"].lead != average
     assert {"Do the model's assumptions hold?", "Which pattern of treatment effects fits best?"} <= set(
         shown(open_tab(app, "Checks"))

@@ -1,6 +1,6 @@
 from msm_core.analysis.settings import Settings
 from msm_core.simulation.examples import mrs_trial
-from tests.app.pages import checked, choose, open_page, shown, user_of
+from tests.app.pages import checked, choose, control, open_page, shown, user_of
 
 
 def on_part(part, table, **choices):
@@ -9,9 +9,9 @@ def on_part(part, table, **choices):
 
 def test_bands_and_cuts_can_be_set_and_bad_edges_are_refused():
     app = on_part("sliding", mrs_trial(300))
-    checked(app.text_input(key="choice:view.ordinal.sliding.edges").set_value("10").run())
+    checked(control(app.text_input, "view.ordinal.sliding.edges").set_value("10").run())
     choose(app, "view.ordinal.sliding.worst_good.1", "mRS 4 or better")
-    checked(app.text_input(key="choice:view.ordinal.sliding.edges").set_value("ten").run())
+    checked(control(app.text_input, "view.ordinal.sliding.edges").set_value("ten").run())
     assert "not applied" in app.error[0].value
     rows = shown(app)["Sliding dichotomy"].tables[0].rows.set_index("Band")
     assert set(rows.loc["nihss over 10", "Poor outcome"]) == {"mRS 5 or worse"}
@@ -20,5 +20,5 @@ def test_bands_and_cuts_can_be_set_and_bad_edges_are_refused():
 def test_without_arms_the_shift_is_that_of_a_covariate():
     app = on_part("shift", mrs_trial(300).drop(columns="arm"), covariates=("nihss",))
     assert "higher for each unit of “nihss”" in shown(app)["The shift across the whole scale"].lead
-    checked(app.toggle(key="choice:ordinal alive_unknown").set_value(True).run())
+    checked(control(app.toggle, "ordinal alive_unknown").set_value(True).run())
     assert user_of(app).settings["upload"].multistate.alive_unknown

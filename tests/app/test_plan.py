@@ -5,7 +5,7 @@ import pandas as pd
 from app import session
 from msm_core.analysis.planning_choices import BASE_CASE, PlanningChoices
 from msm_core.analysis.settings import Settings
-from tests.app.pages import checked, open_page, shown, user_of
+from tests.app.pages import checked, control, open_page, shown, user_of
 
 QUICK = BASE_CASE.but(every=30, replicates=100, analyses=("logistic",))
 NOT_A_TRIAL = pd.DataFrame({"colour": ["red", "blue"], "size": [1, 2]})
@@ -41,7 +41,7 @@ def test_it_works_without_usable_data_and_replaces_an_upload_only_after_saying_s
 
 def test_an_impossible_entry_is_refused_and_the_fitted_model_fills_the_design():
     app = open_plan(question="misgrading")
-    checked(app.number_input(key="choice:view.planning.rate 1").set_value(-0.1).run())
+    checked(control(app.number_input, "view.planning.rate 1").set_value(-0.1).run())
     assert "rates" in app.error[0].value
     assert planning(app).trial == BASE_CASE
 

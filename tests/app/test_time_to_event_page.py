@@ -2,16 +2,16 @@ import pytest
 
 from msm_core.analysis.settings import Settings
 from msm_core.simulation.examples import mrs_trial, skin_trial
-from tests.app.pages import checked, choose, open_page, shown, user_of
+from tests.app.pages import checked, choose, control, open_page, shown, user_of
 from tests.trials import simulate_panel
 
-PART = "choice:view.survival.part"
+PART = "view.survival.part"
 
 
 def visit_every_part(app):
-    parts = app.radio(key=PART).options
+    parts = control(app.radio, PART).options
     for part in parts[1:]:
-        checked(app.radio(key=PART).set_value(part).run())
+        checked(control(app.radio, PART).set_value(part).run())
     return parts
 
 
@@ -30,11 +30,11 @@ def test_every_part_draws_on_a_skin_trial_and_follows_the_endpoint():
     assert not [title for title in sections if title.startswith("Patient P")]
     sections["Time to developing a new Category 1+ ulcer"].figures[0].chart.to_dict(validate=True)
 
-    assert app.selectbox(key="choice:endpoint.device_confirmed").value == "device_confirmed"
+    assert control(app.selectbox, "endpoint.device_confirmed").value == "device_confirmed"
     assert "confirmed device-related ulcer" in sections["Time to developing a new Category 1+ ulcer"].warnings[0]
     choose(app, "endpoint.per_protocol", "per_protocol")
-    checked(app.toggle(key="choice:endpoint.treatment_phase").set_value(True).run())
-    checked(app.multiselect(key="choice:endpoint.regraded").select("dressing → Category 2").run())
+    checked(control(app.toggle, "endpoint.treatment_phase").set_value(True).run())
+    checked(control(app.multiselect, "endpoint.regraded").select("dressing → Category 2").run())
     settings = user_of(app).settings["upload"]
     assert (settings.endpoint.per_protocol, settings.endpoint.treatment_phase) == ("per_protocol", True)
     assert settings.endpoint.regraded == (("dressing", "2"),)
@@ -52,5 +52,5 @@ def test_other_scales_with_stale_choices(table, parts):
     stale = Settings().at("view.survival.part", "sites").at("view.survival.horizon", 1e4)
     app = open_page("time_to_event.py", table=table, settings=stale)
     assert len(visit_every_part(app)) == parts
-    assert "choice:endpoint.ulcer" not in [box.key for box in app.selectbox]
+    assert "Endpoint for logistic and Cox" not in [box.label for box in app.selectbox]
     assert "Nothing competes" in shown(app)["Cumulative incidence, with competing exits"].lead

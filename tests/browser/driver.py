@@ -91,14 +91,19 @@ class Dashboard:
         """Wait until the script has finished and stays finished."""
         idle = self.page.locator('[data-testid="stApp"][data-test-script-state="notRunning"]')
         for _ in range(2):
-            self.page.wait_for_timeout(250)
+            # The page's own timer waits behind its work, so a slow machine gets longer.
+            self.page.evaluate("new Promise(done => setTimeout(() => requestAnimationFrame(done), 250))")
             idle.wait_for()
         return self
 
     def upload(self, path):
-        self.page.get_by_test_id("stSidebar").locator("input[type=file]").first.set_input_files(path)
-        self.page.wait_for_timeout(500)
-        return self.settle()
+        return self.send_file(path).settle()
+
+    def send_file(self, path):
+        """Returns as soon as the server has the file, and so before it has read it."""
+        with self.page.expect_response(lambda response: response.request.method == "PUT"):
+            self.page.get_by_test_id("stSidebar").locator("input[type=file]").first.set_input_files(path)
+        return self
 
     def select(self, label, option):
         self.open_list(label, option).click()

@@ -4,7 +4,7 @@ import pytest
 from app import jobs
 from msm_core.analysis.settings import Settings
 from msm_core.simulation.examples import mrs_trial, skin_trial
-from tests.app.pages import checked, open_page, shown, user_of
+from tests.app.pages import checked, control, open_page, shown, user_of
 from tests.sensitivity.simulated import long_table, true_paths, with_dropout
 
 PATH = "view.sensitivity"
@@ -31,7 +31,7 @@ def custom_trial():
 
 
 def enter(widgets, name, value):
-    return checked(widgets(key=f"choice:{PATH}.{name}").set_value(value).run())
+    return checked(control(widgets, f"{PATH}.{name}").set_value(value).run())
 
 
 @pytest.mark.parametrize(
