@@ -49,6 +49,12 @@ DESCRIPTIONS = {
         "6": r"dead|death|died|deceased",
     },
 }
+QUALIFIERS = re.compile(
+    r"\d|\?|\b(or|to|healed|resolved|previous(ly)?|old|was|suspect(ed)?|query|possibl[ey]|probabl[ey]|unconfirmed"
+    r"|pre.?(stroke|morbid))\b"
+)
+"""After a code, these say that it may not be the grade at this visit."""
+UNHARMED_SKIN = re.compile(r"(no|not|none|nil)\b.*|(skin )?intact( skin)?")
 LADDER = (
     r"none|no|absent|normal|healthy|well",
     r"very mild|minimal",
@@ -86,8 +92,10 @@ def grade_of(text: str, kind: ScaleKind) -> str | None:
     if first and second:
         return first if first == second else None
     # A spreadsheet turns the range 3-4 into the date 3-Apr.
-    doubtful = re.search(r"\d|\b(or|to)\b|\?", pair[2]) or any(month.startswith(pair[2]) for month in MONTHS)
-    return None if doubtful or is_missing(pair[2]) else first
+    doubtful = QUALIFIERS.search(pair[2]) or any(month.startswith(pair[2]) for month in MONTHS)
+    # Codes that count from 1 are not categories: `1 - No ulcer`.
+    contradicted = kind == "skin" and first not in ("0", "A") and UNHARMED_SKIN.fullmatch(pair[2])
+    return None if doubtful or contradicted or is_missing(pair[2]) else first
 
 
 def _single_grade(text: str, kind: ScaleKind) -> str | None:
