@@ -81,8 +81,10 @@ class Dashboard:
     def go_to(self, title):
         """Change page within the session, as a click on the menu does."""
         link = self.page.get_by_role("link", name=title, exact=True).locator("visible=true")
+        more = self.page.get_by_role("button", name=re.compile(r"\d+ more"))
+        link.or_(more).first.wait_for()
         if not link.count():
-            self.page.get_by_role("button", name=re.compile(r"\d+ more")).click()
+            more.click()
             link = self.page.get_by_role("menuitem", name=title, exact=True)
         link.first.click()
         return self.settle()
@@ -101,8 +103,10 @@ class Dashboard:
 
     def send_file(self, path):
         """Returns as soon as the server has the file, and so before it has read it."""
+        # By its label, since uploaders appear in no fixed order.
+        uploader = self.page.get_by_test_id("stFileUploader").filter(has_text="Or upload your own")
         with self.page.expect_response(lambda response: response.request.method == "PUT"):
-            self.page.get_by_test_id("stSidebar").locator("input[type=file]").first.set_input_files(path)
+            uploader.locator("input[type=file]").set_input_files(path)
         return self
 
     def select(self, label, option):

@@ -13,11 +13,12 @@ def test_a_stronger_hazard_ratio_lowers_the_sample_size(dashboard):
     def patients():
         return int(re.search(r"needs about ([\d,]+)", finding.inner_text())[1].replace(",", ""))
 
-    before = patients()
+    before, sentence = patients(), finding.inner_text()
     ratio = dashboard.main.get_by_role("spinbutton", name="Altered → Category 1", exact=True)
     ratio.fill("0.5")
     ratio.press("Enter")
     expect(dashboard.main).to_contain_text("Your hazard ratios differ")
+    expect(finding).not_to_have_text(sentence)
     assert 550 < before < 700
     assert patients() < 0.7 * before
     dashboard.assert_no_failure()

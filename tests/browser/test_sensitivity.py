@@ -19,6 +19,7 @@ def test_run_the_grid_and_apply_a_row(dashboard, tmp_path):
 
     rows = dashboard.main.get_by_test_id("stDataFrame").last
     rows.scroll_into_view_if_needed()
+    rows.locator("canvas").first.wait_for()
     dashboard.settle()
     rows.click(position={"x": 16, "y": ROW_HEIGHT * 6.5}, delay=100)  # The sixth: assume the worst, adjusted.
     expect(dashboard.main).to_contain_text("Adjusted for age, diabetes.")

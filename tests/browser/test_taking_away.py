@@ -44,9 +44,10 @@ def test_users_text_appears_literally_on_every_page(dashboard, tmp_path):
     def visible():
         return dashboard.main.inner_text().replace("\u2060", "")
 
+    for state in STATES:
+        expect(dashboard.main.locator("svg").get_by_text(state, exact=True).first).to_be_attached()
     for text in (CONTROL, TREATED, "a_*b*_[c].csv", *STATES):
         assert text in visible()
-    assert set(STATES) <= set(dashboard.main.locator("svg text").all_text_contents())
     for _, title, _ in PAGES:
         dashboard.go_to(title).assert_no_failure()
         assert dashboard.page.locator("[data-testid=stApp] :is(b, u, .katex, a[href=b], img[src=x])").count() == 0, (
