@@ -11,12 +11,11 @@ from msm_core.errors import FitError
 from msm_core.inference.maximise import differenced_information
 from msm_core.inference.quadrature import normal_grid, posterior_weights
 from msm_core.markov.chains import SMALLEST, ForwardBackward, build_chains
-from msm_core.markov.model import Model
+from msm_core.markov.model import Model, limited_rates
 from msm_core.markov.observations import Observations
 from msm_core.markov.propagator import Propagator
 from msm_core.markov.recording import Kind
 
-FASTEST_LOG_RATE = 18.0
 FIRST_NODES = 25
 ROUNDING_RISK = 1e8
 """Past this sum of 1 / probability, the eigendecomposition's rounding would show in the log-likelihood."""
@@ -32,6 +31,7 @@ class _Pass:
     sweep: ForwardBackward
     chain_weights: Floats
     node_posterior: Floats | None
+    rate_slopes: Floats | None
 
 
 class Likelihood:
@@ -150,7 +150,7 @@ class Likelihood:
         model, chains = self.model, self.chains
         if not np.abs(point).max() < 200:
             return None
-        rates = np.exp(np.minimum(log_rates, FASTEST_LOG_RATE))
+        rates, slopes = limited_rates(log_rates)
         propagator = Propagator(model.structure, rates, chains.segments, careful)
         table = model.recording.table(point[model.recording_part]) if self.fixed_table is None else self.fixed_table
         weights = table.take(chains.code, axis=1)
@@ -167,7 +167,7 @@ class Likelihood:
         risk = chain_weights[chains.chain] @ (1 / np.maximum(sweep.scale, 1e-200))
         if risk > ROUNDING_RISK and not careful:
             return self._forward(point, log_rates, careful=True)
-        return _Pass(float(loglik), propagator, sweep, chain_weights, posterior) if risk < 1e150 else None
+        return _Pass(float(loglik), propagator, sweep, chain_weights, posterior, slopes) if risk < 1e150 else None
 
     def _rate_gradient(self, done: _Pass) -> Floats:
         """(rate patterns, moves) with respect to the log rates."""
@@ -178,7 +178,7 @@ class Likelihood:
         gradient = done.propagator.pullback(weights.reshape(size, size, -1))
         if len(self.exact):
             gradient += sum_by(self.step_pattern[self.exact], self._entry_gradients(sweep), len(gradient))
-        return gradient
+        return gradient if done.rate_slopes is None else gradient * done.rate_slopes
 
     def _entry_gradients(self, sweep: ForwardBackward) -> Floats:
         """(exact steps, moves) the chance that each move was the one that made the dated entry."""
@@ -195,6 +195,8 @@ class Likelihood:
         by_move = done.propagator.pullback_steps(sweep.before, sweep.after, chains.segment)
         if len(self.exact):
             by_move[self.exact] += self._entry_gradients(sweep)
+        if done.rate_slopes is not None:
+            by_move *= done.rate_slopes[self.step_pattern]
         design = self.rate_design[self.step_pattern % len(self.rate_design)]
         parts = [(design[:, :, None] * by_move[:, None]).reshape(len(design), -1) @ model.expansion]
         if model.recording.count:

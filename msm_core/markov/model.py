@@ -15,6 +15,19 @@ from msm_core.phrases import move_name, quoted
 
 NO_EFFECT = -1
 PREDICTION_NODES = 21
+INSTANT_LOG_RATE, FASTEST_LOG_RATE = 12.0, 16.0
+
+
+def limited_rates(log_rates: Floats) -> tuple[Floats, Floats | None]:
+    """Rates, which level off once they are as good as instant; and, if any does, the slopes of their logs.
+
+    Sparse data can send a rate to infinity, where rounding swamps the likelihood. A sharp limit would stall the search.
+    """
+    if log_rates.max(initial=0) <= INSTANT_LOG_RATE:
+        return np.exp(log_rates), None
+    room = FASTEST_LOG_RATE - INSTANT_LOG_RATE
+    excess = np.tanh(np.maximum(log_rates - INSTANT_LOG_RATE, 0) / room)
+    return np.exp(np.minimum(log_rates, INSTANT_LOG_RATE) + room * excess), 1 - excess**2
 
 
 class Model:
@@ -88,7 +101,7 @@ class Model:
     def rates(self, point: Floats, covariates: Floats) -> Floats:
         """(patterns, periods, moves) per unit of the user's time, at a frailty of one."""
         log_rates = self.rate_design(covariates) @ self.coefficients(point)
-        return np.exp(np.minimum(log_rates, 30)).reshape(len(covariates), self.periods, -1) / self.time_scale
+        return limited_rates(log_rates)[0].reshape(len(covariates), self.periods, -1) / self.time_scale
 
     def frailties(self, point: Floats) -> tuple[Floats, Floats]:
         """Multipliers of all rates, and the weights that average a prediction over patients."""

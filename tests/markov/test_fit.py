@@ -8,14 +8,17 @@ from numpy.testing import assert_allclose
 from scipy.linalg import expm
 
 from msm_core import FitError, InputError, fit_msm
+from msm_core.analysis.comparison import fit_multistate
 from msm_core.inference.maximise import differenced_information
 from msm_core.markov.likelihood import Likelihood
+from msm_core.markov.model import INSTANT_LOG_RATE
 from msm_core.markov.prevalence import prevalence
 from msm_core.markov.structure import Structure
+from msm_core.simulation.examples import mrs_trial
 from tests.markov.fits import R, fit, reference_fit
 from tests.reference import stored
 from tests.reference.multistate_cases import CASES, NEIGHBOUR_ERRORS
-from tests.trials import FORWARD, ILLNESS_DEATH, simulate_panel
+from tests.trials import FORWARD, ILLNESS_DEATH, simulate_panel, study_of
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -71,6 +74,28 @@ def test_gradient_scores_and_information_match_finite_differences(name):
     assert_allclose(likelihood.cluster_scores(point).sum(axis=0), slopes, rtol=1e-5, atol=1e-5)
     brute_force = differenced_information(lambda at: likelihood(at)[1], point, central=True)
     assert_allclose(likelihood.information(point), brute_force, rtol=1e-3, atol=5e-3)
+
+
+def test_the_gradient_holds_where_two_competing_rates_level_off():
+    ends = pd.DataFrame({"unit": np.arange(30), "day": 1, "state": np.repeat([1, 3, 4], 10)})
+    visits = pd.concat([ends.assign(day=0, state=1), ends])
+    engine = fit_msm(visits, subject="unit", time="day", state="state", transitions=[(1, 2), (2, 3), (2, 4)])._engine
+    likelihood, point = Likelihood(engine.model, engine.observations), engine.point.copy()
+    point[[1, 2]] = INSTANT_LOG_RATE + 1, INSTANT_LOG_RATE + 3
+    slopes = [(likelihood(point + step)[0] - likelihood(point - step)[0]) / 2e-3 for step in 1e-3 * np.eye(len(point))]
+    assert min(np.abs(slopes[1:])) > 0.1
+    assert_allclose(likelihood(point)[1], slopes, rtol=1e-3, atol=1e-4)
+    assert_allclose(likelihood.cluster_scores(point).sum(axis=0), slopes, rtol=1e-3, atol=1e-4)
+
+
+@pytest.mark.parametrize(("patients", "seed"), [(8, 16), (15, 4), (15, 11), (30, 2), (60, 24)])
+def test_a_tiny_trial_whose_rates_run_off_to_infinity_settles_and_says_so(patients, seed):
+    result = fit_multistate(study_of(mrs_trial(patients, seed)), "patient")
+    estimates = result.tidy()["estimate"]
+    assert result.converged
+    assert estimates.isna().any()
+    assert not (estimates.abs() > 7).any()
+    assert "too quick" in " ".join(result.notes)
 
 
 @pytest.mark.parametrize("name", ["two covariates", "misclassified", "informative"])
