@@ -18,11 +18,8 @@ class Choices(BaseModel):
         try:
             return cls(**values)
         except ValidationError as error:
-            problems = (
-                f"{'.'.join(map(str, problem['loc']))}: {problem['msg'].removeprefix('Value error, ')}".lstrip(": ")
-                for problem in error.errors()[:3]
-            )
-            raise InputError("; ".join(problems)) from None
+            problems = (_sentence(problem["loc"], problem["msg"]) for problem in error.errors()[:3])
+            raise InputError(" ".join(problems)) from None
 
     def but(self, **changes: Any) -> Self:
         """A validated copy with some choices changed."""
@@ -32,3 +29,12 @@ class Choices(BaseModel):
         """A validated copy with one nested choice changed, as in `settings.at("missing.rule", "key")`."""
         name, _, rest = path.partition(".")
         return self.but(**{name: getattr(self, name).at(rest, value) if rest else value})
+
+
+def _sentence(place: tuple[int | str, ...], message: str) -> str:
+    """Pydantic's complaint, with the choice as its subject and its values counted from 1."""
+    name = "".join(f" (value {part + 1})" if isinstance(part, int) else f".{part}" for part in place).lstrip(". ")
+    message = message.removeprefix("Value error, ").removesuffix(".")
+    if name and message.startswith("Input should"):
+        return f"{name} {message.removeprefix('Input ')}."
+    return f"{name}: {message}.".removeprefix(": ")

@@ -11,14 +11,14 @@ from msm_core.simulation.power.scenario_file import build_design, read_scenarios
 @pytest.mark.parametrize(
     ("values", "words"),
     [
-        ({"rates": (0.05, -0.05, 0.03)}, "rates.*greater than 0"),
+        ({"rates": (0.05, -0.05, 0.03)}, r"^rates \(value 2\) should be greater than 0\.$"),
         ({"rates": (0.05, float("nan"), 0.03)}, "rates.*finite"),
         ({"rates": (1e9, 1, 1)}, "rates.*too quick"),
         ({"start": (0.2, 0.2, 0.2)}, "start must sum to 1"),
         ({"start": (0.5, 0, 0, 0.5)}, "start puts patients in State 4"),
         ({"hazard_ratios": (0.5, 0.5)}, "hazard_ratios has 2 values for 3 moves"),
         ({"replicates": 10**7}, "replicates.*1000000"),
-        ({"n": 10**6}, "n: .*100000"),
+        ({"n": 10**6}, "^n should .*100000"),
         ({"n": 10, "allocation": 10}, "allocation"),
         ({"every": 1e-9}, "1,000 visits"),
         ({"every": 90}, "every .* longer than follow_up"),
