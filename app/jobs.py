@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Hashable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Generic, TypeVar
 
 import streamlit as st
@@ -60,9 +60,8 @@ def in_background(
                 return None
             place.empty()
         job = jobs[name] = Job(key, work if session.upload() else _shared((name, key), work))
-    try:
-        job.future.exception(timeout=QUICK_SECONDS)
-    except TimeoutError:
+    # The user's next click can cancel the job during this wait.
+    if not wait([job.future], QUICK_SECONDS).done or job.cancelled:
         _watch(name, job)
         return None
     return job.future.result()
