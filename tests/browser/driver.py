@@ -117,7 +117,10 @@ class Dashboard:
     def open_list(self, label, option):
         """Open a drop-down list and return one of its options, not yet clicked."""
         widgets = self.page.locator('[data-testid="stSelectbox"], [data-testid="stMultiSelect"]')
-        widgets.filter(has=self.page.get_by_text(label, exact=True)).first.locator("input").click()
+        box = widgets.filter(has=self.page.get_by_text(label, exact=True)).first.locator("input")
+        box.scroll_into_view_if_needed()
+        self.page.evaluate("new Promise(requestAnimationFrame)")  # Scrolling closes an open list.
+        box.click()
         choice = self.page.get_by_role("option", name=option, exact=True)
         choice.wait_for()
         return choice
