@@ -2,7 +2,7 @@
 
 Streamlit's own callbacks fail a quick user in two ways. The next click stops a callback half way, and it is never
 called again. And a browser that is behind sends back a widget's old value, which passes for a new choice.
-So requests wait here until they have been carried out, and the server never writes to a widget: it replaces it.
+So requests wait here until they have been carried out, and a widget on show is replaced, never written to.
 """
 
 import math

@@ -1,6 +1,7 @@
 """Running a question's simulations, and taking a design away."""
 
 from collections.abc import Callable, Hashable, Mapping
+from functools import partial
 from typing import Any, TypeVar
 
 import streamlit as st
@@ -9,7 +10,6 @@ from app import display, jobs, session
 from app.navigation import PAGES, PAGES_FOLDER
 from msm_core.analysis.planning.one_trial import FILE_NAME, trial_file, trial_settings
 from msm_core.output.tables import csv_text
-from msm_core.progress import Progress
 from msm_core.simulation.power.designs import Design, TrialDesign
 from msm_core.simulation.power.scenario_file import scenario_json
 
@@ -21,14 +21,10 @@ def simulated(work: Callable[..., Result], *arguments: Hashable, button: str | N
     """`work(*arguments, progress)`, once it has run in the background. A user has one run at a time."""
     finished: dict[Hashable, Any] = st.session_state.setdefault("planning results", {})
     key = (work.__name__, arguments)
-
-    def run(progress: Progress) -> Result:
-        return work(*arguments, progress)
-
     if key in finished:
         jobs.abandon("planning")
         return finished[key]
-    result = jobs.in_background("planning", key, run, button=button, help="Start the simulation.")
+    result = jobs.in_background("planning", key, partial(work, *arguments), button=button, help="Start the simulation.")
     if result is not None:
         finished[key] = result
         if len(finished) > REMEMBERED:

@@ -30,7 +30,7 @@ def draw(study: Study) -> None:
     with st.expander("The second assessor", expanded=not second_column(study.trial, chosen)):
         _assessor_controls(study)
     with display.guarded():
-        if agreement := assessor_agreement(study, chosen):
+        if agreement := session.cached(("assessors", chosen), lambda: assessor_agreement(study, chosen)):
             display.section(("agreement", chosen), lambda: agreement_section(study, chosen, agreement))
     with st.expander("Which errors the model allows"):
         _model_controls(study, has_assessors)

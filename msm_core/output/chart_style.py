@@ -3,7 +3,7 @@
 A user's text only ever appears as a value or a title, never as a field name or in an expression.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
 import altair as alt
@@ -38,6 +38,10 @@ def state_colours(count: int) -> list[str]:
     anchors, places = np.array(BEST_TO_WORST), np.linspace(0, len(BEST_TO_WORST) - 1, count)
     channels = [np.interp(places, np.arange(len(anchors)), channel).round().astype(int) for channel in anchors.T]
     return [f"#{red:02x}{green:02x}{blue:02x}" for red, green, blue in zip(*channels, strict=True)]
+
+
+def series_legend(names: Iterable[str]) -> tuple[tuple[str, str], ...]:
+    return tuple(zip(names, SERIES, strict=False))
 
 
 def colour_by(field: str, names: Sequence[str], colours: Sequence[str], legend: bool = True) -> alt.Color:

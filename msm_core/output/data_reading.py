@@ -4,7 +4,6 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from msm_core.arrays import run_starts
 from msm_core.output.chart_style import NEUTRAL, colour_by, state_colours
 from msm_core.output.section import Figure, Section, Table
 from msm_core.panel.audit import LIST_COLUMNS
@@ -18,13 +17,12 @@ MISSING = "(missing)"
 
 def reading_section(trial: Trial) -> Section:
     grades = trial.grades
-    visits = (run_starts(grades["patient"].to_numpy()) | run_starts(grades["time"].to_numpy())).sum()
     sites = f" of {counted(len(trial.sites), 'skin site')}" if len(trial.sites) > 1 else ""
     span = f"{trial.time_unit} {grades['time'].min():.4g} to {grades['time'].max():.4g}"
     return Section(
         title="How was the file read?",
-        lead=f"Read {counted(len(trial.ids), 'patient')} with {counted(visits, 'visit')}{sites}, from {span}. "
-        f"Outcome: {SCALE_NAMES[trial.scale.kind]}.",
+        lead=f"Read {counted(len(trial.ids), 'patient')} with {counted(trial.visit_count, 'visit')}{sites}, "
+        f"from {span}. Outcome: {SCALE_NAMES[trial.scale.kind]}.",
         figures=(Figure("How often each grade was read", _grade_counts(trial)),),
         points=tuple(trial.audit.notes),
         method="The format, the columns' roles and the scale were detected from the file's content unless they were "

@@ -42,6 +42,10 @@ class Trial:
     """The same in detail, with the checks on the data."""
 
     @property
+    def visit_count(self) -> int:
+        return int((run_starts(self.grades["patient"].to_numpy()) | run_starts(self.grades["time"].to_numpy())).sum())
+
+    @property
     def days_per_unit(self) -> float:
         return DAYS_PER_UNIT[self.time_unit]
 

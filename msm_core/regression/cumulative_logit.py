@@ -72,6 +72,11 @@ def fit_cumulative_logit(
     )
 
 
+def share_between_clusters(variance: float) -> float:
+    """A random intercept's share of the variance on the latent logistic scale."""
+    return variance / (variance + np.pi**2 / 3)
+
+
 def _maximise_mixed(mixed: "RandomInterceptLikelihood", point: Floats) -> tuple[Optimum, bool]:
     for nodes, finer in itertools.pairwise(NODE_COUNTS):
         mixed.nodes = nodes

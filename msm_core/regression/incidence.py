@@ -107,11 +107,11 @@ def log_rank(time: Floats, event: Bools, group: Ints) -> ChiSquared:
     return ChiSquared(float(result.test_statistic), int(result.degrees_of_freedom))
 
 
-def pearson_test(event: Bools, group: Ints) -> tuple[ChiSquared, float]:
-    """Of equal shares with the event, without a continuity correction; and the smallest expected count."""
+def pearson_test(outcome: Bools | Ints, group: Ints) -> tuple[ChiSquared, float]:
+    """Of equal shares of each outcome, without a continuity correction; and the smallest expected count."""
     from scipy.stats import chi2_contingency
 
-    table = pd.crosstab(group, event).to_numpy()
+    table = pd.crosstab(group, outcome).to_numpy()
     if min(table.shape) < 2:
         return ChiSquared(), 0.0
     result = chi2_contingency(table, correction=False)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import chdtrc
 
 from msm_core.analysis.ordinal.scores import Scores
 from msm_core.analysis.ordinal_choices import TrajectoryChoices
@@ -94,11 +93,3 @@ def fit_trajectories(scores: Scores, choices: TrajectoryChoices, progress: Progr
             "recovery too."
         )
     return Trajectories(replace(scores, warnings=tuple(warnings)), choices, fits)
-
-
-def make_up_p(counts: Ints) -> float:
-    """Pearson's test that the arms have the same mix of classes."""
-    counts = counts[counts.any(axis=1)][:, counts.any(axis=0)]
-    degrees = (counts.shape[0] - 1) * (counts.shape[1] - 1)
-    expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
-    return float(chdtrc(degrees, ((counts - expected) ** 2 / expected).sum())) if degrees else np.nan

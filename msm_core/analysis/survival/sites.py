@@ -11,9 +11,8 @@ from msm_core.analysis.survival.follow_up import fit_cox_on, model_frame, term_e
 from msm_core.errors import FitError
 from msm_core.inference.result import Fit
 from msm_core.inference.testing import likelihood_ratio_p
+from msm_core.regression.cumulative_logit import share_between_clusters
 from msm_core.regression.logistic import fit_logistic
-
-LOGISTIC_VARIANCE = np.pi**2 / 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +30,7 @@ class SiteEffects:
     def share_between_patients(self) -> float:
         """Of the variance on the logistic model's latent scale."""
         variance = self.logistic.variance if self.logistic else None
-        return np.nan if variance is None else variance / (variance + LOGISTIC_VARIANCE)
+        return np.nan if variance is None else share_between_clusters(variance)
 
 
 def site_effects(study: Study) -> SiteEffects:

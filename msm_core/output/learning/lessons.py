@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from msm_core.analysis import lessons as experiments
-from msm_core.output.chart_style import NEUTRAL, SERIES, TREATED
+from msm_core.output.chart_style import NEUTRAL, SERIES, TREATED, series_legend
 from msm_core.output.learning.charts import TRUTH, against_truth, many_intervals, paths_with_visits, with_true_line
 from msm_core.output.prevalence import prevalence_chart
 from msm_core.output.section import Figure, Section
@@ -33,7 +33,7 @@ class Lesson:
 
 
 def _methods_key(methods: Any) -> tuple[tuple[str, str], ...]:
-    return (*zip(methods.unique(), SERIES, strict=False), TRUTH_KEY)
+    return (*series_legend(methods.unique()), TRUTH_KEY)
 
 
 @cache

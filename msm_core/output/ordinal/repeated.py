@@ -12,8 +12,8 @@ from msm_core.output.chart_style import Chart, arm_colour, arm_colours, time_tit
 from msm_core.output.ordinal.pieces import ForestRow, accounting, death_method, odds_forest, odds_table
 from msm_core.output.section import Figure, Section, Table
 from msm_core.phrases import counted, number, p_text, percent
+from msm_core.regression.cumulative_logit import share_between_clusters
 
-LOGISTIC_VARIANCE = np.pi**2 / 3
 FEWEST_JUDGED = 30
 MOST_ROWS = 26
 
@@ -23,7 +23,7 @@ def repeated_section(repeated: Repeated) -> Section:
     outcome = f"“{fit.categories[-1]}”" if choices.model == "binary" else "a worse state"
     lead, rows, points = (_between_arms if study.arms else _over_time)(repeated, outcome)
     if fit.variance:
-        share = fit.variance / (fit.variance + LOGISTIC_VARIANCE)
+        share = share_between_clusters(fit.variance)
         points.append(
             f"Lasting differences between patients make up {share:.0%} of the variation "
             f"(random-intercept standard deviation {number(np.sqrt(fit.variance))})."

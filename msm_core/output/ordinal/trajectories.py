@@ -6,12 +6,13 @@ import pandas as pd
 
 from msm_core.analysis.findings import ALPHA
 from msm_core.analysis.ordinal.scores import Scores
-from msm_core.analysis.ordinal.trajectories import SUGGESTION_RULE, Trajectories, drawback, make_up_p
+from msm_core.analysis.ordinal.trajectories import SUGGESTION_RULE, Trajectories, drawback
 from msm_core.errors import FitError
 from msm_core.output.chart_style import NEUTRAL, SERIES, Chart, colour_by, time_title
 from msm_core.output.ordinal.pieces import accounting, death_method, stacked_bars
 from msm_core.output.section import Figure, Section, Table
 from msm_core.phrases import counted, distinct_names, number, p_text
+from msm_core.regression.incidence import pearson_test
 from msm_core.regression.latent_classes import BootstrapTest, LatentClassFit
 
 
@@ -46,7 +47,7 @@ def trajectories_section(found: Trajectories, classes: int | None) -> Section:
     overlap = pd.DataFrame(fit.mean_posteriors().round(3), pd.Index(names, name="Assigned to"), names).reset_index()
     lines = fit.tidy().iloc[:, :3].set_axis(["Term", "Estimate", "Standard error"], axis=1)
     points = ["Classes summarise the paths seen. They are not proof of distinct kinds of patient."]
-    if len(arms) > 1 and np.isfinite(p_value := make_up_p(by_arm)):
+    if len(arms) > 1 and np.isfinite(p_value := pearson_test(fit.assigned, scores.group)[0].p_value):
         mix = "differs" if p_value < ALPHA else "does not clearly differ"
         points.append(
             f"The mix of classes {mix} between the arms ({p_text(p_value)}). This is exploratory: it treats each "

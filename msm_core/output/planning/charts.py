@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import altair as alt
 import pandas as pd
 
-from msm_core.output.chart_style import NEUTRAL, SERIES, Chart, colour_by
+from msm_core.output.chart_style import NEUTRAL, Chart, colour_by, series_legend
 from msm_core.output.planning.wording import ANALYSIS_NAMES, named
 
 
 def analysis_legend(table: pd.DataFrame) -> tuple[tuple[str, str], ...]:
-    return tuple(zip((ANALYSIS_NAMES[name] for name in table["analysis"].unique()), SERIES, strict=False))
+    return series_legend(ANALYSIS_NAMES[name] for name in table["analysis"].unique())
 
 
 def legend_colour(field: str, legend: Sequence[tuple[str, str]]) -> alt.Color:

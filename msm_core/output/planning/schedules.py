@@ -3,7 +3,7 @@
 import altair as alt
 import pandas as pd
 
-from msm_core.output.chart_style import SERIES, Chart
+from msm_core.output.chart_style import Chart, series_legend
 from msm_core.output.planning.charts import legend_colour, power_axis
 from msm_core.output.planning.wording import (
     ANALYSIS_NAMES,
@@ -26,7 +26,7 @@ def schedule_section(design: TrialDesign, table: pd.DataFrame, analysis: str) ->
     rows = table[table["analysis"] == analysis]
     low, high = power_band(rows["power"], rows["trials"])
     rows = rows.assign(low=low, high=high, visits=[every(gap, unit).capitalize() for gap in rows["every"]])
-    legend = tuple(zip(rows.sort_values("every")["visits"].unique(), SERIES, strict=False))
+    legend = series_legend(rows.sort_values("every")["visits"].unique())
     costs = pd.DataFrame(
         {
             f"{unit.capitalize()}s followed": rows["follow_up"],

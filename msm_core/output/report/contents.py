@@ -40,6 +40,10 @@ class DataFile:
     patient_content: bytes | None = None
     """A second file, of patient-level columns."""
 
+    @property
+    def title(self) -> str:
+        return self.name + (" (synthetic data)" if self.synthetic else "")
+
     def with_checksums(self) -> str:
         second = (
             ""
@@ -116,9 +120,9 @@ def _summary(study: Study, file: DataFile) -> Section:
     trial = study.trial
     time = trial.grades["time"]
     facts = {
-        "File": file.name + (" (synthetic data)" if file.synthetic else ""),
+        "File": file.title,
         "Patients": f"{len(trial.ids):,}",
-        "Visits": f"{len(trial.grades.drop_duplicates(['patient', 'time'])):,}",
+        "Visits": f"{trial.visit_count:,}",
         "Follow-up": f"{trial.time_unit} {time.min():g} to {time.max():g}",
         "Scale": SCALE_NAMES[trial.scale.kind],
         "Skin sites": ", ".join(trial.sites),

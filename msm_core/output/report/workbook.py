@@ -24,13 +24,12 @@ def workbook(report: Report) -> bytes:
         tables.append((report.file.name, Table(title, pd.DataFrame({title: sentences}))))
     names = [_sheet_name(number, table.title) for number, (_, table) in enumerate(tables, start=1)]
     contents = pd.DataFrame([(name, part, table.title) for name, (part, table) in zip(names, tables, strict=True)])
-    source = report.file.name + (" (synthetic data)" if report.file.synthetic else "")
 
     buffer = io.BytesIO()
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
         bold = book.add_format({"bold": True})
         index = Table("Contents", contents.set_axis(["Sheet", "Part", "Table"], axis=1))
-        for name, (part, table) in zip(["Contents", *names], [(source, index), *tables], strict=True):
+        for name, (part, table) in zip(["Contents", *names], [(report.file.title, index), *tables], strict=True):
             sheet = book.add_worksheet(name)
             _write_row(sheet, FIRST_ROW, table.rows.columns, bold)
             for row, values in enumerate(table.rows.itertuples(index=False, name=None), start=FIRST_ROW + 1):

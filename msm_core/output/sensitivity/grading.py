@@ -6,6 +6,7 @@ import pandas as pd
 from msm_core.analysis.sensitivity.grading import UNSEEN_ERROR, Correction, grading_level, second_column
 from msm_core.analysis.sensitivity_choices import GradingChoices
 from msm_core.analysis.study import Study
+from msm_core.output.chart_style import series_legend
 from msm_core.output.section import Figure, Section, Table
 from msm_core.output.sensitivity import pieces
 from msm_core.phrases import counted, move_name, percent, with_interval
@@ -78,7 +79,7 @@ def correction_section(study: Study, correction: Correction) -> Section:
     return Section(
         title="Allowing for grading error",
         lead=lead,
-        legend=pieces.series_legend([refit.name for refit in refits]),
+        legend=series_legend([refit.name for refit in refits]),
         figures=figures,
         caption="The corrected ratios are for moves between true states. Each row of the matrix is a true state, and "
         "shows how it gets recorded, with 95% intervals.",

@@ -10,6 +10,7 @@ from msm_core.analysis.sensitivity.imputation import Imputation
 from msm_core.analysis.sensitivity.selection import Selection
 from msm_core.analysis.study import Study
 from msm_core.arrays import run_starts
+from msm_core.output.chart_style import series_legend
 from msm_core.output.section import Figure, Section, Table
 from msm_core.output.sensitivity import pieces
 from msm_core.phrases import counted, first_few, number, percent
@@ -43,7 +44,7 @@ def selection_section(study: Study, selection: Selection) -> Section:
     return Section(
         title="If visits are missed because of the patient's state",
         lead=_selection_lead(selection),
-        legend=pieces.series_legend(names),
+        legend=series_legend(names),
         figures=(*figures, *_chance_figure(study, chances, names)),
         caption="Lines are 95% intervals. If sicker patients miss more visits, the chance of a missing visit rises "
         "from state to state, and ignoring those visits can mislead.",
@@ -84,7 +85,7 @@ def imputation_section(study: Study, imputation: Imputation) -> Section:
     return Section(
         title="Filling in the missing visits",
         lead=_imputation_lead(imputation),
-        legend=pieces.series_legend([SKIPPED, IMPUTED]),
+        legend=series_legend([SKIPPED, IMPUTED]),
         figures=pieces.ratio_figure("Ratios with and without multiple imputation", study, effects),
         caption="Imputation assumes that patients who missed a visit fared like similar patients who did not (missing "
         "at random). The tipping point drops that assumption.",

@@ -21,10 +21,6 @@ INK = "#11161c"
 """For text on a cell, whose pale fill is the same on light and dark pages."""
 
 
-def series_legend(names: Sequence[str]) -> tuple[tuple[str, str], ...]:
-    return tuple(zip(names, SERIES, strict=False))
-
-
 def effect_text(effect: Effect) -> str:
     return with_interval(effect.ratio, effect.conf_low, effect.conf_high)
 
