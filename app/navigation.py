@@ -17,8 +17,8 @@ PAGES = (
     ("time_to_event.py", "Time to event", "time-to-event"),
     ("ordinal.py", "Ordinal outcome", "ordinal-outcome"),
     ("sensitivity.py", "Sensitivity", "sensitivity"),
-    ("plan.py", "Plan a trial", "plan-a-trial"),
-    ("learn.py", "Learn", "learn"),
+    ("planning.py", "Plan a trial", "plan-a-trial"),
+    ("learning.py", "Learn", "learn"),
     ("report.py", "Report", "report"),
 )
 PAGE_STYLE = """

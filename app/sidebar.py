@@ -3,8 +3,9 @@
 import pandas as pd
 import streamlit as st
 
-from app import controls, endpoint_controls, inbox, session, source, state_editor
-from msm_core.analysis.comparison import cox_cluster
+from app import controls, inbox, session, source, state_editor
+from app.time_to_event import controls as endpoint_controls
+from msm_core.analysis.compare.models import cox_cluster
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
 from msm_core.errors import MsmExplorerError

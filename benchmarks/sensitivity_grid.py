@@ -4,12 +4,12 @@ from functools import partial
 
 from benchmarks.measuring import machine, median_seconds, verdict
 from msm_core import read_table
-from msm_core.analysis.comparison import fit_level
+from msm_core.analysis.compare.models import fit_level
 from msm_core.analysis.examples import EXAMPLES
+from msm_core.analysis.sensitivity.choices import GridChoices
 from msm_core.analysis.sensitivity.grid import Grid, plan_grid, run_grid
-from msm_core.analysis.sensitivity_choices import GridChoices
 from msm_core.analysis.study import Study
-from msm_core.panel.loading import build_trial
+from msm_core.trial.loading import build_trial
 
 MOST_ANALYSES, FEWEST_COMBINATIONS = 10, 18
 GRIDS = {

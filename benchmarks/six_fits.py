@@ -9,12 +9,12 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from benchmarks.measuring import machine, median_seconds, run_measured, run_r, verdict
-from msm_core.analysis.comparison import MODEL_TITLES, fit_model, model_sample
+from msm_core.analysis.compare.models import MODEL_TITLES, fit_model, model_sample
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
-from msm_core.panel.loading import build_trial
 from msm_core.reading.table import read_table
 from msm_core.simulation.examples import skin_trial
+from msm_core.trial.loading import build_trial
 from tests.browser.driver import Dashboard, chromium, running_server
 
 SWITCHES = (

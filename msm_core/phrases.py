@@ -60,3 +60,11 @@ def with_interval(estimate: float, low: float, high: float) -> str:
     if not all(map(math.isfinite, (estimate, low, high))):
         return NOT_ESTIMABLE
     return f"{number(estimate)} ({number(low)} to {number(high)})"
+
+
+def change(ratio: float) -> str:
+    """`38% lower`, `12% higher`, `2.4 times as high`."""
+    if ratio >= 2:
+        return f"{ratio:.1f} times as high"
+    points = round(100 * abs(ratio - 1))
+    return "about the same" if points == 0 else f"{points}% {'lower' if ratio < 1 else 'higher'}"

@@ -4,10 +4,11 @@ from functools import partial
 
 import streamlit as st
 
-from app import display, jobs, multistate_controls, session
-from msm_core.analysis.comparison import multistate_fit
-from msm_core.output.comparison import comparison_section
-from msm_core.output.prevalence import prevalence_section
+from app import display, jobs, session
+from app.multistate import controls as multistate_controls
+from msm_core.analysis.compare.models import multistate_fit
+from msm_core.output.compare.ratios import comparison_section
+from msm_core.output.multistate.prevalence import prevalence_section
 
 study = display.require_study()
 

@@ -4,13 +4,15 @@ from functools import partial
 
 import streamlit as st
 
-from app import controls, data_checks, display, reading_form, reading_questions, session, source
+from app import controls, display, session, source
+from app.data import checks as data_checks
+from app.data import reading_form, reading_questions
 from msm_core.errors import MsmExplorerError
-from msm_core.output.data_description import baseline_section, missing_section
-from msm_core.output.data_reading import PREVIEW_ROWS, checks_section, first_rows_as_read, reading_section
-from msm_core.output.data_summary import flow_section, moves_section, paths_section
-from msm_core.output.templates import TEMPLATES
-from msm_core.panel.audit import Question
+from msm_core.output.data.description import baseline_section, missing_section
+from msm_core.output.data.reading import PREVIEW_ROWS, checks_section, first_rows_as_read, reading_section
+from msm_core.output.data.summary import flow_section, moves_section, paths_section
+from msm_core.output.data.templates import TEMPLATES
+from msm_core.trial.audit import Question
 
 trial, question = None, None
 try:

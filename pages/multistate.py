@@ -5,15 +5,16 @@ from functools import partial
 
 import streamlit as st
 
-from app import controls, display, jobs, multistate_controls, session
-from msm_core.analysis.comparison import fit_model
-from msm_core.analysis.multistate import compares_arms
-from msm_core.analysis.multistate_questions import chosen_patient, prediction_window
+from app import controls, display, jobs, session
+from app.multistate import controls as multistate_controls
+from msm_core.analysis.compare.models import fit_model
+from msm_core.analysis.multistate.model import compares_arms
+from msm_core.analysis.multistate.questions import chosen_patient, prediction_window
 from msm_core.markov.result import MultiStateFit
 from msm_core.output.multistate import checks
 from msm_core.output.multistate.moves import occupancy_section, rates_section
 from msm_core.output.multistate.predictions import arm_difference_section, patient_section
-from msm_core.output.prevalence import prevalence_section
+from msm_core.output.multistate.prevalence import prevalence_section
 from msm_core.output.section import Section
 from msm_core.progress import Progress
 

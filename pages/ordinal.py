@@ -4,13 +4,14 @@ from functools import partial
 
 import streamlit as st
 
-from app import controls, display, jobs, ordinal_controls, session
+from app import controls, display, jobs, session
+from app.ordinal import controls as ordinal_controls
+from msm_core.analysis.ordinal.choices import OrdinalChoices, Part
 from msm_core.analysis.ordinal.repeated import compare_time_codings, fit_repeated
 from msm_core.analysis.ordinal.scores import Scores
 from msm_core.analysis.ordinal.shift import fit_shift
 from msm_core.analysis.ordinal.sliding import fit_sliding
 from msm_core.analysis.ordinal.trajectories import fit_trajectories
-from msm_core.analysis.ordinal_choices import OrdinalChoices, Part
 from msm_core.output.ordinal.distribution import distribution_section, flow_section
 from msm_core.output.ordinal.repeated import proportions_section, repeated_section, time_codings_section
 from msm_core.output.ordinal.shift import alternatives_section, shift_section, sliding_section

@@ -6,16 +6,16 @@ import numpy as np
 import streamlit as st
 
 from app import controls, display, jobs, session
-from msm_core.analysis.survival.follow_up import follow_up
-from msm_core.analysis.survival.subgroups import chosen_factors, possible_factors
-from msm_core.analysis.survival_choices import Part
-from msm_core.output.survival.competing import competing_section
-from msm_core.output.survival.curves import advice_section, kaplan_meier_section
-from msm_core.output.survival.hazards import hazards_section
-from msm_core.output.survival.patient import patient_section
-from msm_core.output.survival.restricted import restricted_mean_section
-from msm_core.output.survival.sites import sites_section
-from msm_core.output.survival.subgroups import subgroups_section
+from msm_core.analysis.time_to_event.choices import Part
+from msm_core.analysis.time_to_event.follow_up import follow_up
+from msm_core.analysis.time_to_event.subgroups import chosen_factors, possible_factors
+from msm_core.output.time_to_event.competing import competing_section
+from msm_core.output.time_to_event.curves import advice_section, kaplan_meier_section
+from msm_core.output.time_to_event.hazards import hazards_section
+from msm_core.output.time_to_event.patient import patient_section
+from msm_core.output.time_to_event.restricted import restricted_mean_section
+from msm_core.output.time_to_event.sites import sites_section
+from msm_core.output.time_to_event.subgroups import subgroups_section
 from msm_core.panel.endpoints import endpoint_table
 
 study = display.require_study()

@@ -1,4 +1,5 @@
 import ast
+import importlib
 from pathlib import Path
 
 import pytest
@@ -6,6 +7,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 LAYERS = [
     "reading",
+    "trial",
     "panel",
     "inference",
     "markov",
@@ -51,3 +53,41 @@ def test_a_folder_imports_only_from_those_above_it():
 @pytest.mark.parametrize("package", ["streamlit", "app", "pages"])
 def test_the_library_knows_nothing_of_the_dashboard(package):
     assert not [path for path in LIBRARY for module in imported_modules(path) if module.split(".")[0] == package]
+
+
+TOPICS = {"compare", "data", "multistate", "time_to_event", "ordinal", "sensitivity", "planning", "learning", "report"}
+
+
+def folders(parent):
+    return {path.parent.name for path in (ROOT / parent).glob("*/*.py")}
+
+
+def test_a_topic_has_one_name_everywhere():
+    assert {path.stem for path in (ROOT / "pages").glob("*.py")} == TOPICS
+    assert folders("tests") >= TOPICS
+    for parent in ("msm_core/analysis", "msm_core/output", "app"):
+        assert folders(parent) <= TOPICS
+        loose = [path.name for path in (ROOT / parent).glob("*_*.py") if path.stem.endswith(("_choices", "_controls"))]
+        assert not loose
+
+
+RELEASED = {
+    "analysis.examples": "EXAMPLES",
+    "analysis.sensitivity.grading": "correct_grading",
+    "analysis.sensitivity.grid": "plan_grid run_grid",
+    "analysis.sensitivity.imputation": "impute tipping_map",
+    "analysis.sensitivity.selection": "fit_selection_models",
+    "analysis.study": "Study",
+    "panel.loading": "build_trial",
+    "regression.agreement": "assess_agreement",
+    "regression.category_models": "fit_continuation_ratio fit_adjacent_category fit_multinomial",
+    "regression.dichotomies": "fit_every_cut fit_sliding_dichotomy",
+    "regression.latent_classes": "fit_latent_classes",
+    "regression.ordinal": "fit_ordinal fit_partial_odds",
+    "regression.simex": "fit_simex",
+}
+
+
+@pytest.mark.parametrize(("module", "names"), RELEASED.items())
+def test_an_import_that_a_released_manual_showed_still_works(module, names):
+    assert set(names.split()) <= set(dir(importlib.import_module(f"msm_core.{module}")))

@@ -10,8 +10,8 @@ from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
 from msm_core.arrays import draw_categories
 from msm_core.markov.structure import Structure
-from msm_core.panel.loading import build_trial
 from msm_core.simulation.paths import states_at
+from msm_core.trial.loading import build_trial
 
 FORWARD = {(1, 2): 0.10, (2, 3): 0.07, (3, 4): 0.05}
 ILLNESS_DEATH = {(1, 2): 0.10, (1, 4): 0.015, (2, 1): 0.08, (2, 3): 0.08, (3, 2): 0.05, (3, 4): 0.07}

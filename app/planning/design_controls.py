@@ -11,12 +11,12 @@ from app import controls, display, inbox, session
 from app.planning import fields
 from app.planning.fields import ROOT
 from msm_core.analysis.planning import editing
+from msm_core.analysis.planning.choices import PlanningChoices
 from msm_core.analysis.planning.starting_points import PRESETS, fitted_design
-from msm_core.analysis.planning_choices import PlanningChoices
 from msm_core.output.planning.wording import TEST_NAMES
-from msm_core.panel.roles import DAYS_PER_UNIT
 from msm_core.phrases import move_name
 from msm_core.simulation.power.designs import TrialDesign
+from msm_core.trial.roles import DAYS_PER_UNIT
 
 OWN = "My own design"
 

@@ -7,10 +7,9 @@ from typing import Any
 import streamlit as st
 
 from app import controls, session
-from msm_core.analysis.planning_choices import PlanningChoices
+from msm_core.analysis.planning.choices import PlanningChoices
 from msm_core.analysis.settings import Settings
-from msm_core.errors import InputError
-from msm_core.phrases import quoted
+from msm_core.typed_numbers import parse_numbers
 
 ROOT = "view.planning"
 Edit = Callable[[PlanningChoices, Any], PlanningChoices]
@@ -57,10 +56,7 @@ def numbers(label: str, path: str, values: Iterable[float], *, help: str, edit: 
     """A list, typed with commas. Emptying it gives None."""
 
     def parsed(planning: PlanningChoices, text: str) -> PlanningChoices:
-        try:
-            found = tuple(map(float, text.replace(",", " ").split())) or None
-        except ValueError:
-            raise InputError(f"{quoted(text)} is not a list of numbers. Write it like 7, 14, 28.") from None
+        found = parse_numbers(text) or None
         return edit(planning, found) if edit else planning.at(path, found)
 
     shown = ", ".join(f"{value:g}" for value in values)

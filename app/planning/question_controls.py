@@ -6,9 +6,9 @@ import streamlit as st
 
 from app import controls
 from app.planning import fields
+from msm_core.analysis.planning.choices import PlanningChoices
 from msm_core.analysis.planning.questions import schedules
 from msm_core.analysis.planning.starting_points import error_presets, grading_errors, misgrading_design
-from msm_core.analysis.planning_choices import PlanningChoices
 from msm_core.errors import InputError
 from msm_core.output.planning.pitfalls import RANDOMISATION_NAMES
 from msm_core.output.planning.wording import ANALYSIS_NAMES

@@ -6,6 +6,7 @@ import streamlit as st
 
 from app import controls, display, jobs, session
 from app.sensitivity.shared import PATH, choices, seed_input, show_when_done, times_input
+from msm_core.analysis.sensitivity.choices import TypedRate
 from msm_core.analysis.sensitivity.factor import (
     Factor,
     correct_factor,
@@ -15,7 +16,6 @@ from msm_core.analysis.sensitivity.factor import (
     typed_errors,
     typed_rate,
 )
-from msm_core.analysis.sensitivity_choices import TypedRate
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
 from msm_core.output.sensitivity.factor import factor_errors_section, simex_section

@@ -3,7 +3,7 @@
 import streamlit as st
 
 from app import controls, display, jobs, session
-from app.sensitivity.shared import PATH, choices, level_choice, parse_numbers
+from app.sensitivity.shared import PATH, choices, level_choice
 from msm_core.analysis.sensitivity.grading import (
     assessor_agreement,
     correct_grading,
@@ -19,6 +19,7 @@ from msm_core.output.section import Section
 from msm_core.output.sensitivity.grading import agreement_section, correction_section, suspects_section
 from msm_core.phrases import first_few
 from msm_core.progress import Progress
+from msm_core.typed_numbers import parse_numbers
 
 GRADING = f"{PATH}.grading"
 USES = {"fixed": "Fixed at the assessors' rates", "start": "Estimated, starting there", "estimate": "Estimated afresh"}

@@ -4,11 +4,11 @@ import streamlit as st
 
 from app import controls, display, session
 from app.sensitivity.shared import PATH, choices, seed_input, show_when_done, times_input
-from msm_core.analysis.comparison import MODEL_TITLES
+from msm_core.analysis.compare.models import MODEL_TITLES
+from msm_core.analysis.sensitivity.choices import ReasonMeaning
 from msm_core.analysis.sensitivity.gaps import possible_losses, reason_counts
 from msm_core.analysis.sensitivity.imputation import OUTCOME_MODELS, impute, tipping_map
 from msm_core.analysis.sensitivity.selection import fit_selection_models
-from msm_core.analysis.sensitivity_choices import ReasonMeaning
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
 from msm_core.output.sensitivity.missing import imputation_section, selection_section

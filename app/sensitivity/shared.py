@@ -1,19 +1,16 @@
 """Controls and steps that several parts of the page use."""
 
-import math
-import re
 from collections.abc import Callable, Hashable, Sequence
 
 import streamlit as st
 
 from app import controls, display, jobs, session
-from msm_core.analysis.sensitivity_choices import SensitivityChoices
+from msm_core.analysis.sensitivity.choices import SensitivityChoices
 from msm_core.analysis.study import Study
-from msm_core.errors import InputError
 from msm_core.output.section import Section
 from msm_core.panel.derivation import Level
-from msm_core.phrases import quoted
 from msm_core.progress import Progress
+from msm_core.typed_numbers import parse_numbers
 
 PATH = "view.sensitivity"
 
@@ -29,18 +26,6 @@ def show_when_done(
     with display.guarded():
         if section := jobs.in_background(name, (session.study_key(), key), build, button=button, help=help):
             display.show(section)
-
-
-def parse_numbers(text: str) -> list[float]:
-    numbers = []
-    for word in re.findall(r"[^\s,;]+", text):
-        try:
-            numbers.append(float(word))
-        except ValueError:
-            numbers.append(math.nan)
-        if not math.isfinite(numbers[-1]):
-            raise InputError(f"{quoted(word)} is not a number. Type numbers with spaces or commas between them.")
-    return numbers
 
 
 def times_input(label: str, path: str, current: Sequence[float], *, help: str, placeholder: str = "None") -> None:

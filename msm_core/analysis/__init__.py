@@ -1,1 +1,1 @@
-"""Settings and a table become results and plain-language findings."""
+"""Settings and a trial become results, as numbers and facts."""

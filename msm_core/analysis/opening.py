@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 from msm_core.analysis.settings import Settings
 from msm_core.errors import InputError
-from msm_core.panel.loading import load_trial
-from msm_core.panel.trial import Trial
 from msm_core.reading.export import Export
 from msm_core.reading.options import ReadingOptions
 from msm_core.reading.table import read_export
+from msm_core.trial.loading import load_trial
+from msm_core.trial.trial import Trial
 
 Reader = Callable[[bytes, ReadingOptions], Export]
 

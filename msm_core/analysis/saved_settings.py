@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from msm_core.analysis.multistate import study_moves
+from msm_core.analysis.multistate.model import study_moves
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
 from msm_core.errors import InputError

@@ -1,19 +1,19 @@
 """Every choice that can change a result, in one frozen value."""
 
-from msm_core.analysis.multistate_choices import MultiStateChoices, MultiStateView
-from msm_core.analysis.ordinal_choices import OrdinalChoices
-from msm_core.analysis.planning_choices import PlanningChoices
-from msm_core.analysis.sensitivity_choices import SensitivityChoices
-from msm_core.analysis.survival_choices import SurvivalChoices
+from msm_core.analysis.multistate.choices import MultiStateChoices, MultiStateView
+from msm_core.analysis.ordinal.choices import OrdinalChoices
+from msm_core.analysis.planning.choices import PlanningChoices
+from msm_core.analysis.sensitivity.choices import SensitivityChoices
+from msm_core.analysis.time_to_event.choices import TimeToEventChoices
 from msm_core.choices import Choices
 from msm_core.markov.prevalence import PrevalenceMethod
 from msm_core.panel.arms import Subgroup
 from msm_core.panel.derivation import MissingRules
 from msm_core.panel.endpoint_rules import EndpointRules
-from msm_core.panel.roles import Roles
 from msm_core.panel.states import StateRules
 from msm_core.reading.options import ReadingOptions
 from msm_core.regression.frailty import Frailty
+from msm_core.trial.roles import Roles
 
 
 class ViewChoices(Choices):
@@ -21,7 +21,7 @@ class ViewChoices(Choices):
 
     prevalence: PrevalenceMethod = "aalen-johansen"
     multistate: MultiStateView = MultiStateView()
-    survival: SurvivalChoices = SurvivalChoices()
+    survival: TimeToEventChoices = TimeToEventChoices()
     ordinal: OrdinalChoices = OrdinalChoices()
     sensitivity: SensitivityChoices = SensitivityChoices()
     planning: PlanningChoices = PlanningChoices()

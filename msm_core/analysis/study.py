@@ -17,11 +17,11 @@ from msm_core.panel.derivation import Exclusion, Level, Panel, derive_panel
 from msm_core.panel.endpoint_rules import Endpoint
 from msm_core.panel.endpoints import Outcomes, derive_outcomes, endpoint_sample
 from msm_core.panel.exits import competing_reasons, left_for
-from msm_core.panel.flags import marked_yes
 from msm_core.panel.samples import Sample, binary_sample, moves_sample, timed_sample, with_status, without_time
 from msm_core.panel.states import NO_STATE, define_states
-from msm_core.panel.trial import Trial
 from msm_core.phrases import quoted
+from msm_core.trial.flags import marked_yes
+from msm_core.trial.trial import Trial
 
 TREATMENT = "treatment"
 """The column, and so the term, that is 1 in the treated group and 0 in the control."""

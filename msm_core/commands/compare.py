@@ -5,23 +5,23 @@ from typing import Annotated, Literal
 
 import typer
 
-from msm_core.analysis.comparison import MODEL_TITLES, comparison_table, cox_cluster, fit_level, ordinary_cox_note
-from msm_core.analysis.findings import headline
+from msm_core.analysis.compare.models import MODEL_TITLES, comparison_table, cox_cluster, fit_level
 from msm_core.analysis.opening import open_trial
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
 from msm_core.errors import InputError
+from msm_core.output.compare.findings import headline, ordinary_cox_note
 from msm_core.output.tables import csv_text, plain_text
-from msm_core.panel.audit import Question, Topic
 from msm_core.panel.derivation import MissingRules, SiteRule, VisitRule
-from msm_core.panel.roles import ConflictRule, Roles, TimeUnit, TwoArmRule
-from msm_core.panel.scales import ScaleKind
 from msm_core.panel.states import StateRules, presets
-from msm_core.panel.trial import Trial
 from msm_core.phrases import counted, first_few, quoted
 from msm_core.reading.options import DecimalMark, ReadingOptions
 from msm_core.reading.table import read_bytes
 from msm_core.regression.frailty import Frailty
+from msm_core.trial.audit import Question, Topic
+from msm_core.trial.roles import ConflictRule, Roles, TimeUnit, TwoArmRule
+from msm_core.trial.scales import ScaleKind
+from msm_core.trial.trial import Trial
 
 ANSWERED_BY: dict[Topic, str] = {
     "columns": "the options ending in -column, which --help lists",

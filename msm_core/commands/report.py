@@ -27,8 +27,8 @@ def report(
     from msm_core.output.report.bundle import companions
     from msm_core.output.report.contents import DataFile, build_report
     from msm_core.output.report.document import report_html
-    from msm_core.panel.audit import Question
     from msm_core.reading.table import read_bytes
+    from msm_core.trial.audit import Question
 
     if out.resolve() in [path.resolve() for path in (file, settings, patient_file) if path]:
         raise InputError(f"{quoted(out)} is one of the input files. Choose another name for the report.")

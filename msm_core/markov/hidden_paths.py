@@ -1,5 +1,7 @@
 """The true states behind the record: their chances, and the most likely path."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from msm_core.arrays import Floats, Ints, normalised
@@ -41,7 +43,7 @@ class HiddenPaths:
     def probabilities(self) -> Floats:
         """(visits, states) the chance of each true state, given the unit's whole record."""
         start, joint = self._joint(self.engine.point)
-        rest = self._rest(joint)
+        rest = backward_pass(joint, self.rounds)
         chances = normalised(start * rest)
         for visits in self.rounds:
             chances[visits] = np.einsum(
@@ -62,7 +64,7 @@ class HiddenPaths:
     def most_likely(self) -> Ints:
         """(visits,) the single most likely path of each unit (Viterbi)."""
         start, joint = self._joint(self.engine.point)
-        rest = self._rest(joint, best_only=True)
+        rest = backward_pass(joint, self.rounds, best_only=True)
         state = (start * rest).argmax(axis=1)
         for visits in self.rounds:
             state[visits] = (joint[visits, state[visits - 1]] * rest[visits]).argmax(axis=1)
@@ -80,10 +82,15 @@ class HiddenPaths:
             matrices[dated] = matrices[dated] @ np.maximum(model.structure.generators(rates), 0)
         return weights, matrices * weights[:, None]
 
-    def _rest(self, joint: Floats, best_only: bool = False) -> Floats:
-        """(visits, states) the relative chance of the rest of the record, summed or maximised over paths."""
-        rest = np.ones(joint.shape[:2])
-        for visits in reversed(self.rounds):
-            onward = joint[visits] * rest[visits, None]
-            rest[visits - 1] = normalised(onward.max(axis=2) if best_only else onward.sum(axis=2))
-        return rest
+
+def backward_pass(joint: Floats, rounds: Sequence[Ints], best_only: bool = False) -> Floats:
+    """(visits, states) the relative chance of the rest of the record, summed or maximised over paths.
+
+    `joint` is (visits, from, to): the chance of each step times that of what its visit shows. `rounds` are the second
+    visits, then the third, and so on.
+    """
+    rest = np.ones(joint.shape[:2])
+    for visits in reversed(rounds):
+        onward = joint[visits] * rest[visits, None]
+        rest[visits - 1] = normalised(onward.max(axis=2) if best_only else onward.sum(axis=2))
+    return rest

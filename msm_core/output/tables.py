@@ -4,6 +4,7 @@ import re
 
 import pandas as pd
 
+RATIO_HEADINGS = {"ratio": "Ratio", "conf_low": "95% from", "conf_high": "95% to", "p_value": "p", "note": "Note"}
 FORMULA_START = ("=", "+", "-", "@", "\t", "\r")
 PLAIN_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 

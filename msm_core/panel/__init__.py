@@ -1,1 +1,1 @@
-"""A table becomes a checked panel: roles, scales, states, missing-data rules and who was left out."""
+"""A `Trial` becomes states, endpoints and each model's rows."""

@@ -11,10 +11,10 @@ from msm_core.columns import numbers, require_columns
 from msm_core.errors import InputError
 from msm_core.panel.endpoint_rules import EndpointRules
 from msm_core.panel.exits import CLINICAL_WITHDRAWAL, competing_reasons, exit_times, left_for, reasons_like
-from msm_core.panel.flags import is_flag, marked_yes
-from msm_core.panel.scales import NO_GRADE, SKIN
-from msm_core.panel.trial import Trial
 from msm_core.phrases import counted, first_few, quoted
+from msm_core.trial.flags import is_flag, marked_yes
+from msm_core.trial.scales import NO_GRADE, SKIN
+from msm_core.trial.trial import Trial
 
 DEVICE_REASON = r"na ?007|device"
 EXTRA_SITE = r"other|extra"

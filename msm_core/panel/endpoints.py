@@ -14,12 +14,12 @@ from msm_core.panel.assessments import Assessments, prepare_assessments
 from msm_core.panel.derivation import Exclusion, Level
 from msm_core.panel.endpoint_rules import ENDPOINT_NAMES, RULES, Endpoint, EndpointRules
 from msm_core.panel.exits import CENSORED, COMPETING, DEATH, EVENT, left_for, reasons_like
-from msm_core.panel.loading import build_trial
-from msm_core.panel.roles import NO_COLUMN, Roles
 from msm_core.panel.samples import UNIT_COLUMNS, Sample
-from msm_core.panel.scales import NO_GRADE, SKIN
-from msm_core.panel.trial import Trial
 from msm_core.phrases import first_few, quoted
+from msm_core.trial.loading import build_trial
+from msm_core.trial.roles import NO_COLUMN, Roles
+from msm_core.trial.scales import NO_GRADE, SKIN
+from msm_core.trial.trial import Trial
 
 EXIT_TIME = "time of exit"
 THRESHOLDS: dict[Endpoint, str] = {"cat1": "1", "cat2": "2", "cat3": "3"}

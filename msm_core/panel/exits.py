@@ -7,7 +7,7 @@ import numpy as np
 from msm_core.arrays import Bools, Floats
 from msm_core.columns import numbers
 from msm_core.panel.endpoint_rules import EndpointRules
-from msm_core.panel.trial import Trial
+from msm_core.trial.trial import Trial
 
 CENSORED, EVENT, COMPETING = 0, 1, 2
 DEATH = r"(?<![a-z])(died|death|dead|deceased)(?![a-z])"

@@ -9,7 +9,7 @@ from msm_core.arrays import Bools, run_ends, run_starts, seen_before
 from msm_core.panel.derivation import Exclusion, Panel
 from msm_core.panel.exits import CENSORED, COMPETING, EVENT
 from msm_core.panel.states import NO_STATE
-from msm_core.panel.trial import Trial
+from msm_core.trial.trial import Trial
 
 UNIT_COLUMNS = ["unit", "patient", "site"]
 

@@ -19,6 +19,8 @@ from msm_core.regression.ordered_outcome import OrderedData, OrdinalFit, shares_
 ROUNDING = 1e-6
 """A fitted chance further below zero than this means that two curves cross."""
 
+ATTENUATION = (16 * np.sqrt(3) / (15 * np.pi)) ** 2
+
 
 def fit_ordinal(
     data: pd.DataFrame, *, outcome: str, covariates: Sequence[str], cluster: str | None = None
@@ -104,3 +106,8 @@ def _average_chances(log_odds: Floats, variance: float | None) -> Floats:
     for point, weight in zip(points, np.exp(log_weights), strict=True):
         above += weight * expit(log_odds + spread * point)
     return shares_from_above(above)
+
+
+def attenuation(variance: Floats | float) -> Floats:
+    """The factor that turns a patient-specific log odds ratio into, roughly, the population's (Zeger et al. 1988)."""
+    return np.asarray(1 / np.sqrt(1 + ATTENUATION * variance))

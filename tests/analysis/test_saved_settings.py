@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from msm_core import InputError
-from msm_core.analysis.comparison import comparison_table, fit_level
+from msm_core.analysis.compare.models import comparison_table, fit_level
 from msm_core.analysis.opening import open_trial
 from msm_core.analysis.saved_settings import (
     confirm_fit,

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.linalg import expm
 
 from msm_core import FitError, InputError, fit_msm
-from msm_core.analysis.comparison import fit_multistate
+from msm_core.analysis.compare.models import fit_multistate
 from msm_core.inference.maximise import differenced_information
 from msm_core.markov.likelihood import Likelihood
 from msm_core.markov.model import INSTANT_LOG_RATE

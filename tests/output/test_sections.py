@@ -1,11 +1,11 @@
 import pandas as pd
 import pytest
 
-from msm_core.analysis.comparison import multistate_fit
-from msm_core.output.comparison import comparison_section
-from msm_core.output.data_summary import flow_section, moves_section, paths_section
+from msm_core.analysis.compare.models import multistate_fit
+from msm_core.output.compare.ratios import comparison_section
+from msm_core.output.data.summary import flow_section, moves_section, paths_section
 from msm_core.output.html import cards_html
-from msm_core.output.prevalence import prevalence_section
+from msm_core.output.multistate.prevalence import prevalence_section
 from msm_core.output.tables import csv_text
 from msm_core.simulation.examples import mrs_trial, skin_trial
 from tests.trials import study_of

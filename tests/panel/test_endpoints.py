@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from msm_core import InputError, derive_endpoints
-from msm_core.analysis.flow import flow_table
+from msm_core.analysis.data.flow import flow_table
 from msm_core.panel.endpoint_rules import EndpointRules
 from tests.trials import study_of
 

@@ -4,6 +4,7 @@ import pytest
 from scipy.special import expit
 
 from msm_core import fit_logistic
+from msm_core.analysis.sensitivity.choices import FactorChoices, TypedRate
 from msm_core.analysis.sensitivity.factor import (
     Factor,
     correct_factor,
@@ -11,7 +12,6 @@ from msm_core.analysis.sensitivity.factor import (
     read_factor,
     typed_errors,
 )
-from msm_core.analysis.sensitivity_choices import FactorChoices, TypedRate
 from msm_core.errors import FitError, InputError
 from msm_core.markov.structure import Structure
 from msm_core.regression.simex import error_power, fit_simex

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from msm_core.analysis.sensitivity.choices import GradingChoices
 from msm_core.analysis.sensitivity.grading import assessor_agreement, correct_grading
-from msm_core.analysis.sensitivity_choices import GradingChoices
 from msm_core.arrays import draw_categories
 from msm_core.errors import InputError
 from msm_core.panel.states import StateRules, presets

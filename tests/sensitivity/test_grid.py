@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
 
-from msm_core.analysis.comparison import MODEL_TITLES, Effect, fit_model
+from msm_core.analysis.compare.models import MODEL_TITLES, Effect, fit_model
+from msm_core.analysis.sensitivity.choices import GridChoices
 from msm_core.analysis.sensitivity.grid import Cell, Grid, plan_grid, run_grid
-from msm_core.analysis.sensitivity.grid_findings import grid_headline, influence
-from msm_core.analysis.sensitivity_choices import GridChoices
+from msm_core.analysis.sensitivity.verdicts import influence
 from msm_core.analysis.study import Study
 from msm_core.output.sensitivity.grid import combination_table, grid_section
+from msm_core.output.sensitivity.grid_findings import grid_headline
 from msm_core.panel.derivation import MissingRules
 from msm_core.panel.endpoint_rules import EndpointRules
 from msm_core.panel.states import StateRules

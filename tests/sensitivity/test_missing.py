@@ -3,12 +3,12 @@ from dataclasses import astuple, replace
 import numpy as np
 import pytest
 
-from msm_core.analysis.comparison import fit_model
+from msm_core.analysis.compare.models import fit_model
+from msm_core.analysis.sensitivity.choices import GapChoices, ReasonMeaning
 from msm_core.analysis.sensitivity.completion import Imputer
 from msm_core.analysis.sensitivity.gaps import build_record
 from msm_core.analysis.sensitivity.imputation import CERTAIN, impute, tipping_map
 from msm_core.analysis.sensitivity.selection import fit_record, fit_selection_models
-from msm_core.analysis.sensitivity_choices import GapChoices, ReasonMeaning
 from msm_core.errors import FitError, InputError
 from msm_core.inference.pooling import pool
 from msm_core.markov.hidden_paths import HiddenPaths

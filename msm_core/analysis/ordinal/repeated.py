@@ -7,17 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.comparison import Effect, attempt
+from msm_core.analysis.compare.models import Effect, attempt
+from msm_core.analysis.ordinal.choices import RepeatedChoices, RepeatedModel, TimeCoding
 from msm_core.analysis.ordinal.scores import Scores
 from msm_core.analysis.ordinal.shift import odds_ratio, settled
-from msm_core.analysis.ordinal_choices import RepeatedChoices, RepeatedModel, TimeCoding
 from msm_core.analysis.study import TREATMENT
 from msm_core.arrays import Floats, sum_by
 from msm_core.errors import FitError
 from msm_core.phrases import quoted
 from msm_core.progress import Progress, silent
 from msm_core.regression.ordered_outcome import OrdinalFit
-from msm_core.regression.ordinal import fit_ordinal, fit_partial_odds
+from msm_core.regression.ordinal import attenuation, fit_ordinal, fit_partial_odds
 
 MODEL_NAMES: dict[RepeatedModel, str] = {
     "proportional": "Proportional odds",
@@ -26,8 +26,6 @@ MODEL_NAMES: dict[RepeatedModel, str] = {
     "unconstrained": "Partial: arm by time differs too",
 }
 TIME_NAMES: dict[TimeCoding, str] = {"categories": "As categories", "linear": "Linear", "root": "Square root"}
-ATTENUATION = 0.346
-"""A patient-specific log odds ratio is about sqrt(1 + this × variance) times the population-averaged one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,4 +119,4 @@ def compare_time_codings(scores: Scores, choices: RepeatedChoices, progress: Pro
 
 
 def averaged_ratio(effect: Effect, variance: float) -> float:
-    return float(effect.ratio ** (1 / np.sqrt(1 + ATTENUATION * variance)))
+    return float(effect.ratio ** attenuation(variance))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.ordinal_choices import LAST, DeathRule, Visit
+from msm_core.analysis.ordinal.choices import LAST, DeathRule, Visit
 from msm_core.analysis.study import Study
 from msm_core.arrays import Bools, Floats, Ints, run_ends, run_starts
 from msm_core.errors import FitError

@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.comparison import Effect, attempt
+from msm_core.analysis.compare.models import Effect, attempt
+from msm_core.analysis.ordinal.choices import SlidingChoices, Visit
 from msm_core.analysis.ordinal.scores import Scores
 from msm_core.analysis.ordinal.shift import odds_ratios
-from msm_core.analysis.ordinal_choices import SlidingChoices, Visit
 from msm_core.analysis.study import TREATMENT
 from msm_core.arrays import Floats, Ints
 from msm_core.errors import FitError, InputError
@@ -19,6 +19,7 @@ from msm_core.inference.result import Fit
 from msm_core.panel.states import NO_STATE
 from msm_core.phrases import counted
 from msm_core.regression.dichotomies import fit_sliding_dichotomy
+from msm_core.typed_numbers import parse_numbers
 
 BASELINE_STATE = "The state at baseline"
 MOST_BANDS = 6
@@ -97,11 +98,8 @@ def choose_bands(scores: Scores, visit: Visit, choices: SlidingChoices) -> Bands
 
 def parse_edges(text: str) -> tuple[float, ...]:
     """`5, 12` as the edges of three bands."""
-    try:
-        edges = sorted({float(part) for part in text.replace(";", " ").replace(",", " ").split()})
-    except ValueError:
-        edges = [np.nan]
-    if not np.isfinite(edges).all() or len(edges) >= MOST_BANDS:
+    edges = sorted(set(parse_numbers(text)))
+    if len(edges) >= MOST_BANDS:
         raise InputError(f"The band edges must be up to {MOST_BANDS - 1} numbers with commas between, such as 5, 12.")
     return tuple(edges)
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from msm_core.analysis.ordinal.choices import TrajectoryChoices
 from msm_core.analysis.ordinal.scores import Scores
-from msm_core.analysis.ordinal_choices import TrajectoryChoices
 from msm_core.arrays import Ints
 from msm_core.panel.states import NO_STATE
 from msm_core.progress import Progress, silent

@@ -8,8 +8,8 @@ from typing import Any, get_args
 
 import pandas as pd
 
+from msm_core.analysis.planning.choices import PlanningChoices
 from msm_core.analysis.planning.starting_points import tidy_number
-from msm_core.analysis.planning_choices import PlanningChoices
 from msm_core.errors import InputError
 from msm_core.progress import Progress, silent
 from msm_core.simulation.power.blocks import simulate_power

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.comparison import baseline_rates, fit_model
-from msm_core.analysis.planning_choices import BASE_CASE, PlanningChoices
+from msm_core.analysis.compare.models import baseline_rates, fit_model
+from msm_core.analysis.planning.choices import BASE_CASE, PlanningChoices
 from msm_core.analysis.study import Study
 from msm_core.errors import FitError
 from msm_core.phrases import first_few, move_name

@@ -1,6 +1,6 @@
 """Drawing the states at missing visits from a fitted multi-state model, optionally shifted towards an event.
 
-`markov.hidden_paths` cannot serve here: patients outside the fit are imputed too, a missing first score depends on
+`HiddenPaths` cannot serve here: patients outside the fit are imputed too, a missing first score depends on
 the arm, and a shift acts once on a patient's whole path, however many visits were missed.
 """
 
@@ -13,6 +13,7 @@ from scipy.special import chdtri, softmax
 from msm_core.analysis.sensitivity.gaps import Record
 from msm_core.arrays import Bools, Floats, Ints, normalised, run_starts, running_max, sum_by
 from msm_core.inference.design import Design, build_design
+from msm_core.markov.hidden_paths import backward_pass
 from msm_core.markov.likelihood import Likelihood
 from msm_core.markov.model import Intervals
 from msm_core.markov.result import MultiStateFit
@@ -115,9 +116,7 @@ class Imputer:
         floor = 1e-100 * np.isfinite(self.engine.model.structure.distances)
         steps[np.ix_(self.later, self.modelled, self.modelled)] = np.maximum(matrices, floor)
 
-        rest = self.possible.astype(float)
-        for visits in reversed(self.rounds[1:]):
-            rest[visits - 1] *= normalised(np.einsum("vij,vj->vi", steps[visits], rest[visits]))
+        rest = self.possible * backward_pass(steps * self.possible[:, None], self.rounds[1:])
         steps[first] = 1
         if self.first_design is not None:
             start = np.zeros((len(first), size))

@@ -7,17 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from msm_core.analysis.sensitivity.choices import FactorChoices
 from msm_core.analysis.sensitivity.refits import cell_texts, require_arms, visit_columns
-from msm_core.analysis.sensitivity_choices import FactorChoices
 from msm_core.analysis.study import Study, column_name
 from msm_core.arrays import Floats, run_starts
 from msm_core.errors import FitError, InputError
 from msm_core.markov.fit import fit_msm
 from msm_core.markov.result import BASELINE, MultiStateFit
-from msm_core.panel.trial import Trial
 from msm_core.phrases import counted, first_few, number, quoted
 from msm_core.progress import Progress, silent
 from msm_core.regression.simex import SimexFit, fit_simex
+from msm_core.trial.trial import Trial
 
 MOST_LEVELS = 4
 FEWEST_MEASUREMENTS = 3

@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from msm_core.analysis.sensitivity.choices import GapChoices
 from msm_core.analysis.sensitivity.refits import as_observed, set_aside_note
-from msm_core.analysis.sensitivity_choices import GapChoices
 from msm_core.analysis.study import Study
 from msm_core.arrays import Bools, Floats, Ints, run_ends, run_starts, running_max, seen_before
 from msm_core.errors import FitError
 from msm_core.panel.derivation import SiteRule
 from msm_core.panel.exits import DEATH, exit_reasons, exit_times, left_for, reasons_like
-from msm_core.panel.scales import NO_GRADE
 from msm_core.panel.states import NO_STATE
-from msm_core.panel.trial import Trial
 from msm_core.phrases import counted, first_few, quoted
+from msm_core.trial.scales import NO_GRADE
+from msm_core.trial.trial import Trial
 
 FINISHED = r"discharg|complet"
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.multistate import fit_multistate, multistate_arguments
+from msm_core.analysis.multistate.model import fit_multistate, multistate_arguments
+from msm_core.analysis.sensitivity.choices import ErrorUse, GradingChoices
 from msm_core.analysis.sensitivity.refits import (
     Refit,
     as_observed,
@@ -18,17 +19,16 @@ from msm_core.analysis.sensitivity.refits import (
     visit_columns,
 )
 from msm_core.analysis.sensitivity.selection import named_states
-from msm_core.analysis.sensitivity_choices import ErrorUse, GradingChoices
 from msm_core.analysis.study import Study
 from msm_core.arrays import Floats, Ints
 from msm_core.errors import InputError
 from msm_core.markov.fit import fit_msm
 from msm_core.panel.derivation import Level
-from msm_core.panel.scales import NO_GRADE
-from msm_core.panel.trial import Trial
 from msm_core.phrases import counted, first_few, quoted
 from msm_core.progress import Progress, silent
 from msm_core.regression.agreement import Agreement, assess_agreement
+from msm_core.trial.scales import NO_GRADE
+from msm_core.trial.trial import Trial
 
 # Not a bare "assessor" or "nurse", which more often says who graded than what they found.
 SECOND_GRADE_NAMES = r"second(?!ary|s)|regrade|opinion|ward.nurse|(assessor|rater|nurse).?(2|b\b|grade|score|mrs)"

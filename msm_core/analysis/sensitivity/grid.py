@@ -10,18 +10,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.comparison import MODEL_TITLES, Effect, ModelName, fit_model, model_sample
+from msm_core.analysis.compare.models import MODEL_TITLES, Effect, ModelName, fit_model, model_sample
+from msm_core.analysis.sensitivity.choices import GridChoices
 from msm_core.analysis.sensitivity.refits import require_arms
-from msm_core.analysis.sensitivity_choices import GridChoices
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
 from msm_core.errors import MsmExplorerError
 from msm_core.panel.derivation import SITE_RULES, VISIT_RULES, Level, Panel, key_sites
 from msm_core.panel.samples import Sample
 from msm_core.panel.states import Grouping, presets
-from msm_core.panel.trial import Trial
 from msm_core.phrases import first_few, move_name
 from msm_core.progress import Progress, silent
+from msm_core.trial.trial import Trial
 
 DEFINITION, HISTORY, SITES, VISITS, ADJUSTMENT = AXES = (
     "State definition",

@@ -7,19 +7,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.comparison import Effect, attempt, fit_cox_model, fit_logistic_model, fit_model
-from msm_core.analysis.findings import ALPHA
-from msm_core.analysis.multistate import uses_alive_unknown
+from msm_core.analysis.compare.models import Effect, attempt, fit_cox_model, fit_logistic_model, fit_model
+from msm_core.analysis.multistate.model import uses_alive_unknown
+from msm_core.analysis.sensitivity.choices import GapChoices, OutcomeModel
 from msm_core.analysis.sensitivity.completion import Completion, Imputer
 from msm_core.analysis.sensitivity.gaps import Record, build_record
 from msm_core.analysis.sensitivity.refits import as_observed, refit, require_arms
 from msm_core.analysis.sensitivity.selection import fit_record
-from msm_core.analysis.sensitivity_choices import GapChoices, OutcomeModel
 from msm_core.analysis.study import TREATMENT, Study
 from msm_core.arrays import Bools, Floats, Ints, seen_before
 from msm_core.errors import FitError, InputError
 from msm_core.inference.pooling import Pooled, pool
 from msm_core.inference.result import WEAK_ERROR
+from msm_core.inference.testing import ALPHA
 from msm_core.panel.samples import binary_sample, timed_sample
 from msm_core.progress import Progress, silent
 

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.comparison import NOTHING_TO_COMPARE, Effect, attempt
-from msm_core.analysis.findings import ALPHA
+from msm_core.analysis.compare.models import NOTHING_TO_COMPARE, Effect, attempt
 from msm_core.analysis.study import TREATMENT, Study
 from msm_core.arrays import Ints
 from msm_core.errors import InputError
 from msm_core.inference.result import WEAK_ERROR, Fit
+from msm_core.inference.testing import ALPHA
 from msm_core.markov.result import MultiStateFit
 from msm_core.panel.derivation import VISIT_RULES
-from msm_core.panel.trial import Trial
+from msm_core.trial.trial import Trial
 
 
 @dataclass(frozen=True, eq=False)

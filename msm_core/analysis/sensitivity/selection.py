@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from msm_core.analysis.multistate import multistate_arguments
+from msm_core.analysis.multistate.model import multistate_arguments
+from msm_core.analysis.sensitivity.choices import GapChoices
 from msm_core.analysis.sensitivity.gaps import Record, build_record
 from msm_core.analysis.sensitivity.refits import Refit, refit, require_arms
-from msm_core.analysis.sensitivity_choices import GapChoices
 from msm_core.analysis.study import Study
 from msm_core.errors import FitError
 from msm_core.markov.fit import fit_msm

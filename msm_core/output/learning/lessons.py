@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from msm_core.analysis import lessons as experiments
+from msm_core.analysis.learning import lessons as experiments
 from msm_core.output.chart_style import NEUTRAL, SERIES, TREATED, series_legend
 from msm_core.output.learning.charts import TRUTH, against_truth, many_intervals, paths_with_visits, with_true_line
-from msm_core.output.prevalence import prevalence_chart
+from msm_core.output.multistate.prevalence import prevalence_chart
 from msm_core.output.section import Figure, Section
 from msm_core.phrases import number, percent
 

@@ -6,11 +6,11 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.findings import ALPHA
-from msm_core.analysis.multistate_choices import EFFECT_PATTERNS_EXPLAINED
-from msm_core.analysis.multistate_questions import constant_rates, effect_patterns_compared
+from msm_core.analysis.multistate.choices import EFFECT_PATTERNS_EXPLAINED
+from msm_core.analysis.multistate.questions import constant_rates, effect_patterns_compared
 from msm_core.analysis.study import TREATMENT, Study
 from msm_core.errors import MsmExplorerError
+from msm_core.inference.testing import ALPHA
 from msm_core.markov.assumptions import AssumptionCheck, check_previous_state
 from msm_core.markov.bootstrap import bootstrap_msm
 from msm_core.markov.goodness_of_fit import SMALLEST_EXPECTED, check_moves, moves_by_gap
@@ -169,4 +169,11 @@ def bootstrap_section(study: Study, fit: MultiStateFit, level: Level, progress: 
         tables=(Table(f"{'Hazard ratios' if study.arms else 'Rates'} with 95% intervals", rows),),
         method=f"The multi-state model was refitted to {RESAMPLES} resamples of whole patients (seed 1), for "
         "percentile intervals.",
+    )
+
+
+def change_point_warning(study: Study, check: AssumptionCheck) -> str:
+    return (
+        "Constant rates fit these data badly: the multi-state model does far better if they change at "
+        f"{study.trial.time_unit} {check.change_at:g} ({p_text(check.p_value)})."
     )

@@ -6,15 +6,16 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.comparison import fit_model
-from msm_core.analysis.findings import meaning
-from msm_core.analysis.multistate import arm_names, multistate_sample, study_occupancy, who_is_modelled
-from msm_core.analysis.multistate_questions import predictions_by_arm
+from msm_core.analysis.compare.models import fit_model
+from msm_core.analysis.multistate.model import arm_names, multistate_sample, study_occupancy
+from msm_core.analysis.multistate.questions import predictions_by_arm
 from msm_core.analysis.study import TREATMENT, Study
 from msm_core.inference.result import WEAK_ERROR
 from msm_core.markov.result import MultiStateFit
 from msm_core.output.chart_style import Chart, arm_colours, state_colour, state_colours, time_title
+from msm_core.output.compare.findings import meaning
 from msm_core.output.multistate.diagram import state_diagram
+from msm_core.output.multistate.prevalence import who_is_modelled
 from msm_core.output.section import Figure, Section, Table
 from msm_core.panel.derivation import Level, mixed_state_note
 from msm_core.panel.states import NO_STATE

@@ -6,7 +6,7 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.multistate_questions import predictions_by_arm, study_arm_difference
+from msm_core.analysis.multistate.questions import predictions_by_arm, study_arm_difference
 from msm_core.analysis.study import Study
 from msm_core.markov.prediction import Prediction
 from msm_core.markov.result import MultiStateFit

@@ -6,8 +6,8 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from msm_core.analysis.ordinal.choices import LAST, Visit
 from msm_core.analysis.ordinal.scores import Scores, move_counts
-from msm_core.analysis.ordinal_choices import LAST, Visit
 from msm_core.output.chart_style import NEUTRAL, Chart, colour_by
 from msm_core.output.ordinal.pieces import accounting, death_method, score_colours, stacked_bars
 from msm_core.output.section import Figure, Section, Table

@@ -6,7 +6,7 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.comparison import Effect
+from msm_core.analysis.compare.models import Effect
 from msm_core.analysis.ordinal.scores import Scores, death_rules
 from msm_core.arrays import Ints
 from msm_core.inference.result import Fit

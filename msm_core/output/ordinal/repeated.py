@@ -4,11 +4,12 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.findings import ALPHA
 from msm_core.analysis.ordinal.repeated import MODEL_NAMES, TIME_NAMES, Repeated, averaged_ratio
-from msm_core.analysis.ordinal.shift import contrast, odds_ratio, odds_sentence
+from msm_core.analysis.ordinal.shift import odds_ratio
 from msm_core.analysis.study import TREATMENT
+from msm_core.inference.testing import ALPHA
 from msm_core.output.chart_style import Chart, arm_colour, arm_colours, time_title
+from msm_core.output.ordinal.findings import contrast, odds_sentence
 from msm_core.output.ordinal.pieces import ForestRow, accounting, death_method, odds_forest, odds_table
 from msm_core.output.section import Figure, Section, Table
 from msm_core.phrases import counted, number, p_text, percent

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from msm_core.analysis.comparison import Effect
+from msm_core.analysis.compare.models import Effect
 from msm_core.analysis.ordinal.shift import (
     ADJACENT,
     CONTINUATION,
@@ -10,18 +10,20 @@ from msm_core.analysis.ordinal.shift import (
     PARTIAL,
     PROPORTIONAL,
     Shift,
-    alternatives_sentence,
-    brant_sentence,
-    contrast,
     fit_alternatives,
     nested_p,
     odds_ratios,
-    odds_sentence,
-    sparse_warnings,
 )
 from msm_core.analysis.ordinal.sliding import BASELINE_STATE, Sliding
 from msm_core.analysis.study import TREATMENT
 from msm_core.output.chart_style import state_colours
+from msm_core.output.ordinal.findings import (
+    alternatives_sentence,
+    brant_sentence,
+    contrast,
+    odds_sentence,
+    sparse_warnings,
+)
 from msm_core.output.ordinal.pieces import accounting, death_method, odds_forest, odds_table, stacked_bars
 from msm_core.output.section import Figure, Section, Table
 from msm_core.phrases import p_text, percent

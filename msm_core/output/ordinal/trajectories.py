@@ -4,10 +4,10 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.findings import ALPHA
 from msm_core.analysis.ordinal.scores import Scores
 from msm_core.analysis.ordinal.trajectories import SUGGESTION_RULE, Trajectories, drawback
 from msm_core.errors import FitError
+from msm_core.inference.testing import ALPHA
 from msm_core.output.chart_style import NEUTRAL, SERIES, Chart, colour_by, time_title
 from msm_core.output.ordinal.pieces import accounting, death_method, stacked_bars
 from msm_core.output.section import Figure, Section, Table

@@ -18,6 +18,7 @@ from msm_core.output.planning.wording import (
 )
 from msm_core.output.section import Figure, Section, Table
 from msm_core.phrases import first_few, number, percent
+from msm_core.regression.ordinal import ATTENUATION
 from msm_core.simulation.power.designs import MisgradingDesign, ScoresDesign, StratumDesign
 from msm_core.simulation.power.tally import power_band, power_rows
 
@@ -137,7 +138,7 @@ def scores_section(design: ScoresDesign, table: pd.DataFrame) -> Section:
         f"By the last visit {design.lost_control:.0%} of controls and {design.lost_treated:.0%} of treated patients "
         "have left; a poor score is one above the median. Both models are proportional odds. That of all visits has a "
         "random intercept and an effect for each visit; rescaling divides its log odds ratio by "
-        f"√(1 + 0.346 × the intercept's variance). {MONTE_CARLO}",
+        f"√(1 + {ATTENUATION:.3f} × the intercept's variance). {MONTE_CARLO}",
     )
 
 

@@ -6,7 +6,7 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.multistate_choices import EFFECT_PATTERNS_EXPLAINED
+from msm_core.analysis.multistate.choices import EFFECT_PATTERNS_EXPLAINED
 from msm_core.analysis.planning.questions import SizePlan
 from msm_core.arrays import Floats
 from msm_core.inference.result import Z_95

@@ -9,25 +9,26 @@ from platform import python_version
 
 import pandas as pd
 
-from msm_core.analysis.comparison import multistate_fit
-from msm_core.analysis.endpoint_wording import population_note
-from msm_core.analysis.multistate import compares_arms
-from msm_core.analysis.multistate_questions import change_point_warning, needed_change_point, prediction_window
+from msm_core.analysis.compare.models import multistate_fit
+from msm_core.analysis.multistate.model import compares_arms
+from msm_core.analysis.multistate.questions import needed_change_point, prediction_window
 from msm_core.analysis.saved_settings import pinned, settings_json
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
 from msm_core.errors import MsmExplorerError
-from msm_core.output.comparison import comparison_section
-from msm_core.output.data_description import baseline_section
-from msm_core.output.data_reading import checks_section
-from msm_core.output.data_summary import flow_section, moves_section
+from msm_core.output.compare.ratios import comparison_section
+from msm_core.output.data.description import baseline_section
+from msm_core.output.data.reading import checks_section
+from msm_core.output.data.summary import flow_section, moves_section
+from msm_core.output.multistate.checks import change_point_warning
 from msm_core.output.multistate.moves import rates_section
 from msm_core.output.multistate.predictions import arm_difference_section
-from msm_core.output.prevalence import prevalence_section
+from msm_core.output.multistate.prevalence import prevalence_section
 from msm_core.output.section import Section, Table
+from msm_core.output.time_to_event.endpoints import population_note
 from msm_core.panel.derivation import SITE_RULES, VISIT_RULES, key_sites
-from msm_core.panel.scales import SCALE_NAMES
 from msm_core.phrases import counted, first_few
+from msm_core.trial.scales import SCALE_NAMES
 
 PACKAGES = ("msm-explorer", "numpy", "scipy", "pandas", "lifelines", "statsmodels")
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.comparison import MODEL_TITLES, ModelResult, cox_cluster, fit_level
-from msm_core.analysis.multistate import multistate_arguments
+from msm_core.analysis.compare.models import MODEL_TITLES, ModelResult, cox_cluster, fit_level
+from msm_core.analysis.multistate.model import multistate_arguments
 from msm_core.analysis.study import TREATMENT, Study, column_name
 from msm_core.markov.result import MultiStateFit
 from msm_core.output.report.document import TEMPLATES

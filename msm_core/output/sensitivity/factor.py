@@ -4,7 +4,7 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.comparison import Effect
+from msm_core.analysis.compare.models import Effect
 from msm_core.analysis.sensitivity.factor import Factor, FactorCorrection, FactorErrors
 from msm_core.analysis.study import TREATMENT, Study
 from msm_core.arrays import Floats

@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from msm_core.analysis.sensitivity.choices import GradingChoices
 from msm_core.analysis.sensitivity.grading import UNSEEN_ERROR, Correction, grading_level, second_column
-from msm_core.analysis.sensitivity_choices import GradingChoices
 from msm_core.analysis.study import Study
 from msm_core.output.chart_style import series_legend
 from msm_core.output.section import Figure, Section, Table
 from msm_core.output.sensitivity import pieces
+from msm_core.output.tables import RATIO_HEADINGS
 from msm_core.phrases import counted, move_name, percent, with_interval
 from msm_core.regression.agreement import MEASURES, Agreement
 
@@ -42,7 +43,7 @@ def agreement_section(study: Study, choices: GradingChoices, agreement: Agreemen
     figures = agreement.measures[["estimate", "conf_low", "conf_high"]]
     kappa = figures.loc["kappa"]
     kappa_text = with_interval(*kappa) if kappa.notna().all() else f"{kappa.iloc[0]:g}".replace("nan", "not defined")
-    measures = figures.round(3).rename(index=MEASURES, columns={"estimate": "Estimate"} | pieces.RATIO_HEADINGS)
+    measures = figures.round(3).rename(index=MEASURES, columns={"estimate": "Estimate"} | RATIO_HEADINGS)
     worst_site = "A visit's state is the worst of the sites that both graded. " if len(study.levels) > 1 else ""
     return Section(
         title="Do two assessors agree?",

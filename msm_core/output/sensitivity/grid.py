@@ -2,14 +2,16 @@
 
 import pandas as pd
 
-from msm_core.analysis.comparison import MODEL_TITLES, Effect
-from msm_core.analysis.findings import ALPHA
+from msm_core.analysis.compare.models import MODEL_TITLES, Effect
 from msm_core.analysis.sensitivity.grid import ADJUSTMENT, Grid
-from msm_core.analysis.sensitivity.grid_findings import grid_headline, grid_points, influence, verdicts
+from msm_core.analysis.sensitivity.verdicts import influence, verdicts
 from msm_core.analysis.study import Study
+from msm_core.inference.testing import ALPHA
 from msm_core.output.section import Figure, Section, Table
 from msm_core.output.sensitivity.grid_chart import grid_chart
-from msm_core.output.sensitivity.pieces import RATIO_HEADINGS, effect_text
+from msm_core.output.sensitivity.grid_findings import grid_headline, grid_points
+from msm_core.output.sensitivity.pieces import effect_text
+from msm_core.output.tables import RATIO_HEADINGS
 from msm_core.phrases import counted, first_few
 
 EXPLORATORY = (

@@ -11,7 +11,7 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.comparison import MODEL_TITLES
+from msm_core.analysis.compare.models import MODEL_TITLES
 from msm_core.output.chart_style import NEUTRAL, SERIES, Chart, colour_by
 from msm_core.output.forest import TICKS
 from msm_core.phrases import with_interval

@@ -4,7 +4,7 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.comparison import MODEL_TITLES, Effect
+from msm_core.analysis.compare.models import MODEL_TITLES, Effect
 from msm_core.analysis.sensitivity.gaps import Record
 from msm_core.analysis.sensitivity.imputation import Imputation
 from msm_core.analysis.sensitivity.selection import Selection
@@ -13,6 +13,7 @@ from msm_core.arrays import run_starts
 from msm_core.output.chart_style import series_legend
 from msm_core.output.section import Figure, Section, Table
 from msm_core.output.sensitivity import pieces
+from msm_core.output.tables import RATIO_HEADINGS
 from msm_core.phrases import counted, first_few, number, percent
 
 SKIPPED, IMPUTED = "Missing visits skipped", "Missing visits imputed"
@@ -39,7 +40,7 @@ def selection_section(study: Study, selection: Selection) -> Section:
         }
         for refit in refits
     )
-    headings = {"model": "Model", "true_state": "True state", "estimate": "Chance"} | pieces.RATIO_HEADINGS
+    headings = {"model": "Model", "true_state": "True state", "estimate": "Chance"} | RATIO_HEADINGS
     names, unseen = [refit.name for refit in refits], selection.under_reporting()
     return Section(
         title="If visits are missed because of the patient's state",

@@ -6,16 +6,16 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.comparison import Effect
-from msm_core.analysis.findings import ALPHA
+from msm_core.analysis.compare.models import Effect
 from msm_core.analysis.sensitivity.refits import Refit
 from msm_core.analysis.study import Study
+from msm_core.inference.testing import ALPHA
 from msm_core.output.chart_style import NEUTRAL, SERIES, Chart, colour_by
 from msm_core.output.forest import ratio_axis
 from msm_core.output.section import Figure, Table
+from msm_core.output.tables import RATIO_HEADINGS
 from msm_core.phrases import move_name, number, p_text, percent, with_interval
 
-RATIO_HEADINGS = {"ratio": "Ratio", "conf_low": "95% from", "conf_high": "95% to", "p_value": "p", "note": "Note"}
 TOO_FEW_MOVES = "Too few patients changed state to give a hazard ratio. Merge states, or widen the subgroup."
 INK = "#11161c"
 """For text on a cell, whose pale fill is the same on light and dark pages."""

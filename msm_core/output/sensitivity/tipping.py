@@ -4,13 +4,14 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.comparison import MODEL_TITLES
+from msm_core.analysis.compare.models import MODEL_TITLES
 from msm_core.analysis.sensitivity.imputation import CERTAIN, TippingMap
 from msm_core.analysis.study import Study
 from msm_core.output.chart_style import Chart, colour_by
 from msm_core.output.section import Figure, Section, Table
 from msm_core.output.sensitivity.missing import IMPUTATION_METHOD
-from msm_core.output.sensitivity.pieces import INK, RATIO_HEADINGS
+from msm_core.output.sensitivity.pieces import INK
+from msm_core.output.tables import RATIO_HEADINGS
 from msm_core.phrases import counted, number, p_text, with_interval
 
 FILLS = ("#a5cdea", "#e4e6ea", "#f2cd99", "#eab0a4")

@@ -13,8 +13,8 @@ from msm_core.choices import Choices
 from msm_core.errors import InputError
 from msm_core.limits import MAX_STATES
 from msm_core.markov.structure import Structure
-from msm_core.panel.roles import TimeUnit
 from msm_core.phrases import counted, first_few, move_name
+from msm_core.trial.roles import TimeUnit
 
 MIN_PATIENTS, MAX_PATIENTS = 10, 100_000
 MAX_REPLICATES = 1_000_000

@@ -9,19 +9,17 @@ from scipy.special import expit, logit, ndtr, ndtri
 from msm_core.arrays import Bools, Floats, Ints
 from msm_core.errors import FitError, InputError
 from msm_core.inference.quadrature import gauss_hermite
-from msm_core.regression.ordinal import fit_ordinal
+from msm_core.regression.ordinal import attenuation, fit_ordinal
 from msm_core.simulation.power.designs import ScoresDesign
 from msm_core.simulation.power.tally import Answers
 
-ATTENUATION = (16 * np.sqrt(3) / (15 * np.pi)) ** 2
-"""A patient-specific log odds ratio is about sqrt(1 + ATTENUATION × variance) times the population's."""
 HIGHEST_LATENT_CORRELATION = 0.98
 
 
 def scores_answers(design: ScoresDesign, generator: np.random.Generator, trials: int) -> dict[str, Answers]:
     fits = np.array([_analyse(design, scored_trial(design, generator)) for _ in range(trials)])
     (single, single_error, _), (specific, specific_error, variance) = fits.transpose(1, 2, 0)
-    truth, shrink = np.log(design.odds_ratios[design.main_visit - 1]), 1 / np.sqrt(1 + ATTENUATION * variance)
+    truth, shrink = np.log(design.odds_ratios[design.main_visit - 1]), attenuation(variance)
     as_fitted = Answers.wald("Odds ratio within a patient", truth, specific, specific_error)
     both = np.column_stack([shrink, np.ones(trials)])
     return {

@@ -1,0 +1,1 @@
+"""The Multi-state page's controls."""

@@ -1,0 +1,1 @@
+"""The Ordinal outcome page's controls."""

@@ -1,0 +1,138 @@
+"""The sidebar's choice of endpoint. Each option appears only when the file has what it needs."""
+
+import streamlit as st
+
+from app import controls
+from msm_core.analysis.settings import Settings
+from msm_core.analysis.study import Study
+from msm_core.panel.assessments import device_column, device_reasons, extra_sites, missing_reasons
+from msm_core.panel.endpoint_rules import ENDPOINT_NAMES
+from msm_core.panel.exits import competing_reasons, exit_reasons
+from msm_core.trial.flags import is_flag
+from msm_core.trial.scales import SKIN
+
+REVIEW_GRADES = ("A", "1", "2")
+
+
+def draw(study: Study) -> None:
+    trial, rules = study.trial, study.settings.endpoint
+    if trial.scale.kind == "skin":
+        controls.choose(
+            "Endpoint for logistic and Cox",
+            "endpoint.ulcer",
+            rules.ulcer,
+            {None: "The event above"} | dict(ENDPOINT_NAMES.items()),
+            help="The others are derived site by site, as in the PRESSURE 2 trial, so a patient who already has an "
+            "ulcer stays in. They replace the event above. The multi-state model always uses the states.",
+        )
+    flags = study.keep("flag columns", lambda: [name for name in trial.covariates if is_flag(trial.patients[name])])
+    if not (rules.ulcer or flags or exit_reasons(trial)):
+        return
+    with st.expander("Endpoint options"):
+        if flags:
+            controls.choose(
+                "Per-protocol flag",
+                "endpoint.per_protocol",
+                rules.per_protocol,
+                {None: "None: intention to treat"} | {name: name for name in flags},
+                help="Every model then uses only the patients marked yes in this column.",
+            )
+        if exit_reasons(trial):
+            controls.choose_several(
+                "Exits that compete",
+                "endpoint.competing",
+                competing_reasons(trial, rules),
+                exit_reasons(trial),
+                help="After these, the event can no longer happen. Cumulative incidence, Gray's test and Fine-Gray "
+                "regression allow for that; Cox regression censors every exit alike.",
+            )
+        if rules.ulcer == "healing":
+            controls.choose(
+                "A patient has healed with their",
+                "endpoint.healed",
+                rules.healed,
+                {"last": "Last ulcer", "first": "First ulcer"},
+                help="For a patient with several Category 2 ulcers at baseline.",
+                radio=True,
+            )
+        if rules.ulcer:
+            _treatment_phase(study)
+            _devices(study)
+            _review(study)
+
+
+def _treatment_phase(study: Study) -> None:
+    trial, rules = study.trial, study.settings.endpoint
+    controls.toggle(
+        "Treatment phase only",
+        "endpoint.treatment_phase",
+        rules.treatment_phase,
+        help="Leave out visits after treatment ended. An exit after that no longer competes.",
+    )
+    if not rules.treatment_phase:
+        return
+    controls.bound(
+        st.number_input,
+        "It lasts at most, in days",
+        "endpoint.treatment_days",
+        rules.treatment_days,
+        help="The day on which treatment ends for anyone still on it.",
+        min_value=min(1.0, rules.treatment_days),
+        step=1.0,
+        format="%g",
+    )
+    controls.choose(
+        "Or ends earlier at",
+        "endpoint.treatment_end",
+        rules.treatment_end,
+        {None: "No column"} | {name: name for name in trial.patients.select_dtypes("number")},
+        help="A column with each patient's last time on treatment, in the unit of the visit times.",
+    )
+
+
+def _devices(study: Study) -> None:
+    trial, rules = study.trial, study.settings.endpoint
+    if not study.keep("device reasons", lambda: device_reasons(trial)):
+        return
+    controls.choose(
+        "Device-related ulcers",
+        "endpoint.devices",
+        rules.devices,
+        {"confirmed": "Count if confirmed", "all": "Count them all", "none": "Count none"},
+        help="One that counts is read as Category 2. The others are sites that could not be assessed.",
+    )
+    if rules.devices == "confirmed":
+        flags = study.keep("row flags", lambda: [name for name in trial.patients if is_flag(trial.table[name])])
+        controls.choose(
+            "Confirmed by",
+            "endpoint.device_confirmed",
+            device_column(trial, rules),
+            {"": "No column"} | {name: name for name in flags},
+            help="The yes-or-no column that says, row by row, that review confirmed the ulcer.",
+        )
+
+
+def _review(study: Study) -> None:
+    trial, rules = study.trial, study.settings.endpoint
+    reasons = study.keep("missing reasons", lambda: missing_reasons(trial))
+    pairs = {f"{reason} → {SKIN.label(grade)}": (reason, grade) for reason in reasons for grade in REVIEW_GRADES}
+
+    def apply(settings: Settings, chosen: list[str]) -> Settings:
+        return settings.at("endpoint.regraded", tuple(dict(pairs[text] for text in chosen).items()))
+
+    if pairs:
+        controls.choose_several(
+            "Read a reason as a grade",
+            "endpoint.regraded",
+            [text for text, pair in pairs.items() if pair in rules.regraded],
+            pairs,
+            help="What if sites that were not assessed for this reason really had this grade?",
+            apply=apply,
+        )
+    if study.keep("extra sites", lambda: extra_sites(trial)):
+        controls.toggle(
+            "Extra sites began healthy",
+            "endpoint.extra_sites_healthy",
+            rules.extra_sites_healthy,
+            help="A site added during follow-up has no baseline, so an ulcer there counts only with this on.",
+        )

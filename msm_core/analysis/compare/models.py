@@ -1,0 +1,220 @@
+"""The three models on one study. One model's failure never stops the others."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from msm_core.analysis.multistate.model import bridged_states_note, fit_multistate, multistate_sample, study_moves
+from msm_core.analysis.study import TREATMENT, Study
+from msm_core.errors import FitError, MsmExplorerError
+from msm_core.inference.result import NOT_CONVERGED, WEAK_ERROR, Fit
+from msm_core.markov.result import BASELINE, MultiStateFit
+from msm_core.panel.derivation import Level
+from msm_core.panel.samples import Sample
+from msm_core.phrases import NOT_ESTIMABLE, quoted
+from msm_core.regression.cox import fit_cox
+from msm_core.regression.logistic import fit_logistic
+
+ModelName = Literal["logistic", "cox", "multistate"]
+MODEL_TITLES: dict[ModelName, str] = {"logistic": "Logistic", "cox": "Cox", "multistate": "Multi-state"}
+NOTHING_TO_COMPARE = "There are no arms to compare. Choose a column with two values as the arm to get a ratio."
+
+
+@dataclass(frozen=True)
+class Effect:
+    """The treated group against the control. Figures are NaN, and `note` says why, when it is not estimable."""
+
+    move: tuple[str, str] | None = None
+    ratio: float = np.nan
+    conf_low: float = np.nan
+    conf_high: float = np.nan
+    p_value: float = np.nan
+    note: str = ""
+
+    @property
+    def estimable(self) -> bool:
+        return bool(np.isfinite(self.ratio))
+
+
+@dataclass(frozen=True, eq=False)
+class ModelResult:
+    model: ModelName
+    level: Level
+    sample: Sample
+    fit: Fit | None
+    """None when the model could not be fitted; `failure` then says why."""
+    failure: str | None
+    effects: tuple[Effect, ...]
+    p_value: float
+    """Of no treatment effect at all: Hochberg's, across the moves of a multi-state model."""
+    patients: int
+    units: int
+    events: int
+    """For the multi-state model, changes of state between visits."""
+    warnings: tuple[str, ...]
+
+
+def fit_model(study: Study, model: ModelName, level: Level) -> ModelResult:
+    """Kept with the study, so asking again costs nothing."""
+    return study.keep((model, level), lambda: _fit_model(study, model, level))
+
+
+def fit_level(study: Study, level: Level) -> tuple[ModelResult, ...]:
+    return tuple(fit_model(study, model, level) for model in MODEL_TITLES)
+
+
+def multistate_fit(study: Study, level: Level) -> MultiStateFit | None:
+    fit = fit_model(study, "multistate", level).fit
+    return fit if isinstance(fit, MultiStateFit) else None
+
+
+def model_sample(study: Study, model: ModelName, level: Level) -> Sample:
+    if model == "multistate":
+        return multistate_sample(study, level)
+    return study.binary_sample(level) if model == "logistic" else study.timed_sample(level)
+
+
+def fit_logistic_model(study: Study, frame: pd.DataFrame, level: Level) -> Fit:
+    cluster = "patient" if level == "site" else None
+    return fit_logistic(frame, outcome="event", covariates=study.terms(level), cluster=cluster)
+
+
+def cox_cluster(study: Study, level: Level) -> str | None:
+    """The column of a `Study.frame` whose groups share the Cox model's frailty."""
+    if level == "site":
+        return "patient"
+    centre = study.trial.roles.centre
+    return "centre" if centre and centre not in study.settings.covariates else None
+
+
+def fit_cox_model(study: Study, frame: pd.DataFrame, level: Level) -> Fit:
+    cluster = cox_cluster(study, level)
+    frailty = study.settings.frailty if cluster else None
+    return fit_cox(frame, time="time", event="event", covariates=study.terms(level), cluster=cluster, frailty=frailty)
+
+
+def attempt(fitting: Callable[[], Fit]) -> tuple[Fit | None, str | None]:
+    """The fit, or the reason why there is none to trust."""
+    try:
+        fit = fitting()
+    except MsmExplorerError as error:
+        return None, str(error)
+    except np.linalg.LinAlgError:
+        return None, NOT_CONVERGED
+    return (fit, None) if fit.converged else (None, " ".join(fit.notes))
+
+
+def _fit_model(study: Study, model: ModelName, level: Level) -> ModelResult:
+    sample = model_sample(study, model, level)
+    rows = sample.rows
+
+    def fitting() -> Fit:
+        if rows.empty:
+            reasons = "; ".join(f"{e.reason}: {len(e.patients):,}" for e in sample.exclusions if len(e.patients))
+            raise FitError(
+                f"Nobody can be analysed by this model ({reasons or 'no usable visits'}). "
+                "Check the id and time columns, the event state and the missing-data rules."
+            )
+        if model == "multistate":
+            return fit_multistate(study, level)
+        return (fit_logistic_model if model == "logistic" else fit_cox_model)(study, study.frame(rows, level), level)
+
+    fit, failure = attempt(fitting)
+    notes = list(fit.notes if fit else ())
+    if model == "multistate":
+        counts = study.move_counts(level).sum(axis=0)
+        events = int(counts.sum() - counts.trace())
+        effects = _move_effects(study, level, fit, failure)
+        notes += bridged_states_note(study, level)
+        p_value = np.nan
+        if isinstance(fit, MultiStateFit) and any(effect.estimable for effect in effects):
+            p_value = fit.overall_p_value(TREATMENT)
+    else:
+        events = int(rows["event"].sum())
+        effects = (_single_effect(study, rows, fit, failure),)
+        p_value = effects[0].p_value
+    patients, units = rows["patient"].nunique(), rows["unit"].nunique()
+    return ModelResult(model, level, sample, fit, failure, effects, p_value, patients, units, events, tuple(notes))
+
+
+def _effect(row: pd.Series, why_not: str, move: tuple[str, str] | None = None) -> Effect:
+    if not row["std_error"] < WEAK_ERROR:
+        return Effect(move, note=f"{NOT_ESTIMABLE.capitalize()}: {why_not}")
+    return Effect(move, row["estimate"], row["conf_low"], row["conf_high"], row["p_value"])
+
+
+def _single_effect(study: Study, rows: pd.DataFrame, fit: Fit | None, failure: str | None) -> Effect:
+    if fit is None or study.arms is None:
+        return Effect(note=failure or NOTHING_TO_COMPARE)
+    why_not = "too few events are left once the covariates are allowed for. Remove a covariate."
+    for group, name in enumerate(study.group_names):
+        events = rows["event"][study.group[rows["patient"]] == group]
+        if events.empty:
+            why_not = f"nobody in {quoted(name)} is analysed. Widen the subgroup, or relax the missing-data rules."
+        elif events.nunique() == 1:
+            who = "everybody" if events.iloc[0] else "nobody"
+            why_not = f"{who} in {quoted(name)} had the event. Choose another event state, or widen the subgroup."
+    return _effect(fit.tidy(exponentiate=True).set_index("term").loc[TREATMENT], why_not)
+
+
+def _move_effects(study: Study, level: Level, fit: Fit | None, failure: str | None) -> tuple[Effect, ...]:
+    if fit is None or study.arms is None:
+        try:
+            return tuple(Effect(move, note=failure or NOTHING_TO_COMPARE) for move in study_moves(study, level))
+        except MsmExplorerError:
+            return (Effect(note=failure or NOTHING_TO_COMPARE),)
+    names, counts = study.states.names, study.move_counts(level)
+    table = fit.tidy(exponentiate=True)
+    effects = []
+    for _, row in table[table["term"] == TREATMENT].iterrows():
+        origin, target = names.index(row["from_state"]), names.index(row["to_state"])
+        crossing = counts[:, : origin + 1, target:] if target > origin else counts[:, origin:, : target + 1]
+        idle = [name for name, made in zip(study.group_names, crossing.sum(axis=(1, 2)), strict=True) if not made]
+        why_not = "too few patients inform this move. Merge states, or tie the effects."
+        if idle:
+            who = "nobody" if len(idle) > 1 else f"nobody in {quoted(idle[0])}"
+            why_not = f"{who} made this move. Merge states, drop the move, or tie the effects."
+        effects.append(_effect(row, why_not, (row["from_state"], row["to_state"])))
+    return tuple(effects)
+
+
+def baseline_rates(fit: Fit) -> pd.DataFrame:
+    """Each move's rate at covariates zero (in the first period), NaN where the data do not support one."""
+    table = fit.tidy(exponentiate=True)
+    table = table[table["term"] == BASELINE].set_index(["from_state", "to_state"])
+    return table[["estimate", "conf_low", "conf_high"]].where(table["std_error"] < WEAK_ERROR)
+
+
+def comparison_table(study: Study, results: Iterable[ModelResult]) -> pd.DataFrame:
+    """One row per treatment effect."""
+    code = dict(zip(study.states.names, study.states.codes, strict=True))
+    rows = []
+    for result in results:
+        rates = baseline_rates(result.fit)["estimate"] if isinstance(result.fit, MultiStateFit) else {}
+        for effect in result.effects:
+            origin, target = (code[name] for name in effect.move) if effect.move else (None, None)
+            rows.append(
+                {
+                    "level": result.level,
+                    "model": result.model,
+                    "from_state": origin,
+                    "to_state": target,
+                    "ratio": effect.ratio,
+                    "conf_low": effect.conf_low,
+                    "conf_high": effect.conf_high,
+                    "p_value": effect.p_value,
+                    "patients": result.patients,
+                    "note": effect.note,
+                    "events": result.events,
+                    "overall_p_value": result.p_value,
+                    "baseline_rate": rates.get(effect.move, np.nan),
+                    "variance": result.fit.variance if result.fit and result.fit.variance is not None else np.nan,
+                }
+            )
+    table = pd.DataFrame(rows)
+    return table.assign(
+        **{name: pd.Series([row[name] for row in rows], dtype=object) for name in ("from_state", "to_state")}
+    )

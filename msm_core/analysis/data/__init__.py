@@ -1,0 +1,1 @@
+"""Who is in the trial, and what is missing."""

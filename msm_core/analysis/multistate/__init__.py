@@ -1,0 +1,1 @@
+"""The study's multi-state model, its predictions and its checks."""

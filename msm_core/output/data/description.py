@@ -1,0 +1,143 @@
+"""The baseline table, and the map of missing grades."""
+
+import altair as alt
+import numpy as np
+import pandas as pd
+
+from msm_core.analysis.data.description import describe_baseline, grades_due
+from msm_core.analysis.study import Study
+from msm_core.output.chart_style import NEUTRAL, SERIES, Chart, time_title
+from msm_core.output.section import Figure, Section, Table
+from msm_core.phrases import counted, distinct_names, first_few, percent, quoted
+
+NOTABLE_DIFFERENCE = 0.1
+MOST_LABELLED_VISITS = 16
+REASON_CODES = {
+    "NA001": "amputation",
+    "NA002": "bandage",
+    "NA003": "cast",
+    "NA004": "dressing",
+    "NA005": "dermatitis",
+    "NA006": "another chronic wound",
+    "NA007": "device-related ulcer",
+    "NA008": "surgical wound",
+    "NA009": "traumatic wound",
+    "NA010": "skin disease",
+    "NA011": "could not be assessed",
+    "NA999": "other",
+}
+"""As PRESSURE2 used them."""
+
+
+def baseline_section(study: Study) -> Section:
+    baseline = describe_baseline(study)
+    differences = baseline.differences
+    lead = f"The analysis starts from {counted(study.included.sum(), 'patient')}."
+    figures: tuple[Figure, ...] = ()
+    if study.arms and len(differences):
+        widest = differences.loc[differences["difference"].abs().idxmax()]
+        lead = (
+            f"The arms differ most in {quoted(widest['characteristic'])}, by {abs(widest['difference']):.2f} "
+            "standard deviations."
+        )
+        figures = (
+            Figure("Differences between the arms at baseline", _balance_chart(differences, study.arms.contrast)),
+        )
+    return Section(
+        title="Who took part?",
+        lead=lead,
+        figures=figures,
+        caption="Inside the grey band a difference is too small to matter much. In a randomised trial any "
+        "difference is chance, and small trials often have larger ones."
+        if figures
+        else "",
+        points=(f"Not shown, for having too many values: {first_few(baseline.left_off, 6)}.",)
+        if baseline.left_off
+        else (),
+        tables=(Table("Baseline characteristics by arm", baseline.table),),
+        method="Each patient's first recorded value is described. Percentages are of the patients with a value. "
+        "A standardised difference is the difference in means or shares over the root mean of the two variances.",
+    )
+
+
+def _balance_chart(differences: pd.DataFrame, contrast: str) -> Chart:
+    reach = max(1.15 * differences["difference"].abs().max(), 3 * NOTABLE_DIFFERENCE)
+    x = alt.X(
+        "difference:Q",
+        title=f"Standardised difference, {contrast}",
+        scale=alt.Scale(domain=[-reach, reach]),
+        axis=alt.Axis(format=".6~g", tickCount=7),
+    )
+    band = pd.DataFrame({"difference": [-NOTABLE_DIFFERENCE], "to": [NOTABLE_DIFFERENCE]})
+    points = (
+        alt.Chart(differences)
+        .mark_circle(size=90, opacity=1, color=SERIES[0])
+        .encode(
+            x=x,
+            y=alt.Y("characteristic:N", sort=None, title=None, axis=alt.Axis(labelLimit=280, labelOverlap=False)),
+            tooltip=["characteristic:N", alt.Tooltip("difference:Q", format=".2f")],
+        )
+    )
+    shade = alt.Chart(band).mark_rect(color=NEUTRAL, opacity=0.18).encode(x=x, x2="to:Q")
+    return alt.LayerChart(layer=[shade, points], height=22 * len(differences) + 70)
+
+
+def missing_section(study: Study) -> Section:
+    trial, due = study.trial, grades_due(study)
+    due = due.assign(missing=due["reason"].notna(), arm=study.group[due["patient"]])
+    missing, what = int(due["missing"].sum()), "score" if trial.scale.kind == "mrs" else "grade"
+    method = (
+        "A score is due at every planned visit until death."
+        if trial.scale.kind == "mrs"
+        else "At each recorded visit, a grade is due for every site that the patient has any row for."
+    ) + " Each visit is counted under the nearest planned one, before any rule for missing data is applied."
+    if not missing:
+        return Section("What is missing?", f"None of the {counted(len(due), what)} due is missing.", method=method)
+    by, names = ("site", trial.sites) if len(trial.sites) > 1 else ("arm", study.group_names)
+    cells = due.groupby([by, "visit"])["missing"].agg(missing="sum", due="size").reset_index()
+    cells = cells.assign(
+        row=np.array(names, dtype=object)[cells[by]],
+        time=trial.schedule.times[cells["visit"]].round(2),
+        share=cells["missing"] / cells["due"],
+    )
+    shares = due.groupby("arm")["missing"].mean()
+    by_arm = " and ".join(f"{percent(share)} in {study.group_names[arm]}" for arm, share in shares.items())
+    return Section(
+        title="What is missing?",
+        lead=f"{missing:,} of the {counted(len(due), what)} due {'is' if missing == 1 else 'are'} missing "
+        f"({percent(missing / len(due))})" + (f": {by_arm}." if study.arms else "."),
+        figures=(Figure(f"Missing {what}s by visit and {by}", _missing_map(cells, trial.time_unit)),),
+        caption=f"Each cell is the percentage of {what}s missing at the visits nearest that time.",
+        tables=(Table(f"Why {what}s are missing", _reasons_table(study, due[due["missing"]])),),
+        method=method,
+    )
+
+
+def _missing_map(cells: pd.DataFrame, unit: str) -> Chart:
+    top = max(float(cells["share"].max()), 0.3)
+    drawn = cells[["row", "time", "missing", "due", "share"]].assign(dark=cells["share"] > 0.55 * top)
+    base = alt.Chart(drawn).encode(
+        x=alt.X("time:O", title=time_title(unit), axis=alt.Axis(labelAngle=0, labelOverlap=True)),
+        y=alt.Y("row:N", title=None, sort=None, axis=alt.Axis(labelLimit=220, labelOverlap=False)),
+        tooltip=["row:N", "time:O", "missing:Q", "due:Q", alt.Tooltip("share:Q", format=".1%")],
+    )
+    colour = alt.Color(
+        "share:Q",
+        scale=alt.Scale(domain=[0, top], range=["#f1eef8", "#4b2f94"], interpolate="rgb"),
+        legend=None if drawn["time"].nunique() <= MOST_LABELLED_VISITS else alt.Legend(format=".0%", title="Missing"),
+    )
+    layers = [base.mark_rect(stroke="white", strokeWidth=1).encode(color=colour)]
+    if drawn["time"].nunique() <= MOST_LABELLED_VISITS:
+        ink = alt.when(alt.datum.dark).then(alt.value("white")).otherwise(alt.value("#222"))
+        layers.append(base.mark_text(fontSize=12).encode(text=alt.Text("share:Q", format=".0%"), color=ink))
+    return alt.LayerChart(layer=layers, height=26 * drawn["row"].nunique() + 70)
+
+
+def _reasons_table(study: Study, missing: pd.DataFrame) -> pd.DataFrame:
+    counts = missing.groupby(["reason", "arm"], observed=True).size().unstack(fill_value=0)
+    counts = counts.reindex(columns=range(len(study.group_names)), fill_value=0)
+    rows = []
+    for reason, *row in sorted(counts.itertuples(), key=lambda row: -sum(row[1:])):
+        title = f"{reason} ({REASON_CODES[reason]})" if reason in REASON_CODES else reason[0].upper() + reason[1:]
+        rows.append([title, *row, percent(sum(row) / len(missing))])
+    return pd.DataFrame(rows, columns=distinct_names(["Reason", *study.group_names, "Share of all missing"]))

@@ -1,0 +1,83 @@
+"""How a file was read, and what the checks found."""
+
+import altair as alt
+import numpy as np
+import pandas as pd
+
+from msm_core.output.chart_style import NEUTRAL, colour_by, state_colours
+from msm_core.output.section import Figure, Section, Table
+from msm_core.phrases import counted
+from msm_core.trial.audit import LIST_COLUMNS
+from msm_core.trial.scales import NO_GRADE, SCALE_NAMES
+from msm_core.trial.trial import Trial
+
+PREVIEW_ROWS = 30
+MISSING = "(missing)"
+
+
+def reading_section(trial: Trial) -> Section:
+    grades = trial.grades
+    sites = f" of {counted(len(trial.sites), 'skin site')}" if len(trial.sites) > 1 else ""
+    span = f"{trial.time_unit} {grades['time'].min():.4g} to {grades['time'].max():.4g}"
+    return Section(
+        title="How was the file read?",
+        lead=f"Read {counted(len(trial.ids), 'patient')} with {counted(trial.visit_count, 'visit')}{sites}, "
+        f"from {span}. Outcome: {SCALE_NAMES[trial.scale.kind]}.",
+        figures=(Figure("How often each grade was read", _grade_counts(trial)),),
+        points=tuple(trial.audit.notes),
+        method="The format, the columns' roles and the scale were detected from the file's content unless they were "
+        "chosen by hand. A value that is not recognised is never read as missing without a choice to do so.",
+    )
+
+
+def _grade_counts(trial: Trial) -> alt.LayerChart:
+    scale = trial.scale
+    names = [*map(scale.label, scale.grades), MISSING]
+    counts = np.roll(np.bincount(trial.grades["grade"] - NO_GRADE, minlength=len(names)), -1)
+    base = alt.Chart(pd.DataFrame({"grade": names, "rows": counts})).encode(
+        x=alt.X("grade:N", sort=None, title=None, axis=alt.Axis(labelAngle=0, labelLimit=120)),
+        y=alt.Y("rows:Q", axis=None, scale=alt.Scale(domain=[0, 1.2 * int(counts.max())], nice=False)),
+    )
+    colours = colour_by("grade", names, [*state_colours(len(names) - 1), NEUTRAL], legend=False)
+    figures = base.mark_text(dy=-8, color=NEUTRAL, fontSize=13).encode(text=alt.Text("rows:Q", format=","))
+    return alt.LayerChart(layer=[base.mark_bar().encode(color=colours), figures], height=170)
+
+
+def first_rows_as_read(trial: Trial) -> pd.DataFrame:
+    rows, roles = trial.grades.head(PREVIEW_ROWS), trial.roles
+    patient = rows["patient"].to_numpy()
+    shown = {"Patient": trial.ids[patient]}
+    if roles.arm:
+        shown["Arm"] = trial.patients[roles.arm].to_numpy()[patient]
+    shown[trial.time_unit.capitalize()] = rows["time"].to_numpy()
+    if trial.sites:
+        shown["Site"] = np.array(trial.sites)[rows["site"]]
+    shown["Grade"] = np.array([*map(trial.scale.label, trial.scale.grades), MISSING])[rows["grade"]]
+    if rows["reason"].notna().any():
+        shown["Reason"] = rows["reason"].to_numpy()
+    return pd.DataFrame(shown)
+
+
+def checks_section(trial: Trial) -> Section:
+    """Counts only: the lists name patients, so they stay out of the report."""
+    checks = sorted(trial.audit.checks, key=lambda check: not check.count)
+    failed = sum(bool(check.count) for check in checks)
+    rows = [
+        [check.title, counted(check.count, check.noun), check.action[0].upper() + check.action[1:]]
+        if check.count
+        else [check.title, "None", ""]
+        for check in checks
+    ]
+    return Section(
+        title="Do the data contradict themselves?",
+        lead=f"{failed} of the {len(checks)} checks found something to look at."
+        if failed
+        else f"All {len(checks)} checks passed.",
+        tables=(Table("The checks", pd.DataFrame(rows, columns=["Check", "Found", "What was done"]), folded=True),),
+    )
+
+
+def all_findings(trial: Trial) -> pd.DataFrame:
+    """Every check's list in one table, to send back to the trials unit."""
+    found = [check.found.assign(Check=check.title) for check in trial.audit.checks if check.count]
+    return (pd.concat(found) if found else pd.DataFrame()).reindex(columns=["Check", *LIST_COLUMNS])

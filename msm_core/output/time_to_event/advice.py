@@ -1,0 +1,62 @@
+"""Which analysis suits the data, in sentences."""
+
+import numpy as np
+import pandas as pd
+
+from msm_core.analysis.study import Study
+from msm_core.analysis.time_to_event.advice import Advice, Analysis, crossing
+from msm_core.analysis.time_to_event.follow_up import FollowUp
+from msm_core.phrases import counted, p_text, percent
+
+ANALYSIS_NAMES: dict[Analysis, str] = {
+    "cox": "Cox regression",
+    "fine-gray": "Fine-Gray regression",
+    "restricted": "the restricted mean",
+    "gray": "Gray's test",
+}
+
+
+def advice_sentences(advice: Advice, followed: FollowUp) -> tuple[str, str]:
+    """The advice, and the evidence on proportional hazards."""
+    analysis, p_value, drifts, competes = advice.analysis, advice.p_value, advice.drifts, advice.competes
+    hazards = f"hazards {'are not' if drifts else 'look'} proportional"
+    evidence = (
+        f"The hazard ratio changes over time ({p_text(p_value)}), so any single ratio is an average that depends on "
+        "how long patients were followed."
+        if drifts
+        else f"There is no clear sign that the hazard ratio changes over time ({p_text(p_value)}), though with "
+        f"{counted(followed.event.sum(), 'event')} a modest change could be missed."
+    )
+    if np.isnan(p_value):
+        hazards, evidence = "proportional hazards could not be checked", "Too few events or event times for a check."
+    exits = "exits compete with the event" if competes else "few exits compete with the event"
+    if not followed.competing.any():
+        exits = "no recorded exit competes with the event"
+    verdict = "is the usual choice" if np.isnan(p_value) else "suits these data"
+    sentence = f"{hazards.capitalize()} and {exits}, so {ANALYSIS_NAMES[analysis]} {verdict}."
+    return sentence, evidence
+
+
+def competition(study: Study, followed: FollowUp) -> str:
+    if followed.competing.any():
+        return (
+            f"{counted(followed.competing.sum(), 'patient')} ({percent(followed.competing.mean())}) left for a reason "
+            f"that competes with the event, and {followed.event.sum():,} had the event. Cox regression still compares "
+            "the rate among those who remain; cumulative incidence says how many will really have the event."
+        )
+    if study.trial.scale.kind == "mrs":
+        return "Death is part of the event on this scale, so it cannot compete with it."
+    if not study.trial.roles.exit_reason:
+        return "The file gives no exit reason, so deaths cannot be told from other ends of follow-up."
+    return "Nobody without the event left for one of the reasons chosen as competing."
+
+
+def crossing_note(curves: pd.DataFrame, unit: str) -> list[str]:
+    times = crossing(curves)
+    if times is None:
+        return []
+    return [
+        f"The curves cross between {unit} {times[0]:g} and {unit} {times[1]:g}. Early and late "
+        "differences then cancel in the log-rank test and in a hazard ratio. Compare the curves at times that matter, "
+        "or the time free of the event."
+    ]

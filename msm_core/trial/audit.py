@@ -1,0 +1,94 @@
+"""The record of how a file was read: what was assumed, what must be asked, and which rows need a look."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import pandas as pd
+
+from msm_core.errors import InputError
+from msm_core.phrases import counted, first_few, quoted
+from msm_core.trial.roles import Roles
+
+Topic = Literal["columns", "parameter", "day_first", "time_unit", "first_visit_day", "visit_times", "values", "order"]
+CheckName = Literal[
+    "unplaced",
+    "duplicates",
+    "conflicts",
+    "two arms",
+    "two centres",
+    "similar ids",
+    "before baseline",
+    "late",
+    "after death",
+    "off scale",
+    "covariates",
+    "unmatched",
+]
+LIST_COLUMNS = ["Patient", "Source row", "Detail"]
+
+
+class Question(InputError):
+    """Only the user can settle this. `topic` is the choice that answers it."""
+
+    def __init__(
+        self, text: str, topic: Topic = "columns", found: Mapping[str, int] | None = None, choices: tuple[str, ...] = ()
+    ) -> None:
+        super().__init__(text)
+        self.topic = topic
+        self.found = dict(found or {})
+        """The values in doubt, each with its number of rows."""
+        self.choices = choices
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    name: CheckName
+    title: str
+    noun: str
+    """What is counted: a row or a patient."""
+    action: str
+    """What was done about them."""
+    found: pd.DataFrame
+    """With `LIST_COLUMNS`; empty if the check passed."""
+
+    @property
+    def count(self) -> int:
+        return int(self.found["Patient"].nunique()) if self.noun == "patient" else len(self.found)
+
+    def describe(self) -> str:
+        first = self.found.drop_duplicates("Patient")
+        examples = [
+            " ".join(filter(None, [patient, "" if pd.isna(row) else f"(row {row})"]))
+            for patient, row in zip(first["Patient"][:3], first["Source row"][:3], strict=True)
+        ]
+        more = ", …" if len(first) > 3 else ""
+        return f"{self.title}: {counted(self.count, self.noun)}, {self.action}. See {', '.join(examples)}{more}"
+
+
+@dataclass(eq=False)
+class Audit:
+    """Filled in while a trial is built, and read-only afterwards."""
+
+    source_roles: Roles = field(default_factory=Roles)
+    """The roles in terms of the file's own columns, before any reshaping."""
+    notes: list[str] = field(default_factory=list)
+    assumed: list[Question] = field(default_factory=list)
+    """Questions that were answered with an assumption. The dashboard asks them instead."""
+    checks: list[Check] = field(default_factory=list)
+    values: list[tuple[str, str | None, int]] = field(default_factory=list)
+    """Each value of the outcome as typed, its grade (None for missing), and its number of rows."""
+    visits: list[tuple[str, float | None]] = field(default_factory=list)
+    """Each visit label and its time, when times came from labels or column names."""
+    unsuitable: dict[str, str] = field(default_factory=dict)
+    """The columns that are no covariates, and why."""
+
+    def assume(self, question: Question, assumption: str) -> None:
+        self.assumed.append(question)
+        self.notes.append(assumption)
+
+
+def with_counts(found: Mapping[str, int], shown: int = 8) -> str:
+    """`“x” (3 rows) and “y” (1 row)`, commonest first."""
+    ranked = sorted(found, key=lambda text: -found[text])
+    return first_few((f"{quoted(text[:60])} ({counted(found[text], 'row')})" for text in ranked), shown)

@@ -1,0 +1,93 @@
+"""Dates in the usual spellings, as day numbers."""
+
+import calendar
+import datetime
+import re
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from msm_core.phrases import quoted
+from msm_core.reading.cells import is_number, means_unknown
+from msm_core.trial.audit import Question
+
+MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
+CLOCK = re.compile(r"(t|[ ,:]+)\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)? ?(z|utc|gmt|[+-]\d\d(:?\d\d)?)?$")
+WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[ ,.]+")
+GAP = r"[ ./-]+"
+YEAR_FIRST = re.compile(rf"(\d{{4}}){GAP}(\d\d?|[a-z]{{3,9}}){GAP}(\d\d?)\.?|((?:19|20)\d\d)(\d\d)(\d\d)")
+YEAR_LAST = re.compile(rf"(\d\d?){GAP}(\d\d?){GAP}(\d{{4}}|\d\d)\.?")
+DAY_MONTH = re.compile(r"(\d\d?)(?:st|nd|rd|th)?(?: of)?[ ./-]*([a-z]{3,9})[ .,/-]*(\d{4}|\d\d)")
+MONTH_DAY = re.compile(r"([a-z]{3,9})[ ./-]*(\d\d?)(?:st|nd|rd|th)?[ ,/-]+(\d{4}|\d\d)")
+SERIAL_ORIGIN = datetime.date(1899, 12, 30).toordinal()
+SERIALS = (15_000, 80_000)
+"""Spreadsheets count days from 1900, and no trial lasts this many days."""
+
+
+def day_number(text: str, day_first: bool) -> float:
+    """NaN unless the text is a real date. The time of day is ignored."""
+    if is_number(text) and SERIALS[0] <= float(text) <= SERIALS[1]:
+        return SERIAL_ORIGIN + float(text) // 1
+    text = _bare(text)
+    if match := YEAR_FIRST.fullmatch(text):
+        year, month, day = filter(None, match.groups())
+    elif match := DAY_MONTH.fullmatch(text) or (day_first and YEAR_LAST.fullmatch(text)) or None:
+        day, month, year = match.groups()
+    elif match := MONTH_DAY.fullmatch(text) or YEAR_LAST.fullmatch(text):
+        month, day, year = match.groups()
+    else:
+        return np.nan
+    number = int(month) if month.isdigit() else next((n for n, m in enumerate(MONTHS, 1) if m.startswith(month)), 0)
+    full_year = int(year) if len(year) == 4 else int(year) + (2000 if int(year) < 69 else 1900)
+    if not (
+        1 <= number <= 12 and 1900 < full_year < 2200 and 1 <= int(day) <= calendar.monthrange(full_year, number)[1]
+    ):
+        return np.nan
+    return datetime.date(full_year, number, int(day)).toordinal()
+
+
+def are_dates(texts: Iterable[str]) -> bool:
+    sample = [text for text in list(texts)[:: max(len(list(texts)) // 60, 1)] if not means_unknown(text)]
+    real = sum(day_number(text, True) > 0 or day_number(text, False) > 0 for text in sample)
+    return real > len(sample) / 2
+
+
+def day_comes_first(columns: Mapping[str, Iterable[str]], given: bool | None) -> dict[str, bool | None]:
+    """For each column, from all its dates, or else from the other columns. None where it makes no difference."""
+    proof: dict[str, dict[bool, str]] = {name: {} for name in columns}
+    doubtful: dict[str, str] = {}
+    for name, texts in columns.items():
+        for text in texts:
+            if match := YEAR_LAST.fullmatch(_bare(text)):
+                first, second = int(match[1]), int(match[2])
+                if (first > 12) != (second > 12):
+                    proof[name].setdefault(first > 12, text)
+                elif first != second and first <= 12:
+                    doubtful.setdefault(name, text)
+    shown = {order for found in proof.values() for order in found}
+    orders: dict[str, bool | None] = {}
+    for name, found in proof.items():
+        if not found and name not in doubtful:
+            orders[name] = None
+        elif given is not None:
+            orders[name] = given
+        elif len(found) == 2:
+            raise Question(
+                f"{quoted(name)} mixes day-first dates, such as {found[True]}, with month-first ones, such as "
+                f"{found[False]}. Correct the file, or say which order is meant.",
+                "day_first",
+            )
+        elif found or len(shown) == 1:
+            orders[name] = next(iter(found or shown))
+        else:
+            raise Question(
+                f"The dates in {quoted(name)}, such as {doubtful[name]}, can be read in two ways. "
+                "Does the day or the month come first?",
+                "day_first",
+                {doubtful[name]: 1},
+            )
+    return orders
+
+
+def _bare(text: str) -> str:
+    return WEEKDAY.sub("", CLOCK.sub("", text.lower()))

@@ -1,0 +1,175 @@
+"""One row per patient: arm, centre and covariates, and what is odd about them."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from msm_core.arrays import Bools, Floats, Ints, run_starts
+from msm_core.phrases import first_few, quoted
+from msm_core.reading.cells import category_numbers, cell_text, drop_unused, holds_numbers, is_number, relabel
+from msm_core.trial.audit import Audit, Check, CheckName
+from msm_core.trial.checks import Rows, listing
+from msm_core.trial.dates import are_dates
+from msm_core.trial.grading import MISSING_CODES
+from msm_core.trial.guessing import NAMES
+from msm_core.trial.roles import Roles
+from msm_core.trial.source import Source, groups_that_vary
+from msm_core.trial.wording import mentions, merge_spellings, words
+
+CONSTANT = "is the same for everyone"
+BOOKKEEPING = (
+    r"redcap (event name|repeat .*|survey .*)|.* (complete|timestamp)|a?visit ?(n|num|no|number|name|label)?"
+    r"|avalc?|p?chg|param(cd|n)?|dtype|ablfl|anl \d+ fl|aseq|ady|column \d+|unnamed \d+"
+)
+FEWEST_TO_TELL_AN_ID = 20
+
+
+def patient_table(source: Source, rows: Rows, order: Ints, exit_time: Floats | None, audit: Audit) -> pd.DataFrame:
+    """`order` holds the usable rows, sorted. The other rows count too: REDCap gives the arm on a row of its own."""
+    roles, patient, count = rows.roles, rows.subject.codes, len(rows.subject.categories)
+    spare = patient >= 0
+    spare[order] = False
+    everything = np.append(order, np.flatnonzero(spare))
+    firsts = order[run_starts(patient[order])]
+    same_visit = ~(run_starts(patient[order]) | run_starts(rows.time[order]))[1:] if rows.site is not None else None
+
+    def first_values(known: Bools) -> Ints:
+        """Each patient's first row with a value, or -1."""
+        if len(firsts) == count and known[firsts].all():
+            return firsts
+        found, candidates = np.full(count, -1), everything[known[everything]][::-1]
+        found[patient[candidates]] = candidates
+        return found
+
+    columns: dict[str, Floats | pd.Categorical] = {}
+    for name in source.names:
+        if name in (roles.subject, roles.time, roles.state, roles.site, roles.side):
+            continue
+        values = exit_time if name == roles.exit_time and exit_time is not None else _values(source, name, roles, audit)
+        cells = values.codes if isinstance(values, pd.Categorical) else values
+        known = cells >= 0 if isinstance(values, pd.Categorical) else ~np.isnan(values)
+        at = first_values(known)
+        column = columns[name] = pd.api.extensions.take(values, at, allow_fill=True)
+        if isinstance(column, pd.Categorical):
+            if name in (roles.arm, roles.centre):
+                column = _one_each(name, values, column, rows, audit)
+            columns[name] = drop_unused(column)
+        if name in (roles.arm, roles.exit_reason, roles.exit_time):
+            continue
+        varies = same_visit is not None and _varies_by_site(cells[order], known[order], same_visit)
+        if why := "varies from site to site" if varies else _why_unsuitable(name, pd.Series(columns[name]), roles):
+            audit.unsuitable[name] = why
+    table = pd.DataFrame(columns, index=range(count))
+    first_line = rows.lines[first_values(patient >= 0)]
+    _report_similar_ids(rows.subject.categories, first_line, audit)
+    _report_gaps(table, rows, first_line, audit)
+    return table
+
+
+def _values(source: Source, name: str, roles: Roles, audit: Audit) -> Floats | pd.Categorical:
+    column = source.table[name]
+    is_label = name in (roles.arm, roles.centre, roles.exit_reason)
+    if column.dtype.kind in "iuf" and not is_label:
+        numbers = column.to_numpy(dtype=float, na_value=np.nan)
+        return _without_codes(np.where(np.isinf(numbers), np.nan, numbers), name, roles, audit)
+    values = source.known(name)
+    texts = values.categories
+    if is_label:
+        same = [cell_text(float(text)) if is_number(text) and "." in text else text for text in texts]
+        codes = MISSING_CODES if name == roles.arm and roles.missing_codes is None else ()
+        return merge_spellings(relabel(values, [None if text in codes else text for text in same]))
+    words_in = [text for text in texts if not holds_numbers([text])]
+    if len(words_in) < len(texts) and all(
+        re.fullmatch(r"(?i)unknown|not (known|done|assessed)|nd", t) for t in words_in
+    ):
+        return _without_codes(category_numbers(values), name, roles, audit)[values.codes]
+    if 0 < len(words_in) <= len(texts) / 10 and not any(map(is_number, words_in)):
+        audit.notes.append(
+            f"{quoted(name)} is mostly numbers, but is treated as text because of {first_few(map(quoted, words_in))}."
+        )
+    return merge_spellings(values)
+
+
+def _without_codes(numbers: Floats, name: str, roles: Roles, audit: Audit) -> Floats:
+    """A code such as 999 is missing only where it stands far from every real value, so an age of 99 is an age."""
+    codes = roles.missing_codes
+    if codes is None:
+        suspect = np.isin(numbers, (-9, -99, -999, 99, 999, 9999))
+        real = numbers[~suspect & ~np.isnan(numbers)] if suspect.any() else numbers[:0]
+        if not len(real):
+            return numbers
+        codes = tuple(
+            code for code in np.unique(numbers[suspect]) if (real.min() >= 0 if code < 0 else real.max() < code / 2)
+        )
+    found = np.isin(numbers, codes)
+    if found.any():
+        listed = first_few(f"{code:g}" for code in np.unique(numbers[found]))
+        audit.notes.append(f"In {quoted(name)}, {listed} was read as missing.")
+    return np.where(found, np.nan, numbers)
+
+
+def _varies_by_site(cells: np.ndarray, known: Bools, same_visit: Bools) -> bool:
+    """One slip of the pen does not make a patient's age a property of a site."""
+    compared = same_visit & known[1:] & known[:-1]
+    differing = (compared & (cells[1:] != cells[:-1])).sum()
+    return bool(differing > 0.002 * compared.sum())
+
+
+def _why_unsuitable(name: str, column: pd.Series, roles: Roles) -> str | None:
+    distinct, known = column.nunique(), column.count()
+    is_text = isinstance(column.dtype, pd.CategoricalDtype)
+    if distinct < 2:
+        return CONSTANT
+    if name == roles.centre:
+        return None
+    if re.fullmatch(BOOKKEEPING, words(name)) or name == roles.measure:
+        return "describes the visit or its form"
+    if name == roles.start or (is_text and are_dates(column.cat.categories)):
+        return "holds dates"
+    named_as_id = mentions(name, "id|subjid|usubjid|mrn|(nhs|hospital|patient|record|trial|study) (no|number)")
+    if distinct > 0.9 * known and (named_as_id or (is_text and known >= FEWEST_TO_TELL_AN_ID)):
+        return "is different for each patient, like an id"
+    return None
+
+
+def _one_each(name: str, values: pd.Categorical, first: pd.Categorical, rows: Rows, audit: Audit) -> pd.Categorical:
+    patient = rows.subject.codes
+    torn = groups_that_vary(patient, values.codes, len(first))
+    flagged = np.flatnonzero(np.append(torn, False)[patient] & (values.codes >= 0)) if torn.any() else np.arange(0)
+    found = listing(rows.subject[flagged], rows.lines[flagged], np.asarray(values[flagged], dtype=object))
+    found = found.drop_duplicates(["Patient", "Detail"]).sort_values("Patient", kind="stable")
+    check: CheckName = "two arms" if name == rows.roles.arm else "two centres"
+    exclude = check == "two arms" and two_arm_rule(rows.roles) == "exclude"
+    action = "left out of the comparison" if exclude else "kept where they were first recorded"
+    if check == "two centres":
+        action += " (if each centre numbers its own patients, give the file an id that is unique)"
+    audit.checks.append(Check(check, f"Patients in {check}", "patient", action, found))
+    return pd.Categorical.from_codes(np.where(torn & exclude, -1, first.codes), dtype=first.dtype)
+
+
+def two_arm_rule(roles: Roles) -> str:
+    """A randomised arm cannot change. Any other column that is compared may, and its baseline value counts."""
+    randomised = any(re.fullmatch(pattern, words(roles.arm or "")) for pattern in NAMES["arm"])
+    return roles.two_arms or ("exclude" if randomised else "first")
+
+
+def _report_similar_ids(ids: pd.Index, lines: Ints, audit: Audit) -> None:
+    loose = pd.Index([text.casefold().replace(" ", "").removesuffix(".0").lstrip("0") for text in ids])
+    alike = np.flatnonzero(loose.duplicated(keep=False))
+    alike = alike[np.argsort(loose[alike], kind="stable")]
+    title = "Ids that differ only in case, spaces or zeros"
+    audit.checks.append(
+        Check("similar ids", title, "patient", "treated as different people", listing(ids[alike], lines[alike], ""))
+    )
+
+
+def _report_gaps(table: pd.DataFrame, rows: Rows, lines: Ints, audit: Audit) -> None:
+    skipped = (rows.roles.exit_reason, rows.roles.exit_time, *audit.unsuitable)
+    gaps = table[[name for name in table.columns if name not in skipped]].isna()
+    lacking = np.flatnonzero(gaps.any(axis=1))
+    names = gaps.columns.to_numpy()
+    detail = [f"no {first_few(names[row], 6)}" for row in gaps.to_numpy()[lacking]]
+    found = listing(rows.subject.categories[lacking], lines[lacking], np.array(detail, dtype=object))
+    action = "left out of models that use what they lack"
+    audit.checks.append(Check("covariates", "Missing arm or covariates", "patient", action, found))

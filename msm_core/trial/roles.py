@@ -1,0 +1,71 @@
+"""Which column plays which part, and how its values are to be read."""
+
+from typing import Literal
+
+from msm_core.choices import Choices
+from msm_core.trial.scales import ScaleKind
+
+TimeUnit = Literal["day", "week", "month", "year"]
+DAYS_PER_UNIT: dict[TimeUnit, float] = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
+ConflictRule = Literal["worst", "first", "last"]
+TwoArmRule = Literal["exclude", "first"]
+NO_COLUMN = ""
+ROLE_NAMES = {
+    "subject": "patient id",
+    "time": "time",
+    "state": "grade or score",
+    "site": "skin site",
+    "side": "side",
+    "arm": "arm",
+    "centre": "centre",
+    "start": "randomisation date",
+    "exit_reason": "exit reason",
+    "exit_time": "exit time",
+    "measure": "kind of measurement",
+}
+"""The roles that name one column."""
+
+
+class Roles(Choices):
+    """None asks for a guess; `NO_COLUMN` says that the file has no such column."""
+
+    subject: str | None = None
+    time: str | None = None
+    state: str | None = None
+    site: str | None = None
+    side: str | None = None
+    """Left or right, where that is apart from the site."""
+    arm: str | None = None
+    centre: str | None = None
+    start: str | None = None
+    """The date of randomisation."""
+    exit_reason: str | None = None
+    exit_time: str | None = None
+    measure: str | None = None
+    """Says what each row measures, where a file stacks several outcomes (ADaM's PARAMCD)."""
+    parameter: str | None = None
+    """The value of `measure` whose rows are analysed."""
+    outcome_columns: tuple[str, ...] | None = None
+    """In place of `state`: one column for each site or, when there is no time column, for each visit."""
+    patient_file_id: str | None = None
+    """The id column of the second, patient-level file."""
+
+    time_unit: TimeUnit | None = None
+    day_first: bool | None = None
+    first_visit_day: float | None = None
+    """For dates without a randomisation date: the day of each patient's first visit."""
+    visit_times: tuple[tuple[str, float | None], ...] = ()
+    """The time of a visit's label or column, in `time_unit`. None leaves its rows out."""
+
+    scale: ScaleKind | None = None
+    order: tuple[str, ...] | None = None
+    """A custom scale's values, from best to worst."""
+    values: tuple[tuple[str, str | None], ...] = ()
+    """The grade that a value stands for. None reads it as missing."""
+    missing_codes: tuple[float, ...] | None = None
+    """The numbers that mean missing in the other columns."""
+
+    conflicts: ConflictRule = "worst"
+    """Which grade to keep when a visit has several. First and last go by the order of the file."""
+    two_arms: TwoArmRule | None = None
+    """For a patient recorded in more than one arm."""

@@ -1,0 +1,248 @@
+"""Each row's time since randomisation, from numbers, visit labels or dates."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from msm_core.arrays import Bools, Floats, Ints
+from msm_core.phrases import counted, quoted
+from msm_core.reading.cells import category_numbers, drop_unused, is_number, tally, where
+from msm_core.trial.audit import Audit, Question, with_counts
+from msm_core.trial.dates import are_dates, day_comes_first, day_number
+from msm_core.trial.roles import DAYS_PER_UNIT, NO_COLUMN, Roles, TimeUnit
+from msm_core.trial.source import Source
+from msm_core.trial.wording import folded, mentions, split_site, split_visit, unit_named
+
+USUAL_FIRST_MRS_DAY = 90.0
+MOST_BARE_MONTHS = 24
+MOST_LISTED_VISITS = 60
+NUMBERED = r"visit|v|t|fu|follow ?up|assessment|time ?point|wave"
+
+
+@dataclass(frozen=True, eq=False)
+class Timing:
+    time: Floats
+    """For each row; NaN where it has none."""
+    exit_time: Floats | None
+    roles: Roles
+    """With the unit and the other choices about time filled in."""
+
+
+def read_times(source: Source, roles: Roles, patient: Ints, graded: Bools, audit: Audit) -> Timing:
+    assert roles.time
+    dated = [name for name in (roles.time, roles.exit_time) if name and are_dates(source.distinct(name))]
+    start = [roles.start] if roles.start and dated else []
+    days, roles = _day_numbers(source, [*dated, *start], roles, audit)
+    origin = _earliest(days[start[0]], patient) if start else None
+    if roles.time and roles.time in days:
+        when = days[roles.time]
+        origin, roles = _origin(source, roles, when, origin, patient, graded, audit)
+        roles = roles.but(time_unit=roles.time_unit or "day")
+        time = (when - origin[patient]) / DAYS_PER_UNIT[roles.time_unit or "day"]
+    else:
+        time, roles = _numbers_and_labels(source, roles, graded, audit)
+        if (
+            roles.scale != "mrs"
+            and audit.visits
+            and (not audit.source_roles.time or "redcap_event_name" in source.names)
+        ):
+            time = _until_last_entry(time, source.text(roles.state or "").codes >= 0, patient)
+    if roles.scale == "mrs":
+        time = np.where((time <= 0) & ~graded, np.nan, time)  # No score is due at a baseline visit.
+    unit = roles.time_unit or "day"
+    if not roles.exit_time:
+        return Timing(time, None, roles)
+    if roles.exit_time not in days:
+        values = source.known(roles.exit_time)
+        numbers = category_numbers(values)
+        if unread := _counts(values, np.isnan(numbers[:-1])):
+            audit.notes.append(f"In {quoted(roles.exit_time)}, {with_counts(unread)} could not be read as a time.")
+        own_unit = unit_named(roles.exit_time) or unit
+        return Timing(time, _converted(numbers[values.codes], own_unit, unit), roles)
+    if origin is None:
+        audit.notes.append(f"{quoted(roles.exit_time)} was not used: there is no randomisation date to count it from.")
+        return Timing(time, None, roles.but(exit_time=NO_COLUMN))
+    return Timing(time, (days[roles.exit_time] - origin[patient]) / DAYS_PER_UNIT[unit], roles)
+
+
+def _until_last_entry(time: Floats, entered: Bools, patient: Ints) -> Floats:
+    """A fixed grid of visits has blanks after a patient has left, and those are no visits."""
+    last = -_earliest(np.where(entered, -time, np.nan), patient)
+    return np.where(time > last[patient], np.nan, time)
+
+
+def _converted(amount: Floats, given: TimeUnit, wanted: TimeUnit) -> Floats:
+    return amount if given == wanted else np.round(amount * DAYS_PER_UNIT[given] / DAYS_PER_UNIT[wanted], 9)
+
+
+def _counts(values: pd.Categorical, flagged: Bools) -> dict[str, int]:
+    return {text: int(count) for text, count in zip(values.categories[flagged], tally(values)[flagged], strict=True)}
+
+
+def _day_numbers(source: Source, names: list[str], roles: Roles, audit: Audit) -> tuple[dict[str, Floats], Roles]:
+    orders = day_comes_first({name: source.distinct(name) for name in names}, roles.day_first)
+    corrected = {folded(text) for text, _ in roles.visit_times}
+    days = {}
+    for name, day_first in orders.items():
+        values = source.known(name)
+        numbers = np.array([day_number(text, day_first is not False) for text in values.categories], dtype=float)
+        unread = {text: n for text, n in _counts(values, np.isnan(numbers)).items() if folded(text) not in corrected}
+        if unread and name == roles.time:
+            raise Question(
+                f"{quoted(name)} holds {with_counts(unread)}, which cannot be read as a date. "
+                "Correct the file, or leave those rows out.",
+                "visit_times",
+                unread,
+            )
+        if unread:
+            audit.notes.append(f"In {quoted(name)}, {with_counts(unread)} could not be read as a date.")
+        if day_first is not None:
+            audit.notes.append(f"Dates in {quoted(name)} were read with the {'day' if day_first else 'month'} first.")
+        days[name] = np.append(numbers, np.nan)[values.codes]
+    used = {order for order in orders.values() if order is not None}
+    return days, roles.but(day_first=used.pop()) if len(used) == 1 else roles
+
+
+def _earliest(days: Floats, patient: Ints) -> Floats:
+    """For each patient, and then a NaN for rows that have none."""
+    first = np.full(int(patient.max()) + 2, np.nan)
+    np.fmin.at(first, patient, days)
+    first[-1] = np.nan
+    return first
+
+
+def _origin(
+    source: Source, roles: Roles, days: Floats, start: Floats | None, patient: Ints, graded: Bools, audit: Audit
+) -> tuple[Floats, Roles]:
+    """Each patient's day 0."""
+    if start is not None:
+        audit.notes.append(f"Time counts from the date in {quoted(roles.start)}.")
+        if roles.scale == "mrs":
+            return start, roles
+    first = _earliest(np.where(graded, days, np.nan), patient)
+    first = np.where(np.isnan(first), _earliest(days, patient), first)
+    baseline = _earliest(np.where(_baseline_rows(source), days, np.nan), patient)
+    if roles.scale == "mrs" and (roles.first_visit_day is not None or np.isnan(baseline[~np.isnan(first)]).any()):
+        return _before_first_score(_earliest(days, patient), roles, audit)
+    own = np.where(np.isnan(baseline), first, baseline)
+    if start is None:
+        shift = roles.first_visit_day or 0.0
+        audit.notes.append(f"There is no randomisation date, so each patient's baseline visit is day {shift:g}.")
+        return own - shift, roles
+    if undated := (np.isnan(start) & ~np.isnan(own)).sum():
+        audit.notes.append(f"For {counted(undated, 'patient')} with no such date, it counts from the baseline visit.")
+    return np.where(np.isnan(start), own, start), roles
+
+
+def _before_first_score(first: Floats, roles: Roles, audit: Audit) -> tuple[Floats, Roles]:
+    day = USUAL_FIRST_MRS_DAY if roles.first_visit_day is None else roles.first_visit_day
+    caution = "Anyone who missed that visit is placed too early, so add the randomisation date if you can."
+    if roles.first_visit_day is None:
+        audit.assume(
+            Question(
+                "The file has dates of visits but no date of randomisation, and the mRS has no baseline visit. "
+                "How many days after randomisation was the first visit?",
+                "first_visit_day",
+            ),
+            f"There is no randomisation date, so each patient's first visit is assumed to be day {day:g}. {caution}",
+        )
+    else:
+        audit.notes.append(f"Each patient's first visit is day {day:g}. {caution}")
+    return first - day, roles.but(first_visit_day=day)
+
+
+def _baseline_rows(source: Source) -> Bools:
+    """The rows that some column of visit names calls the baseline."""
+    rows = np.zeros(len(source.table), dtype=bool)
+    for name in source.names:
+        if mentions(name, "a?visit|event|timepoint|time point|assessment") and source.table[name].dtype.kind == "O":
+            visits = source.text(name)
+            if len(visits.categories) <= MOST_LISTED_VISITS:
+                rows |= where(visits, (split_visit(text)[0] == (0.0, None) for text in visits.categories))
+    return rows
+
+
+def _numbers_and_labels(source: Source, roles: Roles, graded: Bools, audit: Audit) -> tuple[Floats, Roles]:
+    assert roles.time
+    values, from_names = source.known(roles.time), not audit.source_roles.time
+    title = "the column names" if from_names else quoted(roles.time)
+    amounts = category_numbers(values)
+    bare, units = ~np.isnan(amounts[:-1]), dict[int, TimeUnit]()
+    chosen = {folded(text): time for text, time in roles.visit_times}
+    texts = values.categories
+    set_by_user = {
+        at: chosen[folded(text)] for at, text in enumerate(texts if chosen else ()) if folded(text) in chosen
+    }
+    labelled = [int(at) for at in np.flatnonzero(~bare) if at not in set_by_user]
+    visits = {at: split_visit(split_site(texts[at])[1] if from_names else texts[at])[0] for at in labelled}
+    for at, visit in visits.items():
+        if visit is not None:
+            amounts[at] = visit[0]
+            units |= {at: visit[1]} if visit[1] else {}
+    # Beside `Day 7`, the 2 of `Visit 2` is no time. With nothing else to go on, it is a number in want of a unit.
+    for at in labelled if not units else ():
+        number = re.fullmatch(r"\D*?(\d+(?:\.\d+)?)\D*", re.sub(r"(?i)[_ ]arm[_ ]\d+$", "", texts[at]))
+        if (
+            visits[at] is None
+            and number
+            and (from_names or mentions(texts[at], NUMBERED))
+            and not mentions(texts[at], r"unscheduled|uns|h|hrs?|hours?")
+        ):
+            amounts[at], bare[at] = float(number[1]), True
+    bare[list(set_by_user)] = False
+
+    unread = np.isnan(amounts[:-1])
+    unread[list(set_by_user)] = False
+    # A label on rows that hold no grade, such as an enrolment event, needs no time.
+    if unread.any() and (in_use := drop_unused(values[where(values, unread) & graded])).size:
+        found = _counts(in_use, np.ones(len(in_use.categories), dtype=bool))
+        unit = roles.time_unit or _finest(units) or unit_named(roles.time) or "day"
+        raise Question(
+            f"No time can be read from {with_counts(found)} in {title}. "
+            f"Give the time of each in {unit}s, or leave its rows out.",
+            "visit_times",
+            found,
+            (unit,),
+        )
+    named = None if from_names else unit_named(roles.time)
+    unit = roles.time_unit or named or _finest(units) or _unit_of_bare(amounts[:-1][bare], values, title, roles, audit)
+    for at, own in units.items():
+        amounts[at] = _converted(amounts[at], own, unit)
+    for at, time in set_by_user.items():
+        amounts[at] = np.nan if time is None else time
+    if (from_names or set_by_user or not all(map(is_number, texts))) and len(texts) <= MOST_LISTED_VISITS:
+        ranked = np.argsort(amounts[:-1], kind="stable")
+        audit.visits = [(texts[at], None if np.isnan(amounts[at]) else float(amounts[at])) for at in ranked]
+        timed = [f"{quoted(text)} is {unit} {time:.4g}" for text, time in audit.visits if time is not None]
+        audit.notes.append(f"Visits: {', '.join(timed[:6])}{', and so on' if len(timed) > 6 else ''}.")
+    return amounts[values.codes], roles.but(time_unit=unit)
+
+
+def _finest(units: dict[int, TimeUnit]) -> TimeUnit | None:
+    return min(units.values(), key=DAYS_PER_UNIT.__getitem__, default=None)
+
+
+def _unit_of_bare(numbers: Floats, values: pd.Categorical, title: str, roles: Roles, audit: Audit) -> TimeUnit:
+    later = numbers[numbers != 0]
+    numbered = any(mentions(text, NUMBERED) for text in values.categories[:MOST_LISTED_VISITS])
+    suffixes = roles.scale == "mrs" and not audit.source_roles.time and not numbered
+    if not len(later):
+        return "day"
+    if suffixes and later.max() <= MOST_BARE_MONTHS:
+        return "month"
+    if suffixes and later.min() > MOST_BARE_MONTHS:
+        return "day"
+    few = len(values.categories) <= MOST_LISTED_VISITS
+    span = f"{numbers.min():g} to {numbers.max():g}"
+    audit.assume(
+        Question(
+            f"The times in {title} run from {span}, and nothing gives their unit. Are they days, weeks, months or "
+            "years? If they only number the visits, give each visit's time.",
+            "time_unit",
+            _counts(values, np.ones(len(values.categories), dtype=bool)) if few else None,
+        ),
+        f"Nothing gives the unit of the times in {title} ({span}), so days are assumed.",
+    )
+    return "day"

@@ -1,0 +1,69 @@
+"""A trial in one checked form, whatever its file looked like."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from msm_core.arrays import run_starts
+from msm_core.trial.audit import Audit
+from msm_core.trial.roles import DAYS_PER_UNIT, Roles, TimeUnit
+from msm_core.trial.scales import Scale
+from msm_core.trial.schedule import Schedule, find_schedule
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    grades: pd.DataFrame
+    """One row per patient, time and site, sorted that way.
+
+    `patient` and `site` are positions in `ids` and `sites` (0 without sites); `time` is in `time_unit`; `grade` is a
+    position in `scale.grades`, or `NO_GRADE`; `reason` says why a grade is missing, where known; `row` is a position
+    in `table`.
+    """
+    ids: np.ndarray
+    """Each patient's id, as text."""
+    patients: pd.DataFrame
+    """One row per patient, in the order of `ids`: the first value of every column that is not the outcome's.
+
+    Columns are floats or categorical text; the arm, centre and exit reason are always text.
+    """
+    sites: tuple[str, ...]
+    scale: Scale
+    time_unit: TimeUnit
+    roles: Roles
+    """With every guess filled in, naming the columns of `table`."""
+    table: pd.DataFrame
+    """The file in long form, for columns that vary from visit to visit."""
+    notes: tuple[str, ...]
+    """What was detected, assumed and left out while reading."""
+    audit: Audit = field(default_factory=Audit)
+    """The same in detail, with the checks on the data."""
+
+    @property
+    def visit_count(self) -> int:
+        return int((run_starts(self.grades["patient"].to_numpy()) | run_starts(self.grades["time"].to_numpy())).sum())
+
+    @property
+    def days_per_unit(self) -> float:
+        return DAYS_PER_UNIT[self.time_unit]
+
+    @cached_property
+    def arms(self) -> tuple[str, ...]:
+        return tuple(self.patients[self.roles.arm].cat.categories) if self.roles.arm else ()
+
+    @cached_property
+    def covariates(self) -> tuple[str, ...]:
+        """The columns that are worth adjusting for or filtering on: no id, constant, date or column of one site."""
+        taken = (self.roles.arm, self.roles.exit_reason, self.roles.exit_time, *self.audit.unsuitable)
+        return tuple(name for name in self.patients.columns if name not in taken)
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        """The planned visits, as far as the recorded times reveal them."""
+        # A death may be dated to the day, which says nothing about when visits were planned.
+        living = self.grades[self.grades["grade"] != self.scale.death]
+        patient, time = ((living if len(living) else self.grades)[name].to_numpy() for name in ("patient", "time"))
+        visit = run_starts(patient) | run_starts(time)
+        return find_schedule(patient[visit], time[visit], self.days_per_unit, frequent=self.scale.kind == "skin")

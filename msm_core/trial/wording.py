@@ -1,0 +1,110 @@
+"""Recognising column names, skin sites and visit labels, however they are typed."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+import pandas as pd
+
+from msm_core.reading.cells import relabel, tally
+from msm_core.trial.roles import TimeUnit
+
+REGIONS = {
+    "sacrum": r"sacrum|sacral|sacr|sac",
+    "coccyx": r"coccyx|coccygeal",
+    "buttock": r"buttocks?|butt|gluteal",
+    "heel": r"heels?",
+    "back": r"back|spine|spinal",
+    "ischial": r"ischial( tuberosity)?|ischium|isch",
+    "hip": r"hips?|(greater )?trochanter",
+    "ankle": r"ankles?|malleolus",
+    "elbow": r"elbows?",
+    "occiput": r"occiput|occipital",
+    "shoulder": r"shoulders?|scapula",
+    "knee": r"knees?",
+    "ear": r"ears?",
+    "toe": r"toes?",
+}
+SIDES = {"left": r"left|lt|l", "right": r"right|rt|r"}
+UNITS: dict[TimeUnit, str] = {
+    "day": r"days?|dy|d",
+    "week": r"weeks?|wks?|w",
+    "month": r"months?|mths?|mos?|mon|mnd|m",
+    "year": r"years?|yrs?|y",
+}
+BASELINE = r"baseline|base line|base|bl|randomi[sz]ation|randomi[sz]ed"
+AMOUNT = r"-?\d+(?:\.\d+)?"
+
+
+@lru_cache(maxsize=8192)
+def words(name: str) -> str:
+    """`VisitDay_2` becomes `visit day 2`."""
+    plain = "".join(letter for letter in unicodedata.normalize("NFKD", name) if not unicodedata.combining(letter))
+    plain = re.sub(r"(?<![A-Za-z])(mRS|[Mm][ _]?[Rr][Ss](?![a-z]))|MRS", " mrs ", plain)
+    plain = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)|(?<=\d)(?=[A-Za-z])", " ", plain).lower()
+    return " ".join(re.findall(r"\d+\.\d+|[^\W_]+", plain))
+
+
+def mentions(name: str, pattern: str) -> bool:
+    return bool(re.search(rf"\b({pattern})\b", words(name)))
+
+
+def split_site(name: str) -> tuple[str | None, str]:
+    """The usual name of the skin site that `name` mentions, if any, and its other words."""
+    text = words(name)
+    for region, pattern in REGIONS.items():
+        for side, mark in (*SIDES.items(), ("", "")):
+            if match := re.search(rf"\b(({mark}) ?({pattern})|({pattern}) ?({mark}))\b", text):
+                rest = f"{text[: match.start()]} {text[match.end() :]}"
+                if not side:
+                    side = next((side for side, mark in SIDES.items() if mentions(rest, mark)), "")
+                    rest = re.sub(rf"\b({SIDES[side]})\b", "", rest) if side else rest
+                return f"{side} {region}".strip(), " ".join(rest.split())
+    return None, text
+
+
+def site_name(text: str) -> str:
+    """`L heel` and `heel_l` become `left heel`. A name with more to it stays as typed."""
+    site, rest = split_site(text)
+    return site if site and not rest else text
+
+
+def split_visit(label: str) -> tuple[tuple[float, TimeUnit | None] | None, str]:
+    """The time that a label such as `Month 3` or `mrs_90d` gives, if any, and its other words.
+
+    The baseline is time 0 in any unit.
+    """
+    text = words(re.sub(r"(?i)(?<=\d),(?=\d)", ".", re.sub(r"(?i)(?<=[a-z] )[-−](?=\d)", "minus ", label)))
+    text = re.sub(r"\bminus (?=\d)", "-", re.sub(r" arm \d+$", "", text))
+    text = re.sub(r"\b(visit|v) \d+ (?=.*\d)", "", text)
+    found: list[tuple[float, TimeUnit, re.Match[str]]] = []
+    for unit, pattern in UNITS.items():
+        for match in re.finditer(rf"\b(?:{pattern}) ({AMOUNT})\b|(?<![\w.])({AMOUNT}) (?:{pattern})\b", text):
+            found.append((float(match[1] or match[2]), unit, match))
+    # Two times, as in `Week 2 Day 3` or `Day 7-10`, have no single reading.
+    if len(found) == 1 and not re.match(r" (to )?\d", text[found[0][2].end() :]):
+        amount, unit, match = found[0]
+        return (amount, unit), " ".join(f"{text[: match.start()]} {text[match.end() :]}".split())
+    if not found and mentions(text, BASELINE) and not mentions(text, "pre|post|before|after"):
+        return (0.0, None), " ".join(re.sub(rf"\b({BASELINE})\b", "", text).split())
+    return None, text
+
+
+def unit_named(name: str) -> TimeUnit | None:
+    if mentions(name, r"ady|[a-z]{2}(st|en)?dy|eosdy|visitdy") and words(name) not in ("study", "body"):
+        return "day"
+    return next((unit for unit, pattern in UNITS.items() if mentions(name, pattern)), None)
+
+
+def folded(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().replace("_", " ").split())
+
+
+def merge_spellings(values: pd.Categorical) -> pd.Categorical:
+    """Values that differ only in case, spacing or a final full stop become the commonest of their spellings."""
+    keys = [folded(text).rstrip(".") for text in values.categories]
+    if len(set(keys)) == len(keys):
+        return values
+    ranked = sorted(zip(tally(values), values.categories, keys, strict=True))
+    commonest = {same: text for _, text, same in ranked}
+    return relabel(values, [commonest[same] for same in keys])

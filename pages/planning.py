@@ -1,0 +1,99 @@
+"""How many patients, how long, how often, and what can go wrong?"""
+
+import streamlit as st
+
+from app import display, jobs, session
+from app.planning import design_controls, fields, question_controls, results
+from msm_core.analysis.planning import questions
+from msm_core.analysis.planning.choices import PlanningChoices
+from msm_core.analysis.planning.starting_points import misgrading_design
+from msm_core.output.planning.pitfalls import MECHANISM_NAMES, misgrading_section, scores_section, stratum_section
+from msm_core.output.planning.sample_size import behaviour_section, size_section
+from msm_core.output.planning.schedules import schedule_section
+from msm_core.simulation.power.blocks import simulate_power
+
+
+def size(choices: PlanningChoices) -> None:
+    design, target, usual = choices.trial, choices.target, PlanningChoices()
+    plan: questions.SizePlan | None
+    if (design, target) == (usual.trial, usual.target):
+        # The opening result is everyone's, and never queues behind another user's run.
+        jobs.abandon("planning")
+        with st.spinner("Simulating trials"):
+            plan = session.SHARED.results.get("opening plan", lambda: questions.plan_size(design, target))
+    else:
+        plan = results.simulated(questions.plan_size, design, target)
+    if plan is not None:
+        display.show(size_section(plan))
+        with st.container(horizontal=True), display.guarded():
+            results.scenario_download({"trial": design})
+            results.one_trial(design)
+        display.show(behaviour_section(plan))
+
+
+def schedule(choices: PlanningChoices) -> None:
+    design = choices.trial
+    table = results.simulated(questions.compare_schedules, design, *questions.schedules(choices))
+    if table is not None:
+        offered = design.chosen_analyses
+        analysis = choices.schedule_analysis if choices.schedule_analysis in offered else offered[0]
+        display.show(schedule_section(design, table, analysis))
+
+
+def misgrading(choices: PlanningChoices) -> None:
+    design, introduction = misgrading_design(choices), st.empty()
+    table = results.simulated(simulate_power, design, button="Simulate misgrading")
+    if table is None:
+        introduction.write(
+            "Nurses disagree about grades. See what that does to power and to the hazard ratios, and how much a model "
+            "that allows for errors wins back. That model is fitted trial by trial, so this takes a little while."
+        )
+    else:
+        display.show(misgrading_section(design, table))
+    results.scenario_download({"misgrading": design})
+
+
+def stratum(choices: PlanningChoices) -> None:
+    table = results.simulated(questions.compare_recording, choices.stratum)
+    if table is not None:
+        display.show(stratum_section(choices.stratum, table))
+        results.scenario_download({"stratum": choices.stratum})
+
+
+def scores(choices: PlanningChoices) -> None:
+    introduction = st.empty()
+    table = results.simulated(questions.compare_mechanisms, choices.scores, button="Simulate drop-out")
+    if table is None:
+        introduction.write(
+            "Patients who do badly are often those who stop answering. See when a model of all visits recovers what an "
+            "analysis of one visit loses. The models are fitted trial by trial, so this takes a little while."
+        )
+    else:
+        display.show(scores_section(choices.scores, table))
+    results.scenario_download({name: choices.scores.but(mechanism=name) for name in MECHANISM_NAMES})
+
+
+QUESTIONS = {
+    "size": ("Sample size", question_controls.size, size),
+    "schedule": ("Follow-up and visits", question_controls.schedule, schedule),
+    "misgrading": ("Misgraded outcomes", question_controls.misgrading, misgrading),
+    "stratum": ("Misrecorded stratum", question_controls.stratum, stratum),
+    "scores": ("Drop-out", question_controls.scores, scores),
+}
+
+fields.choose(
+    "Plan a trial by simulating it",
+    "question",
+    {question: title for question, (title, _, _) in QUESTIONS.items()},
+    help="The first two size a trial; the others show what can go wrong. The sidebar's choices play no part here.",
+    radio=True,
+)
+planning = fields.choices()
+_, draw_controls, answer = QUESTIONS[planning.question]
+left, right = st.columns([3, 7], gap="medium")
+with left, st.container(key="plan-controls"), display.guarded():
+    draw_controls(planning)
+    if planning.question in ("size", "schedule", "misgrading"):
+        design_controls.draw(planning)
+with right, display.guarded():
+    answer(planning)

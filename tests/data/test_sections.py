@@ -1,0 +1,54 @@
+import pytest
+
+from msm_core.analysis.data.description import describe_baseline, grades_due
+from msm_core.output.data.description import baseline_section, missing_section
+from msm_core.output.data.reading import all_findings, reading_section
+from msm_core.output.data.templates import TEMPLATES
+from msm_core.output.tables import csv_text
+from tests.exports import opened
+from tests.trials import study_of
+
+STROKE = """id,arm,age,sex,month,mrs
+1,control,60,f,3,2
+1,control,60,f,6,refused
+2,control,70,m,3,6
+3,drug,70,f,3,1
+4,drug,80,,3,
+4,drug,80,,6,1
+"""
+
+
+def test_the_baseline_table_describes_each_arm():
+    baseline = describe_baseline(study_of(STROKE))
+    rows = {title: cells for title, *cells in baseline.table.to_numpy()}
+    assert rows["age: mean (SD)"] == ["65 (7.07)", "75 (7.07)"]
+    assert rows["sex: f"] == ["1 (50.0%)", "1 (100.0%)"]
+    assert rows["sex: missing"] == ["0", "1"]
+    assert baseline.differences["difference"][0] == pytest.approx(10 / 50**0.5)
+
+
+def test_a_score_is_due_at_every_visit_until_death():
+    due = grades_due(study_of(STROKE))
+    assert len(due) == 7
+    assert due["reason"].value_counts().to_dict() == {"refused": 1, "No reason given": 1, "No row in the file": 1}
+
+
+def test_a_site_without_a_row_is_missing_only_for_a_patient_who_has_that_site():
+    study = study_of("id,day,site,grade\n1,0,heel,0\n1,0,sacrum,A\n1,3,heel,NA004\n2,0,heel,0\n2,3,heel,0\n")
+    section = missing_section(study)
+    assert section.lead == "2 of the 6 grades due are missing (33.3%)."
+    assert list(section.tables[0].rows["Reason"]) == ["NA004 (dressing)", "No row in the file"]
+
+
+def test_the_charts_are_valid_and_the_lists_name_their_check():
+    study = study_of(STROKE)
+    for section in (reading_section(study.trial), baseline_section(study), missing_section(study)):
+        assert section.figures[0].chart.to_dict(validate=True)
+    assert all_findings(study.trial).to_numpy().tolist() == [["Missing arm or covariates", "4", 5, "no sex"]]
+
+
+@pytest.mark.parametrize("template", TEMPLATES, ids=lambda template: template.file_name)
+def test_a_template_is_read_without_a_question(template):
+    trial = opened(csv_text(template.rows()))
+    assert trial.scale.kind == template.file_name.split("_")[0]
+    assert (len(trial.ids), trial.audit.assumed) == (4, [])

@@ -1,0 +1,108 @@
+import json
+
+import numpy as np
+import pytest
+
+from msm_core import InputError
+from msm_core.analysis.compare.models import fit_level
+from msm_core.analysis.planning import editing, questions
+from msm_core.analysis.planning.choices import BASE_CASE, PlanningChoices
+from msm_core.analysis.planning.one_trial import trial_file, trial_settings
+from msm_core.analysis.planning.starting_points import PRESETS, fitted_design, misgrading_design
+from msm_core.analysis.settings import Settings, ViewChoices
+from msm_core.analysis.study import Study
+from msm_core.output.planning.pitfalls import misgrading_section, scores_section, stratum_section
+from msm_core.output.planning.sample_size import behaviour_section, size_section
+from msm_core.output.planning.schedules import schedule_section
+from msm_core.simulation.power.blocks import block_answers, simulate_power
+from msm_core.simulation.power.designs import ScoresDesign, StratumDesign
+from msm_core.trial.loading import build_trial
+
+STROKE = PRESETS["Stroke recovery and relapse"][0]
+QUICK = BASE_CASE.but(every=20, replicates=100, analyses=("logistic", "msm_free", "msm_common"))
+
+
+def study_of(design):
+    settings = trial_settings(design, ViewChoices())
+    return Study(build_trial(trial_file(design), settings.roles), settings)
+
+
+def drawable(section):
+    for figure in section.figures:
+        json.dumps(figure.chart.to_dict(), allow_nan=False)
+    assert "nan" not in " ".join([section.lead, *section.points]).lower()
+    return section
+
+
+def test_the_compare_page_finds_what_the_simulation_found_in_that_trial():
+    design = STROKE.but(replicates=5)
+    _, cox, multistate = fit_level(study_of(design), "patient")
+    answers = block_answers(design, 0)
+    assert cox.p_value == pytest.approx(answers["cox"].p_values[0], rel=1e-3)
+    assert [e.ratio for e in multistate.effects] == pytest.approx(np.exp(answers["msm_free"].estimates[0]), rel=1e-3)
+
+
+def test_the_model_fitted_to_a_simulated_trial_gives_its_design_back():
+    design = BASE_CASE.but(n=8000, follow_up=28, every=4)
+    found, note = fitted_design(study_of(design))
+    assert (found.names, found.pairs, found.follow_up, found.every) == (design.names, design.pairs, 28, 4)
+    assert found.rates == pytest.approx(design.rates, rel=0.15)
+    assert found.hazard_ratios == pytest.approx(design.hazard_ratios, rel=0.2)
+    assert found.start == pytest.approx(design.start, abs=0.02)
+    assert found.dropout == pytest.approx(design.dropout, rel=0.1)
+    assert "estimates" in note
+
+
+def test_edits_keep_the_rest_of_a_design_consistent():
+    healing = editing.with_moves(BASE_CASE, [*BASE_CASE.pairs, (2, 1)])
+    assert healing.hazard_ratios == (0.67, 1, 0.67, 0.67)
+    assert editing.with_mean_stay(healing, 2, 5).rates == pytest.approx((0.05, 0.1, 0.1, 0.03))
+    assert editing.with_states(healing, ["Well", "Ill"]).mix.tolist() == [1, 0]
+    assert editing.with_start_share(BASE_CASE, 2, 0.5).start == (0.35, 0.5, 0.15, 0)
+    with pytest.raises(InputError, match="105%"):
+        editing.with_start_share(BASE_CASE, 2, 0.9)
+
+
+def test_choices_survive_json_and_errors_for_other_states_are_set_aside():
+    stale = PlanningChoices(errors=((1, 0), (0, 1)), follow_ups=(7,))
+    settings = Settings().at("view.planning", stale)
+    assert {Settings.model_validate_json(settings.model_dump_json())} == {settings}
+    assert len(misgrading_design(stale).errors) == 4
+
+
+def test_a_wrong_tie_is_warned_of_and_shows_in_the_coverage():
+    plan = questions.plan_size(QUICK.but(hazard_ratios=(1, 1, 0.3), n=1000), 0.8)
+    assert "tie together: common" in drawable(size_section(plan)).warnings[0]
+    assert "(Multi-state, common: Category 1 → Category 2+)" in drawable(behaviour_section(plan)).lead
+
+
+def test_a_hopeless_design_says_so_instead_of_failing():
+    design = QUICK.but(n=50_000, rates=(0.05, 0.05, 1e-9), analyses=("logistic",))
+    plan = questions.plan_size(design, 0.8)
+    section = drawable(size_section(plan))
+    assert "over 100,000" in section.lead
+    assert "Many fits failed" in section.warnings[0]
+    assert "No effect could be estimated" in drawable(behaviour_section(plan)).lead
+
+
+def test_schedules_cost_their_visits_and_longer_follow_up_buys_power():
+    design = QUICK.but(rates=(0.005,), hazard_ratios=(0.4,), start=(1,), states=None, dropout=0)
+    table = questions.compare_schedules(design, (5, 40), (5, 40))
+    rows = table[table["analysis"] == "logistic"]
+    assert rows[["follow_up", "every"]].to_numpy().tolist() == [[5, 5], [40, 5], [40, 40]]
+    assert rows["assessments"].iloc[[0, 2]].tolist() == pytest.approx([1000, 1000])
+    assert rows["power"].iloc[0] < 0.3 < rows["power"].iloc[2]
+    assert "With 500 patients, a visit every 5 days" in drawable(schedule_section(design, table, "logistic")).lead
+
+
+def test_counts_with_a_misrecorded_stratum_are_warned_to_give_false_positives():
+    design = StratumDesign(outcome="count", factor_ratio=5, control=2, replicates=500)
+    section = drawable(stratum_section(design, questions.compare_recording(design)))
+    assert "false positives: Recorded factor" in section.warnings[0]
+
+
+def test_the_slow_studies_make_sections_even_from_tiny_trials():
+    scores = ScoresDesign(n=10, replicates=1)
+    assert len(drawable(scores_section(scores, questions.compare_mechanisms(scores))).tables[0].rows) == 6
+    misgrading = misgrading_design(PlanningChoices(trial=QUICK.but(n=10), misgrading_replicates=2))
+    assert len(drawable(misgrading_section(misgrading, simulate_power(misgrading))).tables[0].rows) == 3
