@@ -77,3 +77,9 @@ def choose_several(
 
 def toggle(label: str, path: str, current: bool, *, help: str, apply: Apply | None = None) -> None:
     bound(st.toggle, label, path, current, help=help, apply=apply)
+
+
+def sub_view(label: str, path: str, current: Any, titles: Mapping[Any, str], *, help: str) -> None:
+    """Which part of a page is on show. Every page with parts uses this, so that they all look and work alike."""
+    with st.container(key="sub-view"):
+        choose(label, path, current, titles, help=help, radio=True)

@@ -47,12 +47,20 @@ def percent(share: float) -> str:
 
 
 def p_text(p_value: float) -> str:
-    """`p = 0.0312` or `p < 0.0001`."""
+    """`p = 0.031` or `p < 0.0001`."""
     if not math.isfinite(p_value):
         return "no p-value"
+    figures = p_figures(p_value)
+    return f"p {figures}" if figures[0] in "<>" else f"p = {figures}"
+
+
+def p_figures(p_value: float) -> str:
+    """Two significant figures, for a table: `0.031`, `0.50`, `< 0.0001`."""
+    if not math.isfinite(p_value):
+        return ""
     if p_value > 0.99:
-        return "p > 0.99"
-    return "p < 0.0001" if p_value < 0.0001 else f"p = {p_value:.4f}"
+        return "> 0.99"
+    return "< 0.0001" if p_value < 0.0001 else f"{p_value:#.2g}"
 
 
 def with_interval(estimate: float, low: float, high: float) -> str:

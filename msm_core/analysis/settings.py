@@ -1,5 +1,7 @@
 """Every choice that can change a result, in one frozen value."""
 
+from pydantic import Field
+
 from msm_core.analysis.multistate.choices import MultiStateChoices, MultiStateView
 from msm_core.analysis.ordinal.choices import OrdinalChoices
 from msm_core.analysis.planning.choices import PlanningChoices
@@ -41,6 +43,8 @@ class Settings(Choices):
     covariates: tuple[str, ...] = ()
     subgroup: Subgroup | None = None
     frailty: Frailty = "gamma"
+    alpha: float = Field(default=0.05, ge=1e-6, le=0.5)
+    """The two-sided significance level."""
     multistate: MultiStateChoices = MultiStateChoices()
     view: ViewChoices = ViewChoices()
 

@@ -11,6 +11,7 @@ import pandas as pd
 from msm_core.analysis.settings import Settings
 from msm_core.arrays import Bools, Ints
 from msm_core.errors import InputError
+from msm_core.inference.confidence import Confidence
 from msm_core.panel.arms import NO_ARM, choose_arms, in_subgroup, patient_column
 from msm_core.panel.assessments import Assessments, prepare_assessments
 from msm_core.panel.derivation import Exclusion, Level, Panel, derive_panel
@@ -68,6 +69,10 @@ class Study:
     def group_names(self) -> tuple[str, ...]:
         """Control first."""
         return self.arms.names if self.arms else (EVERYONE,)
+
+    @property
+    def confidence(self) -> Confidence:
+        return Confidence(self.settings.alpha)
 
     @property
     def event_is_good(self) -> bool:

@@ -1,15 +1,15 @@
 """The result type that every model returns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from msm_core.arrays import Floats
-from msm_core.errors import InputError
+from msm_core.inference.confidence import USUAL, Confidence
 from msm_core.inference.design import Design
 from msm_core.phrases import first_few, quoted
 
@@ -47,14 +47,20 @@ class Fit:
     covariance: Floats
     variance: float | None = None
     variance_p_value: float | None = None
+    confidence: Confidence = USUAL
+
+    def at(self, confidence: Confidence) -> Self:
+        """The same fit, giving all its intervals at another level."""
+        return replace(self, confidence=confidence)
 
     @property
     def aic(self) -> float:
         return 2 * self.parameters - 2 * self.loglik
 
-    def tidy(self, exponentiate: bool = False, level: float = 0.95) -> pd.DataFrame:
+    def tidy(self, exponentiate: bool = False, level: float | None = None) -> pd.DataFrame:
         """One row per term, on the log scale or as ratios. `std_error` always stays on the log scale."""
         errors = np.sqrt(np.diag(self.covariance))
+        level = self.confidence.level if level is None else level
         return pd.DataFrame(self._labels() | wald_columns(self.estimates, errors, exponentiate, level))
 
     def _labels(self) -> dict[str, Any]:
@@ -67,9 +73,7 @@ class Fit:
 def wald_columns(
     estimates: Floats, errors: Floats, exponentiate: bool = False, level: float = 0.95
 ) -> dict[str, Floats]:
-    if not 0 < level < 1:
-        raise InputError(f"The confidence level must lie between 0 and 1, such as 0.95, but is {level}.")
-    margin = ndtri((1 + level) / 2) * errors
+    margin = Confidence.of_level(level).z * errors
     with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
         shown = np.exp if exponentiate else np.asarray
         return {

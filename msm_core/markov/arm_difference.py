@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from msm_core.arrays import Bools, Floats, Ints, distinct_rows, sum_by
 from msm_core.errors import FitError, InputError
-from msm_core.inference.result import Z_95
+from msm_core.inference.confidence import Confidence
 from msm_core.markov.engine import Engine, probability_columns
 from msm_core.markov.hidden_paths import HiddenPaths
 from msm_core.markov.prediction import stopped_at, travel
@@ -88,7 +88,14 @@ def arm_difference(
     if unfounded.all():
         raise FitError("Nobody had that event, so there are no risks to compare. Choose a commoner event.")
     sampling = _sampling_variance(predictions(engine.point), given, subjects.cluster[subject], value)
-    return _table(value, np.sqrt(error**2 + sampling), np.append(unfounded, unfounded.any()), arms, end - origin)
+    return _table(
+        value,
+        np.sqrt(error**2 + sampling),
+        np.append(unfounded, unfounded.any()),
+        arms,
+        end - origin,
+        engine.confidence,
+    )
 
 
 def _sampling_variance(own: Floats, given: Ints, cluster: Ints, means: Floats) -> Floats:
@@ -98,11 +105,13 @@ def _sampling_variance(own: Floats, given: Ints, cluster: Ints, means: Floats) -
     return np.array([(part**2).sum(axis=0) for part in (*by_arm, by_arm[1] - by_arm[0])])
 
 
-def _table(value: Floats, error: Floats, unfounded: Bools, arms: Sequence[object], span: float) -> pd.DataFrame:
+def _table(
+    value: Floats, error: Floats, unfounded: Bools, arms: Sequence[object], span: float, confidence: Confidence
+) -> pd.DataFrame:
     parts = []
     for column, (quantity, scale) in enumerate((("risk", 1.0), ("event-free time", span))):
-        bounded = probability_columns(value[:2, column] / scale, error[:2, column] / scale)
-        difference, margin = value[2, column], Z_95 * error[2, column]
+        bounded = probability_columns(value[:2, column] / scale, error[:2, column] / scale, confidence)
+        difference, margin = value[2, column], confidence.z * error[2, column]
         part = pd.DataFrame(
             {
                 "quantity": quantity,
@@ -111,7 +120,7 @@ def _table(value: Floats, error: Floats, unfounded: Bools, arms: Sequence[object
                 "std_error": error[:, column],
                 "conf_low": [*bounded["conf_low"] * scale, difference - margin],
                 "conf_high": [*bounded["conf_high"] * scale, difference + margin],
-                "p_value": [np.nan, np.nan, 2 * ndtr(-Z_95 * abs(difference) / margin) if margin > 0 else np.nan],
+                "p_value": [np.nan, np.nan, 2 * ndtr(-abs(difference) / error[2, column]) if margin > 0 else np.nan],
             }
         )
         part.loc[unfounded, "std_error":] = np.nan

@@ -100,6 +100,10 @@ def _test(fit: MultiStateFit, wider: MultiStateFit, contrasts: Floats) -> Assump
     contrasts = contrasts[np.abs(contrasts) @ np.isnan(wider.estimates) == 0]
     if not len(contrasts):
         raise FitError("None of the wider model's extra parameters is estimable, so there is nothing to test.")
+    slots = np.array(wider._slots)
+    # Moves that share a rate give the same contrast, which must count once.
+    distinct = np.unique(contrasts @ (slots[:, None] == np.unique(slots)), axis=0, return_index=True)[1]
+    contrasts = contrasts[np.sort(distinct)]
     value = contrasts @ np.nan_to_num(wider.estimates)
     statistic = float(value @ np.linalg.pinv(contrasts @ np.nan_to_num(wider.covariance) @ contrasts.T) @ value)
     return AssumptionCheck(statistic, len(contrasts), float(chdtrc(len(contrasts), statistic)), wider)

@@ -35,7 +35,8 @@ def bootstrap_msm(
             draws[row] = [*refit.estimates, *([] if refit.variance is None else [refit.variance])]
     failed = np.isnan(draws).sum(axis=0)
     usable = pd.DataFrame(np.where(failed <= MOST_FAILED * replicates, draws, np.nan))
-    low, high = usable.quantile([0.025, 0.975]).to_numpy()
+    tail = fit.confidence.alpha / 2
+    low, high = usable.quantile([tail, 1 - tail]).to_numpy()
     return table.assign(std_error=usable.std().to_numpy(), conf_low=low, conf_high=high, failed=failed)
 
 

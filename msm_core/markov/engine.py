@@ -8,7 +8,8 @@ import numpy as np
 from scipy.special import expit, logit
 
 from msm_core.arrays import Bools, Floats
-from msm_core.inference.result import UNBOUNDED_ERROR, Z_95
+from msm_core.inference.confidence import USUAL, Confidence
+from msm_core.inference.result import UNBOUNDED_ERROR
 from msm_core.markov.model import Model
 from msm_core.markov.observations import Observations
 
@@ -23,6 +24,9 @@ class Engine:
     covariance: Floats
     """Robust, if the fit's errors are."""
     model_covariance: Floats
+    scores: Floats | None = None
+    """(clusters, parameters) each cluster's share of the gradient, if the errors are robust."""
+    confidence: Confidence = USUAL
 
     @cached_property
     def spread(self) -> Floats:
@@ -41,13 +45,16 @@ class Engine:
         return value, np.sqrt(variance)
 
     def chance_columns(self, quantity: Callable[[Floats], Floats]) -> dict[str, Floats]:
-        """Chances with 95% intervals. One that rests on an undetermined parameter has its estimate but no interval."""
+        """Chances with intervals. One that rests on an undetermined parameter has its estimate but no interval."""
 
         def log_odds(point: Floats) -> Floats:
             chance = quantity(point)
             return np.log(np.maximum(chance, 1e-100) / np.maximum(1 - chance, 1e-9))
 
-        columns, loose = probability_columns(*self.with_errors(quantity)), self.undetermined(log_odds).ravel()
+        columns, loose = (
+            probability_columns(*self.with_errors(quantity), self.confidence),
+            self.undetermined(log_odds).ravel(),
+        )
         return columns | {name: np.where(loose, np.nan, columns[name]) for name in ("conf_low", "conf_high")}
 
     def undetermined(self, logarithm: Callable[[Floats], Floats]) -> Bools:
@@ -60,10 +67,10 @@ class Engine:
         return loose
 
 
-def probability_columns(value: Floats, error: Floats) -> dict[str, Floats]:
-    """Estimates with 95% intervals made on the logit scale, so that they stay between 0 and 1."""
+def probability_columns(value: Floats, error: Floats, confidence: Confidence) -> dict[str, Floats]:
+    """Estimates with intervals made on the logit scale, so that they stay between 0 and 1."""
     value, error = np.clip(value.ravel(), 0, 1), error.ravel()
     inner = np.clip(value, 1e-12, 1 - 1e-12)
-    margin = np.where(np.minimum(value, 1 - value) < 1e-7, 0, Z_95 * error / (inner * (1 - inner)))
+    margin = np.where(np.minimum(value, 1 - value) < 1e-7, 0, confidence.z * error / (inner * (1 - inner)))
     low, high = expit(logit(inner) - margin), expit(logit(inner) + margin)
     return {"estimate": value, "conf_low": np.minimum(low, value), "conf_high": np.maximum(high, value)}

@@ -33,6 +33,7 @@ def fit_msm(
     covariates: Sequence[str] = (),
     ties: Mapping[str, Sequence[Sequence[Move]]] | None = None,
     effects: Mapping[str, Sequence[Move]] | None = None,
+    shared_rates: Sequence[Sequence[Move]] = (),
     exact_entry: Sequence[State] = (),
     censored: Mapping[Hashable, Sequence[State]] | None = None,
     breaks: Sequence[float] = (),
@@ -59,6 +60,8 @@ def fit_msm(
         `{"arm": [[(1, 2), (2, 3)]]}`: each group of moves shares one effect.
     effects
         `{"arm": [(3, 4)]}`: the covariate acts on these moves only.
+    shared_rates
+        `[[(1, 4), (2, 4)]]`: each group of moves has one baseline rate, as when each alone is too rare to estimate.
     exact_entry
         Absorbing states whose entry is dated exactly, not at the next visit.
     censored
@@ -87,6 +90,7 @@ def fit_msm(
         Structure.from_moves(transitions, list(order)),
         ties=ties or {},
         effects=effects or {},
+        shared_rates=tuple(tuple(map(as_move, group)) for group in shared_rates),
         exact_entry=tuple(_listed(exact_entry)),
         censored=censored or {},
         breaks=tuple(sorted({float(moment) for moment in _listed(breaks)})),
@@ -123,8 +127,9 @@ def fit_observations(
     point, converged = maximum.optimum.point, maximum.optimum.converged
     covariance = model_covariance = covariance_from(maximum.information)
     notes = [*observations.notes, *observations.design.notes, *maximum.notes]
-    if specification.robust:
-        covariance = sandwich(covariance, likelihood.cluster_scores(point))
+    scores = likelihood.cluster_scores(point) if specification.robust else None
+    if scores is not None:
+        covariance = sandwich(covariance, scores)
         notes += few_clusters_note(clusters)
     notes += parameter_notes(model, observations, point, np.sqrt(np.diag(model_covariance)))
     if not converged:
@@ -139,7 +144,7 @@ def fit_observations(
         if variance < 1e-4:
             notes.append("The frailty variance is zero: clusters differ no more than chance would make them.")
 
-    engine = Engine(model, observations, point, covariance, model_covariance)
+    engine = Engine(model, observations, point, covariance, model_covariance, scores)
     terms, moves, slots, estimates, term_covariance = _reported(engine)
     return MultiStateFit(
         converged=converged,

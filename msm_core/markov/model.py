@@ -53,9 +53,13 @@ class Model:
             if name not in observations.columns.covariates:
                 raise InputError(f"Effects are tied or placed for {quoted(name)}, but it is not among the covariates.")
 
-        moves = len(self.structure.moves)
-        rows = [np.arange(moves) + period * moves for period in range(self.periods)]
-        self.rate_count = self.periods * moves
+        leader = np.arange(len(self.structure.moves))
+        for group in specification.shared_rates:
+            members = [*map(self.structure.move_index, group)]
+            leader[np.isin(leader, leader[members])] = leader[members].min(initial=len(leader))
+        leaders, rate = np.unique(leader, return_inverse=True)
+        rows = [rate + period * len(leaders) for period in range(self.periods)]
+        self.rate_count = self.periods * len(leaders)
         for term in self.design.terms:
             groups = self.effect_groups(term)
             rows.append(np.where(groups == NO_EFFECT, NO_EFFECT, groups + self.rate_count))

@@ -7,7 +7,6 @@ import pandas as pd
 
 from msm_core.arrays import Bools, Floats
 from msm_core.errors import InputError
-from msm_core.inference.result import Z_95
 from msm_core.markov.engine import Engine
 from msm_core.markov.propagator import expm
 from msm_core.markov.structure import Structure
@@ -150,7 +149,10 @@ class Prediction:
         value, error = self._engine.with_errors(logarithm)
         value[self._engine.undetermined(logarithm)] = np.nan
         with np.errstate(over="ignore"):
-            low, high = np.exp(value - Z_95 * error), np.exp(value + Z_95 * error)
+            low, high = (
+                np.exp(value - self._engine.confidence.z * error),
+                np.exp(value + self._engine.confidence.z * error),
+            )
         return labels.assign(estimate=np.exp(value), conf_low=low, conf_high=high)
 
 

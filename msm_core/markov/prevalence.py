@@ -29,7 +29,8 @@ def prevalence(
     model, moments = engine.model, np.unique(np.asarray(times, dtype=float))
     states = model.structure.states
     seen, time, group, groups = _recorded_visits(engine, by, snap)
-    expected = probability_columns(*engine.with_errors(_expected(engine, seen, time, group, len(groups), moments)))
+    shares = _expected(engine, seen, time, group, len(groups), moments)
+    expected = probability_columns(*engine.with_errors(shares), engine.confidence)
     observed, errors, followed = (np.empty((len(groups), len(moments), len(states))) for _ in range(3))
     for number in range(len(groups)):
         rows = group == number
@@ -37,7 +38,7 @@ def prevalence(
         estimate = paths.aalen_johansen if method == "aalen-johansen" else paths.carried_forward
         observed[number], errors[number], counts = estimate(moments)
         followed[number] = counts[:, None]
-    intervals = probability_columns(observed, errors)
+    intervals = probability_columns(observed, errors, engine.confidence)
     table = pd.MultiIndex.from_product([groups, moments, states], names=["group", "time", "state"]).to_frame(
         index=False
     )
@@ -50,7 +51,7 @@ def prevalence(
         expected_low=expected["conf_low"],
         expected_high=expected["conf_high"],
     )
-    if model.specification.robust or model.specification.frailty:
+    if seen.cluster.max() + 1 < seen.first.sum():
         table[["observed_low", "observed_high"]] = np.nan  # They would treat clustered units as independent.
     return table.drop(columns="group") if by is None else table
 

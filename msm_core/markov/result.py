@@ -1,8 +1,8 @@
 """A fitted multi-state model."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from msm_core.arrays import Floats
 from msm_core.errors import InputError
-from msm_core.inference.result import Z_95, Fit
+from msm_core.inference.confidence import Confidence
+from msm_core.inference.result import Fit
 from msm_core.inference.testing import hochberg
 from msm_core.markov.arm_difference import arm_difference, fitted_subjects
 from msm_core.markov.engine import Engine
@@ -38,6 +39,9 @@ class MultiStateFit(Fit):
     _slots: tuple[int, ...]
     """Equal for terms that share one parameter."""
 
+    def at(self, confidence: Confidence) -> Self:
+        return replace(self, confidence=confidence, _engine=replace(self._engine, confidence=confidence))
+
     def _labels(self) -> dict[str, Any]:
         return super()._labels() | {
             "from_state": [origin for origin, _ in self.moves],
@@ -56,7 +60,7 @@ class MultiStateFit(Fit):
         """A 95% interval for the frailty's variance, made on the scale of its square root."""
         if self.variance is None:
             raise InputError("This model has no frailty. Fit it with `cluster` and `frailty='lognormal'`.")
-        spread, margin = np.sqrt(self.variance), Z_95 * np.sqrt(self._engine.covariance[-1, -1])
+        spread, margin = np.sqrt(self.variance), self.confidence.z * np.sqrt(self._engine.covariance[-1, -1])
         return float(max(spread - margin, 0) ** 2), float((spread + margin) ** 2)
 
     def predict(self, covariates: Covariates | None = None, *, start: float | None = None) -> Prediction:

@@ -99,6 +99,7 @@ class Specification:
     structure: Structure
     ties: Mapping[str, Sequence[Sequence[Move]]] = field(default_factory=dict)
     effects: Mapping[str, Sequence[Move]] = field(default_factory=dict)
+    shared_rates: tuple[tuple[Move, ...], ...] = ()
     exact_entry: tuple[State, ...] = ()
     censored: Mapping[Hashable, Sequence[State]] = field(default_factory=dict)
     breaks: tuple[float, ...] = ()

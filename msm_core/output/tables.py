@@ -4,6 +4,8 @@ import re
 
 import pandas as pd
 
+from msm_core.inference.confidence import Confidence
+
 RATIO_HEADINGS = {"ratio": "Ratio", "conf_low": "95% from", "conf_high": "95% to", "p_value": "p", "note": "Note"}
 FORMULA_START = ("=", "+", "-", "@", "\t", "\r")
 PLAIN_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
@@ -34,3 +36,7 @@ def plain_text(table: pd.DataFrame) -> str:
     )
     text = shown.to_string(index=False, na_rep="", float_format="{:.3g}".format)
     return "\n".join([text, *(f"{mark} {note}" for note, mark in notes.items())])
+
+
+def ratio_headings(confidence: Confidence) -> dict[str, str]:
+    return RATIO_HEADINGS | {"conf_low": f"{confidence} from", "conf_high": f"{confidence} to"}

@@ -1,6 +1,7 @@
 """Cox regression: ordinary, with cluster-robust errors, or with a shared frailty."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import get_args
 
 import numpy as np
@@ -18,6 +19,12 @@ from msm_core.regression.frailty import Frailty, fit_frailty
 from msm_core.regression.partial_likelihood import PartialLikelihood, RiskSets
 
 
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class CoxFit(Fit):
+    _log_frailties: Floats
+    """For each row used, its cluster's estimate; zero without a frailty."""
+
+
 def fit_cox(
     data: pd.DataFrame,
     *,
@@ -26,7 +33,7 @@ def fit_cox(
     covariates: Sequence[str],
     cluster: str | None = None,
     frailty: Frailty | None = None,
-) -> Fit:
+) -> CoxFit:
     """Fit a Cox model with Efron ties. Estimates are log hazard ratios.
 
     Parameters
@@ -50,6 +57,7 @@ def fit_cox(
     point, loglik, converged = optimum.point, optimum.value, optimum.converged
     covariance = covariance_from(information)
     robust = variance = variance_p = None
+    log_frailties = np.zeros(len(data))
 
     groups, labels = pd.factorize(data[cluster]) if cluster is not None else (None, ())
     if groups is None or len(labels) < 2:
@@ -62,6 +70,7 @@ def fit_cox(
     elif shared := fit_frailty(risk, matrix, groups, frailty, point):
         variance, variance_p = shared.variance, zero_variance_p(shared.loglik - loglik)
         point, covariance, loglik, converged = shared.point, shared.covariance, shared.loglik, shared.converged
+        log_frailties = shared.log_frailties[groups]
     else:
         variance, variance_p = 0.0, 1.0
         notes.append(
@@ -70,7 +79,7 @@ def fit_cox(
         )
 
     effects = covariate_effects(design, point, covariance, robust)
-    return Fit(
+    return CoxFit(
         converged=converged,
         loglik=loglik,
         notes=(*notes, *effects.notes, *([] if converged else [NOT_CONVERGED])),
@@ -81,6 +90,7 @@ def fit_cox(
         covariance=effects.covariance,
         variance=variance,
         variance_p_value=variance_p,
+        _log_frailties=log_frailties,
     )
 
 

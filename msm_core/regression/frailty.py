@@ -29,6 +29,8 @@ class FrailtyFit:
     loglik: float
     converged: bool
     variance: float
+    log_frailties: Floats
+    """(clusters,)"""
 
 
 def fit_frailty(risk: RiskSets, design: Floats, cluster: Ints, kind: Frailty, start: Floats) -> FrailtyFit | None:
@@ -57,7 +59,9 @@ def fit_frailty(risk: RiskSets, design: Floats, cluster: Ints, kind: Frailty, st
     variance = float(np.exp(brentq(slope, here, here + stride, xtol=1e-4)))
     converged = model.maximise(variance)
     terms = design.shape[1]
-    return FrailtyFit(model.point[:terms], covariance_from(model.profiled), model.loglik(), converged, variance)
+    return FrailtyFit(
+        model.point[:terms], covariance_from(model.profiled), model.loglik(), converged, variance, model.point[terms:]
+    )
 
 
 class PenalisedCox:

@@ -11,7 +11,8 @@ from scipy.special import chdtrc
 
 from msm_core.arrays import Bools, Floats, Ints
 from msm_core.errors import InputError
-from msm_core.inference.result import Z_95, Fit
+from msm_core.inference.confidence import USUAL, Confidence
+from msm_core.inference.result import Fit
 from msm_core.panel.exits import COMPETING, EVENT
 
 
@@ -59,21 +60,21 @@ class _Counts:
         self.greenwood = _divide(self.ended, self.at_risk * (self.at_risk - self.ended))
 
 
-def kaplan_meier(time: Floats, event: Bools) -> pd.DataFrame:
+def kaplan_meier(time: Floats, event: Bools, confidence: Confidence = USUAL) -> pd.DataFrame:
     """One minus the Kaplan-Meier curve, in the layout of `cumulative_incidence`, with Greenwood's variance."""
     from lifelines import KaplanMeierFitter
 
-    fitted = KaplanMeierFitter().fit(time, event)
+    fitted = KaplanMeierFitter(alpha=confidence.alpha).fit(time, event)
     counts, limits = fitted.event_table, 1 - fitted.confidence_interval_.to_numpy()
     share = 1 - fitted.survival_function_.to_numpy()[:, 0]
     curve = {"time": fitted.timeline, "at_risk": counts["at_risk"].to_numpy(), "share": share}
     return pd.DataFrame(curve | {"low": limits.min(axis=1), "high": limits.max(axis=1)})[counts["removed"].values > 0]
 
 
-def cumulative_incidence(time: Floats, status: Ints) -> pd.DataFrame:
+def cumulative_incidence(time: Floats, status: Ints, confidence: Confidence = USUAL) -> pd.DataFrame:
     """The Aalen-Johansen `share` with the event by each distinct `time`, with `at_risk`, `low` and `high`.
 
-    The 95% limits are on the complementary log-log scale, from the delta-method variance.
+    The limits are on the complementary log-log scale, from the delta-method variance.
     """
     counts = _Counts(time, status, np.zeros(len(time), dtype=np.intp))
     share, at_risk, greenwood = counts.incidence, counts.at_risk, counts.greenwood
@@ -84,7 +85,7 @@ def cumulative_incidence(time: Floats, status: Ints) -> pd.DataFrame:
     variance += (greenwood * share**2 + 2 * jump * share + own).cumsum(axis=0)
     rest = np.clip(1 - share[:, 0], 1e-300, 1)
     error = np.sqrt(np.where((rest < 1e-12) | (variance[:, 0] < 0), 0, variance[:, 0]))
-    spread = np.exp(np.minimum(Z_95 * _divide(error, -rest * np.log(rest)), 50))
+    spread = np.exp(np.minimum(confidence.z * _divide(error, -rest * np.log(rest)), 50))
     return pd.DataFrame(
         {
             "time": counts.times,

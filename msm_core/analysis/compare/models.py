@@ -122,7 +122,7 @@ def _fit_model(study: Study, model: ModelName, level: Level) -> ModelResult:
             return fit_multistate(study, level)
         return (fit_logistic_model if model == "logistic" else fit_cox_model)(study, study.frame(rows, level), level)
 
-    fit, failure = attempt(fitting)
+    fit, failure = attempt(lambda: fitting().at(study.confidence))
     notes = list(fit.notes if fit else ())
     if model == "multistate":
         counts = study.move_counts(level).sum(axis=0)

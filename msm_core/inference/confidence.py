@@ -1,0 +1,37 @@
+"""The significance level, which every interval and verdict follows."""
+
+from dataclasses import dataclass
+
+from scipy.special import ndtri
+
+from msm_core.errors import InputError
+
+
+@dataclass(frozen=True)
+class Confidence:
+    alpha: float = 0.05
+    """Two-sided."""
+
+    @classmethod
+    def of_level(cls, level: float) -> "Confidence":
+        if not 0 < level < 1:
+            raise InputError(f"The confidence level must lie between 0 and 1, such as 0.95, but is {level}.")
+        return cls(1 - level)
+
+    @property
+    def level(self) -> float:
+        return 1 - self.alpha
+
+    @property
+    def z(self) -> float:
+        return float(ndtri(1 - self.alpha / 2))
+
+    def clear(self, p_value: float) -> bool:
+        return bool(p_value < self.alpha)
+
+    def __str__(self) -> str:
+        """`95%`."""
+        return f"{100 * self.level:.4g}%"
+
+
+USUAL = Confidence()
