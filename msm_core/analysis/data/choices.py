@@ -1,0 +1,17 @@
+"""The Data page's choices. One that does not fit the data at hand gives way to its default."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from msm_core.choices import Choices
+
+Part = Literal["reading", "flow", "baseline", "body", "missing", "paths"]
+MapMeasure = Literal["ulcers", "missing"]
+
+
+class DataChoices(Choices):
+    part: Part = "reading"
+    map_measure: MapMeasure = "ulcers"
+    map_time: float | None = Field(default=None, ge=-1e9, le=1e9)
+    """The body map covers the visits up to this time. By default it covers them all."""
