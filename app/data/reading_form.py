@@ -144,7 +144,7 @@ def _value_fields(trial: Trial | None, source: Source, roles: Roles) -> Changes:
     left, right = st.columns(2)
     help = "Skin and mRS scales come with their own states and rules."
     changes = _changed(roles, {"scale": _pick(left, "Scale", roles.scale, SCALE_NAMES, help)})
-    written = ", ".join(f"{code:g}" for code in roles.missing_codes or ()) or (
+    written = ", ".join(code if isinstance(code, str) else f"{code:g}" for code in roles.missing_codes or ()) or (
         "none" if roles.missing_codes == () else ""
     )
     help = "Numbers that mean missing in covariates, with commas between, or none. Left empty, -9, 99, 999 and the "

@@ -10,7 +10,41 @@ from msm_core.errors import InputError
 from msm_core.phrases import counted, first_few, quoted
 from msm_core.trial.roles import Roles
 
-Topic = Literal["columns", "parameter", "day_first", "time_unit", "first_visit_day", "visit_times", "values", "order"]
+Topic = Literal[
+    "columns",
+    "parameter",
+    "day_first",
+    "time_unit",
+    "first_visit_day",
+    "visit_times",
+    "values",
+    "order",
+    "better",
+    "cuts",
+    "first_visit",
+    "arm",
+    "two_arms",
+    "ids",
+    "death",
+]
+KEYWORDS: dict[Topic, tuple[str, ...]] = {
+    "columns": ("id_column", "time_column", "state_column"),
+    "parameter": ("parameter",),
+    "day_first": ("day_first",),
+    "time_unit": ("time_unit", "visit_time"),
+    "first_visit_day": ("first_visit_day",),
+    "visit_times": ("visit_time",),
+    "values": ("value", "scale"),
+    "order": ("order",),
+    "better": ("better",),
+    "cuts": ("cut",),
+    "first_visit": ("first_visit",),
+    "arm": ("arm_column",),
+    "two_arms": ("two_arms",),
+    "ids": ("ids_within_centre",),
+    "death": ("death_column", "death_time_column"),
+}
+"""The keywords of `analyse` that settle each topic."""
 CheckName = Literal[
     "unplaced",
     "duplicates",
@@ -32,13 +66,25 @@ class Question(InputError):
     """Only the user can settle this. `topic` is the choice that answers it."""
 
     def __init__(
-        self, text: str, topic: Topic = "columns", found: Mapping[str, int] | None = None, choices: tuple[str, ...] = ()
+        self,
+        text: str,
+        topic: Topic = "columns",
+        found: Mapping[str, int] | None = None,
+        choices: tuple[str, ...] = (),
+        *,
+        keywords: tuple[str, ...] = (),
+        decisive: bool = True,
     ) -> None:
         super().__init__(text)
         self.topic = topic
         self.found = dict(found or {})
         """The values in doubt, each with its number of rows."""
         self.choices = choices
+        self.keywords = keywords or KEYWORDS[topic]
+        self.decisive = decisive
+        """Whether the answer could change which arm does better."""
+        self.assumption = ""
+        """What was assumed meanwhile. Empty when nothing could be, and the question was raised."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +120,7 @@ class Audit:
     """The roles in terms of the file's own columns, before any reshaping."""
     notes: list[str] = field(default_factory=list)
     assumed: list[Question] = field(default_factory=list)
-    """Questions that were answered with an assumption. The dashboard asks them instead."""
+    """Questions that were answered with an assumption."""
     checks: list[Check] = field(default_factory=list)
     values: list[tuple[str, str | None, int]] = field(default_factory=list)
     """Each value of the outcome as typed, its grade (None for missing), and its number of rows."""
@@ -84,6 +130,7 @@ class Audit:
     """The columns that are no covariates, and why."""
 
     def assume(self, question: Question, assumption: str) -> None:
+        question.assumption = assumption
         self.assumed.append(question)
         self.notes.append(assumption)
 

@@ -85,6 +85,8 @@ def guess_roles(source: Source, given: Roles) -> Roles:
     named("start", lambda name: are_dates(source.distinct(name)) and per_patient(name))
     for role in ("exit_reason", "exit_time", "measure"):
         named(role)
+    for role in ("death", "death_time"):
+        settle(role, lambda: NO_COLUMN)
     if wide is None:
         wide = () if given.state else _wide_columns(source, free(), subject, given)
     state = settle("state", lambda: NO_COLUMN if wide else _outcome(source, free()))

@@ -65,10 +65,15 @@ def load_trial(export: Export, given: Roles, patient_file: Export | None = None)
         "time": timing.time[order],
         "site": np.zeros(len(order), dtype=np.intp) if site is None else site.codes[order].astype(np.intp),
         "grade": grade[order],
+        "best": grade[order],
+        "worst": grade[order],
         "reason": reason[order],
         "row": order,
     }
     patients = patient_table(source, rows, order, timing.exit_time, audit)
+    death_time = np.full(len(patients), np.inf)
+    fatal = order[grade[order] == scale.death]
+    np.minimum.at(death_time, subject.codes[fatal], timing.time[fatal])
     return Trial(
         pd.DataFrame(grades, copy=False),
         subject.categories.to_numpy(),
@@ -79,7 +84,10 @@ def load_trial(export: Export, given: Roles, patient_file: Export | None = None)
         roles,
         with_plain_numbers(source.table, keep=roles.subject),
         (*audit.notes, *(check.describe() for check in audit.checks if check.count)),
-        audit,
+        death_time,
+        death_is_dated=False,
+        has_baseline=scale.kind != "mrs" and roles.first_visit != "outcome",
+        audit=audit,
     )
 
 

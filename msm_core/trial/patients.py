@@ -102,7 +102,7 @@ def _without_codes(numbers: Floats, name: str, roles: Roles, audit: Audit) -> Fl
         codes = tuple(
             code for code in np.unique(numbers[suspect]) if (real.min() >= 0 if code < 0 else real.max() < code / 2)
         )
-    found = np.isin(numbers, codes)
+    found = np.isin(numbers, [code for code in codes if not isinstance(code, str)])
     if found.any():
         listed = first_few(f"{code:g}" for code in np.unique(numbers[found]))
         audit.notes.append(f"In {quoted(name)}, {listed} was read as missing.")

@@ -1,12 +1,24 @@
 """Which column plays which part, and how its values are to be read."""
 
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from msm_core.choices import Choices
 from msm_core.trial.scales import ScaleKind
 
-TimeUnit = Literal["day", "week", "month", "year"]
-DAYS_PER_UNIT: dict[TimeUnit, float] = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
+TimeUnit = Literal["minute", "hour", "day", "week", "month", "year"]
+DAYS_PER_UNIT: dict[TimeUnit, float] = {
+    "minute": 1 / 1440,
+    "hour": 1 / 24,
+    "day": 1.0,
+    "week": 7.0,
+    "month": 365.25 / 12,
+    "year": 365.25,
+}
+Better = Literal["higher", "lower"]
+FirstVisit = Literal["baseline", "outcome"]
+MissingCode = Annotated[float | str, Field(union_mode="left_to_right")]
 ConflictRule = Literal["worst", "first", "last"]
 TwoArmRule = Literal["exclude", "first"]
 NO_COLUMN = ""
@@ -21,6 +33,8 @@ ROLE_NAMES = {
     "start": "randomisation date",
     "exit_reason": "exit reason",
     "exit_time": "exit time",
+    "death": "death",
+    "death_time": "time of death",
     "measure": "kind of measurement",
 }
 """The roles that name one column."""
@@ -41,6 +55,9 @@ class Roles(Choices):
     """The date of randomisation."""
     exit_reason: str | None = None
     exit_time: str | None = None
+    death: str | None = None
+    """Says yes or no, or alive or dead."""
+    death_time: str | None = None
     measure: str | None = None
     """Says what each row measures, where a file stacks several outcomes (ADaM's PARAMCD)."""
     parameter: str | None = None
@@ -50,7 +67,12 @@ class Roles(Choices):
     patient_file_id: str | None = None
     """The id column of the second, patient-level file."""
 
+    ids_within_centre: bool | None = None
+    """Whether each centre numbers its own patients."""
+
     time_unit: TimeUnit | None = None
+    first_visit: FirstVisit | None = None
+    """Whether a patient's first visit came before treatment, or is already an outcome."""
     day_first: bool | None = None
     first_visit_day: float | None = None
     """For dates without a randomisation date: the day of each patient's first visit."""
@@ -58,12 +80,16 @@ class Roles(Choices):
     """The time of a visit's label or column, in `time_unit`. None leaves its rows out."""
 
     scale: ScaleKind | None = None
+    better: Better | None = None
+    """Which end of a numbered custom scale is better."""
+    cuts: tuple[float, ...] = Field(default=(), max_length=100)
+    """Groups a long scale: each cut is the lowest number of a state."""
     order: tuple[str, ...] | None = None
     """A custom scale's values, from best to worst."""
     values: tuple[tuple[str, str | None], ...] = ()
     """The grade that a value stands for. None reads it as missing."""
-    missing_codes: tuple[float, ...] | None = None
-    """The numbers that mean missing in the other columns."""
+    missing_codes: tuple[MissingCode, ...] | None = Field(default=None, max_length=200)
+    """The numbers and words that mean missing."""
 
     conflicts: ConflictRule = "worst"
     """Which grade to keep when a visit has several. First and last go by the order of the file."""

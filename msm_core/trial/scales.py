@@ -19,11 +19,14 @@ class Scale:
     kind: ScaleKind
     grades: tuple[str, ...]
     """From best to worst."""
+    ends_in_death: bool = False
+    """Whether a custom scale's worst grade is known to mean death."""
 
     @property
     def death(self) -> int | None:
         """The position of the grade that means death and nothing else."""
-        return len(self.grades) - 1 if self.kind == "mrs" and self.grades[-1] == str(MRS_DEAD) else None
+        fatal = self.grades[-1] == str(MRS_DEAD) if self.kind == "mrs" else self.ends_in_death
+        return len(self.grades) - 1 if fatal else None
 
     def label(self, grade: str) -> str:
         if self.kind == "skin":

@@ -145,6 +145,7 @@ def _before_first_score(first: Floats, roles: Roles, audit: Audit) -> tuple[Floa
                 "The file has dates of visits but no date of randomisation, and the mRS has no baseline visit. "
                 "How many days after randomisation was the first visit?",
                 "first_visit_day",
+                decisive=False,
             ),
             f"There is no randomisation date, so each patient's first visit is assumed to be day {day:g}. {caution}",
         )
@@ -242,6 +243,7 @@ def _unit_of_bare(numbers: Floats, values: pd.Categorical, title: str, roles: Ro
             "years? If they only number the visits, give each visit's time.",
             "time_unit",
             _counts(values, np.ones(len(values.categories), dtype=bool)) if few else None,
+            decisive=False,
         ),
         f"Nothing gives the unit of the times in {title} ({span}), so days are assumed.",
     )

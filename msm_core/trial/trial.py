@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from msm_core.arrays import run_starts
-from msm_core.trial.audit import Audit
+from msm_core.arrays import Floats, run_starts
+from msm_core.trial.audit import Audit, Question
 from msm_core.trial.roles import DAYS_PER_UNIT, Roles, TimeUnit
 from msm_core.trial.scales import Scale
 from msm_core.trial.schedule import Schedule, find_schedule
@@ -20,7 +20,8 @@ class Trial:
 
     `patient` and `site` are positions in `ids` and `sites` (0 without sites); `time` is in `time_unit`; `grade` is a
     position in `scale.grades`, or `NO_GRADE`; `reason` says why a grade is missing, where known; `row` is a position
-    in `table`.
+    in `table`. `best` and `worst` are the range of grades that the row allows: both equal `grade`, unless the file
+    gives a group of several grades, and then `grade` is `NO_GRADE`.
     """
     ids: np.ndarray
     """Each patient's id, as text."""
@@ -38,8 +39,26 @@ class Trial:
     """The file in long form, for columns that vary from visit to visit."""
     notes: tuple[str, ...]
     """What was detected, assumed and left out while reading."""
+    death_time: Floats
+    """For each patient; infinite if they are not known to have died. An undated death is at the best time known."""
+    death_is_dated: bool
+    """Whether deaths have their real times, rather than those of the visits at which they were recorded."""
+    has_baseline: bool
+    """False when each patient's first visit is already an outcome. Time 0 is then randomisation."""
+    timed: bool = True
+    """False if there is one visit and the file gives it no time. Its time is then 1."""
     audit: Audit = field(default_factory=Audit)
     """The same in detail, with the checks on the data."""
+
+    @property
+    def open_questions(self) -> tuple[Question, ...]:
+        """What was assumed and is not settled."""
+        return tuple(self.audit.assumed)
+
+    @cached_property
+    def one_visit(self) -> bool:
+        """Whether the trial has a single outcome visit, and no baseline."""
+        return not self.has_baseline and len(self.schedule.times) == 1
 
     @property
     def visit_count(self) -> int:
@@ -56,7 +75,14 @@ class Trial:
     @cached_property
     def covariates(self) -> tuple[str, ...]:
         """The columns that are worth adjusting for or filtering on: no id, constant, date or column of one site."""
-        taken = (self.roles.arm, self.roles.exit_reason, self.roles.exit_time, *self.audit.unsuitable)
+        taken = (
+            self.roles.arm,
+            self.roles.exit_reason,
+            self.roles.exit_time,
+            self.roles.death,
+            self.roles.death_time,
+            *self.audit.unsuitable,
+        )
         return tuple(name for name in self.patients.columns if name not in taken)
 
     @cached_property
