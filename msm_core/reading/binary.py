@@ -97,7 +97,8 @@ def read_statistical(content: bytes, kind: Format, options: ReadingOptions) -> E
         notes.append(f"Value labels were used for {first_few(used, 6)}.")
     if declared:
         notes.append(f"The file declares {counted(declared, 'value')} missing.")
-    return Export(pd.DataFrame(columns, copy=False), np.arange(1, rows + 1), tuple(notes), codes=codes)
+    table, from_sas = pd.DataFrame(columns, copy=False), kind in ("xport", "sas7bdat")
+    return Export(table, np.arange(1, rows + 1), tuple(notes), codes=codes, from_sas=from_sas)
 
 
 def _is_declared_missing(value: Any, name: str, found: dict[str, Any]) -> bool:

@@ -19,8 +19,13 @@ class Export:
     notes: tuple[str, ...] = ()
     kind: Literal["text", "workbook", "typed"] = "typed"
     sheets: tuple[str, ...] = ()
+    """What `ReadingOptions.sheet` can choose: a workbook's sheets, or several SAS data sets or R data frames."""
     codes: dict[str, dict[str, str]] = field(default_factory=dict)
     """For each column with value labels, the code behind each label."""
+    from_sas: bool = False
+    """If so, a date with no format is a number of days from 1960."""
+    stated_order: frozenset[str] = frozenset()
+    """Columns whose categories are in an order that the file gives: R's factors, and value labels by their codes."""
 
     @classmethod
     def of(cls, table: pd.DataFrame) -> "Export":
