@@ -6,11 +6,11 @@ import streamlit as st
 
 from app import controls, display, session, source
 from app.data import checks as data_checks
-from app.data import reading_form, reading_questions
+from app.data import click_through, reading_form, reading_questions
 from msm_core.errors import MsmExplorerError
 from msm_core.output.data.description import baseline_section, missing_section
 from msm_core.output.data.reading import PREVIEW_ROWS, checks_section, first_rows_as_read, reading_section
-from msm_core.output.data.summary import flow_section, moves_section, paths_section
+from msm_core.output.data.summary import endings_section, flow_section, moves_section, paths_section
 from msm_core.output.data.templates import TEMPLATES
 from msm_core.trial.audit import Question
 
@@ -72,5 +72,6 @@ if study:
     display.section("flow", partial(flow_section, study))
     display.section("baseline", partial(baseline_section, study))
     display.section("missing", partial(missing_section, study))
-    display.section("paths", partial(paths_section, study))
-    display.section("moves", partial(moves_section, study))
+    click_through.section("endings", partial(endings_section, study))
+    click_through.section("paths", partial(paths_section, study))
+    click_through.section("moves", partial(moves_section, study))

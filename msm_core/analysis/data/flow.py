@@ -8,9 +8,20 @@ from msm_core.analysis.study import Study
 from msm_core.arrays import Ints
 from msm_core.panel.arms import NO_ARM
 from msm_core.panel.derivation import Exclusion, Level
+from msm_core.panel.samples import Sample
 from msm_core.phrases import distinct_names
 
 OTHER_ARMS = "Other or no arm"
+UNEXPLAINED = "No usable visit"
+
+
+def reasons_left_out(study: Study, sample: Sample) -> np.ndarray:
+    """For each of the trial's patients, the first reason why a patient-level sample lacks them, or empty text."""
+    reasons = np.full(len(study.trial.ids), UNEXPLAINED, dtype=object)
+    for exclusion in reversed((*study.exclusions, *sample.exclusions, *study.panel("patient").exclusions)):
+        reasons[exclusion.patients] = exclusion.reason
+    reasons[sample.rows["patient"].to_numpy()] = ""
+    return reasons
 
 
 def flow_table(study: Study, level: Level) -> pd.DataFrame:

@@ -1,0 +1,29 @@
+"""The moves that patients were seen to make, and the state in which each was last seen."""
+
+import numpy as np
+import pandas as pd
+
+from msm_core.analysis.study import Study
+from msm_core.arrays import Ints, run_ends
+from msm_core.panel.derivation import Level
+from msm_core.panel.states import NO_STATE
+
+
+def observed_moves(study: Study, level: Level) -> pd.DataFrame:
+    """One row for each pair of successive usable visits: `patient`, `arm`, and the states `origin` and `target`."""
+    visits = study.panel(level).visits
+    visits = visits[visits["state"] != NO_STATE]
+    unit, patient, state = (visits[name].to_numpy() for name in ("unit", "patient", "state"))
+    first = np.flatnonzero(unit[1:] == unit[:-1])
+    columns = {"patient": patient[first], "origin": state[first], "target": state[first + 1]}
+    return pd.DataFrame(columns | {"arm": study.group[patient[first]]})
+
+
+def last_states(study: Study) -> Ints:
+    """For each of the trial's patients, the state at their last usable visit, or `NO_STATE`."""
+    visits = study.panel("patient").visits
+    visits = visits[visits["state"] != NO_STATE]
+    last = visits[run_ends(visits["patient"].to_numpy())]
+    states = np.full(len(study.trial.ids), NO_STATE)
+    states[last["patient"]] = last["state"]
+    return states

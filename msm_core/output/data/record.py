@@ -1,0 +1,170 @@
+"""A list of patients, and one patient's record. Both name patients, so neither goes into a report."""
+
+import altair as alt
+import numpy as np
+import pandas as pd
+
+from msm_core.analysis.compare.models import MODEL_TITLES
+from msm_core.analysis.data.record import Record, Use, Verdict, patient_record
+from msm_core.analysis.study import Study
+from msm_core.arrays import Ints
+from msm_core.output.chart_style import INK, NEUTRAL, state_colours, time_title
+from msm_core.output.section import Figure, Section, Table
+from msm_core.panel.derivation import SITE_RULES, VISIT_RULES
+from msm_core.panel.exits import COMPETING, exit_times
+from msm_core.panel.states import NO_STATE
+from msm_core.phrases import counted, distinct_names, quoted
+from msm_core.trial.scales import NO_GRADE
+
+STATE_ROW = "State used"
+NO_COLOUR = "#d9dce2"
+MOST_LETTERED_VISITS = 24
+LONGEST_LETTERING = 3
+
+
+def patient_list(study: Study, patients: Ints) -> pd.DataFrame:
+    """One row for each of `patients`, in that order."""
+    trial, roles = study.trial, study.trial.roles
+    columns = {"Patient": trial.ids[patients]}
+    for title, name in (("Arm", roles.arm), ("Centre", roles.centre), ("Exit", roles.exit_reason)):
+        if name:
+            columns[title] = trial.patients[name].to_numpy()[patients]
+    grades = trial.grades[np.isin(trial.grades["patient"], patients) & (trial.grades["grade"] != NO_GRADE)]
+    graded = grades.groupby("patient").agg(last=("time", "max"), worst=("grade", "max")).reindex(patients)
+    labels = np.array([*map(trial.scale.label, trial.scale.grades), "None"], dtype=object)
+    columns["Worst grade"] = labels[graded["worst"].fillna(NO_GRADE).astype(int)]
+    columns[f"Last graded, {trial.time_unit}"] = graded["last"].round(2).to_numpy()
+    return pd.DataFrame(columns)
+
+
+def record_section(study: Study, patient: int) -> Section:
+    record, trial = patient_record(study, patient), study.trial
+    tables = [Table("What the rules made of each visit", _visits_table(study, record), folded=True)]
+    if record.site_events is not None:
+        tables.append(Table("Each site's grades and outcome", _sites_table(study, record), folded=True))
+    return Section(
+        title=f"Patient {trial.ids[patient]}",
+        lead=_who(study, patient),
+        figures=(Figure("This patient's grades at each visit", _grid(study, record)),),
+        legend=(*zip(study.states.names, state_colours(len(study.states.names)), strict=True), ("None", NO_COLOUR)),
+        caption=f"Grades are as they were read. {quoted(STATE_ROW)} is what the state definition and the "
+        "missing-data rules made of each visit; it is grey where the visit does not count.",
+        points=tuple(f"{MODEL_TITLES[use.model]}: {_use(study, use)}." for use in record.uses),
+        tables=tuple(tables),
+    )
+
+
+def _who(study: Study, patient: int) -> str:
+    trial, roles = study.trial, study.trial.roles
+    named = (("Arm", roles.arm), ("Centre", roles.centre), ("Exit", roles.exit_reason))
+    values = {title: trial.patients[name].iloc[patient] for title, name in named if name}
+    facts = [f"{title}: {'not recorded' if pd.isna(value) else value}." for title, value in values.items()]
+    if np.isfinite(left := exit_times(trial)[patient]):
+        facts.append(f"Left at {_when(study, left)}.")
+    return " ".join([f"Patient {trial.ids[patient]}.", *facts])
+
+
+def _when(study: Study, time: float) -> str:
+    return f"{study.trial.time_unit} {round(time, 2):g}"
+
+
+def _use(study: Study, use: Use) -> str:
+    if use.left_out:
+        return f"left out. {use.left_out}"
+    if use.model == "multistate":
+        changes = np.count_nonzero(np.diff(use.rows["state"][use.rows["state"] != NO_STATE]))
+        return f"{counted(len(use.rows), 'observation')}, with {counted(changes, 'change')} of state"
+    return f"{use.sample.outcome}? {_outcome(study, use.rows.iloc[0])}"
+
+
+def _outcome(study: Study, row: pd.Series) -> str:
+    if "time" not in row:
+        return "Yes" if row["event"] else "No"
+    when = _when(study, row["time"])
+    if row["event"]:
+        return f"Yes, at {when}"
+    return f"Not by {when}; " + ("a competing exit followed" if row.get("status") == COMPETING else "censored then")
+
+
+def _verdicts(study: Study) -> dict[Verdict, str]:
+    rules = study.settings.missing
+    return {
+        "counted": "Counted",
+        "worst so far": "Counted, at the worst state so far",
+        "assumed": f"Not usable, so a state was assumed ({VISIT_RULES[rules.visits].lower()})",
+        "ungraded": "Not counted: nothing was graded",
+        "incomplete": f"Not counted: it fails the rule {quoted(SITE_RULES[rules.sites])}",
+        "early": "Not counted: before the baseline",
+        "late": "Not counted: follow-up had ended at a final state",
+        "left out": "Not counted: the patient is left out",
+    }
+
+
+def _visits_table(study: Study, record: Record) -> pd.DataFrame:
+    trial, visits = study.trial, record.visits
+    worst = record.grades.groupby("time")["grade"].max().reindex(visits["time"], fill_value=NO_GRADE)
+    labels = np.array([*map(trial.scale.label, trial.scale.grades), "None"], dtype=object)
+    return pd.DataFrame(
+        {
+            trial.time_unit.capitalize(): visits["time"].round(2),
+            "Worst grade" if len(trial.sites) > 1 else "Grade": labels[worst],
+            STATE_ROW: np.array([*study.states.names, "None"], dtype=object)[visits["state"]],
+            "What happened to it": visits["verdict"].map(_verdicts(study)),
+        }
+    )
+
+
+def _written(study: Study, grades: pd.DataFrame) -> np.ndarray:
+    """Each row's grade, or the reason why it has none."""
+    labels = np.array([*map(study.trial.scale.label, study.trial.scale.grades), ""], dtype=object)
+    reasons = [f"Not graded: {reason}" if pd.notna(reason) else "Not graded" for reason in grades["reason"]]
+    return np.where(grades["grade"] == NO_GRADE, reasons, labels[grades["grade"]])
+
+
+def _sites_table(study: Study, record: Record) -> pd.DataFrame:
+    assert record.site_events is not None
+    grid = record.grades.assign(text=_written(study, record.grades)).pivot(index="site", columns="time", values="text")
+    outcomes = {int(row["site"]): _outcome(study, row) for _, row in record.site_events.iterrows()}
+    rows = [[study.trial.sites[site], outcomes.get(site, "Left out"), *cells] for site, *cells in grid.itertuples()]
+    question = study.timed_sample("site").outcome
+    headings = ["Site", f"{question[0].upper()}{question[1:]}?", *(_when(study, t).capitalize() for t in grid.columns)]
+    return pd.DataFrame(rows, columns=distinct_names(headings))
+
+
+def _grid(study: Study, record: Record) -> alt.LayerChart:
+    trial, grades, visits = study.trial, record.grades, record.visits
+    *sites, state_row = distinct_names([*(trial.sites or ["Recorded"]), STATE_ROW])
+    letters = np.array([*trial.scale.grades, "×"], dtype=object)
+    recorded = {
+        "row": np.array(sites, dtype=object)[grades["site"]],
+        "time": grades["time"],
+        "state": study.states.of_grades(grades["grade"].to_numpy()),
+        "letter": letters[grades["grade"]] if max(map(len, letters)) <= LONGEST_LETTERING else "",
+        "what": _written(study, grades),
+    }
+    names = np.array([*(f"{name}. " for name in study.states.names), ""], dtype=object)
+    what = names[visits["state"]] + visits["verdict"].map(_verdicts(study)).to_numpy(dtype=object)
+    derived = visits[["time", "state"]].assign(row=state_row, letter=np.where(visits["verdict"] == "assumed", "?", ""))
+    cells = pd.concat([pd.DataFrame(recorded), derived.assign(what=what)], ignore_index=True)
+    colours = np.array([*state_colours(len(study.states.names)), NO_COLOUR])
+    cells = cells.assign(
+        time=cells["time"].round(3),
+        colour=colours[cells["state"]],
+        ink=np.where(cells["state"] > 0.7 * study.states.worst, "white", "#222"),
+    )
+    rows = [*(sites[site] for site in np.unique(grades["site"])), state_row]
+    base = alt.Chart(cells).encode(
+        x=alt.X("time:O", title=time_title(trial.time_unit), axis=alt.Axis(labelAngle=0, labelOverlap=True)),
+        y=alt.Y("row:N", title=None, scale=alt.Scale(domain=rows), axis=alt.Axis(labelLimit=0, labelOverlap=False)),
+        tooltip=[
+            alt.Tooltip("row:N", title="Row"),
+            alt.Tooltip("time:O", title="Time"),
+            alt.Tooltip("what:N", title="Is"),
+        ],
+    )
+    layers = [base.mark_rect(stroke=NEUTRAL, strokeWidth=0.5).encode(fill=alt.Fill("colour:N", scale=None))]
+    if len(visits) <= MOST_LETTERED_VISITS:
+        layers.append(base.mark_text(fontSize=12).encode(text="letter:N", fill=alt.Fill("ink:N", scale=None)))
+    divider = alt.Chart(pd.DataFrame({"row": [state_row]})).mark_rule(color=INK, strokeWidth=2)
+    layers.append(divider.encode(y=alt.Y("row:N", bandPosition=0)))
+    return alt.LayerChart(layer=layers, height=22 * len(rows) + 70)
