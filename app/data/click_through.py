@@ -19,7 +19,6 @@ What is chosen here names patients, so it is kept out of the settings, of links 
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -31,7 +30,7 @@ from msm_core.arrays import Ints
 from msm_core.output.data.marks import MARK, SELECTION, ClickableFigure, Mark
 from msm_core.output.data.record import patient_list, record_section
 from msm_core.output.section import Figure, Section
-from msm_core.phrases import counted, distinct_names
+from msm_core.phrases import counted, distinct_names, quoted
 
 STATE_KEY = "click-through"
 MARK_LABEL, PATIENT_LABEL = "The patients behind the picture", "One patient's record"
@@ -122,9 +121,8 @@ def _figure(item: Figure, name: str, choice: _Choice, offset: int) -> None:
         return next((own[int(number)] for number in numbers if number in range(len(own))), None)
 
     clicked = choice.clicked if choice.clicked in own else None
-    outlined = own.index(choice.listed) if choice.listed in own and choice.position in own else None
-    if clicked is None and choice.clicked is not None:
-        outlined = None
+    listed = choice.listed
+    outlined = listed - offset if listed is not None and listed in own and choice.position in own else None
     key = inbox.widget_key(f"marks:{name}", clicked, choice.click, options=(item, choice.among, outlined), read=read)
     st.vega_lite_chart(
         spec=item.selectable_spec(outlined),
@@ -178,8 +176,5 @@ def _one_of(study: Study, patients: Ints, name: str) -> int | None:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         help = "Their grades at every visit, and what each rule and model made of them."
         _list(PATIENT_LABEL, name, list(rows["Patient"]), choice, "Click a row, or choose here", help)
-        with st.container(key=f"download:{name}", width="content"):
-            display.download_csv(
-                "Download these patients", partial(rows.copy), "patients.csv", f"The list under: {name}"
-            )
+        display.download_csv("Download these patients", rows.copy, "patients.csv", f"The list under {quoted(name)}.")
     return None if choice.position is None else int(patients[choice.position])

@@ -72,7 +72,7 @@ def _use(study: Study, use: Use) -> str:
     if use.left_out:
         return f"left out. {use.left_out}"
     if use.model == "multistate":
-        changes = np.count_nonzero(np.diff(use.rows["state"][use.rows["state"] != NO_STATE]))
+        changes = int(np.count_nonzero(np.diff(use.rows["state"][use.rows["state"] != NO_STATE])))
         return f"{counted(len(use.rows), 'observation')}, with {counted(changes, 'change')} of state"
     return f"{use.sample.outcome}? {_outcome(study, use.rows.iloc[0])}"
 

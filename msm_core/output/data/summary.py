@@ -71,7 +71,7 @@ def endings_section(study: Study) -> Section:
         figures=figures,
         per_row=len(figures),
         legend=path_legend(study),
-        caption="These bars take no account of how long each patient was followed, so they do not compare the treatments.",
+        caption="These bars ignore how long each patient was followed, so they do not compare the treatments.",
     )
 
 
