@@ -1,7 +1,8 @@
-"""Published SO2S and NINDS results, from their published counts: python -m benchmarks.published_ordinal FOLDER
+"""Published stroke trials' results, from their counts: python -m benchmarks.published_ordinal FOLDER
 
 FOLDER holds `so2s_mrs_counts.csv` and `ninds_mrs_counts.csv`, with the columns arm, month, mrs and n. Counts and
 targets are from J. Potts (2018), PhD thesis, Keele University; those marked R were computed from the counts.
+The alteplase counts are those of Lees and others (2010), and their odds those printed by the R package genodds.
 """
 
 import argparse
@@ -17,9 +18,39 @@ from msm_core.regression.dichotomies import fit_every_cut
 from msm_core.regression.latent_classes import fit_latent_classes
 from msm_core.regression.logistic import fit_logistic
 from msm_core.regression.ordinal import fit_ordinal
+from msm_core.regression.win_odds import win_odds
 
 Check = tuple[str, float, float, float]
 """What is checked, the figure here, the target, and the tolerance."""
+ALTEPLASE = {
+    "0-90": ((16, 30, 17, 18, 29, 11, 30), (36, 31, 13, 21, 22, 7, 31), (0.772, 0.599, 0.996)),
+    "91-180": ((47, 45, 30, 51, 61, 34, 47), (52, 74, 23, 40, 35, 25, 54), (0.850, 0.709, 1.020)),
+    "181-270": ((130, 176, 108, 114, 134, 65, 84), (190, 171, 106, 83, 97, 74, 88), (0.862, 0.771, 0.963)),
+    "271-360": ((78, 115, 74, 69, 105, 47, 55), (103, 113, 67, 66, 86, 57, 84), (1.019, 0.891, 1.164)),
+}
+"""By minutes to treatment: patients at mRS 0 to 6 with placebo and with alteplase, and the odds of a worse score."""
+
+
+def alteplase_patients() -> pd.DataFrame:
+    rows = [
+        (minutes, arm, score)
+        for minutes, (placebo, alteplase, _) in ALTEPLASE.items()
+        for arm, counts in (("placebo", placebo), ("alteplase", alteplase))
+        for score in np.repeat(np.arange(7), counts)
+    ]
+    patients = pd.DataFrame(rows, columns=["minutes", "arm", "mrs"])
+    return patients.assign(minutes=pd.Categorical(patients["minutes"], list(ALTEPLASE)))
+
+
+def win_odds_checks() -> Iterator[Check]:
+    data = alteplase_patients()
+    result = win_odds(data, outcome="mrs", arm="arm", control="placebo", better="higher", strata="minutes")
+    table = result.tidy().set_index("term")
+    printed = {minutes: row[2] for minutes, row in ALTEPLASE.items()} | {"overall": (0.897, 0.833, 0.966)}
+    for term, targets in printed.items():
+        for column, target in zip(("estimate", "conf_low", "conf_high"), targets, strict=True):
+            yield f"Alteplase win odds, {term}, {column}", table.loc[term, column], target, 0.001
+    yield "Alteplase win odds, homogeneity", result.homogeneity.statistic, 5.63, 0.005
 
 
 def one_row_per_score(file: Path, control: str) -> pd.DataFrame:
@@ -71,6 +102,7 @@ def checks(folder: Path) -> Iterator[Check]:
     yield "NINDS one-class log-likelihood (Table 7.33)", one_class(ninds), -4763.83, 0.02
     yield "NINDS placebo, the same (Table 7.38)", one_class(ninds[ninds["treated"] == 0]), -2372.71, 0.02
     yield "NINDS rt-PA, the same (Table 7.42)", one_class(ninds[ninds["treated"] == 1]), -2357.36, 0.02
+    yield from win_odds_checks()
 
 
 def main() -> int:

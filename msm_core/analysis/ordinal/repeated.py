@@ -43,7 +43,7 @@ class Repeated:
     def treatment_effect(self, visit: float, cut: Hashable | None = None) -> Effect:
         position = self.visits.index(visit)
         weights = {term: values[position] for term, values in self.arm_by_time.items() if values[position]}
-        return odds_ratio(*self.fit.combination({TREATMENT: 1.0} | weights, cut))
+        return odds_ratio(*self.fit.combination({TREATMENT: 1.0} | weights, cut), self.fit.confidence)
 
     def proportions(self) -> pd.DataFrame:
         """`observed` and `expected` shares by `arm`, `time` and `state`, among the `followed` patients scored then."""
@@ -80,7 +80,7 @@ def fit_repeated(scores: Scores, choices: RepeatedChoices) -> Repeated:
         varying = [*([TREATMENT] if study.arms else []), *in_time]
         varying += arm_by_time if choices.model == "unconstrained" else []
         fit = fit_partial_odds(frame, outcome="state", covariates=covariates, varying=varying, cluster="patient")
-    return Repeated(scores, choices, visits, frame, settled(fit), tuple(in_time), arm_by_time)
+    return Repeated(scores, choices, visits, frame, settled(fit).at(study.confidence), tuple(in_time), arm_by_time)
 
 
 def _split_at_event(scores: Scores, state: pd.Series) -> pd.Categorical:

@@ -11,7 +11,7 @@ from msm_core.arrays import Bools, Floats, Ints, run_ends, run_starts
 from msm_core.errors import FitError
 from msm_core.panel.samples import visit_sample
 from msm_core.panel.states import NO_STATE
-from msm_core.phrases import counted, first_few
+from msm_core.phrases import counted, first_few, quoted
 
 WELL_ATTENDED = 0.7
 """A visit at which fewer patients than this were scored is not the default one."""
@@ -90,6 +90,15 @@ class Scores:
             raise FitError(f"Nobody has a score at {first_few(map(self.when, visits))}. Choose another visit.")
         frame = self.study.frame(pd.DataFrame({"patient": self.patients[row], "time": visit}), "patient")
         return frame.assign(state=pd.Categorical.from_codes(grid[row, visit], self.names, ordered=True))
+
+    def both_arms(self, visit: Visit) -> pd.DataFrame:
+        """The `frame` of one visit, for an analysis that needs patients in each arm."""
+        if not self.study.arms:
+            raise FitError("There are no arms to compare. Choose the arm column on the Data page.")
+        for arm, counts in zip(self.study.group_names, self.counts(visit), strict=True):
+            if not counts.any():
+                raise FitError(f"Nobody in {quoted(arm)} has a score at {self.when(visit)}. Choose another visit.")
+        return self.frame([visit])
 
     def who_counts(self, visit: Visit) -> str:
         scored = int(np.sum(self.at(visit) != NO_STATE))

@@ -10,6 +10,7 @@ from msm_core.analysis.ordinal.choices import Visit
 from msm_core.analysis.ordinal.scores import Scores
 from msm_core.analysis.study import TREATMENT
 from msm_core.errors import FitError
+from msm_core.inference.confidence import Confidence
 from msm_core.inference.result import WEAK_ERROR, Fit, wald_columns
 from msm_core.inference.testing import likelihood_ratio_p
 from msm_core.regression.category_models import fit_adjacent_category, fit_continuation_ratio, fit_multinomial
@@ -36,10 +37,10 @@ class Shift:
         return TREATMENT if self.scores.study.arms else self.common.terms[0]
 
 
-def odds_ratio(estimate: float, error: float) -> Effect:
+def odds_ratio(estimate: float, error: float, confidence: Confidence) -> Effect:
     if not error < WEAK_ERROR:
         return Effect()
-    row = wald_columns(np.array([estimate]), np.array([error]), exponentiate=True)
+    row = wald_columns(np.array([estimate]), np.array([error]), exponentiate=True, level=confidence.level)
     ratio, low, high, p_value = (float(row[name][0]) for name in ("estimate", "conf_low", "conf_high", "p_value"))
     return Effect(None, ratio, low, high, p_value)
 
@@ -47,7 +48,8 @@ def odds_ratio(estimate: float, error: float) -> Effect:
 def odds_ratios(fit: Fit, term: str) -> list[Effect]:
     """A term's one odds ratio, or those at each cut."""
     errors = np.sqrt(np.diag(fit.covariance))
-    return [odds_ratio(fit.estimates[at], errors[at]) for at, name in enumerate(fit.terms) if name == term]
+    found = [at for at, name in enumerate(fit.terms) if name == term]
+    return [odds_ratio(fit.estimates[at], errors[at], fit.confidence) for at in found]
 
 
 def settled(fit: OrdinalFit) -> OrdinalFit:
@@ -62,7 +64,7 @@ def fit_shift(scores: Scores, visit: Visit) -> Shift:
         raise FitError(NOTHING_TO_SHIFT)
     frame = scores.frame([visit])
     common, every_cut = (settled(fit(frame, outcome="state", covariates=terms)) for fit in (fit_ordinal, fit_every_cut))
-    return Shift(scores, visit, common, every_cut)
+    return Shift(scores, visit, common.at(scores.study.confidence), every_cut.at(scores.study.confidence))
 
 
 PROPORTIONAL, PARTIAL, MULTINOMIAL = "Proportional odds", "Partial proportional odds", "Multinomial"
@@ -77,10 +79,11 @@ def fit_alternatives(shift: Shift) -> dict[str, OrdinalFit]:
         ADJACENT: fit_adjacent_category,
         MULTINOMIAL: fit_multinomial,
     }
-    return {
+    fits = {
         PROPORTIONAL: shift.common,
         PARTIAL: fit_partial_odds(frame, outcome="state", covariates=terms, varying=terms[:1]),
     } | {title: fit(frame, outcome="state", covariates=terms) for title, fit in others.items()}
+    return {title: fit.at(shift.common.confidence) for title, fit in fits.items()}
 
 
 def nested_p(smaller: Fit, larger: Fit) -> float:

@@ -135,7 +135,7 @@ def fit_sliding(scores: Scores, visit: Visit, choices: SlidingChoices) -> Slidin
         return fit_sliding_dichotomy(rows, outcome="state", band="unit", worst_good=limits, covariates=terms)
 
     def effect(fit: Fit | None) -> Effect:
-        return odds_ratios(fit, TREATMENT)[0] if fit and study.arms else Effect()
+        return odds_ratios(fit.at(study.confidence), TREATMENT)[0] if fit and study.arms else Effect()
 
     overall, failure = attempt(lambda: fitted(frame[known]))
     notes += overall.notes if overall else [failure or ""]

@@ -117,7 +117,7 @@ def _differs(p_value: float) -> str:
 def _over_time(repeated: Repeated, outcome: str) -> tuple[str, list[ForestRow], list[str]]:
     fit, terms = repeated.fit, list(repeated.in_time)
     rows = [
-        (term.capitalize() + ending, ending, odds_ratio(*fit.combination({term: 1.0}, cut)))
+        (term.capitalize() + ending, ending, odds_ratio(*fit.combination({term: 1.0}, cut), fit.confidence))
         for cut, ending in _cuts(repeated)
         for term in terms
     ]
