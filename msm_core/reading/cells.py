@@ -16,22 +16,39 @@ DECLARED_MISSING = "(missing)"
 EMPTY_MARKS = frozenset({".", "na", "n/a", "#n/a", "n.a.", "nan", "null", "#null!", "<na>", "-", "--", "–", "—", "?"})
 UNKNOWN_WORDS = frozenset({"unk", "nk", "nask", "asku", "navu", "missing", "not recorded", "not available"})
 INVISIBLE = re.compile(r"[\u00ad\u200b\u200e\u200f\u2060\ufeff]|\x1b\[[\d;]*m")
-NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,2})?")
+NUMBER = re.compile(r"[+-]?([0-9]{1,200}+(\.[0-9]*+)?|\.[0-9]++)([eE][+-]?[0-9]{1,2})?")
+"""Always finite."""
 IDENTIFIER = re.compile(r"0\d.*|\d{16,}|\d+[eE]\d+")
 """Looks like a number, but would not survive being read as one."""
+LONGEST_WORD = 200
+DURATIONS = (("days", 86_400), ("hours", 3_600), ("minutes", 60))
 
 
 def cell_text(value: object) -> str:
     if isinstance(value, str):
         plain = value.isascii() and value.isprintable() and "  " not in value
-        return value.strip() if plain else " ".join(INVISIBLE.sub("", unicodedata.normalize("NFC", value)).split())
+        return value.strip() if plain else " ".join(map(_composed, INVISIBLE.sub("", value).split()))
     if isinstance(value, float | np.floating):
         return "" if value != value else str(int(value)) if value % 2**53 == value // 1 else f"{value:.15g}"
-    if isinstance(value, datetime.date):
-        return value.isoformat()[:10]
+    if value is None or value is pd.NaT or value is pd.NA:
+        return ""
+    if isinstance(value, datetime.datetime):
+        return value.isoformat(" ")[:19].removesuffix(" 00:00:00")
+    if isinstance(value, datetime.timedelta):
+        return _duration(value.total_seconds())
     if isinstance(value, bytes):
         return value.decode(errors="replace").strip()
-    return "" if value is None else str(value)
+    return str(value)
+
+
+def _composed(word: str) -> str:
+    """Unicode takes quadratic time over a long run of accents, which no real word has."""
+    return unicodedata.normalize("NFC", word) if len(word) <= LONGEST_WORD else word
+
+
+def _duration(seconds: float) -> str:
+    unit, size = next(((unit, size) for unit, size in DURATIONS if seconds % size == 0), DURATIONS[-1])
+    return f"{seconds / size:.15g} {unit}"
 
 
 def labels(column: pd.Series) -> pd.Categorical:
@@ -108,10 +125,10 @@ def with_plain_numbers(table: pd.DataFrame, keep: str | None = None) -> pd.DataF
             continue
         if holds_numbers(values.categories):
             found = category_numbers(values)
-            whole = (found[:-1] % 1 == 0).all() and np.abs(found[:-1]).max() < 2**53 and values.codes.min() >= 0
+            whole = (found[:-1] % 1 == 0).all() and (np.abs(found[:-1]) < 2**53).all() and (values.codes >= 0).all()
             columns[name] = (found[:-1].astype(np.int64) if whole else found)[values.codes]
         elif declared := [text for text in values.categories if text.startswith(DECLARED_MISSING)]:
-            columns[name] = values.remove_categories(declared)
+            columns[name] = values.set_categories(values.categories.drop(declared))
     return pd.DataFrame(columns, copy=False)
 
 

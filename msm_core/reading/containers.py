@@ -10,23 +10,25 @@ import zlib
 from collections.abc import Callable
 from typing import Any, Literal
 
+import pyarrow as pa
+
 from msm_core import limits
 from msm_core.errors import InputError
 from msm_core.phrases import first_few, quoted
 
-Format = Literal["text", "workbook", "sav", "dta", "sas7bdat", "xport", "parquet"]
+Format = Literal["text", "workbook", "sav", "dta", "sas7bdat", "xport", "parquet", "r"]
 SIGNATURES: dict[Format, bytes] = {
     "sav": rb"\$FL[23]",
     "dta": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01[\x00\x01]",
     "sas7bdat": rb"\x00{12}\xc2\xea\x81\x60",
     "xport": rb"HEADER RECORD\*{7}LIB",
     "parquet": rb"PAR1",
+    "r": rb"(RD[XAB][23]\r?\n)?(X\n\x00{3}[\x02\x03]|B\n[\x02\x03]\x00{3}|A\r?\n[23]\r?\n\d{6}\r?\n)",
 }
 OTHER_KINDS = {
     rb"%PDF": "a PDF document",
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\x00": "a picture",
     rb"\{\\rtf": "a word-processor document",
-    rb"RD[XA][23]\n|X\n\x00\x00": "an R data file",
     rb"SQLite format|.{4}Standard (Jet|ACE)": "a database",
     rb"7z\xbc\xaf|Rar!": "a 7-Zip or RAR archive",
     rb"\*\*COMPRESSED\*\*": "a SAS CPORT file, which only SAS can open",
@@ -37,11 +39,12 @@ COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh\d1AY": bz2.open,
     rb"\xfd7zXZ": lzma.open,
+    rb"\x28\xb5\x2f\xfd": lambda file: pa.input_stream(file, compression="zstd"),
 }
 OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 MOST_LAYERS = 3
 PROTECTED = "The file is protected by a password. Save a copy without the password, and load that."
-EXPORT_AGAIN = "Export the data as CSV, Excel, SPSS, Stata, SAS or Parquet."
+EXPORT_AGAIN = "Export the data as CSV, Excel, SPSS, Stata, SAS, R or Parquet."
 
 
 def damaged(what: str) -> InputError:

@@ -17,13 +17,20 @@ MARKS = (
 )
 WESTERN = "cp1252"
 CODE_PAGES = (WESTERN, "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949", "mac_roman", "cp850")
+NOT_FOR_FILES = ("idna", "punycode", "unicode-escape", "raw-unicode-escape")
 SAMPLE_BYTES = 2**16
 STRAYS = "msm_explorer_strays"
 """Reads the odd byte pasted into UTF-8 text from a Windows program."""
+LATIN_GREEK_CYRILLIC_STARTS = b"\xc2\xc3\xc4\xc5\xce\xcf\xd0\xd1"
+SEVERAL_BYTES = ("cp932", "gb18030", "cp949")
+UNREADABLE = "\ufffd"
+CUT_AT_END_OF_CELL = re.compile(UNREADABLE + r'(?=[ ]*+[,;|\t"\r\n]|[ ]*+\Z)')
 
 
 def _read_stray(error: Any) -> tuple[str, int]:
-    return error.object[error.start : error.end].decode(WESTERN), error.end
+    stray = error.object[error.start : error.end]
+    is_cut = len(stray) > 1 or stray in LATIN_GREEK_CYRILLIC_STARTS
+    return UNREADABLE if is_cut else stray.decode(WESTERN, "replace"), error.end
 
 
 codecs.register_error(STRAYS, _read_stray)
@@ -33,23 +40,49 @@ def as_utf8(content: bytes, given: str | None) -> tuple[bytes, str]:
     """The text without any byte-order mark, and the encoding that it had."""
     encoding = given or _detect(content)
     if encoding != "utf-8" or not content.isascii():
-        try:
-            content = (
-                content.decode(encoding, "strict" if given or encoding != "utf-8" else STRAYS)
-                .replace("\ufeff", "")
-                .encode()
-            )
-        except LookupError:
-            raise InputError(f"There is no encoding {quoted(encoding)}. Try utf-8, utf-16 or cp1252.") from None
-        except ValueError:
-            raise InputError(
-                f"The file is not valid {encoding} text: it is cut short, or has another encoding. "
-                "Export it again as UTF-8, or choose its encoding."
-            ) from None
+        content = _decoded(content, encoding, given is not None).replace("\ufeff", "").encode(errors="replace")
     sample = content[:SAMPLE_BYTES]
     if b"\0" in content or len(re.findall(rb"[\x01-\x08\x0e-\x19]", sample)) > len(sample) / 100:
         raise InputError(f"The file is damaged, or is not a kind of table that can be read here. {EXPORT_AGAIN}")
     return content.rstrip(b"\x1a"), encoding
+
+
+def decode_values(values: set[bytes], given: str | None) -> tuple[dict[bytes, str], list[str]]:
+    """Cells from a file that does not say its encoding, all read the same way, and notes on how."""
+    foreign = sorted(value for value in values if not value.isascii())
+    texts = {value: value.decode() for value in values if value.isascii()}
+    if not foreign:
+        return texts, []
+    together = b"\n".join(foreign) + b"\n"
+    encoding = given or ("utf-8" if _is_mostly_utf8(together) else _code_page(together))
+    _decoded(together, encoding, given is not None)
+    texts |= {value: value.decode(encoding, STRAYS if encoding == "utf-8" else "replace") for value in foreign}
+    notes = [f"Text was read as {encoding.upper()}."]
+    return texts, notes + unreadable_note(sum(text.count(UNREADABLE) for text in texts.values()))
+
+
+def unreadable_note(count: int) -> list[str]:
+    return [f"A character that was cut short or is unreadable shows as {UNREADABLE}."] if count else []
+
+
+def _decoded(content: bytes, encoding: str, chosen: bool) -> str:
+    """A few cut characters are marked. Any more mean that this is not the encoding."""
+    try:
+        name = codecs.lookup(encoding).name
+        b"a".decode(encoding, "replace")
+    except (LookupError, ValueError):
+        name = None
+    if name is None or name in NOT_FOR_FILES:
+        raise InputError(f"There is no encoding {quoted(encoding)}. Try utf-8, utf-16 or cp1252.")
+    if name == "utf-8" and (not chosen or _is_mostly_utf8(content)):
+        return content.decode(errors=STRAYS)
+    try:
+        return content.decode(encoding, "replace" if name in SEVERAL_BYTES and _fits(content, name) else "strict")
+    except ValueError:
+        raise InputError(
+            f"The file is not valid {encoding} text: it is cut short, or has another encoding. "
+            "Export it again as UTF-8, or choose its encoding."
+        ) from None
 
 
 def _detect(content: bytes) -> str:
@@ -65,10 +98,13 @@ def _detect(content: bytes) -> str:
 
 
 def _is_mostly_utf8(content: bytes) -> bool:
-    text = content.decode(errors="replace")
-    strays = text.count("\ufffd") - content.count("\ufffd".encode())
-    accented = len(text) - len(text.encode("ascii", "ignore"))
-    return strays <= accented / 10
+    """Text in a code page is hardly ever valid UTF-8, so a few whole characters outweigh a few cut ones."""
+    text = content.replace(UNREADABLE.encode(), "é".encode()).decode(errors="replace")
+    strays = text.count(UNREADABLE)
+    whole = len(text) - len(text.encode("ascii", "ignore")) - strays
+    if strays <= (whole + strays) / 10:
+        return True
+    return whole > 0 and strays - sum(1 for _ in CUT_AT_END_OF_CELL.finditer(text)) <= whole / 10
 
 
 def _code_page(content: bytes) -> str:
@@ -80,8 +116,22 @@ def _code_page(content: bytes) -> str:
         return WESTERN
     from charset_normalizer import from_bytes
 
+    # The detector rules out a code page at its first error, so lines with a cut character are kept from it.
+    for page in SEVERAL_BYTES:
+        if not _decodes(sample, page) and _fits(sample, page):
+            whole = b"\n".join(line for line in sample.splitlines() if _decodes(line, page))
+            best = from_bytes(whole, cp_isolation=list(CODE_PAGES)).best()
+            if best and best.encoding == page and _fits(content, page):
+                return page
     best = from_bytes(sample, cp_isolation=list(CODE_PAGES)).best()
-    return best.encoding if best and _decodes(content, best.encoding) else "latin-1"
+    return best.encoding if best and _fits(content, best.encoding) else "latin-1"
+
+
+def _fits(content: bytes, encoding: str) -> bool:
+    if encoding not in SEVERAL_BYTES:
+        return _decodes(content, encoding)
+    text = content.decode(encoding, "replace")
+    return text.count(UNREADABLE) <= (len(text) - len(text.encode("ascii", "ignore"))) / 20
 
 
 def _decodes(content: bytes, encoding: str) -> bool:

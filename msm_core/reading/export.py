@@ -1,13 +1,13 @@
 """A file's table as it was written, before any column is given a meaning."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from msm_core.arrays import Ints
-from msm_core.reading.cells import unique_names
+from msm_core.reading.frames import plain_frame
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,8 @@ class Export:
     """Columns whose categories are in an order that the file gives: R's factors, and value labels by their codes."""
 
     @classmethod
-    def of(cls, table: pd.DataFrame) -> "Export":
-        named = table.set_axis(unique_names(table.columns), axis=1, copy=False)
-        named.index = pd.RangeIndex(len(table))
-        return cls(named, np.arange(1, len(table) + 1))
+    def of(cls, data: Any) -> "Export":
+        """From a data frame of any library, or a dictionary of columns."""
+        table = plain_frame(data)
+        categories = frozenset(name for name, kind in table.dtypes.items() if isinstance(kind, pd.CategoricalDtype))
+        return cls(table, np.arange(1, len(table) + 1), stated_order=categories)

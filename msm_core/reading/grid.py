@@ -23,7 +23,10 @@ NO_ROWS = "The file has a header but no rows. Export it again with its data."
 
 
 def table_in(grid: Grid, options: ReadingOptions, comma_is_likely: bool = False) -> Export:
-    filled = np.asarray(np.sum([column.codes >= 0 for column in grid], axis=0, dtype=np.int16))
+    limits.check_shape(0, sum(len(column.categories) > 0 for column in grid))
+    filled = np.zeros(len(grid[0]), dtype=np.int16)
+    for column in grid:
+        filled += column.codes >= 0
     if not filled.any():
         raise InputError("The file is empty. Export it again with its data.")
     header = _header(grid, filled) if options.header_row is None else options.header_row - 1
@@ -49,6 +52,8 @@ def table_in(grid: Grid, options: ReadingOptions, comma_is_likely: bool = False)
 
     columns = {}
     for given, name, cells in zip(names, unique_names(names), grid, strict=True):
+        if not len(cells.categories):
+            continue
         values = drop_unused(cells[keep])
         if given or len(values.categories):
             columns[name] = values
@@ -65,7 +70,7 @@ def _row(grid: Grid, row: int) -> list[str]:
 
 
 def _header(grid: Grid, filled: Ints) -> int:
-    top = np.flatnonzero(filled)[:TOP_ROWS]
+    top = np.flatnonzero(filled > (filled.max() > 1))[:TOP_ROWS]
     wide = [
         int(row) for row in top if filled[row] >= 0.6 * filled[top].max() and not _row(grid, row)[0].startswith("#")
     ]
@@ -74,7 +79,8 @@ def _header(grid: Grid, filled: Ints) -> int:
     header = wide[0]
     for below in wide[1:4]:
         # A title, or headings over groups of columns, has a fuller row of names under it.
-        if filled[below] > filled[header] and _like_data(grid, below) == 0:
+        fuller = filled[below] > filled[header] or (filled[below] == filled[header] and _is_title(grid, filled, header))
+        if fuller and _like_data(grid, below) == 0:
             header = below
     has_numbers = any(is_number(text) for text in _row(grid, header))
     if has_numbers and _like_data(grid, header) > 0.75 * filled[header] and is_number(_row(grid, header)[-1] or "0"):
@@ -84,6 +90,13 @@ def _header(grid: Grid, filled: Ints) -> int:
                 f"Row {header + 1} holds data, not column names. Add a row of names above it, or choose the header row."
             )
     return header
+
+
+def _is_title(grid: Grid, filled: Ints, row: int) -> bool:
+    """Words with a blank row under them, above a table that has numbers where they have none."""
+    below = np.flatnonzero(filled[row + 1 : row + 1 + TOP_ROWS])[:4] + row + 1
+    spaced = any(" " in text or text.endswith(":") for text in _row(grid, row))
+    return spaced and filled[row + 1] == 0 and any(is_number(text) for each in below for text in _row(grid, each))
 
 
 def _like_data(grid: Grid, row: int) -> int:

@@ -5,19 +5,22 @@ from typing import Literal
 from pydantic import Field
 
 from msm_core.choices import Choices
+from msm_core.limits import MAX_ROWS
 
 DecimalMark = Literal[".", ","]
 SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
+LONGEST_NAME = 1_000
 
 
 class ReadingOptions(Choices):
     """None asks for a guess."""
 
-    sheet: str | None = None
-    header_row: int | None = Field(default=None, ge=1)
+    sheet: str | None = Field(default=None, max_length=LONGEST_NAME)
+    """A sheet of a workbook, a data set of a SAS transport file, or a data frame of an R file."""
+    header_row: int | None = Field(default=None, ge=1, le=MAX_ROWS)
     """Counted from 1, as a spreadsheet does."""
     separator: str | None = Field(default=None, pattern=r"^[\t !#-~]$")
     decimal: DecimalMark | None = None
-    encoding: str | None = None
-    patient_sheet: str | None = None
-    """The sheet of patient-level columns: in the second file if there is one, else in the same workbook."""
+    encoding: str | None = Field(default=None, max_length=LONGEST_NAME)
+    patient_sheet: str | None = Field(default=None, max_length=LONGEST_NAME)
+    """The sheet of patient-level columns: in the second file if there is one, else in the same file."""

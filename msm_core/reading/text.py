@@ -17,29 +17,53 @@ from msm_core import limits
 from msm_core.errors import InputError
 from msm_core.phrases import counted, first_few, quoted
 from msm_core.reading.cells import cell_text, from_texts
-from msm_core.reading.encoding import as_utf8
+from msm_core.reading.encoding import UNREADABLE, as_utf8, unreadable_note
 from msm_core.reading.export import Export
 from msm_core.reading.grid import TOP_ROWS, Grid, table_in
 from msm_core.reading.options import SEPARATORS, ReadingOptions
+from msm_core.reading.preamble import cells_of, header_line, without_preamble
 
-SAMPLE_BYTES = 2**20
-BATCH_ROWS = 50_000
+SAMPLE_BYTES = 2**23
+SAMPLE_LINES = 1_000
+LONG_QUOTATION = re.compile(rb'(?<=[,;|\t])"(?:[^"]|""){200,}+"')
+BATCH_CELLS = 500_000
 
 
 def read_text(content: bytes, options: ReadingOptions) -> Export:
     content, encoding = as_utf8(content, options.encoding)
     if declared := re.match(rb'"?sep=([\t -~])"?(?=[\r\n])', content):
         content = content[declared.end() :]
-    top = re.split(r"\r\n|\r|\n", content[:SAMPLE_BYTES].decode(errors="ignore"), maxsplit=4 * TOP_ROWS)[: 4 * TOP_ROWS]
+    csv.field_size_limit(max(csv.field_size_limit(), limits.MAX_BYTES))
+    top = _first_lines(content)
     separator = options.separator or (declared[1].decode() if declared else _separator(top))
     width = _usual_width(top, separator)[1]
-    limits.check_shape(max(content.count(b"\n"), content.count(b"\r")) - TOP_ROWS, width)
+    limits.check_table(_line_count(content) - TOP_ROWS, width)
+    start = header_line(top, separator, width)
+    content = without_preamble(content, top, start if options.header_row is None else _above(options.header_row, top))
     grid, notes = _regular_grid(content, separator, width), list[str]()
     if grid is None:
-        grid = _ragged_grid(content, separator, width, notes)
+        grid = _ragged_grid(content, separator, width, start > 0, notes)
     export = table_in(grid, options, comma_is_likely=separator == ";")
+    notes += unreadable_note(content.count(UNREADABLE.encode()))
     found = f"Read as {encoding.upper()} text separated by {SEPARATORS.get(separator, quoted(separator))}."
     return replace(export, kind="text", notes=(found, *export.notes, *notes))
+
+
+def _first_lines(content: bytes) -> list[str]:
+    """With long quoted cells emptied, since the prose in one could outvote the table."""
+    sample = LONG_QUOTATION.sub(b'""', content[:SAMPLE_BYTES]) if b'"' in content[:SAMPLE_BYTES] else content
+    lines = re.split(rb"\r\n|\r|\n", sample[:SAMPLE_BYTES], maxsplit=SAMPLE_LINES)[:SAMPLE_LINES]
+    ends = itertools.accumulate(map(len, lines), initial=0)
+    return [line.decode(errors="ignore") for line, end in zip(lines, ends, strict=False) if end < SAMPLE_BYTES / 8]
+
+
+def _line_count(content: bytes) -> int:
+    return max(content.count(b"\n"), content.count(b"\r"))
+
+
+def _above(header_row: int, lines: list[str]) -> int:
+    """How many lines lie above a chosen header, unless a cell there may run over several."""
+    return 0 if sum(line.count('"') % 2 for line in lines[:header_row]) > 1 else header_row - 1
 
 
 def _separator(lines: list[str]) -> str:
@@ -56,8 +80,7 @@ def _separator(lines: list[str]) -> str:
 
 def _usual_width(lines: list[str], separator: str) -> tuple[int, int]:
     """How many lines have the commonest number of cells above one, and that number."""
-    filled = (line.strip(" ")[: csv.field_size_limit()] for line in lines if line.strip())
-    widths = Counter(len(next(csv.reader([line], delimiter=separator, skipinitialspace=True))) for line in filled)
+    widths = Counter(len(cells_of(line, separator)) for line in lines if separator in line and line.strip())
     return max(((count, width) for width, count in widths.items() if width > 1), default=(0, 1))
 
 
@@ -86,19 +109,20 @@ def _regular_grid(content: bytes, separator: str, width: int) -> Grid | None:
     return grid
 
 
-def _ragged_grid(content: bytes, separator: str, width: int, notes: list[str]) -> Grid:
+def _ragged_grid(content: bytes, separator: str, width: int, after_preamble: bool, notes: list[str]) -> Grid:
     rows = _rows(content, separator)
-    top = list(itertools.islice(rows, TOP_ROWS))
+    top = list(itertools.islice(rows, SAMPLE_LINES))
+    named = [row for row in top if row]
     # R leaves the column of row names out of the header.
-    if len(top) > 2 and len(top[0]) == width - 1 and [row[:1] for row in top[1:3]] == [["1"], ["2"]] and top[1][-1]:
-        top[0].insert(0, "")
+    if [row[0] for row in named[1:3]] == ["1", "2"] and len(named[0]) == width - 1 and named[1][-1]:
+        named[0].insert(0, "")
     # Some programs drop a row's empty last cells, so the header may be longer than most rows.
-    width = max([width, *(len(row) for row in top[:1] if all(row))])
-    limits.check_shape(0, width)
+    width = max([width, *(len(row) for row in named[:1] if all(row) and (row is top[0] or after_preamble))])
+    limits.check_table(_line_count(content) - TOP_ROWS, width)
     rows = itertools.chain(top, rows)
     parts: list[list[pd.Categorical]] = []
     lengths: list[int] = []
-    while batch := list(itertools.islice(rows, BATCH_ROWS)):
+    while batch := list(itertools.islice(rows, BATCH_CELLS // width)):
         for line, row in enumerate(batch, start=len(lengths) + 1):
             if len(row) > width and any(map(str.strip, row[width:])) and not row[0].startswith("#"):
                 raise InputError(
@@ -111,8 +135,27 @@ def _ragged_grid(content: bytes, separator: str, width: int, notes: list[str]) -
     if not parts:
         raise InputError("The file is empty. Export it again with its data.")
     _check_short_rows(np.array(lengths), width, content.endswith((b"\n", b"\r")), parts[-1][0][-1], notes)
-    columns = (pd.api.types.union_categoricals(list(pieces)) for pieces in zip(*parts, strict=True))
+    columns = [pd.api.types.union_categoricals(list(pieces)) for pieces in zip(*parts, strict=True)]
+    _check_swallowed_rows(columns, separator)
     return [from_texts(column.codes, [cell_text(text) for text in column.categories]) for column in columns]
+
+
+def _check_swallowed_rows(columns: list[pd.Categorical], separator: str) -> None:
+    """Two stray quotation marks make one well-formed cell of all the rows between them."""
+    for column in columns:
+        for code, text in enumerate(column.categories):
+            inner = text.splitlines()[1:-1] if "\n" in text or "\r" in text else []
+            if inner and all(
+                line.count(separator) == len(columns) - 1 and f"{separator} " not in line for line in inner
+            ):
+                raise _unclosed(int(np.argmax(column.codes == code)) + 1)
+
+
+def _unclosed(row: int) -> InputError:
+    return InputError(
+        f"Row {row:,} has a quotation mark that is not closed properly, so the file is damaged or cut short. "
+        "Correct that row, or export the file again."
+    )
 
 
 def _check_short_rows(lengths: np.ndarray, width: int, finished: bool, last_start: str, notes: list[str]) -> None:
@@ -142,7 +185,4 @@ def _rows(content: bytes, separator: str) -> Iterator[list[str]]:
             done += 1
             yield row
     except csv.Error:
-        raise InputError(
-            f"Row {done + 1:,} has a quotation mark that is not closed properly, so the file is damaged or cut "
-            "short. Correct that row, or export the file again."
-        ) from None
+        raise _unclosed(done + 1) from None
