@@ -5,30 +5,45 @@ from functools import partial
 import streamlit as st
 
 from app import controls, display, jobs, session
+from app.data import click_through
 from app.ordinal import controls as ordinal_controls
 from msm_core.analysis.ordinal.choices import OrdinalChoices, Part
+from msm_core.analysis.ordinal.grid import Scores
 from msm_core.analysis.ordinal.repeated import compare_time_codings, fit_repeated
-from msm_core.analysis.ordinal.scores import Scores
 from msm_core.analysis.ordinal.shift import fit_shift
 from msm_core.analysis.ordinal.sliding import fit_sliding
 from msm_core.analysis.ordinal.trajectories import fit_trajectories
+from msm_core.analysis.ordinal.utility import fit_utilities
+from msm_core.analysis.ordinal.wins import fit_wins
+from msm_core.analysis.study import Study
+from msm_core.output.ordinal.class_count import bootstrap_section, class_count_section
 from msm_core.output.ordinal.distribution import distribution_section, flow_section
+from msm_core.output.ordinal.pieces import in_arm
 from msm_core.output.ordinal.repeated import proportions_section, repeated_section, time_codings_section
 from msm_core.output.ordinal.shift import alternatives_section, shift_section, sliding_section
-from msm_core.output.ordinal.trajectories import bootstrap_section, class_count_section, trajectories_section
+from msm_core.output.ordinal.trajectories import trajectories_section
+from msm_core.output.ordinal.wins import utility_section, wins_section
 
-PARTS: dict[Part, str] = {
-    "distribution": "Distribution",
-    "shift": "Shift at one visit",
-    "sliding": "Sliding dichotomy",
-    "repeated": "Repeated measures",
-    "trajectories": "Typical paths",
-}
+
+def parts_on_offer(study: Study) -> dict[Part, str]:
+    parts: dict[Part, str] = {"distribution": "Distribution", "shift": "Shift at one visit"}
+    if study.arms:
+        parts["wins"] = "Win odds"
+        if study.trial.scale.kind == "mrs":
+            parts["utility"] = "Utility"
+    parts["sliding"] = "Sliding dichotomy"
+    if not study.trial.one_visit:
+        parts |= {"repeated": "Repeated measures", "trajectories": "Typical paths"}
+    return parts
 
 
 def distribution(scores: Scores, choices: OrdinalChoices) -> None:
-    display.section(("ordinal distribution", scores.death), partial(distribution_section, scores))
-    display.section(("ordinal flow", scores.death), partial(flow_section, scores))
+    click_through.section(
+        ("ordinal distribution", scores.death, choices.standardised),
+        partial(distribution_section, scores, choices.standardised),
+    )
+    if len(scores.times) > 1:
+        display.section(("ordinal flow", scores.death), partial(flow_section, scores))
 
 
 def shift(scores: Scores, choices: OrdinalChoices) -> None:
@@ -39,10 +54,26 @@ def shift(scores: Scores, choices: OrdinalChoices) -> None:
     display.section(("ordinal alternatives", key), partial(alternatives_section, fitted))
 
 
+def wins(scores: Scores, choices: OrdinalChoices) -> None:
+    visit = scores.chosen_visit(choices.visit)
+    display.section(
+        ("ordinal wins", scores.death, visit, choices.strata),
+        lambda: wins_section(fit_wins(scores, visit, choices.strata)),
+    )
+
+
+def utility(scores: Scores, choices: OrdinalChoices) -> None:
+    visit = scores.chosen_visit(choices.visit)
+    click_through.section(
+        ("ordinal utility", scores.death, visit, choices.utilities),
+        lambda: utility_section(fit_utilities(scores, visit, choices.utilities)),
+    )
+
+
 def sliding(scores: Scores, choices: OrdinalChoices) -> None:
     visit = scores.chosen_visit(choices.visit)
     ordinal_controls.sliding(scores, visit, choices.sliding)
-    display.section(
+    click_through.section(
         ("ordinal sliding", scores.death, visit, choices.sliding),
         lambda: sliding_section(fit_sliding(scores, visit, choices.sliding)),
     )
@@ -68,35 +99,38 @@ def repeated(scores: Scores, choices: OrdinalChoices) -> None:
 
 
 def trajectories(scores: Scores, choices: OrdinalChoices) -> None:
-    ordinal_controls.trajectories(choices.trajectories)
-    search = choices.trajectories.but(classes=None)
+    ordinal_controls.trajectories(scores.study, choices.trajectories)
+    search, wanted = choices.trajectories.but(classes=None), choices.trajectories.classes
     key = session.study_key(), scores.death, search
-    found = jobs.in_background("ordinal classes", key, partial(fit_trajectories, scores, search), button=None)
-    if found is None:
+    searches = jobs.in_background("ordinal classes", key, partial(fit_trajectories, scores, search), button=None)
+    if searches is None:
         return
-    classes = choices.trajectories.classes or found.suggested
-    display.section(("ordinal paths", key, classes), partial(trajectories_section, found, classes))
-    display.section(("ordinal class count", key), partial(class_count_section, found))
-    if classes > 1 and found.chosen(classes).converged:
-        test = jobs.in_background(
-            "ordinal bootstrap",
-            (key, classes),
-            partial(found.test_last_class, classes),
-            button=f"Test {classes} classes against {classes - 1}",
-            help="A bootstrap likelihood-ratio test. It refits both models to 99 simulated trials.",
-        )
-        if test is not None:
-            display.show(bootstrap_section(test, classes))
+    click_through.section(("ordinal paths", key, wanted), partial(trajectories_section, searches, wanted))
+    display.section(("ordinal class count", key), partial(class_count_section, searches))
+    for position, found in enumerate(searches):
+        classes = wanted or found.suggested
+        if classes > 1 and found.chosen(classes).converged:
+            test = jobs.in_background(
+                f"ordinal bootstrap {position}",
+                (key, classes),
+                partial(found.test_last_class, classes),
+                button=display.literal(in_arm(f"Test {classes} classes against {classes - 1}", found.arm)),
+                help="A bootstrap likelihood-ratio test. It refits both models to 99 simulated trials.",
+            )
+            if test is not None:
+                display.show(bootstrap_section(test, classes, scores.study.confidence, found.arm))
 
 
 study = display.require_study()
-chosen = session.settings().view.ordinal
-controls.choose(
-    "Analysis", "view.ordinal.part", chosen.part, PARTS, help="Each looks at the whole ordered scale.", radio=True
-)
+chosen, parts = session.settings().view.ordinal, parts_on_offer(study)
+if chosen.part not in parts:
+    chosen = chosen.but(part="distribution")
+controls.sub_view("Analysis", "view.ordinal.part", chosen.part, parts, help="Each looks at the whole ordered scale.")
 draw = {
     "distribution": distribution,
     "shift": shift,
+    "wins": wins,
+    "utility": utility,
     "sliding": sliding,
     "repeated": repeated,
     "trajectories": trajectories,

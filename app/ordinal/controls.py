@@ -1,13 +1,12 @@
 """The Ordinal outcome page's widgets."""
 
+from collections.abc import Callable
 from functools import partial
 
 import streamlit as st
-from streamlit.delta_generator import DeltaGenerator
 
 from app import controls
 from msm_core.analysis.ordinal.choices import (
-    LAST,
     DeathRule,
     OrdinalChoices,
     RepeatedChoices,
@@ -15,70 +14,116 @@ from msm_core.analysis.ordinal.choices import (
     TrajectoryChoices,
     Visit,
 )
+from msm_core.analysis.ordinal.grid import Scores
 from msm_core.analysis.ordinal.repeated import MODEL_NAMES, TIME_NAMES
-from msm_core.analysis.ordinal.scores import Scores, death_rules, study_scores
+from msm_core.analysis.ordinal.scores import death_rules, study_scores
 from msm_core.analysis.ordinal.sliding import band_columns, choose_bands, parse_edges
+from msm_core.analysis.ordinal.utility import Weights, parse_weights, state_weights
+from msm_core.analysis.ordinal.wins import strata_columns
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
-from msm_core.output.ordinal.shift import band_label
+from msm_core.output.ordinal.pieces import band_label
+from msm_core.phrases import first_few
 from msm_core.regression.latent_classes import MOST_CLASSES
 
 SLIDING = "view.ordinal.sliding"
+AT_ONE_VISIT = ("shift", "wins", "utility", "sliding")
 
 
 def shared(study: Study, choices: OrdinalChoices) -> Scores:
-    """Draw the choices that the parts share, and return the scores that they imply."""
-    rules, one_visit = death_rules(study), choices.part in ("shift", "sliding")
-    if len(rules) < 2 and not one_visit:
-        return study_scores(study, choices.death)
-    places = st.columns(3, vertical_alignment="bottom")
+    """Draw the choices that the parts share, in one row with those of the part on show; return the scores implied."""
+    scores, rules = study_scores(study, choices.death), death_rules(study)
+    widgets: list[Callable[[], None]] = []
+    if choices.part in AT_ONE_VISIT and len(scores.visits_on_offer()) > 1:
+        widgets.append(partial(_visit, scores, scores.chosen_visit(choices.visit)))
     if len(rules) > 1:
-        _death(study, choices.death, rules, *places[one_visit:][:2])
-    scores = study_scores(study, choices.death)
-    if one_visit:
-        with places[0]:
-            _visit(scores, scores.chosen_visit(choices.visit))
+        widgets.append(partial(_death, scores, rules))
+    if choices.part == "distribution" and study.arms and scores.covariates:
+        widgets.append(partial(_standardised, choices.standardised))
+    if choices.part == "wins" and (columns := strata_columns(scores)):
+        widgets.append(partial(_strata, choices.strata, columns))
+    if choices.part == "utility":
+        widgets.append(partial(_weights, scores.for_visits([scores.chosen_visit(choices.visit)]), choices.utilities))
+    if (
+        choices.part == "distribution"
+        and study.trial.scale.kind == "mrs"
+        and study.states.absorbing
+        and len(scores.times) > 1
+    ):
+        widgets.append(partial(_alive_unknown, study))
+    if widgets:
+        for place, widget in zip(st.columns(3, vertical_alignment="bottom"), widgets, strict=False):
+            with place:
+                widget()
     return scores
 
 
-def _death(
-    study: Study, current: DeathRule, rules: dict[DeathRule, str], left: DeltaGenerator, right: DeltaGenerator
-) -> None:
-    is_mrs = study.trial.scale.kind == "mrs"
-    with left:
-        controls.choose(
-            "Death counts" if is_mrs else f"The final state, {study.states.names[-1]}, counts",
-            "view.ordinal.death",
-            current,
-            rules,
-            help="For every analysis on this page. Only the choices that keep those patients in compare the "
-            "arms as they were randomised.",
-        )
-    if is_mrs and study.states.absorbing:
-        with right:
-            # The sidebar may show the same choice, and two widgets cannot share a key.
-            controls.toggle(
-                "Multi-state: alive, score unknown",
-                "ordinal alive_unknown",
-                study.settings.multistate.alive_unknown,
-                apply=lambda settings, on: settings.at("multistate.alive_unknown", on),
-                help="For the multi-state model on the other pages; nothing on this page changes. If every death is "
-                "known, a visit with no score shows that the patient was alive, and need not be skipped.",
-            )
+def _death(scores: Scores, rules: dict[DeathRule, str]) -> None:
+    controls.choose(
+        "Death counts" if scores.scale.known_death else f"The final state, {scores.scale.names[-1]}, counts",
+        "view.ordinal.death",
+        scores.death,
+        rules,
+        help="For every analysis on this page. Only the choices that keep those patients in compare the "
+        "arms as they were randomised.",
+    )
+
+
+def _alive_unknown(study: Study) -> None:
+    # The sidebar may show the same choice, and two widgets cannot share a key.
+    controls.toggle(
+        "Multi-state: alive, score unknown",
+        "ordinal alive_unknown",
+        study.settings.multistate.alive_unknown,
+        apply=lambda settings, on: settings.at("multistate.alive_unknown", on),
+        help="For the multi-state model on the other pages; nothing on this page changes. If every death is "
+        "known, a visit with no score shows that the patient was alive, and need not be skipped.",
+    )
 
 
 def _visit(scores: Scores, current: Visit) -> None:
-    visits: list[Visit] = [*scores.follow_up, LAST]
     controls.choose(
         "Visit analysed",
         "view.ordinal.visit",
         current,
-        {visit: scores.label(visit) for visit in visits},
+        {visit: scores.label(visit) for visit in scores.visits_on_offer()},
         help="Each patient's last visit keeps those who left early, but compares them after different lengths of time.",
     )
 
 
+def _standardised(current: bool) -> None:
+    controls.toggle(
+        "Standardise for the covariates",
+        "view.ordinal.standardised",
+        current,
+        help="Draw each arm as if it had the same mix of the sidebar's covariates as both arms together.",
+    )
+
+
+def _strata(current: str | None, columns: list[str]) -> None:
+    controls.choose(
+        "Pair patients within",
+        "view.ordinal.strata",
+        current,
+        {None: "The whole trial"} | {name: name for name in columns},
+        help="Strata, such as those of the randomisation. A number is split into three bands of about equal size.",
+    )
+
+
+def _weights(scores: Scores, chosen: Weights) -> None:
+    weights = state_weights(scores, chosen)
+    controls.bound(
+        st.text_input,
+        "Weights, best state first",
+        "view.ordinal.utilities",
+        "" if None in weights else ", ".join(f"{weight:g}" for weight in weights),
+        apply=lambda settings, text: settings.at("view.ordinal.utilities", parse_weights(text, scores.names)),
+        help=f"One each for {first_few(scores.names, 13)}. Empty it for the published weights.",
+    )
+
+
 def sliding(scores: Scores, at: Visit, choices: SlidingChoices) -> None:
+    scores = scores.for_visits([at])
     bands = choose_bands(scores, at, choices)
     kept = choices if choices.column in (None, bands.column) else SlidingChoices()
     left, right = st.columns(2)
@@ -149,8 +194,8 @@ def repeated(study: Study, choices: RepeatedChoices) -> None:
             )
 
 
-def trajectories(choices: TrajectoryChoices) -> None:
-    classes, starts, changers = st.columns(3, vertical_alignment="bottom")
+def trajectories(study: Study, choices: TrajectoryChoices) -> None:
+    classes, starts, switches = st.columns(3, vertical_alignment="bottom")
     with classes:
         controls.choose(
             "Number of classes",
@@ -167,7 +212,14 @@ def trajectories(choices: TrajectoryChoices) -> None:
             sorted({50, 200, 1000, 5000, choices.starts}),
             help="The search can end on a fit that is not the best. More starts make that rarer, and take longer.",
         )
-    with changers:
+    with switches, st.container(gap=None):
+        if study.arms:
+            controls.toggle(
+                "Within each arm",
+                "view.ordinal.trajectories.within_arms",
+                choices.within_arms,
+                help="Give each arm classes of its own, to compare by eye.",
+            )
         controls.toggle(
             "Only patients who change",
             "view.ordinal.trajectories.changers_only",

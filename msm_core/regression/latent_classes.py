@@ -17,7 +17,7 @@ from msm_core.progress import Progress, silent
 from msm_core.regression.growth_mixture import SAME_PEAK, UNSCORED, GrowthMixture, Paths, search
 from msm_core.regression.ordered_outcome import ordered_codes
 
-MOST_CLASSES = 8
+MOST_CLASSES = 10
 MOST_TIMES = 60
 
 
@@ -116,7 +116,7 @@ def fit_latent_classes(
     subject, time, outcome
         One row per subject and planned visit. The outcome is as in `fit_ordinal`; visits without one are skipped.
     classes
-        From 1 to 8.
+        From 1 to 10.
     starts, seed
         How many random starts to try. The same seed gives the same fit.
     """

@@ -4,17 +4,26 @@ import pytest
 
 from msm_core import FitError, InputError
 from msm_core.analysis.compare.models import fit_model
-from msm_core.analysis.ordinal.choices import LAST, OrdinalChoices, RepeatedChoices, SlidingChoices, TrajectoryChoices
+from msm_core.analysis.ordinal.choices import (
+    BY_HORIZON,
+    LAST,
+    OrdinalChoices,
+    RepeatedChoices,
+    SlidingChoices,
+    TrajectoryChoices,
+)
+from msm_core.analysis.ordinal.grid import move_counts
 from msm_core.analysis.ordinal.repeated import compare_time_codings, fit_repeated
-from msm_core.analysis.ordinal.scores import death_rules, move_counts, study_scores
+from msm_core.analysis.ordinal.scores import death_rules, study_scores
 from msm_core.analysis.ordinal.shift import fit_shift, odds_ratios
 from msm_core.analysis.ordinal.sliding import choose_bands, fit_sliding, parse_edges
 from msm_core.analysis.ordinal.trajectories import fit_trajectories
 from msm_core.analysis.settings import Settings
+from msm_core.output.ordinal.class_count import bootstrap_section, class_count_section
 from msm_core.output.ordinal.distribution import distribution_section, flow_section
 from msm_core.output.ordinal.repeated import proportions_section, repeated_section, time_codings_section
 from msm_core.output.ordinal.shift import alternatives_section, shift_section, sliding_section
-from msm_core.output.ordinal.trajectories import bootstrap_section, class_count_section, trajectories_section
+from msm_core.output.ordinal.trajectories import trajectories_section
 from msm_core.panel.states import StateRules, presets
 from msm_core.regression.ordinal import fit_ordinal
 from msm_core.simulation.examples import mrs_trial, skin_trial
@@ -42,7 +51,7 @@ def stroke():
 
 @pytest.fixture(scope="module")
 def skin():
-    return study_scores(study_of(skin_trial(400), control="HSF"))
+    return study_scores(study_of(skin_trial(400).drop(columns="exit_reason"), control="HSF"))
 
 
 @pytest.mark.parametrize(
@@ -56,7 +65,7 @@ def skin():
 )
 def test_each_way_of_handling_death(rule, grid, last, worst, warning):
     scores = study_scores(study_of(FOUR_PATIENTS), rule)
-    assert (scores.grid.tolist(), scores.last.tolist(), scores.names[-1]) == (grid, last, worst)
+    assert (scores.grid.tolist(), scores.at(LAST).tolist(), scores.names[-1]) == (grid, last, worst)
     assert warning in "".join(scores.warnings)
     assert bool(warning) == bool(scores.warnings)
 
@@ -83,7 +92,7 @@ def test_moves_count_every_patient_once():
 @pytest.mark.parametrize(("name", "cut"), [("stroke", 2), ("skin", -1)])
 def test_the_events_cut_is_the_compare_pages_logistic_model(name, cut, request):
     scores = request.getfixturevalue(name)
-    shift, logistic = fit_shift(scores, scores.chosen_visit(None)), fit_model(scores.study, "logistic", "patient")
+    shift, logistic = fit_shift(scores, LAST if name == "skin" else 3), fit_model(scores.study, "logistic", "patient")
     assert shift.common.rows == logistic.patients
     assert odds_ratios(shift.every_cut, "treatment")[cut].ratio == pytest.approx(logistic.effects[0].ratio)
 
@@ -111,7 +120,7 @@ def test_the_sliding_dichotomy_matches_a_count_from_the_file(stroke):
 def test_stale_choices_give_way_to_defaults(stroke, skin):
     bands = choose_bands(stroke, 3, SlidingChoices(column="gone", edges=(1000,), worst_good=(("x", "y"),)))
     assert (bands.column, len(bands.names), bands.from_the_data) == ("nihss", 3, True)
-    assert (stroke.chosen_visit(99), skin.chosen_visit(0), study_scores(skin.study, "survivors")) == (3, LAST, skin)
+    assert (stroke.chosen_visit(99), skin.chosen_visit(0)) == (3, BY_HORIZON)
 
 
 @pytest.mark.parametrize(
@@ -144,7 +153,7 @@ def test_a_binary_model_of_an_event_that_is_never_left_is_refused(skin):
 def test_only_living_patients_with_every_score_equal_are_left_out_as_unchanged(stroke):
     wide = TRIAL.pivot_table(index="patient", columns="month", values="mrs", observed=True)
     unchanged = (wide.eq(wide[3], axis=0).all(axis=1) & (wide[3] < 6)).sum()
-    found = fit_trajectories(stroke, TrajectoryChoices(starts=2, changers_only=True))
+    (found,) = fit_trajectories(stroke, TrajectoryChoices(starts=2, changers_only=True))
     assert found.by_arm(found.chosen(None)).sum() == len(wide) - unchanged
 
 
@@ -152,7 +161,7 @@ def test_classes_line_up_with_their_patients_arms():
     table = pd.DataFrame({"patient": np.arange(40)[::-1].repeat(3), "month": [3, 6, 12] * 40})
     ill = table["patient"] % 4 == 0
     scores = study_scores(study_of(table.assign(arm=np.where(ill, "drug", "control"), mrs=1 + 3 * ill)))
-    found = fit_trajectories(scores, TrajectoryChoices(starts=2))
+    (found,) = fit_trajectories(scores, TrajectoryChoices(starts=2))
     assert found.by_arm(found.chosen(None)).tolist() == [[30, 0], [0, 10]]
 
 
@@ -166,22 +175,22 @@ def test_the_choices_survive_json():
 def test_every_section_has_a_title_of_its_own_a_sentence_and_valid_charts(stroke):
     scores = study_scores(stroke.study, "survivors")
     shift, repeated = fit_shift(scores, 3), fit_repeated(scores, RepeatedChoices(model="partial"))
-    found = fit_trajectories(scores, TrajectoryChoices(starts=2))
+    (found,) = fit_trajectories(scores, TrajectoryChoices(starts=2))
     effects = [
         distribution_section(scores),
         shift_section(shift),
         alternatives_section(shift),
         sliding_section(fit_sliding(scores, 3, SlidingChoices())),
         repeated_section(repeated),
-        trajectories_section(found, 3),
+        trajectories_section([found], 3),
     ]
     sections = [
         *effects,
         flow_section(scores),
         proportions_section(repeated),
         time_codings_section(compare_time_codings(scores, RepeatedChoices(model="binary"))),
-        class_count_section(found),
-        bootstrap_section(found.test_last_class(2, replicates=2), 2),
+        class_count_section([found]),
+        bootstrap_section(found.test_last_class(2, replicates=2), 2, scores.study.confidence),
     ]
     assert len({section.title for section in sections}) == len(sections)
     assert all("breaks randomisation" in " ".join(section.warnings) for section in effects)

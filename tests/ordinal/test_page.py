@@ -20,5 +20,6 @@ def test_bands_and_cuts_can_be_set_and_bad_edges_are_refused():
 def test_without_arms_the_shift_is_that_of_a_covariate():
     app = on_part("shift", mrs_trial(300).drop(columns="arm"), covariates=("nihss",))
     assert "higher for each unit of “nihss”" in shown(app)["The shift across the whole scale"].lead
+    checked(control(app.radio, "view.ordinal.part").set_value("Distribution").run())
     checked(control(app.toggle, "ordinal alive_unknown").set_value(True).run())
     assert user_of(app).settings["upload"].multistate.alive_unknown

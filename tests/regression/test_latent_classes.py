@@ -110,8 +110,8 @@ def test_simulated_patients_keep_their_gaps_and_stay_dead(fits):
 
 def test_unusable_requests_are_refused():
     data = simulate(1, 30)[0]
-    with pytest.raises(InputError, match="1 to 8 classes"):
-        fit_latent_classes(data, **COLUMNS, classes=9)
+    with pytest.raises(InputError, match="1 to 10 classes"):
+        fit_latent_classes(data, **COLUMNS, classes=11)
     with pytest.raises(InputError, match="more than one score at the same time for “0”"):
         fit_latent_classes(pd.concat([data, data[:1]]), **COLUMNS, classes=2)
     with pytest.raises(FitError, match="two visits or more"):

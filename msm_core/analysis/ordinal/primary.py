@@ -5,7 +5,8 @@ from typing import Literal
 
 from msm_core.analysis.compare.models import Effect
 from msm_core.analysis.ordinal.choices import Visit
-from msm_core.analysis.ordinal.scores import Scores, study_scores
+from msm_core.analysis.ordinal.grid import Scores
+from msm_core.analysis.ordinal.scores import study_scores
 from msm_core.analysis.ordinal.shift import odds_ratios, settled
 from msm_core.analysis.ordinal.wins import fit_wins
 from msm_core.analysis.study import TREATMENT, Study
@@ -38,6 +39,7 @@ def whole_scale_effect(study: Study, method: WholeScaleMethod) -> WholeScale:
 
 def _whole_scale_effect(scores: Scores, method: WholeScaleMethod) -> WholeScale:
     study, visit = scores.study, scores.chosen_visit(None)
+    scores = scores.for_visits([visit])
     frame = scores.both_arms(visit)
     if method == "win-odds":
         wins = fit_wins(scores, visit)

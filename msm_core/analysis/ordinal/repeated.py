@@ -9,7 +9,7 @@ import pandas as pd
 
 from msm_core.analysis.compare.models import Effect, attempt
 from msm_core.analysis.ordinal.choices import RepeatedChoices, RepeatedModel, TimeCoding
-from msm_core.analysis.ordinal.scores import Scores
+from msm_core.analysis.ordinal.grid import Scores
 from msm_core.analysis.ordinal.shift import odds_ratio, settled
 from msm_core.analysis.study import TREATMENT
 from msm_core.arrays import Floats, sum_by
@@ -21,7 +21,7 @@ from msm_core.regression.ordinal import attenuation, fit_ordinal, fit_partial_od
 
 MODEL_NAMES: dict[RepeatedModel, str] = {
     "proportional": "Proportional odds",
-    "binary": "Binary: the sidebar's event",
+    "binary": "Binary: split at the event",
     "partial": "Partial: arm and time differ by cut",
     "unconstrained": "Partial: arm by time differs too",
 }
@@ -66,6 +66,7 @@ def fit_repeated(scores: Scores, choices: RepeatedChoices) -> Repeated:
     visits = [visit for visit in scores.follow_up if scores.scored_share(visit) > 0]
     if len(visits) < 2:
         raise FitError("Repeated measures need scores at two visits or more after any baseline. Use the shift instead.")
+    scores = scores.for_visits(visits)
     frame = scores.frame(list(visits))
     if choices.model == "binary":
         frame["state"] = _split_at_event(scores, frame["state"])
@@ -84,14 +85,14 @@ def fit_repeated(scores: Scores, choices: RepeatedChoices) -> Repeated:
 
 
 def _split_at_event(scores: Scores, state: pd.Series) -> pd.Categorical:
-    event = scores.event
-    if scores.study.states.worst_so_far or (scores.worst_is_final and event == len(scores.names) - 1):
+    poor, names = scores.poor, scores.names
+    if scores.study.states.worst_so_far or scores.scale.is_final((scores.spans[poor][0],) * 2):
         raise FitError(
-            f"Nobody ever leaves {quoted(scores.or_worse(scores.names[event]))}, so repeated visits only date the "
+            f"Nobody ever leaves {quoted(scores.or_worse(names[poor]))}, so repeated visits only date the "
             "event. Use the Time to event page, or choose states as recorded and a milder event in the sidebar."
         )
-    names = [f"Better than {scores.names[event]}", scores.or_worse(scores.names[event])]
-    return pd.Categorical.from_codes((state.cat.codes >= event).astype(int), names, ordered=True)
+    sides = [scores.or_better(names[poor - 1]), scores.or_worse(names[poor])]
+    return pd.Categorical.from_codes((state.cat.codes >= poor).astype(int), sides, ordered=True)
 
 
 def _time_terms(scores: Scores, visits: list[float], coding: TimeCoding) -> dict[str, Floats]:

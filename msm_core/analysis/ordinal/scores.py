@@ -1,147 +1,35 @@
-"""Every patient's state at every planned visit, under one way of handling death."""
+"""From a study's panel to one score per patient and planned visit, under one way of handling death."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.ordinal.choices import LAST, DeathRule, Visit
+from msm_core.analysis.ordinal.choices import LAST, DeathRule
+from msm_core.analysis.ordinal.grid import Scores, horizon
+from msm_core.analysis.ordinal.whole_scale import WholeScaleStates, whole_scale_states
 from msm_core.analysis.study import Study
 from msm_core.arrays import Bools, Floats, Ints, run_ends, run_starts
 from msm_core.errors import FitError
 from msm_core.panel.samples import visit_sample
 from msm_core.panel.states import NO_STATE
-from msm_core.phrases import counted, first_few, quoted
-
-WELL_ATTENDED = 0.7
-"""A visit at which fewer patients than this were scored is not the default one."""
-
-
-@dataclass(frozen=True, eq=False)
-class Scores:
-    study: Study
-    names: tuple[str, ...]
-    """The states that remain under the rule for death, best first."""
-    patients: Ints
-    """Positions among the trial's patients."""
-    times: Floats
-    grid: Ints
-    """(patients, times) positions in `names`, or `NO_STATE`."""
-    last: Ints
-    """Each patient's last state after any baseline, whenever it was seen."""
-    has_baseline: bool
-    """Whether the first of `times` comes before treatment could act."""
-    death: DeathRule = "worst"
-    notes: tuple[str, ...] = ()
-    """Who and what was left out."""
-    warnings: tuple[str, ...] = ()
-
-    @property
-    def group(self) -> Ints:
-        return self.study.group[self.patients]
-
-    @property
-    def follow_up(self) -> list[float]:
-        return self.times[int(self.has_baseline) :].tolist()
-
-    @property
-    def event(self) -> int:
-        """The sidebar's event state or, if the rule for death took that away, the worst that is left."""
-        return min(self.study.states.binary_event, len(self.names) - 1)
-
-    @property
-    def worst_is_final(self) -> bool:
-        """Whether nobody leaves the worst of `names`."""
-        return self.study.states.absorbing and self.names[-1] == self.study.states.names[-1]
-
-    def at(self, visit: Visit) -> Ints:
-        return self.last if visit == LAST else self.grid[:, self.times.tolist().index(visit)]
-
-    def when(self, visit: Visit) -> str:
-        return "the last visit" if visit == LAST else f"{self.study.trial.time_unit} {visit:g}"
-
-    def label(self, visit: Visit) -> str:
-        return "Each patient's last visit" if visit == LAST else self.when(visit).capitalize()
-
-    def or_worse(self, state: object) -> str:
-        return str(state) if state == self.names[-1] else f"{state} or worse"
-
-    def counts(self, visit: Visit) -> Ints:
-        """(groups, states)."""
-        state, shape = self.at(visit), (len(self.study.group_names), len(self.names))
-        cell = (self.group * shape[1] + state)[state != NO_STATE]
-        return np.bincount(cell, minlength=shape[0] * shape[1]).reshape(shape)
-
-    def scored_share(self, visit: Visit) -> float:
-        return float(np.mean(self.at(visit) != NO_STATE))
-
-    def chosen_visit(self, wish: Visit | None) -> Visit:
-        """The wish if there is such a visit; else the sidebar's for mRS, the final one, or each patient's last."""
-        for visit in (wish, self.study.states.visit):
-            if visit == LAST or (visit is not None and visit in self.follow_up):
-                return visit
-        return self.follow_up[-1] if self.follow_up and self.scored_share(self.follow_up[-1]) >= WELL_ATTENDED else LAST
-
-    def frame(self, visits: list[Visit]) -> pd.DataFrame:
-        """A `Study.frame` of the scores at these visits. `time` is a position in `visits`."""
-        grid = np.column_stack([self.at(visit) for visit in visits])
-        row, visit = np.nonzero(grid != NO_STATE)
-        if not len(row):
-            raise FitError(f"Nobody has a score at {first_few(map(self.when, visits))}. Choose another visit.")
-        frame = self.study.frame(pd.DataFrame({"patient": self.patients[row], "time": visit}), "patient")
-        return frame.assign(state=pd.Categorical.from_codes(grid[row, visit], self.names, ordered=True))
-
-    def both_arms(self, visit: Visit) -> pd.DataFrame:
-        """The `frame` of one visit, for an analysis that needs patients in each arm."""
-        if not self.study.arms:
-            raise FitError("There are no arms to compare. Choose the arm column on the Data page.")
-        for arm, counts in zip(self.study.group_names, self.counts(visit), strict=True):
-            if not counts.any():
-                raise FitError(f"Nobody in {quoted(arm)} has a score at {self.when(visit)}. Choose another visit.")
-        return self.frame([visit])
-
-    def who_counts(self, visit: Visit) -> str:
-        scored = int(np.sum(self.at(visit) != NO_STATE))
-        unscored = len(self.patients) - scored
-        rest = f"; {unscored:,} more have no score then" if unscored else ""
-        return f"{counted(scored, 'patient')} analysed at {self.when(visit)}{rest}."
-
-    def warnings_at(self, visit: Visit) -> list[str]:
-        share = self.scored_share(visit)
-        thin = (
-            f"Only {share:.0%} of patients have a score at {self.when(visit)}. "
-            "Those still followed then may not be typical of their arm."
-        )
-        return [*self.warnings, *([thin] if share < WELL_ATTENDED else [])]
-
-    def without(self, unwanted: Bools, reason: str) -> "Scores":
-        if not unwanted.any():
-            return self
-        if unwanted.all():
-            raise FitError(f"No patient is left: every one of them {reason}. Change the choices that leave them out.")
-        return replace(
-            self,
-            patients=self.patients[~unwanted],
-            grid=self.grid[~unwanted],
-            last=self.last[~unwanted],
-            notes=(*self.notes, f"Left out {counted(unwanted.sum(), 'patient')} who {reason}."),
-        )
+from msm_core.phrases import counted, first_few
 
 
 def death_rules(study: Study) -> dict[DeathRule, str]:
-    """The ways of handling death that this scale allows, in words. A custom scale's final state counts as death."""
-    names = study.states.names
-    if study.trial.scale.death is None and not _death_is_a_state(study):
+    """The ways of handling death that this trial allows, in words."""
+    scale = whole_scale_states(study)
+    if scale.death is None:
         return {}
     rules: dict[DeathRule, str] = {
         "worst": "As the worst score",
-        "merged": f"Merged with {names[-2]}",
+        "merged": f"Merged with {scale.names[-2]}",
         "missing": "Missing from then on",
         "survivors": "Survivors only",
     }
-    if _death_is_a_state(study) and len(names) == 2:
+    if scale.death_stands_alone and len(scale.names) == 2:
         return {"worst": rules["worst"]}
-    return {rule: wording for rule, wording in rules.items() if rule != "merged" or _death_is_a_state(study)}
+    return {rule: wording for rule, wording in rules.items() if rule != "merged" or scale.death_stands_alone}
 
 
 def study_scores(study: Study, death: DeathRule = "worst") -> Scores:
@@ -151,49 +39,96 @@ def study_scores(study: Study, death: DeathRule = "worst") -> Scores:
     return study.keep(("ordinal scores", death), lambda: _under_death_rule(replace(recorded, death=death)))
 
 
-def _death_is_a_state(study: Study) -> bool:
-    states = study.states
-    if states.scale.kind == "custom":
-        return states.absorbing
-    return states.scale.death is not None and len(states.groups[-1].grades) == 1
-
-
 def _as_recorded(study: Study) -> Scores:
-    trial, states, panel = study.trial, study.states, study.panel("patient")
-    times = trial.schedule.times
-    grid = np.full((len(trial.ids), len(times)), NO_STATE)
-    for visit, time in enumerate(times):
-        rows = visit_sample(trial, panel, time).rows
-        grid[rows["patient"], visit] = rows["state"]
-    usable = panel.visits[panel.visits["state"] != NO_STATE]
-    patient, time, state = (usable[name].to_numpy() for name in ("patient", "time", "state"))
+    trial, states, scale, rows = study.trial, study.states, whole_scale_states(study), _scored_rows(study)
+    times, patient, time = trial.schedule.times, rows["patient"].to_numpy(), rows["time"].to_numpy()
     if not len(patient):
         raise FitError("Nobody has a usable score. Check the outcome column and the missing-data rules.")
-    first, final = run_starts(patient), run_ends(patient)
-    patients = patient[first]
-    has_baseline = len(times) > 1 and (states.scale.kind == "skin" or bool(times[0] <= 0))
-    notes = [
-        f"Left out {counted(len(e.patients), 'patient')}: {e.reason}." for e in panel.exclusions if len(e.patients)
-    ]
-    ended = (state == states.worst) & states.absorbing
-    notes += [*panel.notes, *_unused_scores(patient[~ended], trial.schedule.visit_of(time[~ended]))]
+    patients, notes = _patients(study, scale, patient)
+    ended = (rows["best"].to_numpy() == states.worst) & states.absorbing
+    notes += _unused_scores(patient[~ended], trial.schedule.visit_of(time[~ended]))
+    planned = np.stack([_at_planned_visit(study, rows, time) for time in times], axis=1)
     if states.scale.kind == "skin" and states.absorbing:
-        notes.append(_end_with_follow_up(study, grid, patient[ended], time[ended]))
-    scores = Scores(
-        study, states.names, patients, times, grid[patients], state[final], has_baseline, notes=tuple(notes)
+        notes.append(_end_with_follow_up(study, planned, patient[ended], time[ended]))
+    has_baseline = trial.has_baseline and len(times) > 1
+    baseline = _at_baseline(study, rows) & has_baseline
+    ranges = np.concatenate([planned, _last_visits(study, rows[~baseline])], axis=1)
+    if scale.death is not None:
+        ranges[_dead(study, scale, ranges, has_baseline)] = scale.death
+    warning = (
+        f"This file does not tell death from the rest of {states.names[-1]}, so deaths cannot be carried forward. "
+        "If the dead have no later rows, later visits describe the survivors only."
     )
-    if states.hides_deaths:
-        warning = (
-            f"This file does not tell death from the rest of {states.names[-1]}, so deaths cannot be carried forward. "
-            "If the dead have no later rows, later visits describe the survivors only."
-        )
-        scores = replace(scores, warnings=(warning,))
-    if not has_baseline:
-        return scores
-    at_baseline = (trial.schedule.visit_of(time) == 0) | (states.scale.kind == "skin")
-    already, unfollowed = (ended & at_baseline)[first], (first & at_baseline)[final]
+    scores = Scores(
+        study,
+        scale,
+        tuple((state, state) for state in range(len(scale.names))),
+        patients,
+        times,
+        ranges[patients],
+        has_baseline,
+        notes=tuple(notes),
+        warnings=(warning,) * (states.hides_deaths and scale.death is None),
+    )
+    already = np.isin(patients, patient[ended & baseline])
     scores = scores.without(already, f"had already reached {states.or_worse(states.worst)} at baseline")
-    return scores.without(unfollowed[~already], "had no usable visit after baseline")
+    return scores.without(~scores.scored(LAST), "had no usable visit after baseline")
+
+
+def _scored_rows(study: Study) -> pd.DataFrame:
+    """The panel's visits that have a state or a group of states, from `best` to `worst`."""
+    visits = study.panel("patient").visits
+    exact = visits["state"] != NO_STATE
+    ends = {end: visits["state"].where(exact, visits.get(end, NO_STATE)) for end in ("best", "worst")}
+    # A group of every living state says only that the patient was alive.
+    telling = (ends["best"] > 0) | (ends["worst"] < study.states.worst_living)
+    return visits.assign(**ends)[exact | ((ends["best"] != NO_STATE) & (ends["best"] < ends["worst"]) & telling)]
+
+
+def _patients(study: Study, scale: WholeScaleStates, scored: Ints) -> tuple[Ints, list[str]]:
+    """Those with a score or known to have died, and notes that count everyone else."""
+    panel = study.panel("patient")
+    dead = np.flatnonzero(np.isfinite(scale.death_time))
+    patients = np.unique(scored) if study.settings.missing.visits == "complete" else np.union1d(scored, dead)
+    counts = [(e.reason, len(np.setdiff1d(e.patients, patients))) for e in (*study.exclusions, *panel.exclusions)]
+    notes = [f"Left out {counted(count, 'patient')}: {reason}." for reason, count in counts if count]
+    return patients, [*notes, *panel.notes]
+
+
+def _at_planned_visit(study: Study, rows: pd.DataFrame, time: float) -> Ints:
+    """(the trial's patients, best and worst)."""
+    size = len(study.states.names)
+    # A group travels through the choice of the nearest score as one number, beyond those of the states.
+    code = rows["best"] + size * (rows["worst"] - rows["best"])
+    panel = replace(study.panel("patient"), visits=rows.assign(state=code, best=code, worst=code))
+    found = visit_sample(study.trial, panel, time).rows
+    width, best = np.divmod(found["state"].to_numpy(), size)
+    ranges = np.full((len(study.trial.ids), 2), NO_STATE)
+    ranges[found["patient"]] = np.column_stack([best, best + width])
+    return ranges
+
+
+def _at_baseline(study: Study, rows: pd.DataFrame) -> Bools:
+    first_visit = study.trial.schedule.visit_of(rows["time"].to_numpy()) == 0
+    return np.asarray(first_visit | (run_starts(rows["patient"].to_numpy()) & (study.states.scale.kind == "skin")))
+
+
+def _last_visits(study: Study, rows: pd.DataFrame) -> Ints:
+    """(the trial's patients, by the time T and ever, best and worst)."""
+    ranges, time = np.full((len(study.trial.ids), 2, 2), NO_STATE), rows["time"].to_numpy()
+    for column, due in enumerate((rows[time <= horizon(study)], rows)):
+        last = due[run_ends(due["patient"].to_numpy())]
+        ranges[last["patient"], column] = last[["best", "worst"]]
+    return ranges
+
+
+def _dead(study: Study, scale: WholeScaleStates, ranges: Ints, has_baseline: bool) -> Bools:
+    """(the trial's patients, visits). A death at or just after a visit does not undo a score taken for it."""
+    schedule, when = study.trial.schedule, scale.death_time[:, None]
+    due = np.fmin(schedule.snap(scale.death_time)[:, None], when) <= schedule.times
+    planned = (when < schedule.times) | (due & (ranges[:, :-2, 0] == NO_STATE))
+    planned[:, 0] &= not has_baseline
+    return np.column_stack([planned, when <= horizon(study), np.isfinite(when)])
 
 
 def _unused_scores(patient: Ints, visit: Ints) -> list[str]:
@@ -207,7 +142,7 @@ def _unused_scores(patient: Ints, visit: Ints) -> list[str]:
     return [f"Not counted at any planned visit: {first_few(unused)}."] if unused else []
 
 
-def _end_with_follow_up(study: Study, grid: Ints, patient: Ints, onset: Floats) -> str:
+def _end_with_follow_up(study: Study, planned: Ints, patient: Ints, onset: Floats) -> str:
     """Stop carrying an ulcer forward once its patient has left, or ulcers would pile up as the others go home."""
     trial, name = study.trial, study.states.names[-1]
     left = trial.grades.groupby("patient")["time"].max().loc[patient].to_numpy()
@@ -217,49 +152,35 @@ def _end_with_follow_up(study: Study, grid: Ints, patient: Ints, onset: Floats) 
             "That overstates it at visits by which others had left."
         )
     gone = trial.schedule.times > np.maximum(trial.schedule.snap(left), left)[:, None]
-    grid[patient] = np.where(gone, NO_STATE, grid[patient])
+    planned[patient] = np.where(gone[:, :, None], NO_STATE, planned[patient])
     return f"A patient who reached {name} stays there for as long as they were followed."
 
 
 def _under_death_rule(scores: Scores) -> Scores:
-    study, names, worst = scores.study, scores.names, len(scores.names) - 1
+    study, scale, worst = scores.study, scores.scale, len(scores.spans) - 1
     if scores.death == "merged":
-        return replace(
-            scores,
-            names=(*names[:-2], f"{names[-2]} or {names[-1].replace('Dead', 'dead')}"),
-            grid=np.minimum(scores.grid, worst - 1),
-            last=np.minimum(scores.last, worst - 1),
+        return scores.merging({worst})
+    when = scale.death_time[scores.patients]
+    died, died_words = np.isfinite(when), "died" if scale.known_death else f"reached {scale.names[-1]}"
+    ranges = scores.ranges.copy()
+    if scores.death == "missing":
+        due = scores.times >= np.fmin(study.trial.schedule.snap(when), when)[:, None]
+        ranges[:, :-2][(ranges[:, :-2, 0] == worst) & due] = NO_STATE
+        rows = _scored_rows(study)
+        living = (rows["time"].to_numpy() < scale.death_time[rows["patient"]]) | (rows["best"].to_numpy() < worst)
+        ranges[:, -2:] = _last_visits(study, rows[living & ~(_at_baseline(study, rows) & scores.has_baseline)])[
+            scores.patients
+        ]
+        warning = (
+            f"Scores are missing from then on for the {counted(died.sum(), 'patient')} who {died_words}. The arms are "
+            "no longer compared as randomised, and any effect of treatment on that outcome is ignored."
         )
-    panel = study.panel("patient")
-    death_time, visits = panel.death_time, panel.visits[panel.visits["state"] != NO_STATE]
-    if _death_is_a_state(study):
-        ended = visits[visits["state"] == worst]
-        death_time = np.full(len(death_time), np.inf)
-        death_time[ended["patient"]] = ended["time"]
-        scores = replace(scores, names=names[:-1])
-    died, when = np.isfinite(death_time[scores.patients]), death_time[scores.patients]
-    died_words = "died" if study.trial.scale.kind == "mrs" else f"reached {names[-1]}"
-    if scores.death == "survivors":
+    else:
         warning = (
             f"Leaving out everyone who {died_words} breaks randomisation. A treatment that keeps the sickest patients "
-            "alive will look worse than it is, so do not read these results as its effect."
+            "alive can look worse than it is, so do not read these results as its effect."
         )
-        return replace(scores.without(died, died_words), warnings=(warning,))
-
-    dead = (scores.grid == worst) & (scores.times >= np.minimum(study.trial.schedule.snap(when), when)[:, None])
-    living = visits[visits["time"].to_numpy() < death_time[visits["patient"]]]
-    if scores.has_baseline:
-        living = living[study.trial.schedule.visit_of(living["time"].to_numpy()) != 0]
-    last = living.groupby("patient")["state"].last().reindex(scores.patients, fill_value=NO_STATE).to_numpy()
-    warning = (
-        f"Scores are missing from then on for the {counted(died.sum(), 'patient')} who {died_words}. The arms are "
-        "no longer compared as randomised, and any effect of treatment on that outcome is ignored."
-    )
-    return replace(scores, grid=np.where(dead, NO_STATE, scores.grid), last=last, warnings=(warning,))
-
-
-def move_counts(scores: Scores, earlier: float, later: float) -> Ints:
-    """(groups, from, to) patients between two visits. The last position stands for no score."""
-    size = len(scores.names) + 1
-    cell = (scores.group * size + scores.at(earlier) % size) * size + scores.at(later) % size
-    return np.bincount(cell, minlength=len(scores.study.group_names) * size**2).reshape(-1, size, size)
+    spans = scores.spans[:-1] if scale.death_stands_alone else scores.spans
+    scores = replace(scores, spans=spans, ranges=np.minimum(ranges, len(spans) - 1))
+    scores = replace(scores, warnings=(warning,) * bool(died.any()))
+    return scores.without(died, died_words) if scores.death == "survivors" else scores

@@ -7,7 +7,7 @@ import numpy as np
 
 from msm_core.analysis.compare.models import Effect
 from msm_core.analysis.ordinal.choices import Visit
-from msm_core.analysis.ordinal.scores import Scores
+from msm_core.analysis.ordinal.grid import Scores
 from msm_core.analysis.study import TREATMENT
 from msm_core.errors import FitError
 from msm_core.inference.confidence import Confidence
@@ -62,6 +62,7 @@ def fit_shift(scores: Scores, visit: Visit) -> Shift:
     terms = scores.study.terms("patient")
     if not terms:
         raise FitError(NOTHING_TO_SHIFT)
+    scores = scores.for_visits([visit])
     frame = scores.frame([visit])
     common, every_cut = (settled(fit(frame, outcome="state", covariates=terms)) for fit in (fit_ordinal, fit_every_cut))
     return Shift(scores, visit, common.at(scores.study.confidence), every_cut.at(scores.study.confidence))

@@ -1,6 +1,5 @@
 """The sliding dichotomy: what counts as a good outcome depends on the patient's band at baseline."""
 
-import itertools
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import partial
@@ -9,21 +8,18 @@ import numpy as np
 import pandas as pd
 
 from msm_core.analysis.compare.models import Effect, attempt
-from msm_core.analysis.ordinal.choices import SlidingChoices, Visit
-from msm_core.analysis.ordinal.scores import Scores
+from msm_core.analysis.ordinal.bands import BASELINE_STATE, NO_BAND, baseline_columns, explained, split
+from msm_core.analysis.ordinal.choices import MOST_BANDS, SlidingChoices, Visit
+from msm_core.analysis.ordinal.grid import Scores
 from msm_core.analysis.ordinal.shift import odds_ratios
 from msm_core.analysis.study import TREATMENT
-from msm_core.arrays import Floats, Ints
+from msm_core.arrays import Ints
 from msm_core.errors import FitError, InputError
 from msm_core.inference.result import Fit
 from msm_core.panel.states import NO_STATE
 from msm_core.phrases import counted
 from msm_core.regression.dichotomies import fit_sliding_dichotomy
 from msm_core.typed_numbers import parse_numbers
-
-BASELINE_STATE = "The state at baseline"
-MOST_BANDS = 6
-NO_BAND = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,17 +49,12 @@ class Sliding:
 
 def band_columns(scores: Scores, visit: Visit) -> list[str]:
     """What can be banded: the state at baseline, then the columns by how much of the outcome's spread they explain."""
-    trial, state = scores.study.trial, scores.at(visit)
-    strength = {}
-    for name in trial.covariates:
-        values = trial.patients[name].iloc[scores.patients]
-        if values.nunique() > 1 and (values.dtype.kind == "f" or values.nunique() <= MOST_BANDS):
-            band = _split(values, ())[2]
-            known = (band != NO_BAND) & (state != NO_STATE)
-            means = pd.Series(state[known]).groupby(band[known]).transform("mean")
-            strength[name] = float(np.nan_to_num(means.var()))
-    baseline = [BASELINE_STATE] if scores.has_baseline and len(set(scores.grid[:, 0].tolist()) - {NO_STATE}) > 1 else []
-    return baseline + sorted(strength, key=lambda name: -strength[name])
+    state, strength = scores.at(visit), {}
+    for name, values in baseline_columns(scores, MOST_BANDS).items():
+        band = split(values)[2]
+        known = (band != NO_BAND) & (state != NO_STATE)
+        strength[name] = np.inf if name == BASELINE_STATE else explained(state[known].astype(float), band[known])
+    return sorted(strength, key=lambda name: -strength[name])
 
 
 def choose_bands(scores: Scores, visit: Visit, choices: SlidingChoices) -> Bands:
@@ -76,11 +67,7 @@ def choose_bands(scores: Scores, visit: Visit, choices: SlidingChoices) -> Bands
     column = choices.column if choices.column in columns else columns[0]
     if choices.column not in (None, column):
         choices = SlidingChoices()
-    if column == BASELINE_STATE:
-        values = pd.Series(pd.Categorical.from_codes(scores.grid[:, 0], scores.names))
-    else:
-        values = scores.study.trial.patients[column].iloc[scores.patients]
-    edges, names, band = _split(values, choices.edges)
+    edges, names, band = split(baseline_columns(scores, MOST_BANDS)[column], choices.edges)
     chosen, state = dict(choices.worst_good), scores.at(visit)
     worst_good, defaults = (
         [],
@@ -104,21 +91,8 @@ def parse_edges(text: str) -> tuple[float, ...]:
     return tuple(edges)
 
 
-def _split(values: pd.Series, chosen: tuple[float, ...]) -> tuple[tuple[float, ...] | None, tuple[str, ...], Ints]:
-    if values.dtype.kind != "f" or values.nunique() <= 3:
-        band, levels = pd.factorize(values, sort=True)
-        return None, tuple(f"{level:g}" if values.dtype.kind == "f" else str(level) for level in levels), band
-    numbers: Floats = values.to_numpy()
-    tertiles = np.nanquantile(numbers, [1 / 3, 2 / 3], method="lower")
-    # Edges are rounded as they are shown, so that a band holds exactly what its name says.
-    wanted = chosen or [edge for edge in tertiles if edge < np.nanmax(numbers)] or [np.nanmin(numbers)]
-    edges = sorted({float(f"{edge:.10g}") for edge in wanted})
-    inner = (f"over {low:.10g} to {high:.10g}" for low, high in itertools.pairwise(edges))
-    names = (f"up to {edges[0]:.10g}", *inner, f"over {edges[-1]:.10g}")
-    return tuple(edges), names, np.where(np.isnan(numbers), NO_BAND, np.searchsorted(edges, numbers))
-
-
 def fit_sliding(scores: Scores, visit: Visit, choices: SlidingChoices) -> Sliding:
+    scores = scores.for_visits([visit])
     study, bands = scores.study, choose_bands(scores, visit, choices)
     scored = scores.at(visit) != NO_STATE
     band, state = bands.band[scored], scores.at(visit)[scored]

@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from msm_core.analysis.ordinal.choices import TrajectoryChoices
-from msm_core.analysis.ordinal.scores import Scores
+from msm_core.analysis.ordinal.grid import Scores
 from msm_core.arrays import Ints
+from msm_core.errors import FitError
 from msm_core.panel.states import NO_STATE
+from msm_core.phrases import quoted
 from msm_core.progress import Progress, silent
 from msm_core.regression.latent_classes import (
     MOST_CLASSES,
@@ -32,6 +34,8 @@ class Trajectories:
     choices: TrajectoryChoices
     fits: list[LatentClassFit]
     """With one class, two, and so on."""
+    arm: str | None = None
+    """The arm to which they were fitted, unless to everyone."""
 
     @property
     def suggested(self) -> int:
@@ -66,12 +70,27 @@ def drawback(fit: LatentClassFit) -> str:
     return "Classes overlap" if np.diag(fit.mean_posteriors()).min() < LEAST_CERTAINTY else ""
 
 
-def fit_trajectories(scores: Scores, choices: TrajectoryChoices, progress: Progress = silent) -> Trajectories:
+def fit_trajectories(scores: Scores, choices: TrajectoryChoices, progress: Progress = silent) -> list[Trajectories]:
+    """One search among all the patients, or one within each arm."""
+    scores = scores.for_visits(scores.times.tolist())
     scores = scores.without((scores.grid == NO_STATE).all(axis=1), "had no score at a planned visit")
     if choices.changers_only:
         first = scores.grid[:, :1]
         living = (first[:, 0] < len(scores.names) - 1) | (not scores.worst_is_final)
         scores = scores.without((scores.grid == first).all(axis=1) & living, "had the same score at every visit")
+    if not (choices.within_arms and scores.study.arms):
+        return [_search(scores, choices, progress)]
+    found = []
+    for group, arm in enumerate(scores.study.group_names):
+        try:
+            own = _search(scores.only(scores.group == group), choices, lambda share: progress((len(found) + share) / 2))
+        except FitError as problem:
+            raise FitError(f"In {quoted(arm)}: {problem}") from None
+        found.append(replace(own, arm=arm))
+    return found
+
+
+def _search(scores: Scores, choices: TrajectoryChoices, progress: Progress) -> Trajectories:
     frame = scores.frame(scores.times.tolist())
     frame["time"] = scores.times[frame["time"]]
     fits = fit_class_range(

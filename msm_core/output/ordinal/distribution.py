@@ -1,17 +1,21 @@
 """Where patients are on the scale at each visit, and how they move between visits."""
 
 import itertools
+from dataclasses import replace
 
 import altair as alt
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.ordinal.choices import LAST, Visit
-from msm_core.analysis.ordinal.scores import Scores, move_counts
+from msm_core.analysis.ordinal.choices import Visit
+from msm_core.analysis.ordinal.grid import Scores, move_counts
+from msm_core.arrays import Floats
+from msm_core.errors import FitError
 from msm_core.output.chart_style import NEUTRAL, Chart, colour_by
-from msm_core.output.ordinal.pieces import accounting, death_method, score_colours, stacked_bars
+from msm_core.output.ordinal.bars import score_bars, score_colours
+from msm_core.output.ordinal.pieces import accounting, death_method, standardising_method
 from msm_core.output.section import Figure, Section, Table
-from msm_core.phrases import distinct_names, percent
+from msm_core.phrases import distinct_names, first_few, percent, quoted
 
 MOST_DRAWN = 4
 FEWEST_SCORED = 0.25
@@ -20,41 +24,68 @@ NO_SCORE = "No score"
 NODE, SPACE = 0.07, 0.015
 
 
-def distribution_section(scores: Scores) -> Section:
-    arms, main = scores.study.group_names, scores.chosen_visit(None)
-    extra: list[Visit] = [LAST] if main == LAST else []
-    drawn, colours = _visits_drawn(scores), score_colours(scores)
-    figures = [
-        Figure(
-            f"Scores at {scores.when(visit)}",
-            stacked_bars(scores.counts(visit), arms, scores.names, colours).properties(
-                title=alt.Title(scores.label(visit), fontSize=14, anchor="start", offset=0)
-            ),
-        )
-        for visit in [*drawn, *extra]
-    ]
-    rows = [
-        [scores.label(visit), arm, *counts, counts.sum(), np.sum(scores.group == group) - counts.sum()]
-        for visit in [*scores.times.tolist(), *extra]
-        for group, (arm, counts) in enumerate(zip(arms, scores.counts(visit), strict=True))
-    ]
-    table = pd.DataFrame(rows, columns=distinct_names(["Visit", "Arm", *scores.names, "Scored", NO_SCORE]))
-    some = f" {len(drawn)} of the {len(scores.times)} visits are drawn; the table has all." * (
-        len(drawn) < len(scores.times)
-    )
+def distribution_section(scores: Scores, standardised: bool = False) -> Section:
+    """`standardised` gives both arms the same mix of the covariates, at each visit where that can be done."""
+    arms, main, drawn = scores.study.group_names, scores.chosen_visit(None), _visits_drawn(scores)
+    standardised = standardised and bool(scores.covariates) and len(arms) > 1
+    if not isinstance(main, str) and main not in drawn:
+        drawn = sorted({*drawn[:1], *sorted(drawn[1:], key=lambda visit: abs(visit - main))[1:], main})
+    shown: list[Visit] = [*drawn, *([main] if isinstance(main, str) else [])]
+    figures, key, warnings, lead = [], {}, scores.warnings_at(main), ""
+    for visit in shown:
+        merged, shares = scores.for_visits([visit]), None
+        if standardised:
+            try:
+                balance = merged.balance(visit)
+                shares = balance.shares(merged.at(visit)[merged.scored(visit)], len(merged.spans))
+                warnings += balance.notes
+            except FitError as problem:
+                warnings.append(f"The bars for {scores.when(visit)} are not standardised. {problem}")
+        figures.append(score_bars(merged, visit, shares))
+        key |= dict(zip(merged.spans, zip(merged.names, score_colours(merged), strict=True), strict=True))
+        if visit == main:
+            lead = _event_sentence(merged, visit, shares)
+    if not scores.piling_up([main]) and (piling := scores.piling_up(drawn)):
+        warnings.append(f"Many patients have no score at some of these visits.{piling}")
+    grouped = any(span not in scores.spans for span in key)
     return Section(
-        title="The whole scale, visit by visit",
-        lead=_poor_outcome_sentence(scores, main),
+        title="The whole scale, visit by visit" if len(scores.times) > 1 else "The whole scale",
+        lead=lead,
         figures=tuple(figures),
-        legend=tuple(zip(scores.names, colours, strict=True)),
+        legend=tuple(key[span] for span in sorted(key)),
         caption="Each bar shares out the patients scored at that visit, best state on the left."
-        + " Dashed lines that all lean one way show a shift across the whole scale." * (len(arms) > 1)
-        + some,
-        tables=(Table("Patients in each state", table, folded=True), *accounting(scores)),
-        warnings=scores.warnings,
+        + " Dashed lines that all lean one way suggest a shift across the whole scale." * (len(arms) > 1)
+        + " States that the file groups at a visit are merged there." * grouped
+        + f" {len(drawn)} of the {len(scores.times)} visits are drawn; the table has all."
+        * (len(drawn) < len(scores.times)),
+        tables=(
+            Table("Patients in each state", _count_table(scores, shown[len(drawn) :]), folded=True),
+            *accounting(scores),
+        ),
+        warnings=tuple(dict.fromkeys(warnings)),
         method="Each score counts at the planned visit nearest to it, under the sidebar's states and missing-data "
-        f"rules.{death_method(scores)}",
+        f"rules.{standardising_method(scores) * standardised}{death_method(scores)}",
     )
+
+
+def _count_table(scores: Scores, extra: list[Visit]) -> pd.DataFrame:
+    """As counted. A state that the file groups with others at a visit is empty there."""
+    merged = {visit: scores.for_visits([visit]) for visit in [*scores.times.tolist(), *extra]}
+    spans = sorted({span for at_visit in merged.values() for span in at_visit.spans})
+    rows = [
+        [
+            scores.label(visit),
+            arm,
+            *map(dict(zip(at_visit.spans, counts, strict=True)).get, spans),
+            counts.sum(),
+            np.sum(scores.group == group) - counts.sum(),
+        ]
+        for visit, at_visit in merged.items()
+        for group, (arm, counts) in enumerate(zip(scores.study.group_names, at_visit.counts(visit), strict=True))
+    ]
+    headings = distinct_names(["Visit", "Arm", *map(scores.scale.name, spans), "Scored", NO_SCORE])
+    table = pd.DataFrame(rows, columns=headings)
+    return table.astype({name: "Int64" for name in headings if table[name].isna().any()})
 
 
 def _visits_drawn(scores: Scores) -> list[float]:
@@ -64,17 +95,27 @@ def _visits_drawn(scores: Scores) -> list[float]:
     return [times[at] for at in np.unique(np.linspace(0, len(times) - 1, MOST_DRAWN).round().astype(int))]
 
 
-def _poor_outcome_sentence(scores: Scores, visit: Visit) -> str:
-    event = scores.event
-    shares = [
-        percent(counts[event:].sum() / counts.sum()) + (f" with {arm}" if scores.study.arms else " of patients")
-        for arm, counts in zip(scores.study.group_names, scores.counts(visit), strict=True)
-        if counts.sum()
-    ]
-    if not shares:
+def _event_sentence(scores: Scores, visit: Visit, standardised: Floats | None) -> str:
+    study, poor, counts = scores.study, scores.poor, scores.counts(visit)
+    if not counts.any():
         return f"Nobody has a score at {scores.when(visit)}."
+    shares = counts / np.maximum(counts.sum(axis=1), 1)[:, None] if standardised is None else standardised
+    groups = np.flatnonzero(counts.any(axis=1))[::-1]
+
+    def by_arm(states: slice, named: bool = True) -> str:
+        whose = [f" with {arm}" if study.arms else " of patients" for arm in study.group_names]
+        return " and ".join(percent(shares[group, states].sum()) + whose[group] * named for group in groups)
+
+    side, name = slice(poor, None), scores.or_worse(scores.names[poor])
+    if scores.scale.recovery:
+        side, name = slice(poor), scores.or_better(scores.names[poor - 1])
+    adjusted = "" if standardised is None else f" and standardised for {first_few(study.settings.covariates)}"
+    sentence = f"At {scores.when(visit)}{adjusted}, {by_arm(side)} were in {quoted(name)}"
+    if not (scores.scale.death_is_added and scores.death == "worst" and counts[:, -1].any()):
+        return f"{sentence}."
+    dead = by_arm(slice(-1, None), named=False)
     return (
-        f"At {scores.when(visit)}, {' and '.join(reversed(shares))} were in “{scores.or_worse(scores.names[event])}”."
+        f"{sentence}; {dead} had died." if scores.scale.recovery else f"{sentence}, counting the {dead} who had died."
     )
 
 
@@ -83,6 +124,7 @@ def flow_section(scores: Scores) -> Section:
     if len(scores.times) < 2:
         return Section(title, "There is only one visit, so there are no moves to draw.")
     arms, visits = scores.study.group_names, _visits_drawn(scores)
+    scores = replace(scores, warnings=()).for_visits(visits)
     names, colours = distinct_names([*scores.names, NO_SCORE]), [*score_colours(scores), NEUTRAL]
     steps = list(itertools.pairwise(visits))
     moves = np.array([move_counts(scores, *step) for step in steps])
@@ -106,8 +148,9 @@ def flow_section(scores: Scores) -> Section:
         per_row=len(arms),
         legend=tuple(zip(names, colours, strict=True)),
         caption="A ribbon's width is the share of the arm that made that move, and its colour is where they began. "
-        "Falling ribbons are patients who got worse or, if they end in grey, were not scored.",
+        "One that ends in a darker state is patients who got worse. Grey is no score.",
         tables=(Table("Patients making each move", table, folded=True),),
+        warnings=scores.warnings,
         method=f"Every patient counts at every visit drawn, if only as having no score.{death_method(scores)}",
     )
 
@@ -123,6 +166,8 @@ def _movement_sentence(scores: Scores, counts: np.ndarray, earlier: float, later
         part.sum() / counts.sum() for part in (np.diag(counts), np.tril(counts, -1), np.triu(counts, 1))
     )
     who = f"Of those scored at both {between}" + (f", and not already in “{scores.names[-1]}”" if ended else "")
+    if scores.study.states.worst_so_far:
+        return f"{who}, {worse:.0%} reached a worse state. States are the worst so far, so no improvement can show."
     return f"{who}, {same:.0%} were unchanged, {better:.0%} improved and {worse:.0%} got worse."
 
 

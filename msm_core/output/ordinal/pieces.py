@@ -1,91 +1,30 @@
 """Pictures, tables and sentences that several of the ordinal sections use."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
-import altair as alt
-import numpy as np
 import pandas as pd
 
 from msm_core.analysis.compare.models import Effect
-from msm_core.analysis.ordinal.scores import Scores, death_rules
-from msm_core.arrays import Ints
+from msm_core.analysis.ordinal.bands import BASELINE_STATE
+from msm_core.analysis.ordinal.grid import Scores
+from msm_core.analysis.ordinal.scores import death_rules
 from msm_core.inference.result import Fit
-from msm_core.output.chart_style import NEUTRAL, Chart, colour_by, state_colours
+from msm_core.output.chart_style import Chart
 from msm_core.output.forest import forest_chart
 from msm_core.output.section import Table
-from msm_core.phrases import distinct_names
+from msm_core.output.tables import ratio_headings
+from msm_core.phrases import distinct_names, first_few
 
-BAR = 30
-SHARE_WIDTH = 18
-"""Pixels that a piece of a bar needs to hold its percentage."""
-DARK_TEXT, LIGHT_TEXT = "#1c1c28", "#ffffff"
 ForestRow = tuple[str, str, Effect]
 """A label, a series and an odds ratio."""
 
 
-def score_colours(scores: Scores) -> list[str]:
-    """Each state keeps its colour whatever is done with death."""
-    colours = state_colours(len(scores.study.states.names))
-    return [*colours[:-2], colours[-1]] if scores.death == "merged" else colours[: len(scores.names)]
+def in_arm(title: str, arm: str | None) -> str:
+    return f"{title}: {arm}" if arm else title
 
 
-def stacked_bars(counts: Ints, rows: Sequence[str], parts: Sequence[str], colours: Sequence[str]) -> Chart:
-    """One bar of shares for each row of `counts`, with lines that join the same boundary in neighbouring bars."""
-    rows, totals = distinct_names(list(rows)), counts.sum(axis=1)
-    shares = counts / np.maximum(totals, 1)[:, None]
-    ends = shares.cumsum(axis=1)
-    pieces = pd.DataFrame(
-        {
-            "row": np.repeat(rows, len(parts)),
-            "part": np.tile(parts, len(rows)),
-            "patients": counts.ravel(),
-            "share": shares.ravel(),
-            "start": (ends - shares).ravel(),
-            "end": ends.ravel(),
-            "middle": (ends - shares / 2).ravel(),
-            "ink": np.tile([_ink(colour) for colour in colours], len(rows)),
-        }
-    )
-    joins = pd.DataFrame(
-        [
-            (rows[row], rows[row + 1], ends[row, part], ends[row + 1, part])
-            for row in np.flatnonzero(totals[:-1] * totals[1:])
-            for part in range(len(parts) - 1)
-        ],
-        columns=["row", "next", "start", "end"],
-    )
-    margin = min(150, 9 * max(map(len, rows)) + 10)
-    labels = alt.Axis(title=None, ticks=False, domain=False, labelLimit=150, minExtent=margin, labelFontSize=13)
-    y = alt.Y("row:N", scale=alt.Scale(domain=rows), axis=labels)
-    x = alt.X("start:Q", scale=alt.Scale(domain=[0, 1], nice=False), axis=None)
-    tooltip = [
-        alt.Tooltip("part:N", title="In"),
-        alt.Tooltip("patients:Q", title="Patients"),
-        alt.Tooltip("share:Q", title="Share", format=".1%"),
-    ]
-    return (
-        alt.layer(
-            alt.Chart(pieces)
-            .mark_bar(size=BAR)
-            .encode(x=x, x2="end:Q", y=y, color=colour_by("part", parts, colours, legend=False), tooltip=tooltip),
-            alt.Chart(joins)
-            .mark_rule(color=NEUTRAL, strokeDash=[3, 2], yOffset=BAR / 2, y2Offset=-BAR / 2)
-            .encode(x=x, x2="end:Q", y=y, y2="next:N"),
-            alt.Chart(pieces[pieces["share"] >= 0.035])
-            .mark_text(fontSize=12, opacity=alt.expr(f"datum.share * width >= {SHARE_WIDTH} ? 1 : 0"))
-            .encode(x="middle:Q", y=y, text=alt.Text("share:Q", format=".0%"), color=alt.Color("ink:N", scale=None)),
-            alt.Chart(pd.DataFrame({"row": rows, "text": [f"n = {total:,}" for total in totals]}))
-            .mark_text(align="left", dx=8, color=NEUTRAL, fontSize=12)
-            .encode(y=y, x=alt.value(alt.expr("width")), text="text:N"),
-        )
-        .resolve_scale(color="independent")
-        .properties(height=46 * len(rows) + 32, padding={"right": 4, "top": 2})
-    )
-
-
-def _ink(colour: str) -> str:
-    red, green, blue = bytes.fromhex(colour[1:])
-    return DARK_TEXT if 0.299 * red + 0.587 * green + 0.114 * blue > 135 else LIGHT_TEXT
+def band_label(column: str, band: str) -> str:
+    return f"{band} at baseline" if column == BASELINE_STATE else f"{column} {band}"
 
 
 def odds_forest(rows: Iterable[ForestRow], title: str) -> Chart:
@@ -95,7 +34,7 @@ def odds_forest(rows: Iterable[ForestRow], title: str) -> Chart:
 
 
 def odds_table(fit: Fit) -> pd.DataFrame:
-    headings = {"term": "Term", "cut": "Cut below", "estimate": "Odds ratio", "conf_low": "From", "conf_high": "To"}
+    headings = ratio_headings(fit.confidence) | {"term": "Term", "cut": "Cut below", "estimate": "Odds ratio"}
     return fit.tidy(exponentiate=True).drop(columns="std_error").rename(columns=headings | {"p_value": "p"})
 
 
@@ -108,6 +47,16 @@ def death_method(scores: Scores) -> str:
     wording = death_rules(scores.study).get(scores.death)
     if wording is None:
         return ""
-    what = "Death" if scores.study.trial.scale.kind == "mrs" else f"The final state, {scores.study.states.names[-1]},"
-    carried = ", at every later visit too" if scores.death in ("worst", "merged") else ""
+    what = "Death" if scores.scale.known_death else f"The final state, {scores.scale.names[-1]},"
+    what += ", which the file records outside the score," * scores.scale.death_is_added
+    carried = ", at every later visit too" * (scores.death in ("worst", "merged") and len(scores.follow_up) > 1)
     return f" {what} is handled thus: {wording[0].lower()}{wording[1:]}{carried}."
+
+
+def standardising_method(scores: Scores) -> str:
+    if not scores.covariates:
+        return ""
+    return (
+        f" Each arm is standardised to the mix of {first_few(scores.study.settings.covariates, 12)} in both together: "
+        "a patient is weighted by the inverse of the chance of their arm, from a logistic model."
+    )

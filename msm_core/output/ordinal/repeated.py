@@ -7,9 +7,8 @@ import pandas as pd
 from msm_core.analysis.ordinal.repeated import MODEL_NAMES, TIME_NAMES, Repeated, averaged_ratio
 from msm_core.analysis.ordinal.shift import odds_ratio
 from msm_core.analysis.study import TREATMENT
-from msm_core.inference.testing import ALPHA
 from msm_core.output.chart_style import Chart, arm_colour, arm_colours, time_title
-from msm_core.output.ordinal.findings import contrast, odds_sentence
+from msm_core.output.ordinal.findings import UNSETTLED, contrast, odds_sentence, unsettled
 from msm_core.output.ordinal.pieces import ForestRow, accounting, death_method, odds_forest, odds_table
 from msm_core.output.section import Figure, Section, Table
 from msm_core.phrases import counted, number, p_text, percent
@@ -23,29 +22,29 @@ def repeated_section(repeated: Repeated) -> Section:
     scores, fit, choices, study = repeated.scores, repeated.fit, repeated.choices, repeated.scores.study
     outcome = f"“{fit.categories[-1]}”" if choices.model == "binary" else "a worse state"
     lead, rows, points = (_between_arms if study.arms else _over_time)(repeated, outcome)
-    if fit.variance:
-        share = share_between_clusters(fit.variance)
-        points.append(
-            f"Lasting differences between patients make up {share:.0%} of the variation "
-            f"(random-intercept standard deviation {number(np.sqrt(fit.variance))})."
-        )
     after = " after baseline" * scores.has_baseline
-    points.append(
-        f"{counted(fit.rows, 'score')}{after} from {counted(repeated.frame['patient'].nunique(), 'patient')}."
-    )
+    used = f"{counted(fit.rows, 'score')}{after} from {counted(repeated.frame['patient'].nunique(), 'patient')}."
+    if fit.variance:
+        used += (
+            f" Lasting differences between them make up {share_between_clusters(fit.variance):.0%} of the variation "
+            f"left unexplained (random-intercept standard deviation {number(np.sqrt(fit.variance))})."
+        )
+    points.append(used)
     warnings = [*scores.warnings, *fit.notes]
     if study.states.worst_so_far:
         warnings.append(
             "States are the worst so far, so each visit repeats the one before. This model does not allow for that, "
             "and its intervals may be too narrow. Prefer the multi-state model, or states as recorded."
         )
+    if piling := scores.piling_up(repeated.visits):
+        warnings.append(f"Many patients have no score at some visits.{piling}")
     axis = f"Patient-specific odds ratio, {study.arms.contrast}" if study.arms else "Patient-specific odds ratio"
     return Section(
         title="Repeated measures",
         lead=lead,
         figures=(Figure("Patient-specific odds ratios", odds_forest(rows, axis)),),
         caption="These odds ratios are patient-specific: they compare patients with the same underlying outlook. They "
-        "lie further from 1 than the population odds ratios of a single visit, and neither is wrong.",
+        "tend to lie further from 1 than the population odds ratios of a single visit, and neither is wrong.",
         points=tuple(points),
         tables=(Table("Patient-specific odds ratios of every term", odds_table(fit), folded=True), *accounting(scores)),
         warnings=tuple(warnings),
@@ -66,7 +65,7 @@ def _cuts(repeated: Repeated) -> list[tuple[object, str]]:
 def _between_arms(repeated: Repeated, outcome: str) -> tuple[str, list[ForestRow], list[str]]:
     scores, fit, cuts = repeated.scores, repeated.fit, _cuts(repeated)
     visits = repeated.visits if repeated.arm_by_time else repeated.visits[:1]
-    main = scores.study.states.visit if repeated.arm_by_time else visits[0]
+    main = scores.chosen_visit(None) if repeated.arm_by_time else visits[0]
     overall = fit.test_zero([TREATMENT, *repeated.arm_by_time]).p_value
     drawn = visits[:: -(-len(visits) * len(cuts) // MOST_ROWS)]
     rows = [
@@ -81,16 +80,16 @@ def _between_arms(repeated: Repeated, outcome: str) -> tuple[str, list[ForestRow
     points = []
     if len(cuts) > 1:
         p_value = fit.test_equal_cuts([TREATMENT, *repeated.arm_by_time]).p_value
-        lead = f"The effect of treatment {_differs(p_value)} from cut to cut ({p_text(p_value)})."
-    elif main is None or main not in visits:
+        lead = f"The effect of treatment {_differs(repeated, p_value)} from cut to cut ({p_text(p_value)})."
+    elif isinstance(main, str) or main not in visits:
         ends = [
             f"{number(repeated.treatment_effect(v, cuts[0][0]).ratio)} at {scores.when(v)}"
             for v in (visits[0], visits[-1])
         ]
         lead = (
-            f"Over all visits, one arm {_differs(overall)} from the other ({p_text(overall)}). The patient-specific "
-            f"odds ratio of {outcome}, {contrast(scores.study, TREATMENT)}, is {' and '.join(ends)}."
-        )
+            f"Over all visits, one arm {_differs(repeated, overall)} from the other ({p_text(overall)}). The "
+            f"patient-specific odds ratio of {outcome}, {contrast(scores.study, TREATMENT)}, is {' and '.join(ends)}."
+        ) + f" {UNSETTLED}" * unsettled(scores.study)
     else:
         effect = repeated.treatment_effect(main, cuts[0][0])
         when = f"at {scores.when(main)}" if repeated.arm_by_time else "across the visits"
@@ -102,16 +101,16 @@ def _between_arms(repeated: Repeated, outcome: str) -> tuple[str, list[ForestRow
     if repeated.arm_by_time:
         p_value = fit.test_zero(list(repeated.arm_by_time)).p_value
         points.append(
-            f"The effect {_differs(p_value)} from visit to visit ({p_text(p_value)}). "
+            f"The effect {_differs(repeated, p_value)} from visit to visit ({p_text(p_value)}). "
             f"Test of no effect at any visit: {p_text(overall)}."
         )
     return lead, rows, points
 
 
-def _differs(p_value: float) -> str:
+def _differs(repeated: Repeated, p_value: float) -> str:
     if np.isnan(p_value):
         return "cannot be shown to differ"
-    return "differs" if p_value < ALPHA else "does not clearly differ"
+    return "differs" if repeated.fit.confidence.clear(p_value) else "does not clearly differ"
 
 
 def _over_time(repeated: Repeated, outcome: str) -> tuple[str, list[ForestRow], list[str]]:
@@ -122,8 +121,10 @@ def _over_time(repeated: Repeated, outcome: str) -> tuple[str, list[ForestRow], 
         for term in terms
     ]
     p_value = fit.test_zero(terms).p_value
-    lead = f"A patient's chance of {outcome} {_differs(p_value)} over time ({p_text(p_value)})."
-    return lead, rows, [f"No arms are compared. Odds ratios are against {repeated.scores.when(repeated.visits[0])}."]
+    lead = f"A patient's chance of {outcome} {_differs(repeated, p_value)} over time ({p_text(p_value)})."
+    against = f"against {repeated.scores.when(repeated.visits[0])}"
+    unit = against if repeated.choices.time == "categories" else "for each unit of the term for time"
+    return lead, rows, [f"No arms are compared. Odds ratios are {unit}."]
 
 
 def proportions_section(repeated: Repeated) -> Section:
@@ -134,8 +135,9 @@ def proportions_section(repeated: Repeated) -> Section:
     lead = "Too few patients are scored at any visit to judge the fit."
     if len(judged):
         worst = judged.loc[(judged["observed"] - judged["expected"]).abs().idxmax()]
+        opening = "Where enough were scored, the" if len(judged) < len(table) else "The"
         lead = (
-            f"The model is furthest out for “{worst['state']}” at {unit} {worst['time']:g} ({worst['arm']}): "
+            f"{opening} model is furthest out for “{worst['state']}” at {unit} {worst['time']:g} ({worst['arm']}): "
             f"{percent(worst['observed'])} observed, {percent(worst['expected'])} expected."
         )
     readable = table.assign(**(100 * table[["observed", "expected"]]).round(1))
@@ -180,9 +182,14 @@ def time_codings_section(table: pd.DataFrame) -> Section:
         y=alt.Y("label:N", sort=None, title=None, axis=alt.Axis(labelLimit=260)),
     )
     readable = rows[["label", "parameters", "loglik", "aic"]].round(1)
+    lead = "None could be fitted."
+    if len(fitted):
+        close = int((fitted["excess"] < 2).sum()) - 1
+        rivals = f", with {counted(close, 'other')} about as good" if close else ""
+        lead = f"By AIC: {fitted['label'][fitted['aic'].idxmin()].lower()}{rivals}."
     return Section(
         title="Which coding of time fits best?",
-        lead=f"By AIC: {fitted['label'][fitted['aic'].idxmin()].lower()}." if len(fitted) else "None could be fitted.",
+        lead=lead,
         figures=(Figure("AIC of each coding", bars.mark_circle(size=110, opacity=1).properties(height=240)),),
         tables=(
             Table(

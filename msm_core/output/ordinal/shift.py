@@ -1,5 +1,6 @@
 """Odds ratios across the scale at one visit."""
 
+import numpy as np
 import pandas as pd
 
 from msm_core.analysis.compare.models import Effect
@@ -14,17 +15,19 @@ from msm_core.analysis.ordinal.shift import (
     nested_p,
     odds_ratios,
 )
-from msm_core.analysis.ordinal.sliding import BASELINE_STATE, Sliding
+from msm_core.analysis.ordinal.sliding import Sliding
 from msm_core.analysis.study import TREATMENT
 from msm_core.output.chart_style import state_colours
+from msm_core.output.ordinal.bars import Bars
 from msm_core.output.ordinal.findings import (
     alternatives_sentence,
     brant_sentence,
     contrast,
     odds_sentence,
+    shift_sentence,
     sparse_warnings,
 )
-from msm_core.output.ordinal.pieces import accounting, death_method, odds_forest, odds_table, stacked_bars
+from msm_core.output.ordinal.pieces import accounting, band_label, death_method, odds_forest, odds_table
 from msm_core.output.section import Figure, Section, Table
 from msm_core.phrases import p_text, percent
 from msm_core.regression.ordered_outcome import OrdinalFit
@@ -54,10 +57,10 @@ def shift_section(shift: Shift) -> Section:
     )
     return Section(
         title="The shift across the whole scale",
-        lead=odds_sentence(scores.study, term, common, f"a worse state at {scores.when(shift.visit)}"),
+        lead=shift_sentence(shift),
         figures=(Figure("The odds ratio at every cut", chart),),
-        caption="Each row splits the scale in two at another place. Below 1 means fewer patients on the worse side. "
-        "Lines are 95% intervals.",
+        caption="Each row splits the scale in two at another place. Below 1 means lower odds of the worse side. "
+        f"Lines are {scores.study.confidence} intervals.",
         points=(brant_sentence(shift), scores.who_counts(shift.visit)),
         tables=(
             Table("Common odds ratios", odds_table(shift.common), folded=True),
@@ -125,10 +128,6 @@ def alternatives_section(shift: Shift) -> Section:
     )
 
 
-def band_label(column: str, band: str) -> str:
-    return f"{band} at baseline" if column == BASELINE_STATE else f"{column} {band}"
-
-
 def sliding_section(sliding: Sliding) -> Section:
     scores, bands, study = sliding.scores, sliding.bands, sliding.scores.study
     labels = [band_label(bands.column, name) for name in bands.names]
@@ -144,13 +143,18 @@ def sliding_section(sliding: Sliding) -> Section:
         chart = odds_forest([*rows, ("All bands", "All", sliding.overall)], f"Odds ratio, {study.arms.contrast}")
         caption = (
             "Patients are banded by their outlook at baseline, and each band has its own bar for a good outcome. Each "
-            "row names a band and its poor outcome. Below 1 means fewer poor outcomes; lines are 95% intervals."
+            "row names a band and its poor outcome. Below 1 means lower odds of it; "
+            f"lines are {study.confidence} intervals."
         )
+        figure = Figure("Poor outcomes by band", chart)
     else:
         lead = (
             f"{percent(totals[0, 1] / max(totals.sum(), 1))} of patients had {outcome}. There are no arms to compare."
         )
-        chart = stacked_bars(sliding.counts[:, 0], labels, ["Good", "Poor"], state_colours(2))
+        state = scores.at(sliding.visit)
+        side = np.where(state < 0, state, state > np.array(bands.worst_good)[bands.band])
+        bars = Bars(labels, ["Good", "Poor"], state_colours(2))
+        figure = bars.of_patients("Poor outcomes by band", scores.patients, bands.band, side)
         caption = "Good outcomes are on the left of each bar, poor ones on the right."
     table = pd.DataFrame(
         [
@@ -167,9 +171,9 @@ def sliding_section(sliding: Sliding) -> Section:
     return Section(
         title="Sliding dichotomy",
         lead=lead,
-        figures=(Figure("Poor outcomes by band", chart),),
+        figures=(figure,),
         caption=caption,
-        points=(scores.who_counts(sliding.visit),),
+        points=(scores.who_counts(sliding.visit, int(totals.sum())),),
         tables=(Table("Poor outcomes in each band", table), *accounting(scores)),
         warnings=(*scores.warnings_at(sliding.visit), *sliding.notes, *[unplanned] * bands.from_the_data),
         method="A patient's outcome is poor if it is worse than the cut set for their band at baseline. The odds "

@@ -1,39 +1,108 @@
-"""Latent classes: their paths, their make-up by arm, and the choice of how many."""
+"""Latent classes: their paths, and who is in them."""
+
+from collections.abc import Sequence
 
 import altair as alt
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.ordinal.scores import Scores
-from msm_core.analysis.ordinal.trajectories import SUGGESTION_RULE, Trajectories, drawback
+from msm_core.analysis.ordinal.characteristics import Characteristic, characteristics
+from msm_core.analysis.ordinal.trajectories import Trajectories, drawback
 from msm_core.errors import FitError
-from msm_core.inference.testing import ALPHA
 from msm_core.output.chart_style import NEUTRAL, SERIES, Chart, colour_by, time_title
-from msm_core.output.ordinal.pieces import accounting, death_method, stacked_bars
+from msm_core.output.ordinal.bars import Bars
+from msm_core.output.ordinal.pieces import accounting, death_method, in_arm
 from msm_core.output.section import Figure, Section, Table
-from msm_core.phrases import counted, distinct_names, number, p_text
+from msm_core.phrases import counted, distinct_names, p_text, percent, quoted
 from msm_core.regression.incidence import pearson_test
-from msm_core.regression.latent_classes import BootstrapTest, LatentClassFit
+from msm_core.regression.latent_classes import LatentClassFit
+
+CLASS_COLOURS = (*SERIES, "#e0b400", "#3f6b35")
 
 
-def trajectories_section(found: Trajectories, classes: int | None) -> Section:
-    fit, scores = found.chosen(classes), found.scores
-    if not fit.converged:
-        raise FitError(" ".join(fit.notes))
-    arms, by_arm = scores.study.group_names, found.by_arm(fit)
-    names, colours = [f"Class {n}" for n in range(1, fit.classes + 1)], SERIES[: fit.classes]
+def trajectories_section(searches: Sequence[Trajectories], classes: int | None) -> Section:
+    """Of one search among all the patients, or of one within each arm."""
+    fits, first = [found.chosen(classes) for found in searches], searches[0]
+    study, apart = first.scores.study, len(searches) > 1
+    leads, lines, bars, tables, warnings, points = [], [], [], [], list(first.scores.warnings), []
+    for found, fit in zip(searches, fits, strict=True):
+        whose = f"{found.arm}: " if found.arm else ""
+        if not fit.converged:
+            raise FitError(whose + " ".join(fit.notes))
+        scores, names, largest = found.scores, _class_names(fit), int(fit.sizes.argmax())
+        leads.append(
+            f"With {f'{found.arm} and ' if found.arm else ''}{counted(fit.classes, 'class', 'classes')}, the largest "
+            f"holds {fit.sizes[largest] / fit.sizes.sum():.0%} of patients. "
+            f"Its likeliest state is {_path_in_words(fit, largest)}."
+        )
+        lines.append(Figure(in_arm("Each class's mean state over time", found.arm), _paths_chart(found, fit, names)))
+        rows, row = ([found.arm], 0 * scores.group) if found.arm else (study.group_names, scores.group)
+        shared_out = Bars(rows, names, CLASS_COLOURS[: fit.classes])
+        bars.append(shared_out.of_patients(in_arm("Patients by class", found.arm), scores.patients, row, fit.assigned))
+        traits = characteristics(scores, fit.assigned, fit.classes)
+        tables += _tables(found, fit, traits)
+        weakness = [f"{drawback(fit)}, so this number of classes is not advised."] if drawback(fit) else []
+        warnings += [whose + note for note in (*weakness, *fit.notes)]
+        points += [] if apart else [*_mix_sentence(found, fit), *_trait_sentence(traits)]
+    if apart:
+        points.append(
+            "Each arm has classes of its own, numbered from its best path to its worst. Classes with the same number "
+            "need not be alike, and no effect of treatment is estimated."
+        )
+    most = max(fits, key=lambda fit: fit.classes)
+    return Section(
+        title="Typical paths in each arm" if apart else "Typical paths",
+        lead=" ".join(leads),
+        figures=(*lines, *bars),
+        per_row=len(searches),
+        legend=tuple(zip(_class_names(most), CLASS_COLOURS, strict=False)),
+        caption="Lines are each class's mean state under the model, and dots the mean among its patients. "
+        "The bars share out patients by their likeliest class.",
+        points=("Classes summarise the paths seen. They are not proof of distinct kinds of patient.", *points),
+        tables=(*tables, *accounting(first.scores)),
+        warnings=tuple(warnings),
+        method="Latent class growth analysis: in class k, logit P(state > c at time t) = level(k) + slope(k)·t + "
+        "cut(c), with visits independent within a class and no covariates. Each fit is the best of "
+        f"{first.choices.starts:,} random starts (seed {first.choices.seed}) and of splits of the fit with one class "
+        "less, by EM and then Newton's method. Characteristics are by each patient's likeliest class."
+        f"{death_method(first.scores)}",
+    )
+
+
+def _class_names(fit: LatentClassFit) -> list[str]:
+    return [f"Class {number}" for number in range(1, fit.classes + 1)]
+
+
+def _mix_sentence(found: Trajectories, fit: LatentClassFit) -> list[str]:
+    p_value = pearson_test(fit.assigned, found.scores.group)[0].p_value
+    mix = "differs" if found.scores.study.confidence.clear(p_value) else "does not clearly differ"
+    return [
+        f"The mix of classes {mix} between the arms ({p_text(p_value)}). This is exploratory: it treats each "
+        "patient's likeliest class as certain."
+    ] * bool(np.isfinite(p_value))
+
+
+def _trait_sentence(traits: list[Characteristic]) -> list[str]:
+    trait = max(traits, key=lambda trait: trait.explained, default=None)
+    if trait is None or not trait.explained:
+        return []
+    what = (
+        f"the share with {quoted(f'{trait.column}: {trait.level}')}" if trait.level else f"mean {quoted(trait.column)}"
+    )
+    ends = [
+        f"{f'{trait.means[at]:.3g}' if trait.level is None else percent(trait.means[at])} in class {at + 1}"
+        for at in (np.nanargmin(trait.means), np.nanargmax(trait.means))
+    ]
+    return [f"Of the characteristics tabulated, {what} varies most by class: from {ends[0]} to {ends[1]}."]
+
+
+def _tables(found: Trajectories, fit: LatentClassFit, traits: list[Characteristic]) -> list[Table]:
+    scores, names = found.scores, _class_names(fit)
+    arms = scores.study.group_names if scores.study.arms and not found.arm else ()
     paths = [_path_in_words(fit, position) for position in range(fit.classes)]
-    largest, shares = int(fit.sizes.argmax()), fit.sizes / fit.sizes.sum()
-    table = pd.DataFrame(
-        zip(
-            names,
-            paths,
-            fit.sizes,
-            (100 * shares).round(1),
-            *by_arm,
-            np.diag(fit.mean_posteriors()).round(2),
-            strict=True,
-        ),
+    figures = (fit.sizes, (100 * fit.sizes / fit.sizes.sum()).round(1), *found.by_arm(fit)[: len(arms)])
+    classes = pd.DataFrame(
+        zip(names, paths, *figures, np.diag(fit.mean_posteriors()).round(2), strict=True),
         columns=distinct_names(["Class", "Likeliest state", "Patients", "%", *arms, "Mean chance of belonging"]),
     )
     chances = pd.DataFrame(
@@ -45,42 +114,35 @@ def trajectories_section(found: Trajectories, classes: int | None) -> Section:
         columns=distinct_names(["Class", "Visit", *map(str, fit.categories)]),
     )
     overlap = pd.DataFrame(fit.mean_posteriors().round(3), pd.Index(names, name="Assigned to"), names).reset_index()
-    lines = fit.tidy().iloc[:, :3].set_axis(["Term", "Estimate", "Standard error"], axis=1)
-    points = ["Classes summarise the paths seen. They are not proof of distinct kinds of patient."]
-    if len(arms) > 1 and np.isfinite(p_value := pearson_test(fit.assigned, scores.group)[0].p_value):
-        mix = "differs" if p_value < ALPHA else "does not clearly differ"
-        points.append(
-            f"The mix of classes {mix} between the arms ({p_text(p_value)}). This is exploratory: it treats each "
-            "patient's likeliest class as certain."
-        )
-    weakness = [f"{drawback(fit)}, so this number of classes is not advised."] if drawback(fit) else []
-    return Section(
-        title="Typical paths",
-        lead=f"With {counted(fit.classes, 'class', 'classes')}, the largest holds {shares[largest]:.0%} of patients. "
-        f"Its likeliest state is {paths[largest]}.",
-        figures=(
-            Figure("Each class's mean state over time", _paths_chart(scores, fit, names)),
-            Figure("The classes in each arm", stacked_bars(by_arm, arms, names, colours)),
-        ),
-        legend=tuple(
-            (f"{name} ({share:.0%})", colour) for name, share, colour in zip(names, shares, colours, strict=True)
-        ),
-        caption="Lines are each class's mean state under the model, and dots the mean among its patients. "
-        "The bars share out patients by their likeliest class.",
-        points=tuple(points),
-        tables=(
-            Table("The classes", table if len(arms) > 1 else table.drop(columns=table.columns[4])),
-            Table("Chance of each state, %", chances, folded=True),
-            Table("Mean chance of belonging to each class", overlap, folded=True),
-            Table("Each class's line, in log odds", lines, folded=True),
-            *accounting(scores),
-        ),
-        warnings=(*scores.warnings, *weakness, *fit.notes),
-        method="Latent class growth analysis: in class k, logit P(state > c at time t) = level(k) + slope(k)·t + "
-        "cut(c), with visits independent within a class and no covariates. Each fit is the best of "
-        f"{found.choices.starts:,} random starts (seed {found.choices.seed}) and of splits of the fit with one class "
-        f"less, by EM and then Newton's method.{death_method(scores)}",
-    )
+    lines = fit.tidy()[["term", "estimate", "std_error"]].set_axis(["Term", "Estimate", "Standard error"], axis=1)
+    listed = {
+        "The classes": classes,
+        **({"Characteristics by class": _trait_table(fit, traits)} if traits else {}),
+        "Chance of each state, %": chances,
+        "Mean chance of belonging to each class": overlap,
+        "Each class's line, in log odds": lines,
+    }
+    return [Table(in_arm(title, found.arm), rows, folded=True) for title, rows in listed.items()]
+
+
+def _trait_table(fit: LatentClassFit, traits: list[Characteristic]) -> pd.DataFrame:
+    rows = [["Patients", *(f"{size:,}" for size in fit.sizes)]]
+    for position, trait in enumerate(traits):
+        cells = [_trait_cell(trait, member) for member in range(fit.classes)]
+        rows.append([f"{trait.column}: {'mean (SD)' if trait.level is None else trait.level}", *cells])
+        ends_column = all(later.column != trait.column for later in traits[position + 1 : position + 2])
+        if ends_column and (absent := fit.sizes - trait.known).any():
+            rows.append([f"{trait.column}: missing", *(f"{count:,}" for count in absent)])
+    return pd.DataFrame(rows, columns=["Characteristic", *_class_names(fit)])
+
+
+def _trait_cell(trait: Characteristic, member: int) -> str:
+    known, mean = trait.known[member], trait.means[member]
+    if not known:
+        return ""
+    if trait.level is not None:
+        return f"{mean * known:,.0f} ({percent(mean)})"
+    return f"{mean:.4g} ({trait.deviations[member]:.3g})" if known > 1 else f"{mean:.4g}"
 
 
 def _path_in_words(fit: LatentClassFit, position: int) -> str:
@@ -89,7 +151,8 @@ def _path_in_words(fit: LatentClassFit, position: int) -> str:
     return f"{first} throughout" if steady else f"{first} at first and {last} in the end"
 
 
-def _paths_chart(scores: Scores, fit: LatentClassFit, names: list[str]) -> Chart:
+def _paths_chart(found: Trajectories, fit: LatentClassFit, names: list[str]) -> Chart:
+    scores = found.scores
     place = np.array([scores.names.index(str(category)) for category in fit.categories])
     seen = pd.DataFrame(np.where(fit.scores >= 0, place[fit.scores], np.nan))
     rows = pd.DataFrame(
@@ -109,7 +172,7 @@ def _paths_chart(scores: Scores, fit: LatentClassFit, names: list[str]) -> Chart
             scale=alt.Scale(zero=False, nice=False, padding=14),
             axis=alt.Axis(values=fit.times.tolist(), format=".6~g", grid=False, labelOverlap=True),
         ),
-        color=colour_by("class", names, SERIES[: fit.classes], legend=False),
+        color=colour_by("class", names, CLASS_COLOURS[: fit.classes], legend=False),
         tooltip=["class:N", "time:Q"],
     )
     return alt.layer(
@@ -118,71 +181,4 @@ def _paths_chart(scores: Scores, fit: LatentClassFit, names: list[str]) -> Chart
         alt.Chart(pd.DataFrame({"place": range(len(scores.names)), "state": scores.names}))
         .mark_text(align="right", dx=-8, color=NEUTRAL, fontSize=12, limit=150)
         .encode(x=alt.value(0), y="place:Q", text="state:N"),
-    ).properties(height=360)
-
-
-def class_count_section(found: Trajectories) -> Section:
-    table = pd.DataFrame(
-        {
-            "Classes": fit.classes,
-            "Log-lik.": round(fit.loglik, 1),
-            "AIC": round(fit.aic),
-            "BIC": round(fit.bic),
-            "Adjusted BIC": round(fit.adjusted_bic),
-            "Entropy": round(fit.entropy, 2),
-            "Smallest %": round(100 * fit.sizes.min() / fit.sizes.sum(), 1),
-            "Starts agreeing": fit.replications,
-            "Note": "Suggested" if fit.classes == found.suggested else drawback(fit),
-        }
-        for fit in found.fits
-    )
-    criteria = table.melt("Classes", ["BIC", "AIC"], "criterion")
-    chart = (
-        alt.Chart(criteria)
-        .mark_line(point=True)
-        .encode(
-            x=alt.X("Classes:O", axis=alt.Axis(labelAngle=0)),
-            y=alt.Y("value:Q", title=None, scale=alt.Scale(zero=False), axis=alt.Axis(format=",.0f")),
-            color=colour_by("criterion", ["BIC", "AIC"], [SERIES[0], NEUTRAL]),
-            tooltip=["Classes:O", "criterion:N", "value:Q"],
-        )
-    )
-    falling = table["BIC"].idxmin() == len(table) - 1
-    at_limit = ", but no more were tried" if found.suggested == found.fits[-1].classes else ""
-    return Section(
-        title="How many classes?",
-        lead=f"The data suggest {counted(found.suggested, 'class', 'classes')}{at_limit}.",
-        figures=(Figure("AIC and BIC by number of classes", chart.properties(height=260)),),
-        caption="AIC and BIC weigh fit against the number of classes, and lower is better. "
-        f"The suggestion is {SUGGESTION_RULE}.",
-        points=(
-            "BIC is still falling at the most classes tried, as is common in a large trial. Choose by where the curve "
-            "flattens, and by whether each class means something clinically.",
-        )
-        * bool(falling),
-        tables=(Table("Fit by number of classes", table, folded=True),),
-        method=f"BIC takes n as the {counted(len(found.fits[0].subjects), 'patient')}; adjusted BIC uses (n + 2) / 24. "
-        "Entropy runs from 0 to 1, where every patient's class is certain.",
-    )
-
-
-def bootstrap_section(test: BootstrapTest, classes: int) -> Section:
-    simulated = test.simulated[np.isfinite(test.simulated)]
-    verdict = "fit better than" if test.p_value < ALPHA else "do not fit clearly better than"
-    x = alt.X("statistic:Q", title="Likelihood-ratio statistic", axis=alt.Axis(format=".6~g"))
-    chart = alt.layer(
-        alt.Chart(pd.DataFrame({"statistic": simulated})).mark_tick(color=NEUTRAL, size=30, opacity=0.6).encode(x=x),
-        alt.Chart(pd.DataFrame({"statistic": [test.statistic]})).mark_rule(color=SERIES[0], strokeWidth=3).encode(x=x),
-    )
-    failed = f"{counted(test.failed, 'replicate')} could not be fitted, and counted in favour of fewer classes."
-    return Section(
-        title="Bootstrap test of the last class",
-        lead=f"{classes} classes {verdict} {classes - 1}: statistic {number(test.statistic)}, p = {test.p_value:.2g}.",
-        figures=(Figure("The statistic among its simulated values", chart.properties(height=120)),),
-        caption=f"Grey ticks are {len(simulated)} trials simulated with one class less; the line is this trial. "
-        f"The smallest p that they can give is {1 / (1 + len(test.simulated)):.2g}.",
-        warnings=(failed,) * bool(test.failed),
-        method="A parametric bootstrap of the likelihood ratio, since its usual chi-squared law does not hold for "
-        "mixtures. Simulated patients keep the real ones' missed visits, and stay in an absorbing state once there, "
-        "which the classes themselves do not require. That makes the test cautious about adding a class.",
-    )
+    ).properties(height=360, **({"title": alt.Title(found.arm, fontSize=14)} if found.arm else {}))
