@@ -54,10 +54,10 @@ def _plain(column: pd.Series) -> pd.Series:
     if isinstance(kind, pd.DatetimeTZDtype):
         return column.dt.tz_localize(None)
     if not isinstance(kind, np.dtype):
-        if kind.kind in "iufb" and not column.hasnans:
+        if kind.kind == "f" or (kind.kind in "iub" and not column.hasnans):
             return _plain(column.astype(kind.numpy_dtype))
         # A float would round a long id.
-        exact = kind.kind == "f" or (kind.kind in "iu" and not (column.abs() > 2**53).any())
+        exact = kind.kind in "iu" and not (column.abs() > 2**53).any()
         values = column.to_numpy(float, na_value=np.nan) if exact else column.astype(object).where(column.notna(), None)
         return _plain(pd.Series(values, dtype=values.dtype))
     if kind.kind == "f" and kind.itemsize != 8:

@@ -1,9 +1,9 @@
 """Sentences above a table in a text file. Their spaces, commas and quotation marks must not be read as cells."""
 
 import csv
+import itertools
 import re
-
-from msm_core.reading.cells import is_empty_mark
+from typing import NamedTuple
 
 FIGURES = re.compile(r"[+-]?[.,]?\d[\d.,/:-]*")
 SMALL_WORDS = frozenset(
@@ -12,32 +12,41 @@ SMALL_WORDS = frozenset(
 ROWS_ALIKE = 3
 
 
-def header_line(lines: list[str], separator: str, width: int) -> int:
-    """Where the table starts, counted from 0. It is 0 too if that cannot be told."""
-    rows = [(place, cells_of(line, separator)) for place, line in enumerate(lines) if line.strip()]
-    figures = [{place for place, cell in enumerate(cells) if FIGURES.fullmatch(cell)} for _, cells in rows]
-    for first in range(1, len(rows)):
-        run = range(first, min(first + ROWS_ALIKE, len(rows)))
-        if all(len(rows[row][1]) == width for row in run) and set.intersection(*(figures[row] for row in run)):
-            break
-    else:
+class Line(NamedTuple):
+    place: int
+    cells: list[str]
+    figures: set[int]
+    """Which cells are numbers or dates."""
+    is_sentence: bool
+
+
+def header_line(texts: list[str], separator: str, width: int) -> int:
+    """Where the table starts, counted from 0. It is 0 too if there is any doubt."""
+    lines = [_line(place, text, separator) for place, text in enumerate(texts) if text.strip()]
+    first = next((row for row in range(len(lines)) if _starts_data(lines[row : row + ROWS_ALIKE], width)), 0)
+    # R leaves its row names out of the header, and some programs drop a row's empty last cells.
+    if first == 0 or len(lines[first - 1].cells) < width - 1:
         return 0
     # Rows of names, of units, and of data without a number may all lie above the first numbers.
-    top = first
-    while top and _belongs(lines, rows[top - 1], separator, width, is_header=top == first):
+    top = first - 1
+    while top and len(lines[top - 1].cells) == width and not lines[top - 1].is_sentence:
         top -= 1
-        if top and rows[top - 1][0] < rows[top][0] - 1 and _are_names(rows[top][1]):
-            break
-    place, names = rows[top]
-    recurs = any(set(names) & set(cells) - {""} for _, cells in rows[first:])
-    if top == first or recurs or FIGURES.fullmatch(names[0]) or lines[place].count('"') % 2:
+    gaps = [lines[row + 1].place - lines[row].place > 1 for row in range(top, first)]
+    if separator == " " and gaps == [True, False] and not lines[top + 1].figures:
+        top += 1  # A title that happens to have as many words as there are columns.
+    header = lines[top]
+    recurs = any(
+        name and name == cell for line in lines[first:] for name, cell in zip(header.cells, line.cells, strict=False)
+    )
+    if recurs or 0 in header.figures or texts[header.place].count('"') % 2:
         return 0
     # Nothing dropped may be part of the table, as its first rows would be if one of them had a cell too many.
-    for row, (earlier, cells) in enumerate(rows[:top]):
-        like_data = figures[row] >= figures[first] and abs(len(cells) - width) <= 1
-        if cells == names or (like_data and not _is_sentence(lines[earlier], separator)):
+    for line, below in itertools.pairwise(lines[: top + 1]):
+        like_data = line.figures >= lines[first].figures and abs(len(line.cells) - width) <= 1
+        like_names = len(line.cells) == width <= len(below.cells) and below.place == line.place + 1
+        if not line.is_sentence and (like_data or like_names):
             return 0
-    return place
+    return header.place
 
 
 def without_preamble(content: bytes, lines: list[str], start: int) -> bytes:
@@ -47,28 +56,29 @@ def without_preamble(content: bytes, lines: list[str], start: int) -> bytes:
     return b"\n" * start + re.split(rb"\r\n|\r|\n", content, maxsplit=start)[-1]
 
 
-def cells_of(line: str, separator: str) -> list[str]:
-    cells = next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True))
+def is_prose(text: str) -> bool:
+    """Whatever the separator may be."""
+    words = [word.strip(".,;:()").lower() for word in text.split(" ", 50)]
+    return len(words) > 3 and not SMALL_WORDS.isdisjoint(words) and sum(map(str.isalpha, words)) > 0.8 * len(words)
+
+
+def cells_of(text: str, separator: str) -> list[str]:
+    cells = next(csv.reader([text.strip(" ")], delimiter=separator, skipinitialspace=True))
     return [cell.strip() for cell in cells]
 
 
-def _belongs(lines: list[str], row: tuple[int, list[str]], separator: str, width: int, is_header: bool) -> bool:
-    place, cells = row
-    # R leaves its row names out of the header, and some programs drop a row's empty last cells.
-    fits = len(cells) == width or (is_header and len(cells) >= width - 1)
-    return fits and (is_header or not _is_sentence(lines[place], separator))
+def _line(place: int, text: str, separator: str) -> Line:
+    cells = cells_of(text, separator)
+    spaced = separator == " " or f"{separator} " in text
+    ended = text.rstrip().endswith((".", ":", "!")) and cells[-1] != "."
+    is_sentence = spaced and (ended or ": " in text or not SMALL_WORDS.isdisjoint(text.lower().split()))
+    return Line(place, cells, {column for column, cell in enumerate(cells) if FIGURES.fullmatch(cell)}, is_sentence)
 
 
-def _is_sentence(line: str, separator: str) -> bool:
-    words = re.findall(r"[^\W_]+", line.lower())
-    small = sum(word in SMALL_WORDS for word in words)
-    spaced = separator == " " or f"{separator} " in line
-    ended = line.rstrip().endswith((".", ":", "!")) and not line.rstrip().endswith(f"{separator}.")
-    return spaced and (ended or small > 0 or ": " in line)
-
-
-def _are_names(cells: list[str]) -> bool:
-    return not any(FIGURES.fullmatch(cell) or is_empty_mark(cell) for cell in cells)
+def _starts_data(run: list[Line], width: int) -> bool:
+    """Full rows with numbers in the same columns. A header may have some numbers, but not all of those."""
+    shared = set.intersection(*(line.figures for line in run[1:] or run))
+    return bool(shared) and run[0].figures >= shared and all(len(line.cells) == width for line in run)
 
 
 def _has_quoted_line_break(lines: list[str]) -> bool:

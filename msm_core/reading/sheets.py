@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msm_core.errors import InputError
+from msm_core.limits import MAX_COLUMNS
 from msm_core.phrases import first_few, quoted
 from msm_core.reading.grid import TOP_ROWS, Grid
 
@@ -61,8 +62,9 @@ def _most_promising(tables: Mapping[str, Candidate]) -> str:
     def promise(name: str) -> tuple[int, ...]:
         table = tables[name]
         # A key lists, down one column, the names that another sheet has along its top.
-        listed = [{_words(text) for text in column.categories[:500]} for column in table.columns[:3]]
-        others = [found for other, found in headings.items() if other != name and len(found) > 1]
+        lists = [column for column in table.columns[:3] if (column.codes >= 0).sum() < 2 * len(column.categories)]
+        listed = [{_words(text) for text in column.categories[:MAX_COLUMNS]} for column in lists]
+        others = [found for other, found in headings.items() if other != name and len(found) > 2]
         is_key = any(len(found & texts - headings[name]) > len(found) / 2 for found in others for texts in listed)
         later = [text for text in headings[name] if not BEFORE_THE_TRIAL.search(text)]
         # The outcome may be named in cells, as in a PARAMCD column.

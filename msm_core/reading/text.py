@@ -21,7 +21,7 @@ from msm_core.reading.encoding import UNREADABLE, as_utf8, unreadable_note
 from msm_core.reading.export import Export
 from msm_core.reading.grid import TOP_ROWS, Grid, table_in
 from msm_core.reading.options import SEPARATORS, ReadingOptions
-from msm_core.reading.preamble import cells_of, header_line, without_preamble
+from msm_core.reading.preamble import cells_of, header_line, is_prose, without_preamble
 
 SAMPLE_BYTES = 2**23
 SAMPLE_LINES = 1_000
@@ -35,8 +35,9 @@ def read_text(content: bytes, options: ReadingOptions) -> Export:
         content = content[declared.end() :]
     csv.field_size_limit(max(csv.field_size_limit(), limits.MAX_BYTES))
     top = _first_lines(content)
-    separator = options.separator or (declared[1].decode() if declared else _separator(top))
-    width = _usual_width(top, separator)[1]
+    sample = _without_prose(top)
+    separator = options.separator or (declared[1].decode() if declared else _separator(sample))
+    width = _usual_width(sample, separator)[1]
     limits.check_table(_line_count(content) - TOP_ROWS, width)
     start = header_line(top, separator, width)
     content = without_preamble(content, top, start if options.header_row is None else _above(options.header_row, top))
@@ -55,6 +56,11 @@ def _first_lines(content: bytes) -> list[str]:
     lines = re.split(rb"\r\n|\r|\n", sample[:SAMPLE_BYTES], maxsplit=SAMPLE_LINES)[:SAMPLE_LINES]
     ends = itertools.accumulate(map(len, lines), initial=0)
     return [line.decode(errors="ignore") for line, end in zip(lines, ends, strict=False) if end < SAMPLE_BYTES / 8]
+
+
+def _without_prose(lines: list[str]) -> list[str]:
+    rest = [line for line in lines if line.strip() and not is_prose(line)]
+    return rest if len(rest) > 2 else lines
 
 
 def _line_count(content: bytes) -> int:
@@ -145,9 +151,8 @@ def _check_swallowed_rows(columns: list[pd.Categorical], separator: str) -> None
     for column in columns:
         for code, text in enumerate(column.categories):
             inner = text.splitlines()[1:-1] if "\n" in text or "\r" in text else []
-            if inner and all(
-                line.count(separator) == len(columns) - 1 and f"{separator} " not in line for line in inner
-            ):
+            full = (line.count(separator) == len(columns) - 1 and f"{separator} " not in line for line in inner)
+            if inner and separator != " " and all(full):
                 raise _unclosed(int(np.argmax(column.codes == code)) + 1)
 
 

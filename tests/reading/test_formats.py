@@ -1,18 +1,17 @@
 import bz2
 import datetime
 import gzip
-import io
-import zipfile
 
 import numpy as np
-import openpyxl
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from msm_core import InputError, limits, read_table
 from msm_core.reading.options import ReadingOptions
 from msm_core.reading.table import read_export
 from tests.exports import MRS_LABELS, opened, written
+from tests.reading.files import saved, workbook, zipped
 from tests.reference import stored
 
 TEXT = "id,arm,dose,note\n007,None,1.5,Gériatrie\n008,N/A,NA,b\n010,None,1250.25,c\n"
@@ -22,30 +21,6 @@ EXPECTED = {
     "dose": [1.5, -1, 1250.25],
     "note": ["Gériatrie", "b", "c"],
 }
-
-
-def zipped(**members):
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in members.items():
-            archive.writestr(name, content)
-    return buffer.getvalue()
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    return book
-
-
-def saved(book):
-    buffer = io.BytesIO()
-    book.save(buffer)
-    return buffer.getvalue()
 
 
 SPELLINGS = {
@@ -62,6 +37,7 @@ SPELLINGS = {
     "title and footer": f"Trial export\nMade:,today\n\n{TEXT}\nTotal,,1251.75\nPage 1 of 1\n".encode(),
     "repeated header": TEXT.replace("010", "id,arm,dose,note\n,,,\n010").encode(),
     "trailing separators": TEXT.replace("\n", ",,\n").encode(),
+    "zstd": pa.compress(TEXT.encode(), "zstd", asbytes=True),
     "bzip2": bz2.compress(TEXT.encode()),
 }
 

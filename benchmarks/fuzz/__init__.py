@@ -1,0 +1,1 @@
+"""Seeded fuzzing: python -m benchmarks.fuzz readers|settings --seconds N --seed S"""
