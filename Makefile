@@ -1,26 +1,21 @@
-PYTHON ?= python3
 BIN := .venv/bin
-INSTALLED := .venv/installed
 
 .PHONY: run install test test-slow lint
 
-run: $(INSTALLED)
+run: install
 	$(BIN)/msm-explorer $(ARGS)
 
-install: $(INSTALLED)
+# `make PYTHON=python3.12` chooses the interpreter.
+install:
+	@$(or $(PYTHON),python3) .ci/environment.py $(PYTHON)
 
-test: $(INSTALLED)
+test: install
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -rs -n auto --maxprocesses 4 --dist loadfile $(ARGS)
 
-test-slow: $(INSTALLED)
+test-slow: install
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -rsP -n auto -m slow $(ARGS)
 
-lint: $(INSTALLED)
+lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-
-$(INSTALLED): pyproject.toml requirements.txt
-	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -r requirements.txt -e ".[cluster,dev]"
-	touch $@

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 THIS_COMPUTER = "127.0.0.1"
+OWN_NAMES = (THIS_COMPUTER, "localhost", "::1")
 STREAMLIT_OPTIONS = {
     "browser.gatherUsageStats": "false",
     "client.disableDataExport": "true",  # Its CSV export would let a spreadsheet run a cell as a formula.
@@ -34,22 +35,24 @@ def entry_script() -> Path:
 
 def dashboard(
     context: typer.Context,
-    port: Annotated[int, typer.Option(min=1, max=65535, help="The port to serve on.")] = 8501,
+    port: Annotated[int | None, typer.Option(min=1, max=65535, help="Default: the first free one from 8501.")] = None,
     host: Annotated[str, typer.Option(help="The address to serve on. There is no login.")] = THIS_COMPUTER,
     browser: Annotated[bool, typer.Option(help="Open the dashboard in a browser.")] = True,
+    allow_host: Annotated[list[str] | None, typer.Option(help="Another name that browsers may use; repeat.")] = None,
 ) -> None:
     """Compare logistic, Cox and multi-state models of a trial. With no command, open the dashboard."""
     if context.invoked_subcommand is not None:
         return
-    options = STREAMLIT_OPTIONS | {
-        "server.address": host,
-        "server.port": str(port),
-        "server.headless": str(not browser).lower(),
-    }
+    options = STREAMLIT_OPTIONS | {"server.address": host, "server.headless": str(not browser).lower()}
+    if port is not None:  # Streamlit looks for a free port only if it is given none.
+        options["server.port"] = str(port)
     command = [sys.executable, "-P", str(entry_script())]
     command += [f"--{name}={value}" for name, value in options.items()]
-    if host != THIS_COMPUTER:
-        typer.echo(f"Serving on {host}. There is no login: anyone who can reach port {port} can use it.", err=True)
+    # Without this list, a web site could point its own name at this computer and use the dashboard.
+    if host in OWN_NAMES or allow_host:
+        command += [f"--server.allowedHosts={name}" for name in (*OWN_NAMES, host, *(allow_host or ()))]
+    if host not in OWN_NAMES:
+        typer.echo(f"Serving on {host}. There is no login: anyone who can reach the port can use it.", err=True)
     # Each user has a thread, and each thread would otherwise keep its own heap and start more threads.
     environment = {"OPENBLAS_NUM_THREADS": "1", "MALLOC_ARENA_MAX": "2"} | dict(os.environ)
     if os.name == "nt":  # Windows cannot replace a process.

@@ -1,10 +1,15 @@
 """Uploads stay with their user, off the disk and on this machine."""
 
 import os
+import socket
+import sys
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import pytest
 from playwright.sync_api import expect
+from websockets.exceptions import InvalidStatus
+from websockets.sync.client import connect
 
 from app.navigation import PAGES
 from msm_core.simulation.examples import mrs_trial, skin_trial
@@ -69,3 +74,37 @@ def test_no_request_leaves_the_machine_and_no_upload_touches_the_disk(browser, t
     assert [each for each in addresses if not each.startswith(address)] == []
     assert [event for event in events if event.startswith("network")] == []
     assert [event for event in events[before_upload:] if event.startswith("write") and os.devnull not in event] == []
+
+
+@pytest.mark.parametrize(
+    ("host", "scheme", "admitted"),
+    [
+        ("127.0.0.1:{port}", "http", True),
+        ("localhost:{port}", "http", True),
+        ("rebound.test:{port}", "http", False),
+        ("rebound.test:{port}", "https", False),
+        ("rebound.test", "http", False),
+        ("proxy.test", "https", True),
+        ("proxy.test:8443", "https", True),
+    ],
+)
+def test_only_this_computer_and_a_proxy_with_tls_may_connect(server, host, scheme, admitted):
+    assert connects(server, host, scheme) == admitted
+
+
+@pytest.mark.slow
+def test_another_name_can_be_allowed():
+    with running_server([sys.executable, "-m", "msm_core.cli", "--allow-host", "ward.test"]) as (address, _):
+        assert [connects(address, host, "http") for host in ("ward.test", "other.test")] == [True, False]
+
+
+def connects(server, host, scheme):
+    """The names appear only in headers: the connection is to the test's own server."""
+    port = urlsplit(server).port
+    host = host.format(port=port)
+    with socket.create_connection(("127.0.0.1", port)) as line:
+        try:
+            with connect(f"ws://{host}/_stcore/stream", sock=line, origin=f"{scheme}://{host}"):
+                return True
+        except InvalidStatus:
+            return False
