@@ -44,13 +44,6 @@ def shared(study: Study, choices: OrdinalChoices) -> Scores:
         widgets.append(partial(_strata, choices.strata, columns))
     if choices.part == "utility":
         widgets.append(partial(_weights, scores.for_visits([scores.chosen_visit(choices.visit)]), choices.utilities))
-    if (
-        choices.part == "distribution"
-        and study.trial.scale.kind == "mrs"
-        and study.states.absorbing
-        and len(scores.times) > 1
-    ):
-        widgets.append(partial(_alive_unknown, study))
     if widgets:
         for place, widget in zip(st.columns(3, vertical_alignment="bottom"), widgets, strict=False):
             with place:
@@ -66,18 +59,6 @@ def _death(scores: Scores, rules: dict[DeathRule, str]) -> None:
         rules,
         help="For every analysis on this page. Only the choices that keep those patients in compare the "
         "arms as they were randomised.",
-    )
-
-
-def _alive_unknown(study: Study) -> None:
-    # The sidebar may show the same choice, and two widgets cannot share a key.
-    controls.toggle(
-        "Multi-state: alive, score unknown",
-        "ordinal alive_unknown",
-        study.settings.multistate.alive_unknown,
-        apply=lambda settings, on: settings.at("multistate.alive_unknown", on),
-        help="For the multi-state model on the other pages; nothing on this page changes. If every death is "
-        "known, a visit with no score shows that the patient was alive, and need not be skipped.",
     )
 
 

@@ -81,3 +81,32 @@ def test_what_cannot_be_estimated_is_blank_or_refused():
         win_odds(data, outcome="severity", arm="mrs", control=0)
     with pytest.raises(InputError, match="“lower” or “higher”"):
         win_odds(data, **COLUMNS, better="high")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("trial", "analysis"),
+    [
+        ({"patients": 200}, {}),
+        ({"patients": 200}, {"covariates": ["severity"]}),
+        ({"patients": 100, "noise": 3}, {"covariates": ["severity", "noise0", "noise1", "noise2"]}),
+        ({"patients": 300, "strata": 6}, {"strata": "centre"}),
+        ({"patients": 120, "strata": 15}, {"strata": "centre"}),
+    ],
+)
+def test_the_test_holds_its_size(trial, analysis):
+    pairs = [win_odds(simulate(seed, **trial), **COLUMNS, **analysis).overall for seed in range(1000)]
+    size = np.mean([abs(found.log_odds) > 1.96 * found.error for found in pairs])
+    print(f"Win odds, {trial}, {analysis}: size {size:.3f} in 1,000 trials")
+    assert 0.025 < size < 0.07
+
+
+@pytest.mark.slow
+def test_standardised_intervals_cover_the_whole_populations_win_odds_and_are_narrower():
+    truth = win_odds(simulate(0, 1_000_000, effect=0.8), **COLUMNS).overall.log_odds
+    trials = [simulate(seed, 300, effect=0.8) for seed in range(1, 1001)]
+    found = [win_odds(trial, **COLUMNS, covariates=["severity"]).overall for trial in trials]
+    covered = np.mean([abs(pairs.log_odds - truth) < 1.96 * pairs.error for pairs in found])
+    print(f"Standardised win odds: coverage {covered:.3f} in 1,000 trials")
+    assert covered == pytest.approx(0.95, abs=0.02)
+    assert found[0].error < 0.9 * win_odds(trials[0], **COLUMNS).overall.error

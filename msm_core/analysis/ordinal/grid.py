@@ -93,7 +93,7 @@ class Scores:
         made = first_few(quoted(self.scale.name(span)) for span in merged.spans if span not in self.spans)
         where = self.when(visits[0]) if len(visits) == 1 else "these visits"
         note = (
-            f"The file gives {counted(np.sum(best < worst), 'score')} at {where} only as a group, so states are "
+            f"The file gives {counted(int(np.sum(best < worst)), 'score')} at {where} only as a group, so states are "
             f"merged into {made} for everyone."
         )
         return replace(merged, warnings=(*self.warnings, note))

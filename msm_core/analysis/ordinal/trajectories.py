@@ -80,7 +80,7 @@ def fit_trajectories(scores: Scores, choices: TrajectoryChoices, progress: Progr
         scores = scores.without((scores.grid == first).all(axis=1) & living, "had the same score at every visit")
     if not (choices.within_arms and scores.study.arms):
         return [_search(scores, choices, progress)]
-    found = []
+    found: list[Trajectories] = []
     for group, arm in enumerate(scores.study.group_names):
         try:
             own = _search(scores.only(scores.group == group), choices, lambda share: progress((len(found) + share) / 2))

@@ -75,15 +75,15 @@ def _whole_scale_states(study: Study) -> WholeScaleStates:
     death_time = np.where(study.included, np.minimum(study.trial.death_time, panel.death_time), np.inf)
     if states.scale.death is not None:
         return WholeScaleStates(states, states.names, states.worst, death_time, known_death=True)
-    died = np.isfinite(death_time)
+    died = bool(np.isfinite(death_time).any())
     if states.scale.kind == "custom" and states.absorbing:
         final = panel.visits[panel.visits["state"] == states.worst]
         reached = np.full(len(death_time), np.inf)
         reached[final["patient"]] = final["time"]
         # A final state that is only ever recorded at or after a death is that death.
-        if not died.any() or (len(final) and (death_time <= reached).all()):
-            return WholeScaleStates(states, states.names, states.worst, np.minimum(death_time, reached), died.any())
-    if not died.any():
+        if not died or (len(final) and (death_time <= reached).all()):
+            return WholeScaleStates(states, states.names, states.worst, np.minimum(death_time, reached), died)
+    if not died:
         return WholeScaleStates(states, states.names, None, death_time, known_death=False)
     name = f"{DEAD} (not scored)" if DEAD in states.names else DEAD
     return WholeScaleStates(states, (*states.names, name), len(states.names), death_time, known_death=True)

@@ -41,7 +41,7 @@ class Bars:
         start = f"{self.heading}, " if self.heading else ""
         marks = tuple(
             Mark(f"{start}{self.rows[at // shape[1]]}: {self.parts[at % shape[1]]}", patients[cell == at])
-            for at in np.flatnonzero(counts)
+            for at in np.flatnonzero(counts).tolist()
         )
         shares = counts / np.maximum(counts.sum(axis=1), 1)[:, None] if shares is None else shares
         return ClickableFigure(title, self.chart(shares, counts), marks)

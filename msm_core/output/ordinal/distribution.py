@@ -9,6 +9,7 @@ import pandas as pd
 
 from msm_core.analysis.ordinal.choices import Visit
 from msm_core.analysis.ordinal.grid import Scores, move_counts
+from msm_core.analysis.ordinal.whole_scale import Span
 from msm_core.arrays import Floats
 from msm_core.errors import FitError
 from msm_core.output.chart_style import NEUTRAL, Chart, colour_by
@@ -31,7 +32,8 @@ def distribution_section(scores: Scores, standardised: bool = False) -> Section:
     if not isinstance(main, str) and main not in drawn:
         drawn = sorted({*drawn[:1], *sorted(drawn[1:], key=lambda visit: abs(visit - main))[1:], main})
     shown: list[Visit] = [*drawn, *([main] if isinstance(main, str) else [])]
-    figures, key, warnings, lead = [], {}, scores.warnings_at(main), ""
+    key: dict[Span, tuple[str, str]] = {}
+    figures, warnings, lead = [], scores.warnings_at(main), ""
     for visit in shown:
         merged, shares = scores.for_visits([visit]), None
         if standardised:
