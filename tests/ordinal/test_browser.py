@@ -1,3 +1,5 @@
+import re
+
 import pytest
 from playwright.sync_api import expect
 
@@ -14,6 +16,12 @@ def test_the_ordinal_page_on_both_examples(dashboard):
 
     dashboard.select("Trial", "Synthetic stroke trial")
     expect(main).to_contain_text("with oxygen (pooled)")
+    bars = main.get_by_test_id("stVegaLiteChart").first
+    box = bars.bounding_box()
+    bars.click(position={"x": 0.35 * box["width"], "y": 0.42 * box["height"]})
+    expect(main).to_contain_text(re.compile(r"Month 3, Control: mRS \d: \d+ patients"))
+    dashboard.click("Win odds")
+    expect(main).to_contain_text("Number needed to treat")
     dashboard.click("Shift at one visit")
     expect(main).to_contain_text("Brant test")
     expect(main.get_by_test_id("stVegaLiteChart")).to_have_count(2)

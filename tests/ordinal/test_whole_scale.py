@@ -48,7 +48,7 @@ def test_the_win_odds_sentences_give_the_published_figures_turned_to_favour_trea
 
 def test_harm_is_called_harm_and_an_unclear_result_gets_no_number_needed():
     harmful = wins_section(fit_wins(scores_of(from_counts([60, 40], [40, 60], [1, 4])), 3))
-    assert "better off at month 3 in 16 and worse off in 36: win odds 0.67" in harmful.lead
+    assert "better off in 16 and worse off in 36: win odds 0.67" in harmful.lead
     assert harmful.points[0].startswith("Number needed to harm: 5.0")
     unclear = wins_section(fit_wins(scores_of(from_counts([60, 40], [40, 60], [1, 4]), alpha=0.001), 3))
     assert "could be chance" in unclear.lead
@@ -139,9 +139,11 @@ def test_each_arm_can_have_classes_of_its_own_and_their_characteristics_are_the_
     assert class_count_section(searches).lead == "The data suggest 2 classes with control and 3 classes with drug."
     assert [len(found.fits) for found in searches] == [10, 10]
     tables = {table.title: table.rows for table in trajectories_section(searches, None).tables}
-    assert tables["Characteristics by class: control"].to_numpy().tolist() == [
-        ["Patients", "20", "40"],
-        ["age: mean (SD)", "60 (1.45)", "80 (1.43)"],
+    assert tables["Characteristics by class"].fillna("").to_numpy().tolist() == [
+        ["control", "Patients", "20", "40", ""],
+        ["control", "age: mean (SD)", "60 (1.45)", "80 (1.43)", ""],
+        ["drug", "Patients", "20", "20", "20"],
+        ["drug", "age: mean (SD)", "60 (1.45)", "70 (1.45)", "80 (1.45)"],
     ]
 
 

@@ -15,10 +15,10 @@ from msm_core.output.data.marks import MARK, ClickableFigure, Mark
 from msm_core.phrases import distinct_names
 
 BAR = 30
-LETTER_WIDTH = 6
+LETTER_WIDTH = 8
 """Pixels that a segment needs for each character of its label."""
 DARK_TEXT, LIGHT_TEXT = "#1c1c28", "#ffffff"
-DEATH_COLOUR = "#3d4150"
+DEATH_COLOUR = "#43307a"
 """For a death that is no state of the scale."""
 
 
@@ -82,7 +82,7 @@ class Bars:
         y = alt.Y("row:N", scale=alt.Scale(domain=rows), axis=labels)
         x = alt.X("start:Q", scale=alt.Scale(domain=[0, 1], nice=False), axis=None)
         colour = colour_by("part", self.parts, self.colours, legend=False)
-        fits = alt.expr(f"datum.share * width >= {LETTER_WIDTH} * max(length(datum.text), 3) ? 1 : 0")
+        fits = alt.expr(f"datum.share * width >= {LETTER_WIDTH} * length(datum.text) ? 1 : 0")
         layers = [
             alt.Chart(pieces).mark_bar(size=BAR).encode(x=x, x2="end:Q", y=y, color=colour, tooltip=tooltip),
             alt.Chart(joins)

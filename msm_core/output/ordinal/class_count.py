@@ -9,8 +9,8 @@ import pandas as pd
 from msm_core.analysis.ordinal.trajectories import SUGGESTION_RULE, Trajectories, drawback
 from msm_core.inference.confidence import Confidence
 from msm_core.output.chart_style import NEUTRAL, SERIES, colour_by
-from msm_core.output.ordinal.pieces import in_arm
-from msm_core.output.section import Figure, Section, Table
+from msm_core.output.ordinal.pieces import arms_together, in_arm
+from msm_core.output.section import Figure, Section
 from msm_core.phrases import counted, number, p_text
 from msm_core.regression.latent_classes import BootstrapTest
 
@@ -24,7 +24,7 @@ def class_count_section(searches: Sequence[Trajectories]) -> Section:
         + " (the most tried)" * (found.suggested == len(found.fits))
         for found in searches
     ]
-    falling = any(table["BIC"].idxmin() == len(table) - 1 for table in tables)
+    falling = [table["BIC"].idxmin() == len(table) - 1 for table in tables]
     return Section(
         title="How many classes in each arm?" if len(searches) > 1 else "How many classes?",
         lead=f"The data suggest {' and '.join(suggestions)}.",
@@ -33,14 +33,11 @@ def class_count_section(searches: Sequence[Trajectories]) -> Section:
         caption="AIC and BIC weigh fit against the number of classes, and lower is better. "
         f"The suggestion is {SUGGESTION_RULE}.",
         points=(
-            "BIC is lowest at the most classes tried, as is common in a large trial. Choose by where the curve "
-            "flattens, and by whether each class means something clinically.",
+            f"{'BIC' if all(falling) else 'In one arm BIC'} is lowest at the most classes tried, as is common in a "
+            "large trial. Choose by where the curve flattens, and by whether each class means something clinically.",
         )
-        * bool(falling),
-        tables=tuple(
-            Table(in_arm("Fit by number of classes", found.arm), table, folded=True)
-            for table, found in zip(tables, searches, strict=True)
-        ),
+        * any(falling),
+        tables=(arms_together("Fit by number of classes", {f.arm: t for f, t in zip(searches, tables, strict=True)}),),
         method="BIC takes n as the number of patients in the fit; adjusted BIC uses (n + 2) / 24. "
         "Entropy runs from 0 to 1, where every patient's class is certain.",
     )

@@ -1,6 +1,6 @@
 """Pictures, tables and sentences that several of the ordinal sections use."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
@@ -21,6 +21,16 @@ ForestRow = tuple[str, str, Effect]
 
 def in_arm(title: str, arm: str | None) -> str:
     return f"{title}: {arm}" if arm else title
+
+
+def arms_together(title: str, tables: Mapping[str | None, pd.DataFrame]) -> Table:
+    """One folded table from that of each arm, or from the one under None for everyone."""
+    if None in tables:
+        return Table(title, tables[None], folded=True)
+    rows = pd.concat(tables)
+    arm, rows = rows.index.get_level_values(0), rows.reset_index(drop=True)
+    rows.insert(0, distinct_names([*rows.columns, "Arm"])[-1], arm)
+    return Table(title, rows, folded=True)
 
 
 def band_label(column: str, band: str) -> str:

@@ -11,8 +11,8 @@ from msm_core.analysis.ordinal.trajectories import Trajectories, drawback
 from msm_core.errors import FitError
 from msm_core.output.chart_style import NEUTRAL, SERIES, Chart, colour_by, time_title
 from msm_core.output.ordinal.bars import Bars
-from msm_core.output.ordinal.pieces import accounting, death_method, in_arm
-from msm_core.output.section import Figure, Section, Table
+from msm_core.output.ordinal.pieces import accounting, arms_together, death_method, in_arm
+from msm_core.output.section import Figure, Section
 from msm_core.phrases import counted, distinct_names, p_text, percent, quoted
 from msm_core.regression.incidence import pearson_test
 from msm_core.regression.latent_classes import LatentClassFit
@@ -24,7 +24,8 @@ def trajectories_section(searches: Sequence[Trajectories], classes: int | None) 
     """Of one search among all the patients, or of one within each arm."""
     fits, first = [found.chosen(classes) for found in searches], searches[0]
     study, apart = first.scores.study, len(searches) > 1
-    leads, lines, bars, tables, warnings, points = [], [], [], [], list(first.scores.warnings), []
+    tables: dict[str, dict[str | None, pd.DataFrame]] = {}
+    leads, lines, bars, warnings, points = [], [], [], list(first.scores.warnings), []
     for found, fit in zip(searches, fits, strict=True):
         whose = f"{found.arm}: " if found.arm else ""
         if not fit.converged:
@@ -40,14 +41,15 @@ def trajectories_section(searches: Sequence[Trajectories], classes: int | None) 
         shared_out = Bars(rows, names, CLASS_COLOURS[: fit.classes])
         bars.append(shared_out.of_patients(in_arm("Patients by class", found.arm), scores.patients, row, fit.assigned))
         traits = characteristics(scores, fit.assigned, fit.classes)
-        tables += _tables(found, fit, traits)
+        for title, table in _tables(found, fit, traits).items():
+            tables.setdefault(title, {})[found.arm] = table
         weakness = [f"{drawback(fit)}, so this number of classes is not advised."] if drawback(fit) else []
         warnings += [whose + note for note in (*weakness, *fit.notes)]
         points += [] if apart else [*_mix_sentence(found, fit), *_trait_sentence(traits)]
     if apart:
         points.append(
-            "Each arm has classes of its own, numbered from its best path to its worst. Classes with the same number "
-            "need not be alike, and no effect of treatment is estimated."
+            "Each arm has classes of its own, numbered from best to worst. Even arms that are alike can get different "
+            "classes, so a difference here is no evidence that treatment has an effect."
         )
     most = max(fits, key=lambda fit: fit.classes)
     return Section(
@@ -59,7 +61,7 @@ def trajectories_section(searches: Sequence[Trajectories], classes: int | None) 
         caption="Lines are each class's mean state under the model, and dots the mean among its patients. "
         "The bars share out patients by their likeliest class.",
         points=("Classes summarise the paths seen. They are not proof of distinct kinds of patient.", *points),
-        tables=(*tables, *accounting(first.scores)),
+        tables=(*(arms_together(title, by_arm) for title, by_arm in tables.items()), *accounting(first.scores)),
         warnings=tuple(warnings),
         method="Latent class growth analysis: in class k, logit P(state > c at time t) = level(k) + slope(k)·t + "
         "cut(c), with visits independent within a class and no covariates. Each fit is the best of "
@@ -96,7 +98,7 @@ def _trait_sentence(traits: list[Characteristic]) -> list[str]:
     return [f"Of the characteristics tabulated, {what} varies most by class: from {ends[0]} to {ends[1]}."]
 
 
-def _tables(found: Trajectories, fit: LatentClassFit, traits: list[Characteristic]) -> list[Table]:
+def _tables(found: Trajectories, fit: LatentClassFit, traits: list[Characteristic]) -> dict[str, pd.DataFrame]:
     scores, names = found.scores, _class_names(fit)
     arms = scores.study.group_names if scores.study.arms and not found.arm else ()
     paths = [_path_in_words(fit, position) for position in range(fit.classes)]
@@ -115,14 +117,13 @@ def _tables(found: Trajectories, fit: LatentClassFit, traits: list[Characteristi
     )
     overlap = pd.DataFrame(fit.mean_posteriors().round(3), pd.Index(names, name="Assigned to"), names).reset_index()
     lines = fit.tidy()[["term", "estimate", "std_error"]].set_axis(["Term", "Estimate", "Standard error"], axis=1)
-    listed = {
+    return {
         "The classes": classes,
         **({"Characteristics by class": _trait_table(fit, traits)} if traits else {}),
         "Chance of each state, %": chances,
         "Mean chance of belonging to each class": overlap,
         "Each class's line, in log odds": lines,
     }
-    return [Table(in_arm(title, found.arm), rows, folded=True) for title, rows in listed.items()]
 
 
 def _trait_table(fit: LatentClassFit, traits: list[Characteristic]) -> pd.DataFrame:

@@ -74,8 +74,8 @@ def _wins_sentence(wins: Wins, effect: Effect) -> str:
         return f"At {when}, {study.group_names[1]} against {study.group_names[0]}: {figures}. {UNSETTLED}"
     doubt = "" if study.confidence.clear(effect.p_value) else ", a gap that could be chance"
     return (
-        f"In 100 pairs of one patient from each arm, the one given {study.group_names[1]} was better off at {when} in "
-        f"{100 * pairs.wins:.0f} and worse off in {100 * pairs.losses:.0f}{doubt}: {figures}."
+        f"At {when}, in 100 pairs of one patient from each arm, the one given {study.group_names[1]} was better off "
+        f"in {100 * pairs.wins:.0f} and worse off in {100 * pairs.losses:.0f}{doubt}: {figures}."
     )
 
 
@@ -90,10 +90,10 @@ def _needed_sentence(wins: Wins, effect: Effect) -> list[str]:
             "than losses, so no number needed to treat is given."
         ]
     fewest, most = sorted([1 / abs(low), 1 / abs(high)])
-    kind, state = ("treat", "better") if net > 0 else ("harm", "worse")
+    kind, balance = ("treat", "win than loss") if net > 0 else ("harm", "loss than win")
     return [
-        f"Number needed to {kind}: {1 / abs(net):,.1f} ({fewest:,.1f} to {most:,.1f}). On balance, one patient in that "
-        f"many is in a {state} state with {study.group_names[1]}."
+        f"Number needed to {kind}: {1 / abs(net):,.1f} ({fewest:,.1f} to {most:,.1f}). That many patients given "
+        f"{study.group_names[1]} yield one more {balance}."
     ]
 
 
