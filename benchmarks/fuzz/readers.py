@@ -40,7 +40,7 @@ OPTIONS: dict[str, Sequence[Any]] = {
 
 
 def one_of(generator: np.random.Generator, options: Sequence[Any]) -> Any:
-    return options[generator.integers(len(options))]
+    return options[int(generator.integers(len(options)))]
 
 
 def case(generator: np.random.Generator) -> tuple[str, Callable[[], object]]:
