@@ -1,21 +1,25 @@
 """How many patients, how long, how often, and what can go wrong?"""
 
+from typing import Any
+
 import streamlit as st
 
-from app import display, jobs, session
+from app import controls, display, jobs, session
 from app.planning import design_controls, fields, question_controls, results
 from msm_core.analysis.planning import questions
 from msm_core.analysis.planning.choices import PlanningChoices
 from msm_core.analysis.planning.starting_points import misgrading_design
 from msm_core.output.planning.pitfalls import MECHANISM_NAMES, misgrading_section, scores_section, stratum_section
-from msm_core.output.planning.sample_size import behaviour_section, size_section
+from msm_core.output.planning.sample_size import size_section
 from msm_core.output.planning.schedules import schedule_section
+from msm_core.output.planning.shift import shift_section
+from msm_core.output.planning.trust import behaviour_section
 from msm_core.simulation.power.blocks import simulate_power
 
 
 def size(choices: PlanningChoices) -> None:
     design, target, usual = choices.trial, choices.target, PlanningChoices()
-    plan: questions.SizePlan | None
+    plan: questions.SizePlan[Any] | None
     if (design, target) == (usual.trial, usual.target):
         # The opening result is everyone's, and never queues behind another user's run.
         jobs.abandon("planning")
@@ -28,7 +32,21 @@ def size(choices: PlanningChoices) -> None:
         with st.container(horizontal=True), display.guarded():
             results.scenario_download({"trial": design})
             results.one_trial(design)
-        display.show(behaviour_section(plan))
+        behaviour(plan)
+
+
+def shift(choices: PlanningChoices) -> None:
+    plan = results.simulated(questions.plan_size, choices.shift, choices.target)
+    if plan is not None:
+        display.show(shift_section(plan))
+        results.scenario_download({"shift": choices.shift})
+        behaviour(plan)
+
+
+def behaviour(plan: questions.SizePlan[Any]) -> None:
+    section = behaviour_section(plan)
+    with st.expander(display.literal(section.title)):
+        display.show(section, heading=False)
 
 
 def schedule(choices: PlanningChoices) -> None:
@@ -41,14 +59,9 @@ def schedule(choices: PlanningChoices) -> None:
 
 
 def misgrading(choices: PlanningChoices) -> None:
-    design, introduction = misgrading_design(choices), st.empty()
-    table = results.simulated(simulate_power, design, button="Simulate misgrading")
-    if table is None:
-        introduction.write(
-            "Nurses disagree about grades. See what that does to power and to the hazard ratios, and how much a model "
-            "that allows for errors wins back. That model is fitted trial by trial, so this takes a little while."
-        )
-    else:
+    design = misgrading_design(choices)
+    table = results.simulated(simulate_power, design)
+    if table is not None:
         display.show(misgrading_section(design, table))
     results.scenario_download({"misgrading": design})
 
@@ -61,34 +74,29 @@ def stratum(choices: PlanningChoices) -> None:
 
 
 def scores(choices: PlanningChoices) -> None:
-    introduction = st.empty()
-    table = results.simulated(questions.compare_mechanisms, choices.scores, button="Simulate drop-out")
-    if table is None:
-        introduction.write(
-            "Patients who do badly are often those who stop answering. See when a model of all visits recovers what an "
-            "analysis of one visit loses. The models are fitted trial by trial, so this takes a little while."
-        )
-    else:
+    table = results.simulated(questions.compare_mechanisms, choices.scores)
+    if table is not None:
         display.show(scores_section(choices.scores, table))
     results.scenario_download({name: choices.scores.but(mechanism=name) for name in MECHANISM_NAMES})
 
 
 QUESTIONS = {
     "size": ("Sample size", question_controls.size, size),
+    "shift": ("Stroke scale", question_controls.shift, shift),
     "schedule": ("Follow-up and visits", question_controls.schedule, schedule),
     "misgrading": ("Misgraded outcomes", question_controls.misgrading, misgrading),
     "stratum": ("Misrecorded stratum", question_controls.stratum, stratum),
     "scores": ("Drop-out", question_controls.scores, scores),
 }
 
-fields.choose(
-    "Plan a trial by simulating it",
-    "question",
-    {question: title for question, (title, _, _) in QUESTIONS.items()},
-    help="The first two size a trial; the others show what can go wrong. The sidebar's choices play no part here.",
-    radio=True,
-)
 planning = fields.choices()
+controls.sub_view(
+    "Plan a trial by simulating it",
+    f"{fields.ROOT}.question",
+    planning.question,
+    {question: title for question, (title, _, _) in QUESTIONS.items()},
+    help="The first three size a trial; the others show what can go wrong.",
+)
 _, draw_controls, answer = QUESTIONS[planning.question]
 left, right = st.columns([3, 7], gap="medium")
 with left, st.container(key="plan-controls"), display.guarded():

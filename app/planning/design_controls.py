@@ -7,12 +7,12 @@ from typing import Any
 
 import streamlit as st
 
-from app import controls, display, inbox, session
+from app import controls, display
 from app.planning import fields
 from app.planning.fields import ROOT
 from msm_core.analysis.planning import editing
 from msm_core.analysis.planning.choices import PlanningChoices
-from msm_core.analysis.planning.starting_points import PRESETS, fitted_design
+from msm_core.analysis.planning.starting_points import PRESETS
 from msm_core.output.planning.wording import TEST_NAMES
 from msm_core.phrases import move_name
 from msm_core.simulation.power.designs import TrialDesign
@@ -37,9 +37,11 @@ def draw(choices: PlanningChoices) -> None:
         )
     with st.expander("Speeds in the control arm"):
         _speeds(design, choices.as_stays)
-    with st.expander("Patients and visits"):
+    with st.expander("Patients, visits and deaths"):
         _patients(design)
         _visits(design)
+        if choices.question != "misgrading":
+            _frailty_and_death(design)
     with st.expander("States and moves"):
         _structure(design)
     with st.expander("Tests and simulation"):
@@ -56,10 +58,6 @@ def _with_entry(setting: str, move: int, design: TrialDesign, value: float) -> T
     return design.but(**{setting: values})
 
 
-def _begin(choices: PlanningChoices, design: TrialDesign, origin: str) -> PlanningChoices:
-    return choices.but(trial=design, origin=origin, follow_ups=None, intervals=None, errors=None)
-
-
 def _starting_point(choices: PlanningChoices) -> None:
     current = next((name for name, (design, _) in PRESETS.items() if design == choices.trial), OWN)
     controls.choose(
@@ -68,15 +66,9 @@ def _starting_point(choices: PlanningChoices) -> None:
         current,
         dict.fromkeys([*PRESETS, current]).keys(),
         help="A ready-made design. Choosing one replaces every figure below.",
-        apply=fields.applying(lambda choices, name: _begin(choices, *PRESETS[name]) if name != OWN else choices),
+        apply=fields.applying(lambda choices, name: choices.begun_from(*PRESETS[name]) if name != OWN else choices),
     )
-    st.button(
-        "Use the model fitted to my data",
-        on_click=inbox.on_click(fields.change, lambda choices: _begin(choices, *fitted_design(session.study()))),
-        help=display.literal(f"Replace every figure below with those estimated from {session.source_title()}."),
-        width="stretch",
-    )
-    display.caption(choices.origin)
+    fields.from_data(choices.origin)
 
 
 def _speeds(design: TrialDesign, as_stays: bool) -> None:
@@ -148,6 +140,25 @@ def _visits(design: TrialDesign) -> None:
     )
 
 
+def _frailty_and_death(design: TrialDesign) -> None:
+    fields.number(
+        "Frailty",
+        "trial.frailty",
+        0.25,
+        help="How much patients differ in how fast they worsen: the standard deviation of their log rates, up to 1.5. "
+        "At 0 all are alike; at 0.5, one in six worsens over 1.6 times as fast as the middle patient.",
+    )
+    fields.number(
+        f"Deaths per {design.time_unit}",
+        "trial.death",
+        0.001,
+        help="The controls' rate of dying, in any state. Nobody has the event afterwards. Leave it at 0 if death is "
+        "one of your states.",
+    )
+    if design.death:
+        fields.number("Hazard ratio for death", "trial.death_ratio", 0.05, help="Treated against control.")
+
+
 def _structure(design: TrialDesign) -> None:
     names = design.names
     controls.bound(
@@ -188,15 +199,24 @@ def _tests(choices: PlanningChoices) -> None:
         help="How a model with several effects is judged. Hochberg's asks whether any one stands out; the "
         "likelihood-ratio test weighs them together.",
     )
-    levels = {alpha: f"{100 * alpha:g}%" for alpha in sorted({0.01, 0.025, 0.05, 0.1, design.alpha})}
-    fields.choose("Significance level", "trial.alpha", levels, help="Two-sided.")
+    fields.significance("trial.alpha")
     if choices.question != "misgrading":
         controls.choose(
-            "Logistic and Cox event",
+            "Event",
             f"{ROOT}.trial.event",
             design.event_state,
             dict(enumerate(design.names[1:], start=2)),
             help="Being seen in this state, or a worse one. The multi-state model uses every state.",
         )
+    if choices.question == "size":
+        visits = {float(time): f"{design.time_unit.capitalize()} {time:g}" for time in design.times[-2:0:-1]}
+        controls.choose(
+            "Compare risks by",
+            f"{ROOT}.trial.by",
+            design.times[design.risk_visit],
+            {None: "The end of follow-up", **visits},
+            help="The time of the risk difference. The other analyses use the whole of follow-up.",
+        )
+    if choices.question != "misgrading":
         fields.replicates("trial.replicates", (200, 1000, 4000, 10_000))
     fields.seed("trial.seed")

@@ -6,8 +6,9 @@ from typing import Any
 
 import streamlit as st
 
-from app import controls, session
+from app import controls, display, inbox, session
 from msm_core.analysis.planning.choices import PlanningChoices
+from msm_core.analysis.planning.from_data import begun_from_data
 from msm_core.analysis.settings import Settings
 from msm_core.typed_numbers import parse_numbers
 
@@ -70,6 +71,22 @@ def choose(label: str, path: str, options: Mapping[Any, str], *, help: str, radi
 def replicates(path: str, offered: tuple[int, ...]) -> None:
     options = {count: f"{count:,}" for count in sorted({*offered, _current(path)})}
     choose("Trials to simulate", path, options, help="Four times as many trials halve the simulation error.")
+
+
+def significance(path: str) -> None:
+    levels = {alpha: f"{100 * alpha:g}%" for alpha in sorted({0.01, 0.025, 0.05, 0.1, _current(path)})}
+    choose("Significance level", path, levels, help="Two-sided.")
+
+
+def from_data(origin: str) -> None:
+    """The button that begins a design from the loaded trial, and what is known of where the present one began."""
+    st.button(
+        "Use the model fitted to my data",
+        on_click=inbox.on_click(change, lambda planning: begun_from_data(planning, session.study())),
+        help=display.literal(f"Replace every figure below with those estimated from {session.source_title()}."),
+        width="stretch",
+    )
+    display.caption(origin)
 
 
 def seed(path: str) -> None:

@@ -7,9 +7,9 @@ import streamlit as st
 from app import controls
 from app.planning import fields
 from msm_core.analysis.planning.choices import PlanningChoices
+from msm_core.analysis.planning.editing import as_shares, with_score_weights
 from msm_core.analysis.planning.questions import schedules
 from msm_core.analysis.planning.starting_points import error_presets, grading_errors, misgrading_design
-from msm_core.errors import InputError
 from msm_core.output.planning.pitfalls import RANDOMISATION_NAMES
 from msm_core.output.planning.wording import ANALYSIS_NAMES
 
@@ -17,6 +17,36 @@ from msm_core.output.planning.wording import ANALYSIS_NAMES
 def size(choices: PlanningChoices) -> None:
     targets = {target: f"{target:.0%}" for target in sorted({0.8, 0.9, 0.95, choices.target})}
     fields.choose("Power wanted", "target", targets, help="The chance that the trial finds the effect.", radio=True)
+
+
+def shift(choices: PlanningChoices) -> None:
+    design = choices.shift
+    size(choices)
+    fields.from_data(choices.shift_origin)
+    fields.patients("shift.n")
+    fields.numbers(
+        f"% of controls, {design.names[0]} to {design.names[-1]}",
+        "shift.shares",
+        [round(100 * share, 1) for share in design.shares],
+        help="With each score at the main visit, best first. Counts will do too. Seven are read as mRS 0 to 6.",
+        edit=lambda choices, weights: choices.but(shift=with_score_weights(choices.shift, weights or ())),
+    )
+    fields.number(
+        "Odds ratio of a worse score", "shift.odds_ratio", 0.05, help="Treated against control. Below 1 is a benefit."
+    )
+    controls.choose(
+        "Poor outcome begins at",
+        f"{fields.ROOT}.shift.event",
+        design.event_state,
+        dict(enumerate(design.names[1:], start=2)),
+        help="For the risk difference and logistic regression. The shift analysis uses every score.",
+    )
+    with st.expander("More"):
+        fields.percentage("% with no score", "shift.lost", help="Lost at random, from both arms alike.")
+        fields.number("Treated per control", "shift.allocation", 0.5, help="1 is equal arms; 2 treats two in three.")
+        fields.significance("shift.alpha")
+        fields.replicates("shift.replicates", (1000, 4000, 10_000, 40_000))
+        fields.seed("shift.seed")
 
 
 def schedule(choices: PlanningChoices) -> None:
@@ -47,7 +77,7 @@ def misgrading(choices: PlanningChoices) -> None:
                 help="The chance of being recorded in each state, best first. They must sum to 1.",
                 edit=partial(_with_error_row, state),
             )
-    fields.replicates("misgrading_replicates", (20, 50, 200, 1000))
+    fields.replicates("misgrading_replicates", (50, 200, 1000))
 
 
 def _with_error_row(state: int, choices: PlanningChoices, row: tuple[float, ...] | None) -> PlanningChoices:
@@ -63,7 +93,13 @@ def stratum(choices: PlanningChoices) -> None:
     binary = design.outcome == "binary"
     ratio = "odds ratio" if binary else "rate ratio"
     outcomes = {"binary": "Yes or no", "count": "A count"}
-    fields.choose("Outcome", "stratum.outcome", outcomes, help="For logistic or Poisson regression.", radio=True)
+    fields.choose(
+        "Outcome",
+        "stratum.outcome",
+        outcomes,
+        help="For logistic regression, or for Poisson, quasi-Poisson and negative binomial regression.",
+        radio=True,
+    )
     fields.percentage("% misrecorded", "stratum.error", help="The chance that a patient's factor is written wrongly.")
     fields.choose(
         "Randomisation",
@@ -107,14 +143,8 @@ def scores(choices: PlanningChoices) -> None:
             "scores.shares",
             [round(100 * share, 1) for share in design.shares],
             help="Among controls at the first visit, best score first. Only the proportions count.",
-            edit=_with_shares,
+            edit=lambda choices, weights: choices.at("scores.shares", as_shares(weights or ())),
         )
         fields.number("Drift", "scores.drift", 0.05, help="Controls' odds ratio of a worse score, visit on visit.")
-        fields.replicates("scores.replicates", (20, 100, 500))
+        fields.replicates("scores.replicates", (100, 500, 2000))
         fields.seed("scores.seed")
-
-
-def _with_shares(choices: PlanningChoices, weights: tuple[float, ...] | None) -> PlanningChoices:
-    if not weights or min(weights) <= 0:
-        raise InputError("Every score needs a share above 0.")
-    return choices.at("scores.shares", [weight / sum(weights) for weight in weights])

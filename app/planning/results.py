@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import streamlit as st
 
-from app import display, jobs, session
+from app import display, inbox, jobs, session
 from app.navigation import PAGES, PAGES_FOLDER
 from msm_core.analysis.planning.one_trial import FILE_NAME, trial_file, trial_settings
 from msm_core.output.tables import csv_text
@@ -15,16 +15,17 @@ from msm_core.simulation.power.scenario_file import scenario_json
 
 Result = TypeVar("Result")
 REMEMBERED = 12
+OPEN, LOADED = "open planned trial", "planned trial loaded"
 
 
-def simulated(work: Callable[..., Result], *arguments: Hashable, button: str | None = None) -> Result | None:
+def simulated(work: Callable[..., Result], *arguments: Hashable) -> Result | None:
     """`work(*arguments, progress)`, once it has run in the background. A user has one run at a time."""
     finished: dict[Hashable, Any] = st.session_state.setdefault("planning results", {})
     key = (work.__name__, arguments)
     if key in finished:
         jobs.abandon("planning")
         return finished[key]
-    result = jobs.in_background("planning", key, partial(work, *arguments), button=button, help="Start the simulation.")
+    result = jobs.in_background("planning", key, partial(work, *arguments), button=None)
     if result is not None:
         finished[key] = result
         if len(finished) > REMEMBERED:
@@ -48,15 +49,18 @@ def one_trial(design: TrialDesign) -> None:
     design.require_few_rows()
     about = "One of these synthetic trials, with a row per visit and states numbered from 1."
     display.download_csv("Download one trial", lambda: trial_file(design), FILE_NAME, about)
-    label, own = "Open one trial in Compare", session.user().upload
+    label, own, click = "Open one trial in Compare", session.user().upload, inbox.on_click(_load, design)
     if own is None or own.synthetic:
-        wanted = st.button(label, help="Analyse one of these synthetic trials as if you had uploaded it.")
+        st.button(label, key=OPEN, on_click=click, help="Analyse one of these trials as if you had uploaded it.")
     else:
         with st.popover(label, help="This asks first, because it replaces your upload."):
             display.warning(f"This replaces {own.name} and your choices for it. You would have to upload it again.")
-            wanted = st.button("Replace my data", help="Your file on disk is not touched.")
-    if wanted:
-        chosen = trial_settings(design, session.settings().view)
-        if session.load(FILE_NAME, csv_text(trial_file(design)).encode(), synthetic=True, chosen=chosen):
-            st.switch_page(PAGES_FOLDER / PAGES[0][0])
-        st.rerun()  # Shows why it was refused.
+            st.button("Replace my data", key=OPEN, on_click=click, help="Your file on disk is not touched.")
+    # A quick next click keeps the user where it leads; the trial is loaded all the same.
+    if st.session_state.pop(LOADED, False) and st.session_state.get(OPEN):
+        st.switch_page(PAGES_FOLDER / PAGES[0][0])
+
+
+def _load(design: TrialDesign) -> None:
+    content, chosen = csv_text(trial_file(design)).encode(), trial_settings(design, session.settings().view)
+    st.session_state[LOADED] = session.load(FILE_NAME, content, synthetic=True, chosen=chosen)

@@ -28,7 +28,9 @@ def power(
     every: Annotated[float | None, typer.Option(help="The time between visits. Default: 1.")] = None,
     visits: Annotated[str | None, _listed("Visit times after 0, instead of --follow-up and --every.")] = None,
     dropout: Annotated[float | None, typer.Option(help="The rate of leaving for good. Default: .05.")] = None,
-    event: Annotated[int | None, typer.Option(help="The logistic and Cox event state. Default: the last.")] = None,
+    event: Annotated[
+        int | None, typer.Option(help="The event: this state, from 1, or worse. Default: the last.")
+    ] = None,
     test: Annotated[
         Literal["hochberg", "likelihood-ratio"] | None, typer.Option(help="The multi-state test. Default: hochberg.")
     ] = None,
@@ -45,9 +47,16 @@ def power(
     batch_size: Annotated[int, typer.Option(min=1, max=100_000, help="The fewest trials in a worker's task.")] = 1,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
     form: Annotated[Literal["table", "csv", "json"], typer.Option("--format", help="How to print.")] = "table",
+    by: Annotated[float | None, typer.Option(help="When risks are compared. Default: the end of follow-up.")] = None,
+    frailty: Annotated[float | None, typer.Option(help="The SD of patients' log worsening rates. Default: 0.")] = None,
+    death: Annotated[float | None, typer.Option(help="The controls' rate of a competing death. Default: 0.")] = None,
+    death_ratio: Annotated[float | None, typer.Option(help="The hazard ratio for that death. Default: 1.")] = None,
+    shares: Annotated[str | None, _listed("Plan on one ordinal score: the controls' shares, best first.")] = None,
+    odds_ratio: Annotated[float | None, typer.Option(help="With --shares: of a worse score. Default: .7.")] = None,
+    lost: Annotated[float | None, typer.Option(help="With --shares: the share with no score. Default: 0.")] = None,
 ) -> None:
-    """Simulate trials, and print the power of the logistic, Cox and multi-state analyses."""
-    from msm_core.commands.power_runs import find_sizes, printable, run_scenarios
+    """Simulate trials, and print the power of each analysis."""
+    from msm_core.commands.power_runs import describe, find_sizes, printable, run_scenarios
     from msm_core.simulation.power.scenario_file import build_design, read_scenarios
     from msm_core.simulation.power.tally import power_rows
     from msm_core.simulation.power.workers import worker_pool
@@ -57,15 +66,20 @@ def power(
     if visits and (follow_up or every):
         raise InputError("--visits replaces --follow-up and --every. Give one or the other.")
     lists = {"rates": rates, "mean_stays": mean_stays, "hazard_ratios": hazard_ratios, "start": start, "visits": visits}
+    lists |= {"shares": shares}
     given: dict[str, Any] = {name: text.split(",") for name, text in lists.items() if text is not None}
     given |= {"n": n, "allocation": allocation, "follow_up": follow_up, "every": every, "dropout": dropout}
     given |= {"event": event, "test": test, "alpha": alpha, "replicates": replicates, "seed": seed}
+    given |= {"by": by, "frailty": frailty, "death": death, "death_ratio": death_ratio}
+    given |= {"odds_ratio": odds_ratio, "lost": lost}
     given = {name: value for name, value in given.items() if value is not None}
     if moves is not None:
         given["moves"] = [_move(text) for text in moves.split(",")]
-    designs = read_scenarios(scenarios, given) if scenarios else {"trial": build_design(given)}
+    study = "trial" if shares is None and odds_ratio is None else "shift"
+    designs = read_scenarios(scenarios, given) if scenarios else {study: build_design(given | {"study": study})}
     if no_effect:
         designs = {name: design.without_effect() for name, design in designs.items()}
+    describe(designs)
 
     with worker_pool(workers, scheduler) as pool:
         if target_power is not None:

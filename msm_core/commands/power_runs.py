@@ -8,35 +8,31 @@ import numpy as np
 import pandas as pd
 import typer
 
+from msm_core.commands.power_results import ResultsFile
 from msm_core.errors import InputError
+from msm_core.output.planning.risks import risk_sentence, risk_warnings, thin_follow_up
 from msm_core.output.tables import csv_text
 from msm_core.phrases import counted, quoted
 from msm_core.progress import Progress
-from msm_core.simulation.power.designs import MAX_PATIENTS, Design, TrialDesign
-from msm_core.simulation.power.journal import Journal
+from msm_core.simulation.power.design_base import MAX_PATIENTS
+from msm_core.simulation.power.designs import Design, ShiftDesign, Sized, TrialDesign
 from msm_core.simulation.power.sample_size import power_curves, sizes_needed
+from msm_core.simulation.power.shift import whitehead_size
+from msm_core.simulation.power.tally import RISK_DIFFERENCE
 from msm_core.simulation.power.workers import Pool, Run, advance
 
+MOST_DESCRIBED = 10
 
-class ResultsFile:
-    """A CSV file with the journal that it can be rebuilt from beside it."""
 
-    def __init__(self, path: Path) -> None:
-        self.path, self._empty = path, True
-        journal = path.with_name(path.name + ".progress")
-        if path.exists() and not journal.exists():
-            raise InputError(f"{path} exists, and there is no {journal.name} to resume from. Choose another --output.")
-        try:
-            self.journal = Journal(journal)
-            path.write_bytes(b"")
-        except OSError as error:
-            raise InputError(f"{path} cannot be written: {error.strerror}. Choose another --output.") from None
-
-    def add(self, table: pd.DataFrame) -> None:
-        text = csv_text(table)
-        with self.path.open("a", encoding="utf-8", newline="") as file:
-            file.write(text if self._empty else text.partition("\n")[2])
-        self._empty = False
+def describe(designs: Mapping[str, Design]) -> None:
+    """What each design does to patients comes before its power. Of many scenarios, only the warnings are told."""
+    for name, design in designs.items():
+        if isinstance(design, Sized):
+            told = [risk_sentence(design)] if len(designs) <= MOST_DESCRIBED else []
+            if len(designs) == 1 and isinstance(design, TrialDesign) and RISK_DIFFERENCE in design.chosen_analyses:
+                told += thin_follow_up(design)
+            for sentence in (*told, *(f"Warning: {warning}" for warning in risk_warnings(design))):
+                typer.echo(f"{name}: {sentence}" if len(designs) > 1 else sentence, err=True)
 
 
 def run_scenarios(designs: Mapping[str, Design], pool: Pool, batch_size: int, output: Path | None) -> pd.DataFrame:
@@ -71,11 +67,13 @@ def run_scenarios(designs: Mapping[str, Design], pool: Pool, batch_size: int, ou
             _status("")
             if len(designs) > 1:
                 typer.echo(f"Finished {names[run.design][0]} ({len(tables)} of {len(designs)}).", err=True)
+    if results:
+        results.close()
     return pd.concat([tables[name] for name in designs], ignore_index=True)
 
 
 def find_sizes(designs: Mapping[str, Design], target: float, pool: Pool, batch_size: int) -> pd.DataFrame:
-    def simulate(design: TrialDesign, _: Progress) -> pd.DataFrame:
+    def simulate(design: Sized, _: Progress) -> pd.DataFrame:
         total = None
         for run in advance([Run(design)], pool, batch_size):
             _status(f"n = {design.n:,}: {run.trials:,} of {design.replicates:,} trials")
@@ -83,9 +81,9 @@ def find_sizes(designs: Mapping[str, Design], target: float, pool: Pool, batch_s
         assert total is not None
         return total.table()
 
-    trials = {name: design for name, design in designs.items() if isinstance(design, TrialDesign)}
+    trials = {name: design for name, design in designs.items() if isinstance(design, Sized)}
     if others := [name for name in designs if name not in trials]:
-        raise InputError(f"--target-power needs the trial study, and {quoted(others[0])} is another. Vary its n.")
+        raise InputError(f"--target-power needs a trial or shift study, which {quoted(others[0])} is not. Vary its n.")
     tables = [
         _named(name, sizes_needed(power_curves(design, target, simulate=simulate), target))
         for name, design in trials.items()
@@ -98,7 +96,14 @@ def find_sizes(designs: Mapping[str, Design], target: float, pool: Pool, batch_s
         [f"Not reached with up to {MAX_PATIENTS:,} patients.", "Reached by the smallest trial tried."],
         "",
     )
-    return table.assign(**sizes.where(np.isfinite(sizes) & (sizes > 0)).astype("Int64"), note=notes)
+    table = table.assign(**sizes.where(np.isfinite(sizes) & (sizes > 0)).astype("Int64"), note=notes)
+    formulas = {
+        name: np.ceil(whitehead_size(design, target))
+        for name, design in trials.items()
+        if isinstance(design, ShiftDesign) and design.has_effect
+    }
+    whitehead = table["scenario"].map(formulas).where(table["analysis"] == "shift").clip(upper=2**53)
+    return table.assign(whitehead=whitehead.astype("Int64")) if formulas else table
 
 
 def printable(table: pd.DataFrame, form: str) -> str:

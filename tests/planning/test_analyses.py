@@ -1,21 +1,27 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from msm_core import InputError
+from msm_core import FitError, InputError
 from msm_core.analysis.compare.models import fit_level
 from msm_core.analysis.planning import editing, questions
 from msm_core.analysis.planning.choices import BASE_CASE, PlanningChoices
+from msm_core.analysis.planning.from_data import begun_from_data, fitted_design
 from msm_core.analysis.planning.one_trial import trial_file, trial_settings
-from msm_core.analysis.planning.starting_points import PRESETS, fitted_design, misgrading_design
+from msm_core.analysis.planning.starting_points import PRESETS, misgrading_design
 from msm_core.analysis.settings import Settings, ViewChoices
 from msm_core.analysis.study import Study
+from msm_core.output.chart_style import MODEL_COLOURS
 from msm_core.output.planning.pitfalls import misgrading_section, scores_section, stratum_section
-from msm_core.output.planning.sample_size import behaviour_section, size_section
+from msm_core.output.planning.risks import risk_sentence, risk_warnings, thin_follow_up
+from msm_core.output.planning.sample_size import size_section
 from msm_core.output.planning.schedules import schedule_section
+from msm_core.output.planning.shift import shift_section
+from msm_core.output.planning.trust import behaviour_section
 from msm_core.simulation.power.blocks import block_answers, simulate_power
-from msm_core.simulation.power.designs import ScoresDesign, StratumDesign
+from msm_core.simulation.power.designs import ScoresDesign, ShiftDesign, StratumDesign, TrialDesign
 from msm_core.trial.loading import build_trial
 
 STROKE = PRESETS["Stroke recovery and relapse"][0]
@@ -43,14 +49,15 @@ def test_the_compare_page_finds_what_the_simulation_found_in_that_trial():
 
 
 def test_the_model_fitted_to_a_simulated_trial_gives_its_design_back():
-    design = BASE_CASE.but(n=8000, follow_up=28, every=4)
+    design = BASE_CASE.but(n=8000, follow_up=28, every=4, death=0.01)
     found, note = fitted_design(study_of(design))
     assert (found.names, found.pairs, found.follow_up, found.every) == (design.names, design.pairs, 28, 4)
     assert found.rates == pytest.approx(design.rates, rel=0.15)
     assert found.hazard_ratios == pytest.approx(design.hazard_ratios, rel=0.2)
     assert found.start == pytest.approx(design.start, abs=0.02)
     assert found.dropout == pytest.approx(design.dropout, rel=0.1)
-    assert "estimates" in note
+    assert found.death == pytest.approx(design.death, rel=0.12)
+    assert "an estimate" in note
 
 
 def test_edits_keep_the_rest_of_a_design_consistent():
@@ -72,7 +79,7 @@ def test_choices_survive_json_and_errors_for_other_states_are_set_aside():
 
 def test_a_wrong_tie_is_warned_of_and_shows_in_the_coverage():
     plan = questions.plan_size(QUICK.but(hazard_ratios=(1, 1, 0.3), n=1000), 0.8)
-    assert "tie together: common" in drawable(size_section(plan)).warnings[0]
+    assert "tie together: common" in drawable(size_section(plan)).points[-1]
     assert "(Multi-state, common: Category 1 → Category 2+)" in drawable(behaviour_section(plan)).lead
 
 
@@ -81,7 +88,7 @@ def test_a_hopeless_design_says_so_instead_of_failing():
     plan = questions.plan_size(design, 0.8)
     section = drawable(size_section(plan))
     assert "over 100,000" in section.lead
-    assert "Many fits failed" in section.warnings[0]
+    assert "Many fits failed" in section.warnings[-1]
     assert "No effect could be estimated" in drawable(behaviour_section(plan)).lead
 
 
@@ -99,6 +106,8 @@ def test_counts_with_a_misrecorded_stratum_are_warned_to_give_false_positives():
     design = StratumDesign(outcome="count", factor_ratio=5, control=2, replicates=500)
     section = drawable(stratum_section(design, questions.compare_recording(design)))
     assert "false positives: Recorded factor" in section.warnings[0]
+    assert "Plan instead on: Recorded factor, quasi-Poisson" in section.warnings[0]
+    assert not {colour for _, colour in section.legend} & set(MODEL_COLOURS.values())
 
 
 def test_the_slow_studies_make_sections_even_from_tiny_trials():
@@ -106,3 +115,100 @@ def test_the_slow_studies_make_sections_even_from_tiny_trials():
     assert len(drawable(scores_section(scores, questions.compare_mechanisms(scores))).tables[0].rows) == 6
     misgrading = misgrading_design(PlanningChoices(trial=QUICK.but(n=10), misgrading_replicates=2))
     assert len(drawable(misgrading_section(misgrading, simulate_power(misgrading))).tables[0].rows) == 3
+
+
+def test_a_design_that_raises_the_risk_says_so_before_any_size():
+    design = QUICK.but(hazard_ratios=(0.5, 1, 1.5), analyses=("msm_free", "risk_difference", "cox"), dropout=0)
+    section = drawable(size_section(questions.plan_size(design, 0.8)))
+    assert section.lead.startswith("In this design, ")
+    assert " more. For 80% power, the test of that difference needs about" in section.lead
+    assert section.warnings[0].startswith("Treatment does harm")
+    assert dict(section.legend).items() >= {
+        ("Cox", MODEL_COLOURS["cox"]),
+        ("Multi-state, free", MODEL_COLOURS["multistate"]),
+    }
+
+
+ONE_MOVE = TrialDesign(rates=(0.5,), start=(1,), visits=(1,), dropout=0)
+
+
+@pytest.mark.parametrize(
+    ("design", "words"),
+    [
+        (
+            ONE_MOVE.but(hazard_ratios=(0.5,)),
+            "39 in 100 controls and 22 in 100 treated patients reach “State 2” by day 1: 17 fewer.",
+        ),
+        (ONE_MOVE.but(rates=(0.001,), hazard_ratios=(2,)), "0.100 in 100 controls and 0.200 in 100"),
+        (ONE_MOVE.without_effect(), "39 in 100 patients of either arm reach"),
+        (ONE_MOVE.but(death=0.1, death_ratio=2), "9.5 in 100 controls and 18.1 in 100 treated patients die: 8.6 more."),
+        (
+            ShiftDesign(shares=(0.25,) * 4, odds_ratio=1 / 3),
+            "25 in 100 treated patients score “Score 3” or worse: 25 fewer.",
+        ),
+    ],
+)
+def test_the_risks_are_told_as_they_are(design, words):
+    assert words in risk_sentence(design)
+
+
+@pytest.mark.parametrize(
+    ("design", "beginnings"),
+    [
+        (BASE_CASE, []),
+        (BASE_CASE.without_effect(), []),
+        (ONE_MOVE.but(rates=(0.001,)), []),
+        (BASE_CASE.but(hazard_ratios=(0.8, 1, 1)), ["Treatment barely"]),
+        (BASE_CASE.but(hazard_ratios=(0.5, 1, 1.5)), ["Treatment does harm"]),
+        (BASE_CASE.but(hazard_ratios=(1,), death=0.01, death_ratio=2), ["Treatment raises deaths"]),
+        (BASE_CASE.but(hazard_ratios=(1,), death=0.01, death_ratio=0.5), ["Treatment keeps more"]),
+        (STROKE.but(hazard_ratios=(1, 2, 1)), []),
+        (ShiftDesign(odds_ratio=1.4), ["Treatment does harm"]),
+        (ShiftDesign(odds_ratio=0.97), ["Treatment barely"]),
+    ],
+)
+def test_harm_and_slight_effects_are_warned_of_and_nothing_else(design, beginnings):
+    warnings = risk_warnings(design)
+    assert len(warnings) == len(beginnings)
+    assert all(map(str.startswith, warnings, beginnings))
+
+
+def test_thin_follow_up_names_the_last_time_with_a_tenth_left():
+    design = TrialDesign(rates=(1e-9,), start=(1,), dropout=0.05)  # exp(-0.05 t) passes 0.1 at 46.05
+    assert "at day 46:" in thin_follow_up(design)[0]
+    assert not thin_follow_up(design.but(by=46))
+
+
+def stroke_study(control, treated, unscored=0):
+    """Counts of each mRS score at month 3, which nobody changes by month 6."""
+    scores = np.repeat(np.tile(np.arange(7), 2), [*control, *treated])
+    table = pd.DataFrame({"arm": np.repeat(["placebo", "drug"], [sum(control), sum(treated)]), "mrs": scores})
+    table = pd.concat([table.assign(month=3)[unscored:], table.assign(month=6)]).reset_index(names="patient")
+    settings = Settings(control="placebo")
+    return Study(build_trial(table, settings.roles), settings)
+
+
+def test_a_trial_with_no_baseline_is_planned_from_randomisation():
+    """All of the benefit comes before the first score, so the moves show none of it."""
+    truth = ShiftDesign(odds_ratio=0.6)
+    study = stroke_study(*(1000 * truth.arm_shares).round().astype(int))
+    choices = begun_from_data(PlanningChoices(), study)
+    assert (choices.question, choices.trial) == ("shift", BASE_CASE)
+    assert choices.shift.shares == pytest.approx(truth.shares)
+    assert (choices.shift.odds_ratio, choices.shift.event_state) == (pytest.approx(0.6, abs=0.005), 4)
+    section = drawable(shift_section(questions.plan_size(choices.shift.but(replicates=200), 0.8)))
+    assert section.lead.startswith("In this design, 57 in 100 controls and 44 in 100 treated patients score “mRS 3”")
+    assert section.tables[0].rows["Analysis"].iloc[-1] == "Shift, by Whitehead's formula"
+    assert begun_from_data(choices, study_of(QUICK)).question == "size"
+
+
+def test_unscored_patients_and_scores_that_give_no_answer_are_told():
+    even = [10] * 7
+    assert begun_from_data(PlanningChoices(), stroke_study(even, even, unscored=14)).shift.lost == 0.1
+    apart = begun_from_data(PlanningChoices(), stroke_study([0, 0, 9, 9, 9, 9, 9], [20, 20, 0, 0, 0, 0, 0]))
+    assert "no odds ratio" in apart.shift_origin
+    assert (
+        "no effect to find" in drawable(shift_section(questions.plan_size(apart.shift.but(replicates=100), 0.8))).lead
+    )
+    with pytest.raises(FitError, match="one side of mRS 3"):
+        begun_from_data(PlanningChoices(), stroke_study([0, 0, 0, 9, 9, 9, 9], even))

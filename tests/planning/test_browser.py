@@ -8,10 +8,10 @@ pytestmark = [pytest.mark.browser, pytest.mark.slow]
 
 def test_a_stronger_hazard_ratio_lowers_the_sample_size(dashboard):
     dashboard.open("plan-a-trial")
-    finding = dashboard.main.get_by_text(re.compile("the multi-state model needs"))
+    finding = dashboard.main.get_by_text(re.compile("the multi-state test of the moves"))
 
     def patients():
-        return int(re.search(r"needs about ([\d,]+)", finding.inner_text())[1].replace(",", ""))
+        return int(re.search(r"moves about ([\d,]+)", finding.inner_text())[1].replace(",", ""))
 
     before, sentence = patients(), finding.inner_text()
     ratio = dashboard.main.get_by_role("spinbutton", name="Altered → Category 1", exact=True)

@@ -1,22 +1,24 @@
 """The Plan a trial page's choices."""
 
-from typing import Literal
+from typing import Literal, Self
 
 from pydantic import Field
 
 from msm_core.choices import Choices
-from msm_core.simulation.power.designs import Analysis, Positive, ScoresDesign, StratumDesign, TrialDesign
+from msm_core.simulation.power.design_base import MAX_REPLICATES, Positive
+from msm_core.simulation.power.designs import Analysis, Errors, ScoresDesign, ShiftDesign, StratumDesign, TrialDesign
 
-Question = Literal["size", "schedule", "misgrading", "stratum", "scores"]
+Question = Literal["size", "shift", "schedule", "misgrading", "stratum", "scores"]
 SKIN_STATES = ("Healthy", "Altered", "Category 1", "Category 2+")
 BASE_CASE = TrialDesign(states=SKIN_STATES, hazard_ratios=(0.67, 0.67, 0.67))
 MOST_COMPARED = 6
+LONGEST_NOTE = 10_000
 
 
 class PlanningChoices(Choices):
     question: Question = "size"
     trial: TrialDesign = BASE_CASE
-    origin: str = ""
+    origin: str = Field(default="", max_length=LONGEST_NOTE)
     """What the user should know about where `trial` began."""
     as_stays: bool = False
     """Whether speeds are entered as mean stays instead of rates."""
@@ -25,8 +27,13 @@ class PlanningChoices(Choices):
     intervals: tuple[Positive, ...] | None = Field(default=None, min_length=1, max_length=MOST_COMPARED)
     """The schedules to compare. None means some around the trial's own."""
     schedule_analysis: Analysis = "msm_free"
-    errors: tuple[tuple[float, ...], ...] | None = None
+    errors: Errors | None = None
     """Of grading, for `trial`'s states. None means the usual ones for that many states."""
-    misgrading_replicates: int = 50
+    misgrading_replicates: int = Field(default=50, ge=1, le=MAX_REPLICATES)
+    shift: ShiftDesign = ShiftDesign(replicates=4000)
+    shift_origin: str = Field(default="", max_length=LONGEST_NOTE)
     stratum: StratumDesign = StratumDesign(replicates=4000)
     scores: ScoresDesign = ScoresDesign(correlation=0.6, lost_treated=0.1, replicates=100)
+
+    def begun_from(self, trial: TrialDesign, origin: str) -> Self:
+        return self.but(trial=trial, origin=origin, follow_ups=None, intervals=None, errors=None)

@@ -7,7 +7,7 @@ import numpy as np
 
 from msm_core.errors import InputError
 from msm_core.limits import MAX_STATES
-from msm_core.simulation.power.designs import TrialDesign
+from msm_core.simulation.power.designs import ShiftDesign, TrialDesign
 
 
 def with_states(design: TrialDesign, names: Sequence[str]) -> TrialDesign:
@@ -59,3 +59,20 @@ def with_start_share(design: TrialDesign, state: int, share: float) -> TrialDesi
         raise InputError(f"The starting shares would sum to {start.sum():.0%}. Lower another one first.")
     start[rest] = max(1 - start.sum(), 0)
     return design.but(start=start.round(9).tolist())
+
+
+def with_score_weights(design: ShiftDesign, weights: Sequence[float]) -> ShiftDesign:
+    """Another number of scores begins again with the usual names and event."""
+    kept = {} if len(weights) == len(design.shares) else {"states": None, "event": None}
+    return design.but(shares=as_shares(weights), **kept)
+
+
+def as_shares(weights: Sequence[float]) -> list[float]:
+    """Counts, percentages and shares all give the same."""
+    if not any(weights) or min(weights) < 0:
+        raise InputError("List how common each score is, best first, with no negative number.")
+    return [weight / sum(weights) for weight in weights]
+
+
+def tidy_number(value: float, figures: int = 2) -> float:
+    return float(f"{value:.{figures}g}")

@@ -29,6 +29,8 @@ def trial_settings(design: TrialDesign, view: ViewChoices) -> Settings:
         arm="arm",
         site=NO_COLUMN,
         centre=NO_COLUMN,
+        death_time="death_time" if design.death else None,
+        first_visit="baseline",
         time_unit=design.time_unit,
         scale="custom",
         order=grades,

@@ -4,12 +4,12 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, get_args
+from typing import Any, Generic, TypeVar, get_args
 
 import pandas as pd
 
 from msm_core.analysis.planning.choices import PlanningChoices
-from msm_core.analysis.planning.starting_points import tidy_number
+from msm_core.analysis.planning.editing import tidy_number
 from msm_core.errors import InputError
 from msm_core.progress import Progress, silent
 from msm_core.simulation.power.blocks import simulate_power
@@ -19,6 +19,7 @@ from msm_core.simulation.power.designs import (
     Mechanism,
     Randomisation,
     ScoresDesign,
+    ShiftDesign,
     StratumDesign,
     TrialDesign,
 )
@@ -27,14 +28,16 @@ from msm_core.simulation.power.tally import power_rows
 
 ERROR_RATES = (0.0, 0.1, 0.2, 0.3, 0.4)
 
+Planned = TypeVar("Planned", TrialDesign, ShiftDesign)
+
 
 @dataclass(frozen=True, eq=False)
-class SizePlan:
-    design: TrialDesign
+class SizePlan(Generic[Planned]):
+    design: Planned
     target: float
     curves: pd.DataFrame
     no_effect: pd.DataFrame
-    """The design's own size, simulated with every hazard ratio at 1."""
+    """The design's own size, simulated with every ratio at 1."""
 
     @property
     def needed(self) -> pd.DataFrame:
@@ -45,7 +48,7 @@ class SizePlan:
         return self.curves[self.curves["n"] == self.design.n].drop(columns="n")
 
 
-def plan_size(design: TrialDesign, target: float, progress: Progress = silent) -> SizePlan:
+def plan_size(design: Planned, target: float, progress: Progress = silent) -> SizePlan[Planned]:
     no_effect = power_rows(simulate_power(design.without_effect(), lambda share: progress(0.15 * share)))
     curves = power_curves(design, target, lambda share: progress(0.15 + 0.85 * share))
     return SizePlan(design, target, curves, no_effect)
@@ -71,7 +74,7 @@ def compare_schedules(
         raise InputError("Every visit interval is longer than every follow-up. Add a shorter interval.")
     variants = []
     for end, gap in pairs:
-        variant = design.but(follow_up=end, every=gap, visits=None)
+        variant = design.but(follow_up=end, every=gap, visits=None, by=None)
         variants.append(({"follow_up": end, "every": gap, "assessments": expected_assessments(variant)}, variant))
     return power_rows(_simulate_each(variants, progress))
 

@@ -5,12 +5,27 @@ from collections.abc import Sequence
 import altair as alt
 import pandas as pd
 
-from msm_core.output.chart_style import NEUTRAL, Chart, colour_by, series_legend
+from msm_core.output.chart_style import MODEL_COLOURS, NEUTRAL, SERIES, Chart, colour_by
 from msm_core.output.planning.wording import ANALYSIS_NAMES, named
+
+OTHER_COLOURS = (*SERIES[len(MODEL_COLOURS) :], NEUTRAL)
+"""For whatever is not one of the three models."""
+ANALYSIS_COLOURS = {
+    "logistic": MODEL_COLOURS["logistic"],
+    "cox": MODEL_COLOURS["cox"],
+    "msm_free": MODEL_COLOURS["multistate"],
+    **dict(
+        zip(("msm_common", "risk_difference", "msm_early", "msm_late", "msm_direction"), OTHER_COLOURS, strict=False)
+    ),
+    "shift": OTHER_COLOURS[2],
+}
 
 
 def analysis_legend(table: pd.DataFrame) -> tuple[tuple[str, str], ...]:
-    return series_legend(ANALYSIS_NAMES[name] for name in table["analysis"].unique())
+    return tuple(
+        (ANALYSIS_NAMES[name], ANALYSIS_COLOURS.get(name) or OTHER_COLOURS[place])
+        for place, name in enumerate(table["analysis"].unique())
+    )
 
 
 def legend_colour(field: str, legend: Sequence[tuple[str, str]]) -> alt.Color:

@@ -4,7 +4,7 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from msm_core.inference.result import Z_95
+from msm_core.inference.confidence import USUAL
 from msm_core.output.chart_style import Chart
 from msm_core.output.planning.charts import analysis_legend, dot_chart, legend_colour, reference_line
 from msm_core.output.planning.wording import (
@@ -32,8 +32,8 @@ def misgrading_section(design: MisgradingDesign, table: pd.DataFrame) -> Section
     bias = table.assign(
         label=table["effect"],
         value=np.exp(table["bias"]),
-        low=np.exp(table["bias"] - Z_95 * table["bias_mcse"]),
-        high=np.exp(table["bias"] + Z_95 * table["bias_mcse"]),
+        low=np.exp(table["bias"] - USUAL.z * table["bias_mcse"]),
+        high=np.exp(table["bias"] + USUAL.z * table["bias_mcse"]),
     )
     errors = pd.DataFrame(design.errors, columns=[f"Recorded as {name}" for name in design.names])
     errors.insert(0, "True state", design.names)
@@ -53,8 +53,9 @@ def misgrading_section(design: MisgradingDesign, table: pd.DataFrame) -> Section
         ),
         warnings=failure_warnings(tests),
         method=f"{course_sentence(design)} The first visit is graded rightly; later errors are independent. Recorded "
-        "follow-up ends at the first grade that cannot be left. Each model gives every move its own effect. The hidden "
-        f"model is told which errors can happen, and estimates their chances. {MONTE_CARLO}",
+        "follow-up ends at the first grade that cannot be left. Patients do not differ in frailty, and no death "
+        "competes. Each model gives every move its own effect. The hidden model is told which errors can happen, and "
+        f"estimates their chances. {MONTE_CARLO}",
     )
 
 
@@ -66,25 +67,21 @@ def stratum_section(design: StratumDesign, table: pd.DataFrame) -> Section:
     listing = _power_table(schemes, {"Randomisation": scheme})
     null_error = np.sqrt(schemes["type_one"] * (1 - schemes["type_one"]) / schemes["trials"])
     listing.insert(3, "Type I error", with_error(schemes["type_one"], null_error))
-    liberal = own.index[power_band(own["type_one"], own["trials"])[0] > 1.15 * design.alpha]
-    warnings = [
-        f"Too many false positives: {first_few(liberal.map(ANALYSIS_NAMES))}. The model leaves out variation that it "
-        "assumes is not there; for counts, plan a quasi-Poisson or negative binomial analysis."
-    ]
     binary = design.outcome == "binary"
     return Section(
         title="What if a stratification factor is misrecorded?",
         lead=f"With {design.error:.0%} misrecorded, adjusting for the recorded factor gives "
         f"{own.loc['recorded_factor', 'power']:.0%} power, against {own.loc['true_factor', 'power']:.0%} for the true "
-        f"factor and {own.loc['unadjusted', 'power']:.0%} with no adjustment.",
+        f"factor and {own.loc['unadjusted', 'power']:.0%} with no adjustment."
+        + ("" if binary else _allowing_for_excess(own)),
         figures=(
             Figure("Power by error rate", _by_error(sweep, "power", "Power")),
             Figure("Type I error by error rate", _by_error(sweep, "type_one", "Type I error", design.alpha)),
         ),
         per_row=2,
         legend=analysis_legend(table),
-        caption=f"Randomisation: {RANDOMISATION_NAMES[design.randomisation].lower()}. Each line is what the analysis "
-        "adjusts for; bands are the simulation's 95% margin of error.",
+        caption=f"Randomisation: {RANDOMISATION_NAMES[design.randomisation].lower()}. Each line names what the "
+        "analysis adjusts for; bands are the simulation's 95% margin of error.",
         points=(
             f"The true {'odds' if binary else 'rate'} ratio is {number(design.treatment_ratio)}. On average the "
             f"recorded factor gives {number(own.loc['recorded_factor', 'mean_ratio'])}, and no adjustment "
@@ -95,20 +92,39 @@ def stratum_section(design: StratumDesign, table: pd.DataFrame) -> Section:
             Table(f"Each scheme, with {design.error:.0%} misrecorded", listing),
             accuracy_table("Bias and coverage", schemes, {"Randomisation": scheme}),
         ),
-        warnings=(*(warnings if len(liberal) else ()), *failure_warnings(schemes)),
+        warnings=(*_false_positives(design, own), *failure_warnings(schemes)),
         method=f"Each figure rests on {design.replicates:,} synthetic trials of {design.n:,} patients (seed "
         f"{design.seed}), after Fan (2016). {design.prevalence:.0%} have the factor, whose ratio is "
         f"{design.factor_ratio:g}; the control arm's {'chance' if binary else 'mean count'} is {design.control:g} at "
         f"the factor's average. Blocks of {design.block} and the coin, which favours the smaller arm with chance "
         f"{design.coin:g}, run within the recorded strata. Wald tests from {'logistic' if binary else 'Poisson'} "
-        f"regression are two-sided at {100 * design.alpha:g}%. {MONTE_CARLO}",
+        f"regression are two-sided at {100 * design.alpha:g}%. "
+        + "Quasi-Poisson scales Poisson's errors by Pearson's statistic; the negative binomial model estimates its "
+        "dispersion by maximum likelihood. " * (not binary) + MONTE_CARLO,
     )
+
+
+def _allowing_for_excess(own: pd.DataFrame) -> str:
+    poisson, quasi, negative = own.loc[["recorded_factor", "quasi_poisson", "negative_binomial"], "type_one"]
+    return (
+        f" With no effect, {percent(poisson)} of trials are significant by Poisson regression on the recorded factor, "
+        f"{percent(quasi)} by quasi-Poisson and {percent(negative)} by negative binomial regression."
+    )
+
+
+def _false_positives(design: StratumDesign, own: pd.DataFrame) -> tuple[str, ...]:
+    liberal = own.index[power_band(own["type_one"], own["trials"])[0] > 1.15 * design.alpha]
+    sound = [ANALYSIS_NAMES[name] for name in ("quasi_poisson", "negative_binomial") if name in own.index.drop(liberal)]
+    advice = "Recruit more patients."
+    if sound:
+        advice = f"Poisson regression allows for too little variation. Plan instead on: {'; or '.join(sound)}."
+    return (f"Too many false positives: {'; '.join(liberal.map(ANALYSIS_NAMES))}. {advice}",) if len(liberal) else ()
 
 
 def scores_section(design: ScoresDesign, table: pd.DataFrame) -> Section:
     comparable = table.drop_duplicates(["mechanism", "analysis"])
     label, truth = comparable["mechanism"].map(MECHANISM_NAMES), design.odds_ratios[design.main_visit - 1]
-    margin = np.exp(Z_95 * comparable["bias_mcse"])
+    margin = np.exp(USUAL.z * comparable["bias_mcse"])
     found = comparable["mean_ratio"]
     rows = comparable.assign(label=label, value=found, low=found / margin, high=found * margin)
     single, repeated = found[comparable["mechanism"] == "mar"]

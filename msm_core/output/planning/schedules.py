@@ -3,8 +3,9 @@
 import altair as alt
 import pandas as pd
 
-from msm_core.output.chart_style import Chart, series_legend
-from msm_core.output.planning.charts import legend_colour, power_axis
+from msm_core.output.chart_style import Chart
+from msm_core.output.planning.charts import OTHER_COLOURS, legend_colour, power_axis
+from msm_core.output.planning.risks import risk_warnings
 from msm_core.output.planning.wording import (
     ANALYSIS_NAMES,
     MONTE_CARLO,
@@ -26,7 +27,7 @@ def schedule_section(design: TrialDesign, table: pd.DataFrame, analysis: str) ->
     rows = table[table["analysis"] == analysis]
     low, high = power_band(rows["power"], rows["trials"])
     rows = rows.assign(low=low, high=high, visits=[every(gap, unit).capitalize() for gap in rows["every"]])
-    legend = series_legend(rows.sort_values("every")["visits"].unique())
+    legend = tuple(zip(rows.sort_values("every")["visits"].unique(), OTHER_COLOURS, strict=False))
     costs = pd.DataFrame(
         {
             f"{unit.capitalize()}s followed": rows["follow_up"],
@@ -52,10 +53,11 @@ def schedule_section(design: TrialDesign, table: pd.DataFrame, analysis: str) ->
         "Bars are the simulation's 95% margin of error. "
         "In the second, the best value lies at the top left. An interval longer than the follow-up is not tried.",
         tables=(Table("Each design's cost and power", own), Table("Every analysis", costs.assign(**powers), True)),
-        warnings=failure_warnings(rows),
+        warnings=(*risk_warnings(design), *failure_warnings(rows)),
         method=f"{course_sentence(design)} Here those visits are replaced by each regular schedule, which always ends "
-        "with a visit. Assessments are the exact expected number, the first visit included; they stop at drop-out or "
-        f"in a state that cannot be left. {MONTE_CARLO}",
+        "with a visit, at which risks are compared. Assessments are the exact expected number, the first visit "
+        f"included; they stop at drop-out, at death or in a state that cannot be left. "
+        f"{MONTE_CARLO}",
     )
 
 

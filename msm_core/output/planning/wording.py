@@ -4,7 +4,8 @@ import pandas as pd
 
 from msm_core.output.section import Table
 from msm_core.phrases import NOT_ESTIMABLE, first_few, percent
-from msm_core.simulation.power.designs import Course
+from msm_core.simulation.power.course import Course
+from msm_core.simulation.power.designs import TrialDesign
 
 ANALYSIS_NAMES = {
     "logistic": "Logistic",
@@ -14,12 +15,16 @@ ANALYSIS_NAMES = {
     "msm_early": "Multi-state, early",
     "msm_late": "Multi-state, late",
     "msm_direction": "Multi-state, by direction",
+    "risk_difference": "Risk difference",
+    "shift": "Shift",
     "true_states": "True states",
     "hidden": "Hidden Markov",
     "carried_forward": "Worst so far",
     "true_factor": "True factor",
     "recorded_factor": "Recorded factor",
     "unadjusted": "Unadjusted",
+    "quasi_poisson": "Recorded factor, quasi-Poisson",
+    "negative_binomial": "Recorded factor, negative binomial",
     "one_visit": "One visit",
     "repeated": "All visits",
 }
@@ -27,7 +32,8 @@ TEST_NAMES = {"hochberg": "Hochberg's test", "likelihood-ratio": "Likelihood-rat
 MANY_FAILED = 0.02
 MONTE_CARLO = (
     "A figure after ± is a Monte Carlo standard error. A failed fit counts as not significant. Bias is that of the "
-    "log ratio, and coverage that of 95% intervals, among the trials in which the effect could be estimated."
+    "log ratio or of the risk difference, and coverage that of 95% intervals, among the trials in which the effect "
+    "could be estimated."
 )
 
 
@@ -46,8 +52,8 @@ def accuracy_table(title: str, table: pd.DataFrame, first: dict[str, pd.Series] 
     rows = {
         "Analysis": table["analysis"].map(ANALYSIS_NAMES),
         "Effect": table["effect"],
-        "True ratio": table["true_ratio"].round(2),
-        "Average estimate": table["mean_ratio"].round(2),
+        "Truth": table["true_ratio"].round(2).fillna(table["true_difference"].round(3)),
+        "Average estimate": table["mean_ratio"].round(2).fillna(table["mean_difference"].round(3)),
         "Bias": [
             f"{bias:.3f} ± {error:.3f}" if pd.notna(error) else NOT_ESTIMABLE
             for bias, error in zip(table["bias"], table["bias_mcse"], strict=True)
@@ -64,8 +70,8 @@ def failure_warnings(table: pd.DataFrame) -> tuple[str, ...]:
     if not failing:
         return ()
     return (
-        f"Many fits failed, and count as not significant: {first_few(failing, 7)}. The usual cause is an arm with no "
-        "events. Recruit more patients, follow them for longer, or choose a commoner event.",
+        f"Many fits failed, and count as not significant: {first_few(failing, 8)}. The usual cause is an arm with no "
+        "events, or with nobody left at the end. Recruit more patients, or choose a commoner event.",
     )
 
 
@@ -85,7 +91,21 @@ def course_sentence(design: Course) -> str:
         f"{design.allocation:g}:1 to treatment. Control rates: {speeds}. Patients start {mix}, and drop out at "
         f"{design.dropout:.3g} per {unit}. The design's visits are {visits}. Tests are two-sided at "
         f"{100 * design.alpha:g}%. Test across a multi-state model's effects: {TEST_NAMES[design.test]}."
+        + (_frailty_and_death(design) if isinstance(design, TrialDesign) else "")
     )
+
+
+def _frailty_and_death(design: TrialDesign) -> str:
+    frailty = (
+        f" Each patient's worsening rates are multiplied by a log-normal factor of mean 1, whose logarithm has a "
+        f"standard deviation of {design.frailty:g}; hazard ratios act within a patient, and no analysis is told of it."
+    )
+    death = (
+        f" Patients in any state die at {design.death:.3g} per {design.time_unit}, hazard ratio "
+        f"{design.death_ratio:.3g}. Death competes with the event, and ends follow-up in the Cox and "
+        "multi-state models."
+    )
+    return frailty * bool(design.frailty) + death * bool(design.death)
 
 
 def every(gap: float, unit: str) -> str:

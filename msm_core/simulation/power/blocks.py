@@ -3,16 +3,29 @@ and blocks are added up in order, so the result is the same to the last digit ho
 """
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from msm_core.errors import InputError
 from msm_core.progress import Progress, silent
 from msm_core.simulation.power.counts import follow, patient_table
-from msm_core.simulation.power.designs import Design, MisgradingDesign, ScoresDesign, StratumDesign, TrialDesign
+from msm_core.simulation.power.designs import (
+    Design,
+    MisgradingDesign,
+    ScoresDesign,
+    ShiftDesign,
+    StratumDesign,
+    TrialDesign,
+)
 from msm_core.simulation.power.misgrading import misgrading_answers
+from msm_core.simulation.power.overdispersion import histogram_width
+from msm_core.simulation.power.scenario_file import build_design, overlaid
 from msm_core.simulation.power.scores import scores_answers
-from msm_core.simulation.power.stratum import stratum_answers
+from msm_core.simulation.power.shift import shift_answers
+from msm_core.simulation.power.stratum import cell_means, stratum_answers
 from msm_core.simulation.power.tally import Answers, Tally
 from msm_core.simulation.power.trial import trial_answers
 
@@ -21,12 +34,19 @@ LARGEST_ARRAY = 1_000_000
 
 def block_size(design: Design) -> int:
     """Large enough to keep NumPy busy; small enough to bound memory, and to answer Cancel within a second or two."""
-    if isinstance(design, StratumDesign):
-        return 2000
-    if not isinstance(design, TrialDesign):
-        return 4
-    cells = 2 * (len(design.rates) + 1) * len(np.unique(design.gaps)) * design.state_count**2
-    return max(1, min(500, LARGEST_ARRAY // max(4 * cells, design.n)))
+    match design:
+        case TrialDesign():
+            cells = 2 * (len(design.rates) + 1) * len(np.unique(design.gaps)) * design.state_count**2
+            most, numbers = 200 if design.frailty else 500, max(4 * cells, design.n)
+        case ShiftDesign():
+            most, numbers = 1000, 1
+        case MisgradingDesign():
+            most, numbers = 25, design.n * len(design.times)
+        case StratumDesign():
+            most, numbers = 2000, histogram_width(cell_means(design)) if design.outcome == "count" else 1
+        case ScoresDesign():
+            most, numbers = 25, 10 * design.n * len(design.odds_ratios)
+    return max(1, min(most, LARGEST_ARRAY // numbers))
 
 
 def block_count(design: Design) -> int:
@@ -42,6 +62,8 @@ def block_answers(design: Design, block: int) -> dict[str, Answers]:
     match design:
         case TrialDesign():
             return trial_answers(design, *_block(design, block))
+        case ShiftDesign():
+            return shift_answers(design, *_block(design, block))
         case MisgradingDesign():
             return misgrading_answers(design, *_block(design, block))
         case StratumDesign():
@@ -54,18 +76,36 @@ def run_blocks(design: Design, blocks: range) -> list[Tally]:
     return [Tally.of(block_answers(design, block), design.alpha) for block in blocks]
 
 
-def simulate_power(design: Design, progress: Progress = silent) -> pd.DataFrame:
+def simulate_power(
+    design: Design | Mapping[str, Any] | None = None, progress: Progress | None = silent, **changes: Any
+) -> pd.DataFrame:
     """Simulate `design.replicates` trials and analyse each.
 
+    `design` may also be a mapping of its settings. Any further keyword changes that setting, as `replicates=4000` does.
+
     Returns one row per analysis and effect, with `power`, its Monte Carlo error `mcse`, the number of `failed` fits
-    (which count as not significant), and the `bias` of the log ratio and the `coverage` of its 95% interval.
+    (which count as not significant), the `bias` of the log ratio or the risk difference, and the `coverage` of its
+    95% interval.
     """
+    design, progress = _as_design(design, changes), silent if progress is None else progress
+    if not callable(progress):
+        raise InputError("progress must be a function of the share done. Give settings by name, as in replicates=4000.")
     total, blocks = None, block_count(design)
     for block in range(blocks):
         progress(block / blocks)
         total = run_blocks(design, range(block, block + 1))[0].plus(total)
     assert total is not None
     return total.table()
+
+
+def _as_design(design: object, changes: Mapping[str, Any]) -> Design:
+    if isinstance(design, Design):
+        return build_design(overlaid(dict(design), changes))
+    if design is None or isinstance(design, Mapping):
+        return build_design(overlaid(design or {}, changes))
+    raise InputError(
+        f"design must be a design such as TrialDesign(n=500), or a dict of its settings, not a {type(design).__name__}."
+    )
 
 
 def simulated_trial(design: TrialDesign, number: int = 0) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """Simulated trials as tables of counts, which is all that the analyses need.
 
-Patients in one arm and state are interchangeable, so each visit takes one multinomial draw for all of them. That is
-exact, and costs the same for any number of patients.
+Patients of one arm, state and frailty are interchangeable, so each visit takes one multinomial draw for all of them.
+That is exact, and costs the same for any number of patients.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -11,8 +11,11 @@ import numpy as np
 import pandas as pd
 
 from msm_core.arrays import Floats, Ints
+from msm_core.inference.quadrature import gauss_hermite
 from msm_core.markov.propagator import expm
-from msm_core.simulation.power.designs import Course, TrialDesign
+from msm_core.simulation.power.designs import TrialDesign
+
+FRAILTY_LEVELS = 7
 
 Split = Callable[[Floats, Floats], Floats]
 """Divides head counts among the last axis of some chances."""
@@ -29,14 +32,26 @@ class Counts:
     at_risk: Floats
     events: Floats
     """(trials, arms, later visits) patients seen who had not had the event before, and those who now have."""
+    died: Floats
+    settled: Floats
+    """Likewise, those who died before that visit without the event, and those seen to end in a better state."""
 
 
 @dataclass(frozen=True, eq=False)
 class Visit:
     moved: Floats
-    """(trials, arms, had the event, from, to). Anyone not counted here has left, or was absorbed."""
+    """(trials, arms, frailties, had the event, from, to). Anyone not counted here has left, died or been absorbed."""
+    died: Floats
+    """(trials, arms, frailties, had the event, from)."""
     first: Floats
-    """(trials, arms, states) the states at time 0."""
+    """(trials, arms, frailties, states) the states at time 0."""
+
+
+def frailty_levels(design: TrialDesign) -> tuple[Floats, Floats]:
+    """The factors on patients' worsening rates, and how common each is: a log-normal of mean 1, at Gauss's points."""
+    points, log_weights = gauss_hermite(FRAILTY_LEVELS if design.frailty else 1)
+    factors, shares = np.exp(design.frailty * points), np.exp(log_weights)
+    return factors / (factors @ shares), shares
 
 
 def follow(design: TrialDesign, split: Split, trials: int) -> Iterator[Visit]:
@@ -44,37 +59,45 @@ def follow(design: TrialDesign, split: Split, trials: int) -> Iterator[Visit]:
     structure, size = design.structure, design.state_count
     is_event = np.arange(size) >= design.event_state - 1
     gaps, gap_of = np.unique(design.gaps, return_inverse=True)
-    chances = [_chances(design, gap)[:, None] for gap in gaps]
-    first = split(np.tile(design.arm_sizes, (trials, 1)), design.mix)
-    present = np.stack([first * ~is_event, first * is_event], axis=2)
+    factors, shares = frailty_levels(design)
+    chances = [_chances(design, factors, gap)[:, :, None] for gap in gaps]
+    first = split(np.tile(design.arm_sizes, (trials, 1)), np.outer(shares, design.mix).ravel())
+    first = first.reshape(trials, 2, len(shares), size)
+    present = np.stack([first * ~is_event, first * is_event], axis=3)
     # The second layer stays empty when the event ends follow-up.
     layers = 1 if structure.absorbing[is_event].all() else 2
     for gap in gap_of:
-        moved = split(present[:, :, :layers] * ~structure.absorbing, chances[gap])[..., :size]
-        yield Visit(moved, first)
-        arrived = np.einsum("tahij->tahj", moved)
-        present[:, :, 0] = arrived[:, :, 0] * ~is_event
-        present[:, :, 1] = arrived.sum(axis=2) - present[:, :, 0]
+        fates = split(present[:, :, :, :layers] * ~structure.absorbing, chances[gap])
+        yield Visit(fates[..., :size], fates[..., size] * bool(design.death), first)
+        arrived = np.einsum("tafhij->tafhj", fates[..., :size])
+        present[:, :, :, 0] = arrived[:, :, :, 0] * ~is_event
+        present[:, :, :, 1] = arrived.sum(axis=3) - present[:, :, :, 0]
 
 
-def _chances(design: Course, gap: float) -> Floats:
-    """(arms, from, to), where one more `to` stands for having left."""
-    staying = np.exp(-design.dropout * gap)
-    seen = expm(design.structure.generators(design.arm_rates) * gap)
-    seen *= staying / seen.sum(axis=2, keepdims=True)
-    return np.pad(seen, ((0, 0), (0, 0), (0, 1)), constant_values=1 - staying)
+def _chances(design: TrialDesign, factors: Floats, gap: float) -> Floats:
+    """(arms, frailties, from, to), where further `to`s stand for having died, if anyone does, and for having left."""
+    structure, size = design.structure, design.state_count
+    rates = design.arm_rates[:, None] * np.where(structure.targets > structure.origins, factors[:, None], 1)
+    seen = expm(structure.generators(rates).reshape(-1, size, size) * gap).reshape(2, len(factors), size, size)
+    staying, alive = np.exp(-design.dropout * gap), np.exp(-design.death_rates * gap)[:, None, None, None]
+    seen *= staying * alive / seen.sum(axis=3, keepdims=True)
+    exits = [staying * (1 - alive), 1 - staying] if design.death else [1 - staying]
+    return np.concatenate([seen, *(np.broadcast_to(chance, seen[..., :1].shape) for chance in exits)], axis=3)
 
 
 def tabulate(design: TrialDesign, visits: Iterable[Visit], trials: int) -> Counts:
     size, below = design.state_count, design.event_state - 1
     gaps, gap_of = np.unique(design.gaps, return_inverse=True)
+    final = np.flatnonzero(design.structure.absorbing[:below])
     moves = np.zeros((trials, 2, len(gaps), size, size))
-    at_risk, events = np.zeros((2, trials, 2, len(gap_of)))
+    at_risk, events, died, settled = np.zeros((4, trials, 2, len(gap_of)))
     for position, visit in enumerate(visits):
-        moves[:, :, gap_of[position]] += visit.moved.sum(axis=2)
-        at_risk[:, :, position] = np.einsum("taij->ta", visit.moved[:, :, 0])
-        events[:, :, position] = np.einsum("taij->ta", visit.moved[:, :, 0, :, below:])
-    return Counts(moves, visit.first[:, :, :below].sum(axis=2), at_risk, events)
+        moves[:, :, gap_of[position]] += np.einsum("tafhij->taij", visit.moved)
+        arrived = np.einsum("tafij->jta", visit.moved[:, :, :, 0])
+        at_risk[:, :, position], events[:, :, position] = arrived.sum(axis=0), arrived[below:].sum(axis=0)
+        died[:, :, position] = np.einsum("tafi->ta", visit.died[:, :, :, 0])
+        settled[:, :, position] = arrived[final].sum(axis=0)
+    return Counts(moves, visit.first[..., :below].sum(axis=(2, 3)), at_risk, events, died, settled)
 
 
 def simulate_counts(design: TrialDesign, generator: np.random.Generator, trials: int) -> Counts:
@@ -92,24 +115,30 @@ def expected_assessments(design: TrialDesign) -> float:
 
 
 def patient_table(design: TrialDesign, visits: Iterable[Visit], trial: int = 0) -> pd.DataFrame:
-    """One of the trials with a row per visit: `patient`, `treated`, `time`, and `state` from 1."""
+    """One of the trials with a row per visit: `patient`, `treated`, `time`, and `state` from 1.
+
+    Where patients can die, `death_time` is that of the visit which they did not live to.
+    """
     design.require_few_rows()
     size, times = design.state_count, design.times
     shuffler = np.random.default_rng([design.seed, trial])
-    treated = np.repeat([0, 1], design.arm_sizes)
-    states = np.full((design.n, len(times)), -1)
+    states, death_time = np.full((design.n, len(times)), -1), np.full(design.n, np.nan)
     had_event = np.zeros(design.n, dtype=bool)
     for position, visit in enumerate(visits):
         if position == 0:
-            states[:, 0] = np.repeat(np.tile(np.arange(size), 2), visit.first[trial].ravel())
+            first = visit.first[trial]
+            treated, frailty, states[:, 0] = np.indices(first.shape).reshape(3, -1).repeat(first.ravel(), axis=1)
         had_event |= states[:, position] >= design.event_state - 1
-        moved = visit.moved[trial]
-        for arm, layer, origin in np.argwhere(moved.any(axis=3)):
-            group = np.flatnonzero((treated == arm) & (had_event == layer) & (states[:, position] == origin))
-            targets = np.repeat(np.arange(size), moved[arm, layer, origin])
-            states[shuffler.permutation(group)[: len(targets)], position + 1] = targets
+        moved, died = visit.moved[trial], visit.died[trial]
+        for arm, level, layer, origin in np.argwhere(moved.sum(axis=4) + died):
+            alike = (treated == arm) & (frailty == level) & (had_event == layer) & (states[:, position] == origin)
+            group = shuffler.permutation(np.flatnonzero(alike))
+            targets = np.repeat(np.arange(size), moved[arm, level, layer, origin])
+            states[group[: len(targets)], position + 1] = targets
+            death_time[group[len(targets) :][: died[arm, level, layer, origin]]] = times[position + 1]
     order = shuffler.permutation(design.n)
-    return long_table(states[order], treated[order], times)
+    table = long_table(states[order], treated[order], times)
+    return table.assign(death_time=death_time[order][table["patient"] - 1]) if design.death else table
 
 
 def long_table(states: Ints, treated: Ints, times: Floats) -> pd.DataFrame:

@@ -1,201 +1,59 @@
 """What to simulate. Every impossible value is refused here, by name, before any work starts."""
 
-import itertools
-import math
-from collections.abc import Sequence
-from typing import Annotated, Any, Literal, Self, TypeAlias
+from typing import Annotated, Literal, Self, TypeAlias, get_args
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from msm_core.arrays import Floats
-from msm_core.choices import Choices
 from msm_core.errors import InputError
 from msm_core.limits import MAX_STATES
-from msm_core.markov.structure import Structure
-from msm_core.phrases import counted, first_few, move_name
-from msm_core.trial.roles import TimeUnit
+from msm_core.simulation.power.course import Course
+from msm_core.simulation.power.design_base import (
+    MAX_PATIENTS,
+    MIN_PATIENTS,
+    Allocation,
+    Positive,
+    Rate,
+    Ratio,
+    Shares,
+    Simulation,
+    StateNames,
+    require_names,
+    require_whole,
+    split_arms,
+)
 
-MIN_PATIENTS, MAX_PATIENTS = 10, 100_000
-MAX_REPLICATES = 1_000_000
-MAX_VISITS = 1_000
-MAX_DISTINCT_GAPS = 30
-MAX_MOVES = 30
-MAX_ROWS = 2_000_000
-"""Patients times visits, wherever a trial is written out patient by patient."""
-MOST_MOVES_PER_GAP = 1_000
+MAX_FRAILTY = 1.5
+MRS_NAMES = ("mRS 0", "mRS 1", "mRS 2", "mRS 3", "mRS 4", "mRS 5", "Dead")
 
-Analysis = Literal["logistic", "cox", "msm_free", "msm_common", "msm_early", "msm_late", "msm_direction"]
-USUAL_ANALYSES: tuple[Analysis, ...] = ("logistic", "cox", "msm_free", "msm_common", "msm_early", "msm_late")
+Analysis = Literal[
+    "logistic", "cox", "msm_free", "msm_common", "msm_early", "msm_late", "msm_direction", "risk_difference"
+]
+ShiftAnalysis = Literal["shift", "logistic", "risk_difference"]
 Randomisation = Literal["simple", "permuted_block", "biased_coin"]
 Mechanism = Literal["mcar", "mar", "mnar"]
-
-Positive = Annotated[float, Field(gt=0)]
-Share = Annotated[float, Field(ge=0, le=1)]
-Ratio = Annotated[float, Field(ge=0.01, le=100)]
-
-
-class Simulation(Choices):
-    n: int = Field(default=500, ge=MIN_PATIENTS, le=MAX_PATIENTS)
-    """Patients in both arms together."""
-    alpha: float = Field(default=0.05, gt=0, le=0.5)
-    replicates: int = Field(default=1000, ge=1, le=MAX_REPLICATES)
-    seed: int = Field(default=1, ge=0)
-
-
-class Course(Simulation):
-    """Patients who move between states, seen at visits. States are numbered from 1, best first."""
-
-    rates: tuple[Positive, ...] = Field(default=(0.05, 0.05, 0.03), min_length=1, max_length=MAX_MOVES)
-    """In the control arm, per unit of time. `mean_stays`, one per state that can be left, may be given instead."""
-    moves: tuple[tuple[int, int], ...] | None = None
-    """One per rate. None is a chain: 1 to 2, 2 to 3, and so on."""
-    hazard_ratios: tuple[Ratio, ...] = (0.67,)
-    """One per move, or one for all."""
-    start: tuple[Share, ...] = (0.15, 0.7, 0.15)
-    """The share in each state at time 0. States past the end of the list get none."""
-    states: tuple[str, ...] | None = None
-    allocation: float = Field(default=1.0, ge=0.1, le=10)
-    """Treated patients for each control."""
-    follow_up: Positive = 60.0
-    every: Positive = 1.0
-    visits: tuple[Positive, ...] | None = Field(default=None, min_length=1, max_length=MAX_VISITS)
-    """Times after 0, instead of `follow_up` and `every`."""
-    dropout: float = Field(default=0.05, ge=0)
-    """The rate of leaving for good, per unit of time."""
-    time_unit: TimeUnit = "day"
-    test: Literal["hochberg", "likelihood-ratio"] = "hochberg"
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_mean_stays(cls, values: Any) -> Any:
-        if not isinstance(values, dict) or "mean_stays" not in values:
-            return values
-        values = dict(values)
-        stays = _Stays.checked(**{name: values.get(name) for name in _Stays.model_fields})
-        del values["mean_stays"]
-        return values | {"rates": stays.as_rates()}
-
-    @model_validator(mode="after")
-    def _possible(self) -> Self:
-        self._check_moves()
-        if len(self.hazard_ratios) not in (1, len(self.rates)):
-            raise InputError(
-                f"hazard_ratios has {len(self.hazard_ratios)} values for {counted(len(self.rates), 'move')}. "
-                "Give one for each move, or one for all."
-            )
-        if len(self.start) > self.state_count:
-            raise InputError(f"start has {len(self.start)} shares for {self.state_count} states. Give one for each.")
-        require_whole("start", self.start)
-        if stuck := [self.names[state] for state in np.flatnonzero(self.structure.absorbing & (self.mix > 0))]:
-            raise InputError(f"start puts patients in {first_few(stuck)}, which nobody can leave. Make that share 0.")
-        if not 2 <= self.arm_sizes[1] <= self.n - 2:
-            raise InputError("allocation leaves an arm with fewer than 2 patients. Raise n, or allocate more evenly.")
-        self._check_visits()
-        return self
-
-    def _check_moves(self) -> None:
-        pairs = self.pairs
-        if len(pairs) != len(self.rates):
-            raise InputError(f"rates has {len(self.rates)} values for {counted(len(pairs), 'move')}. Give one each.")
-        if len(set(pairs)) < len(pairs) or any(
-            a == b or not 1 <= min(a, b) <= max(a, b) <= MAX_STATES for a, b in pairs
-        ):
-            raise InputError(f"moves must be distinct pairs of two different states, numbered from 1 to {MAX_STATES}.")
-        names = self.names
-        if len(set(names)) < len(names) or len(names) < self.state_count or not all(map(str.strip, names)):
-            raise InputError(f"states must give {self.state_count} different names, one for each state.")
-        used = set(itertools.chain(*pairs))
-        if unused := [name for state, name in enumerate(names, start=1) if state not in used]:
-            raise InputError(f"moves never lead into or out of {first_few(unused)}. Add a move, or remove that state.")
-
-    def _check_visits(self) -> None:
-        if self.visits is None and self.every > self.follow_up:
-            raise InputError(f"every ({self.every:g}) is longer than follow_up ({self.follow_up:g}). Shorten it.")
-        if self.visits is None and self.follow_up / self.every > MAX_VISITS:
-            raise InputError(f"follow_up and every make more than {MAX_VISITS:,} visits, the limit. Visit less often.")
-        gaps = self.gaps
-        if (gaps <= 0).any():
-            raise InputError("visits must be in rising order, with no time twice.")
-        if len(np.unique(gaps)) > MAX_DISTINCT_GAPS:
-            raise InputError(f"visits has more than {MAX_DISTINCT_GAPS} different gaps, the limit. Round the times.")
-        if max(self.rates) * gaps.min() > MOST_MOVES_PER_GAP:
-            raise InputError(
-                f"rates has {max(self.rates):g} per {self.time_unit}, far too quick for these visits. Check its unit."
-            )
-
-    @property
-    def pairs(self) -> tuple[tuple[int, int], ...]:
-        return _chain(len(self.rates)) if self.moves is None else self.moves
-
-    @property
-    def state_count(self) -> int:
-        return max(map(max, self.pairs))
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        return self.states or tuple(f"State {state + 1}" for state in range(self.state_count))
-
-    @property
-    def move_names(self) -> tuple[str, ...]:
-        return tuple(move_name(self.names[origin - 1], self.names[target - 1]) for origin, target in self.pairs)
-
-    @property
-    def structure(self) -> Structure:
-        return Structure.from_moves(self.pairs)
-
-    @property
-    def ratios(self) -> Floats:
-        return np.broadcast_to(self.hazard_ratios, len(self.rates))
-
-    @property
-    def arm_rates(self) -> Floats:
-        """(arms, moves), control first."""
-        return np.array([self.rates, self.rates * self.ratios])
-
-    @property
-    def mix(self) -> Floats:
-        return np.pad(self.start, (0, self.state_count - len(self.start))) / sum(self.start)
-
-    @property
-    def arm_sizes(self) -> tuple[int, int]:
-        treated = round(self.n * self.allocation / (1 + self.allocation))
-        return self.n - treated, treated
-
-    @property
-    def times(self) -> Floats:
-        """From the visit at time 0. There is always a visit at the end of follow-up."""
-        if self.visits is not None:
-            return np.array([0, *self.visits])
-        return np.append(np.arange(math.ceil(self.follow_up / self.every - 1e-6)) * self.every, self.follow_up)
-
-    @property
-    def gaps(self) -> Floats:
-        return np.diff(self.times).round(9)
-
-    def mean_stay(self, state: int) -> float:
-        leaving = sum(rate for rate, (origin, _) in zip(self.rates, self.pairs, strict=True) if origin == state)
-        return 1 / leaving if leaving else math.inf
-
-    def require_few_rows(self) -> None:
-        if self.n * len(self.times) > MAX_ROWS:
-            raise InputError(
-                f"n times the number of visits is above {MAX_ROWS:,}, the limit for a trial that is written out "
-                "patient by patient. Lower n, or visit less often."
-            )
-
-    def without_effect(self) -> Self:
-        return self.but(hazard_ratios=(1.0,))
+Errors = Annotated[tuple[Shares, ...], Field(max_length=MAX_STATES)]
 
 
 class TrialDesign(Course):
-    """The logistic, Cox and multi-state analyses of the same trials."""
+    """The risk difference and the logistic, Cox and multi-state analyses of the same trials."""
+
+    LISTS = (*Course.LISTS, "analyses")
 
     study: Literal["trial"] = "trial"
     event: int | None = None
-    """Reaching this state, or a later one, is the event of the logistic and Cox models. None is the last state."""
-    analyses: tuple[Analysis, ...] | None = Field(default=None, min_length=1)
-    """None is the usual six, and `msm_direction` too when patients can move back."""
+    """Reaching this state, or a later one, is the event. None is the last state."""
+    analyses: tuple[Analysis, ...] | None = Field(default=None, min_length=1, max_length=50)
+    """None is all of them, but `msm_direction` only when patients can move back."""
+    by: Positive | None = None
+    """Risks are compared at the last visit up to this time. None is the end of follow-up."""
+    frailty: float = Field(default=0.0, ge=0, le=MAX_FRAILTY)
+    """The standard deviation of the logarithm of a factor, of mean 1, on each patient's worsening rates."""
+    death: Rate = 0.0
+    """The controls' rate of dying, the same in every state. Nobody has the event after death."""
+    death_ratio: Ratio = 1.0
+    """Treatment's hazard ratio for that death."""
 
     @model_validator(mode="after")
     def _event_possible(self) -> Self:
@@ -207,6 +65,10 @@ class TrialDesign(Course):
                 f"event: nobody starts in a state that leads up to {self.names[below]}. "
                 "Change the event, the moves or the starting shares."
             )
+        if self.risk_visit < 1:
+            raise InputError(
+                f"by ({self.by:g}) comes before the first follow-up visit, at {self.times[1]:g}. Raise it."
+            )
         return self
 
     @property
@@ -215,15 +77,102 @@ class TrialDesign(Course):
 
     @property
     def chosen_analyses(self) -> tuple[Analysis, ...]:
-        usual = USUAL_ANALYSES if self.structure.progressive else (*USUAL_ANALYSES, "msm_direction")
+        usual = (name for name in get_args(Analysis) if name != "msm_direction" or not self.structure.progressive)
         return tuple(dict.fromkeys(self.analyses or usual))
+
+    @property
+    def risk_visit(self) -> int:
+        """The position in `times` of the visit at which risks are compared."""
+        return int(np.sum(self.times <= (self.by or np.inf) * (1 + 1e-9))) - 1
+
+    @property
+    def death_rates(self) -> Floats:
+        return self.death * np.array([1, self.death_ratio])
+
+    @property
+    def has_effect(self) -> bool:
+        return bool((self.ratios != 1).any() or np.ptp(self.death_rates))
+
+    def without_effect(self) -> Self:
+        return self.but(hazard_ratios=(1.0,), death_ratio=1.0)
+
+
+class ShiftDesign(Simulation):
+    """One ordinal score, such as the mRS at three months, planned from randomisation."""
+
+    LISTS = ("shares", "states", "analyses")
+
+    study: Literal["shift"] = "shift"
+    n: int = Field(default=800, ge=MIN_PATIENTS, le=MAX_PATIENTS)
+    shares: Shares = Field(default=(0.12, 0.18, 0.13, 0.15, 0.18, 0.09, 0.15), min_length=2)
+    """Of each score among controls, best first."""
+    odds_ratio: Ratio = 0.7
+    """Of a worse score, treated against control, at every cut."""
+    states: StateNames | None = None
+    """None names seven scores as the mRS."""
+    event: int | None = None
+    """This score, counted from 1, or a worse one is the event. None is the middle score: mRS 3, of seven."""
+    allocation: Allocation = 1.0
+    lost: float = Field(default=0.0, ge=0, le=0.9)
+    """The share with no score, whatever their arm or outcome."""
+    analyses: tuple[ShiftAnalysis, ...] | None = Field(default=None, min_length=1, max_length=50)
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        size = len(self.shares)
+        require_whole("shares", self.shares)
+        require_names(self.names, size)
+        split_arms(self.n, self.allocation)
+        if len(self.names) > size:
+            raise InputError(f"states has {len(self.names)} names for {size} shares. Give one for each.")
+        if not 2 <= self.event_state <= size:
+            raise InputError(f"event must be a score from 2 to {size}, counting the best as 1.")
+        if not any(self.shares[: self.event_state - 1]) or not any(self.shares[self.event_state - 1 :]):
+            raise InputError(
+                f"shares puts nobody on one side of the event, {self.names[self.event_state - 1]} or worse. "
+                "Change the shares or the event."
+            )
+        return self
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        size = len(self.shares)
+        return self.states or (MRS_NAMES if size == len(MRS_NAMES) else tuple(f"Score {k + 1}" for k in range(size)))
+
+    @property
+    def event_state(self) -> int:
+        return len(self.shares) // 2 + 1 if self.event is None else self.event
+
+    @property
+    def arm_sizes(self) -> tuple[int, int]:
+        return split_arms(self.n, self.allocation)
+
+    @property
+    def arm_shares(self) -> Floats:
+        """(arms, scores), control first."""
+        better = np.cumsum([0, *self.shares])
+        worse = np.outer([1, self.odds_ratio], better[-1] - better)
+        return np.diff(better / (better + worse))
+
+    @property
+    def chosen_analyses(self) -> tuple[ShiftAnalysis, ...]:
+        return tuple(dict.fromkeys(self.analyses or get_args(ShiftAnalysis)))
+
+    @property
+    def has_effect(self) -> bool:
+        return self.odds_ratio != 1
+
+    def without_effect(self) -> Self:
+        return self.but(odds_ratio=1.0)
 
 
 class MisgradingDesign(Course):
     """States are recorded with error at every visit but the first."""
 
+    LISTS = (*Course.LISTS, "errors")
+
     study: Literal["misgrading"] = "misgrading"
-    errors: tuple[tuple[Share, ...], ...] = ((0.8, 0.1, 0.1, 0), (0.3, 0.6, 0.1, 0), (0.1, 0.3, 0.6, 0), (0, 0, 0, 1))
+    errors: Errors = ((0.8, 0.1, 0.1, 0), (0.3, 0.6, 0.1, 0), (0.1, 0.3, 0.6, 0), (0, 0, 0, 1))
     """The chance of each recorded state (columns) given the true one (rows)."""
 
     @model_validator(mode="after")
@@ -275,6 +224,8 @@ class StratumDesign(Simulation):
 class ScoresDesign(Simulation):
     """An ordinal score at several visits, in two equal arms, with some patients leaving for good."""
 
+    LISTS = ("shares", "odds_ratios")
+
     study: Literal["scores"] = "scores"
     n: int = Field(default=1000, ge=MIN_PATIENTS, le=MAX_PATIENTS)
     shares: tuple[Positive, ...] = Field(default=(1 / 7,) * 7, min_length=2, max_length=MAX_STATES)
@@ -307,34 +258,13 @@ class ScoresDesign(Simulation):
         return self.but(odds_ratios=(1.0,) * len(self.odds_ratios))
 
 
-Design: TypeAlias = TrialDesign | MisgradingDesign | StratumDesign | ScoresDesign
+Sized: TypeAlias = TrialDesign | ShiftDesign
+"""The designs whose sample size can be found."""
+Design: TypeAlias = TrialDesign | ShiftDesign | MisgradingDesign | StratumDesign | ScoresDesign
 STUDIES: dict[str, type[Design]] = {
     "trial": TrialDesign,
+    "shift": ShiftDesign,
     "misgrading": MisgradingDesign,
     "stratum": StratumDesign,
     "scores": ScoresDesign,
 }
-
-
-class _Stays(Choices):
-    mean_stays: tuple[Positive, ...] = Field(min_length=1)
-    moves: tuple[tuple[int, int], ...] | None
-    rates: tuple[Positive, ...] | None
-    """Only their proportions count: they divide a state's leavers among its moves."""
-
-    def as_rates(self) -> tuple[float, ...]:
-        origins = [origin for origin, _ in self.moves or _chain(len(self.mean_stays))]
-        states, origin = np.unique(origins, return_inverse=True)
-        weights = np.array(self.rates or [1.0] * len(origins))
-        if len(states) != len(self.mean_stays) or len(weights) != len(origins):
-            raise InputError("mean_stays needs one value for each state that can be left, and rates one for each move.")
-        return tuple((weights / (np.bincount(origin, weights) * self.mean_stays)[origin]).tolist())
-
-
-def require_whole(name: str, shares: Sequence[float]) -> None:
-    if abs(sum(shares) - 1) > 1e-6:
-        raise InputError(f"{name} must sum to 1, but sums to {sum(shares):.6g}. Correct the shares.")
-
-
-def _chain(moves: int) -> tuple[tuple[int, int], ...]:
-    return tuple(itertools.pairwise(range(1, moves + 2)))

@@ -13,8 +13,12 @@ from msm_core.simulation.power.newton import climb
 
 def logistic_fits(counts: Counts) -> tuple[Floats, Floats]:
     """Of ever being seen to have the event. Someone who leaves first counts as not having it."""
-    events = counts.events.sum(axis=2)
-    cells = np.stack([events, counts.eligible - events])
+    return odds_ratio_fits(counts.events.sum(axis=2), counts.eligible)
+
+
+def odds_ratio_fits(events: Floats, patients: Floats) -> tuple[Floats, Floats]:
+    """From (trials, arms) counts."""
+    cells = np.stack([events, patients - events])
     cells = np.where(cells > 0, cells, np.nan)
     log_odds = np.log(cells[0] / cells[1])
     return log_odds[:, 1] - log_odds[:, 0], np.sqrt((1 / cells).sum(axis=(0, 2)))
@@ -66,5 +70,4 @@ def _cox(counts: Counts, cell: Ints, gone: Floats, weight: Floats) -> tuple[Floa
         shares = expit(log_odds)
         return np.bincount(owner, weights * shares * (1 - shares), len(rows))[:, None, None]
 
-    fit = climb(objective, information, np.zeros((trials, 1)))
-    return np.where(fit.converged, fit.points[:, 0], np.nan), fit.errors[:, 0]
+    return climb(objective, information, np.zeros((trials, 1))).estimate(0)

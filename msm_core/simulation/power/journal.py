@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import time
+from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 
@@ -39,7 +40,8 @@ class Journal:
     def save(self, run: Run) -> None:
         if run.total is None or (not run.finished and time.monotonic() - self._saved_at < SAVE_EVERY_SECONDS):
             return
-        with self.path.open("a", encoding="utf-8") as lines:
+        # If another program holds the file, the next save has these totals too, or a later run redoes them.
+        with suppress(PermissionError), self.path.open("a", encoding="utf-8") as lines:
             # The line break comes first, in case the last line was cut off.
             lines.write(
                 "\n" + json.dumps([self._key(run.design), run.blocks, run.total.labels, run.total.sums.tolist()])

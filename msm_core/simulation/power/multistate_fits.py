@@ -11,7 +11,7 @@ from msm_core.inference.testing import hochberg
 from msm_core.markov.effect_patterns import EffectPattern, tied_moves
 from msm_core.markov.propagator import Propagator, Segments
 from msm_core.markov.structure import Structure
-from msm_core.simulation.power.designs import Course
+from msm_core.simulation.power.course import Course
 from msm_core.simulation.power.newton import Maxima, climb
 from msm_core.simulation.power.tally import Answers, usable
 
@@ -59,16 +59,14 @@ class BatchedModel:
             within_arms = self._information(points @ to_arms.T, rows)
             return (by_arm.transpose(0, 2, 1) @ within_arms @ by_arm).sum(axis=1)
 
-        # Equal rates are the slow case for the matrix exponential, so the start avoids them.
-        log_rates = np.log(self.design.rates) + 0.03 * np.cos(2 * np.arange(moves))
-        start = np.append(log_rates, np.log(self.design.ratios) @ sharing / sharing.sum(axis=0))
+        start = np.append(start_rates(self.design), np.log(self.design.ratios) @ sharing / sharing.sum(axis=0))
         return climb(objective, information, np.tile(start, (self.counts.shape[2], 1)))
 
     def _evaluate(self, log_rates: Floats, counts: Floats) -> tuple[Floats, Floats]:
         """Log-likelihoods and their gradients, at (trials, arms × moves) log rates."""
         trials, gaps = len(log_rates), self.gaps
         segments = Segments(np.arange(2 * trials).repeat(len(gaps)), np.tile(gaps, 2 * trials), 2 * trials)
-        rates = np.exp(np.minimum(log_rates, np.log(1e6 / gaps[0]))).reshape(2 * trials, -1)
+        rates = rates_from(log_rates, gaps).reshape(2 * trials, -1)
         propagator = Propagator(self.structure, rates, segments)
         chances = np.maximum(propagator.matrices(), TINY)
         counts = counts.reshape(chances.shape)
@@ -84,6 +82,16 @@ class BatchedModel:
         gradients = gradients.reshape(len(rows), moves + 1, 2, moves).transpose(0, 2, 1, 3)
         slopes = (gradients[:, :, :1] - gradients[:, :, 1:]) / NUDGE
         return np.nan_to_num(slopes + slopes.transpose(0, 1, 3, 2)) / 2
+
+
+def start_rates(design: Course) -> Floats:
+    """Log rates near the true ones. Equal rates are the slow case for the matrix exponential, so these avoid them."""
+    return np.log(design.rates) + 0.03 * np.cos(2 * np.arange(len(design.rates)))
+
+
+def rates_from(log_rates: Floats, gaps: Floats) -> Floats:
+    """Held below what no visit could tell from infinity."""
+    return np.exp(np.minimum(log_rates, np.log(1e6 / gaps[0])))
 
 
 def effect_sharing(structure: Structure, pattern: EffectPattern) -> Floats:

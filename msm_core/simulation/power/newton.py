@@ -1,4 +1,4 @@
-"""Newton's method for many small problems at once. Each problem's steps depend on its own data alone."""
+"""Newton's method for many small problems at once. Each problem takes its own steps, and stops in its own time."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -26,6 +26,10 @@ class Maxima:
     """From the observed information; huge for what the data do not determine."""
     values: Floats
     converged: Bools
+
+    def estimate(self, parameter: int) -> tuple[Floats, Floats]:
+        """One parameter's estimates, NaN where the search failed, and their standard errors."""
+        return np.where(self.converged, self.points[:, parameter], np.nan), self.errors[:, parameter]
 
 
 def climb(objective: Objective, information: Curvature, start: Floats) -> Maxima:
@@ -64,6 +68,36 @@ def climb(objective: Objective, information: Curvature, start: Floats) -> Maxima
         rows = rows[~(halted & fresh)]
     variances = np.einsum("tpq,tq->tp", axes**2, 1 / np.maximum(np.abs(curvatures), FLAT))
     return Maxima(points, np.sqrt(variances), values, converged)
+
+
+def approach(objective: Objective, guess: Floats, start: Floats) -> Floats:
+    """Points near the maxima, by BFGS from a `guess` at the information, for when the real one is costly."""
+    count, size = start.shape
+    points, rows, lengths = start.copy(), np.arange(count), np.ones(count)
+    values, gradients = objective(points, rows)
+    curvatures, axes = np.linalg.eigh(guess)
+    inverses = np.tile(axes / np.maximum(np.abs(curvatures), 1) @ axes.T, (count, 1, 1))
+    for _ in range(MOST_STEPS // 4):
+        steps = np.einsum("tpq,tq->tp", inverses[rows], gradients[rows])
+        going = (steps * gradients[rows]).sum(axis=1) > TOLERANCE / 10
+        rows, steps = rows[going], steps[going]
+        if not len(rows):
+            break
+        steps *= (lengths[rows] / np.maximum(np.abs(steps).max(axis=1) / MAX_STEP, 1))[:, None]
+        new_values, new_gradients = objective(points[rows] + steps, rows)
+        change = gradients[rows] - new_gradients
+        bend = (steps * change).sum(axis=1)
+        weight = (1 / np.where(bend > 1e-12, bend, np.inf))[:, None, None]
+        turn = np.eye(size) - weight * steps[:, :, None] * change[:, None]
+        inverses[rows] = turn @ inverses[rows] @ turn.transpose(0, 2, 1) + weight * steps[:, :, None] * steps[:, None]
+        rose = new_values > values[rows]
+        moved, lengths[rows] = rows[rose], np.where(rose, 1, lengths[rows] / 2)
+        points[moved], values[moved], gradients[moved] = (
+            points[moved] + steps[rose],
+            new_values[rose],
+            new_gradients[rose],
+        )
+    return points
 
 
 def _finite(gains: Floats) -> Floats:

@@ -11,7 +11,8 @@ from msm_core.arrays import Floats
 from msm_core.errors import InputError
 from msm_core.progress import Progress, silent
 from msm_core.simulation.power.blocks import simulate_power
-from msm_core.simulation.power.designs import MAX_PATIENTS, TrialDesign
+from msm_core.simulation.power.design_base import MAX_PATIENTS
+from msm_core.simulation.power.designs import Sized
 from msm_core.simulation.power.tally import power_band, power_rows
 
 SMALLEST_TRIED = 24
@@ -19,11 +20,11 @@ SATURATED = 0.99
 """Above this, simulated power is too coarse to interpolate from."""
 FEWEST_REPLICATES = 100
 
-Simulator = Callable[[TrialDesign, Progress], pd.DataFrame]
+Simulator = Callable[[Sized, Progress], pd.DataFrame]
 
 
 def power_curves(
-    design: TrialDesign, target: float = 0.8, progress: Progress = silent, simulate: Simulator = simulate_power
+    design: Sized, target: float = 0.8, progress: Progress = silent, simulate: Simulator = simulate_power
 ) -> pd.DataFrame:
     """`simulate_power`'s table, with a column `n`: the design's own, halved and doubled until every analysis has been
     seen on both sides of the `target` power, or the limit on patients is reached.
@@ -46,7 +47,7 @@ def power_curves(
         n //= 2
         power = power_at(n)
     n, power = design.n, at_design
-    while n < MAX_PATIENTS and (n == design.n or (power.min() < target + 0.03 and (design.ratios != 1).any())):
+    while n < MAX_PATIENTS and (n == design.n or (power.min() < target + 0.03 and design.has_effect)):
         unsettled = tuple(power.index[power <= SATURATED])
         if not unsettled:
             break

@@ -21,12 +21,8 @@ LAYOUT = "It needs one or more [[scenario]] tables, and may have one [defaults] 
 def build_design(values: Mapping[str, Any]) -> Design:
     study = values.get("study", "trial")
     if not isinstance(study, str) or study not in STUDIES:
-        raise InputError(f"There is no study {quoted(study)}. Use one of {first_few(STUDIES, 4)}.")
-    if strangers := [name for name in values if name not in {*STUDIES[study].model_fields, "mean_stays"}]:
-        raise InputError(
-            f"The {study} study has no setting {first_few(map(quoted, strangers))}. "
-            f"It has {first_few(STUDIES[study].model_fields, 30)}."
-        )
+        raise InputError(f"There is no study {quoted(study)}. Use one of {first_few(STUDIES, 5)}.")
+    STUDIES[study].require_known(values)
     design = STUDIES[study].checked(**values)
     if isinstance(design, ScoresDesign):
         latent_correlation(design)  # Refuses a correlation that these scores cannot have.
@@ -43,11 +39,11 @@ def read_scenarios(path: Path, overrides: Mapping[str, Any] | None = None) -> di
         raise InputError(f"{path.name} has {first_few(map(quoted, sorted(strangers)))} at the top. {LAYOUT}")
     designs: dict[str, Design] = {}
     for position, entry in enumerate(entries, start=1):
-        for name, values in _variants(_overlaid(defaults, entry), f"scenario {position}", MAX_SCENARIOS - len(designs)):
+        for name, values in _variants(overlaid(defaults, entry), f"scenario {position}", MAX_SCENARIOS - len(designs)):
             if name in designs:
                 raise InputError(f"Two scenarios are called {quoted(name)}. Rename one.")
             try:
-                designs[name] = build_design(_overlaid(values, overrides or {}))
+                designs[name] = build_design(overlaid(values, overrides or {}))
             except InputError as error:
                 raise InputError(f"In {quoted(name)}: {error}") from None
     return designs
@@ -59,7 +55,7 @@ def scenario_json(designs: Mapping[str, Design]) -> str:
     return json.dumps({"scenario": entries}, indent=2, ensure_ascii=False) + "\n"
 
 
-def _overlaid(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def overlaid(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """A change also removes any setting that would silently outrank it."""
     outranking = {OUTRANKED_BY.get(name) for name in changes}
     return {name: value for name, value in values.items() if name not in outranking} | dict(changes)
@@ -84,4 +80,4 @@ def _variants(values: dict[str, Any], unnamed: str, room: int) -> Iterator[tuple
         raise InputError(f"With {quoted(name)} there are over {MAX_SCENARIOS:,} scenarios, the limit. Split the file.")
     for combination in itertools.product(*vary.values()):
         varied = dict(zip(vary, combination, strict=True))
-        yield ", ".join([name, *(f"{setting}={value}" for setting, value in varied.items())]), _overlaid(values, varied)
+        yield ", ".join([name, *(f"{setting}={value}" for setting, value in varied.items())]), overlaid(values, varied)

@@ -3,22 +3,28 @@
 from functools import lru_cache
 
 import numpy as np
-import pandas as pd
 from scipy.special import expit, logit, ndtr, ndtri
 
 from msm_core.arrays import Bools, Floats, Ints
-from msm_core.errors import FitError, InputError
+from msm_core.errors import InputError
 from msm_core.inference.quadrature import gauss_hermite
-from msm_core.regression.ordinal import attenuation, fit_ordinal
+from msm_core.regression.ordinal import attenuation
 from msm_core.simulation.power.designs import ScoresDesign
+from msm_core.simulation.power.ordinal_fits import UNSEEN, proportional_odds_fits, random_intercept_fits
 from msm_core.simulation.power.tally import Answers
 
 HIGHEST_LATENT_CORRELATION = 0.98
+LOGISTIC_SPREAD = 1.7
+"""Of the normal distribution that is nearest to the logistic."""
 
 
 def scores_answers(design: ScoresDesign, generator: np.random.Generator, trials: int) -> dict[str, Answers]:
-    fits = np.array([_analyse(design, scored_trial(design, generator)) for _ in range(trials)])
-    (single, single_error, _), (specific, specific_error, variance) = fits.transpose(1, 2, 0)
+    scores = np.array([scored_trial(design, generator) for _ in range(trials)])
+    main, latent = design.main_visit - 1, latent_correlation(design)
+    counts = (scores[:, :, :, main, None] == np.arange(len(design.shares))).sum(axis=2)
+    single, single_error = proportional_odds_fits(counts)
+    spread = LOGISTIC_SPREAD * np.sqrt(latent / (1 - latent))
+    specific, specific_error, variance = random_intercept_fits(scores, main, spread)
     truth, shrink = np.log(design.odds_ratios[design.main_visit - 1]), attenuation(variance)
     as_fitted = Answers.wald("Odds ratio within a patient", truth, specific, specific_error)
     both = np.column_stack([shrink, np.ones(trials)])
@@ -34,16 +40,15 @@ def scores_answers(design: ScoresDesign, generator: np.random.Generator, trials:
     }
 
 
-def scored_trial(design: ScoresDesign, generator: np.random.Generator) -> pd.DataFrame:
-    """One row per score that is seen: `patient`, `treated`, `visit` from 1, and `score` from 0."""
+def scored_trial(design: ScoresDesign, generator: np.random.Generator) -> Ints:
+    """(arms, patients, visits) scores from 0, or `UNSEEN`. With an odd n, the last treated place is empty."""
     treated, correlation = np.arange(design.n) % 2, latent_correlation(design)
     latent = np.sqrt(correlation) * generator.standard_normal((design.n, 1))
     latent = latent + np.sqrt(1 - correlation) * generator.standard_normal((design.n, len(design.odds_ratios)))
     scores = (latent[:, :, None] > _thresholds(design)[treated]).sum(axis=2)
-    patient, visit = np.nonzero(_still_present(design, generator, scores, treated))
-    return pd.DataFrame(
-        {"patient": patient, "treated": treated[patient], "visit": visit + 1, "score": scores[patient, visit]}
-    )
+    seen = np.where(_still_present(design, generator, scores, treated), scores, UNSEEN)
+    seen = np.pad(seen, ((0, design.n % 2), (0, 0)), constant_values=UNSEEN)
+    return np.stack([seen[::2], seen[1::2]])
 
 
 def _thresholds(design: ScoresDesign) -> Floats:
@@ -87,26 +92,3 @@ def _still_present(design: ScoresDesign, generator: np.random.Generator, scores:
             gone = round(len(members) * lost * visit / (visits - 1))
             present[members[np.argsort(-urge[members])[:gone]], visit:] = False
     return present
-
-
-def _analyse(design: ScoresDesign, table: pd.DataFrame) -> list[tuple[float, float, float]]:
-    """The main visit is the reference, so in both models the coefficient of `treated` is the effect there."""
-    terms = {}
-    for visit in range(1, len(design.odds_ratios) + 1):
-        if visit != design.main_visit:
-            terms[f"visit {visit}"] = (table["visit"] == visit).astype(int)
-            terms[f"treated at {visit}"] = terms[f"visit {visit}"] * table["treated"]
-    return [
-        _treatment_effect(table[table["visit"] == design.main_visit], [], None),
-        _treatment_effect(table.assign(**terms), list(terms), "patient"),
-    ]
-
-
-def _treatment_effect(table: pd.DataFrame, others: list[str], cluster: str | None) -> tuple[float, float, float]:
-    try:
-        fit = fit_ordinal(table, outcome="score", covariates=["treated", *others], cluster=cluster)
-    except (FitError, np.linalg.LinAlgError):
-        return np.nan, np.nan, np.nan
-    row = fit.terms.index("treated")
-    estimate = fit.estimates[row] if fit.converged else np.nan
-    return estimate, np.sqrt(fit.covariance[row, row]), fit.variance or 0.0

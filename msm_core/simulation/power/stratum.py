@@ -5,7 +5,8 @@ from scipy.special import expit, logit
 
 from msm_core.arrays import Floats, Ints
 from msm_core.simulation.power.designs import StratumDesign
-from msm_core.simulation.power.newton import climb
+from msm_core.simulation.power.newton import Maxima, climb
+from msm_core.simulation.power.overdispersion import draw_counts, negative_binomial_fits, quasi_poisson_fits
 from msm_core.simulation.power.tally import Answers
 
 ARM, TRUE, RECORDED = np.indices((2, 2, 2)).reshape(3, -1)
@@ -13,16 +14,27 @@ ADJUSTMENTS = {"true_factor": [TRUE], "recorded_factor": [RECORDED], "unadjusted
 
 
 def stratum_answers(design: StratumDesign, generator: np.random.Generator, trials: int) -> dict[str, Answers]:
-    patients, totals = simulate_cells(design, generator, trials)
-    effect = "Odds ratio" if design.outcome == "binary" else "Rate ratio"
-    return {
-        name: Answers.wald(effect, np.log(design.treatment_ratio), *fit_cells(design, patients, totals, factors))
-        for name, factors in ADJUSTMENTS.items()
-    }
+    patients, means = simulate_cells(design, generator, trials), cell_means(design)
+    counts = draw_counts(generator, patients, means) if design.outcome == "count" else None
+    totals = generator.binomial(patients, means) if counts is None else counts.totals
+    terms = {name: np.column_stack([np.ones(len(ARM)), ARM, *factors]) for name, factors in ADJUSTMENTS.items()}
+    fits = {name: fit_cells(design, patients, totals, terms[name]) for name in terms}
+    if counts is not None:
+        poisson, recorded = fits["recorded_factor"], terms["recorded_factor"]
+        fits["quasi_poisson"] = quasi_poisson_fits(counts, recorded, poisson)
+        fits["negative_binomial"] = negative_binomial_fits(counts, recorded, poisson)
+    effect, truth = "Odds ratio" if counts is None else "Rate ratio", np.log(design.treatment_ratio)
+    return {name: Answers.wald(effect, truth, *fit.estimate(1)) for name, fit in fits.items()}
 
 
-def simulate_cells(design: StratumDesign, generator: np.random.Generator, trials: int) -> tuple[Ints, Ints]:
-    """(trials, cells) the patients, and the sum of their outcomes."""
+def cell_means(design: StratumDesign) -> Floats:
+    """Each cell's chance of the outcome, or its mean count."""
+    shift = np.log(design.treatment_ratio) * ARM + np.log(design.factor_ratio) * (TRUE - design.prevalence)
+    return expit(logit(design.control) + shift) if design.outcome == "binary" else design.control * np.exp(shift)
+
+
+def simulate_cells(design: StratumDesign, generator: np.random.Generator, trials: int) -> Ints:
+    """(trials, cells) the patients."""
     missed = design.error if design.missed is None else design.missed
     recording = np.array([[1 - design.error, design.error], [missed, 1 - missed]])
     chances = recording * [[1 - design.prevalence], [design.prevalence]]
@@ -31,11 +43,7 @@ def simulate_cells(design: StratumDesign, generator: np.random.Generator, trials
     # Allocation never sees the true factor, so within a stratum the treated are a random sample of it.
     with_factor = generator.hypergeometric(groups[:, 1], groups[:, 0], in_stratum)
     treated = np.stack([in_stratum - with_factor, with_factor], axis=1)
-    patients = np.stack([groups - treated, treated], axis=1).reshape(trials, -1)
-    shift = np.log(design.treatment_ratio) * ARM + np.log(design.factor_ratio) * (TRUE - design.prevalence)
-    if design.outcome == "binary":
-        return patients, generator.binomial(patients, expit(logit(design.control) + shift))
-    return patients, generator.poisson(patients * design.control * np.exp(shift))
+    return np.stack([groups - treated, treated], axis=1).reshape(trials, -1)
 
 
 def treated_in_strata(design: StratumDesign, generator: np.random.Generator, sizes: Ints) -> Ints:
@@ -51,9 +59,8 @@ def treated_in_strata(design: StratumDesign, generator: np.random.Generator, siz
     return (sizes + lead) // 2
 
 
-def fit_cells(design: StratumDesign, patients: Ints, totals: Ints, factors: list[Ints]) -> tuple[Floats, Floats]:
-    """The treatment's coefficient in a logistic or Poisson regression, and its standard error."""
-    terms = np.column_stack([np.ones(len(ARM)), ARM, *factors])
+def fit_cells(design: StratumDesign, patients: Ints, totals: Ints, terms: Floats) -> Maxima:
+    """Logistic or Poisson regression on (cells, parameters) `terms`. `totals` are the sums of the cells' outcomes."""
     products = np.einsum("cp,cq->cpq", terms, terms)
     binary = design.outcome == "binary"
 
@@ -70,5 +77,4 @@ def fit_cells(design: StratumDesign, patients: Ints, totals: Ints, factors: list
 
     start = np.zeros((len(patients), terms.shape[1]))
     start[:, 0] = logit(design.control) if binary else np.log(design.control)
-    fit = climb(objective, information, start)
-    return np.where(fit.converged, fit.points[:, 1], np.nan), fit.errors[:, 1]
+    return climb(objective, information, start)

@@ -9,9 +9,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from msm_core.arrays import Floats
-from msm_core.inference.result import WEAK_ERROR, Z_95, wald_columns
+from msm_core.inference.confidence import USUAL
+from msm_core.inference.result import WEAK_ERROR, wald_columns
 
 POWER_COLUMNS = ["analysis", "power", "mcse", "failed", "trials"]
+RISK_DIFFERENCE = "risk_difference"
+"""The one analysis whose estimate is not a log ratio."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +25,7 @@ class Answers:
     truths: Floats
     estimates: Floats
     errors: Floats
-    """(trials, effects) on the log scale; NaN where not estimable."""
+    """(trials, effects) log ratios, or differences in risk; NaN where not estimable."""
     p_values: Floats
     """(trials) of no treatment effect; NaN where the fit failed."""
 
@@ -55,7 +58,7 @@ class Tally:
             for effect, truth, estimates, errors in columns:
                 found = np.isfinite(estimates)
                 misses, errors = estimates[found] - truth, errors[found]
-                covered = (np.abs(misses) <= Z_95 * errors).sum()
+                covered = (np.abs(misses) <= USUAL.z * errors).sum()
                 labels.append((analysis, effect, float(truth)))
                 sums.append([*tests, found.sum(), misses.sum(), (misses**2).sum(), errors.sum(), covered])
         return cls(tuple(labels), np.array(sums, dtype=float))
@@ -66,14 +69,15 @@ class Tally:
     def table(self) -> pd.DataFrame:
         """One row per analysis and effect, each figure followed by its Monte Carlo standard error.
 
-        A failed fit counts as not significant. Bias (of the log ratio) and coverage (of 95% intervals) are over the
-        trials in which the effect could be estimated.
+        A failed fit counts as not significant. Bias (of the log ratio, or of the risk difference) and coverage (of 95%
+        intervals) are over the trials in which the effect could be estimated.
         """
         trials, significant, failed, found, misses, squares, errors, covered = self.sums.T
         analysis, effect, truth = zip(*self.labels, strict=True)
         some, several = np.where(found > 0, found, np.nan), np.where(found > 1, found, np.nan)
         power, bias, coverage = significant / trials, misses / some, covered / some
         spread = np.sqrt(np.maximum(squares - several * bias**2, 0) / (several - 1))
+        difference = np.array(analysis) == RISK_DIFFERENCE
         return pd.DataFrame(
             {
                 "analysis": analysis,
@@ -82,8 +86,8 @@ class Tally:
                 "failed": failed.astype(int),
                 "trials": trials.astype(int),
                 "effect": effect,
-                "true_ratio": np.exp(truth),
-                "mean_ratio": np.exp(truth + bias),
+                "true_ratio": np.where(difference, np.nan, np.exp(truth)),
+                "mean_ratio": np.where(difference, np.nan, np.exp(truth + bias)),
                 "bias": bias,
                 "bias_mcse": spread / np.sqrt(some),
                 "coverage": coverage,
@@ -91,6 +95,8 @@ class Tally:
                 "empirical_se": spread,
                 "model_se": errors / some,
                 "not_estimable": (trials - found).astype(int),
+                "true_difference": np.where(difference, truth, np.nan),
+                "mean_difference": np.where(difference, truth + bias, np.nan),
             }
         )
 
@@ -102,6 +108,6 @@ def power_rows(table: pd.DataFrame) -> pd.DataFrame:
 
 def power_band(power: ArrayLike, trials: ArrayLike) -> tuple[Floats, Floats]:
     """Wilson's 95% interval, which keeps some width at 0 and 1."""
-    share, pull = np.asarray(power), Z_95**2 / np.asarray(trials)
+    share, pull = np.asarray(power), USUAL.z**2 / np.asarray(trials)
     centre, margin = share + pull / 2, np.sqrt(pull * share * (1 - share) + pull**2 / 4)
     return (centre - margin) / (1 + pull), (centre + margin) / (1 + pull)

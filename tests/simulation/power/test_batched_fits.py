@@ -47,8 +47,8 @@ def test_estimates_errors_and_tests_equal_those_of_the_ordinary_fits(design, num
     fits = {
         "logistic": fit_logistic(patients, outcome="event", covariates=["treated"]),
         "cox": fit_cox(patients, time="time", event="event", covariates=["treated"]),
-    } | {name: multistate(design, table, PATTERNS[name]) for name in design.chosen_analyses[2:]}
-    assert list(fits) == list(batched)
+    } | {name: multistate(design, table, PATTERNS[name]) for name in design.chosen_analyses[2:-1]}
+    assert [*fits, "risk_difference"] == list(batched)
     for name, fit in fits.items():
         rows = fit.tidy().query("term == 'treated'")
         p_value = fit.overall_p_value("treated") if name in PATTERNS else rows["p_value"].item()
@@ -105,7 +105,7 @@ def test_a_failed_fit_is_not_significant_and_stays_out_of_bias_and_coverage():
 @pytest.mark.slow
 @pytest.mark.parametrize("test", ["hochberg", "likelihood-ratio"])
 def test_type_one_error_is_near_five_percent(test):
-    table = power_rows(simulate_power(TrialDesign(replicates=4000, test=test).without_effect()))
+    table = power_rows(simulate_power(TrialDesign(replicates=4000, test=test, by=28).without_effect()))
     print(table)
-    assert len(table) == 6
+    assert len(table) == 7
     assert table["power"].between(0.035, 0.06).all()

@@ -3,6 +3,7 @@ import subprocess
 import sys
 import time
 import tracemalloc
+from pathlib import Path
 
 import pandas as pd
 import psutil
@@ -55,7 +56,10 @@ def test_the_base_case_prints_the_published_power_of_each_analysis():
     done = power(*options.split(), "--dropout", ".05", "--replicates", 1000, "--seed", 1, "--format", "csv")
     table = pd.read_csv(io.StringIO(done.stdout))
     assert list(table.columns[:4]) == ["analysis", "power", "mcse", "failed"]
-    assert list(table["analysis"]) == ["logistic", "cox", "msm_free", "msm_common", "msm_early", "msm_late"]
+    assert list(table["analysis"]) == [
+        *("logistic", "cox", "msm_free", "msm_common", "msm_early", "msm_late"),
+        "risk_difference",
+    ]
     assert list(table["power"][:3]) == pytest.approx([0.575, 0.68, 0.725], abs=0.05)
 
 
@@ -93,8 +97,53 @@ def test_an_interrupted_run_keeps_what_finished_and_redoes_only_the_rest(plan, t
 
     assert "5,100 of 6,100" in power(plan, "--workers", 1, "--output", output).stderr
     assert calls[6:] == [("stratum", 2)]
-    assert output.read_text(encoding="utf-8") == whole
+    assert output.read_bytes() == whole.encode("utf-8-sig")
     assert not Journal(tmp_path / "results.csv.progress").resume(StratumDesign(replicates=5000, seed=2)).blocks
+
+
+def lock(monkeypatch, path, while_):
+    """As Excel does on Windows, where a file that it has open cannot be opened for writing."""
+    real = Path.open
+
+    def opened(self, mode="r", *arguments, **options):
+        if self == path and mode[0] in "wa" and while_():
+            raise PermissionError(13, "Permission denied")
+        return real(self, mode, *arguments, **options)
+
+    monkeypatch.setattr(Path, "open", opened)
+
+
+@pytest.mark.parametrize("locked", [{0}, {1}, {1, 2}, {2, 3}, {0, 1, 2, 3, 4}], ids=str)
+def test_a_file_that_a_spreadsheet_holds_open_loses_nothing(tmp_path, monkeypatch, locked):
+    """It is written at the start, after each of three scenarios, and at the end."""
+    plan, output, attempts = tmp_path / "plan.toml", tmp_path / "out.csv", iter(range(5))
+    plan.write_text('[[scenario]]\nstudy = "stratum"\nreplicates = 5\nvary = {n = [100, 200, 300]}')
+    options = [plan, "--workers", 1, "--effects", "--format", "csv", "--output", output]
+    with monkeypatch.context() as patch:
+        lock(patch, output, lambda: next(attempts) in locked)
+        done = power(*options)
+    kept = tmp_path / "out (2).csv" if 4 in locked else output
+    assert kept.read_bytes() == done.stdout.encode("utf-8-sig")
+    assert done.stderr.count("open in a spreadsheet") == 1
+    assert ("out (2).csv" in done.stderr) == (4 in locked)
+
+    output.write_text("saved;by;a;spreadsheet")
+    assert "15 of 15" in power(*options).stderr
+    assert output.read_bytes() == done.stdout.encode("utf-8-sig")
+
+
+def test_the_true_risks_and_any_harm_are_told_before_the_table():
+    done = power("--hazard-ratios", ".5,1,1.5", "--every", 30, "--death", 0.002, "--frailty", 0.5, "--replicates", 2)
+    assert done.stderr.startswith("In this design, ")
+    assert "Warning: Treatment does harm" in done.stderr
+    assert "In this design" not in done.stdout
+
+
+def test_shares_plan_a_shift_with_whiteheads_formula_beside_it():
+    options = ["--shares", ".2,.3,.5", "--odds-ratio", 0.6, "--target-power", 0.8, "--replicates", 300]
+    table = pd.read_csv(io.StringIO(power(*options, "--format", "csv").stdout)).set_index("analysis")
+    assert table.loc["shift", "patients"] == pytest.approx(table.loc["shift", "whitehead"], rel=0.2)
+    assert table["whitehead"].notna().tolist() == [True, False, False]
 
 
 def test_a_file_that_is_not_ours_is_never_overwritten(plan):

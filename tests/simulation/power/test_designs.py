@@ -1,9 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from msm_core import InputError
+from msm_core.analysis.planning.choices import PlanningChoices
 from msm_core.simulation.power.blocks import simulate_power
-from msm_core.simulation.power.designs import TrialDesign
+from msm_core.simulation.power.designs import STUDIES, TrialDesign
 from msm_core.simulation.power.sample_size import power_curves, sizes_needed
 from msm_core.simulation.power.scenario_file import build_design, read_scenarios, scenario_json
 
@@ -13,7 +15,7 @@ from msm_core.simulation.power.scenario_file import build_design, read_scenarios
     [
         ({"rates": (0.05, -0.05, 0.03)}, r"^rates \(value 2\) should be greater than 0\.$"),
         ({"rates": (0.05, float("nan"), 0.03)}, "rates.*finite"),
-        ({"rates": (1e9, 1, 1)}, "rates.*too quick"),
+        ({"rates": (1e5, 1, 1)}, "rates.*too quick"),
         ({"start": (0.2, 0.2, 0.2)}, "start must sum to 1"),
         ({"start": (0.5, 0, 0, 0.5)}, "start puts patients in State 4"),
         ({"hazard_ratios": (0.5, 0.5)}, "hazard_ratios has 2 values for 3 moves"),
@@ -30,6 +32,11 @@ from msm_core.simulation.power.scenario_file import build_design, read_scenarios
         ({"event": 2, "start": (0, 1)}, "event: nobody starts"),
         ({"mean_stays": (20, 0, 5)}, "mean_stays"),
         ({"dropuot": 1}, "no setting “dropuot”"),
+        ({"by": 0.5}, "before the first follow-up visit"),
+        ({"frailty": 2}, "frailty"),
+        ({"study": "shift", "shares": (0, 0, 1)}, "nobody on one side"),
+        ({"study": "shift", "shares": (20, 80)}, "shares"),
+        ({"study": "shift", "event": 1}, "event must be a score from 2 to 7"),
         ({"study": "other"}, "no study"),
         ({"study": "misgrading", "errors": ((1, 0), (0, 1))}, "errors must have 4 rows"),
         ({"study": "misgrading", "moves": ((1, 2), (2, 1), (2, 3)), "start": (1,)}, "moves back"),
@@ -41,6 +48,64 @@ from msm_core.simulation.power.scenario_file import build_design, read_scenarios
 def test_impossible_inputs_are_refused_by_name(values, words):
     with pytest.raises(InputError, match=words):
         build_design(values)
+
+
+QUICK = {"every": 30, "replicates": 2}
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: simulate_power(QUICK),
+        lambda: simulate_power(**QUICK),
+        lambda: simulate_power(TrialDesign(), None, **QUICK),
+        lambda: simulate_power(TrialDesign(visits=[5]), **QUICK),
+        lambda: simulate_power(TrialDesign(n=np.int64(500), hazard_ratios=0.67, **QUICK)),
+        lambda: simulate_power(TrialDesign(rates=np.array([0.05, 0.05, 0.03]), visits=range(30, 61, 30), replicates=2)),
+        lambda: simulate_power(start=pd.Series([0.15, 0.7, 0.15]), moves=np.array([[1, 2], [2, 3], [3, 4]]), **QUICK),
+    ],
+)
+def test_natural_ways_to_write_a_design_give_the_same_result(call):
+    pd.testing.assert_frame_equal(call(), simulate_power(TrialDesign(**QUICK)))
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: TrialDesign(500), "by name"),
+        (lambda: TrialDesign(n=-1), "n should be"),
+        (lambda: TrialDesign(start=pd.Series({"Ill": 0.3, "Well": 0.7})), "read by position"),
+        (lambda: TrialDesign(rates={(1, 2): 0.1}), "read by position"),
+        (lambda: TrialDesign(hazard_ratios={0.5, 1, 1.5}), "read by position"),
+        (lambda: simulate_power(TrialDesign(), 1000), "replicates=4000"),
+        (lambda: simulate_power(TrialDesign(), nsim=10), "no setting “nsim”"),
+        (lambda: simulate_power([TrialDesign()]), "not a list"),
+        (lambda: simulate_power(TrialDesign), "must be a design"),
+        (lambda: simulate_power({1: 2}), "no setting “1”"),
+    ],
+)
+def test_other_natural_calls_are_told_what_to_write(call, words):
+    with pytest.raises(InputError, match=words):
+        call()
+
+
+@pytest.mark.parametrize("kind", [*STUDIES.values(), PlanningChoices])
+def test_every_field_refuses_what_is_absurd(kind):
+    absurd = [
+        1e300,
+        -1e300,
+        10**400,
+        "x" * 20_000,
+        [1] * 2000,
+        [[1, 2]] * 2000,
+        [[0] * 2000],
+        ["x" * 2000] * 4,
+        object(),
+    ]
+    for name in {*kind.model_fields, *getattr(kind, "LISTS", ())}:
+        for value in absurd:
+            with pytest.raises(InputError):
+                kind.checked(**{name: value})
 
 
 def test_mean_stays_become_rates_divided_among_a_states_moves():

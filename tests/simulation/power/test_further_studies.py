@@ -3,9 +3,10 @@ import pandas as pd
 import pytest
 from scipy.special import logit
 
-from msm_core import fit_logistic, fit_msm
-from msm_core.simulation.power import misgrading, stratum
-from msm_core.simulation.power.blocks import simulate_power
+from msm_core import fit_logistic, fit_msm, fit_ordinal
+from msm_core.inference.testing import likelihood_ratio_p
+from msm_core.simulation.power import misgrading, overdispersion, stratum
+from msm_core.simulation.power.blocks import block_answers, simulate_power
 from msm_core.simulation.power.counts import long_table
 from msm_core.simulation.power.designs import MisgradingDesign, ScoresDesign, StratumDesign
 from msm_core.simulation.power.scores import scored_trial
@@ -25,16 +26,38 @@ def test_grades_are_wrong_as_often_as_asked_except_at_the_first_visit():
     assert found.to_numpy() == pytest.approx(np.array(design.errors), abs=0.025)
 
 
-def test_one_start_finds_the_same_hidden_model_as_fit_msm():
-    design = MisgradingDesign(follow_up=28, every=4)
-    treated, _, recorded = graded(design)
-    table = long_table(recorded, treated, design.times)
-    kinds = [(true, seen) for true in (1, 2, 3) for seen in (1, 2, 3) if true != seen]
-    columns = {"subject": "patient", "time": "time", "state": "state"}
-    fit = fit_msm(table, **columns, transitions=design.pairs, covariates=["treated"], misclassified=kinds)
-    estimates, _, p_value = misgrading.hidden_model(design, table)
-    assert estimates == pytest.approx(fit.estimates[3:], abs=2e-3)
-    assert p_value == pytest.approx(fit.overall_p_value("treated"), rel=0.02)
+MISSED_ULCERS = (*MisgradingDesign().errors[:3], (0, 0, 0.2, 0.8))
+FALSE_ULCERS = (*MisgradingDesign().errors[:2], (0.1, 0.3, 0.5, 0.1), (0, 0, 0, 1))
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"visits": (3, 7, 10, 14, 21, 28), "allocation": 2},
+        pytest.param({"errors": MISSED_ULCERS, "test": "likelihood-ratio", "every": 2}, marks=pytest.mark.slow),
+        pytest.param({"errors": FALSE_ULCERS}, marks=pytest.mark.slow),
+    ],
+)
+def test_the_batched_hidden_model_is_that_of_fit_msm(changes):
+    design = MisgradingDesign(n=700, replicates=3, **changes)
+    treated, generator = np.repeat([0, 1], design.arm_sizes), np.random.default_rng([design.seed, 0])
+    *_, (_, recorded) = (misgrading.graded_trial(design, generator, treated) for _ in range(3))
+    table, found = long_table(recorded, treated, design.times), block_answers(design, 0)["hidden"]
+    kinds = [(true + 1, seen + 1) for true, seen in np.argwhere(design.errors).tolist() if true != seen]
+    model = {
+        "subject": "patient",
+        "time": "time",
+        "state": "state",
+        "transitions": design.pairs,
+        "misclassified": kinds,
+    }
+    fit = fit_msm(table, **model, covariates=["treated"])
+    rows, p_value = fit.tidy().query("term == 'treated'"), fit.overall_p_value("treated")
+    if design.test == "likelihood-ratio":
+        p_value = likelihood_ratio_p(fit.loglik - fit_msm(table, **model).loglik, 3)
+    assert found.estimates[2] == pytest.approx(rows["estimate"].to_numpy(), abs=2e-3)
+    assert found.errors[2] == pytest.approx(rows["std_error"].to_numpy(), rel=5e-3)
+    assert found.p_values[2] == pytest.approx(p_value, rel=0.02)
 
 
 def test_without_errors_the_three_misgrading_analyses_agree():
@@ -44,19 +67,64 @@ def test_without_errors_the_three_misgrading_analyses_agree():
     assert carried == pytest.approx(true)
 
 
-def test_cell_fits_equal_patient_level_logistic_regression_and_the_poisson_closed_form():
-    design = StratumDesign()
-    patients, totals = stratum.simulate_cells(design, np.random.default_rng(1), 1)
-    cell = np.arange(8).repeat(patients[0])
+def test_cell_fits_equal_patient_level_logistic_regression():
+    design, generator = StratumDesign(replicates=1), np.random.default_rng([1, 0])
+    (patients,) = stratum.simulate_cells(design, generator, 1)
+    totals, cell = generator.binomial(patients, stratum.cell_means(design)), np.arange(8).repeat(patients)
     table = pd.DataFrame({"arm": stratum.ARM[cell], "recorded": stratum.RECORDED[cell]})
-    table["outcome"] = (table.groupby(cell).cumcount() < totals[0, cell]).astype(int)
+    table["outcome"] = (table.groupby(cell).cumcount() < totals[cell]).astype(int)
     row = fit_logistic(table, outcome="outcome", covariates=["arm", "recorded"]).tidy().iloc[0]
-    found = stratum.fit_cells(design, patients, totals, [stratum.RECORDED])
-    assert np.ravel(found) == pytest.approx([row["estimate"], row["std_error"]], abs=1e-4)
+    found = block_answers(design, 0)["recorded_factor"]
+    assert [found.estimates.item(), found.errors.item()] == pytest.approx([row["estimate"], row["std_error"]], abs=1e-4)
 
-    events, heads = totals.reshape(2, 4).sum(axis=1), patients.reshape(2, 4).sum(axis=1)
-    found = stratum.fit_cells(design.but(outcome="count"), patients, totals, [])
-    assert np.ravel(found) == pytest.approx([*np.diff(np.log(events / heads)), np.sqrt(sum(1 / events))], abs=1e-4)
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("mean", "factor_ratio"), [(0.7, 5), (40, 1.5), (2, 1)])
+def test_the_count_models_equal_those_of_statsmodels(mean, factor_ratio):
+    """The last has no excess variation, where the negative binomial model is Poisson's."""
+    from statsmodels.discrete.discrete_model import NegativeBinomial
+    from statsmodels.genmod.families import Poisson
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    design, generator = (
+        StratumDesign(outcome="count", control=mean, factor_ratio=factor_ratio),
+        np.random.default_rng(3),
+    )
+    patients = stratum.simulate_cells(design, generator, 1)
+    cell, means = np.arange(8).repeat(patients[0]), stratum.cell_means(design)
+    outcome = generator.poisson(means[cell]) if factor_ratio != 1 else generator.binomial(8, means[cell] / 8)
+    values, histogram = np.unique(outcome, return_counts=True)
+    totals, squares = (np.bincount(cell, outcome**power)[None] for power in (1, 2))
+    counts = overdispersion.CellCounts(patients, totals, squares, values, histogram[None])
+    terms = np.column_stack([np.ones(8), stratum.ARM, stratum.RECORDED])
+    poisson, model = stratum.fit_cells(design, patients, totals, terms), GLM(outcome, terms[cell], Poisson())
+    negative = model.fit()
+    if factor_ratio != 1:
+        negative = NegativeBinomial(outcome, terms[cell]).fit(disp=0, method="newton")
+    for ours, theirs in (
+        (poisson, model.fit()),
+        (overdispersion.quasi_poisson_fits(counts, terms, poisson), model.fit(scale="X2")),
+        (overdispersion.negative_binomial_fits(counts, terms, poisson), negative),
+    ):
+        assert np.ravel(ours.estimate(1)) == pytest.approx([theirs.params[1], theirs.bse[1]], rel=2e-4)
+
+
+def test_counts_drawn_as_a_histogram_are_poisson():
+    means, patients = np.array([0.01, 3, 5000]), np.full((1, 3), 10**6)
+    counts = overdispersion.draw_counts(np.random.default_rng(1), patients, means)
+    found = counts.totals[0] / 1e6
+    assert (np.abs(found - means) < 4 * np.sqrt(means / 1e6)).all()
+    assert counts.squares[0] / 1e6 - found**2 == pytest.approx(found, rel=0.01)
+    assert (counts.histogram.sum(), counts.histogram[0] @ counts.values) == (3e6, counts.totals.sum())
+
+
+def test_allowing_for_excess_variation_restores_the_type_one_error():
+    """Fan (2016), Table 5: simple randomisation and 30% error give Poisson regression 0.091."""
+    design = StratumDesign(n=250, outcome="count", control=2 / 3, factor_ratio=np.exp(1.6), randomisation="simple")
+    table = simulate_power(design.without_effect(), error=0.3, replicates=4000).set_index("analysis")
+    assert table.loc["recorded_factor", "power"] == pytest.approx(0.091, abs=0.015)
+    assert table.loc[["quasi_poisson", "negative_binomial"], "power"].between(0.04, 0.063).all()
+    assert not table["failed"].any()
 
 
 @pytest.mark.parametrize(
@@ -77,9 +145,42 @@ def test_a_misrecorded_stratum_costs_what_fan_published():
     assert row["power"] == pytest.approx(0.806, abs=0.017)
 
 
+def long_scores(scored):
+    treated, patient, visit = np.nonzero(scored >= 0)
+    columns = {"treated": treated, "patient": 2 * patient + treated, "visit": visit + 1}
+    return pd.DataFrame(columns | {"score": scored[treated, patient, visit]})
+
+
 def scores(**changes):
-    table = scored_trial(ScoresDesign(n=40_000, **changes), np.random.default_rng(4))
+    table = long_scores(scored_trial(ScoresDesign(n=40_000, **changes), np.random.default_rng(4)))
     return table.pivot(index=["treated", "patient"], columns="visit", values="score")
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"n": 301, "mechanism": "mar", "visit": 2},
+        {"n": 60, "shares": (0.3, 0.001, 0.3, 0.398, 0.001), "correlation": 0.8, "odds_ratios": (1, 2)},
+        {"n": 80, "shares": (0.5, 0.5), "correlation": 0},
+        pytest.param({"correlation": 0.85, "odds_ratios": (1,) * 6, "n": 300}, marks=pytest.mark.slow),
+    ],
+)
+def test_the_batched_ordinal_models_are_those_of_fit_ordinal(changes):
+    design = ScoresDesign(replicates=3, **changes)
+    batched, generator, main = block_answers(design, 0), np.random.default_rng([design.seed, 0]), design.main_visit
+    for trial in range(3):
+        table = long_scores(scored_trial(design, generator))
+        others = pd.get_dummies(table["visit"], prefix="at", dtype=int).drop(columns=f"at_{main}")
+        others = others.join(others.mul(table["treated"], axis=0).add_prefix("treated_"))
+        fits = {
+            "one_visit": fit_ordinal(table[table["visit"] == main], outcome="score", covariates=["treated"]),
+            "repeated": fit_ordinal(
+                table.join(others), outcome="score", covariates=["treated", *others], cluster="patient"
+            ),
+        }
+        for name, fit in fits.items():
+            found = [batched[name].estimates[trial, -1], batched[name].errors[trial, -1]]
+            assert found == pytest.approx(fit.tidy().loc[0, ["estimate", "std_error"]].tolist(), 2e-3, 2e-3), name
 
 
 def test_scores_have_the_margins_and_correlation_asked_for():

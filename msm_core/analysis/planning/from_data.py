@@ -1,0 +1,130 @@
+"""A design like the trial that the user has loaded."""
+
+import numpy as np
+import pandas as pd
+
+from msm_core.analysis.compare.models import baseline_rates, fit_model
+from msm_core.analysis.planning.choices import PlanningChoices
+from msm_core.analysis.planning.editing import tidy_number
+from msm_core.analysis.study import Study
+from msm_core.errors import FitError
+from msm_core.panel.samples import visit_sample
+from msm_core.phrases import first_few, move_name, quoted
+from msm_core.simulation.power.design_base import MAX_PATIENTS, MIN_PATIENTS
+from msm_core.simulation.power.designs import ShiftDesign, TrialDesign
+from msm_core.simulation.power.ordinal_fits import proportional_odds_fits
+from msm_core.simulation.power.tally import usable
+
+HOPE = "The effect of treatment is an estimate: plan for the smallest effect that would matter."
+
+
+def begun_from_data(choices: PlanningChoices, study: Study) -> PlanningChoices:
+    """Without a baseline, treatment acts before the first score, where a model of the moves would never see it."""
+    if study.trial.has_baseline:
+        question = "size" if choices.question == "shift" else choices.question
+        return choices.begun_from(*fitted_design(study)).but(question=question)
+    design, origin = fitted_shift(study)
+    return choices.but(question="shift", shift=design.but(replicates=choices.shift.replicates), shift_origin=origin)
+
+
+def fitted_shift(study: Study) -> tuple[ShiftDesign, str]:
+    """The controls' scores at the main visit, and the common odds ratio there."""
+    trial, states = study.trial, study.states
+    visit = trial.schedule.times[-1] if states.visit is None else states.visit
+    rows = visit_sample(trial, study.panel("patient"), visit).rows
+    counts = np.zeros((len(study.group_names), len(states.names)))
+    np.add.at(counts, (study.group[rows["patient"]], rows["state"]), 1)
+    when, cut = f" at {trial.time_unit} {visit:g}" * trial.timed, states.binary_event
+    if not counts[0, :cut].any() or not counts[0, cut:].any():
+        raise FitError(
+            f"In {quoted(study.group_names[0])}, nobody{when} is on one side of {states.or_worse(cut)}. "
+            "Choose another event state, or type in the shares that you expect."
+        )
+    log_ratio = usable(*proportional_odds_fits(counts[None]))[0][0] if study.arms else np.nan
+    randomised = int(study.included.sum())
+    design = ShiftDesign(
+        n=int(np.clip(randomised, MIN_PATIENTS, MAX_PATIENTS)),
+        shares=tuple(counts[0] / counts[0].sum()),
+        odds_ratio=np.clip(tidy_number(np.exp(np.nan_to_num(log_ratio)), 3), 0.01, 100),
+        states=states.names,
+        event=cut + 1,
+        lost=min(round(1 - len(rows) / randomised, 2), 0.9),
+    )
+    origin = (
+        f"The loaded trial has no baseline, so it is planned from randomisation: on the scores{when} in "
+        f"{quoted(study.group_names[0])}, with {design.lost:.0%} unscored."
+    )
+    if np.isnan(log_ratio):
+        return design, f"{origin} The data give no odds ratio, so it was set to 1."
+    control, treated = counts[:, cut:].sum(axis=1) / counts.sum(axis=1)
+    return design, (
+        f"{origin} One odds ratio is fitted to every cut; in the data, {control:.0%} of controls and {treated:.0%} of "
+        f"the treated had {states.or_worse(cut)}. {HOPE}"
+    )
+
+
+def fitted_design(study: Study) -> tuple[TrialDesign, str]:
+    """A trial like the study's, and what had to be assumed. The simulation has no covariates or changing rates."""
+    settings = study.settings.but(covariates=()).at("multistate.breaks", ())
+    study = study if settings == study.settings else Study(study.trial, settings)
+    result = fit_model(study, "multistate", "patient")
+    if result.fit is None:
+        raise FitError(f"The multi-state model could not be fitted to your data. {result.failure}")
+    rates = baseline_rates(result.fit)["estimate"]
+    if unknown := [move_name(*move) for move in rates.index[rates.isna()]]:
+        raise FitError(f"Your data give no rate for {first_few(unknown)}. Merge states, or drop that move.")
+    ratios = {effect.move: effect.ratio for effect in result.effects if effect.estimable}
+    names = [name for name in study.states.names if any(name in move for move in rates.index)]
+    place = {study.states.names.index(name): position for position, name in enumerate(names)}
+    left = {names.index(origin) for origin, _ in rates.index}
+
+    # The panel, not the model's sample: those who left before any follow-up belong in the drop-out.
+    visits = study.panel("patient").visits
+    rows = visits.assign(state=visits["state"].map(place)).dropna(subset="state")
+    patients = rows[rows.groupby("patient")["state"].transform("first").isin(left)].groupby("patient")
+    first, last = patients.first(), patients.last()
+    start = np.bincount(first["state"].astype(int))
+    followed = last["time"] - first["time"]
+    schedule, end, gap = _schedule(study, followed, patients["time"].diff().dropna())
+    leavers = last["state"].isin(left) & (followed < end - gap / 2)
+    deaths = int((leavers & (study.trial.death_time[last.index] <= first["time"] + end)).sum())
+    exposure = followed.clip(upper=end).sum() + leavers.sum() * gap / 2
+    design = TrialDesign.checked(
+        n=int(np.clip(len(first), MIN_PATIENTS, MAX_PATIENTS)),
+        states=names,
+        moves=[(names.index(origin) + 1, names.index(target) + 1) for origin, target in rates.index],
+        rates=[tidy_number(rate, 3) for rate in rates],
+        hazard_ratios=[np.clip(tidy_number(ratios.get(move, 1), 3), 0.01, 100) for move in rates.index],
+        start=(start / start.sum()).tolist(),
+        dropout=tidy_number((leavers.sum() - deaths) / exposure),
+        death=tidy_number(deaths / exposure),
+        event=place.get(study.states.timed_event, len(names) - 1) + 1,
+        time_unit=study.trial.time_unit,
+        replicates=1000 if len(rates) <= 4 else 200,
+        **schedule,
+    )
+    notes = [
+        f"Began from the model fitted to the loaded data, with constant rates and no covariates or frailty. {HOPE}"
+    ]
+    if deaths:
+        notes.append("Deaths were given one rate, in both arms.")
+    if unknown := [move_name(*move) for move in rates.index if move not in ratios]:
+        notes.append(f"The data give no hazard ratio for {first_few(unknown)}, so it was set to 1.")
+    if study.states.visit is not None:
+        notes.append(
+            f"The event here is ever reaching {study.states.or_worse(study.states.timed_event)}, "
+            "not the score at one visit."
+        )
+    return design, " ".join(notes)
+
+
+def _schedule(study: Study, followed: pd.Series, gaps: pd.Series) -> tuple[dict[str, object], float, float]:
+    """The design's settings for its visits, the end of follow-up, and the usual gap."""
+    planned = study.trial.schedule.times
+    if study.trial.scale.kind == "mrs" and len(planned) > 1:
+        visits = (planned[1:] - planned[0]).round(6)
+        end, gap = visits[-1], np.diff(planned).min()
+        return {"visits": visits.tolist(), "follow_up": end, "every": gap}, end, gap
+    gap = tidy_number(gaps.median())
+    end = max(tidy_number(followed.quantile(0.99)), gap)
+    return {"follow_up": end, "every": gap}, end, gap

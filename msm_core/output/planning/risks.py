@@ -1,0 +1,84 @@
+"""What a design does to patients, in words. It comes before any power, on the page and on the command line."""
+
+import math
+
+import numpy as np
+
+from msm_core.phrases import quoted
+from msm_core.simulation.power.designs import ShiftDesign, Sized, TrialDesign
+from msm_core.simulation.power.risks import THINLY_FOLLOWED, TrueRisks, still_followed, true_deaths, true_risks
+
+
+def event_name(design: Sized) -> str:
+    return quoted(design.names[design.event_state - 1]) + " or worse" * (design.event_state < len(design.names))
+
+
+def risk_sentence(design: Sized) -> str:
+    if isinstance(design, ShiftDesign):
+        return f"In this design, {_in_each_arm(true_risks(design), f'score {event_name(design)}')}."
+    when = f"by {design.time_unit} {design.times[design.risk_visit]:g}"
+    sentence = f"In this design, {_in_each_arm(true_risks(design), f'reach {event_name(design)} {when}')}."
+    return f"{sentence} By then {_in_each_arm(true_deaths(design), 'die')}." if design.death else sentence
+
+
+def risk_warnings(design: Sized) -> tuple[str, ...]:
+    """Any test finds harm as readily as benefit, and a test of moves can find an effect that leaves the risk alone."""
+    risks, event, warnings = true_risks(design), event_name(design), []
+    if isinstance(design, ShiftDesign):
+        if design.odds_ratio > 1:
+            warnings.append(
+                "Treatment does harm in this design, so the power is that to show harm. The odds ratio is that of "
+                f"a worse score: for {design.odds_ratio:g} in favour of treatment, enter {1 / design.odds_ratio:.2g}."
+            )
+        elif design.has_effect and risks.slight:
+            warnings.append(
+                f"Treatment barely changes the risk of {event}. Check that so small an effect would matter."
+            )
+        return tuple(warnings)
+    more_deaths = true_deaths(design).difference
+    if more_deaths < 0 and risks.difference > 0:
+        warnings.append(
+            f"Treatment keeps more patients alive in this design, and more of its patients reach {event}. Weigh the "
+            "two together: the event alone looks like harm."
+        )
+    elif design.has_effect and risks.slight:
+        warnings.append(
+            f"Treatment barely changes the risk of {event} in this design. A trial could find that it changes the "
+            "moves and still show no difference in that risk. Check the hazard ratios, the event and the follow-up."
+        )
+    elif risks.difference > 0:
+        warnings.append(
+            f"Treatment does harm in this design: it raises the risk of {event}. A significant result would not be one "
+            "of benefit. Check the hazard ratios."
+        )
+    if more_deaths > 0:
+        warnings.append("Treatment raises deaths in this design. The dead cannot have the event, which flatters it.")
+    return tuple(warnings)
+
+
+def thin_follow_up(design: TrialDesign) -> tuple[str, ...]:
+    """When drop-out leaves so few at the end that the risk then is hard to estimate."""
+    followed, visit, unit = still_followed(design), design.risk_visit, design.time_unit
+    if not design.dropout or followed[visit - 1] >= THINLY_FOLLOWED:
+        return ()
+    enough = np.flatnonzero(followed >= THINLY_FOLLOWED)
+    earlier = (
+        f" A tenth still are at {unit} {design.times[enough[-1] + 1]:g}: try comparing risks then."
+        if len(enough)
+        else ""
+    )
+    return (
+        f"Under a tenth of an arm is still followed, free of the event, at {unit} {design.times[visit]:g}, which makes "
+        f"the risk difference imprecise.{earlier}",
+    )
+
+
+def _in_each_arm(risks: TrueRisks, what: str) -> str:
+    """With the decimals that it takes to show the difference, which is that of the figures shown."""
+    scale = 100 * (abs(risks.difference) or max(risks.control, 1e-4))
+    decimals = int(np.clip(1 - math.floor(math.log10(scale)), 0, 3))
+    control, treated = (round(100 * risk, decimals) for risk in (risks.control, risks.treated))
+    if control == treated:
+        return f"{control:g} in 100 patients of either arm {what}"
+    change = f"{abs(treated - control):.{decimals}f} {'more' if treated > control else 'fewer'}"
+    return f"{control:.{decimals}f} in 100 controls and {treated:.{decimals}f} in 100 treated patients {what}: {change}"
