@@ -15,7 +15,7 @@ from benchmarks.measuring import machine, run_measured, run_r, verdict
 from msm_core.simulation.power.blocks import block_answers, simulate_power, simulated_trial
 from msm_core.simulation.power.designs import TrialDesign
 
-DESIGN = TrialDesign(replicates=4000)
+DESIGN = TrialDesign(replicates=4000, analyses=("logistic", "cox", "msm_free", "msm_common", "msm_early", "msm_late"))
 R_TRIALS = 20
 TIMES_FASTER, MOST_MEGABYTES = 200, 500
 

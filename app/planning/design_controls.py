@@ -16,6 +16,7 @@ from msm_core.analysis.planning.starting_points import PRESETS
 from msm_core.output.planning.wording import TEST_NAMES
 from msm_core.phrases import move_name
 from msm_core.simulation.power.designs import TrialDesign
+from msm_core.simulation.power.risks import risk_time
 from msm_core.trial.roles import DAYS_PER_UNIT
 
 OWN = "My own design"
@@ -209,13 +210,14 @@ def _tests(choices: PlanningChoices) -> None:
             help="Being seen in this state, or a worse one. The multi-state model uses every state.",
         )
     if choices.question == "size":
-        visits = {float(time): f"{design.time_unit.capitalize()} {time:g}" for time in design.times[-2:0:-1]}
+        visits = {float(time): f"{design.time_unit.capitalize()} {time:g}" for time in design.times[:0:-1]}
         controls.choose(
             "Compare risks by",
             f"{ROOT}.trial.by",
-            design.times[design.risk_visit],
-            {None: "The end of follow-up", **visits},
-            help="The time of the risk difference. The other analyses use the whole of follow-up.",
+            design.by and risk_time(design),
+            {None: "As the Compare page would", **visits},
+            help="The time of the risk difference. Compare takes the last visit with a tenth of each arm still seen. "
+            "The other analyses use the whole of follow-up.",
         )
     if choices.question != "misgrading":
         fields.replicates("trial.replicates", (200, 1000, 4000, 10_000))

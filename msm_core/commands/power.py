@@ -47,7 +47,10 @@ def power(
     batch_size: Annotated[int, typer.Option(min=1, max=100_000, help="The fewest trials in a worker's task.")] = 1,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
     form: Annotated[Literal["table", "csv", "json"], typer.Option("--format", help="How to print.")] = "table",
-    by: Annotated[float | None, typer.Option(help="When risks are compared. Default: the end of follow-up.")] = None,
+    by: Annotated[
+        float | None,
+        typer.Option(help="When risks are compared. Default: the last visit with a tenth of each arm still seen."),
+    ] = None,
     frailty: Annotated[float | None, typer.Option(help="The SD of patients' log worsening rates. Default: 0.")] = None,
     death: Annotated[float | None, typer.Option(help="The controls' rate of a competing death. Default: 0.")] = None,
     death_ratio: Annotated[float | None, typer.Option(help="The hazard ratio for that death. Default: 1.")] = None,

@@ -173,10 +173,13 @@ def test_harm_and_slight_effects_are_warned_of_and_nothing_else(design, beginnin
     assert all(map(str.startswith, warnings, beginnings))
 
 
-def test_thin_follow_up_names_the_last_time_with_a_tenth_left():
-    design = TrialDesign(rates=(1e-9,), start=(1,), dropout=0.05)  # exp(-0.05 t) passes 0.1 at 46.05
-    assert "at day 46:" in thin_follow_up(design)[0]
-    assert not thin_follow_up(design.but(by=46))
+def test_risks_are_compared_while_a_tenth_is_still_seen_unless_another_time_is_asked_for():
+    design = TrialDesign(rates=(0.01,), hazard_ratios=(1,), start=(1,), dropout=0.05)
+    assert "by day 38." in risk_sentence(design)  # exp(-0.05 t - 0.01 (t - 1)) passes 0.1 at 38.5
+    assert "By day 60, 45 in 100 patients" in thin_follow_up(design)[0]
+    assert "imprecise" in thin_follow_up(design.but(by=39))[0]
+    assert not thin_follow_up(design.but(by=38.5))
+    assert "by day 60." in risk_sentence(design.but(dropout=0.02))
 
 
 def stroke_study(control, treated, unscored=0):

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from msm_core.phrases import quoted
+from msm_core.simulation.power.counts import expected_attendance
 from msm_core.simulation.power.designs import ShiftDesign, Sized, TrialDesign
-from msm_core.simulation.power.risks import THINLY_FOLLOWED, TrueRisks, still_followed, true_deaths, true_risks
+from msm_core.simulation.power.risks import STILL_FOLLOWED, TrueRisks, risk_time, risk_visit, true_deaths, true_risks
 
 
 def event_name(design: Sized) -> str:
@@ -16,7 +17,7 @@ def event_name(design: Sized) -> str:
 def risk_sentence(design: Sized) -> str:
     if isinstance(design, ShiftDesign):
         return f"In this design, {_in_each_arm(true_risks(design), f'score {event_name(design)}')}."
-    when = f"by {design.time_unit} {design.times[design.risk_visit]:g}"
+    when = f"by {design.time_unit} {risk_time(design):g}"
     sentence = f"In this design, {_in_each_arm(true_risks(design), f'reach {event_name(design)} {when}')}."
     return f"{sentence} By then {_in_each_arm(true_deaths(design), 'die')}." if design.death else sentence
 
@@ -57,19 +58,15 @@ def risk_warnings(design: Sized) -> tuple[str, ...]:
 
 
 def thin_follow_up(design: TrialDesign) -> tuple[str, ...]:
-    """When drop-out leaves so few at the end that the risk then is hard to estimate."""
-    followed, visit, unit = still_followed(design), design.risk_visit, design.time_unit
-    if not design.dropout or followed[visit - 1] >= THINLY_FOLLOWED:
+    """Why risks are compared before the end of follow-up, or why they should be."""
+    unit, time, end = design.time_unit, risk_time(design), design.times[-1]
+    if expected_attendance(design)[risk_visit(design) - 1] < STILL_FOLLOWED:
+        return (f"Under a tenth of an arm is still seen at {unit} {time:g}, so the risk difference is imprecise.",)
+    if design.by is not None or time == end:
         return ()
-    enough = np.flatnonzero(followed >= THINLY_FOLLOWED)
-    earlier = (
-        f" A tenth still are at {unit} {design.times[enough[-1] + 1]:g}: try comparing risks then."
-        if len(enough)
-        else ""
-    )
     return (
-        f"Under a tenth of an arm is still followed, free of the event, at {unit} {design.times[visit]:g}, which makes "
-        f"the risk difference imprecise.{earlier}",
+        f"Risks are compared at {unit} {time:g}, the last visit with a tenth of each arm still seen. By {unit} {end:g}, "
+        f"{_in_each_arm(true_risks(design.but(by=end)), 'would have the event')}.",
     )
 
 

@@ -55,7 +55,8 @@ def schedule_section(design: TrialDesign, table: pd.DataFrame, analysis: str) ->
         tables=(Table("Each design's cost and power", own), Table("Every analysis", costs.assign(**powers), True)),
         warnings=(*risk_warnings(design), *failure_warnings(rows)),
         method=f"{course_sentence(design)} Here those visits are replaced by each regular schedule, which always ends "
-        "with a visit, at which risks are compared. Assessments are the exact expected number, the first visit "
+        "with a visit. Risks are compared at the last with a tenth of each arm still seen. "
+        "Assessments are the exact expected number, the first visit "
         f"included; they stop at drop-out, at death or in a state that cannot be left. "
         f"{MONTE_CARLO}",
     )

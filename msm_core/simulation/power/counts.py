@@ -106,7 +106,17 @@ def simulate_counts(design: TrialDesign, generator: np.random.Generator, trials:
 
 def expected_counts(design: TrialDesign) -> Counts:
     """The average trial, exactly."""
-    return tabulate(design, follow(design, lambda heads, chances: heads[..., None] * chances, 1), 1)
+    return tabulate(design, follow(design, _on_average, 1), 1)
+
+
+def expected_attendance(design: TrialDesign) -> Floats:
+    """For each visit after the first, the share of the emptier arm that is seen there."""
+    seen = [np.einsum("tafhij->a", visit.moved) for visit in follow(design, _on_average, 1)]
+    return (np.array(seen) / design.arm_sizes).min(axis=1)
+
+
+def _on_average(heads: Floats, chances: Floats) -> Floats:
+    return heads[..., None] * chances
 
 
 def expected_assessments(design: TrialDesign) -> float:

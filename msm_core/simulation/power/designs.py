@@ -47,7 +47,7 @@ class TrialDesign(Course):
     analyses: tuple[Analysis, ...] | None = Field(default=None, min_length=1, max_length=50)
     """None is all of them, but `msm_direction` only when patients can move back."""
     by: Positive | None = None
-    """Risks are compared at the last visit up to this time. None is the end of follow-up."""
+    """Risks are compared at the last visit up to this time. None is the last with a tenth of each arm still seen."""
     frailty: float = Field(default=0.0, ge=0, le=MAX_FRAILTY)
     """The standard deviation of the logarithm of a factor, of mean 1, on each patient's worsening rates."""
     death: Rate = 0.0
@@ -65,7 +65,7 @@ class TrialDesign(Course):
                 f"event: nobody starts in a state that leads up to {self.names[below]}. "
                 "Change the event, the moves or the starting shares."
             )
-        if self.risk_visit < 1:
+        if self.by is not None and self.by < self.times[1] - 1e-9:
             raise InputError(
                 f"by ({self.by:g}) comes before the first follow-up visit, at {self.times[1]:g}. Raise it."
             )
@@ -79,11 +79,6 @@ class TrialDesign(Course):
     def chosen_analyses(self) -> tuple[Analysis, ...]:
         usual = (name for name in get_args(Analysis) if name != "msm_direction" or not self.structure.progressive)
         return tuple(dict.fromkeys(self.analyses or usual))
-
-    @property
-    def risk_visit(self) -> int:
-        """The position in `times` of the visit at which risks are compared."""
-        return int(np.sum(self.times <= (self.by or np.inf) * (1 + 1e-9))) - 1
 
     @property
     def death_rates(self) -> Floats:

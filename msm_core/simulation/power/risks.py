@@ -6,14 +6,14 @@ from functools import lru_cache
 import numpy as np
 
 from msm_core.arrays import Floats
-from msm_core.simulation.power.counts import Counts, expected_counts
+from msm_core.simulation.power.counts import Counts, expected_attendance, expected_counts
 from msm_core.simulation.power.designs import ShiftDesign, Sized, TrialDesign
 from msm_core.simulation.power.tally import Answers
 
 SLIGHT = 0.05
 """A difference below this share of the controls' risk, or of their chance of being spared, is barely one."""
 ROUNDING = 1e-12
-THINLY_FOLLOWED = 0.1
+STILL_FOLLOWED = 0.1
 
 
 @dataclass(frozen=True)
@@ -33,23 +33,29 @@ class TrueRisks:
 
 
 @lru_cache(maxsize=8)
+def risk_visit(design: TrialDesign) -> int:
+    """The position in `times` of the visit at which risks are compared. By default it is chosen as on Compare."""
+    if design.by is not None:
+        return int(np.sum(design.times[1:] <= design.by + 1e-9))
+    return max(1, int(np.sum(expected_attendance(design) >= STILL_FOLLOWED)))
+
+
+def risk_time(design: TrialDesign) -> float:
+    return float(design.times[risk_visit(design)])
+
+
+@lru_cache(maxsize=8)
 def true_risks(design: Sized) -> TrueRisks:
     """Of being seen with the event, if nobody dropped out. Those who begin with it are not counted."""
     if isinstance(design, ShiftDesign):
         return TrueRisks(*design.arm_shares[:, design.event_state - 1 :].sum(axis=1).tolist())
     expected = expected_counts(design.but(dropout=0))
-    return TrueRisks(*(expected.events[0, :, : design.risk_visit].sum(axis=1) / expected.eligible[0]).tolist())
+    return TrueRisks(*(expected.events[0, :, : risk_visit(design)].sum(axis=1) / expected.eligible[0]).tolist())
 
 
 def true_deaths(design: TrialDesign) -> TrueRisks:
     """Of dying, with or without the event, by the time at which risks are compared."""
-    return TrueRisks(*(-np.expm1(-design.death_rates * design.times[design.risk_visit])).tolist())
-
-
-def still_followed(design: TrialDesign) -> Floats:
-    """For each later visit, the share of the emptier arm that is expected there, not having had the event before."""
-    expected = expected_counts(design)
-    return (expected.at_risk[0] / expected.eligible[0, :, None]).min(axis=0)
+    return TrueRisks(*(-np.expm1(-design.death_rates * risk_time(design))).tolist())
 
 
 def incidence(counts: Counts, visit: int) -> tuple[Floats, Floats]:

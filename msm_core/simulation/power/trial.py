@@ -8,7 +8,7 @@ from msm_core.simulation.power.counts import Counts, expected_counts, simulate_c
 from msm_core.simulation.power.designs import TrialDesign
 from msm_core.simulation.power.event_fits import cox_fits, cox_limit, logistic_fits
 from msm_core.simulation.power.multistate_fits import PATTERNS, BatchedModel
-from msm_core.simulation.power.risks import difference_answers, incidence, true_risks
+from msm_core.simulation.power.risks import difference_answers, incidence, risk_visit, true_risks
 from msm_core.simulation.power.tally import RISK_DIFFERENCE, Answers
 
 
@@ -26,7 +26,7 @@ def analyse_counts(design: TrialDesign, counts: Counts) -> dict[str, Answers]:
         elif analysis == "cox":
             answers[analysis] = Answers.wald("Hazard ratio", log_hazard_ratio, *cox_fits(counts))
         elif analysis == RISK_DIFFERENCE:
-            answers[analysis] = difference_answers(true_risks(design), *incidence(counts, design.risk_visit))
+            answers[analysis] = difference_answers(true_risks(design), *incidence(counts, risk_visit(design)))
         else:
             answers[analysis] = model.answers(PATTERNS[analysis])
     return answers

@@ -105,7 +105,7 @@ def test_a_failed_fit_is_not_significant_and_stays_out_of_bias_and_coverage():
 @pytest.mark.slow
 @pytest.mark.parametrize("test", ["hochberg", "likelihood-ratio"])
 def test_type_one_error_is_near_five_percent(test):
-    table = power_rows(simulate_power(TrialDesign(replicates=4000, test=test, by=28).without_effect()))
+    table = power_rows(simulate_power(TrialDesign(replicates=4000, test=test).without_effect()))
     print(table)
     assert len(table) == 7
     assert table["power"].between(0.035, 0.06).all()

@@ -64,7 +64,7 @@ def test_the_base_case_prints_the_published_power_of_each_analysis():
 
 
 def test_a_target_power_prints_the_patients_needed():
-    options = ["--moves", "1-2", "--mean-stays", "40", "--start", "1", "--visits", "10,30", "--replicates", 100]
+    options = ["--moves", "1-2", "--mean-stays", "40", "--start", "1", "--visits", "10,30", "--replicates", 200]
     table = pd.read_json(io.StringIO(power(*options, "--target-power", 0.8, "--format", "json").stdout))
     assert ((table["low"] < table["patients"]) & (table["patients"] < table["high"])).all()
 

@@ -29,7 +29,7 @@ HEALING = TrialDesign(
 
 
 def test_true_risks_are_those_of_the_matrix_exponential_whatever_the_drop_out():
-    design = TrialDesign(hazard_ratios=(0.5, 1, 1.5), every=7)
+    design = TrialDesign(hazard_ratios=(0.5, 1, 1.5), every=7, by=60)
     risks = [design.mix @ expm(60 * (np.diag(rates, 1) - np.diag([*rates, 0])))[:, 3] for rates in design.arm_rates]
     assert [true_risks(design).control, true_risks(design).treated] == pytest.approx(risks)
 
@@ -75,7 +75,7 @@ def test_the_difference_is_unbiased_and_its_interval_holds_the_truth():
 
 
 def test_a_risk_at_a_time_that_nobody_reached_is_a_failed_fit():
-    design = TrialDesign(n=100, every=20, dropout=0.3, replicates=50, rates=(1e-3,), start=(1,))
+    design = TrialDesign(n=100, every=20, dropout=0.3, by=60, replicates=50, rates=(1e-3,), start=(1,))
     assert simulate_power(design, analyses="risk_difference")["failed"].item() == 50
 
 
