@@ -65,8 +65,8 @@ def thin_follow_up(design: TrialDesign) -> tuple[str, ...]:
     if design.by is not None or time == end:
         return ()
     return (
-        f"Risks are compared at {unit} {time:g}, the last visit with a tenth of each arm still seen. By {unit} {end:g}, "
-        f"{_in_each_arm(true_risks(design.but(by=end)), 'would have the event')}.",
+        f"Risks are compared at {unit} {time:g}, the last visit with a tenth of each arm still seen. "
+        f"By {unit} {end:g}, {_in_each_arm(true_risks(design.but(by=end)), 'would have the event')}.",
     )
 
 

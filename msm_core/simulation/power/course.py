@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -41,7 +41,7 @@ Moves = Annotated[tuple[tuple[State, State], ...], Field(min_length=1, max_lengt
 class Course(Simulation):
     """Patients who move between states, seen at visits. States are numbered from 1, best first."""
 
-    LISTS = ("rates", "mean_stays", "moves", "hazard_ratios", "start", "states", "visits")
+    LISTS: ClassVar[tuple[str, ...]] = ("rates", "mean_stays", "moves", "hazard_ratios", "start", "states", "visits")
 
     rates: tuple[Positive, ...] = Field(default=(0.05, 0.05, 0.03), min_length=1, max_length=MAX_MOVES)
     """In the control arm, per unit of time. `mean_stays`, one per state that can be left, may be given instead."""

@@ -23,7 +23,7 @@ class BatchedHiddenModel:
     def __init__(self, design: MisgradingDesign, recorded: Ints) -> None:
         self.design, self.structure, self.size = design, design.structure, design.state_count
         self.gaps, self.gap_of = np.unique(design.gaps, return_inverse=True)
-        self.slips = np.nonzero(np.array(design.errors) * (1 - np.eye(self.size)))
+        self.true, self.mistaken = np.nonzero(np.array(design.errors) * (1 - np.eye(self.size)))
         arms = np.full((len(recorded), 2, max(design.arm_sizes), recorded.shape[2]), UNSEEN, dtype=np.int8)
         for arm, patients in enumerate(np.split(recorded, design.arm_sizes[:1], axis=1)):
             arms[:, arm, : patients.shape[1]] = patients
@@ -50,7 +50,7 @@ class BatchedHiddenModel:
         """Parameters are the control arm's log rates, an effect on every move or on none, and the errors' logits."""
         design, moves = self.design, len(self.design.rates)
         chances = np.array(design.errors)
-        logits = np.log(chances[self.slips] / chances.diagonal()[self.slips[0]])
+        logits = np.log(chances[self.true, self.mistaken] / chances.diagonal()[self.true])
         start = np.concatenate([start_rates(design), np.log(design.ratios)[:effects], logits])
         to_arms = np.eye(2 * moves + len(logits))
         to_arms[moves : 2 * moves, :moves] = np.eye(moves)
@@ -79,12 +79,12 @@ class BatchedHiddenModel:
         propagator = Propagator(self.structure, rates_from(points[:, :logits], gaps).reshape(2 * trials, -1), segments)
         moving = propagator.matrices().reshape(size, size, trials, 2, len(gaps)).transpose(4, 2, 3, 0, 1).copy()
         odds = np.tile(np.eye(size), (trials, 1, 1))
-        odds[:, *self.slips] = np.exp(np.minimum(points[:, logits:], 100))
+        odds[:, self.true, self.mistaken] = np.exp(np.minimum(points[:, logits:], 100))
         grading = normalised(odds)
         values, by_move, graded = self._forward_and_back(moving, grading, rows)
         by_rate = propagator.pullback(by_move.transpose(3, 4, 1, 2, 0).reshape(size, size, -1)).reshape(trials, -1)
         by_logit = graded - graded.sum(axis=2, keepdims=True) * grading
-        return values, np.hstack([by_rate, by_logit[:, *self.slips]])
+        return values, np.hstack([by_rate, by_logit[:, self.true, self.mistaken]])
 
     def _forward_and_back(self, moving: Floats, grading: Floats, rows: Ints) -> tuple[Floats, Floats, Floats]:
         """The log-likelihoods, their slopes in the (gaps, trials, arms, from, to) chances of `moving`, and the

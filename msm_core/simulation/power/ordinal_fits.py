@@ -82,7 +82,7 @@ def _fit_counts(covariates: Floats, counts: Floats) -> Maxima:
 def proportional_odds_fits(counts: Floats) -> tuple[Floats, Floats]:
     """From (trials, arms, scores) counts."""
     estimates, errors = np.full((2, len(counts)), np.nan)
-    for trials, used in _by_scores_used(counts.any(axis=1)):
+    for trials, used in _by_scores_used(counts.sum(axis=1) > 0):
         estimates[trials], errors[trials] = _fit_counts(np.array([[0], [1]]), counts[trials][:, :, used]).estimate(0)
     return estimates, errors
 
@@ -119,8 +119,8 @@ class _RandomIntercept:
         places = (self.size + 1) ** np.arange(self.visits)
         distinct = [np.unique(arm, return_counts=True) for arm in ((scores + 1) @ places).reshape(2 * trials, -1)]
         codes, weights = np.zeros((2, 2 * trials, max(len(found) for found, _ in distinct)), dtype=int)
-        for arm, (found, patients) in enumerate(distinct):
-            codes[arm, : len(found)], weights[arm, : len(found)] = found, patients
+        for place, (found, patients) in enumerate(distinct):
+            codes[place, : len(found)], weights[place, : len(found)] = found, patients
         has_score = (codes[:, :, None] // places % (self.size + 1))[..., None] == np.arange(self.size) + 1
         self.records = has_score.reshape(trials, 2, codes.shape[1], -1).astype(float)
         """(trials, arms, records, visits × scores), 1 where the record has that score at that visit."""
