@@ -18,6 +18,13 @@ class Confidence:
             raise InputError(f"The confidence level must lie between 0 and 1, such as 0.95, but is {level}.")
         return cls(1 - level)
 
+    @classmethod
+    def given(cls, confidence: "Confidence | float") -> "Confidence":
+        """Accept a level, such as 0.9, where a `Confidence` is expected."""
+        if isinstance(confidence, Confidence | float | int):
+            return confidence if isinstance(confidence, Confidence) else cls.of_level(confidence)
+        raise InputError(f"The confidence level must be a number, such as 0.95, but is {confidence!r}.")
+
     @property
     def level(self) -> float:
         return 1 - self.alpha

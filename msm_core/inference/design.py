@@ -1,18 +1,22 @@
 """Covariates as a standardised design matrix, stored once per distinct pattern."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from msm_core.arrays import Bools, Floats, Ints, distinct_rows
-from msm_core.columns import numbers
+from msm_core.arrays import Floats, Ints, distinct_rows
+from msm_core.columns import NUMBER_KINDS, as_number, numbers, refuse_dates
 from msm_core.errors import InputError
+from msm_core.inference.collinearity import Mixing, examine, separating
+from msm_core.inference.formula import Expansion, Formula
 from msm_core.phrases import counted, first_few, quoted
 
 MAX_LEVELS = 200
-NUMBER_KINDS = ("integer", "floating", "mixed-integer-float", "decimal", "boolean")
+FEW_LEVELS = 12
+ROUNDING = 1e-12
+"""A column that varies by less than this share of its size is constant."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,11 @@ class Design:
     pattern: Ints
     """(rows,) each row's pattern."""
     notes: tuple[str, ...]
+    close: tuple[str, ...] = ()
+    """Terms that are nearly collinear with those before them."""
+    mixing: Mixing | None = None
+    """What `conditioned` did to the columns."""
+    formula: "FormulaSource | None" = None
 
     @property
     def matrix(self) -> Floats:
@@ -51,93 +60,202 @@ class Design:
     def centres(self) -> Floats:
         return np.array([term.centre for term in self.terms])
 
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        """The columns of the data that `encode` needs."""
+        if self.formula:
+            return tuple(self.formula.table.columns)
+        return tuple(dict.fromkeys(term.covariate for term in self.terms))
+
+    @property
+    def to_standard(self) -> Floats:
+        """(terms, terms) turns coefficients of `patterns` into those of the standardised terms."""
+        return self.mixing.matrix if self.mixing else np.eye(len(self.terms))
+
+    @property
+    def zero(self) -> Floats:
+        """(terms,) the row of `patterns` at which every term is zero on the user's scale."""
+        return self._mixed(-self.centres / self.scales)
+
+    def conditioned(self, kind: Callable[[Term], object] = lambda term: None) -> "Design":
+        """The same model, with each nearly collinear column replaced by what it adds to earlier ones of its `kind`.
+
+        A fit to these columns is as accurate as one to centred covariates, and a huge variance in it can only mean an
+        estimate at infinity. Terms are of one kind if the model gives them effects in the same places.
+        """
+        if not self.close:
+            return self
+        plain = self.unconditioned()
+        close = [position for position, term in enumerate(self.terms) if term.name in self.close]
+        mixing = separating(plain.patterns, close, [kind(term) for term in self.terms])
+        return replace(plain, patterns=mixing.apply(plain.patterns), mixing=mixing)
+
+    def unconditioned(self) -> "Design":
+        return replace(self, patterns=self.mixing.undo(self.patterns), mixing=None) if self.mixing else self
+
+    def _mixed(self, rows: Floats) -> Floats:
+        return self.mixing.apply(rows) if self.mixing else rows
+
     def groups(self, covariate: str) -> tuple[Ints, list[Hashable]]:
         """Each pattern's group under one covariate, and the groups' values on the user's scale."""
+        self._require(covariate)
+        if self.formula:
+            group, distinct = pd.factorize(self.formula.table[covariate], sort=True)
+            return group, distinct.tolist()
         positions = self._positions(covariate)
-        terms, columns = [self.terms[position] for position in positions], self.patterns[:, positions]
+        terms, columns = [self.terms[position] for position in positions], self.unconditioned().patterns[:, positions]
         if covariate in self.levels:
-            group = (columns @ np.arange(1, len(terms) + 1)).astype(np.intp)
+            group = np.rint(columns @ np.arange(1, len(terms) + 1)).astype(np.intp)
             return group, [self.levels[covariate][0], *(term.level for term in terms)]
         values, group = np.unique(np.round(columns[:, 0] * terms[0].scale + terms[0].centre, 10), return_inverse=True)
         return group, values.tolist()
 
-    def _positions(self, covariate: str) -> list[int]:
-        positions = [position for position, term in enumerate(self.terms) if term.covariate == covariate]
-        if not positions:
-            known = dict.fromkeys(term.covariate for term in self.terms)
-            choices = f"Choose from {first_few(known, 12)}." if known else "It has none."
+    def _require(self, covariate: str) -> None:
+        if not isinstance(covariate, Hashable) or covariate not in self.covariates:
+            choices = f"Choose from {first_few(self.covariates, 12)}." if self.covariates else "It has none."
             raise InputError(f"{quoted(covariate)} is not among the model's estimated covariates. {choices}")
-        return positions
+
+    def _positions(self, covariate: str) -> list[int]:
+        return [position for position, term in enumerate(self.terms) if term.covariate == covariate]
 
     def encode(self, data: pd.DataFrame) -> Floats:
         """(rows, terms) other rows, standardised as the design's were. A level it never saw counts as the first."""
-        raw = [
-            numbers(data, term.covariate)
-            if term.level is None
-            else (data[term.covariate] == term.level).to_numpy(float)
-            for term in self.terms
-        ]
-        return (np.array(raw).reshape(len(self.terms), len(data)).T - self.centres) / self.scales
+        if self.formula:
+            table = {
+                name: pd.Categorical(data[name].to_numpy(dtype=object), self.levels[name])
+                if name in self.levels
+                else numbers(data, name)
+                for name in self.covariates
+            }
+            raw = self.formula.columns(pd.DataFrame(table, index=range(len(data))), self.terms)
+        else:
+            columns = [
+                numbers(data, term.covariate)
+                if term.level is None
+                else (data[term.covariate] == term.level).to_numpy(float)
+                for term in self.terms
+            ]
+            raw = np.array(columns).reshape(len(self.terms), len(data)).T
+        return self._mixed((raw - self.centres) / self.scales)
 
     def with_values(self, rows: Floats, values: Mapping[str, object]) -> Floats:
         """Standardised rows with some covariates set to values given on the user's own scale."""
-        rows = rows.copy()
         for covariate, value in values.items():
-            positions = self._positions(covariate)
-            levels = self.levels.get(covariate)
-            if levels is not None and value not in levels:
-                raise InputError(f"{quoted(covariate)} has no level {quoted(value)}. Use {first_few(levels, 12)}.")
-            if levels is None and not isinstance(value, int | float | np.number | np.bool_):
-                raise InputError(f"{quoted(covariate)} is a number in this model, so {quoted(value)} cannot be used.")
-            for position in positions:
+            self.require_value(covariate, value)
+        if self.formula:
+            return self._formula_with_values(self.formula, rows, values)
+        rows = self.mixing.undo(rows) if self.mixing else rows.copy()
+        for covariate, value in values.items():
+            for position in self._positions(covariate):
                 term = self.terms[position]
-                raw = np.float64(value if levels is None else value == term.level)  # type: ignore[arg-type]
+                raw = as_number(value == term.level if covariate in self.levels else value)
                 rows[:, position] = (raw - term.centre) / term.scale
-        return rows
+        return self._mixed(rows)
+
+    def average(self, patterns: Ints, values: Mapping[str, object]) -> Floats:
+        """(1, terms) the mean of some patterns, with some covariates set to given values."""
+        if self.formula:
+            return self.with_values(self.patterns[patterns], values).mean(axis=0, keepdims=True)
+        return self.with_values(self.patterns[patterns].mean(axis=0, keepdims=True), values)
+
+    def require_value(self, covariate: str, value: object) -> None:
+        self._require(covariate)
+        levels = self.levels.get(covariate)
+        if not isinstance(value, Hashable):
+            raise InputError(f"{quoted(covariate)} needs one value here. Predict for each value in turn.")
+        if levels is not None and (value is pd.NA or value not in levels):
+            raise InputError(f"{quoted(covariate)} has no level {quoted(value)}. Use {first_few(levels, 12)}.")
+        if levels is None and (isinstance(value, str) or not np.isfinite(as_number(value))):
+            raise InputError(f"{quoted(covariate)} is a number in this model, so {quoted(value)} cannot be used.")
+
+    def _formula_with_values(self, formula: "FormulaSource", rows: Floats, values: Mapping[str, object]) -> Floats:
+        """A product cannot be taken apart, so each row is traced to its pattern and that is encoded again."""
+        changed = self.encode(formula.table.assign(**values))
+        kind, example = distinct_rows(
+            np.zeros(len(self.patterns) + len(rows), dtype=np.intp),
+            *(pd.factorize(column)[0] for column in np.vstack([rows, self.patterns]).T),
+        )
+        source = example[kind] - len(rows)  # The last of each kind, which is a pattern if any is.
+        if (source < 0).any() or not np.allclose(changed[source[len(rows) :]], changed):
+            raise InputError(
+                f"This formula does not allow {first_few(map(quoted, values))} to be set by itself. "
+                "Give every covariate of an interaction a term of its own, as in “arm * age”."
+            )
+        return changed[source[: len(rows)]]
+
+
+@dataclass(frozen=True, eq=False)
+class FormulaSource:
+    expansion: Expansion
+    table: pd.DataFrame
+    """Each pattern's covariates, on the user's scale."""
+
+    def columns(self, table: pd.DataFrame, terms: Sequence[Term]) -> Floats:
+        return self.expansion.columns(table)[:, [self.expansion.names.index(term.name) for term in terms]]
 
 
 def build_design(data: pd.DataFrame, covariates: Sequence[str], rows: Ints | None = None) -> Design:
     """Encode `covariates` at the given row positions (all by default), none of which may be empty."""
     count = len(data) if rows is None else len(rows)
-    coded = [_code(data, name, rows) for name in covariates]
-    pattern, example = distinct_rows(np.zeros(count, dtype=np.intp), *(codes for codes, _ in coded))
+    notes: list[str] = []
+    coded = {name: _code(data, name, rows, notes) for name in covariates}
+    pattern, example = distinct_rows(np.zeros(count, dtype=np.intp), *(codes for codes, _ in coded.values()))
     weights = np.bincount(pattern) / count
-    terms: list[Term] = []
-    columns: list[Floats] = []
-    levels = {}
-    for name, (codes, values) in zip(covariates, coded, strict=True):
-        if isinstance(values, tuple):
-            levels[name] = values
-            # A single level keeps a term, so that it is reported as constant.
-            for code in range(min(1, len(values) - 1), len(values)):
-                terms.append(Term(f"{name}[{values[code]}]", name, values[code]))
-                columns.append((codes[example] == code).astype(float))
-        else:
-            column = values[codes[example]]
-            centre, scale = _standardisation(column, values, weights)
-            terms.append(Term(name, name, None, centre, scale))
-            columns.append((column - centre) / scale)
-    matrix = np.array(columns).reshape(len(terms), len(example)).T
-    kept = _independent(matrix)
-    notes = [_aliased_note(terms, matrix, kept, position) for position in np.flatnonzero(~kept).tolist()]
+    levels = {name: values for name, (_, values) in coded.items() if isinstance(values, tuple)}
+    columns: list[tuple[Term, Floats]] = []
+    source = None
+    if isinstance(covariates, Formula):
+        every_row = {
+            name: pd.Categorical.from_codes(codes, pd.Index(values, dtype=object)) if name in levels else values[codes]
+            for name, (codes, values) in coded.items()
+        }
+        table = pd.DataFrame(every_row, index=range(count))
+        expansion, raw = Expansion.learn(covariates, table)
+        if not np.allclose(raw[example][pattern], raw):
+            raise InputError("The formula's terms must depend on each row's own values only. Add a column instead.")
+        source = FormulaSource(expansion, table.iloc[example].reset_index(drop=True))
+        for name, owner, column in zip(expansion.names, expansion.owners, raw[example].T, strict=True):
+            columns.append(_standardised(name, owner, column, pd.unique(column), weights))
+    else:
+        for name, (codes, values) in coded.items():
+            if isinstance(values, tuple):
+                # A single level keeps a term, so that it is reported as constant.
+                for code in range(min(1, len(values) - 1), len(values)):
+                    term = Term(f"{name}[{values[code]}]", name, values[code])
+                    columns.append((term, (codes[example] == code).astype(float)))
+            else:
+                columns.append(_standardised(name, name, values[codes[example]], values, weights))
+    terms = [term for term, _ in columns]
+    matrix = np.array([column for _, column in columns]).reshape(len(terms), len(example)).T
+    kept, close, about = examine(matrix, [term.name for term in terms], [term.covariate for term in terms])
     return Design(
         tuple(term for term, keep in zip(terms, kept, strict=True) if keep),
         tuple(term for term, keep in zip(terms, kept, strict=True) if not keep),
         levels,
         matrix[:, kept],
         pattern,
-        tuple(notes),
+        (*notes, *about),
+        close=tuple(terms[position].name for position in close),
+        formula=source,
     )
 
 
-def _code(data: pd.DataFrame, name: str, rows: Ints | None) -> tuple[Ints, Floats | tuple[Hashable, ...]]:
+def _code(
+    data: pd.DataFrame, name: str, rows: Ints | None, notes: list[str]
+) -> tuple[Ints, Floats | tuple[Hashable, ...]]:
     """Each row's code, and the distinct numbers (an array) or the levels (a tuple) that the codes stand for."""
     column = data[name]
     holds_numbers = column.dtype == object and pd.api.types.infer_dtype(column) in NUMBER_KINDS
-    if holds_numbers or column.dtype.kind in "biufmM":
+    if holds_numbers or column.dtype.kind in "biufcmM":
         values = numbers(data, name)
         return pd.factorize(values if rows is None else values[rows])
-    codes, levels = pd.factorize(column.values if rows is None else column.values.take(rows), sort=True)
+    values = column.values if column.dtype == object else column.array
+    if column.dtype == object:
+        refuse_dates(name, pd.unique(values)[: MAX_LEVELS + 1])
+    codes, levels = pd.factorize(values if rows is None else values.take(rows), sort=True)
+    refuse_dates(name, levels[:1])
+    if not isinstance(column.dtype, pd.CategoricalDtype) and len(levels) > 2:
+        notes += _numbers_as_text(name, levels)
     if len(levels) > MAX_LEVELS:
         raise InputError(
             f"{quoted(name)} is text with {counted(len(levels), 'different value')}, too many to adjust for "
@@ -146,38 +264,35 @@ def _code(data: pd.DataFrame, name: str, rows: Ints | None) -> tuple[Ints, Float
     return codes, tuple(levels)
 
 
-def _standardisation(column: Floats, values: Floats, weights: Floats) -> tuple[float, float]:
-    if len(values) == 1:
-        return float(values[0]), 1.0
-    # Two values become 0 and 1, so that one group without events does not drag the other's baseline with it.
+def _numbers_as_text(name: str, levels: Sequence[Hashable]) -> list[str]:
+    """Whole numbers may be codes for groups. Many fractions are a measurement that was read as text."""
+    found = np.array([as_number(level) for level in levels])
+    spelt = np.isfinite(found)
+    if spelt.mean() < 0.75:
+        return []
+    words = first_few(quoted(level) for level, number in zip(levels, spelt, strict=True) if not number)
+    step = f"empty its {words} and make it numeric" if words else "make it numeric"
+    if spelt.sum() > FEW_LEVELS and (found[spelt] % 1).any():
+        raise InputError(f"{quoted(name)} holds numbers as text. For a slope, {step}; for groups, a Categorical.")
+    return [f"{quoted(name)} is text, so each of its {len(levels)} values is a group. For a slope, {step}."]
+
+
+def _standardised(name: str, covariate: str, column: Floats, values: Floats, weights: Floats) -> tuple[Term, Floats]:
+    """`values` are the column's distinct numbers, and `weights` its patterns' shares of the rows."""
+    low, high = float(values.min()), float(values.max())
+    if high - low <= ROUNDING * max(-low, high):
+        return Term(name, covariate, None, low), np.zeros(len(column))
+    if not 1e-100 < high - low < 1e100:
+        raise InputError(f"{quoted(name)} has a range of {high - low:.2g}, too extreme to compute with. Rescale it.")
     if len(values) == 2:
-        return float(values.min()), float(np.ptp(values))
-    centre = float(weights @ column)
-    return centre, float(np.sqrt(weights @ (column - centre) ** 2))
-
-
-def _independent(matrix: Floats) -> Bools:
-    """Which columns add something to a constant and the columns before them."""
-    basis = np.full((1, len(matrix)), len(matrix) ** -0.5)
-    kept = np.zeros(matrix.shape[1], dtype=bool)
-    for position, column in enumerate(matrix.T):
-        rest = column - (basis @ column) @ basis
-        size = np.sqrt(rest @ rest)
-        if size > 1e-6 * np.sqrt(column @ column):
-            kept[position] = True
-            basis = np.vstack([basis, rest / size])
-    return kept
-
-
-def _aliased_note(terms: Sequence[Term], matrix: Floats, kept: Bools, position: int) -> str:
-    name = quoted(terms[position].name)
-    if np.ptp(matrix[:, position]) == 0:
-        return f"{name} is the same for everyone analysed, so its effect is not estimable. Remove it."
-    earlier = np.flatnonzero(kept[:position])
-    others = np.column_stack([matrix[:, earlier], np.ones(len(matrix))])
-    loadings = np.linalg.lstsq(others, matrix[:, position])[0][:-1]
-    twins = dict.fromkeys(quoted(terms[index].covariate) for index in earlier[np.abs(loadings) > 1e-6])
-    return (
-        f"{name} repeats what is already in {first_few(twins)}, so their effects cannot be told apart "
-        "and it was left out. Keep only one of them."
-    )
+        # Two values become 0 and 1, so that one group without events does not drag the other's baseline with it.
+        centre, scale = low, high - low
+    else:
+        centre = float(weights @ column)
+        scale = float(np.sqrt(weights @ (column - centre) ** 2))
+        # A few huge values would squeeze all the others together, and make their finite slope look infinite.
+        if weights @ (np.abs(column - centre) < scale / 2) > 0.8:
+            first, middle, last = np.quantile(column, [0.1, 0.5, 0.9], weights=weights, method="inverted_cdf")
+            if ROUNDING * scale < last - first < scale / 2:
+                centre, scale = float(middle), float(last - first) / 2
+    return Term(name, covariate, None, centre, scale), (column - centre) / scale

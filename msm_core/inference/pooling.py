@@ -7,13 +7,14 @@ from numpy.typing import ArrayLike
 from scipy.special import stdtr, stdtrit
 
 from msm_core.errors import InputError
+from msm_core.inference.confidence import USUAL, Confidence
 
 LARGE_SAMPLE_DEGREES = 1e9
 
 
 @dataclass(frozen=True)
 class Pooled:
-    """On the scale of the estimates given, with a 95% interval from Student's t."""
+    """On the scale of the estimates given, with an interval from Student's t."""
 
     estimate: float
     std_error: float
@@ -27,7 +28,7 @@ class Pooled:
     """How far the estimate would typically move with another seed."""
 
 
-def pool(estimates: ArrayLike, std_errors: ArrayLike) -> Pooled:
+def pool(estimates: ArrayLike, std_errors: ArrayLike, confidence: Confidence = USUAL) -> Pooled:
     """Combine one estimate and standard error per imputation. Each is taken to come from a large sample."""
     values, errors = np.asarray(estimates, dtype=float), np.asarray(std_errors, dtype=float)
     count = len(values)
@@ -38,7 +39,7 @@ def pool(estimates: ArrayLike, std_errors: ArrayLike) -> Pooled:
     total = np.mean(errors**2) + extra
     share, error = extra / total, np.sqrt(total)
     degrees = (count - 1) / max(share**2, (count - 1) / LARGE_SAMPLE_DEGREES)
-    margin = stdtrit(degrees, 0.975) * error
+    margin = stdtrit(degrees, 1 - confidence.alpha / 2) * error
     p_value = 2 * stdtr(degrees, -abs(estimate) / error)
     figures = estimate, error, estimate - margin, estimate + margin, p_value, degrees, share, np.sqrt(between / count)
     return Pooled(*map(float, figures))

@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import chdtrc
 
+from msm_core.arguments import public
 from msm_core.arrays import Floats, distinct_rows
+from msm_core.columns import as_times
 from msm_core.errors import FitError
 from msm_core.inference.design import Term
 from msm_core.inference.result import NOT_CONVERGED
@@ -30,6 +32,7 @@ class AssumptionCheck:
     """For the test of constant rates, the time at which a change helps most."""
 
 
+@public
 def check_constant_rates(fit: MultiStateFit, *, times: Sequence[float] | None = None) -> AssumptionCheck:
     """Let the rates change at one more time: the best of `times`, by default the quartiles of the visits.
 
@@ -41,7 +44,7 @@ def check_constant_rates(fit: MultiStateFit, *, times: Sequence[float] | None = 
         inner = seen.time[seen.later - 1][seen.time[seen.later - 1] > np.median(seen.time[seen.first])]
         shares = np.arange(1, MOST_CANDIDATES + 1) / (MOST_CANDIDATES + 1)
         times = np.quantile(inner, shares, method="lower").tolist() if len(inner) else []
-    candidates = sorted(set(times) - set(specification.breaks))
+    candidates = sorted(set(as_times(times, "times").tolist()) - set(specification.breaks))
     if not candidates:
         raise FitError("There is no further visit at which the rates could change, so there is nothing to test.")
     checks = []
@@ -58,17 +61,20 @@ def check_constant_rates(fit: MultiStateFit, *, times: Sequence[float] | None = 
     return replace(best, p_value=min(1.0, best.p_value * len(candidates)))
 
 
+@public
 def check_previous_state(fit: MultiStateFit) -> AssumptionCheck:
     """Let worsening and improving rates differ for those who were better, or worse, at the visit before.
 
-    States are ordered as in the fit: by their labels, or by category order.
+    States are ranked by their numbers or their stated category order, or else by the chain that the moves form.
     """
     engine = fit._engine
-    specification, seen, design = engine.model.specification, engine.observations, engine.model.design
+    specification, seen, design = engine.model.specification, engine.observations, engine.model.design.unconditioned()
     structure = specification.structure
+    ranks = structure.ranks()
     graded = (seen.label >= 0) & (seen.label < len(structure.states))
     opens = np.append(~seen.first[1:], False)
-    change = np.sign(seen.label - np.roll(seen.label, 1)) * (graded & np.roll(graded, 1) & ~seen.first & opens)
+    rank = ranks[seen.label * graded]
+    change = np.sign(rank - np.roll(rank, 1)) * (graded & np.roll(graded, 1) & ~seen.first & opens)
     histories = {name: sign for name, sign in ((WAS_BETTER, 1), (WAS_WORSE, -1)) if (change == sign).any()}
     if not histories:
         raise FitError("Nobody was seen again after a change of state, so the previous state cannot be tested.")
@@ -79,9 +85,10 @@ def check_previous_state(fit: MultiStateFit) -> AssumptionCheck:
         design,
         terms=(*design.terms, *(Term(name, name) for name in histories)),
         patterns=np.column_stack([design.patterns[seen.pattern[example]], *columns]),
+        formula=None,
     )
     names = replace(seen.columns, covariates=(*seen.columns.covariates, *histories))
-    worsening = structure.targets > structure.origins
+    worsening = ranks[structure.targets] > ranks[structure.origins]
     directions = [[move for move, up in zip(structure.moves, worsening, strict=True) if up == way] for way in (1, 0)]
     ties = {**specification.ties, **dict.fromkeys(histories, directions)}
     wider = fit_observations(

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from msm_core.arguments import public
 from msm_core.arrays import run_starts
 from msm_core.markov.observations import Observations
 from msm_core.markov.refitting import refits
@@ -15,16 +16,17 @@ MOST_FAILED = 0.025
 """More failures than this could fill a whole tail of the interval."""
 
 
+@public
 def bootstrap_msm(
     fit: MultiStateFit, *, replicates: int = 500, seed: int = 1, progress: Progress = silent
 ) -> pd.DataFrame:
     """Refit to clusters (else subjects) drawn with replacement.
 
     Returns the rows of `fit.tidy()`, and a `(variance)` row under a frailty, with the bootstrap's `std_error` and
-    95% percentile interval. `failed` counts the replicates with no estimate; if they are too many, the row has no
+    percentile interval. `failed` counts the replicates with no estimate; if they are too many, the row has no
     interval. `progress` is called with the share done.
     """
-    seen = fit._engine.observations
+    seen = fit._engine.observations.in_id_order()
     table = fit.tidy()[["term", "from_state", "to_state", "estimate"]]
     if fit.variance is not None:
         table = table.astype({"from_state": object, "to_state": object})

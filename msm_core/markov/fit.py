@@ -7,11 +7,14 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from msm_core.arrays import Floats
-from msm_core.columns import as_names, require_columns
+from msm_core.arguments import public
+from msm_core.arrays import Floats, run_starts
+from msm_core.columns import AnyFrame, as_list, as_times, plain_columns
 from msm_core.errors import FitError, InputError
+from msm_core.inference.design import Design
+from msm_core.inference.formula import Covariates, read_covariates
 from msm_core.inference.maximise import covariance_from
-from msm_core.inference.result import NOT_CONVERGED, UNBOUNDED_ERROR
+from msm_core.inference.result import NOT_CONVERGED, UNBOUNDED_ERROR, at_infinity
 from msm_core.inference.testing import few_clusters_note, sandwich, zero_variance_p
 from msm_core.markov.engine import Engine
 from msm_core.markov.estimation import find_maximum
@@ -23,14 +26,15 @@ from msm_core.markov.structure import Move, Specification, State, Structure, as_
 from msm_core.markov.weak_parameters import parameter_notes
 
 
+@public
 def fit_msm(
-    data: pd.DataFrame,
+    data: AnyFrame,
     *,
     subject: str,
     time: str,
     state: str,
     transitions: Sequence[Move],
-    covariates: Sequence[str] = (),
+    covariates: Covariates = (),
     ties: Mapping[str, Sequence[Sequence[Move]]] | None = None,
     effects: Mapping[str, Sequence[Move]] | None = None,
     shared_rates: Sequence[Sequence[Move]] = (),
@@ -55,7 +59,8 @@ def fit_msm(
     transitions
         The (from, to) moves that can happen at an instant. Several may happen between two visits.
     covariates
-        Numeric or text columns. A value holds from its visit to the next, so covariates may vary in time.
+        Numeric or text columns, or one formula such as `"arm * age"`, whose terms (`"arm:age"`) `ties` and
+        `effects` then name. A value holds from its visit to the next, so covariates may vary in time.
     ties
         `{"arm": [[(1, 2), (2, 3)]]}`: each group of moves shares one effect.
     effects
@@ -82,32 +87,32 @@ def fit_msm(
         Subjects of one cluster get cluster-robust errors or, with `frailty="lognormal"`, share a multiplier of all
         their rates. `robust=True` gives robust errors to a frailty model too, or by subject without a cluster.
     """
-    require_columns(data, [state])
-    order = data[state].cat.categories if isinstance(data[state].dtype, pd.CategoricalDtype) else ()
+    data = plain_columns(data, [state])
+    scale = data[state].dtype
+    order = (list(scale.categories), bool(scale.ordered)) if isinstance(scale, pd.CategoricalDtype) else ([], False)
     if frailty is not None and cluster is None:
         raise InputError("A frailty needs `cluster`: the column that says which subjects share it.")
     specification = Specification(
-        Structure.from_moves(transitions, list(order)),
+        Structure.from_moves(transitions, *order),
         ties=ties or {},
         effects=effects or {},
-        shared_rates=tuple(tuple(map(as_move, group)) for group in shared_rates),
+        shared_rates=tuple(tuple(map(as_move, group)) for group in _listed(shared_rates)),
         exact_entry=tuple(_listed(exact_entry)),
-        censored=censored or {},
-        breaks=tuple(sorted({float(moment) for moment in _listed(breaks)})),
-        misclassified=tuple(dict.fromkeys(map(as_move, misclassified))),
+        censored={code: _listed(states) for code, states in (censored or {}).items()},
+        breaks=tuple(sorted(set(as_times(moments, "breaks").tolist()) if (moments := _listed(breaks)) else ())),
+        misclassified=tuple(dict.fromkeys(map(as_move, _listed(misclassified)))),
         error_rates={as_move(pair): rate for pair, rate in (error_rates or {}).items()},
         missing=missing,
         first_state=first_state,
         frailty=frailty,
         robust=(cluster is not None and frailty is None) if robust is None else robust,
     )
-    columns = Columns(subject, time, state, as_names(covariates), cluster, error_free)
+    columns = Columns(subject, time, state, read_covariates(data, covariates), cluster, error_free)
     return fit_observations(read_observations(data, columns, specification), specification)
 
 
 def _listed(values: Any) -> list[Any]:
-    """Accept one state or time where a list is expected."""
-    return list(values) if pd.api.types.is_list_like(values) else [values]
+    return [] if values is None else as_list(values)
 
 
 def fit_observations(
@@ -117,6 +122,8 @@ def fit_observations(
     clusters = int(observations.cluster.max()) + 1
     if clusters < 2 and (specification.robust or specification.frailty):
         raise FitError("There is only one cluster, so nothing can be learnt about clusters. Fit without them.")
+    if observations.design.close:
+        observations = replace(observations, design=_conditioned(observations.design, specification))
     model = Model(specification, observations)
     plain = None
     if specification.frailty is not None and start is None:
@@ -158,11 +165,25 @@ def fit_observations(
         covariance=term_covariance,
         variance=variance,
         variance_p_value=variance_p,
+        events=_changes(model, observations),
+        _title="Multi-state model",
         moves=moves,
         subjects=int(observations.first.sum()),
         _engine=engine,
         _slots=slots,
     )
+
+
+def _conditioned(design: Design, specification: Specification) -> Design:
+    if specification.shared_rates:  # Rates are shared at the covariates' centres, which conditioning would move.
+        return design.unconditioned()
+    places = specification.ties, specification.effects
+    return design.conditioned(lambda term: [repr(each.get(term.covariate)) for each in places])
+
+
+def _changes(model: Model, observations: Observations) -> int:
+    graded = (observations.label >= 0) & (observations.label < len(model.structure.states))
+    return int((run_starts(observations.label[graded]) & ~run_starts(observations.unit[graded])).sum())
 
 
 def _frailty_start(model: Model, plain: Engine) -> Floats:
@@ -176,14 +197,19 @@ def _reported(engine: Engine) -> tuple[tuple[str, ...], tuple[Move, ...], tuple[
     model, design = engine.model, engine.model.design
     periods, count = model.periods, model.rate_count
     linear = model.expansion.reshape(*model.slots.shape, count).copy()
+    linear[:periods] += np.tensordot(design.zero, linear[periods:], 1)
+    linear[periods:] = np.tensordot(design.to_standard, linear[periods:], 1)
+    standard = linear.reshape(-1, count).copy()
     linear[periods:] /= design.scales[:, None, None]
-    linear[:periods] -= np.einsum("t,tmp->mp", design.centres, linear[periods:])
     linear = linear.reshape(-1, count)
     estimates = linear @ engine.point[:count]
     estimates[: periods * model.slots.shape[1]] -= np.log(model.time_scale)
     unbounded = ~(np.sqrt(np.diag(engine.model_covariance)[:count]) < UNBOUNDED_ERROR)
     shown = np.flatnonzero(model.slots.ravel() != NO_EFFECT)
-    blank = np.where((linear[shown][:, unbounded] != 0).any(axis=1), np.nan, 1.0)
+    lost = (linear[shown][:, unbounded] != 0).any(axis=1)
+    if design.mixing:  # Every effect then has a share in several parameters, whose infinities may cancel.
+        lost = at_infinity(standard[shown], engine.model_covariance[:count, :count])
+    blank = np.where(lost, np.nan, 1.0)
     linear = linear[shown] * blank[:, None]
 
     names = [BASELINE, *(f"(baseline from {moment:g})" for moment in model.breaks)]

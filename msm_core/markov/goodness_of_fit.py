@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from msm_core.arguments import public
 from msm_core.arrays import Floats, Ints, draw_categories, run_ends, run_starts, seen_before, sum_by
 from msm_core.errors import FitError
 from msm_core.markov.engine import Engine
@@ -32,6 +33,7 @@ class MovesCheck:
     notes: tuple[str, ...]
 
 
+@public
 def check_moves(fit: MultiStateFit, *, replicates: int = 199, seed: int = 1, progress: Progress = silent) -> MovesCheck:
     """Pearson's statistic, held against its values in trials simulated from the fit at the same visits and refitted.
 
@@ -41,7 +43,7 @@ def check_moves(fit: MultiStateFit, *, replicates: int = 199, seed: int = 1, pro
     edges = _gap_edges(engine.observations)
     observed, expected = _counts(engine, edges)
     statistic = _pearson(observed, expected)
-    simulator = _Simulator(engine)
+    simulator = _Simulator(replace(engine, observations=engine.observations.in_id_order()))
     fits = refits(engine, simulator.trial, replicates, seed, progress)
     simulated = np.array([_pearson(*_counts(refit._engine, edges)) for refit in fits if refit is not None])
     failed = replicates - len(simulated)

@@ -50,7 +50,7 @@ class Model:
                 "Choose a time inside it."
             )
         for name in (*specification.ties, *specification.effects):
-            if name not in observations.columns.covariates:
+            if name not in (term.covariate for term in (*self.design.terms, *self.design.aliased)):
                 raise InputError(f"Effects are tied or placed for {quoted(name)}, but it is not among the covariates.")
 
         leader = np.arange(len(self.structure.moves))

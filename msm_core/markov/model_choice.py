@@ -1,34 +1,97 @@
-"""Comparing multi-state fits by AIC and likelihood ratio, only where that is meaningful."""
+"""Comparing fits by AIC and likelihood ratio, only where that is meaningful."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtrc
 
+from msm_core.arguments import public
+from msm_core.arrays import Ints
 from msm_core.errors import InputError
+from msm_core.inference.nesting import Basis
+from msm_core.inference.result import Fit
 from msm_core.inference.testing import likelihood_ratio_p, zero_variance_p
 from msm_core.markov.result import MultiStateFit
 from msm_core.phrases import counted, quoted
 
+NOT_NESTED = "Neither is a special case of the other: compare them by AIC."
+NOT_A_LIKELIHOOD = "The likelihood ignores the clustering, so neither this test nor AIC can be trusted."
+ON_BOUNDARY = "The smaller model sets something to zero, so the p-value errs on the high side."
 
-def compare_fits(fits: Mapping[str, MultiStateFit]) -> pd.DataFrame:
-    """One row per named fit: `parameters`, `loglik`, `aic`, and a likelihood-ratio test against the first.
 
-    `p_value` is empty, and `note` says why, unless one of the two is a special case of the other.
-    Fits that describe different data are refused.
+@public
+def compare_fits(fits: Mapping[str, Fit] | Sequence[Fit] | Fit, *others: Fit) -> pd.DataFrame:
+    """One row per fit: `parameters`, `loglik`, `aic`, and a likelihood-ratio test against the first.
+
+    Takes logistic, ordinal, Cox, Fine-Gray or multi-state fits: a dict of them by name, a list, or one by one.
+    `p_value` is empty, and `note` says why, unless one of the two is a special case of the other. Regressions with
+    robust errors get Wald's test instead. Fits that describe different data are refused.
     """
-    if len(fits) < 2:
+    listed = [
+        *(fits.values() if isinstance(fits, Mapping) else fits if isinstance(fits, Sequence) else [fits]),
+        *others,
+    ]
+    names = list(fits) if isinstance(fits, Mapping) else []
+    names += [f"model {number + 1}" for number in range(len(names), len(listed))]
+    if len(listed) < 2 or not all(isinstance(fit, Fit) for fit in listed):
         raise InputError("A comparison needs at least two fits, as in {'plain': one, 'adjusted': other}.")
-    (first_name, first), *_ = fits.items()
-    rows = []
-    for name, fit in fits.items():
+    for name, fit in zip(names, listed, strict=True):
         if not fit.converged:
             raise InputError(f"{quoted(name)} did not converge, so its likelihood cannot be compared. Simplify it.")
-        if reason := _different_data(first, fit):
-            raise InputError(f"{quoted(first_name)} and {quoted(name)} cannot be compared: {reason}")
-        p_value, note = (np.nan, "") if fit is first else _likelihood_ratio(first, fit)
+        if fit._basis is None and not isinstance(fit, MultiStateFit):
+            raise InputError(
+                f"{quoted(name)} is of a kind that has no likelihood-ratio test. "
+                "Compare logistic, ordinal, Cox, Fine-Gray or multi-state fits."
+            )
+    rows = []
+    for name, fit in zip(names, listed, strict=True):
+        try:
+            p_value, note = (np.nan, "") if fit is listed[0] else _test(listed[0], fit)
+        except InputError as reason:
+            raise InputError(f"{quoted(names[0])} and {quoted(name)} cannot be compared: {reason}") from None
         rows.append((name, fit.parameters, fit.loglik, fit.aic, p_value, note))
     return pd.DataFrame(rows, columns=["model", "parameters", "loglik", "aic", "p_value", "note"])
+
+
+def _test(one: Fit, other: Fit) -> tuple[float, str]:
+    if isinstance(one, MultiStateFit) and isinstance(other, MultiStateFit):
+        if reason := _different_data(one, other):
+            raise InputError(reason)
+        return _likelihood_ratio(one, other)
+    small, large = sorted((one, other), key=lambda fit: fit.parameters)
+    narrow, wide = small._basis, large._basis
+    if narrow is None or wide is None or narrow.family != wide.family:
+        raise InputError("they are different kinds of model, whose likelihoods mean different things.")
+    if one.rows != other.rows:
+        raise InputError(f"they use {counted(one.rows, 'row')} and {counted(other.rows, 'row')}. Fit both to the same.")
+    order = narrow.alignment(wide)
+    if order is None:
+        raise InputError("their rows, outcomes or strata differ. Fit both to the same data frame, in the same way.")
+    return _regression_test(small, large, narrow, wide, order)
+
+
+def _regression_test(small: Fit, large: Fit, narrow: Basis, wide: Basis, order: Ints) -> tuple[float, str]:
+    robust = not wide.random and (narrow.robust or wide.robust)
+    if small.parameters == large.parameters or not narrow.within(wide, order):
+        return np.nan, "Neither is a special case of the other, and AIC cannot be trusted." if robust else NOT_NESTED
+    gain, degrees = large.loglik - small.loglik, large.parameters - small.parameters
+    if robust:
+        added = [position for position, term in enumerate(large.terms) if term not in small.terms]
+        clusters = np.inf if wide.cluster is None else wide.cluster.max() + 1
+        if (
+            not wide.robust
+            or len(added) != degrees
+            or 1 < clusters <= degrees
+            or np.isnan(large.estimates[added]).any()
+        ):
+            return np.nan, NOT_A_LIKELIHOOD
+        value = large.estimates[added]
+        statistic = value @ np.linalg.solve(large.covariance[np.ix_(added, added)], value)
+        return float(chdtrc(degrees, statistic)), "Wald's test, since the errors are robust. AIC cannot be trusted."
+    if narrow.random == wide.random:
+        return likelihood_ratio_p(gain, degrees), ""
+    return (zero_variance_p(gain), "") if degrees == 1 else (likelihood_ratio_p(gain, degrees), ON_BOUNDARY)
 
 
 def _different_data(one: MultiStateFit, other: MultiStateFit) -> str | None:
@@ -57,20 +120,15 @@ def _record(fit: MultiStateFit) -> pd.DataFrame:
 def _likelihood_ratio(one: MultiStateFit, other: MultiStateFit) -> tuple[float, str]:
     small, large = sorted((one, other), key=lambda fit: fit.parameters)
     if small.parameters == large.parameters or not _nested(small, large):
-        return np.nan, "Neither is a special case of the other: compare them by AIC."
+        return np.nan, NOT_NESTED
     narrow, wide = (fit._engine.model.specification for fit in (small, large))
     if wide.frailty is None and (narrow.robust or wide.robust):
-        return np.nan, "The likelihood ignores the clustering, so neither this test nor AIC can be trusted."
+        return np.nan, NOT_A_LIKELIHOOD
     gain, degrees = large.loglik - small.loglik, large.parameters - small.parameters
     if degrees == 1 and wide.frailty != narrow.frailty:
         return zero_variance_p(gain), ""
     sizes = [(len(each.structure.moves), len(each.misclassified), each.frailty) for each in (narrow, wide)]
-    note = (
-        ""
-        if sizes[0] == sizes[1]
-        else "The smaller model sets something to zero, so the p-value errs on the high side."
-    )
-    return likelihood_ratio_p(gain, degrees), note
+    return likelihood_ratio_p(gain, degrees), "" if sizes[0] == sizes[1] else ON_BOUNDARY
 
 
 def _nested(small: MultiStateFit, large: MultiStateFit) -> bool:
@@ -83,6 +141,7 @@ def _nested(small: MultiStateFit, large: MultiStateFit) -> bool:
         and set(narrow.breaks) <= set(wide.breaks)
         and set(narrow.misclassified) <= set(wide.misclassified)
         and fixed[0] == fixed[1]
+        and all(any(set(group) <= set(own) for own in narrow.shared_rates) for group in wide.shared_rates)
         and narrow.frailty in (None, wide.frailty)
     ):
         return False

@@ -1,5 +1,6 @@
 """A data frame as the sorted, coded visits that the engine works on, with every row left out counted."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,13 +9,15 @@ import numpy as np
 import pandas as pd
 
 from msm_core.arrays import Bools, Floats, Ints, run_ends, run_starts, running_max, seen_before
-from msm_core.columns import numbers, require_columns, rows_with_values, yes_or_no
+from msm_core.columns import AnyFrame, numbers, plain_columns, rows_with_values, same_label, yes_or_no
 from msm_core.errors import FitError, InputError
 from msm_core.inference.design import Design, build_design
 from msm_core.markov.structure import Specification
 from msm_core.phrases import counted, first_few, quoted
 
 EMPTY = -1
+SAME_VISIT = 1e-12
+"""Times closer than this share of the latest differ only by rounding."""
 
 
 @dataclass(frozen=True)
@@ -66,10 +69,24 @@ class Observations:
         fields = ("unit", "time", "label", "error_free", "pattern", "cluster", "row")
         return replace(self, **{name: getattr(self, name)[visits] for name in fields})
 
+    def in_id_order(self) -> "Observations":
+        """Units sorted by id, so that one seed gives one answer however the rows were sorted or the ids stored."""
+        order = sorted(range(len(self.ids)), key=lambda unit: _natural(self.ids[unit]))
+        unit = np.argsort(order)[self.unit]
+        moved = replace(self, unit=unit, ids=self.ids[order]).take(np.argsort(unit, kind="stable"))
+        return replace(moved, cluster=pd.factorize(moved.cluster)[0])
 
-def read_observations(data: pd.DataFrame, columns: Columns, specification: Specification) -> Observations:
+
+def _natural(label: object) -> tuple[float, list[str], str]:
+    """A key that puts P2 before P10."""
+    number = same_label(label)
+    parts = [part.zfill(30) if part.isdigit() else part for part in re.split(r"(\d+)", str(label))]
+    return number if isinstance(number, float) else np.inf, parts, str(label)
+
+
+def read_observations(data: AnyFrame, columns: Columns, specification: Specification) -> Observations:
     names = [columns.subject, columns.time, columns.cluster]
-    require_columns(data, [*names, columns.state, columns.error_free, *columns.covariates])
+    data = plain_columns(data, [*names, columns.state, columns.error_free, *columns.covariates])
     keep, notes = rows_with_values(data, names)
     unit, ids = pd.factorize(data[columns.subject].values)
     time, label = numbers(data, columns.time), _labels(data[columns.state], specification)
@@ -89,7 +106,7 @@ def read_observations(data: pd.DataFrame, columns: Columns, specification: Speci
         leave_out(empty, "with no state")
     else:
         leave_out(running_max((~empty).astype(np.intp), unit[row]) == 0, "before the first recorded state")
-    leave_out(_repeats(unit[row], time[row], label[row], ids), "repeating another row")
+    leave_out(_repeats(data, columns, row, unit[row], time[row], label[row], ids), "repeating another row")
     for state in specification.exact_entry:
         entered = label[row] == specification.structure.state_index(state)
         leave_out(seen_before(entered, unit[row]) & (entered | (label[row] == EMPTY)), f"after {quoted(state)}")
@@ -123,18 +140,34 @@ def _labels(column: pd.Series, specification: Specification) -> Ints:
     known = {label: code for code, label in enumerate((*specification.structure.states, *specification.censored))}
     if strangers := [code for code, value in enumerate(values) if value not in known]:
         found = first_few(f"{quoted(values[code])} ({counted((codes == code).sum(), 'row')})" for code in strangers)
+        step = "Allow a move into or out of each state, or recode those rows."
+        if {same_label(values[code]) for code in strangers} <= set(map(same_label, known)):
+            step = "One has text where the other has numbers: make them the same."
         raise InputError(
-            f"{quoted(column.name)} holds {found}, but the allowed moves name only {first_few(known, 12)}. "
-            "Allow a move into or out of each state, or recode those rows."
+            f"{quoted(column.name)} holds {found}, but the allowed moves name only {first_few(known, 12)}. {step}"
         )
     return np.array([*(known[value] for value in values), EMPTY])[codes]
 
 
-def _repeats(unit: Ints, time: Floats, label: Ints, ids: Sequence[object]) -> Bools:
-    repeats = ~(run_starts(unit) | run_starts(time))
-    if repeats.any() and (clashes := np.flatnonzero(repeats & run_starts(label))).size:
-        who = first_few(f"{quoted(ids[unit[visit]])} at time {time[visit]:g}" for visit in clashes)
-        raise InputError(f"Two different states are recorded at the same time for {who}. Keep one row of each.")
+def _repeats(
+    data: pd.DataFrame, columns: Columns, row: Ints, unit: Ints, time: Floats, label: Ints, ids: Sequence[object]
+) -> Bools:
+    """Rows that repeat the one before. Two that differ are refused, since the order of the rows would choose one."""
+    repeats = ~run_starts(unit) & (np.diff(time, prepend=0) <= SAME_VISIT * np.abs(time).max(initial=0))
+    if not repeats.any():
+        return repeats
+    visit = np.cumsum(~repeats) - 1
+    last = run_ends(unit[~repeats])[visit]
+    clashes = {"states": run_starts(label)}
+    for name in (*columns.covariates, columns.cluster, columns.error_free):
+        if name is not None:
+            # A covariate holds until the next visit, so at the last it has no effect.
+            unused = last & (name not in (columns.cluster, columns.error_free))
+            clashes[f"values of {quoted(name)}"] = run_starts(pd.factorize(data[name])[0][row]) & ~unused
+    for what, differs in clashes.items():
+        if len(found := np.flatnonzero(repeats & differs)):
+            who = first_few(f"{quoted(ids[unit[at]])} at time {time[at]:g}" for at in found)
+            raise InputError(f"Two different {what} are recorded at the same time for {who}. Keep one row of each.")
     return repeats
 
 

@@ -1,17 +1,22 @@
 """What a fitted model predicts for one kind of patient, across any change points and averaged over any frailty."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from msm_core.arguments import public
 from msm_core.arrays import Bools, Floats
+from msm_core.columns import as_frame, as_times
 from msm_core.errors import InputError
+from msm_core.inference import notebook
 from msm_core.markov.engine import Engine
 from msm_core.markov.propagator import expm
 from msm_core.markov.structure import Structure
 
-Covariates = Mapping[str, object]
+Covariates: TypeAlias = Mapping[str, object] | pd.Series | pd.DataFrame
+Ends: TypeAlias = float | Sequence[float]
 
 
 def travel(generators: Floats, durations: Floats) -> tuple[Floats, Floats]:
@@ -37,16 +42,37 @@ def stopped_at(structure: Structure, rates: Floats, stops: Bools) -> Floats:
 
 
 class Prediction:
-    """Predictions from time `start`. Each is a table with `estimate` and a 95% `conf_low` and `conf_high`."""
+    """Predictions from time `start`. Each is a table with `estimate`, `conf_low` and `conf_high`.
+
+    Several values of `end` give one table, with a column `time`.
+    """
 
     def __init__(self, engine: Engine, covariates: Covariates | None, start: float | None) -> None:
         self._engine, self._model, self._structure = engine, engine.model, engine.model.structure
         seen, design = engine.observations, engine.model.design
-        average = design.patterns[seen.pattern[seen.first]].mean(axis=0, keepdims=True)
-        self._covariates = design.with_values(average, covariates or {})
+        self._given = _one_patient(covariates, design.covariates)
+        self._covariates = design.average(seen.pattern[seen.first], self._given)
         self.start = seen.origin if start is None else float(start)
         if not np.isfinite(self.start):
             raise InputError("A prediction must start at a finite time.")
+
+    def _heading(self) -> list[str]:
+        given = [f"{name} = {value}" for name, value in self._given.items()]
+        if len(given) < len(self._model.design.covariates):
+            given.append(f"{'other ' if given else ''}covariates at their means")
+        return [", ".join([f"Prediction from time {self.start:g}", *given])]
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        level = f"with {self._engine.confidence} intervals"
+        return {f"Rates per unit of time, {level}": self.rates(), f"Mean stay, {level}": self.mean_stay()}
+
+    def __repr__(self) -> str:
+        tables = (f"{title}\n{rows.to_string(index=False)}" for title, rows in self._tables().items())
+        return "\n".join([*self._heading(), *tables])
+
+    def _repr_html_(self) -> str:
+        tables = (notebook.table(rows, title, notebook.intervals(rows)) for title, rows in self._tables().items())
+        return notebook.page(self._heading(), tables)
 
     def rates(self) -> pd.DataFrame:
         """The rate of each move at `start`, per unit of time (at a frailty of one)."""
@@ -54,12 +80,17 @@ class Prediction:
         labels = pd.DataFrame(self._structure.moves, columns=["from_state", "to_state"])
         return self._positive(labels, lambda point: self._model.rates(point, self._covariates)[0, period])
 
-    def transition_probabilities(self, end: float) -> pd.DataFrame:
+    @public
+    def transition_probabilities(self, end: Ends) -> pd.DataFrame:
         """The chance of being in `to_state` at time `end`, for someone in `from_state` at `start`."""
-        return self._chances(self._pairs(), self._travel(end, 0))
+        return _at_each(end, lambda time: self._chances(self._pairs(), self._travel(time, 0)))
 
-    def time_in_states(self, end: float) -> pd.DataFrame:
+    @public
+    def time_in_states(self, end: Ends) -> pd.DataFrame:
         """The time expected in `to_state` between `start` and `end`, for someone who begins in `from_state`."""
+        return _at_each(end, self._time_in_states)
+
+    def _time_in_states(self, end: float) -> pd.DataFrame:
         span, times = max(end - self.start, 1e-300), self._travel(end, 1)
         table = self._chances(self._pairs(), lambda point: times(point) / span)
         table[["estimate", "conf_low", "conf_high"]] *= span
@@ -86,8 +117,12 @@ class Prediction:
         labels = pd.DataFrame(self._structure.moves, columns=["from_state", "to_state"])
         return self._chances(labels, chances)
 
-    def chance_of_reaching(self, end: float = np.inf) -> pd.DataFrame:
+    @public
+    def chance_of_reaching(self, end: Ends = np.inf) -> pd.DataFrame:
         """The chance of being in `to_state` at any moment up to `end` (by default, ever), from `from_state`."""
+        return _at_each(end, self._chance_of_reaching)
+
+    def _chance_of_reaching(self, end: float) -> pd.DataFrame:
         structure, size = self._structure, len(self._structure.states)
         for_ever = end == np.inf
         durations = self._durations(max([self.start, *self._model.breaks]) if for_ever else end)
@@ -154,6 +189,28 @@ class Prediction:
                 np.exp(value + self._engine.confidence.z * error),
             )
         return labels.assign(estimate=np.exp(value), conf_low=low, conf_high=high)
+
+
+def _one_patient(covariates: Covariates | None, names: Sequence[str]) -> Mapping[str, object]:
+    """A row of data may hold other columns too; a dict may not, since a misspelt name would go unnoticed."""
+    if covariates is None or isinstance(covariates, Mapping):
+        return covariates or {}
+    rows = covariates.to_frame().T if isinstance(covariates, pd.Series) else as_frame(covariates)
+    if len(rows) != 1:
+        raise InputError(f"A prediction is for one kind of patient, but there are {len(rows):,} rows. Give one.")
+    row = rows.astype(object).iloc[0].to_dict()
+    return {name: row[name] for name in names} if set(names) <= set(row) else row
+
+
+def _at_each(end: Ends, table_at: Callable[[float], pd.DataFrame]) -> pd.DataFrame:
+    if isinstance(end, int | float):
+        return table_at(end)
+    tables = {time: table_at(time) for time in as_times(end, "end").tolist()}
+    if not tables:
+        raise InputError("`end` holds no times. Give at least one.")
+    if not pd.api.types.is_list_like(end):
+        return tables.popitem()[1]
+    return pd.concat(tables, names=["time"]).reset_index("time").reset_index(drop=True)
 
 
 def _eventually(structure: Structure, generator: Floats, target: int) -> Floats:

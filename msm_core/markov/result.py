@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from msm_core.arguments import public
 from msm_core.arrays import Floats
+from msm_core.columns import as_list, as_times
 from msm_core.errors import InputError
 from msm_core.inference.confidence import Confidence
 from msm_core.inference.result import Fit
@@ -19,7 +21,7 @@ from msm_core.markov.hidden_paths import HiddenPaths
 from msm_core.markov.prediction import Covariates, Prediction
 from msm_core.markov.prevalence import PrevalenceMethod, prevalence
 from msm_core.markov.structure import Move, State
-from msm_core.phrases import quoted
+from msm_core.phrases import counted, quoted
 
 BASELINE = "(baseline)"
 
@@ -39,7 +41,8 @@ class MultiStateFit(Fit):
     _slots: tuple[int, ...]
     """Equal for terms that share one parameter."""
 
-    def at(self, confidence: Confidence) -> Self:
+    def at(self, confidence: Confidence | float) -> Self:
+        confidence = Confidence.given(confidence)
         return replace(self, confidence=confidence, _engine=replace(self._engine, confidence=confidence))
 
     def _labels(self) -> dict[str, Any]:
@@ -48,6 +51,19 @@ class MultiStateFit(Fit):
             "to_state": [target for _, target in self.moves],
         }
 
+    def _counts(self) -> list[str]:
+        engine = self._engine
+        counts = [counted(self.rows, "row"), counted(self.subjects, "subject")]
+        counts.append(counted(self.events or 0, "change of state", "changes of state"))
+        if engine.observations.columns.cluster is not None:
+            counts.append(counted(engine.observations.cluster.max() + 1, "cluster"))
+        return counts + ["robust errors"] * engine.model.specification.robust
+
+    def _drawn(self) -> list[bool]:
+        model = self._engine.model
+        return [row >= model.periods * len(model.structure.moves) for row in range(len(self.terms))]
+
+    @public
     def overall_p_value(self, term: str) -> float:
         """Hochberg's test that `term` affects no move. Tied effects count once."""
         rows = {slot: row for row, slot in enumerate(self._slots) if self.terms[row] == term}
@@ -57,20 +73,22 @@ class MultiStateFit(Fit):
         return float(hochberg(p_values)) if np.isfinite(p_values).any() else np.nan
 
     def variance_interval(self) -> tuple[float, float]:
-        """A 95% interval for the frailty's variance, made on the scale of its square root."""
+        """An interval for the frailty's variance, made on the scale of its square root."""
         if self.variance is None:
             raise InputError("This model has no frailty. Fit it with `cluster` and `frailty='lognormal'`.")
         spread, margin = np.sqrt(self.variance), self.confidence.z * np.sqrt(self._engine.covariance[-1, -1])
         return float(max(spread - margin, 0) ** 2), float((spread + margin) ** 2)
 
+    @public
     def predict(self, covariates: Covariates | None = None, *, start: float | None = None) -> Prediction:
-        """Predictions for one kind of patient, such as `{"arm": "APM", "age": 80}`, from time `start`.
+        """Predictions for one kind of patient, such as `{"arm": "APM", "age": 80}` or one row, from time `start`.
 
         Covariates that are not given take their mean over subjects. `start` defaults to the earliest visit,
         but not before time 0.
         """
         return Prediction(self._engine, covariates, start)
 
+    @public
     def arm_difference(
         self, arm: str, *, event: Sequence[State], end: float, first_state_is_baseline: bool = True
     ) -> pd.DataFrame:
@@ -81,17 +99,20 @@ class MultiStateFit(Fit):
         states were recorded after treatment began, pass `first_state_is_baseline=False`: each arm then keeps its
         own subjects, so that what treatment had already done is not averaged away.
         """
-        return arm_difference(self._engine, fitted_subjects(self._engine), arm, event, end, first_state_is_baseline)
+        return arm_difference(
+            self._engine, fitted_subjects(self._engine), arm, as_list(event), end, first_state_is_baseline
+        )
 
+    @public
     def prevalence(
         self, times: ArrayLike, *, by: str | None = None, method: PrevalenceMethod = "aalen-johansen"
     ) -> pd.DataFrame:
-        """Observed and expected shares in each state at `times`, with 95% intervals and the number still followed.
+        """Observed and expected shares in each state at `times`, with intervals and the number still followed.
 
         `by` names a covariate to split on. The "classical" method carries each last state forward and keeps
         absorbed subjects for ever, which overstates the absorbing state when others leave early.
         """
-        return prevalence(self._engine, times, by, method)
+        return prevalence(self._engine, as_times(times, "times"), by, method)
 
     def true_states(self) -> pd.DataFrame:
         """For each visit used: the `recorded` state, the `most_likely` true path, and the chances of both.
@@ -117,13 +138,13 @@ class MultiStateFit(Fit):
         )
 
     def error_matrix(self) -> pd.DataFrame:
-        """The chance of each `recorded_state` given the `true_state`, with 95% intervals."""
+        """The chance of each `recorded_state` given the `true_state`, with intervals."""
         states = self._engine.model.structure.states
         labels = pd.MultiIndex.from_product([states, states], names=["true_state", "recorded_state"])
         return self._recording_table(labels.to_frame(index=False), self._engine.model.recording.error_matrix)
 
     def missing_probabilities(self) -> pd.DataFrame:
-        """The chance that a visit is missing given the `true_state`, with 95% intervals."""
+        """The chance that a visit is missing given the `true_state`, with intervals."""
         model = self._engine.model
         labels = pd.DataFrame({"true_state": model.structure.states})
         table = self._recording_table(labels, model.recording.miss_probabilities)

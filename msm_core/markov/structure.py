@@ -1,6 +1,6 @@
 """States, the moves allowed between them, and the options of a multi-state model."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal, TypeAlias
@@ -9,6 +9,7 @@ import numpy as np
 
 from msm_core.arrays import Bools, Floats, Ints
 from msm_core.errors import InputError
+from msm_core.inference.labels import stated_order
 from msm_core.limits import MAX_STATES
 from msm_core.phrases import first_few, move_name, quoted
 
@@ -20,19 +21,47 @@ Move: TypeAlias = tuple[State, State]
 class Structure:
     states: tuple[State, ...]
     moves: tuple[Move, ...]
+    severity: tuple[State, ...] | None = field(default=None, compare=False)
+    """The states from best to worst, where the data or their labels say so."""
 
     @classmethod
-    def from_moves(cls, transitions: Iterable[Sequence[State]], states: Sequence[State] = ()) -> "Structure":
-        """States keep the order of `states` if it names them all; otherwise they are sorted."""
+    def from_moves(
+        cls, transitions: Iterable[Sequence[State]], states: Sequence[State] = (), ordered: bool = False
+    ) -> "Structure":
+        """States keep the order of `states` if it names them all; otherwise numbers are sorted."""
         moves = tuple(dict.fromkeys(as_move(pair) for pair in transitions))
         if not moves:
             raise InputError("No moves are allowed. List at least one, such as [(1, 2)].")
         named: list[Any] = list(dict.fromkeys(state for move in moves for state in move))
         if len(named) > MAX_STATES:
             raise InputError(f"The moves name {len(named)} states; the limit is {MAX_STATES}. Merge some states.")
-        if set(named) <= set(states):
-            return cls(tuple(state for state in states if state in named), moves)
-        return cls(tuple(named if any(isinstance(state, str) for state in named) else sorted(named)), moves)
+        if listed := set(named) <= set(states):
+            named = [state for state in states if state in named]
+        elif not any(isinstance(state, str) for state in named):
+            named = sorted(named)
+        stated = stated_order(states, listed=True, ordered=ordered) if listed else None
+        severity = [state for state in stated if state in named] if stated else stated_order(named, listed=False)
+        return cls(tuple(named), moves, tuple(severity) if severity else None)
+
+    def ranks(self) -> Ints:
+        """Each state's place from best to worst: as stated, or else as the moves line them up."""
+        if self.severity is not None:
+            return np.array([self.severity.index(state) for state in self.states])
+        reach = np.isfinite(self.distances)
+        if sorted(reach.sum(axis=0)) == list(range(1, len(reach) + 1)) and (reach | reach.T).all():
+            return reach.sum(axis=0) - 1
+        neighbours = (self.distances == 1) | (self.distances.T == 1)
+        path = np.flatnonzero(neighbours.sum(axis=0) == 1).tolist()
+        # Which end is the better one changes no test, only the names of two terms. A state nobody leaves goes last.
+        path = sorted(path, key=lambda end: (self.absorbing[end], [*self.origins, end].index(end)))[:1]
+        while path and len(onward := np.setdiff1d(np.flatnonzero(neighbours[path[-1]]), path)) == 1:
+            path.append(int(onward[0]))
+        if len(path) < len(self.states):
+            raise InputError(
+                f"Nothing says which of {first_few(map(quoted, self.states), 12)} is worse than which. "
+                "Fit the model with states that are numbers, or an ordered pandas Categorical."
+            )
+        return np.argsort(path)
 
     @cached_property
     def origins(self) -> Ints:
@@ -87,7 +116,7 @@ class Structure:
 
 
 def as_move(pair: Sequence[State]) -> Move:
-    if isinstance(pair, str) or not hasattr(pair, "__len__") or len(pair) != 2 or pair[0] == pair[1]:
+    if isinstance(pair, str | Set | Mapping) or not hasattr(pair, "__len__") or len(pair) != 2 or pair[0] == pair[1]:
         raise InputError(f"{quoted(pair)} is not a move. Give a pair of different states, such as (1, 2).")
     return pair[0], pair[1]
 

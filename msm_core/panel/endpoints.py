@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from msm_core.arguments import public
 from msm_core.arrays import Bools, Floats, Ints, run_starts
-from msm_core.columns import require_columns
+from msm_core.columns import AnyFrame, plain_columns
 from msm_core.errors import InputError
 from msm_core.panel.assessments import Assessments, prepare_assessments
 from msm_core.panel.derivation import Exclusion, Level
@@ -39,8 +40,9 @@ class Outcomes:
     patients: pd.DataFrame
 
 
+@public
 def derive_endpoints(
-    data: pd.DataFrame,
+    data: AnyFrame,
     *,
     subject: str,
     time: str,
@@ -70,7 +72,7 @@ def derive_endpoints(
     `outcome` is yes, no, unknown or not_applicable. Rows that are `evaluable` have an `event` and a `time`, and
     those of patients a `status` (0 censored, 1 event, 2 competing). `rule` names the rules used; `note` words them.
     """
-    require_columns(data, [subject, time, site, grade, exit_reason, exit_time, device_confirmed])
+    data = plain_columns(data, [subject, time, site, grade, exit_reason, exit_time, device_confirmed])
     table = data[list(dict.fromkeys(filter(None, [subject, time, site, grade, exit_reason, device_confirmed])))]
     if exit_time:  # Under its own name, reading might take it to be in another unit than `time`.
         table = table.assign(**{EXIT_TIME: data[exit_time].array})
@@ -98,7 +100,7 @@ def derive_endpoints(
     notes = [check.describe() for name, check in found.items() if name not in ("before baseline", "covariates")]
     notes += [note for note in trial.audit.notes if quoted(EXIT_TIME) in note and not note.startswith("Columns")]
     for note in (*notes, *assessments.notes):
-        warnings.warn(note, stacklevel=2)
+        warnings.warn(note, stacklevel=3)
     derived, typed = (
         endpoint_table(trial, assessments, rules, np.arange(len(trial.ids))),
         table.iloc[trial.grades["row"]],

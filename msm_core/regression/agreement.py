@@ -1,15 +1,19 @@
 """Agreement between two assessors who graded the same things on one ordered scale."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from msm_core.arguments import public
 from msm_core.arrays import Floats
 from msm_core.errors import InputError
-from msm_core.inference.result import Z_95
+from msm_core.inference import notebook
+from msm_core.inference.confidence import USUAL, Confidence
 from msm_core.inference.testing import few_clusters_note
+from msm_core.regression.cross_tables import by_position
 
 MEASURES = {
     "agreement": "Exact agreement",
@@ -25,17 +29,31 @@ class Agreement:
     counts: Floats
     """(first assessor's state, second assessor's state)."""
     measures: pd.DataFrame
-    """Indexed by the keys of `MEASURES`: `estimate`, `std_error`, `conf_low` and `conf_high` (95%)."""
+    """Indexed by the keys of `MEASURES`: `estimate`, `std_error`, `conf_low` and `conf_high`."""
     notes: tuple[str, ...]
+    confidence: Confidence = USUAL
+
+    def _repr_html_(self) -> str:
+        rows = self.measures.rename(index=MEASURES).reset_index(names="measure")
+        table = notebook.table(rows, f"Estimates with {self.confidence} intervals", notebook.intervals(rows))
+        return notebook.page([f"Agreement over {self.counts.sum():,.0f} pairs"], [table], self.notes)
 
 
-def assess_agreement(counts: ArrayLike) -> Agreement:
+@public
+def assess_agreement(
+    counts: ArrayLike, confidence: Confidence | float = USUAL, *, order: Sequence[Hashable] | None = None
+) -> Agreement:
     """Exact agreement, Cohen's kappa, weighted kappas and PABAK, with large-sample intervals.
 
     `counts` is a square cross-table with states in order. Give one table per patient, stacked along a first axis,
     when patients contribute several pairs: the intervals then allow for that.
+
+    A data frame, such as `pandas.crosstab` gives, is read by its labels, without any margins. Words in alphabetical
+    order need `order`: the states from lowest to highest.
     """
-    tables = _checked(counts)
+    confidence = Confidence.given(confidence)
+    aligned, notes = by_position(counts, order)
+    tables = _checked(aligned)
     table = tables.sum(axis=0) if tables.ndim == 3 else tables
     size, total = len(table), table.sum()
     shares, same = table / total, np.eye(size)
@@ -53,16 +71,16 @@ def assess_agreement(counts: ArrayLike) -> Agreement:
         influence = (slopes - (slopes * shares).sum()) / total
         parts = (tables * influence).sum(axis=(1, 2)) ** 2 if tables.ndim == 3 else table * influence**2
         error = np.sqrt(parts.sum())
-        ends = np.clip([estimate - Z_95 * error, estimate + Z_95 * error], lowest, 1)
+        ends = np.clip([estimate - confidence.z * error, estimate + confidence.z * error], lowest, 1)
         rows.append((estimate, error, *(ends if error > 1e-12 else (np.nan, np.nan))))
     measures = pd.DataFrame(rows, index=list(MEASURES), columns=["estimate", "std_error", "conf_low", "conf_high"])
 
-    notes = few_clusters_note(int(tables.any(axis=(1, 2)).sum())) if tables.ndim == 3 else []
+    notes += few_clusters_note(int(tables.any(axis=(1, 2)).sum())) if tables.ndim == 3 else []
     if measures["estimate"].isna().any():
         notes.append("Both assessors used one state only, so kappa is not defined. Regrade a wider range of patients.")
     elif measures["conf_low"].isna().any():
         notes.append("A measure that does not vary in this table, as when the assessors never differ, has no interval.")
-    return Agreement(table, measures, tuple(notes))
+    return Agreement(table, measures, tuple(notes), confidence)
 
 
 def _kappa(shares: Floats, credit: Floats) -> tuple[float, Floats]:

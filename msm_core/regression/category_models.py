@@ -1,40 +1,45 @@
 """Alternatives to proportional odds: multinomial, adjacent-category and continuation-ratio models."""
 
-from collections.abc import Sequence
-
 import numpy as np
-import pandas as pd
 from scipy.special import expit, log_softmax, logit
 
+from msm_core.arguments import public
 from msm_core.arrays import Floats
-from msm_core.columns import as_names
+from msm_core.columns import AnyFrame
+from msm_core.inference.formula import Covariates
 from msm_core.inference.maximise import ascent_step, covariance_from, newton
+from msm_core.regression.chances import shares_from_above
 from msm_core.regression.cumulative_logit import CumulativeFit, fit_cumulative_logit
-from msm_core.regression.ordered_outcome import OrderedData, OrdinalFit, shares_from_above
+from msm_core.regression.ordered_outcome import OrderedData, OrdinalFit
 
 
-def fit_multinomial(data: pd.DataFrame, *, outcome: str, covariates: Sequence[str]) -> OrdinalFit:
+@public
+def fit_multinomial(data: AnyFrame, *, outcome: str, covariates: Covariates = ()) -> OrdinalFit:
     """Fit a multinomial model, which ignores the order. Arguments are those of `fit_ordinal`.
 
     Each estimate is a log odds ratio of the category in `cut` against the lowest one.
     """
-    ordered, varying = OrderedData.of(data, outcome, covariates), as_names(covariates)
+    ordered = OrderedData.of(data, outcome, covariates, varying=None, any_order=True)
     totals = np.bincount(ordered.category)
-    fit, chances = _against_lowest(ordered.cut_design(varying), ordered.counts(), np.log(totals[1:] / totals[0]))
-    return ordered.result(fit, chances, varying)
+    cuts = ordered.cut_design(ordered.varying)
+    fit, chances = _against_lowest(cuts, ordered.counts(), np.log(totals[1:] / totals[0]))
+    return ordered.result(fit, chances, "multinomial")
 
 
-def fit_adjacent_category(data: pd.DataFrame, *, outcome: str, covariates: Sequence[str]) -> OrdinalFit:
+@public
+def fit_adjacent_category(data: AnyFrame, *, outcome: str, covariates: Covariates = ()) -> OrdinalFit:
     """Fit an adjacent-category model. Arguments are those of `fit_ordinal`.
 
     Estimates are log odds ratios of any score against the one just below it.
     """
     ordered = OrderedData.of(data, outcome, covariates)
     intercepts = np.diff(np.log(np.bincount(ordered.category)))
-    return ordered.result(*_against_lowest(ordered.cut_design().cumsum(axis=1), ordered.counts(), intercepts))
+    fit, chances = _against_lowest(ordered.cut_design().cumsum(axis=1), ordered.counts(), intercepts)
+    return ordered.result(fit, chances, "adjacent")
 
 
-def fit_continuation_ratio(data: pd.DataFrame, *, outcome: str, covariates: Sequence[str]) -> OrdinalFit:
+@public
+def fit_continuation_ratio(data: AnyFrame, *, outcome: str, covariates: Covariates = ()) -> OrdinalFit:
     """Fit a continuation-ratio model. Arguments are those of `fit_ordinal`.
 
     Estimates are log odds ratios of going beyond a score, among those who reach it.
@@ -47,7 +52,7 @@ def fit_continuation_ratio(data: pd.DataFrame, *, outcome: str, covariates: Sequ
     start = np.append(logit(np.bincount(cut, went_on) / np.bincount(cut)), np.zeros(len(ordered.design.terms)))
     trials = cuts.reshape(-1, 1, len(start))
     fit = fit_cumulative_logit(trials, ordered.design.pattern[row] * ordered.cut_count + cut, went_on, start)
-    return ordered.result(fit, shares_from_above(expit(cuts @ fit.point).cumprod(axis=1)))
+    return ordered.result(fit, shares_from_above(expit(cuts @ fit.point).cumprod(axis=1)), "continuation")
 
 
 def _against_lowest(design: Floats, counts: Floats, intercepts: Floats) -> tuple[CumulativeFit, Floats]:

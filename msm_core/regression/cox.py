@@ -1,4 +1,4 @@
-"""Cox regression: ordinary, with cluster-robust errors, or with a shared frailty."""
+"""Cox regression: ordinary, with cluster-robust errors, or with a shared frailty; with strata and delayed entry."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,51 +7,85 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
-from msm_core.arrays import Floats, sum_by
-from msm_core.columns import as_names, complete_rows, numbers, yes_or_no
+from msm_core.arguments import public
+from msm_core.arrays import Bools, Floats, distinct_rows, sum_by
+from msm_core.columns import AnyFrame, as_names, numbers, tied_times, yes_or_no
 from msm_core.errors import FitError, InputError
-from msm_core.inference.design import build_design
+from msm_core.inference.design import Design, build_design
+from msm_core.inference.formula import Covariates, model_rows
 from msm_core.inference.maximise import Optimum, ascent_step, covariance_from, newton
-from msm_core.inference.result import NOT_CONVERGED, Fit, covariate_effects
+from msm_core.inference.nesting import Basis
+from msm_core.inference.result import FLAT_VARIANCE, NOT_CONVERGED, Fit, at_infinity, covariate_effects
 from msm_core.inference.testing import few_clusters_note, sandwich, zero_variance_p
-from msm_core.phrases import counted, quoted
+from msm_core.phrases import counted, first_few, quoted
 from msm_core.regression.frailty import Frailty, fit_frailty
+from msm_core.regression.new_rows import require_converged
 from msm_core.regression.partial_likelihood import PartialLikelihood, RiskSets
+from msm_core.regression.survival_curves import FollowUp, SurvivalCurves
+
+NO_STRATA = pd.DataFrame()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class CoxFit(Fit):
     _log_frailties: Floats
     """For each row used, its cluster's estimate; zero without a frailty."""
+    _curves: SurvivalCurves
+
+    @public
+    def predict(self, data: AnyFrame = None, times: Sequence[float] | float | None = None) -> pd.DataFrame:
+        """Each `row`'s `survival` (its chance of no event) at each `time`, with log-log `conf_low` and `conf_high`.
+
+        `data` is a frame, or one patient as `{"arm": "APM", "age": 80}`; by default the rows fitted. `times` default
+        to those of the events. There is no figure after a stratum's follow-up ends. With clusters there is no
+        interval, and the curve is averaged over any frailty. With delayed entry it is for those at risk at the start.
+        """
+        require_converged(self.converged)
+        return self._curves.predict(data, times, self.confidence)
+
+    def _counts(self) -> list[str]:
+        seen = self._curves.follow_up
+        strata = [] if seen.stratum is None else [counted(len(seen.strata), "stratum", "strata")]
+        return [*super()._counts(), *strata, *([] if seen.entry is None else ["delayed entry"])]
 
 
+@public
 def fit_cox(
-    data: pd.DataFrame,
+    data: AnyFrame,
     *,
     time: str,
     event: str,
-    covariates: Sequence[str],
+    covariates: Covariates = (),
     cluster: str | None = None,
     frailty: Frailty | None = None,
+    strata: Sequence[str] | str | None = None,
+    entry: str | None = None,
 ) -> CoxFit:
     """Fit a Cox model with Efron ties. Estimates are log hazard ratios.
 
     Parameters
     ----------
     time, event
-        Time to the event or to censoring, and a column of 1 (event) and 0.
+        Time to the event or to censoring, and a column of 1 (event) and 0. Times equal but for rounding are tied.
     covariates
-        Numeric or text columns. Text is compared with its first level: category order, else sorted.
+        Numeric or text columns, or one formula such as `"arm * age"`. Text is compared with its first level:
+        category order, else sorted.
     cluster, frailty
         With `frailty="gamma"` or `"lognormal"`, rows of one cluster share a frailty, whose variance is held at
         its estimate for the standard errors. With `cluster` alone, the errors are cluster-robust.
+    strata
+        One or more columns. Each combination of their values has a baseline hazard of its own.
+    entry
+        A column with the time after which the row is at risk, as in R's `Surv(entry, time, event)`. Give a patient
+        several rows for a covariate that changes.
     """
     if frailty is not None and frailty not in get_args(Frailty):
         raise InputError(f"There is no frailty {quoted(frailty)}. Use “gamma” or “lognormal”.")
-    covariates = as_names(covariates)
-    data, notes = complete_rows(data, [time, event, *covariates, cluster])
-    risk = RiskSets(*event_times(data, time, event))
-    design = build_design(data, covariates)
+    strata = as_names(strata)
+    data, covariates, notes = model_rows(data, [time, event], covariates, [cluster, entry, *strata])
+    data, seen = _follow_up(data, time, event, entry, strata, notes)
+    risk = RiskSets.of(seen.time, seen.event, seen.entry, seen.stratum)
+    design = build_design(data, covariates).conditioned()
     matrix = design.matrix
     optimum, information = maximise_partial_likelihood(risk, matrix)
     point, loglik, converged = optimum.point, optimum.value, optimum.converged
@@ -61,6 +95,7 @@ def fit_cox(
 
     groups, labels = pd.factorize(data[cluster]) if cluster is not None else (None, ())
     if groups is None or len(labels) < 2:
+        groups = None
         if frailty is not None or cluster is not None:
             notes.append("There are no clusters to share a frailty, so this is an ordinary Cox model.")
     elif frailty is None:
@@ -78,32 +113,100 @@ def fit_cox(
             "them, so the result equals an ordinary Cox model's."
         )
 
-    effects = covariate_effects(design, point, covariance, robust)
+    uninformed, lost = _uninformed(risk, design, covariance, notes) if strata or entry else (None, 0)
+    effects = covariate_effects(design, point, covariance, robust, explained=uninformed)
+    random = None if variance is None else frailty
     return CoxFit(
         converged=converged,
         loglik=loglik,
         notes=(*notes, *effects.notes, *([] if converged else [NOT_CONVERGED])),
         rows=len(data),
-        parameters=len(point) + (variance is not None),
+        parameters=len(point) - lost + (variance is not None),
         terms=effects.terms,
         estimates=effects.estimates,
         covariance=effects.covariance,
         variance=variance,
         variance_p_value=variance_p,
+        events=int(seen.event.sum()),
+        _title="Cox model" if random is None else f"Cox model with {random} frailty",
+        _basis=Basis(
+            family="Cox",
+            index=data.index,
+            outcome=(seen.time, seen.event, *([] if seen.entry is None else [seen.entry])),
+            strata=seen.stratum,
+            design=design,
+            cluster=groups,
+            random=random,
+            robust=robust is not None,
+        ),
         _log_frailties=log_frailties,
+        _curves=SurvivalCurves(
+            seen, design, point, covariance, data.index, log_frailties, random, variance, groups is not None
+        ),
     )
 
 
-def event_times(data: pd.DataFrame, time: str, event: str) -> tuple[Floats, np.ndarray]:
-    times, events = numbers(data, time), yes_or_no(data, event)
+def _follow_up(
+    data: pd.DataFrame, time: str, event: str, entry: str | None, strata: Sequence[str], notes: list[str]
+) -> tuple[pd.DataFrame, FollowUp]:
+    """The rows that spend some time at risk, and their follow-up."""
+    entries = None
+    if entry is None:
+        times, events = event_times(data, time, event)
+    else:
+        entries, times = tied_times(np.array([numbers(data, entry), numbers(data, time)]))
+        events = yes_or_no(data, event)
+        if late := int((entries > times).sum()):
+            raise InputError(
+                f"{quoted(entry)} is after {quoted(time)} on {counted(late, 'row')}. Both must count from the same "
+                "origin: correct or remove those rows."
+            )
+        if (instant := entries == times).any():
+            notes.append(
+                f"Left out {counted(instant.sum(), 'row')} (with {counted(events[instant].sum(), 'event')}) whose "
+                f"{quoted(entry)} equals {quoted(time)}, which leaves no time at risk."
+            )
+            data, entries, times, events = data[~instant], entries[~instant], times[~instant], events[~instant]
+        _require_events(events)
+    if not strata:
+        return data, FollowUp(times, events, entries, None, NO_STRATA)
+    stratum, example = distinct_rows(*(pd.factorize(data[name])[0] for name in strata))
+    return data, FollowUp(times, events, entries, stratum, data[list(strata)].iloc[example])
+
+
+def _uninformed(risk: RiskSets, design: Design, covariance: Floats, notes: list[str]) -> tuple[Bools | None, int]:
+    """The terms that no risk set tells apart, whatever the outcomes, and how many parameters they cost."""
+    if not at_infinity(design.to_standard, covariance).any():
+        return None, 0
+    at_zero = covariance_from(PartialLikelihood(risk, np.zeros(len(risk.event))).derivatives(design.matrix)[1])
+    uninformed = at_infinity(design.to_standard, at_zero)
+    if names := [quoted(term.name) for term, flat in zip(design.terms, uninformed, strict=True) if flat]:
+        notes.append(
+            f"The effect of {first_few(names, 5)} is not estimable: it does not vary by itself among rows that are at "
+            "risk together, as when it is constant within strata. Remove it."
+        )
+    return uninformed, int((np.linalg.eigvalsh(at_zero) >= FLAT_VARIANCE).sum())
+
+
+def follow_up_times(data: pd.DataFrame, time: str) -> Floats:
+    times = numbers(data, time)
     if (times < 0).any():
         raise InputError(
             f"{quoted(time)} is negative on {counted((times < 0).sum(), 'row')}. "
             "Times must count from the start of follow-up: correct or remove those rows."
         )
+    return tied_times(times)
+
+
+def event_times(data: pd.DataFrame, time: str, event: str) -> tuple[Floats, Bools]:
+    times, events = follow_up_times(data, time), yes_or_no(data, event)
+    _require_events(events)
+    return times, events
+
+
+def _require_events(events: Bools) -> None:
     if not events.any():
         raise FitError("Nobody had the event, so there are no hazards to compare. Choose a commoner event.")
-    return times, events
 
 
 def maximise_partial_likelihood(risk: RiskSets, design: Floats) -> tuple[Optimum, Floats]:

@@ -32,6 +32,8 @@ class CumulativeFit:
     variance: float | None = None
     variance_p_value: float | None = None
     notes: tuple[str, ...] = ()
+    with_spread: tuple[Floats, Floats] | None = None
+    """The point and covariance with the random intercept's standard deviation last, unless that is zero."""
 
 
 def fit_cumulative_logit(
@@ -69,6 +71,7 @@ def fit_cumulative_logit(
         float(optimum.point[-1] ** 2),
         zero_variance_p(gain),
         notes,
+        (optimum.point, covariance),
     )
 
 

@@ -1,28 +1,32 @@
 """Logistic models of an ordered outcome split in two: at every cut in turn, or at a cut that slides with prognosis."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from msm_core.columns import as_names, complete_rows, numbers
+from msm_core.arguments import public
+from msm_core.columns import AnyFrame, numbers, same_label
 from msm_core.errors import InputError
+from msm_core.inference.formula import Covariates, model_rows
 from msm_core.inference.result import Fit
 from msm_core.phrases import first_few, quoted
+from msm_core.regression.chances import shares_from_above
 from msm_core.regression.cumulative_logit import CumulativeFit, fit_cumulative_logit
 from msm_core.regression.logistic import fit_logistic
-from msm_core.regression.ordered_outcome import OrderedData, OrdinalFit, shares_from_above
+from msm_core.regression.ordered_outcome import OrderedData, OrdinalFit
 
 
-def fit_every_cut(data: pd.DataFrame, *, outcome: str, covariates: Sequence[str]) -> OrdinalFit:
+@public
+def fit_every_cut(data: AnyFrame, *, outcome: str, covariates: Covariates = ()) -> OrdinalFit:
     """Fit a separate logistic model of lying above each cut. Arguments are those of `fit_ordinal`.
 
     The covariance links the cuts as Brant (1990) does, so the result's `test_equal_cuts()` is the Brant test of
     proportional odds. `loglik` is the sum over the cuts, which cannot be compared with another model's.
     """
-    ordered = OrderedData.of(data, outcome, covariates)
+    ordered = OrderedData.of(data, outcome, covariates, varying=None)
     design, cuts = ordered.design, ordered.cut_count
     matrix = np.column_stack([np.ones(len(design.patterns)), design.patterns])
     fits = []
@@ -46,11 +50,12 @@ def fit_every_cut(data: pd.DataFrame, *, outcome: str, covariates: Sequence[str]
         sum(fit.loglik for fit in fits),
         all(fit.converged for fit in fits),
     )
-    return ordered.result(joint, shares_from_above(chances), as_names(covariates))
+    return ordered.result(joint, shares_from_above(chances), "separate")
 
 
+@public
 def fit_sliding_dichotomy(
-    data: pd.DataFrame, *, outcome: str, band: str, worst_good: Mapping[Hashable, float], covariates: Sequence[str]
+    data: AnyFrame, *, outcome: str, band: str, worst_good: Mapping[Hashable, float], covariates: Covariates = ()
 ) -> Fit:
     """Fit a logistic model of doing worse than one's band allows. Estimates are log odds ratios of that poor outcome.
 
@@ -63,12 +68,15 @@ def fit_sliding_dichotomy(
     worst_good
         For each band, the highest score that still counts as a good outcome.
     """
-    covariates = as_names(covariates)
-    rows, notes = complete_rows(data, [outcome, band, *covariates])
-    limit = rows[band].astype(object).map(worst_good)
+    rows, covariates, notes = model_rows(data, [outcome], covariates, [band])
+    limits = {same_label(name): score for name, score in worst_good.items()}
+    codes, bands = pd.factorize(rows[band])
+    limit = pd.Series(np.array([limits.get(same_label(name), np.nan) for name in bands], dtype=float)[codes])
     if limit.isna().any():
-        unset = first_few(map(quoted, rows[band][limit.isna()].unique()))
+        unset = first_few(map(quoted, rows[band][limit.isna().to_numpy()].unique()))
         raise InputError(f"There is no cut for {unset} in {quoted(band)}. Give every band its worst good score.")
     poor = numbers(rows, outcome) > limit.to_numpy(dtype=float)
-    fit = fit_logistic(rows.assign(**{outcome: poor.astype(int)}), outcome=outcome, covariates=covariates)
+    rows = rows.copy(deep=False)
+    rows[outcome] = poor
+    fit = fit_logistic(rows, outcome=outcome, covariates=covariates)
     return replace(fit, notes=(*notes, *fit.notes))

@@ -10,46 +10,52 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import pandas as pd
 
+from msm_core.arguments import public
 from msm_core.arrays import Bools, Floats, sum_by
-from msm_core.columns import as_names, complete_rows
+from msm_core.columns import AnyFrame, as_list, same_label
 from msm_core.errors import InputError
 from msm_core.inference.design import build_design
+from msm_core.inference.formula import Covariates, model_rows
 from msm_core.inference.maximise import ascent_step, covariance_from, newton
+from msm_core.inference.nesting import Basis
 from msm_core.inference.result import NOT_CONVERGED, Fit, covariate_effects
 from msm_core.inference.testing import few_clusters_note, sandwich
 from msm_core.phrases import first_few, quoted
-from msm_core.regression.cox import event_times
+from msm_core.regression.cox import follow_up_times
 
 
+@public
 def fit_fine_gray(
-    data: pd.DataFrame,
+    data: AnyFrame,
     *,
     time: str,
     event: str,
     cause: Hashable,
-    covariates: Sequence[str],
+    covariates: Covariates = (),
     cluster: str | None = None,
+    censored: Hashable | Sequence[Hashable] = None,
 ) -> Fit:
     """Fit a Fine-Gray model with Breslow ties. Estimates are log subdistribution hazard ratios.
 
     Parameters
     ----------
-    time, event, cause
-        `event` is 0 for a censored row, `cause` for the event of interest, and anything else for a competing event.
+    time, event, cause, censored
+        `event` is `cause` for the event of interest, `censored` (one code or a list; by default 0) for a censored
+        row, and anything else for a competing event.
     covariates
-        Numeric or text columns. Text is compared with its first level: category order, else sorted.
+        Numeric or text columns, or one formula such as `"arm * age"`. Text is compared with its first level:
+        category order, else sorted.
     cluster
         The errors, which are always a sandwich that allows for the estimated censoring weights, then also allow for
         rows of one cluster being alike.
     """
-    covariates = as_names(covariates)
-    data, notes = complete_rows(data, [time, event, *covariates, cluster])
-    happened, censored = _causes(data[event], cause)
-    times, _ = event_times(data[[time]].assign(**{f"{time} event": happened}), time, f"{time} event")
-    risk = _WeightedRiskSets(times, happened, censored)
+    data, covariates, notes = model_rows(data, [time, event], covariates, [cluster])
+    happened, ended = _causes(data[event], cause, censored, notes)
+    times = follow_up_times(data, time)
+    risk = _WeightedRiskSets(times, happened, ended)
     if not risk.competing.any():
         notes.append("No event competes, so this is a Cox model with Breslow ties and robust errors.")
-    design = build_design(data, covariates)
+    design = build_design(data, covariates).conditioned()
     matrix = design.matrix
 
     def expand(point: Floats) -> tuple[float, Floats, Floats]:
@@ -60,6 +66,7 @@ def fit_fine_gray(
     optimum = newton(lambda point: _Likelihood(risk, matrix, point).value, expand, np.zeros(matrix.shape[1]))
     best = _Likelihood(risk, matrix, optimum.point)
     covariance, scores = covariance_from(best.derivatives()[1]), best.scores()
+    groups = None
     if cluster is not None:
         groups, labels = pd.factorize(data[cluster])
         if len(labels) > 1:
@@ -77,20 +84,45 @@ def fit_fine_gray(
         terms=effects.terms,
         estimates=effects.estimates,
         covariance=effects.covariance,
+        events=int(happened.sum()),
+        _title="Fine-Gray model",
+        _basis=Basis(
+            family="Fine-Gray",
+            index=data.index,
+            outcome=(times, happened, ended),
+            design=design,
+            cluster=groups,
+            robust=True,
+        ),
     )
 
 
-def _causes(column: pd.Series, cause: Hashable) -> tuple[Bools, Bools]:
+def _causes(column: pd.Series, cause: Hashable, censored: object, notes: list[str]) -> tuple[Bools, Bools]:
     """Which rows had the event of interest, and which were censored."""
-    if cause in (0, "0"):
-        raise InputError(f"0 in {quoted(column.name)} means censored, so it cannot be the cause. Choose another.")
-    happened, censored = column.isin([cause]).to_numpy(), column.isin([0, "0"]).to_numpy()
-    found = first_few(map(quoted, column.unique()), 8)
+    codes, labels = pd.factorize(column, sort=True)
+    name, found = quoted(column.name), first_few(map(quoted, labels), 8)
+    keys = [same_label(label) for label in labels]
+    ends = {same_label(code) for code in as_list(0 if censored is None else censored)}
+    if same_label(cause) in ends:
+        raise InputError(
+            f"{cause} in {name} means censored, so it cannot be the cause. Choose another, or set `censored`."
+        )
+    happened, ended = np.array([key == same_label(cause) for key in keys]), np.array([key in ends for key in keys])
     if not happened.any():
-        raise InputError(f"No row of {quoted(column.name)} has the cause {quoted(cause)}. It holds {found}.")
-    if not censored.any() and column.astype(str).str.contains("censor", case=False).any():
-        raise InputError(f"{quoted(column.name)} holds {found}. Recode the censored rows as 0.")
-    return happened, censored
+        raise InputError(f"No row of {name} has the cause {quoted(cause)}. It holds {found}.")
+    if not ends - {0} <= set(keys):
+        raise InputError(f"No row of {name} has the censoring code {quoted(censored)}. It holds {found}.")
+    competing = [quoted(label) for label in labels[~happened & ~ended]]
+    if censored is None and not ended.any() and (len(competing) > 1 or "censor" in "".join(competing).casefold()):
+        raise InputError(
+            f"{name} holds {found}, and no 0, so it is not known which rows are censored. Recode them as 0, or give "
+            "their code as `censored`. If there are none, pass censored=0."
+        )
+    if competing and not ended.any():
+        notes.append(f"No row is censored: every row with {first_few(competing, 8)} in {name} is a competing event.")
+    elif len(competing) > 1:
+        notes.append(f"{first_few(competing, 8)} in {name} all count as competing events, not as censored.")
+    return happened[codes], ended[codes]
 
 
 def _from_here_on(values: Floats) -> Floats:

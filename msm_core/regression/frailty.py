@@ -70,14 +70,12 @@ class PenalisedCox:
     def __init__(self, risk: RiskSets, design: Floats, cluster: Ints, kind: Frailty, start: Floats) -> None:
         self.risk, self.design, self.cluster, self.kind = risk, design, cluster, kind
         self.terms, self.clusters = design.shape[1], int(cluster.max()) + 1
-        self.buckets = 2 * len(risk.times) + 2
-        if self.buckets * self.clusters > MAX_TABLE_CELLS:
+        if (2 * len(risk.times) + 2) * self.clusters > MAX_TABLE_CELLS:
             raise FitError(
                 "There are too many clusters and distinct event times for a frailty model. "
                 "Round the times (to whole days, say), or use robust errors."
             )
         self.by_cluster = sparse.csr_array((np.ones(len(cluster)), (cluster, np.arange(len(cluster)))))
-        self.cell = risk.bucket * self.clusters + cluster
         self.events = np.bincount(cluster, risk.event)
         self.point = np.append(start, np.zeros(self.clusters))
         self.variance = 1.0
@@ -126,8 +124,7 @@ class PenalisedCox:
         _, slope, curvature = self._penalty(point[self.terms :])
         expected = partial.expected()
         weighted = expected[:, None] * self.design
-        table = np.bincount(self.cell, partial.weight, self.buckets * self.clusters).reshape(self.buckets, -1)
-        frailty_factor = partial.mean_factor(*self.risk.accumulate(table))
+        frailty_factor = partial.mean_factor(*self.risk.cluster_sums(partial.weight, self.cluster, self.clusters))
         factor = partial.mean_factor(*self.risk.sums(partial.weight[:, None] * self.design))
         cluster_expected = np.bincount(self.cluster, expected)
 

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from msm_core.arrays import Bools, Floats, Ints
+from msm_core.columns import tied_times
 from msm_core.errors import InputError
 from msm_core.inference.confidence import USUAL, Confidence
 from msm_core.inference.result import Fit
@@ -47,7 +48,7 @@ class _Counts:
     """(times, groups) tables at each distinct time."""
 
     def __init__(self, time: Floats, status: Ints, group: Ints) -> None:
-        self.times, slot = np.unique(time, return_inverse=True)
+        self.times, slot = np.unique(tied_times(time), return_inverse=True)
         table = np.zeros((3, len(self.times), int(group.max()) + 1))
         np.add.at(table, (status, slot, group), 1)
         self.events, self.competing = table[EVENT], table[COMPETING]
@@ -64,7 +65,7 @@ def kaplan_meier(time: Floats, event: Bools, confidence: Confidence = USUAL) -> 
     """One minus the Kaplan-Meier curve, in the layout of `cumulative_incidence`, with Greenwood's variance."""
     from lifelines import KaplanMeierFitter
 
-    fitted = KaplanMeierFitter(alpha=confidence.alpha).fit(time, event)
+    fitted = KaplanMeierFitter(alpha=confidence.alpha).fit(tied_times(time), event)
     counts, limits = fitted.event_table, 1 - fitted.confidence_interval_.to_numpy()
     share = 1 - fitted.survival_function_.to_numpy()[:, 0]
     curve = {"time": fitted.timeline, "at_risk": counts["at_risk"].to_numpy(), "share": share}
@@ -104,7 +105,7 @@ def log_rank(time: Floats, event: Bools, group: Ints) -> ChiSquared:
     informative = (counts.events.sum(axis=1) > 0) & (counts.at_risk.sum(axis=1) > counts.events.sum(axis=1))
     if counts.at_risk.shape[1] < 2 or not (counts.at_risk[informative] > 0).all(axis=1).any():
         return ChiSquared()  # lifelines would report p = 1, as if the groups had been compared.
-    result = multivariate_logrank_test(time, group, event)
+    result = multivariate_logrank_test(tied_times(time), group, event)
     return ChiSquared(float(result.test_statistic), int(result.degrees_of_freedom))
 
 
@@ -169,6 +170,7 @@ def restricted_means(time: Floats, event: Bools, group: Ints, horizon: float) ->
         terms=tuple(f"group[{position}]" for position in range(1, len(means))),
         estimates=np.where(flat, np.nan, means[1:] - means[0]),
         covariance=np.where(flat, np.nan, covariance),
+        _title="Restricted mean times",
         horizon=horizon,
         means=means,
         errors=np.sqrt(variances),

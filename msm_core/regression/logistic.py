@@ -1,21 +1,46 @@
 """Logistic regression, with an optional random intercept."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy.special import logit
 
+from msm_core.arguments import public
 from msm_core.arrays import Ints
-from msm_core.columns import as_names, complete_rows, yes_or_no
+from msm_core.columns import AnyFrame, yes_or_no
 from msm_core.errors import FitError
 from msm_core.inference.design import build_design
-from msm_core.inference.result import NOT_CONVERGED, Fit, covariate_effects
+from msm_core.inference.formula import Covariates, model_rows
+from msm_core.inference.nesting import Basis
+from msm_core.inference.result import NOT_CONVERGED, Effects, Fit, covariate_effects
 from msm_core.phrases import quoted
+from msm_core.regression.chances import Chances
 from msm_core.regression.cumulative_logit import fit_cumulative_logit
 
 
-def fit_logistic(data: pd.DataFrame, *, outcome: str, covariates: Sequence[str], cluster: str | None = None) -> Fit:
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class LogisticFit(Fit):
+    _chances: Chances
+
+    @public
+    def predict(self, data: AnyFrame = None) -> pd.DataFrame:
+        """Each row's chance of the outcome, as `estimate`, `conf_low` and `conf_high`, under the row's own label.
+
+        `data` is a frame, or one patient as `{"arm": "APM", "age": 80}`; by default the rows fitted. Chances are
+        averaged over any random intercept. A row with an empty covariate has none.
+        """
+        index, columns = self._chances.predict(data, self.confidence)
+        return pd.DataFrame({name: column[:, 1] for name, column in columns.items()}, index=index)
+
+    def _intercepts(self) -> Effects:
+        return self._chances.intercepts(["(intercept)"])
+
+
+@public
+def fit_logistic(
+    data: AnyFrame, *, outcome: str, covariates: Covariates = (), cluster: str | None = None
+) -> LogisticFit:
     """Fit a logistic model. Estimates are log odds ratios.
 
     Parameters
@@ -23,24 +48,25 @@ def fit_logistic(data: pd.DataFrame, *, outcome: str, covariates: Sequence[str],
     outcome
         A column of 1 (event) and 0.
     covariates
-        Numeric or text columns. Text is compared with its first level: category order, else sorted.
+        Numeric or text columns, or one formula such as `"arm * age"`. Text is compared with its first level:
+        category order, else sorted.
     cluster
         Rows that share a value of this column share a normal random intercept, integrated by adaptive
         quadrature. The odds ratios are then specific to a cluster, and `variance` is the intercept's.
     """
-    covariates = as_names(covariates)
-    data, notes = complete_rows(data, [outcome, *covariates, cluster])
+    data, covariates, notes = model_rows(data, [outcome], covariates, [cluster])
     event = yes_or_no(data, outcome)
     if event.all() or not event.any():
         who = "Everyone" if event.any() else "Nobody"
         raise FitError(f"{who} had the outcome, so there are no odds to compare. Choose another event or visit.")
-    design = build_design(data, covariates)
+    design = build_design(data, covariates).conditioned()
     cuts = np.column_stack([np.ones(len(design.patterns)), design.patterns])[:, None, :]
     start = np.append(logit(event.mean()), np.zeros(len(design.terms)))
     groups = random_intercept_groups(data, cluster, notes)
     fit = fit_cumulative_logit(cuts, design.pattern, event.astype(np.intp), start, groups)
     effects = covariate_effects(design, fit.point[1:], fit.covariance[1:, 1:])
-    return Fit(
+    layout = [(column, None) for column in range(len(design.terms))]
+    return LogisticFit(
         converged=fit.converged,
         loglik=fit.loglik,
         notes=(*notes, *effects.notes, *fit.notes, *([] if fit.converged else [NOT_CONVERGED])),
@@ -51,6 +77,18 @@ def fit_logistic(data: pd.DataFrame, *, outcome: str, covariates: Sequence[str],
         covariance=effects.covariance,
         variance=fit.variance,
         variance_p_value=fit.variance_p_value,
+        events=int(event.sum()),
+        _title="Logistic model",
+        _basis=Basis(
+            family="categories",
+            link="cumulative",
+            index=data.index,
+            outcome=(event,),
+            design=design,
+            cluster=groups,
+            random=None if groups is None else "normal",
+        ),
+        _chances=Chances("cumulative", design, layout, (0, 1), fit, data.index),
     )
 
 

@@ -4,35 +4,33 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
-from scipy.special import expit, logit
+from scipy.special import logit
 
+from msm_core.arguments import public
 from msm_core.arrays import Floats, Ints
-from msm_core.columns import as_names
-from msm_core.errors import InputError
-from msm_core.inference.quadrature import LOGLIK_ACCURACY, normal_grid
+from msm_core.columns import AnyFrame, as_names
+from msm_core.inference.formula import Covariates
+from msm_core.inference.quadrature import LOGLIK_ACCURACY
 from msm_core.phrases import counted, first_few, quoted
+from msm_core.regression.chances import ROUNDING, average_chances
 from msm_core.regression.cumulative_logit import CumulativeFit, fit_cumulative_logit
 from msm_core.regression.logistic import random_intercept_groups
-from msm_core.regression.ordered_outcome import OrderedData, OrdinalFit, shares_from_above
-
-ROUNDING = 1e-6
-"""A fitted chance further below zero than this means that two curves cross."""
+from msm_core.regression.ordered_outcome import OrderedData, OrdinalFit
 
 ATTENUATION = (16 * np.sqrt(3) / (15 * np.pi)) ** 2
 
 
-def fit_ordinal(
-    data: pd.DataFrame, *, outcome: str, covariates: Sequence[str], cluster: str | None = None
-) -> OrdinalFit:
+@public
+def fit_ordinal(data: AnyFrame, *, outcome: str, covariates: Covariates = (), cluster: str | None = None) -> OrdinalFit:
     """Fit a proportional-odds model. Estimates are log odds ratios of a higher score, common to every cut.
 
     Parameters
     ----------
     outcome
-        A column of numbers, or a pandas Categorical whose categories rise in order.
+        A column of numbers, or an ordered pandas Categorical. Words are never ranked by the alphabet.
     covariates
-        Numeric or text columns. Text is compared with its first level: category order, else sorted.
+        Numeric or text columns, or one formula such as `"arm * age"`. Text is compared with its first level:
+        category order, else sorted.
     cluster
         Rows that share a value of this column share a normal random intercept, integrated by adaptive
         quadrature. The odds ratios are then specific to a cluster, and `variance` is the intercept's.
@@ -41,20 +39,19 @@ def fit_ordinal(
     groups = random_intercept_groups(ordered.rows, cluster, ordered.notes)
     cuts = ordered.cut_design()
     fit = _proportional(ordered, cuts, groups)
-    return ordered.result(fit, _average_chances(cuts @ fit.point, fit.variance))
+    return ordered.result(fit, average_chances(cuts @ fit.point, fit.variance), cluster=groups)
 
 
+@public
 def fit_partial_odds(
-    data: pd.DataFrame, *, outcome: str, covariates: Sequence[str], varying: Sequence[str], cluster: str | None = None
+    data: AnyFrame, *, outcome: str, covariates: Covariates, varying: Sequence[str], cluster: str | None = None
 ) -> OrdinalFit:
     """Like `fit_ordinal`, but each covariate named in `varying` has its own effect at every cut.
 
     If the fitted curves cross, which implies a negative chance, there are no estimates and a note says why.
     """
     varying = as_names(varying)
-    if strangers := [quoted(name) for name in varying if name not in as_names(covariates)]:
-        raise InputError(f"{first_few(strangers)} cannot vary by cut without being a covariate. Add it to those.")
-    ordered = OrderedData.of(data, outcome, covariates, cluster)
+    ordered = OrderedData.of(data, outcome, covariates, cluster, varying=varying)
     groups = random_intercept_groups(ordered.rows, cluster, ordered.notes)
     shared, first = _proportional(ordered, ordered.cut_design(), None).point, ordered.cut_count
     start = np.append(shared[:first], [shared[first + column] for column, _ in ordered.effects(varying)])
@@ -63,13 +60,13 @@ def fit_partial_odds(
 
     # Crossing curves can make the likelihood unbounded, so they are looked for before the slow fit as well as after.
     fit = fit_cumulative_logit(cuts, pattern, ordered.category, start)
-    if groups is not None and _average_chances(cuts @ fit.point, None).min() >= -ROUNDING:
+    if groups is not None and average_chances(cuts @ fit.point, None).min() >= -ROUNDING:
         fit = fit_cumulative_logit(cuts, pattern, ordered.category, fit.point, groups)
         # With a random intercept the likelihood is not concave, so a peak below the nested model's is a false one.
         if fit.loglik < _proportional(ordered, ordered.cut_design(), groups).loglik - 10 * LOGLIK_ACCURACY:
             fit = replace(fit, converged=False)
-    chances = _average_chances(cuts @ fit.point, fit.variance)
-    crossing, result = chances < -ROUNDING, ordered.result(fit, chances, varying)
+    chances = average_chances(cuts @ fit.point, fit.variance)
+    crossing, result = chances < -ROUNDING, ordered.result(fit, chances, cluster=groups)
     if not crossing.any():
         return result
     squeezed = [quoted(ordered.categories[score]) for score in np.flatnonzero(crossing.any(axis=0))]
@@ -88,6 +85,7 @@ def fit_partial_odds(
         variance=None if groups is None else np.nan,
         variance_p_value=None if groups is None else np.nan,
         pattern_probabilities=result.pattern_probabilities * np.nan,
+        _chances=replace(result._chances, fit=replace(fit, converged=False, covariance=fit.covariance * np.nan)),
     )
 
 
@@ -95,17 +93,6 @@ def _proportional(ordered: OrderedData, cuts: Floats, groups: Ints | None) -> Cu
     above = 1 - np.cumsum(np.bincount(ordered.category))[:-1] / len(ordered.category)
     start = np.append(logit(above), np.zeros(len(ordered.design.terms)))
     return fit_cumulative_logit(cuts, ordered.design.pattern, ordered.category, start, groups)
-
-
-def _average_chances(log_odds: Floats, variance: float | None) -> Floats:
-    if not variance:
-        return shares_from_above(expit(log_odds))
-    spread = np.sqrt(variance)
-    points, log_weights = normal_grid(int(np.clip(10 * spread, 25, 2000)))
-    above = np.zeros(log_odds.shape)
-    for point, weight in zip(points, np.exp(log_weights), strict=True):
-        above += weight * expit(log_odds + spread * point)
-    return shares_from_above(above)
 
 
 def attenuation(variance: Floats | float) -> Floats:

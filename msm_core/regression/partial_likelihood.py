@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from msm_core.arrays import Bools, Floats
+from msm_core.arrays import Bools, Floats, Ints
 
 
 class RiskSets:
@@ -23,6 +23,18 @@ class RiskSets:
             (np.ones(len(time)), (self.bucket, np.arange(len(time)))), shape=(2 * len(ties) + 2, len(time))
         )
 
+    @staticmethod
+    def of(time: Floats, event: Bools, entry: Floats | None = None, stratum: Ints | None = None) -> "RiskSets":
+        """A row is at risk after its `entry`, and only beside rows of its own `stratum`."""
+        if entry is None and stratum is None:
+            return RiskSets(time, event)
+        return IntervalRiskSets(time, event, entry, stratum)
+
+    def cluster_sums(self, weight: Floats, cluster: Ints, clusters: int) -> tuple[Floats, Floats]:
+        """`sums` of one column of weights for each cluster."""
+        table = np.bincount(self.bucket * clusters + cluster, weight, (2 * len(self.times) + 2) * clusters)
+        return self.accumulate(table.reshape(-1, clusters))
+
     def sums(self, values: Floats) -> tuple[Floats, Floats]:
         """Sums of rows' values over those at risk, and over those with an event, at each event time."""
         return self.accumulate(self._gather @ values)
@@ -39,6 +51,48 @@ class RiskSets:
         start = np.zeros((1, *at_risk.shape[1:]))
         running = np.concatenate([start, np.cumsum(at_risk, axis=0)])
         return np.concatenate([running, running - np.concatenate([start, own_event])])[self.bucket]
+
+
+class IntervalRiskSets(RiskSets):
+    """Strata are laid end to end on one axis of event times, so that each row is at risk over one stretch of it.
+
+    Taking those yet to enter from a running total would lose every digit when weights differ widely. Instead each
+    stretch is cut into the blocks of a binary tree over the event times, and sums only ever add.
+    """
+
+    def __init__(self, time: Floats, event: Bools, entry: Floats | None, stratum: Ints | None) -> None:
+        moments = np.unique(time[event])
+        offset = np.zeros(len(time), dtype=np.intp) if stratum is None else stratum * (len(moments) + 1)
+        super().__init__(offset + np.searchsorted(moments, time, side="right"), event)
+        entered = offset if entry is None else offset + np.searchsorted(moments, entry, side="right")
+        first, count = np.searchsorted(self.times, entered, side="right"), len(self.times)
+        self.times = moments[self.times % (len(moments) + 1) - 1]
+
+        # Event time t is block count + t, and block b lies within block b // 2.
+        rows, left, right = np.arange(len(time)), first + count, self.last + count
+        covers = []
+        while (unfinished := left < right).any():
+            rows, left, right = rows[unfinished], left[unfinished], right[unfinished]
+            covers += [(left[left % 2 == 1], rows[left % 2 == 1]), (right[right % 2 == 1] - 1, rows[right % 2 == 1])]
+            left, right = (left + 1) // 2, right // 2
+        self._blocks = _ones(*map(np.concatenate, zip(*covers, strict=True)), shape=(2 * count, len(time)))
+        above = (np.arange(count) + count)[:, None] >> np.arange((2 * count).bit_length())
+        self._within = _ones(np.nonzero(above)[0], above[above > 0], shape=(count, 2 * count))
+        self._events = _ones(self.last[event] - 1, np.flatnonzero(event), shape=(count, len(time)))
+
+    def sums(self, values: Floats) -> tuple[Floats, Floats]:
+        return self._within @ (self._blocks @ values), self._events @ values
+
+    def cluster_sums(self, weight: Floats, cluster: Ints, clusters: int) -> tuple[Floats, Floats]:
+        table = sparse.csr_array((weight, (np.arange(len(weight)), cluster)), shape=(len(weight), clusters))
+        return self._within @ (self._blocks @ table).toarray(), (self._events @ table).toarray()
+
+    def exposure(self, at_risk: Floats, own_event: Floats) -> Floats:
+        return self._blocks.T @ (self._within.T @ at_risk) - self._events.T @ own_event
+
+
+def _ones(*places: Ints, shape: tuple[int, int]) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(len(places[0])), places), shape=shape)
 
 
 class PartialLikelihood:

@@ -1,6 +1,6 @@
 """MC-SIMEX: correcting a logistic model for a misrecorded factor (Küchenhoff, Mwalili and Lesaffre 2006)."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,10 +9,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
+from msm_core.arguments import public
 from msm_core.arrays import Bools, Floats
-from msm_core.columns import as_names, complete_rows, yes_or_no
+from msm_core.columns import AnyFrame, as_frame, same_label, yes_or_no
 from msm_core.errors import FitError, InputError
 from msm_core.inference.design import build_design
+from msm_core.inference.formula import Formula, model_rows, read_covariates
+from msm_core.inference.labels import stated_order
 from msm_core.inference.result import UNBOUNDED_ERROR, Fit
 from msm_core.phrases import counted, first_few, quoted
 from msm_core.progress import Progress, silent
@@ -47,7 +50,10 @@ def error_power(errors: ArrayLike, power: float) -> Floats:
     """A (true, recorded) matrix of probabilities raised to a power, or an `InputError` if that is no such matrix."""
     from scipy.linalg import fractional_matrix_power
 
-    matrix = np.asarray(errors, dtype=float)
+    try:
+        matrix = np.asarray(errors, dtype=float)
+    except (TypeError, ValueError):
+        matrix = np.empty(0)
     if matrix.ndim != 2 or len(matrix) != matrix.shape[1] or len(matrix) < 2:
         raise InputError("The error matrix must be square, with a row for each true level.")
     if not ((matrix >= 0).all() and np.allclose(matrix.sum(axis=1), 1, atol=1e-6)):
@@ -74,11 +80,12 @@ def error_power(errors: ArrayLike, power: float) -> Floats:
     return raised / raised.sum(axis=1, keepdims=True)
 
 
+@public
 def fit_simex(
-    data: pd.DataFrame,
+    data: AnyFrame,
     *,
     outcome: str,
-    covariates: Sequence[str],
+    covariates: Sequence[str] | None = (),
     factor: str,
     errors: ArrayLike,
     replicates: int = 100,
@@ -93,35 +100,45 @@ def fit_simex(
     factor
         The misrecorded column, which is added to `covariates`. Its levels are in category order, else sorted.
     errors
-        The chance of each recorded level (columns) given the true one (rows). The standard errors, of the
-        jackknife type, take it as known.
+        The chance of each recorded level (columns) given the true one (rows). A data frame is read by its labels,
+        and a plain matrix in the order of the levels. The standard errors, of the jackknife type, take it as known.
     replicates
         How many times the factor is redrawn at each amount of added error.
     """
     if extrapolant not in DEGREES or replicates < 2:
         raise InputError("Use the “quadratic” or the “linear” extrapolant, and at least two replicates.")
-    others = [name for name in as_names(covariates) if name != factor]
-    data, notes = complete_rows(data, [outcome, *others, factor])
+    data = as_frame(data)
+    if isinstance(given := read_covariates(data, covariates), Formula):
+        raise InputError("MC-SIMEX takes a list of columns, not a formula. Add any product as a column of its own.")
+    others = [name for name in given if name != factor]
+    data, _, notes = model_rows(data, [outcome], [*others, factor])
     recorded = data[factor].astype("category").cat.remove_unused_categories()
     levels = list(recorded.cat.categories)
+    errors = _by_level(errors, levels, data[factor], notes)
     powers = [error_power(errors, added) for added in ADDED_ERROR]
     if len(powers[0]) != len(levels):
         raise InputError(
             f"The error matrix has {len(powers[0])} rows, but {quoted(factor)} has {counted(len(levels), 'level')} "
             f"among those analysed ({first_few(map(quoted, levels))}). Give one row for each."
         )
-    data = data.assign(**{factor: recorded})
+    data = data.copy(deep=False)
+    data[factor] = recorded
     naive = fit_logistic(data, outcome=outcome, covariates=[*others, factor])
     if not naive.converged or np.isnan(naive.estimates).any():
         raise FitError(" ".join(["The uncorrected model must be estimable first.", *naive.notes]))
 
     # Rows that agree on everything are redrawn together, so the work depends on the patterns and not the rows.
     design, size = build_design(data, others), len(levels)
-    cell = (yes_or_no(data, outcome) * len(design.patterns) + design.pattern) * size + recorded.cat.codes.to_numpy()
-    counts = np.bincount(cell, minlength=2 * len(design.patterns) * size).reshape(-1, size)
-    dummies = np.tile(np.eye(size)[:, 1:], (len(design.patterns), 1))
-    matrix = np.column_stack([np.ones(len(dummies)), design.patterns.repeat(size, axis=0), dummies])
-    scales = np.append(design.scales, np.ones(size - 1))
+    # In an order of their own, so that one seed gives one answer however the rows are sorted.
+    order = np.lexsort([np.zeros(len(design.patterns)), *design.patterns.T[::-1]])
+    design = design.conditioned()
+    pattern = np.argsort(order)[design.pattern]
+    cell = (yes_or_no(data, outcome) * len(order) + pattern) * size + recorded.cat.codes.to_numpy()
+    counts = np.bincount(cell, minlength=2 * len(order) * size).reshape(-1, size)
+    dummies = np.tile(np.eye(size)[:, 1:], (len(order), 1))
+    matrix = np.column_stack([np.ones(len(dummies)), design.patterns[order].repeat(size, axis=0), dummies])
+    to_user = np.eye(matrix.shape[1])[1:]
+    to_user[: len(design.terms), 1 : len(design.terms) + 1] = design.to_standard / design.scales[:, None]
 
     generator, failed = np.random.default_rng(seed), 0
     means, variances = [naive.estimates], [naive.covariance]
@@ -138,9 +155,9 @@ def fit_simex(
                 f"{(~settled).sum()} of {replicates} refits had no finite estimate, because a level of "
                 f"{quoted(factor)} has too few events. Merge its levels, or choose a commoner event."
             )
-        points = points[settled, 1:] / scales
+        points = points[settled] @ to_user.T
         means.append(points.mean(axis=0))
-        variances.append(covariances[settled, 1:, 1:].mean(axis=0) / np.outer(scales, scales) - np.cov(points.T))
+        variances.append(to_user @ covariances[settled].mean(axis=0) @ to_user.T - np.cov(points.T))
 
     added = np.array([0, *ADDED_ERROR])
     weights = _weights(added, extrapolant, [-1])[0]
@@ -160,12 +177,41 @@ def fit_simex(
         terms=naive.terms,
         estimates=weights @ np.array(means),
         covariance=covariance,
+        events=naive.events,
+        _title="Logistic model corrected by MC-SIMEX",
         naive=naive,
         added=added,
         means=np.array(means),
         extrapolant=extrapolant,
         failed=failed,
     )
+
+
+def _by_level(errors: ArrayLike, levels: list[Hashable], column: pd.Series, notes: list[str]) -> ArrayLike:
+    """The error matrix with its rows and columns in the order of `levels`."""
+    named, keys = first_few(map(quoted, levels), 12), [same_label(level) for level in levels]
+    if isinstance(errors, Mapping):
+        errors = pd.DataFrame.from_dict(dict(errors), orient="index")
+    if isinstance(errors, pd.DataFrame) and not all(isinstance(axis, pd.RangeIndex) for axis in errors.axes):
+        rows, columns = ([same_label(label) for label in axis] for axis in errors.axes)
+        if isinstance(errors.index, pd.RangeIndex) and set(rows) != set(keys):  # A file with only a heading.
+            rows = columns
+        if not (set(rows) == set(columns) == set(keys) and errors.shape == (len(keys),) * 2):
+            raise InputError(
+                f"The error matrix's rows and columns must each be labelled {named}, the levels of "
+                f"{quoted(column.name)} among those analysed. Relabel them."
+            )
+        return errors.to_numpy()[np.ix_([*map(rows.index, keys)], [*map(columns.index, keys)])]
+    listed = isinstance(column.dtype, pd.CategoricalDtype)
+    stated = stated_order(levels, listed=listed, ordered=listed and bool(column.cat.ordered))
+    if stated is not None and stated != levels:
+        raise InputError(
+            f"As text, the levels of {quoted(column.name)} sort as {named}, so the error matrix's order is in doubt. "
+            "Give it as a data frame labelled with the levels."
+        )
+    if stated is None:
+        notes.append(f"The error matrix's rows and columns are taken in alphabetical order: {named}.")
+    return errors
 
 
 def _weights(added: Floats, extrapolant: Extrapolant, targets: ArrayLike) -> Floats:
