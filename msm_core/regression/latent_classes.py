@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import xlogy
 
+from msm_core.arguments import public
 from msm_core.arrays import Floats, Ints, distinct_rows, draw_categories
-from msm_core.columns import complete_rows, numbers
+from msm_core.columns import AnyFrame, complete_rows, numbers, tied_times
 from msm_core.errors import FitError, InputError
 from msm_core.inference.maximise import Optimum, covariance_from
 from msm_core.inference.result import UNBOUNDED_ERROR, Fit
@@ -106,8 +107,9 @@ class BootstrapTest:
         return float((1 + np.sum(~(self.simulated < self.statistic - SAME_PEAK))) / (1 + len(self.simulated)))
 
 
+@public
 def fit_latent_classes(
-    data: pd.DataFrame, *, subject: str, time: str, outcome: str, classes: int, starts: int = 200, seed: int = 1
+    data: AnyFrame, *, subject: str, time: str, outcome: str, classes: int, starts: int = 200, seed: int = 1
 ) -> LatentClassFit:
     """Fit a mixture of `classes` straight-line trajectories on the cumulative-logit scale.
 
@@ -126,7 +128,7 @@ def fit_latent_classes(
 
 
 def fit_class_range(
-    data: pd.DataFrame,
+    data: AnyFrame,
     *,
     subject: str,
     time: str,
@@ -207,11 +209,11 @@ class _ScoreTable:
     notes: list[str]
 
     @classmethod
-    def of(cls, data: pd.DataFrame, subject: str, time: str, outcome: str) -> "_ScoreTable":
+    def of(cls, data: AnyFrame, subject: str, time: str, outcome: str) -> "_ScoreTable":
         rows, notes = complete_rows(data, [subject, time, outcome])
         category, categories, about_scale = ordered_codes(rows, outcome)
         who, subjects = pd.factorize(rows[subject], sort=True)
-        times, visit = np.unique(numbers(rows, time), return_inverse=True)
+        times, visit = np.unique(tied_times(numbers(rows, time)), return_inverse=True)
         if len(times) == 1:
             raise FitError("Trajectories need scores at two visits or more, but all of these are from one time.")
         if len(times) > MOST_TIMES:

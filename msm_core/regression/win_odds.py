@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import logit
 
+from msm_core.arguments import public
 from msm_core.arrays import Bools, Floats, Ints
-from msm_core.columns import as_names, complete_rows
+from msm_core.columns import AnyFrame, as_names, complete_rows, numbers, same_label
 from msm_core.errors import FitError, InputError
 from msm_core.inference.confidence import USUAL, Confidence
 from msm_core.inference.result import wald_columns
@@ -63,6 +64,7 @@ class WinOdds:
         """The same result, giving its intervals at another level."""
         return replace(self, confidence=confidence)
 
+    @public
     def tidy(self, exponentiate: bool = True, level: float | None = None) -> pd.DataFrame:
         """One row per stratum, and the overall row last. `std_error` is that of the log odds.
 
@@ -84,8 +86,9 @@ class WinOdds:
         return "\n".join([self.tidy().to_string(index=False), *[agreement] * bool(test.degrees), *self.notes])
 
 
+@public
 def win_odds(
-    data: pd.DataFrame,
+    data: AnyFrame,
     *,
     outcome: str,
     arm: str,
@@ -112,7 +115,7 @@ def win_odds(
     groups, covariates = as_names(() if strata is None else strata), as_names(covariates)
     rows, notes = complete_rows(data, [outcome, arm, *groups, *covariates])
     treated = _treated(rows[arm], control)
-    rank = ordered_codes(rows, outcome)[0]
+    rank, about_order = _ranks(rows, outcome)
     if better == "higher":
         rank = rank.max() - rank
     if groups:
@@ -121,7 +124,15 @@ def win_odds(
         balance = Balance.of(rows, treated, covariates)
         overall = _pairs(OVERALL, rank, balance)
         result = WinOdds((), overall, WaldTest(np.nan, 0), (*balance.notes, *_doubts(overall)))
-    return replace(result, notes=(*notes, *result.notes))
+    return replace(result, notes=(*notes, *about_order, *result.notes))
+
+
+def _ranks(rows: pd.DataFrame, outcome: str) -> tuple[Ints, list[str]]:
+    """From 0 at the lowest. Numbers may take any number of values, since no cut is estimated."""
+    if rows[outcome].dtype.kind in "biuf":
+        return np.unique(numbers(rows, outcome), return_inverse=True)[1], []
+    rank, _, notes = ordered_codes(rows, outcome)
+    return rank, notes
 
 
 def _treated(arm: pd.Series, control: Hashable) -> Bools:
@@ -129,7 +140,7 @@ def _treated(arm: pd.Series, control: Hashable) -> Bools:
     named = first_few(map(quoted, values), 8)
     if len(values) != 2:
         raise InputError(f"{quoted(arm.name)} must hold two arms, but has {named}. Keep two, or pool the others.")
-    matches = [code for code, value in enumerate(values) if str(value) == str(control) or (value == control) is True]
+    matches = [code for code, value in enumerate(values) if same_label(value) == same_label(control)]
     if len(matches) != 1:
         raise InputError(f"There is no arm {quoted(control)} in {quoted(arm.name)}. Its arms are {named}.")
     return np.asarray(codes != matches[0])

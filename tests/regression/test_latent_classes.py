@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from scipy.special import expit
 
@@ -80,6 +81,20 @@ def test_the_derivatives_match_finite_differences(fits):
 def test_the_same_seed_gives_the_same_fit_whatever_the_row_order(fits):
     again = fit_latent_classes(simulate(1)[0].sample(frac=1, random_state=1), **COLUMNS, classes=3, starts=20)
     np.testing.assert_array_equal(again.posterior, fits[2].posterior)
+
+
+def test_words_are_never_ranked_by_the_alphabet_and_any_frame_will_do():
+    data, asked = simulate(1, 150)[0], COLUMNS | {"classes": 2, "starts": 5}
+    names = ["running", "walking", "chair", "bed", "coma"]
+    words = data["score"].map(dict(enumerate(names)))
+    for unordered in (words, words.astype("string"), words.astype("category")):
+        with pytest.raises(InputError, match="order"):
+            fit_latent_classes(data.assign(score=unordered), **asked)
+    expected = fit_latent_classes(data, **asked)
+    ordered = data.assign(score=pd.Categorical(words, names, ordered=True))
+    rounding = data.assign(month=data["month"] + 0.1 * data["patient"] - 0.1 * data["patient"])
+    for other in (ordered, pa.Table.from_pandas(ordered), data.astype(str), data.to_dict("list"), rounding):
+        np.testing.assert_allclose(fit_latent_classes(other, **asked).estimates, expected.estimates, atol=1e-4)
 
 
 def test_a_spare_class_and_an_unbounded_line_get_notes():

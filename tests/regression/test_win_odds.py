@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from scipy.special import ndtr
 from scipy.stats import mannwhitneyu
@@ -64,6 +65,38 @@ def test_weights_standardise_directly_for_a_factor():
     direct = within.mul(data["severe"].value_counts(normalize=True), axis=0, level="severe").groupby(level=0).sum()
     balance = Balance.of(data, (data["arm"] == "drug").to_numpy(), ["severe"])
     np.testing.assert_allclose(balance.shares(data["mrs"].to_numpy(), 7), direct, atol=1e-5)
+
+
+def test_words_need_a_stated_order():
+    data = simulate(4, effect=1).assign(mrs=lambda rows: rows["mrs"] // 3)
+    words = data["mrs"].map(dict(enumerate(["walking", "chair", "flat"])))
+    with pytest.raises(InputError, match="order"):
+        win_odds(data.assign(mrs=words), **COLUMNS)
+    with pytest.raises(InputError, match="order"):
+        win_odds(data.assign(mrs=words.astype("category")), **COLUMNS)
+    ordered = data.assign(mrs=pd.Categorical(words, ["flat", "chair", "walking"], ordered=True))
+    assert win_odds(ordered, **COLUMNS, better="higher").overall == win_odds(data, **COLUMNS).overall
+
+
+def test_any_frame_dtype_and_row_order_gives_the_same_odds():
+    data = simulate(5, effect=1, strata=3).assign(arm=lambda rows: (rows["arm"] == "drug") * 1)
+    asked = {"outcome": "mrs", "arm": "arm", "control": 0, "strata": "centre"}
+    expected = win_odds(data, **asked).tidy().drop(columns="term")
+    for other in (
+        data.sample(frac=1, random_state=1),
+        data.astype(str),
+        data.astype("category"),
+        data.convert_dtypes(dtype_backend="pyarrow"),
+        data.assign(arm=data["arm"] == 1, mrs=data["mrs"] * 0.5),
+        data.to_dict("list"),
+        pa.Table.from_pandas(data),
+    ):
+        pd.testing.assert_frame_equal(win_odds(other, **asked).tidy().drop(columns="term"), expected)
+    many_values = win_odds(data, outcome="severity", arm="arm", control=1, better="higher").overall
+    assert many_values.wins == pytest.approx(
+        mannwhitneyu(data["severity"][data["arm"] == 0], data["severity"][data["arm"] == 1]).statistic
+        / (many_values.control * many_values.treated)
+    )
 
 
 def test_what_cannot_be_estimated_is_blank_or_refused():
