@@ -29,7 +29,7 @@ def risk_warnings(design: Sized) -> tuple[str, ...]:
         if design.odds_ratio > 1:
             warnings.append(
                 "Treatment does harm in this design, so the power is that to show harm. The odds ratio is that of "
-                f"a worse score: for {design.odds_ratio:g} in favour of treatment, enter {1 / design.odds_ratio:.2g}."
+                f"a worse score: if {design.odds_ratio:g} was meant as a benefit, enter {1 / design.odds_ratio:.2g}."
             )
         elif design.has_effect and risks.slight:
             warnings.append(

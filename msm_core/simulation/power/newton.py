@@ -77,7 +77,7 @@ def approach(objective: Objective, guess: Floats, start: Floats) -> Floats:
     values, gradients = objective(points, rows)
     curvatures, axes = np.linalg.eigh(guess)
     inverses = np.tile(axes / np.maximum(np.abs(curvatures), 1) @ axes.T, (count, 1, 1))
-    for _ in range(MOST_STEPS // 4):
+    for _ in range(MOST_STEPS):
         steps = np.einsum("tpq,tq->tp", inverses[rows], gradients[rows])
         going = (steps * gradients[rows]).sum(axis=1) > TOLERANCE / 10
         rows, steps = rows[going], steps[going]
