@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+import io
 import sys
 import zoneinfo
 from array import array
@@ -19,11 +20,14 @@ DEEPEST_LIST = 3
 MOST_OBJECTS = 20_000
 NUMBERS = (RObjectType.LGL, RObjectType.INT, RObjectType.REAL)
 EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
+STRING_HEADER, HAS_ATTRIBUTES = 8, 0b10
+"""R writes four bytes of type and flags, then four of length."""
 SAVE_ALONE = "In R, save the trial's data frame alone, with saveRDS or write.csv, and load that."
 
 
 def parse(content: bytes) -> Iterator[DataSet]:
     sys.setrecursionlimit(MOST_OBJECTS)  # The parser goes one call deeper for each saved object.
+    _parse_each_string_once()
     try:
         # `1:1e9` takes a few bytes, so such vectors are spelt out only when they are needed and known to fit.
         root = parse_data(content, expand_altrep=False).object
@@ -44,6 +48,33 @@ def parse(content: bytes) -> Iterator[DataSet]:
         if len({len(variable.cells.positions) for variable in variables}) > 1:
             raise ValueError("columns of different lengths")
         yield DataSet(name, variables, [title for title, variable in found if not variable])
+
+
+def _parse_each_string_once() -> None:
+    """rdata builds an object for every cell of text, which takes most of its time. This changes only the speed."""
+    with contextlib.suppress(ImportError):
+        from rdata.parser._xdr import ParserXDR
+
+        known: dict[bytes, RObject] = {}
+        one_by_one = getattr(ParserXDR, "_parse_vector_value", None)
+
+        def members(parser: Any, *context: Any) -> Any:
+            if not hasattr(parser, "file") and one_by_one:
+                return one_by_one(parser, *context)
+            file, found = parser.file, []
+            for _ in range(parser.parse_int()):
+                stored = file.read(STRING_HEADER)
+                if is_string := stored[3:4] == b"\x09" and not stored[2] & HAS_ATTRIBUTES:
+                    stored += file.read(max(int.from_bytes(stored[4:], signed=True), 0))
+                if (member := known.get(stored)) is None:
+                    file.seek(-len(stored), io.SEEK_CUR)
+                    member = parser.parse_R_object(*context)
+                    if is_string:
+                        known[stored] = member
+                found.append(member)
+            return found
+
+        ParserXDR._parse_vector_value = members  # type: ignore[method-assign, assignment]
 
 
 Named = list[tuple[Any, RObject]]
