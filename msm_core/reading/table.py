@@ -49,8 +49,10 @@ def _typed(export: Export, name: str) -> pd.Series:
     if known and all(map(is_number, known)) and holds_numbers(known):
         column = pd.Series(relabel(column.array, [text if is_number(text) else None for text in texts]))
     column = with_plain_numbers(column.to_frame(name))[name]
-    # Categories in the alphabet's order would pass for a ranking that nobody stated.
-    return column.astype(object) if column.dtype == "category" and name not in export.stated_order else column
+    if column.dtype != "category":
+        return column
+    # Value labels are ranked by their codes. The alphabet's order would pass for a ranking that nobody stated.
+    return column.cat.as_ordered() if name in export.stated_order else column.astype(object)
 
 
 def read_export(content: bytes, options: ReadingOptions) -> Export:

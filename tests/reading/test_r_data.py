@@ -49,7 +49,7 @@ def test_every_kind_of_column_comes_back_and_factors_keep_their_order(name):
         "pain": (["none", "mild", "moderate", "severe"], True),
         "arm": (["Placebo", "Crème"], False),
         "centre": (["4", "30"], False),
-        "risk": (["Low", "High"], False),
+        "risk": (["Low", "High"], True),
     }
 
 
