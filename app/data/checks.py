@@ -6,7 +6,7 @@ from app import controls, display
 from msm_core.output.data.reading import all_findings
 from msm_core.phrases import counted
 from msm_core.trial.audit import Check
-from msm_core.trial.patients import two_arm_rule
+from msm_core.trial.finding_arm import two_arm_rule
 from msm_core.trial.trial import Trial
 
 ROWS_SHOWN = 5

@@ -1,12 +1,15 @@
 """From a file's bytes to a trial. The dashboard and every command come this way."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from msm_core.analysis.settings import Settings
 from msm_core.errors import InputError
+from msm_core.phrases import quoted
 from msm_core.reading.export import Export
 from msm_core.reading.options import ReadingOptions
 from msm_core.reading.table import read_export
+from msm_core.trial.joining import describes_patients, patient_sheet_candidates
 from msm_core.trial.loading import load_trial
 from msm_core.trial.trial import Trial
 
@@ -31,9 +34,22 @@ def open_files(
     """The visits, and the patient-level table if there is one."""
     export = read(content, options.but(patient_sheet=None))
     if patient_file is None and not (options.patient_sheet and export.sheets):
-        return export, None
+        wanted = options.patient_sheet is None and len(export.sheets) > 1
+        return export, _patient_sheet(content, export, read) if wanted else None
     try:
-        own = ReadingOptions(sheet=options.patient_sheet)
+        own = ReadingOptions(sheet=options.patient_sheet or None)
         return export, read(content if patient_file is None else patient_file, own)
     except InputError as error:
         raise InputError(f"The patient file cannot be used. {error}") from None
+
+
+def _patient_sheet(content: bytes, export: Export, read: Reader) -> Export | None:
+    """A sheet or data set with one row for each of the same patients, such as ADSL."""
+    for name in patient_sheet_candidates(export):
+        try:
+            other = read(content, ReadingOptions(sheet=name))
+        except InputError:
+            continue  # It was only a guess that this sheet is needed.
+        if describes_patients(other, export):
+            return replace(other, notes=(f"{quoted(name)} has a row for each patient, so it was joined.",))
+    return None

@@ -1,6 +1,6 @@
 """The record of how a file was read: what was assumed, what must be asked, and which rows need a look."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -26,6 +26,7 @@ Topic = Literal[
     "two_arms",
     "ids",
     "death",
+    "gaps",
 ]
 KEYWORDS: dict[Topic, tuple[str, ...]] = {
     "columns": ("id_column", "time_column", "state_column"),
@@ -43,6 +44,7 @@ KEYWORDS: dict[Topic, tuple[str, ...]] = {
     "two_arms": ("two_arms",),
     "ids": ("ids_within_centre",),
     "death": ("death_column", "death_time_column"),
+    "gaps": ("gaps",),
 }
 """The keywords of `analyse` that settle each topic."""
 CheckName = Literal[
@@ -54,6 +56,7 @@ CheckName = Literal[
     "similar ids",
     "before baseline",
     "late",
+    "out of order",
     "after death",
     "off scale",
     "covariates",
@@ -74,12 +77,17 @@ class Question(InputError):
         *,
         keywords: tuple[str, ...] = (),
         decisive: bool = True,
+        role: str | None = None,
     ) -> None:
         super().__init__(text)
         self.topic = topic
         self.found = dict(found or {})
         """The values in doubt, each with its number of rows."""
         self.choices = choices
+        self.role = role
+        """The role whose column is in doubt, if one is."""
+        if role and topic == "columns":
+            keywords = ("id_column" if role == "subject" else f"{role}_column",)
         self.keywords = keywords or KEYWORDS[topic]
         self.decisive = decisive
         """Whether the answer could change which arm does better."""
@@ -128,6 +136,10 @@ class Audit:
     """Each visit label and its time, when times came from labels or column names."""
     unsuitable: dict[str, str] = field(default_factory=dict)
     """The columns that are no covariates, and why."""
+    grounds: dict[Topic, str] = field(default_factory=dict)
+    """Why something was not asked: `as its labels say`."""
+    first_lines: Sequence[int] = ()
+    """Each patient's first row in the file."""
 
     def assume(self, question: Question, assumption: str) -> None:
         question.assumption = assumption

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from msm_core.arrays import Bools, Floats, Ints, run_starts, seen_before
+from msm_core.arrays import Bools, Floats, Ints, run_starts
 from msm_core.reading.cells import where
 from msm_core.trial.audit import LIST_COLUMNS, Audit, Check, CheckName
-from msm_core.trial.grading import plain
 from msm_core.trial.roles import ConflictRule, Roles
 from msm_core.trial.scales import NO_GRADE, Scale
+from msm_core.trial.wording import plain
 
 KEPT: dict[ConflictRule, str] = {"worst": "the worst", "first": "the first", "last": "the last"}
 FAR = 3
@@ -30,7 +30,8 @@ class Rows:
     subject: pd.Categorical
     time: Floats
     site: pd.Categorical | None
-    grade: Ints
+    best: Ints
+    worst: Ints
     typed: pd.Categorical
     """The outcome as it was typed."""
     lines: Ints
@@ -46,33 +47,29 @@ class Rows:
         audit.checks.append(Check(name, title, "row", action, listing(self.subject[rows], self.lines[rows], detail)))
 
 
-def usable_rows(rows: Rows, scale: Scale, audit: Audit) -> Ints:
+def usable_rows(rows: Rows, unwanted: Bools, audit: Audit) -> Ints:
     """One row for each patient, time and site, in that order."""
     patient = rows.subject.codes
     site = np.zeros(len(patient), dtype=np.int8) if rows.site is None else rows.site.codes
     placed = (patient >= 0) & (site >= 0) & ~np.isnan(rows.time)
-    graded = rows.grade != NO_GRADE
+    graded = rows.worst != NO_GRADE
     rows.report(audit, "unplaced", "Grades with no id, time or site", "left out", np.flatnonzero(~placed & graded))
     if idle := (~placed & ~graded).sum():
         audit.notes.append(f"Rows with no grade that also lack an id, a time or a site were skipped: {idle:,}.")
 
-    order = np.flatnonzero(placed)
+    order = np.flatnonzero(placed & ~unwanted)
     when, times = pd.factorize(rows.time[order], sort=True)
     key = (patient[order].astype(np.int64) * len(times) + when) * (int(site.max()) + 1) + site[order]
     if (key[1:] < key[:-1]).any():
         key, order = _sorted_together(key, order)
-    order = _without_repeats(rows, order, run_starts(key), audit)
+    return _without_repeats(rows, order, run_starts(key), audit)
 
-    if scale.death is not None:
-        grade = rows.grade[order]
-        revived = seen_before(grade == scale.death, patient[order]) & (grade != scale.death) & (grade != NO_GRADE)
-        rows.report(audit, "after death", "Living scores after death", "left out", order[revived])
-        order = order[~revived]
+
+def report_oddities(rows: Rows, order: Ints, scale: Scale, audit: Audit) -> None:
     _report_odd_times(rows, order, scale, audit)
     set_aside = {plain(text) for text, grade in rows.roles.values if grade is None}
     off_scale = where(rows.typed, (plain(text) in set_aside for text in rows.typed.categories))
     rows.report(audit, "off scale", "Values off the scale", "read as missing, as you chose", np.flatnonzero(off_scale))
-    return order
 
 
 def _sorted_together(key: Ints, order: Ints) -> tuple[Ints, Ints]:
@@ -88,7 +85,9 @@ def _sorted_together(key: Ints, order: Ints) -> tuple[Ints, Ints]:
 def _without_repeats(rows: Rows, order: Ints, starts: Bools, audit: Audit) -> Ints:
     repeated = np.flatnonzero(~starts | np.append(~starts[1:], False))
     row, group = order[repeated], np.cumsum(starts[repeated]) - 1
-    grade, position = rows.grade[row], np.arange(len(repeated))
+    # Groups of grades are ranked by their worst grade, then by their best.
+    worst, position = rows.worst[row].astype(np.int64), np.arange(len(repeated))
+    grade = np.where(worst == NO_GRADE, NO_GRADE, worst * 2**15 + rows.best[row])
     preference = {"worst": -grade, "first": position, "last": -position}[rows.roles.conflicts]
     # Any grade beats an empty cell, and a reason beats a blank.
     ranked = np.lexsort((rows.typed.codes[row] < 0, preference * (grade != NO_GRADE), grade == NO_GRADE, group))

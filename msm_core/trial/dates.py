@@ -19,6 +19,7 @@ YEAR_FIRST = re.compile(rf"(\d{{4}}){GAP}(\d\d?|[a-z]{{3,9}}){GAP}(\d\d?)\.?|((?
 YEAR_LAST = re.compile(rf"(\d\d?){GAP}(\d\d?){GAP}(\d{{4}}|\d\d)\.?")
 DAY_MONTH = re.compile(r"(\d\d?)(?:st|nd|rd|th)?(?: of)?[ ./-]*([a-z]{3,9})[ .,/-]*(\d{4}|\d\d)")
 MONTH_DAY = re.compile(r"([a-z]{3,9})[ ./-]*(\d\d?)(?:st|nd|rd|th)?[ ,/-]+(\d{4}|\d\d)")
+LONGEST_DATE = 80
 SERIAL_ORIGIN = datetime.date(1899, 12, 30).toordinal()
 SERIALS = (15_000, 80_000)
 """Spreadsheets count days from 1900, and no trial lasts this many days."""
@@ -90,4 +91,4 @@ def day_comes_first(columns: Mapping[str, Iterable[str]], given: bool | None) ->
 
 
 def _bare(text: str) -> str:
-    return WEEKDAY.sub("", CLOCK.sub("", text.lower()))
+    return WEEKDAY.sub("", CLOCK.sub("", text.lower())) if len(text) <= LONGEST_DATE else ""

@@ -1,21 +1,22 @@
 """From values as they were typed to the grades of a scale."""
 
 import re
-from collections import Counter
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from msm_core.arrays import Ints
-from msm_core.limits import MAX_STATES
+from msm_core.arrays import Bools, Ints
 from msm_core.phrases import first_few, quoted
-from msm_core.reading.cells import DECLARED_MISSING, cell_text, is_number, means_unknown, relabel, tally
+from msm_core.reading.cells import DECLARED_MISSING, is_number, means_unknown, relabel, tally, where
 from msm_core.trial.audit import Audit, Question, with_counts
+from msm_core.trial.custom_scale import Outcome, custom_scale
 from msm_core.trial.dates import MONTHS
-from msm_core.trial.roles import Roles
-from msm_core.trial.scales import MRS, NO_GRADE, SCALE_NAMES, SKIN, Scale, ScaleKind, mrs_scale, mrs_scores
-from msm_core.trial.wording import folded, merge_spellings
+from msm_core.trial.ranking import ROMAN, means_death
+from msm_core.trial.roles import Better, Roles
+from msm_core.trial.scales import MRS, MRS_DEAD, NO_GRADE, SCALE_NAMES, SKIN, Scale, ScaleKind, mrs_scale, mrs_scores
+from msm_core.trial.wording import DEAD, folded, mentions, merge_spellings, plain
 
 MISSING_CODES = ("-9", "-99", "-999", "99", "999", "9999")
 REASONS = re.compile(
@@ -23,8 +24,8 @@ REASONS = re.compile(
     r"|(not|un) ?(assessed|assessable|done|seen|known|graded|examined|applicable|evaluable)\b.*|missed( visit)?"
     r"|(unable to|could not|cannot) .*|too (unwell|ill)|(dressing|bandage|(plaster )?cast)s?( in (situ|place))?"
     r"|amputat(ed|ion)|device[ -](related )?ulcer|(incontinence.associated )?dermatitis|iad|(surgical|traumatic) wound"
+    r"|ni|inv|no information|not asked"
 )
-ROMAN = {"i": "1", "ii": "2", "iii": "3", "iv": "4", "v": "5", "vi": "6"}
 PREFIXES = {
     "skin": r"(epuap |npuap |pu |pressure (ulcer|injury) )?(category|cat|grade|gr|stage|c|g)",
     "mrs": r"(modified )?(mrs|rankin( scale)?)( score| grade)?|score|grade",
@@ -55,23 +56,25 @@ QUALIFIERS = re.compile(
 )
 """After a code, these say that it may not be the grade at this visit."""
 UNHARMED_SKIN = re.compile(r"(no|not|none|nil)\b.*|(skin )?intact( skin)?")
-LADDER = (
-    r"none|no|absent|normal|healthy|well",
-    r"very mild|minimal",
-    r"mild|slight|low",
-    r"moderate|medium",
-    r"yes|severe|high|ill|sick|present",
-    r"very severe|critical",
-    r"dead|death|died",
-)
-"""Words whose order everyone agrees on."""
-MOST_CUSTOM_VALUES = 100
+MOST_VALUES_TRIED = 100
 
 
-def plain(text: str) -> str:
-    """Lower case, with one kind of dash, and `2.0` as `2`."""
-    text = re.sub(r"[‐-―−]", "-", folded(text))
-    return cell_text(float(text)) if is_number(text) else text
+@dataclass(frozen=True, eq=False)
+class Grades:
+    """The outcome of every row of the long table."""
+
+    scale: Scale
+    best: Ints
+    worst: Ints
+    """The range of positions on the scale that the row allows, or `NO_GRADE`."""
+    reason: pd.Categorical
+    """Why there is none, where the file says."""
+    dead: Bools
+    perhaps_dead: Bools
+    """In a group that holds the living and the dead."""
+    better: Better | None
+    death: str | None
+    """What the scale calls death, if that is known, whether or not any row has it."""
 
 
 def is_missing(text: str) -> bool:
@@ -112,12 +115,16 @@ def _single_grade(text: str, kind: ScaleKind) -> str | None:
         return code
     elif (span := re.fullmatch(r"([0-6]) ?(?:-|to) ?([0-6])", code)) and span[1] < span[2]:
         return f"{span[1]}-{span[2]}"
+    elif span := re.fullmatch(r"(?:<=|≤) ?([1-5])|(?:>=|≥) ?([1-5])|([1-5]) ?\+", code):
+        return f"0-{span[1]}" if span[1] else f"{span[2] or span[3]}-{MRS_DEAD}"
     return next((grade for grade, pattern in DESCRIPTIONS[kind].items() if re.fullmatch(pattern, code)), None)
 
 
 def scale_shown_by(texts: Iterable[str]) -> ScaleKind | None:
     """The scale that the values give away by themselves. Bare numbers give away none."""
-    found = [plain(text) for text in texts if not is_missing(text)][:MOST_CUSTOM_VALUES]
+    found = [plain(text) for text in texts if not is_missing(text)][:MOST_VALUES_TRIED]
+    if any(mentions(text, "vegetative|good recovery") for text in found):
+        return None  # The Glasgow Outcome Scale shares most of its words with the mRS.
     signs: dict[ScaleKind, str] = {
         "skin": r"^cat|^(grade )?1 ?[ab]$|stage?able|blanch|^altered",
         "mrs": r"mrs|rankin|disability",
@@ -130,40 +137,117 @@ def scale_shown_by(texts: Iterable[str]) -> ScaleKind | None:
     return None
 
 
-def read_grades(
-    values: pd.Categorical, name: str, roles: Roles, codes: Mapping[str, str], audit: Audit
-) -> tuple[Scale, Ints, pd.Categorical]:
-    """The scale, each row's position on it, and each row's reason for having none. `codes` lie behind value labels."""
+def read_grades(values: pd.Categorical, outcome: Outcome, roles: Roles, audit: Audit) -> Grades:
     assert roles.scale is not None
     rows = dict(zip(values.categories, map(int, tally(values)), strict=True))
-    chosen = {plain(text): grade for text, grade in roles.values}
-    on_scale = {plain(text) for text in roles.order or ()} if roles.scale == "custom" else set()
-    meaning: dict[str, str | None] = {text: chosen[plain(text)] for text in rows if plain(text) in chosen}
-    meaning |= {text: None for text in rows if text not in meaning and is_missing(text) and plain(text) not in on_scale}
+    meaning = _set_aside(rows, roles)
     rest = {text: count for text, count in rows.items() if text not in meaning}
     wanted = [grade for grade in meaning.values() if grade is not None]
+    if not rest and not wanted:
+        raise Question(f"{outcome.name} holds no grade or score at all. Choose the column that does.", role="state")
+    better, death = None, None
     if roles.scale == "custom":
-        scale, spelt = _custom_scale(rest, wanted, name, roles, audit)
+        custom = custom_scale(rest, wanted, outcome, roles, audit)
+        scale, better, death = custom.scale, custom.better, custom.death
+        spans = {grade: (grade,) for grade in scale.grades} | dict(custom.spans)
+        meaning |= {text: text for text in rest if text in custom.spans}
     else:
-        spelt = _spelt_grades(rest, roles.scale, codes, audit)
-        scale = SKIN if roles.scale == "skin" else _mrs_scale(spelt, rows, wanted)
-    meaning |= spelt
-    if strangers := {t: n for t, n in rows.items() if t not in meaning or meaning[t] not in (None, *scale.grades)}:
+        _refuse_other_order(roles)
+        meaning |= _spelt_grades(rest, roles.scale, outcome.codes, audit)
+        scale, spans = (SKIN, {grade: (grade,) for grade in SKIN.grades}) if roles.scale == "skin" else _mrs(meaning)
+        death = str(MRS_DEAD) if roles.scale == "mrs" else None
+        meaning |= {text: None for text in rest if text not in meaning and means_death(text) and not death}
+    strangers = {t: n for t, n in rows.items() if t not in meaning or not (meaning[t] is None or meaning[t] in spans)}
+    if strangers:
         raise Question(
-            f"{name} holds {with_counts(strangers)}, which cannot be read as {SCALE_NAMES[scale.kind]}. "
+            f"{outcome.name} holds {with_counts(strangers)}, which cannot be read as {SCALE_NAMES[scale.kind]}. "
             "Say which grade each stands for, or that it is missing; or choose another scale.",
             "values",
             strangers,
             scale.grades,
         )
-    if all(grade is None for grade in meaning.values()):
-        raise Question(f"{name} holds no grade or score at all. Choose the column that does.")
-    audit.values = [(text, meaning[text], count) for text, count in rows.items()]
-    if absent := {text: count for text, count in rows.items() if meaning[text] is None}:
+    position = {grade: place for place, grade in enumerate(scale.grades)}
+    allowed = {text: [position[g] for g in spans[grade]] for text, grade in meaning.items() if grade is not None}
+    ends = np.array([(min(p), max(p)) if (p := allowed.get(t)) else (NO_GRADE,) * 2 for t in (*rows, None)], np.int16)
+    _record(rows, allowed, scale, audit)
+    dead = [allowed.get(t) == [scale.death] or _says_dead(t, meaning[t], scale, death) for t in rows]
+    perhaps = [bool(m := meaning[t]) and _may_be_dead(m, allowed[t], scale) for t in rows]
+    if any(perhaps) or (death and scale.kind == "custom" and roles.cuts):
+        death = death if scale.kind == "custom" and any(dead) else None
+    reasons = merge_spellings(relabel(values, [_reason(text) if meaning[text] is None else None for text in rows]))
+    best, worst = ends[:, 0][values.codes], ends[:, 1][values.codes]
+    return Grades(scale, best, worst, reasons, where(values, dead), where(values, perhaps), better, death)
+
+
+def _set_aside(rows: Mapping[str, int], roles: Roles) -> dict[str, str | None]:
+    """The values that the user has given a grade, and those that are missing."""
+    chosen = {plain(text): grade for text, grade in roles.values}
+    meaning: dict[str, str | None] = {text: chosen[plain(text)] for text in rows if plain(text) in chosen}
+    real = {plain(text) for text in roles.order or ()} if roles.scale == "custom" else set()
+    codes = [code for code in roles.missing_codes or () if not isinstance(code, str)]
+    number = {text: float(plain(text)) for text in rows if is_number(plain(text))}
+    scores = [value for text, value in number.items() if value not in codes and not is_missing(text)]
+    if scores and roles.scale == "custom":
+        # On a scale up to 100, 99 is a score.
+        # One that rises in fives, as the Barthel Index does, has no 99.
+        low, high = (min(scores) - 3, 2 * max(scores)) if any(score % 5 for score in scores) else (0, -1)
+        real |= {plain(text) for text, value in number.items() if value not in codes and low <= value <= high}
+    if scores:
+        # A code given for the covariates cannot take away a score that lies on the scale.
+        low, high = (0, MRS_DEAD) if roles.scale == "mrs" else (min(scores) - 1, max(scores) + 1)
+        off = (text for text, value in number.items() if value in codes and not low <= value <= high)
+        meaning |= {text: None for text in off if text not in meaning and plain(text) not in real}
+    return meaning | {
+        text: None for text in rows if text not in meaning and is_missing(text) and plain(text) not in real
+    }
+
+
+def _refuse_other_order(roles: Roles) -> None:
+    name = SCALE_NAMES[roles.scale or "custom"]
+    if roles.better == "higher":
+        raise Question(
+            f"The outcome was read as {name}, where lower is better. If higher is, make it a custom scale.",
+            keywords=("scale",),
+        )
+    if roles.cuts:
+        raise Question(
+            f"The outcome was read as {name}, whose grades are grouped by the choice of states. "
+            "Leave out the cut points, or make it a custom scale.",
+            keywords=("scale",),
+        )
+
+
+def _mrs(meaning: Mapping[str, str | None]) -> tuple[Scale, dict[str, tuple[str, ...]]]:
+    groups = {grade for grade in meaning.values() if grade and grade_of(grade, "mrs") == grade}
+    scale = mrs_scale(groups)
+    inside = {group: tuple(g for g in scale.grades if mrs_scores(g)[0] in mrs_scores(group)) for group in groups}
+    return scale, inside
+
+
+def _says_dead(text: str, meaning: str | None, scale: Scale, death: str | None) -> bool:
+    """Death where it is no grade of its own: among skin grades, or inside a band of a long scale."""
+    if scale.kind == "skin":
+        return meaning is None and means_death(text)
+    return (
+        scale.kind == "custom"
+        and meaning is not None
+        and (plain(meaning) == death or (scale.death is None and means_death(meaning)))
+    )
+
+
+def _may_be_dead(grade: str, allowed: list[int], scale: Scale) -> bool:
+    if scale.kind == "mrs":
+        return len(mrs_scores(grade)) > 1 and MRS_DEAD in mrs_scores(grade)
+    return (len(allowed) > 1 and scale.death in allowed) or (mentions(grade, DEAD) and not means_death(grade))
+
+
+def _record(rows: Mapping[str, int], allowed: Mapping[str, list[int]], scale: Scale, audit: Audit) -> None:
+    read = {text: " or ".join(scale.grades[place] for place in sorted(places)) for text, places in allowed.items()}
+    audit.values = [(text, read.get(text), count) for text, count in rows.items()]
+    if absent := {text: count for text, count in rows.items() if text not in allowed}:
         audit.notes.append(f"Read as missing: {with_counts(absent, 20)}.")
-    positions = [NO_GRADE if (grade := meaning[text]) is None else scale.grades.index(grade) for text in rows]
-    reasons = relabel(values, [_reason(text) if meaning[text] is None else None for text in rows])
-    return scale, np.array([*positions, NO_GRADE])[values.codes], merge_spellings(reasons)
+    if grouped := {text: rows[text] for text, places in allowed.items() if len(places) > 1}:
+        audit.notes.append(f"These span several grades, and are kept as any one of them: {with_counts(grouped)}.")
 
 
 def _reason(text: str) -> str | None:
@@ -188,59 +272,3 @@ def _spelt_grades(rows: Mapping[str, int], kind: ScaleKind, codes: Mapping[str, 
         audit.notes.append(f"The labels {first_few(map(quoted, unknown))} were read by their codes.")
         spelt |= {text: str(coded[text]) for text in unknown}
     return spelt
-
-
-def _mrs_scale(spelt: Mapping[str, str], rows: Mapping[str, int], wanted: list[str]) -> Scale:
-    """Groups of scores must not overlap: a stray `2-3` among single scores is left off the scale."""
-    counts = Counter({grade: 0 for grade in wanted if grade_of(grade, "mrs") == grade})
-    for text, grade in spelt.items():
-        counts[grade] += rows[text]
-    kept: list[str] = []
-    for grade, _ in counts.most_common():
-        if not any(set(mrs_scores(grade)) & set(mrs_scores(other)) for other in kept):
-            kept.append(grade)
-    return mrs_scale(kept)
-
-
-def _custom_scale(
-    rows: Mapping[str, int], wanted: list[str], name: str, roles: Roles, audit: Audit
-) -> tuple[Scale, dict[str, str]]:
-    if len(rows) > MOST_CUSTOM_VALUES:
-        raise Question(
-            f"{name} has {len(rows):,} different values, and the limit is {MAX_STATES} states. "
-            "Choose the column with the grade, or group its values."
-        )
-    order = list(roles.order or ())
-    if len({plain(text) for text in order}) < len(order):
-        raise Question("The order of the scale names a value twice. List each once, best first.", "order", rows)
-    if not order:
-        commonest = {plain(text): text for text in sorted(rows, key=rows.__getitem__)}
-        distinct = [key if is_number(key) else commonest[key] for key in dict.fromkeys(map(plain, rows))]
-        distinct += [grade for grade in dict.fromkeys(wanted) if plain(grade) not in commonest]
-        order = _natural_order(distinct, rows, name, audit)
-    position = {plain(text): text for text in order}
-    return Scale("custom", tuple(order)), {text: position[plain(text)] for text in rows if plain(text) in position}
-
-
-def _natural_order(distinct: list[str], rows: Mapping[str, int], name: str, audit: Audit) -> list[str]:
-    numbers = [text for text in distinct if is_number(text)]
-    if len(numbers) >= len(distinct) / 2:
-        return sorted(numbers, key=float) + [text for text in distinct if re.fullmatch(LADDER[-1], plain(text))][:1]
-    rung = {text: _rung(plain(text)) for text in distinct}
-    if None not in rung.values() and len(set(rung.values())) == len(distinct):
-        return sorted(distinct, key=lambda text: rung[text] or 0)
-    counts = {text: sum(n for typed, n in rows.items() if plain(typed) == plain(text)) for text in distinct}
-    listed = first_few(map(quoted, distinct), MAX_STATES)
-    audit.assume(
-        Question(f"{name} holds {listed}. In what order do they run, from best to worst?", "order", counts),
-        f"Nothing gives the order of the scale, so from best to worst it is assumed to be {listed}.",
-    )
-    return distinct
-
-
-def _rung(text: str) -> float | None:
-    if numbered := re.fullmatch(r"(?:state|stage|grade|level|class|s)? ?(\d+|[iv]+)\b.*", text):
-        number = ROMAN.get(numbered[1], numbered[1])
-        return 100 + float(number) if number.isdigit() else None
-    place = next((place for place, pattern in enumerate(LADDER) if re.fullmatch(pattern, text)), None)
-    return float("inf") if place == len(LADDER) - 1 else place

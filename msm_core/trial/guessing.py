@@ -2,17 +2,45 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 
+import numpy as np
+
+from msm_core.arrays import distinct_rows
+from msm_core.limits import MAX_STATES
 from msm_core.phrases import first_few, quoted
 from msm_core.reading.cells import is_number
 from msm_core.trial.audit import Question
 from msm_core.trial.dates import are_dates
+from msm_core.trial.deaths import death_columns, guess_death_time
+from msm_core.trial.finding_arm import guess_arm
 from msm_core.trial.grading import grade_of, is_missing, scale_shown_by
+from msm_core.trial.named_scales import GOS_NAME, SCALE_NAME
 from msm_core.trial.roles import NO_COLUMN, ROLE_NAMES, Roles
 from msm_core.trial.scales import ScaleKind
-from msm_core.trial.shapes import MRS_NAME, NOT_A_GRADE, SKIN_NAME, site_columns, visit_columns
+from msm_core.trial.shapes import (
+    MRS_NAME,
+    NOT_A_GRADE,
+    SKIN_NAME,
+    other_visit_columns,
+    site_columns,
+    visit_columns,
+    visit_families,
+)
 from msm_core.trial.source import Source
-from msm_core.trial.wording import SIDES, mentions, split_site, split_visit, unit_named, words
+from msm_core.trial.wording import (
+    BASELINE,
+    DATE_NAME,
+    SHORT_UNITS,
+    SIDES,
+    column_visit,
+    mentions,
+    ranked_names,
+    split_site,
+    split_visit,
+    unit_named,
+    words,
+)
 
 PERSON = r"(patient|subject|participant|person|pat|pt|subj|case)"
 SERIAL = r"(id|no|nr|num|number|code|identifier)"
@@ -24,15 +52,9 @@ NAMES: dict[str, tuple[str, ...]] = {
         rf"{PERSON}s?|id|pid|(study|trial|randomi[sz]ation|rand|screening) ?{SERIAL}",
         rf".*\b{PERSON} {SERIAL}\b.*|(?!.*(site|cent|hosp|visit|event|row|arm|nurse|assess|ward|study)).*\bid",
     ),
-    "arm": (
-        r"trt 0?1 p|trtp|arm|(treatment|trial|study|randomi[sz]ed|allocated) (arm|group|treatment)|allocation",
-        r"treatment|treated|trt|r?treat|tx|rx|trt 0?1 pn|trt 0?1 a|trta|armcd|intervention|randomi[sz](ed|ation)( to)?",
-        r"(?!.*(age|blood|ethnic|date|dt|day|end|start|prior|previous|data access))"
-        r".*\b(arm|treatment|allocation|allocated|alloc|group|grp|mattress|trt)\b.*",
-    ),
     "centre": (
-        rf"((study|trial|recruiting) )?(centre|center|hospital|clinic)( ?({SERIAL}|name))?",
-        rf"redcap data access group|((study|trial|recruiting) )?site( ?({SERIAL}|name))?",
+        rf"((study|trial|recruiting) )?(centre|center|hospital|hosp|clinic|institution|inst|practice)( ?({SERIAL}|name))?",
+        rf"(redcap )?data access group|siteid|((study|trial|recruiting) )?site( ?({SERIAL}|name))?",
     ),
     "start": (
         r"randdt|(?=.*(date|dt|\bon\b)).*\b(rand|rando|random|randomi[sz](ed|ation))(date)?\b.*|randomi[sz](ed|ation)",
@@ -43,8 +65,9 @@ NAMES: dict[str, tuple[str, ...]] = {
     "measure": (r"paramcd|qstestcd", r"param|qstest"),
 }
 OUTCOME_NAMES = (
-    r"mrs|(modified )?rankin( scale)?( score)?|mrs (score|grade)|grade|category|stage|state|avalc?|qsstres[cn]|qsorres",
-    rf".*\b({MRS_NAME}|grade|category|cat|stage|state|epuap)\b.*",
+    r"mrs|(modified )?rankin( scale)?( score)?|mrs (score|grade)|grade|category|stage|state|avalc?|qsstres[cn]|qsorres"
+    rf"|(extended )?({GOS_NAME})( scale| score)?( extended)?",
+    rf".*\b({MRS_NAME}|{GOS_NAME}|grade|category|cat|stage|state|epuap)\b.*",
     r"score|outcome|status|result|response|value|severity|skin( status| condition)?",
     r".*\b(score|outcome)\b.*",
 )
@@ -56,8 +79,12 @@ TIME_WORDS = (
 NOT_A_VISIT_TIME = (
     rf"age|aged|birth|dob|brthdt|death|died|dthdt|onset|stay|los|admission|admitted|discharge|consent|{LEAVING}"
     r"|entered|created|updated|exported|timestamp|trtedt|old"
+    r"|complete|completed|status|done|flag|dthdy|dthdtc|dod"
 )
-MOST_ARMS = 20
+FOLLOW_UP_NAMES = (
+    r"(days|weeks|months|years|time) (on|in) (study|trial)|futime|last (seen|contact|known alive)( date| days?)?"
+    r"|(survival|surv|os)( time)? (days|weeks|months|years|time)|(follow ?up|fu) (time|days|weeks|months|years|length)",
+)
 
 
 def guess_roles(source: Source, given: Roles) -> Roles:
@@ -75,7 +102,7 @@ def guess_roles(source: Source, given: Roles) -> Roles:
         return chosen[role] or NO_COLUMN
 
     def named(role: str, fits: Callable[[str], bool] = lambda name: True) -> str:
-        return settle(role, lambda: next(filter(fits, _ranked(free(), NAMES[role])), NO_COLUMN))
+        return settle(role, lambda: next(filter(fits, ranked_names(free(), NAMES[role])), NO_COLUMN))
 
     subject = settle("subject", lambda: guess_subject(source, free()))
 
@@ -85,13 +112,12 @@ def guess_roles(source: Source, given: Roles) -> Roles:
     named("start", lambda name: are_dates(source.distinct(name)) and per_patient(name))
     for role in ("exit_reason", "exit_time", "measure"):
         named(role)
-    for role in ("death", "death_time"):
-        settle(role, lambda: NO_COLUMN)
+    settle("death_time", lambda: guess_death_time(source, free()))
     if wide is None:
         wide = () if given.state else _wide_columns(source, free(), subject, given)
-    state = settle("state", lambda: NO_COLUMN if wide else _outcome(source, free()))
+    state = settle("state", lambda: NO_COLUMN if wide else _outcome(source, free(), subject))
     wide = () if state else wide
-    by_visit = bool(wide) and set(wide) <= set(visit_columns(source, list(wide)))
+    by_visit = bool(wide) and _are_visits(source, wide)
     site = settle("site", lambda: _site(source, free(), subject, chosen["measure"]) if by_visit or not wide else "")
     # Where each parameter is one site, none of them is to be left out.
     measure = chosen["measure"] if given.measure is None and site else None
@@ -100,10 +126,15 @@ def guess_roles(source: Source, given: Roles) -> Roles:
     settle("side", lambda: _side(source, free()) if site else NO_COLUMN)
     scale = given.scale or _scale(source, wide or (state,), site, chosen["measure"], given.parameter)
     dated = scale != "mrs" or bool(chosen["start"])
-    settle("time", lambda: NO_COLUMN if by_visit else _time(source, free(), subject, dated))
-    if scale == "mrs" and state and not (chosen["time"] or given.state or _is_repeated(source, subject)):
-        wide, chosen["state"] = (state,), NO_COLUMN  # One score each, at a time that will be asked for.
-    named("arm", lambda name: 0 < len(source.distinct(name)) <= MOST_ARMS and not are_dates(source.distinct(name)))
+    once = not subject or len(source.text(subject).categories) == len(source.table)
+    if settle("death", lambda: next(iter(death_columns(source, free())), NO_COLUMN)) and given.exit_time is None:
+        # Beside a yes or no for death, the length of follow-up says when.
+        lengths = (name for name in ranked_names(free(), FOLLOW_UP_NAMES) if per_patient(name))
+        chosen["exit_time"] = chosen["exit_time"] or next(lengths, NO_COLUMN)
+    if by_visit or (once and state and split_visit(state)[0]):
+        settle("time", lambda: NO_COLUMN)
+    settle("time", lambda: _time(source, free(), subject, dated, once, bool(chosen["start"])))
+    settle("arm", lambda: guess_arm(source, free(), subject))
     named("centre", per_patient)
     return given.but(**chosen, outcome_columns=wide, scale=scale)
 
@@ -115,28 +146,49 @@ def require_named_columns(source: Source, given: Roles) -> None:
             raise Question(f"There is no column {quoted(name)} for the {title}. {_choose_from(source)}")
 
 
-def require_roles(source: Source, roles: Roles) -> None:
-    by_visit = bool(roles.outcome_columns) and not roles.time
-    needed = {"state": roles.state or roles.outcome_columns, "subject": roles.subject or by_visit}
-    for role, found in (needed | {"time": roles.time or by_visit}).items():
-        if not found:
-            raise Question(f"No column looks like the {ROLE_NAMES[role]}. {_choose_from(source)}")
+def require_roles(source: Source, roles: Roles, given: Roles) -> None:
+    if not (roles.state or roles.outcome_columns):
+        likely = outcome_candidates(source, roles)
+        advice = (
+            f"It may be {first_few(map(quoted, likely), 8).replace(' and “', ' or “')}."
+            if likely
+            else _choose_from(source)
+        )
+        raise Question(f"No column looks like the {ROLE_NAMES['state']}. {advice}", choices=likely, role="state")
+    if roles.time and not roles.subject and given.subject is None and len(source.distinct(roles.time)) > 1:
+        raise Question(f"No column looks like the {ROLE_NAMES['subject']}. {_choose_from(source)}", role="subject")
+    stacked = roles.site or roles.measure
+    if not (roles.time or roles.outcome_columns) and _is_repeated(source, roles.subject or "", stacked):
+        raise Question(f"No column looks like the {ROLE_NAMES['time']}. {_choose_from(source)}", role="time")
     used = [roles.subject, roles.time, roles.state, roles.site, roles.arm, *(roles.outcome_columns or ())]
     if twice := next((name for name in used if name and used.count(name) > 1), None):
         raise Question(f"{quoted(twice)} is chosen for two different parts. Choose another column for one of them.")
+
+
+def outcome_candidates(source: Source, roles: Roles) -> tuple[str, ...]:
+    """The columns that could hold an ordered outcome, the likeliest first."""
+    subject = roles.subject if _is_repeated(source, roles.subject or "") else None
+    taken = [getattr(roles, role) for role in ROLE_NAMES if role not in ("state", "death")]
+    merit: dict[str, tuple[bool, bool, bool, int]] = {}
+    for name in source.names:
+        found = [] if name in taken or mentions(name, NOT_A_GRADE) else source.distinct(name)
+        if len(found) < 2 or are_dates(found) or (subject and source.share_varying(name, subject) == 0):
+            continue
+        if (subject and roles.time and source.share_varying(name, roles.time) == 0) or name.startswith("column "):
+            continue
+        if len(found) <= MAX_STATES or all(map(is_number, found[:50])):
+            fractions = any(is_number(text) and float(text) % 1 for text in found[:50])
+            before = mentions(name, f"{BASELINE}|sex|gender|dose")
+            merit[name] = before, fractions, not 2 < len(found) <= MAX_STATES, -source.names.index(name)
+    return tuple(sorted(merit, key=merit.__getitem__))
 
 
 def _choose_from(source: Source) -> str:
     return f"Choose it from {first_few(map(quoted, source.names), 12)}."
 
 
-def _ranked(names: Iterable[str], patterns: Sequence[str]) -> list[str]:
-    names = list(names)
-    return list(dict.fromkeys(name for pattern in patterns for name in names if re.fullmatch(pattern, words(name))))
-
-
 def guess_subject(source: Source, names: Iterable[str]) -> str:
-    candidates = _ranked(names, NAMES["subject"])
+    candidates = ranked_names(names, NAMES["subject"])
     # STUDYID names the trial, and `patient` may be a yes or a no.
     return max(candidates, key=lambda name: min(len(source.text(name).categories), 3), default=NO_COLUMN)
 
@@ -146,16 +198,35 @@ def _wide_columns(source: Source, names: list[str], subject: str, given: Roles) 
         visits = visit_columns(source, names)
         # Several rows per patient with a plain outcome column are long data, whatever else they carry along.
         others = [name for name in names if name not in visits]
-        if visits and not (_is_repeated(source, subject) and _outcome(source, others, 2)):
+        if visits and not (_is_repeated(source, subject) and _outcome(source, others, subject, 2)):
             return tuple(name for name in visits if not _is_baseline_mrs(name)) or visits
-    plain = _ranked(names, OUTCOME_NAMES[:1])
+    plain = ranked_names(names, OUTCOME_NAMES[:1])
     if any(mentions(name, MRS_NAME) for name in plain) or (plain and _site(source, names, subject, None)):
         return ()
-    return site_columns(source, names)
+    if sites := site_columns(source, names):
+        return sites
+    if given.time or _is_repeated(source, subject):
+        return ()
+    visits = other_visit_columns(source, names)
+    return () if _outcome(source, [name for name in names if name not in visits], subject) else visits
 
 
-def _is_repeated(source: Source, subject: str) -> bool:
-    return bool(subject) and len(source.text(subject).categories) < len(source.table) / 1.2
+def _is_repeated(source: Source, subject: str, within: str | None = None) -> bool:
+    """Whether patients have several rows, even for one value of `within`."""
+    if not subject:
+        return False
+    groups = len(source.text(subject).categories)
+    if within:
+        groups = len(distinct_rows(*(source.text(name).codes + np.intp(1) for name in (subject, within)))[1])
+    return groups < len(source.table) / 1.2
+
+
+def _are_visits(source: Source, columns: Sequence[str]) -> bool:
+    if set(columns) <= set(visit_columns(source, list(columns))):
+        return True
+    return not any(split_site(name)[0] for name in columns) and (
+        all(column_visit(name)[0] for name in columns) or [*visit_families(columns).values()] == [list(columns)]
+    )
 
 
 def _is_baseline_mrs(name: str) -> bool:
@@ -164,21 +235,35 @@ def _is_baseline_mrs(name: str) -> bool:
     return mentions(name, MRS_NAME) and (visit[0] == 0 if visit else mentions(rest, "0"))
 
 
-def _outcome(source: Source, names: list[str], tiers: int = len(OUTCOME_NAMES)) -> str:
+def _outcome(source: Source, names: list[str], subject: str, tiers: int = len(OUTCOME_NAMES)) -> str:
     names = [name for name in names if not mentions(name, NOT_A_GRADE)]
-    candidates = [name for name in _ranked(names, OUTCOME_NAMES[:tiers]) if source.distinct(name)]
+    repeated = _is_repeated(source, subject)
+
+    def at_entry(name: str) -> bool:
+        return mentions(name, BASELINE) or (repeated and source.share_varying(name, subject) == 0)
+
+    candidates = [name for name in ranked_names(names, OUTCOME_NAMES[:tiers]) if source.distinct(name)]
+    if tiers == len(OUTCOME_NAMES):
+        # Most named scales are also recorded once at entry, as a covariate.
+        named = (name for name in names if mentions(name, SCALE_NAME) and source.distinct(name))
+        candidates += [name for name in named if not at_entry(name) and (repeated or split_visit(name)[0])]
     if not candidates:
         candidates = [name for name in names if scale_shown_by(source.distinct(name)[:50])]
+    if len(candidates) > 1:
+        candidates.sort(key=lambda name: at_entry(name) and not ranked_names([name], OUTCOME_NAMES[:1]))
     # AVAL numbers a skin grade that AVALC spells out, and only the spelling tells A from 1.
     spelt = [name for name in candidates if words(name) == "avalc" and scale_shown_by(source.distinct(name)) == "skin"]
     numbered = [name for name in candidates if words(name) == "aval"]
     return next(iter(spelt + numbered + candidates), NO_COLUMN)
 
 
+def is_anatomical(source: Source, name: str) -> bool:
+    found = source.distinct(name)
+    return 0 < len(found) <= 200 and sum(bool(split_site(text)[0]) for text in found) > len(found) / 2
+
+
 def _site(source: Source, names: list[str], subject: str, measure: str | None) -> str:
-    def anatomical(name: str) -> bool:
-        found = source.distinct(name)
-        return 0 < len(found) <= 200 and sum(bool(split_site(text)[0]) for text in found) > len(found) / 2
+    anatomical = partial(is_anatomical, source)
 
     def varies(name: str) -> bool:
         return not subject or source.share_varying(name, subject) >= 0.5
@@ -215,22 +300,31 @@ def _scale(source: Source, outcome: Sequence[str], site: str, measure: str | Non
     return "skin" if any(fits) and (by_site or as_grade or of_skin) else "custom"
 
 
-def _time(source: Source, names: list[str], subject: str, dates_have_origin: bool) -> str:
+def _time(source: Source, names: list[str], subject: str, dates_have_origin: bool, once: bool, has_start: bool) -> str:
+    """With a single row for each patient (`once`), only a column that is plainly the time of the visit will do."""
+
     def rank(name: str) -> int:
         """Lower is better; 9 is no time at all."""
         timely = mentions(name, TIME_NAME) or unit_named(name)
-        dately = mentions(name, r"[a-z]*date|datum|[a-z]*dtc?|adtm|when|seen")
+        dately = mentions(name, f"{DATE_NAME}|when|seen")
         if mentions(name, NOT_A_VISIT_TIME) or not (timely or dately or source.table[name].dtype.kind in "OM"):
             return 9
         found = source.distinct(name)
         sample = found[:: max(len(found) // 60, 1)]
         numbers = sum(map(is_number, sample)) > len(sample) / 2
         if are_dates(found) and (timely or dately or not numbers):
+            if once and not has_start:
+                return 9
             return (1 if timely or dately else 2) + (0 if dates_have_origin else 3)
         if numbers:
+            if unit_named(name) == "year" and all(re.fullmatch(r"(19|20)\d\d", text) for text in sample) and once:
+                return 9
             if unit_named(name):
                 # `years_smoking` has a unit too, so other words count against a name.
-                if all(unit_named(word) or re.fullmatch(TIME_WORDS, word) for word in words(name).split()):
+                if all(
+                    unit_named(word) or re.fullmatch(f"{TIME_WORDS}|{SHORT_UNITS}", word)
+                    for word in words(name).split()
+                ):
                     return 0
                 return 6 if not subject or source.share_varying(name, subject) > 0 else 9
             return 6 if mentions(name, "time|t") else 7 if timely else 9
@@ -238,6 +332,8 @@ def _time(source: Source, names: list[str], subject: str, dates_have_origin: boo
         return 3 if timed and timed >= len(sample) / 3 else 8 if timely and found else 9
 
     ranks = {name: place for name in names if (place := rank(name)) < 9}
+    if once:
+        ranks = {name: place for name, place in ranks.items() if place < 6 or re.fullmatch(TIME_NAME, words(name))}
     # A column that never changes within a patient describes the patient, not the visit.
     steady = {name: bool(subject) and source.share_varying(name, subject) == 0 for name in ranks}
     plain = {name: bool(re.fullmatch(r"(study )?(day|week|month|year)s?|ady", words(name))) for name in ranks}

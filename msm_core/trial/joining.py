@@ -5,12 +5,24 @@ import pandas as pd
 
 from msm_core.errors import InputError
 from msm_core.phrases import counted, first_few, quoted
-from msm_core.reading.cells import unique_names
+from msm_core.reading.cells import labels, unique_names
+from msm_core.reading.export import Export
 from msm_core.trial.audit import Audit, Check, Question
 from msm_core.trial.checks import listing
+from msm_core.trial.deaths import any_deaths
+from msm_core.trial.finding_arm import guess_arm
 from msm_core.trial.guessing import guess_subject
+from msm_core.trial.identity import ids_with_centres
 from msm_core.trial.roles import Roles
 from msm_core.trial.source import Source, groups_that_vary
+from msm_core.trial.wording import ranked_names
+
+MOST_UNVISITED = 0.5
+PATIENT_SHEETS = (
+    r"adsl",
+    r"dm|.*\b(patients?|subjects?|participants?|demog[a-z]*|baseline|randomi[sz]ation|allocations?|arms?)\b.*",
+)
+MOST_SHEETS_TRIED = 4
 
 
 def join_patients(source: Source, extra: Source, given: Roles, audit: Audit) -> tuple[Source, Roles]:
@@ -23,6 +35,8 @@ def join_patients(source: Source, extra: Source, given: Roles, audit: Audit) -> 
             f"The patient file has no {f'column {quoted(key)}' if key else 'column that looks like the id'}. "
             f"Choose its id from {first_few(map(quoted, extra.names), 12)}."
         )
+    if given.ids_within_centre and given.centre in extra.names and "/" in "".join(source.distinct(subject)[:1]):
+        extra = extra.with_columns({key: ids_with_centres(extra, key, str(given.centre))})
     ours, theirs = source.known(subject), extra.known(key)
     match = _matching(ours.categories, theirs.categories, audit)
     if (match < 0).all():
@@ -31,7 +45,8 @@ def join_patients(source: Source, extra: Source, given: Roles, audit: Audit) -> 
             f"({first_few(ours.categories)}). Choose the id column of each file."
         )
     their_patient = np.append(match, -1)[ours.codes]
-    columns, repeated = {}, []
+    absent = np.flatnonzero(~np.isin(np.arange(len(theirs.categories)), match))
+    columns, repeated, unvisited = {}, [], {subject: theirs.categories[absent]}
     for name in extra.names:
         if name == key:
             continue
@@ -49,6 +64,7 @@ def join_patients(source: Source, extra: Source, given: Roles, audit: Audit) -> 
             repeated.append(name)
         title = unique_names([*source.names, f"{name} (patient file)"])[-1] if name in source.names else name
         columns[title] = pd.Categorical.from_codes(per_patient[their_patient], dtype=values.dtype)
+        unvisited[name] = pd.Categorical.from_codes(per_patient[absent], dtype=values.dtype)
     audit.notes.append(
         f"Joined {counted(len(columns), 'column')} from the patient file by {quoted(key)}, "
         f"for {(match >= 0).sum():,} of {counted(len(match), 'patient')}."
@@ -59,10 +75,50 @@ def join_patients(source: Source, extra: Source, given: Roles, audit: Audit) -> 
         _first_rows(source, ours, match < 0, "not in the patient file"),
         _first_rows(extra, theirs, ~np.isin(np.arange(len(theirs.categories)), match), "only in the patient file"),
     ]
-    action = "without the other file's columns, or left out for having no visits"
+    action = "without the other file's columns, or with no visits"
     audit.checks.append(Check("unmatched", "Ids in only one of the two files", "patient", action, pd.concat(unmatched)))
     table = pd.concat([source.table, pd.DataFrame(columns, index=source.table.index)], axis=1)
-    return Source(table, source.lines), given.but(subject=subject, patient_file_id=key)
+    return Source(table, source.lines, pd.DataFrame(unvisited)), given.but(subject=subject, patient_file_id=key)
+
+
+def patient_sheet_candidates(export: Export) -> list[str]:
+    """Each costs another reading of the file, so unlikely names are tried only when the visits lack an arm."""
+    source = Source(export.table, export.lines)
+    if not guess_subject(source, source.names):
+        return []
+    named = ranked_names(export.sheets, PATIENT_SHEETS)
+    rest = () if guess_arm(source, source.names, "") else export.sheets
+    return list(dict.fromkeys([*named, *rest]))[:MOST_SHEETS_TRIED]
+
+
+def describes_patients(other: Export, visits: Export) -> bool:
+    ours, theirs = Source(visits.table, visits.lines), Source(other.table, other.lines)
+    subject = guess_subject(ours, ours.names)
+    key = subject if subject in theirs.names else guess_subject(theirs, theirs.names)
+    if not key or set(theirs.names) <= {key, *ours.names}:
+        return False
+    ids = theirs.known(key)
+    if len(ids.categories) < (ids.codes >= 0).sum():
+        return False
+    return bool((_matching(ours.known(subject).categories, ids.categories, Audit()) >= 0).mean() > 0.5)
+
+
+def with_unvisited(source: Source, unvisited: pd.DataFrame | None, roles: Roles, audit: Audit) -> Source:
+    """Someone who died before the first visit has no row among the visits, yet is part of the trial.
+
+    All who lack a visit are then added, so that the survivors among them count too. If they are many, the patient
+    file probably covers more than this trial.
+    """
+    if unvisited is None or not 0 < len(unvisited) <= MOST_UNVISITED * len(source.distinct(str(roles.subject))):
+        return source
+    if not any_deaths(Source(unvisited, np.zeros(len(unvisited), dtype=int)), roles):
+        return source
+    audit.notes.append(f"Added {counted(len(unvisited), 'patient')} with no visits, since some of them died.")
+    joined = [name for name in unvisited.columns if name in source.names]
+    table = source.table.reindex(range(len(source.table) + len(unvisited)))
+    for name in joined:
+        table[name] = pd.api.types.union_categoricals([source.text(name), labels(unvisited[name])])
+    return Source(table, np.append(source.lines, np.zeros(len(unvisited), dtype=source.lines.dtype)))
 
 
 def _matching(ours: pd.Index, theirs: pd.Index, audit: Audit) -> np.ndarray:

@@ -1,25 +1,39 @@
 """A table of any shape becomes a `Trial`."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
-from msm_core.arrays import distinct_rows
+from msm_core.arrays import Floats, Ints, distinct_rows
 from msm_core.errors import InputError
 from msm_core.phrases import quoted
 from msm_core.reading.cells import from_texts, in_order, relabel, with_plain_numbers
 from msm_core.reading.export import Export
 from msm_core.trial.audit import Audit, Question
-from msm_core.trial.checks import Rows, usable_rows
-from msm_core.trial.grading import read_grades
+from msm_core.trial.cdisc import one_measure
+from msm_core.trial.checks import Rows, report_oddities, usable_rows
+from msm_core.trial.custom_scale import Outcome
+from msm_core.trial.date_columns import with_counted_dates, with_whole_dates
+from msm_core.trial.death_scores import first_times, reviewed, with_death_grade, with_death_rows
+from msm_core.trial.deaths import Reported, place_deaths, reported_deaths
+from msm_core.trial.finding_arm import ask_about_arm
+from msm_core.trial.first_visit import from_day_zero, has_baseline
+from msm_core.trial.grading import Grades, read_grades
 from msm_core.trial.guessing import guess_roles, require_roles
-from msm_core.trial.joining import join_patients
+from msm_core.trial.identity import ask_about_ids, with_unique_ids
+from msm_core.trial.joining import join_patients, with_unvisited
+from msm_core.trial.missing_codes import with_codes_declared
 from msm_core.trial.patients import patient_table
-from msm_core.trial.roles import ROLE_NAMES, Roles
+from msm_core.trial.redcap import with_redcap_arms
+from msm_core.trial.roles import DAYS_PER_UNIT, ROLE_NAMES, Roles
 from msm_core.trial.scales import NO_GRADE, SCALE_NAMES
-from msm_core.trial.shapes import one_measure, to_long, with_redcap_arms, with_whole_dates
+from msm_core.trial.schedule import schedule_of
+from msm_core.trial.shapes import to_long
 from msm_core.trial.source import Source
-from msm_core.trial.timing import read_times
+from msm_core.trial.timing import Timing, read_times
 from msm_core.trial.trial import Trial
+from msm_core.trial.visit_order import in_visit_order
 from msm_core.trial.wording import SIDES, mentions, merge_spellings, site_name
 
 MOST_SITES = 200
@@ -33,71 +47,137 @@ def load_trial(export: Export, given: Roles, patient_file: Export | None = None)
     if export.table.empty:
         raise InputError("The table has no rows. Load one with data.")
     audit = Audit(notes=list(export.notes))
-    source, roles = detect(export, given, patient_file, audit)
-    require_roles(source, roles)
-    named = ", ".join(f"{title} {quoted(name)}" for role, title in ROLE_NAMES.items() if (name := getattr(roles, role)))
-    audit.notes.append(f"Columns: {named}." if named else "No column has a role but the scores.")
-    source, roles = one_measure(source, roles, audit)
-    audit.source_roles = roles
-    if not roles.arm and given.arm is None:
-        source, roles = with_redcap_arms(source, roles, audit)
-    outcome = roles.outcome_columns or (roles.state,)
-    codes = {text: code for name in outcome for text, code in export.codes.get(name or "", {}).items()}
-    title = "The outcome" if roles.outcome_columns else quoted(roles.state)
-    source, roles = to_long(source, roles, audit)
+    source, roles, outcome = _long_table(export, given, patient_file, audit)
     assert roles.subject
     assert roles.state
-
-    subject, typed, site = source.known(roles.subject), source.text(roles.state), _sites(source, roles)
+    subject, typed = source.known(roles.subject), source.text(roles.state)
     if not len(subject.categories):
-        raise Question(f"{quoted(roles.subject)} is empty. Choose the column with the patient id.")
-    scale, grade, reason = read_grades(typed, title, roles, codes, audit)
-    timing = read_times(source, roles, subject.codes, grade != NO_GRADE, audit)
-    roles = timing.roles
+        raise Question(f"{quoted(roles.subject)} is empty. Choose the column with the patient id.", role="subject")
+    grades = read_grades(typed, outcome, roles, audit)
+    graded = grades.worst != NO_GRADE
+    timing = in_visit_order(source, read_times(source, roles, subject.codes, graded, audit), subject, audit)
+    timing, replaced = from_day_zero(source, timing, subject.codes, graded, audit)
+    roles = timing.roles.but(better=grades.better)
     assert roles.time_unit
-    audit.notes.append(f"Scale: {SCALE_NAMES[scale.kind]}. Time in {roles.time_unit}s.")
-    rows = Rows(subject, timing.time, site, grade, typed, source.lines, roles)
-    order = usable_rows(rows, scale, audit)
-    if not (grade[order] != NO_GRADE).any():
+    when = f"Time in {roles.time_unit}s." if timing.timed else "Each patient has one outcome, with no time."
+    audit.notes.append(f"Scale: {SCALE_NAMES[grades.scale.kind]}. {when}")
+
+    rows = Rows(subject, timing.time, _sites(source, roles), grades.best, grades.worst, typed, source.lines, roles)
+    order = usable_rows(rows, replaced, audit)
+    if not graded[order].any():
         raise Question("No grade has both a patient id and a time. Check the columns chosen for them.")
-    grades = {
-        "patient": subject.codes[order].astype(np.intp),
-        "time": timing.time[order],
-        "site": np.zeros(len(order), dtype=np.intp) if site is None else site.codes[order].astype(np.intp),
-        "grade": grade[order],
-        "best": grade[order],
-        "worst": grade[order],
-        "reason": reason[order],
-        "row": order,
-    }
+    unscored = np.where(graded & ~grades.dead, np.nan, timing.time) if roles.death else timing.time
+    reported = reported_deaths(
+        source, roles, given, subject.codes, unscored, timing.death_time, timing.exit_time, audit
+    )
+    grades = reviewed(grades, rows, order, reported, outcome, given, audit)
+    order, death_time, dated = _deaths(grades, rows, order, reported, timing, audit)
+    report_oddities(rows, order, grades.scale, audit)
+
+    table, scale = _grade_table(grades, rows, order), grades.scale
+    baseline = has_baseline(source, table, timing, audit)
     patients = patient_table(source, rows, order, timing.exit_time, audit)
-    death_time = np.full(len(patients), np.inf)
-    fatal = order[grade[order] == scale.death]
-    np.minimum.at(death_time, subject.codes[fatal], timing.time[fatal])
-    return Trial(
-        pd.DataFrame(grades, copy=False),
+    if reported.died.any() and (scale := with_death_grade(grades)).death is not None:
+        any_row = np.zeros(len(patients) + 1, dtype=np.intp)
+        any_row[subject.codes] = np.arange(len(subject))
+        table = with_death_rows(table, death_time, scale.death, any_row, audit)
+    trial = Trial(
+        table,
         subject.categories.to_numpy(),
         patients,
-        () if site is None else tuple(site.categories),
+        () if rows.site is None else tuple(rows.site.categories),
         scale,
         roles.time_unit,
         roles,
         with_plain_numbers(source.table, keep=roles.subject),
-        (*audit.notes, *(check.describe() for check in audit.checks if check.count)),
+        (),
         death_time,
-        death_is_dated=False,
-        has_baseline=scale.kind != "mrs" and roles.first_visit != "outcome",
-        audit=audit,
+        dated,
+        baseline,
+        timing.timed,
+        audit,
     )
+    ask_about_ids(source, trial, given, audit)
+    if given.arm is None and (audit.source_roles.arm or not roles.arm):
+        ask_about_arm(source, patients, roles, audit)
+    # Saving the settings writes out the guesses, which must not pass for answers.
+    audit.source_roles = audit.source_roles.but(**{q.role: getattr(given, q.role) for q in audit.assumed if q.role})
+    return replace(trial, notes=(*audit.notes, *(check.describe() for check in audit.checks if check.count)))
 
 
 def detect(export: Export, given: Roles, patient_file: Export | None, audit: Audit) -> tuple[Source, Roles]:
     """The file's columns with any from the patient file, and the best guess at their roles, however incomplete."""
-    source = with_whole_dates(Source(export.table, export.lines), audit)
+    source = with_whole_dates(with_codes_declared(Source(export.table, export.lines), given, audit), audit)
+    source, given = with_unique_ids(source, given, audit)
     if patient_file is not None:
         audit.notes += [f"Patient file: {note}" for note in patient_file.notes]
-        source, given = join_patients(source, Source(patient_file.table, patient_file.lines), given, audit)
+        extra = with_codes_declared(Source(patient_file.table, patient_file.lines), given, audit)
+        source, given = join_patients(source, extra, given, audit)
+    source = with_counted_dates(source, export.from_sas, audit)
     return source, guess_roles(source, given)
+
+
+def _long_table(
+    export: Export, given: Roles, patient_file: Export | None, audit: Audit
+) -> tuple[Source, Roles, Outcome]:
+    source, roles = detect(export, given, patient_file, audit)
+    require_roles(source, roles, given)
+    named = ", ".join(f"{title} {quoted(name)}" for role, title in ROLE_NAMES.items() if (name := getattr(roles, role)))
+    audit.notes.append(f"Columns: {named}." if named else "No column has a role but the scores.")
+    unvisited = source.unvisited
+    source, roles = one_measure(source, roles, audit)
+    source = with_unvisited(source, unvisited, roles, audit)
+    audit.source_roles = roles
+    if not roles.arm and given.arm is None:
+        source, roles = with_redcap_arms(source, roles, audit)
+    columns = roles.outcome_columns or (str(roles.state),)
+    outcome = Outcome(
+        quoted(roles.parameter or columns[0]) if len(columns) == 1 else f"The outcome ({quoted(columns[0])} and so on)",
+        (roles.parameter,) if roles.measure and roles.parameter else columns,
+        {text: code for name in columns for text, code in export.codes.get(name, {}).items()},
+        len(columns) == 1 and columns[0] in export.stated_order,
+    )
+    return *to_long(source, roles, audit), outcome
+
+
+def _deaths(
+    grades: Grades, rows: Rows, order: Ints, reported: Reported, timing: Timing, audit: Audit
+) -> tuple[Ints, Floats, bool]:
+    """The rows without living scores after death, each patient's time of death, and whether those are dated."""
+    count, dated, revived = len(reported.died), False, np.zeros(len(order), dtype=bool)
+    death_time = np.full(count, np.inf)
+    if reported.died.any() or grades.dead.any():
+        patient, time, dead = rows.subject.codes[order], rows.time[order], grades.dead[order]
+        scored = first_times(dead, patient, time, count)
+        if not timing.timed:
+            reported = Reported(reported.died, np.full(count, np.nan), np.full(count, np.inf))
+        living = (grades.worst[order] != NO_GRADE) & ~dead
+        limit = np.fmin(scored, np.where(np.isnan(reported.time), reported.by, reported.time))[patient]
+        # A group such as `5-6` may hold the dead too.
+        surely = living & ~grades.perhaps_dead[order]
+        last_alive = -first_times(surely & (time <= limit) & (time < scored[patient]), patient, -time, count)
+        days_per_unit = DAYS_PER_UNIT[rows.roles.time_unit or "day"]
+        visits = ~dead if (~dead).any() else dead
+        schedule = schedule_of(patient[visits], time[visits], days_per_unit, frequent=grades.scale.kind == "skin")
+        death_time, dated = place_deaths(reported, scored, last_alive, schedule, min(0.5 / days_per_unit, 0.5), audit)
+        revived = surely & (time >= death_time[patient])
+    rows.report(audit, "after death", "Living scores after death", "left out", order[revived])
+    return order[~revived] if revived.any() else order, death_time, dated
+
+
+def _grade_table(grades: Grades, rows: Rows, order: Ints) -> pd.DataFrame:
+    best, worst = grades.best[order], grades.worst[order]
+    columns = {
+        "patient": rows.subject.codes[order].astype(np.intp),
+        "time": rows.time[order],
+        "site": np.zeros(len(order), dtype=np.intp) if rows.site is None else rows.site.codes[order].astype(np.intp),
+        "grade": np.where(best == worst, best, NO_GRADE).astype(np.intp),
+        "best": best,
+        "worst": worst,
+        "reason": grades.reason[order],
+        "row": order,
+    }
+    return pd.DataFrame(columns, copy=False)
 
 
 def _sites(source: Source, roles: Roles) -> pd.Categorical | None:

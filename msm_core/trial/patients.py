@@ -1,6 +1,7 @@
 """One row per patient: arm, centre and covariates, and what is odd about them."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,15 +12,16 @@ from msm_core.reading.cells import category_numbers, cell_text, drop_unused, hol
 from msm_core.trial.audit import Audit, Check, CheckName
 from msm_core.trial.checks import Rows, listing
 from msm_core.trial.dates import are_dates
+from msm_core.trial.finding_arm import refuse_crossover, two_arm_rule
 from msm_core.trial.grading import MISSING_CODES
-from msm_core.trial.guessing import NAMES
 from msm_core.trial.roles import Roles
 from msm_core.trial.source import Source, groups_that_vary
 from msm_core.trial.wording import mentions, merge_spellings, words
 
 CONSTANT = "is the same for everyone"
 BOOKKEEPING = (
-    r"redcap (event name|repeat .*|survey .*)|.* (complete|timestamp)|a?visit ?(n|num|no|number|name|label)?"
+    r"redcap (event name|repeat .*|survey .*)|(.* )?(complete|timestamp)( \d+)?|event name|repeat (instrument|instance)"
+    r"|a?visit ?(n|num|no|number|name|label)?"
     r"|avalc?|p?chg|param(cd|n)?|dtype|ablfl|anl \d+ fl|aseq|ady|column \d+|unnamed \d+"
 )
 FEWEST_TO_TELL_AN_ID = 20
@@ -55,7 +57,9 @@ def patient_table(source: Source, rows: Rows, order: Ints, exit_time: Floats | N
             if name in (roles.arm, roles.centre):
                 column = _one_each(name, values, column, rows, audit)
             columns[name] = drop_unused(column)
-        if name in (roles.arm, roles.exit_reason, roles.exit_time):
+        if name in (roles.arm, roles.exit_reason, roles.exit_time, roles.death, roles.death_time):
+            continue
+        if name in audit.unsuitable:
             continue
         varies = same_visit is not None and _varies_by_site(cells[order], known[order], same_visit)
         if why := "varies from site to site" if varies else _why_unsuitable(name, pd.Series(columns[name]), roles):
@@ -63,7 +67,8 @@ def patient_table(source: Source, rows: Rows, order: Ints, exit_time: Floats | N
     table = pd.DataFrame(columns, index=range(count))
     first_line = rows.lines[first_values(patient >= 0)]
     _report_similar_ids(rows.subject.categories, first_line, audit)
-    _report_gaps(table, rows, first_line, audit)
+    audit.first_lines = first_line
+    audit.checks.append(gaps_check(table[[roles.arm] if roles.arm else []], rows.subject.categories, first_line))
     return table
 
 
@@ -77,7 +82,7 @@ def _values(source: Source, name: str, roles: Roles, audit: Audit) -> Floats | p
     texts = values.categories
     if is_label:
         same = [cell_text(float(text)) if is_number(text) and "." in text else text for text in texts]
-        codes = MISSING_CODES if name == roles.arm and roles.missing_codes is None else ()
+        codes = MISSING_CODES if name == roles.arm and _numbered_codes(roles) is None else ()
         return merge_spellings(relabel(values, [None if text in codes else text for text in same]))
     words_in = [text for text in texts if not holds_numbers([text])]
     if len(words_in) < len(texts) and all(
@@ -91,9 +96,15 @@ def _values(source: Source, name: str, roles: Roles, audit: Audit) -> Floats | p
     return merge_spellings(values)
 
 
+def _numbered_codes(roles: Roles) -> tuple[float, ...] | None:
+    """None asks for a guess, as it does when only words were given."""
+    numbers = tuple(code for code in roles.missing_codes or () if not isinstance(code, str))
+    return numbers if numbers or roles.missing_codes == () else None
+
+
 def _without_codes(numbers: Floats, name: str, roles: Roles, audit: Audit) -> Floats:
     """A code such as 999 is missing only where it stands far from every real value, so an age of 99 is an age."""
-    codes = roles.missing_codes
+    codes = _numbered_codes(roles)
     if codes is None:
         suspect = np.isin(numbers, (-9, -99, -999, 99, 999, 9999))
         real = numbers[~suspect & ~np.isnan(numbers)] if suspect.any() else numbers[:0]
@@ -102,7 +113,7 @@ def _without_codes(numbers: Floats, name: str, roles: Roles, audit: Audit) -> Fl
         codes = tuple(
             code for code in np.unique(numbers[suspect]) if (real.min() >= 0 if code < 0 else real.max() < code / 2)
         )
-    found = np.isin(numbers, [code for code in codes if not isinstance(code, str)])
+    found = np.isin(numbers, codes)
     if found.any():
         listed = first_few(f"{code:g}" for code in np.unique(numbers[found]))
         audit.notes.append(f"In {quoted(name)}, {listed} was read as missing.")
@@ -136,6 +147,8 @@ def _why_unsuitable(name: str, column: pd.Series, roles: Roles) -> str | None:
 def _one_each(name: str, values: pd.Categorical, first: pd.Categorical, rows: Rows, audit: Audit) -> pd.Categorical:
     patient = rows.subject.codes
     torn = groups_that_vary(patient, values.codes, len(first))
+    if name == rows.roles.arm:
+        refuse_crossover(torn, values.categories, rows.roles)
     flagged = np.flatnonzero(np.append(torn, False)[patient] & (values.codes >= 0)) if torn.any() else np.arange(0)
     found = listing(rows.subject[flagged], rows.lines[flagged], np.asarray(values[flagged], dtype=object))
     found = found.drop_duplicates(["Patient", "Detail"]).sort_values("Patient", kind="stable")
@@ -143,15 +156,9 @@ def _one_each(name: str, values: pd.Categorical, first: pd.Categorical, rows: Ro
     exclude = check == "two arms" and two_arm_rule(rows.roles) == "exclude"
     action = "left out of the comparison" if exclude else "kept where they were first recorded"
     if check == "two centres":
-        action += " (if each centre numbers its own patients, give the file an id that is unique)"
+        action += " (say so if each centre numbers its own patients)"
     audit.checks.append(Check(check, f"Patients in {check}", "patient", action, found))
     return pd.Categorical.from_codes(np.where(torn & exclude, -1, first.codes), dtype=first.dtype)
-
-
-def two_arm_rule(roles: Roles) -> str:
-    """A randomised arm cannot change. Any other column that is compared may, and its baseline value counts."""
-    randomised = any(re.fullmatch(pattern, words(roles.arm or "")) for pattern in NAMES["arm"])
-    return roles.two_arms or ("exclude" if randomised else "first")
 
 
 def _report_similar_ids(ids: pd.Index, lines: Ints, audit: Audit) -> None:
@@ -164,12 +171,11 @@ def _report_similar_ids(ids: pd.Index, lines: Ints, audit: Audit) -> None:
     )
 
 
-def _report_gaps(table: pd.DataFrame, rows: Rows, lines: Ints, audit: Audit) -> None:
-    skipped = (rows.roles.exit_reason, rows.roles.exit_time, *audit.unsuitable)
-    gaps = table[[name for name in table.columns if name not in skipped]].isna()
+def gaps_check(table: pd.DataFrame, ids: Sequence[str], lines: Sequence[int]) -> Check:
+    """The patients who lack one of the table's columns."""
+    gaps = table.isna()
     lacking = np.flatnonzero(gaps.any(axis=1))
     names = gaps.columns.to_numpy()
     detail = [f"no {first_few(names[row], 6)}" for row in gaps.to_numpy()[lacking]]
-    found = listing(rows.subject.categories[lacking], lines[lacking], np.array(detail, dtype=object))
-    action = "left out of models that use what they lack"
-    audit.checks.append(Check("covariates", "Missing arm or covariates", "patient", action, found))
+    found = listing(np.asarray(ids)[lacking], np.asarray(lines)[lacking], np.array(detail, dtype=object))
+    return Check("covariates", "Missing arm or covariates", "patient", "left out of the comparison", found)

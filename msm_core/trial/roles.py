@@ -73,6 +73,8 @@ class Roles(Choices):
     time_unit: TimeUnit | None = None
     first_visit: FirstVisit | None = None
     """Whether a patient's first visit came before treatment, or is already an outcome."""
+    gaps: bool | None = None
+    """Whether each time counts from the previous visit, not from randomisation."""
     day_first: bool | None = None
     first_visit_day: float | None = None
     """For dates without a randomisation date: the day of each patient's first visit."""

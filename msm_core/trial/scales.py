@@ -1,5 +1,6 @@
 """The ordered scales on which a trial records its outcome."""
 
+import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -52,7 +53,16 @@ def mrs_span(grades: Sequence[str]) -> str:
     return str(low) if low == high else f"{low}-{high}"
 
 
+def finest_partition(spans: Iterable[tuple[int, int]]) -> dict[str, tuple[int, int]]:
+    """The smallest runs of scores that no span splits, by name: `0-3` and `0-1` give `0-1` and `2-3`."""
+    spans = set(spans)
+    edges = sorted({edge for low, high in spans for edge in (low, high + 1)})
+    runs = [(first, after - 1) for first, after in itertools.pairwise(edges)]
+    covered = [run for run in runs if any(low <= run[0] <= high for low, high in spans)]
+    return {str(first) if first == last else f"{first}-{last}": (first, last) for first, last in covered}
+
+
 def mrs_scale(found: Iterable[str]) -> Scale:
-    """The full scale, unless the file groups its scores: then the groups found, in order."""
-    grades = sorted(set(found), key=lambda grade: mrs_scores(grade)[0])
+    """The full scale, unless the file groups its scores: then the smallest groups that it can tell apart."""
+    grades = list(finest_partition((scores[0], scores[-1]) for scores in map(mrs_scores, found)))
     return MRS if set(grades) <= set(MRS.grades) else Scale("mrs", tuple(grades))

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from msm_core.arrays import Floats, Ints
+from msm_core.arrays import Floats, Ints, run_starts
 
 MOST_VISITS = 15
 RARE = 0.02
 """A time with less than this share of the busiest one's visits is not a planned visit."""
 LEEWAY, LEAST_LEEWAY_DAYS = 0.35, 3
 """A visit belongs to a planned one within this share of its time, or within these few days."""
+STRETCHED_DAYS = 90
 SELDOM_BOTH = 0.25
 """Two nearby times are one planned visit if fewer than this share of patients were seen at both."""
 
@@ -34,6 +35,22 @@ class Schedule:
 
     def nearest(self, time: float) -> float:
         return float(self.times[np.argmin(np.abs(self.times - time))])
+
+
+def schedule_of(patient: Ints, time: Floats, days_per_unit: float, frequent: bool) -> Schedule:
+    """From rows sorted by patient and time, of which a visit may have several."""
+    visit = run_starts(patient) | run_starts(time)
+    patient, time = patient[visit], time[visit]
+    # The leeways suit trials of weeks or months, so one of hours is stretched to that length.
+    if 0 < time.max() * days_per_unit < LEAST_LEEWAY_DAYS:
+        days_per_unit = STRETCHED_DAYS / time.max() if days_per_unit < 1 else days_per_unit
+    found = find_schedule(patient, time, days_per_unit, frequent)
+    if not frequent and len(time) / run_starts(patient).sum() > 2 * len(found.times):  # Daily visits make no peaks.
+        found = find_schedule(patient, time, days_per_unit, frequent=True)
+    if len(found.times) > 1 and run_starts(patient).all():  # One visit each, however scattered.
+        middle = np.quantile(time, 0.5, method="lower")
+        return Schedule(np.array([middle]), np.array([time.min()]), np.array([time.max()]))
+    return found
 
 
 def find_schedule(patient: Ints, time: Floats, days_per_unit: float, frequent: bool = False) -> Schedule:

@@ -1,13 +1,13 @@
 """A table whose columns are looked at as text, each converted once."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from msm_core.arrays import Bools, Ints
-from msm_core.reading.cells import labels, means_unknown, relabel
+from msm_core.reading.cells import labels, means_unknown, relabel, unique_names
 
 
 @dataclass(eq=False)
@@ -15,6 +15,8 @@ class Source:
     table: pd.DataFrame
     lines: Ints
     """Each row's number in the file."""
+    unvisited: pd.DataFrame | None = None
+    """The patients who are only in the patient file."""
     _texts: dict[str, pd.Categorical] = field(default_factory=dict)
 
     @property
@@ -41,6 +43,15 @@ class Source:
         """Of the groups in `within`, the share that have more than one value of `name`."""
         groups = self.text(within)
         return float(groups_that_vary(groups.codes, self.known(name).codes, len(groups.categories)).mean())
+
+    def new_name(self, wanted: str) -> str:
+        return unique_names([*self.names, wanted])[-1]
+
+    def with_columns(self, columns: Mapping[str, pd.Categorical]) -> "Source":
+        if not columns:
+            return self
+        table = pd.DataFrame(dict(self.table.items()) | dict(columns), copy=False)
+        return Source(table, self.lines, self.unvisited, {n: v for n, v in self._texts.items() if n not in columns})
 
     def only(self, rows: Bools) -> "Source":
         return Source(self.table[rows].reset_index(drop=True), self.lines[rows])

@@ -10,14 +10,18 @@ from msm_core.arrays import Bools, Floats, Ints
 from msm_core.phrases import counted, quoted
 from msm_core.reading.cells import category_numbers, drop_unused, is_number, tally, where
 from msm_core.trial.audit import Audit, Question, with_counts
+from msm_core.trial.cdisc import baseline_flags
 from msm_core.trial.dates import are_dates, day_comes_first, day_number
+from msm_core.trial.redcap import event_column
 from msm_core.trial.roles import DAYS_PER_UNIT, NO_COLUMN, Roles, TimeUnit
 from msm_core.trial.source import Source
-from msm_core.trial.wording import folded, mentions, split_site, split_visit, unit_named
+from msm_core.trial.wording import column_visit, folded, mentions, split_arm, split_site, split_visit, unit_named
 
 USUAL_FIRST_MRS_DAY = 90.0
 MOST_BARE_MONTHS = 24
 MOST_LISTED_VISITS = 60
+SHORT_TIMES = ("minute", "hour")
+MOST_SHORT_UNITS = 360
 NUMBERED = r"visit|v|t|fu|follow ?up|assessment|time ?point|wave"
 
 
@@ -26,50 +30,85 @@ class Timing:
     time: Floats
     """For each row; NaN where it has none."""
     exit_time: Floats | None
+    death_time: Floats | None
     roles: Roles
     """With the unit and the other choices about time filled in."""
+    timed: bool
+    """False if there is one visit, and nothing says when."""
+    plain: bool
+    """Whether the times were plain numbers."""
+    from_first_visit: bool
+    """Whether dates count from each patient's first visit, for want of a date of randomisation."""
 
 
 def read_times(source: Source, roles: Roles, patient: Ints, graded: Bools, audit: Audit) -> Timing:
     assert roles.time
-    dated = [name for name in (roles.time, roles.exit_time) if name and are_dates(source.distinct(name))]
+    dated = [
+        name for name in (roles.time, roles.exit_time, roles.death_time) if name and are_dates(source.distinct(name))
+    ]
     start = [roles.start] if roles.start and dated else []
     days, roles = _day_numbers(source, [*dated, *start], roles, audit)
-    origin = _earliest(days[start[0]], patient) if start else None
+    origin = earliest(days[start[0]], patient) if start else None
+    timed = True
     if roles.time and roles.time in days:
         when = days[roles.time]
         origin, roles = _origin(source, roles, when, origin, patient, graded, audit)
         roles = roles.but(time_unit=roles.time_unit or "day")
         time = (when - origin[patient]) / DAYS_PER_UNIT[roles.time_unit or "day"]
+    elif not (timed := _has_times(source, roles, audit)):
+        time, roles = np.ones(len(patient)), roles.but(time_unit=roles.time_unit or "day")
     else:
         time, roles = _numbers_and_labels(source, roles, graded, audit)
-        if (
-            roles.scale != "mrs"
-            and audit.visits
-            and (not audit.source_roles.time or "redcap_event_name" in source.names)
-        ):
+        if roles.scale != "mrs" and len(audit.visits) > 1 and (not audit.source_roles.time or event_column(source)):
             time = _until_last_entry(time, source.text(roles.state or "").codes >= 0, patient)
     if roles.scale == "mrs":
         time = np.where((time <= 0) & ~graded, np.nan, time)  # No score is due at a baseline visit.
+    exit_time, death_time = (
+        _patient_times(source, name, days, None if origin is None else origin[patient], roles, audit)
+        for name in (roles.exit_time, roles.death_time)
+    )
+    is_dated = roles.time in days
+    return Timing(
+        time,
+        exit_time,
+        death_time,
+        roles if exit_time is not None else roles.but(exit_time=NO_COLUMN),
+        timed,
+        plain=not is_dated and not audit.visits,
+        from_first_visit=is_dated and not start,
+    )
+
+
+def _has_times(source: Source, roles: Roles, audit: Audit) -> bool:
+    """A lone column of scores has a time only if its name, or the user, gives one."""
+    names = source.text(str(roles.time)).categories
+    if audit.source_roles.time or len(names) > 1 or any(time is not None for _, time in roles.visit_times):
+        return True
+    return column_visit(names[0])[0] is not None or (roles.scale == "mrs" and mentions(names[0], r"\d+"))
+
+
+def _patient_times(
+    source: Source, name: str | None, days: dict[str, Floats], origin: Floats | None, roles: Roles, audit: Audit
+) -> Floats | None:
+    """A column such as the time of exit, in the unit of the visits."""
     unit = roles.time_unit or "day"
-    if not roles.exit_time:
-        return Timing(time, None, roles)
-    if roles.exit_time not in days:
-        values = source.known(roles.exit_time)
+    if not name:
+        return None
+    if name not in days:
+        values = source.known(name)
         numbers = category_numbers(values)
         if unread := _counts(values, np.isnan(numbers[:-1])):
-            audit.notes.append(f"In {quoted(roles.exit_time)}, {with_counts(unread)} could not be read as a time.")
-        own_unit = unit_named(roles.exit_time) or unit
-        return Timing(time, _converted(numbers[values.codes], own_unit, unit), roles)
+            audit.notes.append(f"In {quoted(name)}, {with_counts(unread)} could not be read as a time.")
+        return _converted(numbers[values.codes], unit_named(name) or unit, unit)
     if origin is None:
-        audit.notes.append(f"{quoted(roles.exit_time)} was not used: there is no randomisation date to count it from.")
-        return Timing(time, None, roles.but(exit_time=NO_COLUMN))
-    return Timing(time, (days[roles.exit_time] - origin[patient]) / DAYS_PER_UNIT[unit], roles)
+        audit.notes.append(f"The dates in {quoted(name)} were not used: there is no randomisation date to count from.")
+        return None
+    return (days[name] - origin) / DAYS_PER_UNIT[unit]
 
 
 def _until_last_entry(time: Floats, entered: Bools, patient: Ints) -> Floats:
     """A fixed grid of visits has blanks after a patient has left, and those are no visits."""
-    last = -_earliest(np.where(entered, -time, np.nan), patient)
+    last = -earliest(np.where(entered, -time, np.nan), patient)
     return np.where(time > last[patient], np.nan, time)
 
 
@@ -105,7 +144,7 @@ def _day_numbers(source: Source, names: list[str], roles: Roles, audit: Audit) -
     return days, roles.but(day_first=used.pop()) if len(used) == 1 else roles
 
 
-def _earliest(days: Floats, patient: Ints) -> Floats:
+def earliest(days: Floats, patient: Ints) -> Floats:
     """For each patient, and then a NaN for rows that have none."""
     first = np.full(int(patient.max()) + 2, np.nan)
     np.fmin.at(first, patient, days)
@@ -117,15 +156,16 @@ def _origin(
     source: Source, roles: Roles, days: Floats, start: Floats | None, patient: Ints, graded: Bools, audit: Audit
 ) -> tuple[Floats, Roles]:
     """Each patient's day 0."""
+    no_baseline = roles.scale == "mrs" or roles.first_visit == "outcome"
     if start is not None:
         audit.notes.append(f"Time counts from the date in {quoted(roles.start)}.")
-        if roles.scale == "mrs":
+        if no_baseline:
             return start, roles
-    first = _earliest(np.where(graded, days, np.nan), patient)
-    first = np.where(np.isnan(first), _earliest(days, patient), first)
-    baseline = _earliest(np.where(_baseline_rows(source), days, np.nan), patient)
-    if roles.scale == "mrs" and (roles.first_visit_day is not None or np.isnan(baseline[~np.isnan(first)]).any()):
-        return _before_first_score(_earliest(days, patient), roles, audit)
+    first = earliest(np.where(graded, days, np.nan), patient)
+    first = np.where(np.isnan(first), earliest(days, patient), first)
+    baseline = earliest(np.where(baseline_rows(source), days, np.nan), patient)
+    if no_baseline and (roles.first_visit_day is not None or np.isnan(baseline[~np.isnan(first)]).any()):
+        return _before_first_score(earliest(days, patient), roles, audit)
     own = np.where(np.isnan(baseline), first, baseline)
     if start is None:
         shift = roles.first_visit_day or 0.0
@@ -142,7 +182,7 @@ def _before_first_score(first: Floats, roles: Roles, audit: Audit) -> tuple[Floa
     if roles.first_visit_day is None:
         audit.assume(
             Question(
-                "The file has dates of visits but no date of randomisation, and the mRS has no baseline visit. "
+                "The file has dates of visits but no date of randomisation, and no baseline visit. "
                 "How many days after randomisation was the first visit?",
                 "first_visit_day",
                 decisive=False,
@@ -154,7 +194,7 @@ def _before_first_score(first: Floats, roles: Roles, audit: Audit) -> tuple[Floa
     return first - day, roles.but(first_visit_day=day)
 
 
-def _baseline_rows(source: Source) -> Bools:
+def baseline_rows(source: Source) -> Bools:
     """The rows that some column of visit names calls the baseline."""
     rows = np.zeros(len(source.table), dtype=bool)
     for name in source.names:
@@ -176,30 +216,36 @@ def _numbers_and_labels(source: Source, roles: Roles, graded: Bools, audit: Audi
     set_by_user = {
         at: chosen[folded(text)] for at, text in enumerate(texts if chosen else ()) if folded(text) in chosen
     }
+    read_visit = column_visit if from_names else split_visit
     labelled = [int(at) for at in np.flatnonzero(~bare) if at not in set_by_user]
-    visits = {at: split_visit(split_site(texts[at])[1] if from_names else texts[at])[0] for at in labelled}
+    visits = {at: read_visit(split_site(texts[at])[1] if from_names else texts[at])[0] for at in labelled}
+    found_units = {visit[1] for visit in visits.values() if visit}
+    if roles.scale != "mrs" and found_units & set(SHORT_TIMES) and not found_units & {"day", "week", "year"}:
+        # Beside `4h`, `20m` may as well be minutes as months.
+        visits = {at: None if mentions(texts[at], "m") else visit for at, visit in visits.items()}
     for at, visit in visits.items():
         if visit is not None:
             amounts[at] = visit[0]
             units |= {at: visit[1]} if visit[1] else {}
     # Beside `Day 7`, the 2 of `Visit 2` is no time. With nothing else to go on, it is a number in want of a unit.
     for at in labelled if not units else ():
-        number = re.fullmatch(r"\D*?(\d+(?:\.\d+)?)\D*", re.sub(r"(?i)[_ ]arm[_ ]\d+$", "", texts[at]))
+        number = re.fullmatch(r"\D*?(\d+(?:\.\d+)?)\D*", split_arm(texts[at])[0])
         if (
             visits[at] is None
             and number
             and (from_names or mentions(texts[at], NUMBERED))
-            and not mentions(texts[at], r"unscheduled|uns|h|hrs?|hours?")
+            and not mentions(texts[at], r"unscheduled|uns")
         ):
             amounts[at], bare[at] = float(number[1]), True
     bare[list(set_by_user)] = False
 
     unread = np.isnan(amounts[:-1])
+    flagged = baseline_flags(source) & (roles.scale != "mrs" and roles.first_visit != "outcome")
     unread[list(set_by_user)] = False
     # A label on rows that hold no grade, such as an enrolment event, needs no time.
-    if unread.any() and (in_use := drop_unused(values[where(values, unread) & graded])).size:
+    if unread.any() and (in_use := drop_unused(values[where(values, unread) & graded & ~flagged])).size:
         found = _counts(in_use, np.ones(len(in_use.categories), dtype=bool))
-        unit = roles.time_unit or _finest(units) or unit_named(roles.time) or "day"
+        unit = roles.time_unit or _finest(units, amounts) or unit_named(roles.time) or "day"
         raise Question(
             f"No time can be read from {with_counts(found)} in {title}. "
             f"Give the time of each in {unit}s, or leave its rows out.",
@@ -208,7 +254,8 @@ def _numbers_and_labels(source: Source, roles: Roles, graded: Bools, audit: Audi
             (unit,),
         )
     named = None if from_names else unit_named(roles.time)
-    unit = roles.time_unit or named or _finest(units) or _unit_of_bare(amounts[:-1][bare], values, title, roles, audit)
+    unit = roles.time_unit or named or _finest(units, amounts)
+    unit = unit or _unit_of_bare(amounts[:-1][bare], values, title, roles, audit)
     for at, own in units.items():
         amounts[at] = _converted(amounts[at], own, unit)
     for at, time in set_by_user.items():
@@ -221,8 +268,12 @@ def _numbers_and_labels(source: Source, roles: Roles, graded: Bools, audit: Audi
     return amounts[values.codes], roles.but(time_unit=unit)
 
 
-def _finest(units: dict[int, TimeUnit]) -> TimeUnit | None:
-    return min(units.values(), key=DAYS_PER_UNIT.__getitem__, default=None)
+def _finest(units: dict[int, TimeUnit], amounts: Floats) -> TimeUnit | None:
+    """The finest unit found, unless the last visit would then be at thousands of minutes or hours."""
+    last = max((amounts[at] * DAYS_PER_UNIT[unit] for at, unit in units.items()), default=0)
+    found = sorted(set(units.values()), key=DAYS_PER_UNIT.__getitem__)
+    handy = [unit for unit in found if unit not in SHORT_TIMES or last <= MOST_SHORT_UNITS * DAYS_PER_UNIT[unit]]
+    return next(iter(handy or found[-1:]), None)
 
 
 def _unit_of_bare(numbers: Floats, values: pd.Categorical, title: str, roles: Roles, audit: Audit) -> TimeUnit:
@@ -240,7 +291,7 @@ def _unit_of_bare(numbers: Floats, values: pd.Categorical, title: str, roles: Ro
     audit.assume(
         Question(
             f"The times in {title} run from {span}, and nothing gives their unit. Are they days, weeks, months or "
-            "years? If they only number the visits, give each visit's time.",
+            "something else? If they only number the visits, give each visit's time.",
             "time_unit",
             _counts(values, np.ones(len(values.categories), dtype=bool)) if few else None,
             decisive=False,

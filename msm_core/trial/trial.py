@@ -10,7 +10,7 @@ from msm_core.arrays import Floats, run_starts
 from msm_core.trial.audit import Audit, Question
 from msm_core.trial.roles import DAYS_PER_UNIT, Roles, TimeUnit
 from msm_core.trial.scales import Scale
-from msm_core.trial.schedule import Schedule, find_schedule
+from msm_core.trial.schedule import Schedule, schedule_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,5 +91,4 @@ class Trial:
         # A death may be dated to the day, which says nothing about when visits were planned.
         living = self.grades[self.grades["grade"] != self.scale.death]
         patient, time = ((living if len(living) else self.grades)[name].to_numpy() for name in ("patient", "time"))
-        visit = run_starts(patient) | run_starts(time)
-        return find_schedule(patient[visit], time[visit], self.days_per_unit, frequent=self.scale.kind == "skin")
+        return schedule_of(patient, time, self.days_per_unit, frequent=self.scale.kind == "skin")

@@ -2,11 +2,12 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 import pandas as pd
 
-from msm_core.reading.cells import relabel, tally
+from msm_core.reading.cells import cell_text, is_number, relabel, tally
 from msm_core.trial.roles import TimeUnit
 
 REGIONS = {
@@ -31,15 +32,29 @@ UNITS: dict[TimeUnit, str] = {
     "week": r"weeks?|wks?|w",
     "month": r"months?|mths?|mos?|mon|mnd|m",
     "year": r"years?|yrs?|y",
+    "hour": r"hours?|hrs?|h",
+    "minute": r"minutes?|mins?",
 }
+SHORT_UNITS = r"y|h|hr|min"
+"""Alone these name an outcome, a heart rate or a minimum more often than a unit."""
+DEAD = r"dead|death|died|deceased"
+DATE_NAME = r"[a-z]*date|datum|[a-z]*dtc?|adtm|dod"
+LONGEST_NAME = 200
+"""Only this much of a name or label is searched, so that no pattern can take long over one."""
 BASELINE = r"baseline|base line|base|bl|randomi[sz]ation|randomi[sz]ed"
 AMOUNT = r"-?\d+(?:\.\d+)?"
 
 
-@lru_cache(maxsize=8192)
 def words(name: str) -> str:
     """`VisitDay_2` becomes `visit day 2`."""
-    plain = "".join(letter for letter in unicodedata.normalize("NFKD", name) if not unicodedata.combining(letter))
+    return _words(name[:LONGEST_NAME])
+
+
+@lru_cache(maxsize=8192)
+def _words(name: str) -> str:
+    plain = "".join(
+        letter for letter in unicodedata.normalize("NFKD", name)[:LONGEST_NAME] if not unicodedata.combining(letter)
+    )
     plain = re.sub(r"(?<![A-Za-z])(mRS|[Mm][ _]?[Rr][Ss](?![a-z]))|MRS", " mrs ", plain)
     plain = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)|(?<=\d)(?=[A-Za-z])", " ", plain).lower()
     return " ".join(re.findall(r"\d+\.\d+|[^\W_]+", plain))
@@ -47,6 +62,20 @@ def words(name: str) -> str:
 
 def mentions(name: str, pattern: str) -> bool:
     return bool(re.search(rf"\b({pattern})\b", words(name)))
+
+
+def ranked_names(names: Iterable[str], patterns: Sequence[str]) -> list[str]:
+    """The names whose words match a pattern in full, by the order of the patterns."""
+    names = list(names)
+    return list(dict.fromkeys(name for pattern in patterns for name in names if re.fullmatch(pattern, words(name))))
+
+
+def split_arm(event: str) -> tuple[str, str | None]:
+    """A REDCap event without its arm, and that arm: `month_3_arm_2`, or `Month 3 (Arm 2: Drug)`."""
+    event = event[:LONGEST_NAME]
+    if match := re.search(r"(?i) \(arm (\d+)[a-z]?(?:: (.*))?\)$|[_ ]arm[_ ](\d+)[a-z]?$", event):
+        return event[: match.start()], (match[2] or "").strip() or f"arm {match[1] or match[3]}"
+    return event, None
 
 
 def split_site(name: str) -> tuple[str | None, str]:
@@ -74,8 +103,9 @@ def split_visit(label: str) -> tuple[tuple[float, TimeUnit | None] | None, str]:
 
     The baseline is time 0 in any unit.
     """
+    label = split_arm(label)[0]
     text = words(re.sub(r"(?i)(?<=\d),(?=\d)", ".", re.sub(r"(?i)(?<=[a-z] )[-−](?=\d)", "minus ", label)))
-    text = re.sub(r"\bminus (?=\d)", "-", re.sub(r" arm \d+$", "", text))
+    text = re.sub(r"\bminus (?=\d)", "-", text)
     text = re.sub(r"\b(visit|v) \d+ (?=.*\d)", "", text)
     found: list[tuple[float, TimeUnit, re.Match[str]]] = []
     for unit, pattern in UNITS.items():
@@ -90,14 +120,27 @@ def split_visit(label: str) -> tuple[tuple[float, TimeUnit | None] | None, str]:
     return None, text
 
 
+def column_visit(name: str) -> tuple[tuple[float, TimeUnit | None] | None, str]:
+    """As `split_visit`, for a column's name. There `y1` is the first of several outcomes, not year 1."""
+    return (None, words(name)) if re.fullmatch(r"[yh] \d+", words(name)) else split_visit(name)
+
+
 def unit_named(name: str) -> TimeUnit | None:
     if mentions(name, r"ady|[a-z]{2}(st|en)?dy|eosdy|visitdy") and words(name) not in ("study", "body"):
         return "day"
+    if not mentions(name, "time|t|fu|follow up|visit|since|after|elapsed|study"):
+        name = re.sub(rf"\b({SHORT_UNITS})\b", "", words(name))
     return next((unit for unit, pattern in UNITS.items() if mentions(name, pattern)), None)
 
 
 def folded(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).casefold().replace("_", " ").split())
+
+
+def plain(text: str) -> str:
+    """Lower case, with one kind of dash, and `2.0` as `2`."""
+    text = re.sub(r"[‐-―−]", "-", folded(text))
+    return cell_text(float(text)) if is_number(text) else text
 
 
 def merge_spellings(values: pd.Categorical) -> pd.Categorical:

@@ -1,0 +1,74 @@
+"""The conventions of CDISC files: stacked parameters, imputed and unanalysed records, and the baseline flag."""
+
+import re
+
+import numpy as np
+
+from msm_core.arrays import Bools
+from msm_core.phrases import counted, first_few, quoted
+from msm_core.reading.cells import tally, where
+from msm_core.trial.audit import Audit, Question
+from msm_core.trial.roles import Roles
+from msm_core.trial.shapes import GRADE_NAME
+from msm_core.trial.source import Source
+from msm_core.trial.wording import mentions, words
+
+
+def is_study_day(name: str) -> bool:
+    """CDISC counts the first day as day 1, and the day before it as day -1."""
+    return bool(re.fullmatch(r"ady|visitdy|[a-z]{2}dy", words(name))) and words(name) != "body"
+
+
+def baseline_flags(source: Source) -> Bools:
+    flags = _flags(source, "ABLFL")
+    return np.zeros(len(source.table), dtype=bool) if flags is None else flags
+
+
+def one_measure(source: Source, roles: Roles, audit: Audit) -> tuple[Source, Roles]:
+    """Only the rows of the outcome, as observed: ADaM stacks parameters, and adds imputed rows."""
+    keep = np.ones(len(source.table), dtype=bool)
+    if roles.measure:
+        roles = roles.but(parameter=_parameter(source, roles.measure, roles.parameter))
+        keep = np.asarray(source.text(roles.measure) == roles.parameter)
+        others = f", and not the {counted((~keep).sum(), 'row')} of other measurements" if not keep.all() else ""
+        audit.notes.append(f"Used the rows where {quoted(roles.measure)} is {quoted(roles.parameter)}{others}.")
+    if derivation := _column(source, "DTYPE"):
+        derived = keep & (source.known(derivation).codes >= 0)
+        if derived.any():
+            audit.notes.append(f"Left out {counted(derived.sum(), 'row')} that {quoted(derivation)} marks as imputed.")
+        keep = keep & ~derived
+    if not keep.any():
+        raise Question("Every row of the outcome is marked as imputed. Export the observed values.")
+    analysed = _flags(source, "ANL01FL")
+    if analysed is not None and (analysed & keep).any() and (spare := keep & ~analysed & ~baseline_flags(source)).any():
+        audit.notes.append(f"Left out {counted(spare.sum(), 'row')} that “ANL01FL” does not mark for analysis.")
+        keep = keep & ~spare
+    if roles.subject and not keep.all():
+        patient = source.known(roles.subject).codes
+        if lost := len(np.setdiff1d(patient[patient >= 0], patient[keep])):
+            audit.notes.append(f"That leaves out {counted(lost, 'patient')} with no other row.")
+    return (source if keep.all() else source.only(keep)), roles
+
+
+def _parameter(source: Source, measure: str, given: str | None) -> str:
+    kinds = source.text(measure)
+    found = dict(zip(kinds.categories, map(int, tally(kinds)), strict=True))
+    likely = [kind for kind in found if words(kind) == "mrs"] or [
+        kind for kind in found if mentions(kind, GRADE_NAME) or words(kind).startswith("mrs") or len(found) == 1
+    ]
+    parameter = given or (likely[0] if len(likely) == 1 else "")
+    if parameter not in found:
+        text = f"{quoted(measure)} lists {first_few(map(quoted, found), 12)}. Which of them is the outcome?"
+        raise Question(text, "parameter", found)
+    return parameter
+
+
+def _column(source: Source, wanted: str) -> str | None:
+    return next((name for name in source.names if name.upper() == wanted), None)
+
+
+def _flags(source: Source, wanted: str) -> Bools | None:
+    if not (name := _column(source, wanted)):
+        return None
+    values = source.text(name)
+    return where(values, (text.upper() in ("Y", "YES", "1") for text in values.categories))

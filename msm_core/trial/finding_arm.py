@@ -1,0 +1,100 @@
+"""Which column holds the randomised arm, and whether each patient keeps to one."""
+
+import re
+from collections.abc import Sequence
+
+import pandas as pd
+
+from msm_core.arrays import Bools
+from msm_core.phrases import counted, first_few, quoted
+from msm_core.trial.audit import Audit, Question
+from msm_core.trial.dates import are_dates
+from msm_core.trial.roles import NO_COLUMN, Roles
+from msm_core.trial.source import Source
+from msm_core.trial.wording import mentions, ranked_names, words
+
+ARM_WORD = (
+    r"arm|treatment|treated|r?treat|trt|tx|rx|drug|therapy|regimen|intervention|mattress"
+    r"|allocation|allocated|alloc|assigned|assignment|randomi[sz](ed|ation)|rando?|group|grp"
+)
+FILLER = r"itt|study|trial|planned|code|cd|name|label|num|n|no|id|to|of|type|var|f|factor|\d+"
+SURE_NAMES = (
+    r"trt 0?1 p|trtp|arm|(treatment|trial|study|randomi[sz]ed|allocated) (arm|group|treatment)|allocation",
+    r"treatment|treated|trt|r?treat|tx|rx|trt 0?1 pn|trt 0?1 a|trta|armcd|intervention|randomi[sz](ed|ation)( to)?",
+    r"(trt|tx|treat|rand|alloc)(grp|group|arm|code|itt|drug|pn?|n)",
+)
+NOT_AN_ARM = r"age|blood|ethnic|date|dt|day|week|end|start|prior|previous|history|hx|data access|redcap|event"
+CONTROL_VALUE = r"placebo|sham|control|(usual|standard|routine) (of )?(care|treatment)"
+MOST_ARMS, MOST_LIKELY_ARMS = 20, 6
+CROSSED_SHARE, FEWEST_CROSSED = 0.25, 3
+"""More patients than this in two arms are a design, not slips."""
+
+
+def guess_arm(source: Source, names: Sequence[str], subject: str) -> str:
+    def fits(name: str, most: int = MOST_ARMS) -> bool:
+        return 0 < len(found := source.distinct(name)) <= most and not are_dates(found)
+
+    def steady(name: str) -> bool:
+        return not subject or source.share_varying(name, subject) < 0.5
+
+    others = [name for name in names if not mentions(name, NOT_AN_ARM)]
+    named = sorted((name for name in others if _only_arm_words(name)), key=lambda name: not _has_control(source, name))
+    candidates = (
+        (name for name in (*ranked_names(names, SURE_NAMES), *named) if fits(name)),
+        (name for name in others if _has_control(source, name) and (mentions(name, ARM_WORD) or steady(name))),
+        (name for name in others if mentions(name, ARM_WORD) and fits(name) and steady(name)),
+    )
+    return next((name for tier in candidates for name in tier), NO_COLUMN)
+
+
+def is_named_as_arm(name: str) -> bool:
+    return bool(ranked_names([name], SURE_NAMES)) or (mentions(name, ARM_WORD) and not mentions(name, NOT_AN_ARM))
+
+
+def _only_arm_words(name: str) -> bool:
+    parts = words(name).split()
+    return mentions(name, ARM_WORD) and all(re.fullmatch(f"{ARM_WORD}|{FILLER}", word) for word in parts)
+
+
+def _has_control(source: Source, name: str) -> bool:
+    if source.table[name].dtype.kind != "O" or not 2 <= len(found := source.distinct(name)) <= MOST_LIKELY_ARMS:
+        return False
+    return any(re.fullmatch(rf"(\d )?({CONTROL_VALUE})( arm| group)?", words(text)) for text in found)
+
+
+def ask_about_arm(source: Source, patients: pd.DataFrame, roles: Roles, audit: Audit) -> None:
+    """For an arm that was guessed. A name such as `risk_group` is not enough to name a winner on."""
+    arm = roles.arm
+    if arm and (ranked_names([arm], SURE_NAMES) or _only_arm_words(arm) or _has_control(source, arm)):
+        return
+    taken = (arm, roles.centre, roles.exit_reason, roles.exit_time, roles.death, roles.death_time, *audit.unsuitable)
+    pairs = [name for name in patients.columns if name not in taken and patients[name].nunique() == 2]
+    # Randomisation makes groups of much the same size.
+    pairs.sort(key=lambda name: (mentions(name, "sex|gender|male|female"), patients[name].value_counts(True).max()))
+    if arm:
+        text = f"Is {quoted(arm)} the randomised arm?"
+        audit.assume(
+            Question(text, "arm", choices=(arm, *pairs), role="arm"), f"{quoted(arm)} is assumed to be the arm."
+        )
+    elif pairs:
+        listed = f"{first_few(map(quoted, pairs), 6)} {'has' if len(pairs) == 1 else 'have'}"
+        text = f"No column is named like an arm, but {listed} two values. Which is the arm?"
+        assumption = "With no arm, the trial is described as a whole and nothing is compared."
+        audit.assume(Question(text, "arm", choices=tuple(pairs), role="arm"), assumption)
+
+
+def two_arm_rule(roles: Roles) -> str:
+    """A randomised arm cannot change. Any other column that is compared may, and its baseline value counts."""
+    return roles.two_arms or ("exclude" if is_named_as_arm(roles.arm or "") else "first")
+
+
+def refuse_crossover(torn: Bools, arms: Sequence[str], roles: Roles) -> None:
+    """`torn` marks the patients who are recorded in more than one arm."""
+    randomised = is_named_as_arm(roles.arm or "") or any(mentions(arm, CONTROL_VALUE) for arm in arms)
+    if roles.two_arms is None and randomised and torn.sum() >= FEWEST_CROSSED and torn.mean() > CROSSED_SHARE:
+        raise Question(
+            f"This looks like a crossover trial: {torn.sum():,} of {counted(len(torn), 'patient')} have more than one "
+            f"{quoted(roles.arm)}. The models here compare separate groups. Load the first period alone, or say what "
+            "to do with those patients. If different patients share an id, give the file an id that is unique.",
+            "two_arms",
+        )

@@ -1,0 +1,107 @@
+"""Telling patients apart when each centre numbers its own."""
+
+import numpy as np
+import pandas as pd
+
+from msm_core.arrays import distinct_rows
+from msm_core.phrases import counted, quoted
+from msm_core.reading.cells import from_texts
+from msm_core.trial.audit import Audit, Question
+from msm_core.trial.finding_arm import guess_arm
+from msm_core.trial.guessing import NAMES, guess_subject, is_anatomical
+from msm_core.trial.roles import ROLE_NAMES, Roles
+from msm_core.trial.source import Source, groups_that_vary
+from msm_core.trial.trial import Trial
+from msm_core.trial.wording import mentions, ranked_names, words
+
+LIFELONG = r"age|sex|gender|male|female|dob|date of birth|brthdt"
+TELLING_SHARE, FEWEST_TELLING = 0.2, 2
+"""So many of the shared ids must differ in arm, age or sex before they are taken for different people."""
+SHARED_SHARE = 0.1
+DISPUTED_SHARE, FEWEST_DISPUTED = 0.25, 20
+
+
+def with_unique_ids(source: Source, given: Roles, audit: Audit) -> tuple[Source, Roles]:
+    subject = given.subject or guess_subject(source, source.names)
+    if subject not in source.names or given.subject == "" or given.ids_within_centre is False:
+        return source, given
+    candidates = _centres(source, subject, given)
+    if given.ids_within_centre and not candidates:
+        raise Question(
+            "The ids are said to restart in each centre, but no column looks like the centre.", role="centre"
+        )
+    shared = [name for name in candidates if source.share_varying(name, subject) > 0]
+    if given.ids_within_centre:
+        centre = next(iter(shared), None)
+    else:
+        centre = next((name for name in shared if _are_different_people(source, subject, name, given)), None)
+    if centre is None:
+        return source, given
+    ids = ids_with_centres(source, subject, centre)
+    audit.notes.append(
+        f"The ids restart in each {quoted(centre)}, so {counted(len(source.distinct(subject)), 'id')} stand for "
+        f"{counted(len(ids.categories), 'patient')}, named like {quoted(ids.categories[0])}."
+    )
+    return source.with_columns({subject: ids}), given.but(subject=subject, centre=centre, ids_within_centre=True)
+
+
+def ids_with_centres(source: Source, subject: str, centre: str) -> pd.Categorical:
+    """A row that lacks its centre cannot be placed, and so has no id."""
+    ids, centres = source.known(subject), source.known(centre)
+    pair, example = distinct_rows(centres.codes + np.intp(1), ids.codes + np.intp(1))
+    example = example[ranked := np.lexsort((ids.codes[example], centres.codes[example]))]
+    texts = [
+        f"{centres.categories[place]}/{ids.categories[number]}" if min(place, number) >= 0 else None
+        for place, number in zip(centres.codes[example], ids.codes[example], strict=True)
+    ]
+    return from_texts(np.argsort(ranked)[pair], texts)
+
+
+def _centres(source: Source, subject: str, given: Roles) -> list[str]:
+    if given.centre is not None:
+        return [given.centre] if given.centre in source.names else []
+    taken = [subject, *(getattr(given, role) for role in ROLE_NAMES)]
+    named = ranked_names((name for name in source.names if name not in taken), NAMES["centre"])
+    return [name for name in named if not is_anatomical(source, name)]
+
+
+def _are_different_people(source: Source, subject: str, centre: str, given: Roles) -> bool:
+    ids, centres = source.known(subject), source.known(centre)
+    shared = groups_that_vary(ids.codes, centres.codes, len(ids.categories))
+    pair, example = distinct_rows(centres.codes + np.intp(1), ids.codes + np.intp(1))
+    others = [name for name in source.names if name not in (subject, centre)]
+    witnesses = [name for name in others if mentions(name, LIFELONG)]
+    # A trial may treat the two sides of one body differently, and call them sites.
+    if len(centres.categories) > 2 or not mentions(centre, "site") or given.centre:
+        witnesses.append(given.arm if given.arm in others else guess_arm(source, others, ""))
+    for name in filter(None, witnesses):
+        values = source.known(name).codes
+        differing = (shared & groups_that_vary(ids.codes, values, len(ids.categories))).sum()
+        unsteady = groups_that_vary(pair, values, len(example)).sum()
+        if differing >= max(FEWEST_TELLING, TELLING_SHARE * shared.sum()) and unsteady <= differing / 10:
+            return True
+    return False
+
+
+def ask_about_ids(source: Source, trial: Trial, given: Roles, audit: Audit) -> None:
+    """Where nothing proves that one id is several people, but the file looks that way."""
+    roles = trial.roles
+    if roles.ids_within_centre is not None or not roles.subject:
+        return
+    for name in _centres(source, roles.subject, given):
+        is_skin_site = name == roles.site and trial.scale.kind == "skin" and words(name).split()[0] == "site"
+        share = source.share_varying(name, roles.subject)
+        if not is_skin_site and share >= SHARED_SHARE and share * len(trial.ids) >= FEWEST_TELLING:
+            seen = f"{share:.0%} of the ids occur in more than one {quoted(name)}."
+            text = f"{seen} Does each centre number its own patients?"
+            role = "site" if name == roles.site else "centre"
+            audit.assume(Question(text, "ids", choices=(name,), role=role), "Each id is assumed to be one patient.")
+            return
+    disputed = next(check.count for check in audit.checks if check.name == "conflicts")
+    if disputed >= max(FEWEST_DISPUTED, DISPUTED_SHARE * len(source.table)):
+        text = (
+            f"{counted(disputed, 'row')} give another grade for the same id and time. Do different patients share an "
+            "id, as when each centre numbers its own?"
+        )
+        keywords = ("ids_within_centre", "centre_column")
+        audit.assume(Question(text, "ids", keywords=keywords), "Each id is assumed to be one patient.")

@@ -1,0 +1,122 @@
+"""What the words of a scale's values say about their order."""
+
+import re
+from collections.abc import Sequence
+
+from msm_core.trial.wording import DEAD, mentions, words
+
+ROMAN = {"i": "1", "ii": "2", "iii": "3", "iv": "4", "v": "5", "vi": "6"}
+BETTER, WORSE = r"(improve(d|ment)|better)", r"(worse(ned|ning)?|deteriorat(ed|ion))"
+MUCH, SOMEWHAT, SLIGHTLY = (
+    r"(much|considerabl[ey]|marked(ly)?|great(ly)?)",
+    r"moderate(ly)?",
+    r"(slight|minimal|mild)(ly)?",
+)
+GOOD_THING = r"relief|improve[a-z]*|better|response|satisf[a-z]*|benefit|recover[a-z]*|heal(ed|ing)|control|function"
+NOUN = rf"( (?!{GOOD_THING}|mild|moderate|severe)[a-z]+)?"
+# Each runs from best to worst.
+CHANGE = (
+    r"cured?|resolved|recovered|healed|remission|complete response",
+    rf"very much {BETTER}",
+    rf"{MUCH} {BETTER}",
+    rf"{SOMEWHAT} {BETTER}",
+    rf"(some(what)? )?{BETTER}|partial response",
+    rf"{SLIGHTLY} {BETTER}",
+    rf"no change|unchanged|(the )?same|stable( disease)?|not? {BETTER}",
+    rf"{SLIGHTLY} {WORSE}",
+    rf"(some(what)? )?{WORSE}|progressi(on|ve disease)",
+    rf"{SOMEWHAT} {WORSE}",
+    rf"{MUCH} {WORSE}",
+    rf"very much {WORSE}",
+)
+QUALITY = ("excellent", "very good", "good", "fair|average|moderate|satisfactory", "poor|bad", "very (poor|bad)")
+GLASGOW = (
+    *(
+        f"{part}{level}"
+        for level in ("good recovery", "moderate disability", "severe disability")
+        for part in ("upper ", "", "lower ")
+    ),
+    r"(persistent )?vegetative( state)?",
+)
+VERDICT = (
+    r"favou?rable|success|independent|alive|survived|responder|healed|cured|recovered",
+    r"unfavou?rable|failure|dependent|non ?responder|unhealed|not (healed|cured|recovered)",
+)
+SEVERITY = tuple(
+    f"({rung}){NOUN}"
+    for rung in (
+        r"none|no|nil|absent|false|normal|healthy|well|asymptomatic|(normal )?not at all",
+        r"very (mild|low)|minimal|borderline( mentally)?",
+        r"mild(ly)?|slight(ly)?|low",
+        r"moderate(ly)?|medium",
+        r"moderately severe|marked(ly)?",
+        r"yes|true|severe(ly)?|high|ill|sick|present",
+        r"very (severe|high)|critical(ly)?|extreme(ly)?|life threatening",
+    )
+)
+LADDERS = (CHANGE, QUALITY, GLASGOW, VERDICT, SEVERITY)
+HARM = rf"mild(ly)?|severe(ly)?|ill|sick|critical|healthy|well|{DEAD}"
+"""Yes and no, or low and high, have an order, but could be amounts of something good. These words could not."""
+
+
+def means_death(text: str) -> bool:
+    """`Dead` and `1 - Death`, but not `Ventilated or dead`."""
+    return bool(re.fullmatch(rf"(patient )?({DEAD})", numbered(text)[1]))
+
+
+def numbered(text: str) -> tuple[float | None, str]:
+    """The number of a value such as `3 - Moderate`, `Stage II` or `Dead (6)`, and its other words."""
+    plain = words(text)
+    if match := re.fullmatch(r"(?:(?:state|stage|grade|level|class|score|s) )?(\d+(?:\.\d+)?|[iv]+)(?: (.*))?", plain):
+        number = ROMAN.get(match[1], match[1])
+        if number[0].isdigit():
+            return float(number) * (-1 if text.lstrip().startswith(("-", "−")) else 1), match[2] or ""
+    if text.endswith(")") and (match := re.fullmatch(r"(\D+) (\d+)", plain)):
+        return float(match[2]), match[1]
+    return None, plain
+
+
+def ranked_by_words(texts: Sequence[str], titles: Sequence[str]) -> tuple[list[str], bool] | None:
+    """The values in order, if their words give one, and whether they also show that the first is the best."""
+    for ladder in LADDERS:
+        rungs = [_rung(words(text), ladder) for text in texts]
+        if None not in rungs and len(set(rungs)) == len(texts):
+            return [text for _, text in sorted(zip(rungs, texts, strict=True))], _shows_harm(texts, ladder, titles)
+    return None
+
+
+def first_is_best(texts: Sequence[str], titles: Sequence[str]) -> bool | None:
+    """For values whose order is known but for its direction. The words of a few of them may be enough."""
+    if len(texts) > 1 and means_death(texts[0]) != means_death(texts[-1]):
+        return means_death(texts[-1])
+    labels = [numbered(text)[1] for text in texts]
+    for ladder in LADDERS:
+        rungs = [rung for label in labels if (rung := _rung(label, ladder)) is not None]
+        if len(set(rungs)) > 1 and len(rungs) >= sum(map(bool, labels)) / 2 and _shows_harm(labels, ladder, titles):
+            if rungs == sorted(rungs):
+                return True
+            if rungs == sorted(rungs, reverse=True):
+                return False
+    return None
+
+
+def _shows_harm(texts: Sequence[str], ladder: tuple[str, ...], titles: Sequence[str]) -> bool:
+    if ladder is not SEVERITY:
+        return True
+    return any(mentions(text, HARM) for text in texts) and not any(mentions(title, GOOD_THING) for title in titles)
+
+
+def _rung(label: str, ladder: tuple[str, ...]) -> float | None:
+    if re.fullmatch(DEAD, label):
+        return len(ladder)
+    # `None to mild` lies between its two words. Death in a group, as in `Severe or dead`, is past them all.
+    parts = re.split(r" (?:to|or|and) ", label)
+    for pieces in (parts, label.split()):
+        places = [
+            next((place for place, rung in enumerate((*ladder, DEAD)) if re.fullmatch(rung, piece)), None)
+            for piece in pieces
+        ]
+        found = [place for place in places if place is not None]
+        if found and len(found) == len(places):
+            return sum(found) / len(found)
+    return None
