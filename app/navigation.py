@@ -6,6 +6,7 @@ import altair as alt
 import streamlit as st
 
 from app import display, inbox, saving, session, sidebar
+from app.data import meaning_card
 from msm_core.output.html import STYLE
 
 PAGES_FOLDER = Path(__file__).resolve().parents[1] / "pages"
@@ -21,12 +22,15 @@ PAGES = (
     ("learning.py", "Learn", "learn"),
     ("report.py", "Report", "report"),
 )
+PAGES_WITHOUT_DATA = ("plan-a-trial", "learn")
 PAGE_STYLE = """
 [data-testid="stMainBlockContainer"] { padding: 4.2rem 2rem 3rem; max-width: 76rem; }
 [data-testid="stMainBlockContainer"] h3 { font-size: 1.45rem; }
 [data-testid="stSidebarHeader"] { height: 2.2rem; margin-bottom: 0; }
 [data-testid="stCaptionContainer"] { opacity: 0.78; }
 [data-testid="stMain"] [role="radiogroup"] { row-gap: 0.2rem; }
+.st-key-meaning-grid p { font-size: 0.875rem; }
+.st-key-meaning-grid button { min-height: 0; padding: 0 0.25rem; text-decoration: underline; }
 /* Streamlit stacks columns by the window's width, of which the sidebar takes over a third on a tablet. */
 [data-testid="stMainBlockContainer"] { container: page / inline-size; }
 @container page (max-width: 44rem) {
@@ -61,7 +65,8 @@ def run() -> None:
     if refusal := session.take_refusal():
         display.error(refusal)
     with display.guarded():
-        page.run()
+        if page.url_path in PAGES_WITHOUT_DATA or meaning_card.draw(on_data_page=page.url_path == "data"):
+            page.run()
 
 
 def _home() -> None:

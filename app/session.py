@@ -25,7 +25,7 @@ from msm_core.reading.export import Export
 from msm_core.reading.options import ReadingOptions
 from msm_core.reading.table import read_export
 from msm_core.trial.audit import Question
-from msm_core.trial.loading import build_trial
+from msm_core.trial.loading import build_trial, load_trial
 from msm_core.trial.trial import Trial
 
 UPLOAD = "upload"
@@ -67,6 +67,10 @@ class Upload:
         """One of this upload's two files, parsed once for each way of reading it."""
         return self.caches.tables.get((content is self.content, options), lambda: read_export(content, options))
 
+    def exports(self, options: ReadingOptions) -> tuple[Export, Export | None]:
+        """Kept as a pair, since finding a patient-level sheet may have taken several readings."""
+        return self.caches.tables.get(options, lambda: open_files(self.content, options, self.patient_file, self.read))
+
 
 @dataclass
 class User:
@@ -75,6 +79,8 @@ class User:
     upload: Upload | None = None
     settings: dict[str, Settings] = field(default_factory=lambda: {n: e.settings for n, e in EXAMPLES.items()})
     """Each source keeps its own choices."""
+    confirmed: bool = False
+    """Whether the user has seen to what their upload was taken to mean."""
     refusal: str | None = None
     shown: dict[str, tuple[Hashable, Section]] = field(default_factory=dict)
     """The sections this user has seen, by title, each with the `study_key` it was computed under."""
@@ -112,26 +118,32 @@ def exports(chosen: Settings | None = None) -> tuple[Export, Export | None]:
     current = upload()
     if current is None:
         return SHARED.tables.get(user().source, lambda: Export.of(EXAMPLES[user().source].table())), None
-    return open_files(current.content, (chosen or settings()).reading, current.patient_file, current.read)
+    return current.exports((chosen or settings()).reading)
 
 
 def trial(chosen: Settings | None = None) -> Trial:
-    """Raises a `Question` for whatever the command line would have assumed: here there is someone to ask."""
+    """Raises a `Question` where nothing can be assumed."""
     choices, current = chosen or settings(), upload()
 
     def build() -> Trial | Question:
         try:
             if current is None:
                 return build_trial(EXAMPLES[user().source].table(), choices.roles)
-            built = open_trial(current.content, choices, current.patient_file, read=current.read)
+            export, patients = exports(choices)
+            return load_trial(export, choices.roles, patients)
         except Question as question:
             return question
-        return next(iter(built.audit.assumed), built)
 
     found = _caches().trials.get((user().source, choices.reading, choices.roles), build)
     if isinstance(found, Question):
         raise found.with_traceback(None)
     return found
+
+
+def open_questions() -> list[Question]:
+    """A long scale needs no cut points once its values have been grouped by hand."""
+    grouped = settings().states.groups is not None
+    return [question for question in trial().open_questions if not (grouped and question.topic == "cuts")]
 
 
 def study(chosen: Settings | None = None) -> Study:
@@ -172,7 +184,7 @@ def reread(edit: Callable[[Settings], Settings]) -> None:
         refuse(f"That choice was not applied. {error}")
         return
     if problem_with(changed) and not problem_with(changed.for_new_data()):
-        changed = changed.for_new_data()
+        changed = _with_plan(changed.for_new_data())
     user().settings[user().source] = changed
 
 
@@ -188,12 +200,23 @@ def load(name: str, content: bytes, *, synthetic: bool = False, chosen: Settings
     """Analyse a new file. One that cannot be read at all is refused, and everything stays as it was."""
     current, new = user(), Upload(name, content, synthetic)
     try:
-        open_files(content, (chosen or Settings()).reading, None, new.read)
+        new.exports((chosen or Settings()).reading)
     except MsmExplorerError as error:
         refuse(f"{name} was not loaded. {error}")
         return False
-    current.upload, current.source, current.settings[UPLOAD] = new, UPLOAD, chosen or Settings()
+    current.settings[UPLOAD] = _with_plan(chosen or Settings())
+    current.upload, current.source, current.confirmed = new, UPLOAD, synthetic
     return True
+
+
+def switch(source: str) -> None:
+    user().settings[source] = _with_plan(user().settings[source])
+    user().source = source
+
+
+def _with_plan(chosen: Settings) -> Settings:
+    """A planned trial belongs to the user, not to the data that they happen to be looking at."""
+    return chosen.at("view.planning", settings().view.planning)
 
 
 def load_patient_file(name: str | None, content: bytes | None) -> None:
@@ -213,7 +236,7 @@ def load_patient_file(name: str | None, content: bytes | None) -> None:
             return
     user().upload = new
     # Roles and covariates may name columns of a patient file that is now gone.
-    fresh = choices.for_new_data()
+    fresh = _with_plan(choices.for_new_data())
     attempts = (choices, fresh, fresh.at("roles.arm", None).at("roles.centre", None).at("roles.start", None))
     user().settings[UPLOAD] = next((attempt for attempt in attempts if not problem_with(attempt)), choices)
 

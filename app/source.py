@@ -5,6 +5,7 @@ import contextlib
 import streamlit as st
 
 from app import display, inbox, session
+from app.data.checks import failed_checks
 from msm_core.analysis.examples import EXAMPLES
 from msm_core.errors import MsmExplorerError
 from msm_core.phrases import first_few
@@ -20,13 +21,15 @@ def draw() -> None:
         "Trial",
         list(sources),
         list(titles).index(user.source),
-        key=inbox.widget_key("source", titles[user.source], lambda title: _switch(sources[title]), options=sources),
+        key=inbox.widget_key(
+            "source", titles[user.source], lambda title: session.switch(sources[title]), options=sources
+        ),
         help="The examples are simulated: no row is a real patient. Each trial keeps its own choices.",
     )
     st.file_uploader(
         "Or upload your own",
         key=inbox.uploader_key("file", session.load),
-        help="The file as your trials unit sent it: CSV, Excel, ODS, SPSS, Stata, SAS or Parquet, in long or wide "
+        help="The file as your trials unit sent it: CSV, Excel, ODS, SPSS, Stata, SAS, R or Parquet, in long or wide "
         "form. It stays in memory, for you alone. The Data page shows how it was read, and has templates.",
     )
     if session.upload():
@@ -36,7 +39,7 @@ def draw() -> None:
 def _mention_checks() -> None:
     """Rows that were left out change every page's results, so every page says so."""
     with contextlib.suppress(MsmExplorerError):
-        if failed := [check for check in session.trial().audit.checks if check.count]:
+        if failed := failed_checks(session.trial()):
             found = (f"{check.title.lower()} ({check.count:,})" for check in failed)
             display.warning(f"See the Data page for {first_few(found)}.")
 
@@ -58,7 +61,3 @@ def draw_patient_file() -> None:
             st.button(
                 "Remove the patient file", on_click=inbox.on_click(session.load_patient_file, None, None), help=help
             )
-
-
-def _switch(source: str) -> None:
-    session.user().source = source

@@ -2,8 +2,8 @@
 
 import streamlit as st
 
-from app import controls, display
-from msm_core.output.data.reading import all_findings
+from app import controls, display, session
+from msm_core.output.data.reading import all_findings, checks_in_use
 from msm_core.phrases import counted
 from msm_core.trial.audit import Check
 from msm_core.trial.finding_arm import two_arm_rule
@@ -12,13 +12,23 @@ from msm_core.trial.trial import Trial
 ROWS_SHOWN = 5
 
 
+def covariates_in_use() -> tuple[str, ...]:
+    """Those whose absence leaves a patient out."""
+    settings = session.settings()
+    return settings.covariates
+
+
+def failed_checks(trial: Trial) -> list[Check]:
+    return [check for check in checks_in_use(trial, covariates_in_use()) if check.count]
+
+
 def draw(trial: Trial) -> None:
-    failed = [check for check in trial.audit.checks if check.count]
+    failed = failed_checks(trial)
     for check in failed:
         with st.container(border=True):
             _finding(trial, check)
     if len(failed) > 1:
-        help = "Every list above in one file, to send back to your trials unit."
+        help = "Every list above, and every gap in a covariate, in one file to send back to your trials unit."
         display.download_csv("Download all the lists", lambda: all_findings(trial), "data_queries.csv", help)
 
 

@@ -1,14 +1,17 @@
 """Correcting what was guessed about a file. Only what the user changes is recorded; the rest stays a guess."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import streamlit as st
 
-from app import display, inbox, session
-from app.data.reading_questions import DATE_ORDERS, Changes, apply, read_again, time_fields, value_fields
+from app import display, session
+from app.data.reading_questions import DATE_ORDERS, Answer, Changes, Form, time_fields, undo_button, use, value_fields
 from msm_core.analysis.settings import Settings
 from msm_core.errors import MsmExplorerError
+from msm_core.reading.cells import cell_text
 from msm_core.reading.options import SEPARATORS, ReadingOptions
 from msm_core.trial.audit import Audit
 from msm_core.trial.grading import is_missing
@@ -17,10 +20,13 @@ from msm_core.trial.roles import DAYS_PER_UNIT, NO_COLUMN, Roles
 from msm_core.trial.scales import SCALE_NAMES
 from msm_core.trial.source import Source
 from msm_core.trial.trial import Trial
+from msm_core.typed_numbers import parse_numbers
+
+Field = Callable[[], Any]
 
 ROLE_LABELS = {
     "subject": ("Patient id", "The column that says whose row it is. None, if each patient has one row."),
-    "time": ("Time of visit", "Numbers, labels such as Month 3, or dates. None, if there is a column per visit."),
+    "time": ("Time of visit", "Numbers, labels such as Month 3, or dates. None, with a column per visit or one visit."),
     "state": ("Grade or score", "The outcome at each visit. None, if there is a column per site or visit."),
     "arm": ("Arm", "The randomised group."),
     "site": ("Skin site", "The site graded, if each visit has a row for each."),
@@ -29,15 +35,9 @@ ROLE_LABELS = {
     "start": ("Randomisation date", "Dates of visits count from it."),
     "exit_reason": ("Exit reason", "Why follow-up ended, such as died or withdrew."),
     "exit_time": ("Exit time", "When follow-up ended, as a number or a date."),
+    "death": ("Died", "Yes or no, 1 or 0, or dead or alive."),
+    "death_time": ("Time of death", "A number or a date."),
     "measure": ("Kind of measurement", "Says what each row measures, as PARAMCD does in CDISC files."),
-}
-# A new column starts afresh: these answers were about the old one.
-DEPENDENT = {
-    "time": ("time_unit", "day_first", "first_visit_day", "visit_times"),
-    "state": ("scale", "order", "values", "outcome_columns"),
-    "outcome_columns": ("scale", "order", "values", "state"),
-    "measure": ("parameter",),
-    "scale": ("order", "values"),
 }
 ENCODINGS = ("utf-8", "utf-16", "cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp850", "mac_roman", "cp932", "gbk")
 DETECT = {None: "Detect"}
@@ -47,27 +47,26 @@ MOST_ORDERED_VALUES = 100
 def draw(trial: Trial | None) -> None:
     """`trial` is None while the file cannot be read as one."""
     settings, user = session.settings(), session.user()
-    key = f"{hash(session.study_key())}"
     source, roles = session.cached("detected columns", lambda: _detected(settings))
-    columns, time, values, file = st.tabs(["Columns", "Time", "Values", "File"])
-    with columns, st.form(f"columns:{key}", border=False):
-        _submit("columns", _column_fields(source, roles))
-    with time, st.form(f"time:{key}", border=False):
-        _submit("times", _time_fields(trial, trial.roles if trial else roles))
-    with values, st.form(f"values:{key}", border=False):
-        _submit("values", _value_fields(trial, source, roles))
+    parts: dict[str, Callable[[Form], Answer]] = {
+        "columns": lambda form: _column_fields(form, source, roles),
+        "times": lambda form: _time_fields(form, trial, trial.roles if trial else roles),
+        "values": lambda form: _value_fields(form, trial, source, roles),
+    }
+    *tabs, file = st.tabs(["Columns", "Time", "Values", "File"])
+    for tab, (what, fields) in zip(tabs, parts.items(), strict=True):
+        form = Form(what)
+        with tab, st.form(form.key, border=False):
+            help = "Read the file again this way, and refit everything."
+            form.submit(f"Use these {what}", partial(use, fields(form)), help=help)
     with file:
         if user.source == session.UPLOAD:
-            with st.form(f"file:{key}", border=False):
-                _file_fields(settings.reading)
+            form = Form("file")
+            with st.form(form.key, border=False):
+                _file_fields(form, settings.reading)
         else:
             display.caption("An example is not read from a file.")
-    if (settings.roles, settings.reading) != (Roles(), ReadingOptions()):
-        st.button(
-            "Undo my corrections",
-            on_click=inbox.on_click(session.reread, lambda old: old.but(roles=Roles(), reading=ReadingOptions())),
-            help="Forget every answer about this file, and guess again.",
-        )
+    undo_button()
 
 
 def _detected(settings: Settings) -> tuple[Source, Roles]:
@@ -80,49 +79,52 @@ def _detected(settings: Settings) -> tuple[Source, Roles]:
     return detect(export, Roles(), None, Audit())
 
 
-def _submit(what: str, changes: Changes) -> None:
-    if st.form_submit_button(f"Use these {what}", help="Read the file again this way, and refit everything."):
-        stale = {name: getattr(Roles(), name) for role in changes for name in DEPENDENT.get(role, ())}
-        apply(stale | changes)
-
-
-def _pick(place: Any, label: str, current: Any, choices: Mapping[Any, str], help: str) -> Any:
+def _pick(form: Form, place: Any, label: str, current: Any, choices: Mapping[Any, str], help: str) -> Field:
     values = list(choices if current in choices else {**choices, current: ""})
     wording = [choices.get(value, str(value)) for value in values]
-    return values[place.selectbox(label, range(len(values)), values.index(current), wording.__getitem__, help=help)]
+    at = form.field(place.selectbox, label, range(len(values)), values.index(current), wording.__getitem__, help=help)
+    return lambda: values[at()]
 
 
-def _changed(roles: Roles, chosen: Changes) -> Changes:
-    return {name: value for name, value in chosen.items() if value != getattr(roles, name)}
+def _changed(roles: Roles, fields: Mapping[str, Field]) -> Changes:
+    return {name: field() for name, field in fields.items() if field() != getattr(roles, name)}
 
 
-def _column_fields(source: Source, roles: Roles) -> Changes:
+def _column_fields(form: Form, source: Source, roles: Roles) -> Answer:
     names = {NO_COLUMN: "None"} | {name: name for name in source.names}
-    places = st.columns(4)
-    chosen = {
-        role: _pick(places[position % 4], label, getattr(roles, role), names, help)
-        for position, (role, (label, help)) in enumerate(ROLE_LABELS.items())
+    places = itertools.cycle(st.columns(4))
+    fields = {
+        role: _pick(form, next(places), label, getattr(roles, role), names, help)
+        for role, (label, help) in ROLE_LABELS.items()
     }
+    restart = DETECT | {True: "Restart in each centre", False: "Are unique"}
+    help = "Whether each centre numbers its own patients."
+    fields["ids_within_centre"] = _pick(form, next(places), "Ids", roles.ids_within_centre, restart, help)
     if roles.measure:
-        kinds = DETECT | {kind: kind for kind in source.distinct(roles.measure)}
-        chosen["parameter"] = _pick(places[3], "The outcome's rows", roles.parameter, kinds, "Other rows are not used.")
+        kinds, help = DETECT | {kind: kind for kind in source.distinct(roles.measure)}, "Other rows are not used."
+        fields["parameter"] = _pick(form, next(places), "The outcome's rows", roles.parameter, kinds, help)
     if patients := session.exports()[1]:
-        ids = DETECT | {name: name for name in patients.table.columns}
-        help = "The column by which the patient file is joined."
-        chosen["patient_file_id"] = _pick(places[0], "Id in the patient file", roles.patient_file_id, ids, help)
+        ids, help = DETECT | {name: name for name in patients.table.columns}, "The patient file is joined by it."
+        fields["patient_file_id"] = _pick(
+            form, next(places), "Id in the patient file", roles.patient_file_id, ids, help
+        )
     help = "For a wide file. With a time column these are skin sites; without one they are visits."
-    wide = st.multiselect("Or a column per site or visit", source.names, roles.outcome_columns, help=help)
-    return _changed(roles, chosen | {"outcome_columns": tuple(wide)})
+    wide = form.field(st.multiselect, "Or a column per site or visit", source.names, roles.outcome_columns, help=help)
+    return lambda: _changed(roles, fields | {"outcome_columns": lambda: tuple(wide())})
 
 
-def _time_fields(trial: Trial | None, roles: Roles) -> Changes:
-    places = st.columns(3)
+def _time_fields(form: Form, trial: Trial | None, roles: Roles) -> Answer:
+    places = st.columns(4)
     units = DETECT | {unit: f"{unit.capitalize()}s" for unit in DAYS_PER_UNIT}
-    help = "What plain numbers mean. Labels and dates are converted to it."
-    chosen = {
-        "time_unit": _pick(places[0], "Time unit", roles.time_unit, units, help),
-        "day_first": _pick(places[1], "Dates", roles.day_first, DETECT | DATE_ORDERS, "For dates such as 03/04/2024."),
-        "first_visit_day": places[2].number_input(
+    origins = DETECT | {False: "Randomisation", True: "The previous visit"}
+    fields = {
+        "time_unit": _pick(
+            form, places[0], "Time unit", roles.time_unit, units, "Labels and dates are converted to it."
+        ),
+        "day_first": _pick(form, places[1], "Dates", roles.day_first, DETECT | DATE_ORDERS, "As in 03/04/2024."),
+        "gaps": _pick(form, places[2], "Times count from", roles.gaps, origins, "Gaps are added up by visit number."),
+        "first_visit_day": form.field(
+            places[3].number_input,
             "Day of the first visit",
             value=roles.first_visit_day,
             step=1.0,
@@ -131,72 +133,93 @@ def _time_fields(trial: Trial | None, roles: Roles) -> Changes:
             help="Only for dates of visits with no date of randomisation.",
         ),
     }
-    changes = _changed(roles, chosen)
-    if trial and trial.audit.visits:
-        display.caption(f"The time of each visit, in {trial.time_unit}s. A visit left empty is left out.")
-        now = dict(trial.audit.visits)
-        if moved := {label: time for label, time in time_fields(now, "Leave out").items() if time != now[label]}:
-            changes = {"time_unit": trial.time_unit, "visit_times": moved} | changes
-    return changes
+    if not (trial and trial.audit.visits):
+        return lambda: _changed(roles, fields)
+    display.caption(f"The time of each visit, in {trial.time_unit}s. A visit left empty is left out.")
+    now = dict(trial.audit.visits)
+    times = time_fields(form, now, "Leave out")
+
+    def answer() -> Changes:
+        moved = {label: time for label, time in times().items() if time != now[label]}
+        return ({"time_unit": trial.time_unit, "visit_times": moved} if moved else {}) | _changed(roles, fields)
+
+    return answer
 
 
-def _value_fields(trial: Trial | None, source: Source, roles: Roles) -> Changes:
-    left, right = st.columns(2)
+def _value_fields(form: Form, trial: Trial | None, source: Source, roles: Roles) -> Answer:
+    left, middle, right = st.columns(3)
     help = "Skin and mRS scales come with their own states and rules."
-    changes = _changed(roles, {"scale": _pick(left, "Scale", roles.scale, SCALE_NAMES, help)})
-    written = ", ".join(code if isinstance(code, str) else f"{code:g}" for code in roles.missing_codes or ()) or (
-        "none" if roles.missing_codes == () else ""
-    )
-    help = "Numbers that mean missing in covariates, with commas between, or none. Left empty, -9, 99, 999 and the "
-    codes = right.text_input(
-        "Missing codes in other columns", written, placeholder="Detect", help=f"{help}like do, if far from real values."
-    )
-    if codes != written:
-        listed = [code.strip() for code in codes.split(",") if code.strip()]
-        changes["missing_codes"] = [code for code in listed if code.lower() != "none"] if listed else None
-    if roles.scale == "custom" and "scale" not in changes:
+    scale = _pick(form, left, "Scale", roles.scale, SCALE_NAMES, help)
+    fields = {"missing_codes": _missing_codes(form, right, roles)}
+    if roles.scale == "custom":
+        help = "For a long scale: the lowest number of each state, with commas between."
+        written = ", ".join(map(cell_text, roles.cuts))
+        cuts = form.field(middle.text_input, "Cut points", written, max_chars=200, placeholder="None", help=help)
         found = source.values_in(roles.outcome_columns or filter(None, [roles.state]))
         grades = list(trial.scale.grades if trial else roles.order or ())
         options = list(dict.fromkeys([*grades, *(text for text in found if not is_missing(text))]))
-        help = "Clear it, then pick the values in order. The last is the event."
-        order = st.multiselect("Values, best first", options[:MOST_ORDERED_VALUES], grades, help=help)
-        if order != grades:
-            changes["order"] = order or None
+        fields["cuts"] = lambda: parse_numbers(cuts())
+        if not roles.cuts:
+            help = "Clear it, then pick the values in order."
+            order = form.field(st.multiselect, "Values, best first", options[:MOST_ORDERED_VALUES], grades, help=help)
+            fields["order"] = lambda: roles.order if order() == grades else tuple(order()) or None
+    mapped: Answer = dict
     if trial:
         display.caption("What each value in the file was read as:")
-        known = {text: (rows, grade) for text, grade, rows in trial.audit.values}
-        mapped = value_fields(known, trial.scale.grades)
-        changes |= mapped if mapped and "scale" not in changes else {}
-    return changes
+        mapped = value_fields(
+            form, {text: (rows, grade) for text, grade, rows in trial.audit.values}, trial.scale.grades
+        )
+    return lambda: _changed(roles, {"scale": scale}) or _changed(roles, fields) | (mapped() or {})
 
 
-def _file_fields(options: ReadingOptions) -> None:
+def _missing_codes(form: Form, place: Any, roles: Roles) -> Field:
+    written = ", ".join(map(cell_text, roles.missing_codes or ())) or ("none" if roles.missing_codes == () else "")
+    help = (
+        "Numbers or words that mean missing, with commas between, or none. Left empty, REDCap's codes do, and so do "
+        "-9, 99, 999 and the like if far from real values."
+    )
+    typed = form.field(place.text_input, "Missing codes", written, max_chars=500, placeholder="Detect", help=help)
+
+    def codes() -> object:
+        listed = [code.strip() for code in typed().split(",") if code.strip()]
+        return roles.missing_codes if typed() == written else [] if listed == ["none"] else listed or None
+
+    return codes
+
+
+def _file_fields(form: Form, options: ReadingOptions) -> None:
     export, patients = session.exports()
     places = st.columns(4)
-    chosen: dict[str, Any] = {}
+    fields: dict[str, Field] = {}
     if export.sheets:
         sheets = DETECT | {name: name for name in export.sheets}
-        chosen["sheet"] = _pick(places[0], "Sheet", options.sheet, sheets, "The sheet with the visits.")
+        fields["sheet"] = _pick(
+            form, places[0], "Sheet", options.sheet, sheets, "The sheet or data set with the visits."
+        )
     current = session.upload()
     second = patients.sheets if patients and current and current.patient_file else export.sheets
     if second:
-        sheets = {None: "None, or detect"} | {name: name for name in second}
-        help = "A sheet with one row per patient, joined by id."
-        chosen["patient_sheet"] = _pick(
-            places[1], "Sheet of patient-level columns", options.patient_sheet, sheets, help
-        )
+        sheets = DETECT | {"": "None"} | {name: name for name in second}
+        label, help = "Sheet of patient-level columns", "A sheet with one row per patient, joined by id."
+        fields["patient_sheet"] = _pick(form, places[1], label, options.patient_sheet, sheets, help)
     if export.kind == "text":
         marks = DETECT | {mark: name.capitalize() for mark, name in SEPARATORS.items()}
-        chosen["separator"] = _pick(places[0], "Separator", options.separator, marks, "What divides the cells.")
+        fields["separator"] = _pick(form, places[0], "Separator", options.separator, marks, "What divides the cells.")
     if export.kind != "workbook":
         encodings = DETECT | {name: name for name in ENCODINGS}
-        chosen["encoding"] = _pick(places[1], "Encoding", options.encoding, encodings, "If accents look wrong.")
+        fields["encoding"] = _pick(form, places[1], "Encoding", options.encoding, encodings, "If accents look wrong.")
     if export.kind != "typed":
         marks = DETECT | {".": "Point: 1.5", ",": "Comma: 1,5"}
-        chosen["decimal"] = _pick(places[2], "Decimal mark", options.decimal, marks, "For numbers such as 1,234.")
+        fields["decimal"] = _pick(form, places[2], "Decimal mark", options.decimal, marks, "For numbers such as 1,234.")
         help = "The row with the column names, counted from 1."
-        chosen["header_row"] = places[3].number_input("Header row", 1, None, options.header_row, 1, help=help)
-    if st.form_submit_button("Read the file this way", help="The columns are then guessed afresh."):
+        fields["header_row"] = form.field(
+            places[3].number_input, "Header row", 1, None, options.header_row, 1, help=help
+        )
+
+    def edit(old: Settings) -> Settings:
+        chosen = {name: field() for name, field in fields.items()}
         # Another sheet or header has other columns.
         same = all(chosen.get(name) == getattr(options, name) for name in ("sheet", "header_row", "separator"))
-        read_again(lambda old: old.but(reading=options.but(**chosen), roles=old.roles if same else Roles()))
+        return old.but(reading=options.but(**chosen), roles=old.roles if same else Roles())
+
+    form.submit("Read the file this way", partial(session.reread, edit), help="The columns are then guessed afresh.")

@@ -1,11 +1,13 @@
 """The record of how a file was read: what was assumed, what must be asked, and which rows need a look."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+import numpy as np
 import pandas as pd
 
+from msm_core.arrays import Ints
 from msm_core.errors import InputError
 from msm_core.phrases import counted, first_few, quoted
 from msm_core.trial.roles import Roles
@@ -44,7 +46,7 @@ KEYWORDS: dict[Topic, tuple[str, ...]] = {
     "two_arms": ("two_arms",),
     "ids": ("ids_within_centre",),
     "death": ("death_column", "death_time_column"),
-    "gaps": ("gaps",),
+    "gaps": ("time_column",),
 }
 """The keywords of `analyse` that settle each topic."""
 CheckName = Literal[
@@ -138,7 +140,7 @@ class Audit:
     """The columns that are no covariates, and why."""
     grounds: dict[Topic, str] = field(default_factory=dict)
     """Why something was not asked: `as its labels say`."""
-    first_lines: Sequence[int] = ()
+    first_lines: Ints = field(default_factory=lambda: np.zeros(0, dtype=int))
     """Each patient's first row in the file."""
 
     def assume(self, question: Question, assumption: str) -> None:

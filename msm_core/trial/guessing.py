@@ -53,7 +53,7 @@ NAMES: dict[str, tuple[str, ...]] = {
         rf".*\b{PERSON} {SERIAL}\b.*|(?!.*(site|cent|hosp|visit|event|row|arm|nurse|assess|ward|study)).*\bid",
     ),
     "centre": (
-        rf"((study|trial|recruiting) )?(centre|center|hospital|hosp|clinic|institution|inst|practice)( ?({SERIAL}|name))?",
+        rf"((study|trial|recruiting) )?(centre|center|hosp(ital)?|clinic|inst(itution)?|practice)( ?({SERIAL}|name))?",
         rf"(redcap )?data access group|siteid|((study|trial|recruiting) )?site( ?({SERIAL}|name))?",
     ),
     "start": (

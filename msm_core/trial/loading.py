@@ -55,7 +55,7 @@ def load_trial(export: Export, given: Roles, patient_file: Export | None = None)
         raise Question(f"{quoted(roles.subject)} is empty. Choose the column with the patient id.", role="subject")
     grades = read_grades(typed, outcome, roles, audit)
     graded = grades.worst != NO_GRADE
-    timing = in_visit_order(source, read_times(source, roles, subject.codes, graded, audit), subject, audit)
+    timing = in_visit_order(source, read_times(source, roles, subject.codes, graded, audit), subject, given, audit)
     timing, replaced = from_day_zero(source, timing, subject.codes, graded, audit)
     roles = timing.roles.but(better=grades.better)
     assert roles.time_unit

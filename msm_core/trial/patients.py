@@ -1,7 +1,6 @@
 """One row per patient: arm, centre and covariates, and what is odd about them."""
 
 import re
-from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -68,7 +67,9 @@ def patient_table(source: Source, rows: Rows, order: Ints, exit_time: Floats | N
     first_line = rows.lines[first_values(patient >= 0)]
     _report_similar_ids(rows.subject.categories, first_line, audit)
     audit.first_lines = first_line
-    audit.checks.append(gaps_check(table[[roles.arm] if roles.arm else []], rows.subject.categories, first_line))
+    audit.checks.append(
+        gaps_check(table[[roles.arm] if roles.arm else []], rows.subject.categories.to_numpy(), first_line)
+    )
     return table
 
 
@@ -171,11 +172,11 @@ def _report_similar_ids(ids: pd.Index, lines: Ints, audit: Audit) -> None:
     )
 
 
-def gaps_check(table: pd.DataFrame, ids: Sequence[str], lines: Sequence[int]) -> Check:
+def gaps_check(table: pd.DataFrame, ids: np.ndarray, lines: Ints) -> Check:
     """The patients who lack one of the table's columns."""
     gaps = table.isna()
     lacking = np.flatnonzero(gaps.any(axis=1))
     names = gaps.columns.to_numpy()
     detail = [f"no {first_few(names[row], 6)}" for row in gaps.to_numpy()[lacking]]
-    found = listing(np.asarray(ids)[lacking], np.asarray(lines)[lacking], np.array(detail, dtype=object))
+    found = listing(list(ids[lacking]), lines[lacking], np.array(detail, dtype=object))
     return Check("covariates", "Missing arm or covariates", "patient", "left out of the comparison", found)

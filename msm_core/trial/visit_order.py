@@ -11,6 +11,7 @@ from msm_core.phrases import counted, quoted
 from msm_core.reading.cells import is_number
 from msm_core.trial.audit import Audit, Check, Question
 from msm_core.trial.checks import listing
+from msm_core.trial.roles import Roles
 from msm_core.trial.source import Source
 from msm_core.trial.timing import MOST_LISTED_VISITS, Timing
 from msm_core.trial.wording import ranked_names, words
@@ -21,7 +22,8 @@ GAP_SHARE, FEWEST_GAPS = 0.25, 5
 """When this many patients' times fail to rise, the cause is not slips of the pen."""
 
 
-def in_visit_order(source: Source, timing: Timing, subject: pd.Categorical, audit: Audit) -> Timing:
+def in_visit_order(source: Source, timing: Timing, subject: pd.Categorical, given: Roles, audit: Audit) -> Timing:
+    """A time column that the user has named is taken as it is, unless they say that it holds gaps."""
     roles, time, patient = timing.roles, timing.time, subject.codes
     name, number = _visit_numbers(source, str(roles.time))
     if number is None:
@@ -37,7 +39,7 @@ def in_visit_order(source: Source, timing: Timing, subject: pd.Categorical, audi
     followed, stuck = (len(np.unique(patient[visits][flag])) for flag in (follows, follows & (step <= 0)))
     are_gaps = roles.gaps
     could_be = len(order) == ((patient >= 0) & ~np.isnan(time)).sum() and (time[order] >= 0).all() and timing.plain
-    if are_gaps is None and could_be and stuck >= max(FEWEST_GAPS, GAP_SHARE * followed):
+    if are_gaps is None and not given.time and could_be and stuck >= max(FEWEST_GAPS, GAP_SHARE * followed):
         are_gaps = True
         text = (
             f"For {stuck:,} of {counted(followed, 'patient')}, {quoted(roles.time)} does not rise with the visit "
@@ -47,7 +49,7 @@ def in_visit_order(source: Source, timing: Timing, subject: pd.Categorical, audi
         assumption = (
             f"{quoted(roles.time)} runs against the visit numbers, so it is assumed to hold gaps, which were added up."
         )
-        audit.assume(Question(text, "gaps", decisive=False), assumption)
+        audit.assume(Question(text, "gaps", decisive=False, role="time"), assumption)
     backwards = visits[follows & (step < 0)]
     detail = [
         f"visit {visit:g} is at {when:g}, before the one before it"

@@ -151,7 +151,8 @@ def test_an_unrecognised_value_is_listed_with_its_count_and_can_be_mapped():
 
 
 def test_a_stray_range_does_not_regroup_the_mrs():
-    assert question("id,month,mrs\n1,3,2\n2,3,2\n3,3,3\n4,3,2-3\n").found == {"2-3": 1}
+    trial = opened("id,month,mrs\n1,3,2\n2,3,2\n3,3,3\n4,3,2-3\n")
+    assert (grades(trial), list(trial.grades.loc[3, ["best", "worst"]])) == (["2", "2", "3", None], [2, 3])
 
 
 def test_the_order_of_a_custom_scale():
@@ -200,7 +201,7 @@ def test_checks_name_patients_and_source_rows():
         "two arms": [["2", 4], ["2", 5]],
         "unplaced": [["", 7]],
         "similar ids": [["02", 6], ["2", 4]],
-        "covariates": [["02", 6], ["2", 4]],
+        "covariates": [["2", 4]],
     }
     assert list(trial.patients["arm"].isna()) == [False, False, True, False]
     assert opened(content, two_arms="first").patients["arm"][2] == "a"
@@ -249,7 +250,7 @@ def test_any_data_frame_will_do():
         ("id,mrs_0,mrs_1,mrs_6\n1,0,1,2\n", [1, 6]),
         ("record_id,redcap_event_name,mrs\n1,baseline_arm_1,\n1,90_days_arm_1,2\n", [90]),
         ("id,site,Day 0,Day 3,Day 7,Day 9\n1,heel,0,,2,\n", [0, 3, 7]),
-        ("USUBJID,PARAMCD,PARAM,ADY,AVALC\n1,S1,Sacrum,1,A\n1,S2,Left heel,1,0\n", [1, 1]),
+        ("USUBJID,PARAMCD,PARAM,ADY,AVALC\n1,S1,Sacrum,1,A\n1,S2,Left heel,1,0\n", [0, 0]),
     ],
 )
 def test_columns_that_only_look_like_a_time_or_a_grade(content, expected):
@@ -258,9 +259,8 @@ def test_columns_that_only_look_like_a_time_or_a_grade(content, expected):
     assert grades(trial)[-1] in ("1", "2", "A")
 
 
-def test_a_mistyped_day_and_a_score_with_no_time_are_asked_about():
+def test_a_mistyped_day_is_asked_about():
     assert question("id,day,state\n1,0,1\n1,3a,1\n1,7,2\n").found == {"3a": 1}
-    assert question("id,arm,mRS\n1,a,2\n2,b,3\n").found == {"mRS": 2}
 
 
 def test_spellings_of_one_arm_are_one_arm():

@@ -1,5 +1,7 @@
 """How a file was read, and what the checks found."""
 
+from collections.abc import Sequence
+
 import altair as alt
 import numpy as np
 import pandas as pd
@@ -7,22 +9,24 @@ import pandas as pd
 from msm_core.output.chart_style import NEUTRAL, colour_by, state_colours
 from msm_core.output.section import Figure, Section, Table
 from msm_core.phrases import counted
-from msm_core.trial.audit import LIST_COLUMNS
+from msm_core.trial.audit import LIST_COLUMNS, Check
+from msm_core.trial.patients import gaps_check
 from msm_core.trial.scales import NO_GRADE, SCALE_NAMES
 from msm_core.trial.trial import Trial
 
 PREVIEW_ROWS = 30
-MISSING = "(missing)"
+MISSING, GROUPED = "(missing)", "(in a group)"
 
 
 def reading_section(trial: Trial) -> Section:
     grades = trial.grades
     sites = f" of {counted(len(trial.sites), 'skin site')}" if len(trial.sites) > 1 else ""
-    span = f"{trial.time_unit} {grades['time'].min():.4g} to {grades['time'].max():.4g}"
+    first, last = grades["time"].min(), grades["time"].max()
+    span = f"from {trial.time_unit} {first:.4g} to {last:.4g}" if first < last else f"at {trial.time_unit} {first:.4g}"
     return Section(
         title="How was the file read?",
         lead=f"Read {counted(len(trial.ids), 'patient')} with {counted(trial.visit_count, 'visit')}{sites}, "
-        f"from {span}. Outcome: {SCALE_NAMES[trial.scale.kind]}.",
+        f"{span if trial.timed else 'at no stated time'}. Outcome: {SCALE_NAMES[trial.scale.kind]}.",
         figures=(Figure("How often each grade was read", _grade_counts(trial)),),
         points=tuple(trial.audit.notes),
         method="The format, the columns' roles and the scale were detected from the file's content unless they were "
@@ -34,11 +38,15 @@ def _grade_counts(trial: Trial) -> alt.LayerChart:
     scale = trial.scale
     names = [*map(scale.label, scale.grades), MISSING]
     counts = np.roll(np.bincount(trial.grades["grade"] - NO_GRADE, minlength=len(names)), -1)
+    if grouped := int((trial.grades["best"] < trial.grades["worst"]).sum()):
+        names, counts = [*names[:-1], GROUPED, MISSING], np.array([*counts[:-1], grouped, counts[-1] - grouped])
     base = alt.Chart(pd.DataFrame({"grade": names, "rows": counts})).encode(
         x=alt.X("grade:N", sort=None, title=None, axis=alt.Axis(labelAngle=0, labelLimit=120)),
         y=alt.Y("rows:Q", axis=None, scale=alt.Scale(domain=[0, 1.2 * int(counts.max())], nice=False)),
     )
-    colours = colour_by("grade", names, [*state_colours(len(names) - 1), NEUTRAL], legend=False)
+    colours = colour_by(
+        "grade", names, [*state_colours(len(scale.grades)), NEUTRAL, NEUTRAL][: len(names)], legend=False
+    )
     figures = base.mark_text(dy=-8, color=NEUTRAL, fontSize=13).encode(text=alt.Text("rows:Q", format=","))
     return alt.LayerChart(layer=[base.mark_bar().encode(color=colours), figures], height=170)
 
@@ -52,15 +60,26 @@ def first_rows_as_read(trial: Trial) -> pd.DataFrame:
     shown[trial.time_unit.capitalize()] = rows["time"].to_numpy()
     if trial.sites:
         shown["Site"] = np.array(trial.sites)[rows["site"]]
-    shown["Grade"] = np.array([*map(trial.scale.label, trial.scale.grades), MISSING])[rows["grade"]]
+    labels = [*map(trial.scale.label, trial.scale.grades), MISSING]
+    ends = zip(rows["best"], rows["worst"], strict=True)
+    shown["Grade"] = np.array([" or ".join(labels[best : worst + 1]) or MISSING for best, worst in ends])
     if rows["reason"].notna().any():
         shown["Reason"] = rows["reason"].to_numpy()
     return pd.DataFrame(shown)
 
 
-def checks_section(trial: Trial) -> Section:
+def checks_in_use(trial: Trial, covariates: Sequence[str]) -> list[Check]:
+    """The checks, where a gap counts only in the arm or in one of these covariates."""
+    if not (used := [name for name in covariates if name in trial.covariates]):
+        return trial.audit.checks
+    columns = [trial.roles.arm, *used] if trial.roles.arm else used
+    gaps = gaps_check(trial.patients[columns], trial.ids, trial.audit.first_lines)
+    return [gaps if check.name == gaps.name else check for check in trial.audit.checks]
+
+
+def checks_section(trial: Trial, covariates: Sequence[str] = ()) -> Section:
     """Counts only: the lists name patients, so they stay out of the report."""
-    checks = sorted(trial.audit.checks, key=lambda check: not check.count)
+    checks = sorted(checks_in_use(trial, covariates), key=lambda check: not check.count)
     failed = sum(bool(check.count) for check in checks)
     rows = [
         [check.title, counted(check.count, check.noun), check.action[0].upper() + check.action[1:]]
@@ -79,5 +98,5 @@ def checks_section(trial: Trial) -> Section:
 
 def all_findings(trial: Trial) -> pd.DataFrame:
     """Every check's list in one table, to send back to the trials unit."""
-    found = [check.found.assign(Check=check.title) for check in trial.audit.checks if check.count]
+    found = [check.found.assign(Check=check.title) for check in checks_in_use(trial, trial.covariates) if check.count]
     return (pd.concat(found) if found else pd.DataFrame()).reindex(columns=["Check", *LIST_COLUMNS])
