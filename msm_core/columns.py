@@ -213,7 +213,7 @@ def numbers(data: pd.DataFrame, name: str) -> Floats:
 
 def as_times(values: Any, name: str) -> Floats:
     """An argument that holds one time or several."""
-    times = numbers(pd.DataFrame({name: pd.Series(as_list(values), dtype=object)}), name)
+    times = numbers(plain_columns({name: pd.Series(as_list(values), dtype=object)}, [name]), name)
     if np.isnan(times).any():
         raise InputError(f"{quoted(name)} has an empty value. Give numbers only.")
     return times

@@ -28,10 +28,11 @@ class Mixing:
 
 
 def examine(matrix: Floats, names: Sequence[str], owners: Sequence[str]) -> tuple[Bools, list[int], list[str]]:
-    """Which columns add something to a constant and those before them, which of these add very little, and notes."""
+    """Which columns add something to a constant and those before them, which are nearly collinear, and notes."""
     basis = np.full((1, len(matrix)), len(matrix) ** -0.5)
     kept = np.zeros(matrix.shape[1], dtype=bool)
-    close, notes = [], []
+    close: list[int] = []
+    notes = []
     for position, column in enumerate(matrix.T):
         rest = column - (basis @ column) @ basis
         length = np.sqrt(column @ column)
@@ -52,7 +53,7 @@ def examine(matrix: Floats, names: Sequence[str], owners: Sequence[str]) -> tupl
                 continue
             # Groups that all but exhaust the rows look close too, but a fit copes with those as they are.
             if twins and any(len(np.unique(matrix[:, index])) > 2 for index in (position, *partners)):
-                close.append(position)
+                close += [position, *partners.tolist()]
                 if share < VERY_CLOSE:
                     notes.append(
                         f"{name} is almost determined by {twins}, so their separate effects may be imprecise. "
@@ -60,17 +61,20 @@ def examine(matrix: Floats, names: Sequence[str], owners: Sequence[str]) -> tupl
                     )
         kept[position] = True
         basis = np.vstack([basis, rest / np.sqrt(rest @ rest)])
-    return kept, close, notes
+    return kept, sorted(set(close)), notes
 
 
 def separating(matrix: Floats, close: Sequence[int], kinds: Sequence[object]) -> Mixing:
-    """Replace each `close` column by its standardised residual on the earlier columns of the same kind."""
+    """Replace `close` columns by their standardised residuals on earlier ones. `Design.conditioned` explains kinds."""
     weights, offset, columns = np.eye(matrix.shape[1]), np.zeros(matrix.shape[1]), matrix.copy()
-    for position in close:
-        earlier = [index for index in range(position) if kinds[index] == kinds[position]]
+    order = sorted(range(len(kinds)), key=lambda position: kinds[position] is not None)
+    for position in (position for position in order if position in close):
+        earlier = [index for index in order[: order.index(position)] if kinds[index] in (None, kinds[position])]
         *loadings, constant = _loadings(columns[:, earlier], matrix[:, position])
         rest = matrix[:, position] - columns[:, earlier] @ loadings - constant
         spread = rest.std()
+        if spread > CLOSE * np.sqrt(np.mean(matrix[:, position] ** 2)):
+            continue
         columns[:, position] = rest / spread
         weights[:, position] = (weights[:, position] - weights[:, earlier] @ loadings) / spread
         offset[position] = -(offset[earlier] @ loadings + constant) / spread

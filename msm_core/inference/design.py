@@ -43,7 +43,7 @@ class Design:
     """(rows,) each row's pattern."""
     notes: tuple[str, ...]
     close: tuple[str, ...] = ()
-    """Terms that are nearly collinear with those before them."""
+    """Terms that are nearly collinear."""
     mixing: Mixing | None = None
     """What `conditioned` did to the columns."""
     formula: "FormulaSource | None" = None
@@ -78,10 +78,11 @@ class Design:
         return self._mixed(-self.centres / self.scales)
 
     def conditioned(self, kind: Callable[[Term], object] = lambda term: None) -> "Design":
-        """The same model, with each nearly collinear column replaced by what it adds to earlier ones of its `kind`.
+        """The same model, with each nearly collinear column replaced by what it adds to the others.
 
         A fit to these columns is as accurate as one to centred covariates, and a huge variance in it can only mean an
-        estimate at infinity. Terms are of one kind if the model gives them effects in the same places.
+        estimate at infinity. Terms are of one `kind` if the model gives them effects in the same places, and of kind
+        None if it gives them one everywhere. A column is only ever mixed with those of its own kind or of None.
         """
         if not self.close:
             return self

@@ -175,7 +175,7 @@ def covariate_effects(
     columns, linear, cuts = np.arange(len(design.terms)), design.to_standard, [None] * len(design.terms)
     if layout:
         columns, cuts = map(list, zip(*layout, strict=True))  # type: ignore[assignment]
-        linear = linear[np.ix_(columns, columns)] * [[one == other for other in cuts] for one in cuts]
+        linear = linear[np.ix_(columns, columns)] * [[other in (None, one) for other in cuts] for one in cuts]
     unbounded = at_infinity(linear, covariance)
     linear = linear * np.where(unbounded, np.nan, 1 / design.scales[columns])[:, None]
     names = [design.terms[column].name for column in columns]

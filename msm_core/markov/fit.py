@@ -177,8 +177,12 @@ def fit_observations(
 def _conditioned(design: Design, specification: Specification) -> Design:
     if specification.shared_rates:  # Rates are shared at the covariates' centres, which conditioning would move.
         return design.unconditioned()
-    places = specification.ties, specification.effects
-    return design.conditioned(lambda term: [repr(each.get(term.covariate)) for each in places])
+    ties, effects = specification.ties, specification.effects
+    return design.conditioned(
+        lambda term: (
+            repr((ties.get(name), effects.get(name))) if (name := term.covariate) in {*ties, *effects} else None
+        )
+    )
 
 
 def _changes(model: Model, observations: Observations) -> int:

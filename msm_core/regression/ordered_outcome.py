@@ -211,7 +211,7 @@ class OrderedData:
         by_cut = known if varying is None else as_names(varying)
         if strangers := [quoted(name) for name in by_cut if name not in known]:
             raise InputError(f"{first_few(strangers)} cannot vary by cut without being a covariate. Add it to those.")
-        design = design.conditioned(lambda term: term.covariate in by_cut)
+        design = design.conditioned(lambda term: None if term.covariate in by_cut else "shared")
         return cls(rows, category, categories, design, notes + about_scale, by_cut)
 
     @property
