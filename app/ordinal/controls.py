@@ -87,7 +87,7 @@ def _strata(current: str | None, columns: list[str]) -> None:
         "view.ordinal.strata",
         current,
         {None: "The whole trial"} | {name: name for name in columns},
-        help="Strata, such as those of the randomisation. A number is split into three bands of about equal size.",
+        help="Strata known before randomisation. A number is split into three bands of about equal size.",
     )
 
 

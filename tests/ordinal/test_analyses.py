@@ -145,6 +145,16 @@ def test_observed_proportions_are_the_files_and_expected_ones_follow_them(stroke
     np.testing.assert_allclose(poor["expected"], poor["observed"], atol=0.03)
 
 
+@pytest.mark.parametrize("wandering", [True, False])
+def test_repeated_measures_warn_when_a_patients_level_wanders(wandering):
+    steps = np.random.default_rng(1).normal(size=(150, 9))
+    latent = steps[:, 1:].cumsum(axis=1) if wandering else steps[:, 1:] + steps[:, :1]
+    table = pd.DataFrame({"patient": np.arange(150).repeat(8), "month": np.tile(np.arange(1, 9), 150)})
+    scores = study_scores(study_of(table.assign(mrs=np.searchsorted([-1, 0, 1], latent.ravel()))))
+    warnings = repeated_section(fit_repeated(scores, RepeatedChoices(time="linear"))).warnings
+    assert any("intervals may be too narrow" in warning for warning in warnings) == wandering
+
+
 def test_a_binary_model_of_an_event_that_is_never_left_is_refused(skin):
     with pytest.raises(FitError, match="Time to event page"):
         fit_repeated(skin, RepeatedChoices(model="binary"))

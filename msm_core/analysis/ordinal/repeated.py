@@ -26,6 +26,7 @@ MODEL_NAMES: dict[RepeatedModel, str] = {
     "unconstrained": "Partial: arm by time differs too",
 }
 TIME_NAMES: dict[TimeCoding, str] = {"categories": "As categories", "linear": "Linear", "root": "Square root"}
+FEWEST_PAIRS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,16 @@ class Repeated:
         position = self.visits.index(visit)
         weights = {term: values[position] for term, values in self.arm_by_time.items() if values[position]}
         return odds_ratio(*self.fit.combination({TREATMENT: 1.0} | weights, cut), self.fit.confidence)
+
+    def correlations(self) -> tuple[float, float]:
+        """Of scores at neighbouring visits, and at those half the follow-up or more apart. The model has them equal."""
+        frame = self.frame.assign(state=self.frame["state"].cat.codes.astype(float))
+        frame["state"] -= frame.groupby(["time", *[TREATMENT] * (TREATMENT in frame)])["state"].transform("mean")
+        grid = frame.assign(patient=frame["patient"].cat.codes).pivot(index="patient", columns="time", values="state")
+        between = grid.corr(min_periods=FEWEST_PAIRS).to_numpy()
+        apart = np.abs(np.subtract.outer(*[np.arange(len(between))] * 2))
+        near, far = (pd.Series(between[pairs]).mean() for pairs in (apart == 1, apart >= max(len(between) // 2, 2)))
+        return float(near), float(far)
 
     def proportions(self) -> pd.DataFrame:
         """`observed` and `expected` shares by `arm`, `time` and `state`, among the `followed` patients scored then."""

@@ -112,7 +112,9 @@ def _event_sentence(scores: Scores, visit: Visit, standardised: Floats | None) -
     if scores.scale.recovery:
         side, name = slice(poor), scores.or_better(scores.names[poor - 1])
     adjusted = "" if standardised is None else f" and standardised for {first_few(study.settings.covariates)}"
-    sentence = f"At {scores.when(visit)}{adjusted}, {by_arm(side)} were in {quoted(name)}"
+    # A bare score does not say which end of the scale it is.
+    end = {scores.names[0]: "the best state, ", scores.names[-1]: "the worst state, "}.get(name, "") * name.isdigit()
+    sentence = f"At {scores.when(visit)}{adjusted}, {by_arm(side)} were in {end}{quoted(name)}"
     if not (scores.scale.death_is_added and scores.death == "worst" and counts[:, -1].any()):
         return f"{sentence}."
     dead = by_arm(slice(-1, None), named=False)
@@ -159,7 +161,7 @@ def flow_section(scores: Scores) -> Section:
 
 def _movement_sentence(scores: Scores, counts: np.ndarray, earlier: float, later: float) -> str:
     """Patients who had already ended follow-up could not move, and would swell the unchanged."""
-    ended = scores.worst_is_final
+    ended = scores.worst_is_final and bool(counts[len(scores.names) - 1].any())
     counts = counts[: len(scores.names) - ended, : len(scores.names)]
     between = f"{scores.when(earlier)} and {scores.when(later)}"
     if not counts.sum():

@@ -16,6 +16,8 @@ from msm_core.regression.cumulative_logit import share_between_clusters
 
 FEWEST_JUDGED = 30
 MOST_ROWS = 26
+FADING = 0.2
+"""A fall in correlation, from neighbouring visits to distant ones, that a random intercept cannot stand for."""
 
 
 def repeated_section(repeated: Repeated) -> Section:
@@ -35,6 +37,12 @@ def repeated_section(repeated: Repeated) -> Section:
         warnings.append(
             "States are the worst so far, so each visit repeats the one before. This model does not allow for that, "
             "and its intervals may be too narrow. Prefer the multi-state model, or states as recorded."
+        )
+    elif np.subtract(*(alike := repeated.correlations())) > FADING:
+        warnings.append(
+            f"Scores at neighbouring visits are more alike (correlation {alike[0]:.2f}) than those far apart "
+            f"({alike[1]:.2f}). This model does not allow for that, and its intervals may be too narrow. Prefer the "
+            "multi-state model, or the shift at one visit."
         )
     if piling := scores.piling_up(repeated.visits):
         warnings.append(f"Many patients have no score at some visits.{piling}")
