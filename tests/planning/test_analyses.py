@@ -105,7 +105,7 @@ def test_counts_with_a_misrecorded_stratum_are_warned_to_give_false_positives():
     design = StratumDesign(outcome="count", factor_ratio=5, control=2, replicates=500)
     section = drawable(stratum_section(design, questions.compare_recording(design)))
     assert "false positives: Recorded factor" in section.warnings[0]
-    assert "Plan instead on: Recorded factor, quasi-Poisson" in section.warnings[0]
+    assert "Plan a quasi-Poisson" in section.warnings[0]
     assert not {colour for _, colour in section.legend} & set(MODEL_COLOURS.values())
 
 
@@ -120,7 +120,7 @@ def test_a_design_that_raises_the_risk_says_so_before_any_size():
     design = QUICK.but(hazard_ratios=(0.5, 1, 1.5), analyses=("msm_free", "risk_difference", "cox"), dropout=0)
     section = drawable(size_section(questions.plan_size(design, 0.8)))
     assert section.lead.startswith("In this design, ")
-    assert " more. For 80% power, the test of that difference needs about" in section.lead
+    assert " more, so treatment does harm. For 80% power, the test of that difference needs about" in section.lead
     assert section.warnings[0].startswith("Treatment does harm")
     assert dict(section.legend).items() >= {
         ("Cox", MODEL_COLOURS["cox"]),

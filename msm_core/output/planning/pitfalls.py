@@ -89,7 +89,7 @@ def stratum_section(design: StratumDesign, table: pd.DataFrame) -> Section:
             + (" An odds ratio moves towards 1 whenever a strong factor is left out, even in a trial." * binary),
         ),
         tables=(
-            Table(f"Each scheme, with {design.error:.0%} misrecorded", listing),
+            Table(f"Each scheme, with {design.error:.0%} misrecorded", listing, folded=not binary),
             accuracy_table("Bias and coverage", schemes, {"Randomisation": scheme}),
         ),
         warnings=(*_false_positives(design, own), *failure_warnings(schemes)),
@@ -114,10 +114,9 @@ def _allowing_for_excess(own: pd.DataFrame) -> str:
 
 def _false_positives(design: StratumDesign, own: pd.DataFrame) -> tuple[str, ...]:
     liberal = own.index[power_band(own["type_one"], own["trials"])[0] > 1.15 * design.alpha]
-    sound = [ANALYSIS_NAMES[name] for name in ("quasi_poisson", "negative_binomial") if name in own.index.drop(liberal)]
-    advice = "Recruit more patients."
-    if sound:
-        advice = f"Poisson regression allows for too little variation. Plan instead on: {'; or '.join(sound)}."
+    remedies = {"quasi_poisson": "quasi-Poisson", "negative_binomial": "negative binomial"}
+    sound = " or ".join(words for name, words in remedies.items() if name in own.index.drop(liberal))
+    advice = f"Plan a {sound} analysis, which allows for extra variation." if sound else "Recruit more patients."
     return (f"Too many false positives: {'; '.join(liberal.map(ANALYSIS_NAMES))}. {advice}",) if len(liberal) else ()
 
 

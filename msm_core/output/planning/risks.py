@@ -1,6 +1,7 @@
 """What a design does to patients, in words. It comes before any power, on the page and on the command line."""
 
 import math
+from typing import Literal
 
 import numpy as np
 
@@ -9,52 +10,53 @@ from msm_core.simulation.power.counts import expected_attendance
 from msm_core.simulation.power.designs import ShiftDesign, Sized, TrialDesign
 from msm_core.simulation.power.risks import STILL_FOLLOWED, TrueRisks, risk_time, risk_visit, true_deaths, true_risks
 
+Concern = Literal["survivors", "slight", "harm"] | None
+VERDICTS: dict[Concern, str] = {"slight": ", so treatment barely changes that risk", "harm": ", so treatment does harm"}
+
 
 def event_name(design: Sized) -> str:
     return quoted(design.names[design.event_state - 1]) + " or worse" * (design.event_state < len(design.names))
 
 
 def risk_sentence(design: Sized) -> str:
+    event, verdict = event_name(design), VERDICTS.get(_concern(design), "")
     if isinstance(design, ShiftDesign):
-        return f"In this design, {_in_each_arm(true_risks(design), f'score {event_name(design)}')}."
+        return f"In this design, {_in_each_arm(true_risks(design), f'score {event}')}{verdict}."
     when = f"by {design.time_unit} {risk_time(design):g}"
-    sentence = f"In this design, {_in_each_arm(true_risks(design), f'reach {event_name(design)} {when}')}."
+    sentence = f"In this design, {_in_each_arm(true_risks(design), f'reach {event} {when}')}{verdict}."
     return f"{sentence} By then {_in_each_arm(true_deaths(design), 'die')}." if design.death else sentence
 
 
 def risk_warnings(design: Sized) -> tuple[str, ...]:
     """Any test finds harm as readily as benefit, and a test of moves can find an effect that leaves the risk alone."""
-    risks, event, warnings = true_risks(design), event_name(design), []
+    concern, event = _concern(design), event_name(design)
+    slight, harm = f"Treatment barely changes the risk of {event} in this design.", "Treatment does harm in this design"
     if isinstance(design, ShiftDesign):
-        if design.odds_ratio > 1:
-            warnings.append(
-                "Treatment does harm in this design, so the power is that to show harm. The odds ratio is that of "
-                f"a worse score: if {design.odds_ratio:g} was meant as a benefit, enter {1 / design.odds_ratio:.2g}."
-            )
-        elif design.has_effect and risks.slight:
-            warnings.append(
-                f"Treatment barely changes the risk of {event}. Check that so small an effect would matter."
-            )
-        return tuple(warnings)
-    more_deaths = true_deaths(design).difference
-    if more_deaths < 0 and risks.difference > 0:
-        warnings.append(
-            f"Treatment keeps more patients alive in this design, and more of its patients reach {event}. Weigh the "
-            "two together: the event alone looks like harm."
-        )
-    elif design.has_effect and risks.slight:
-        warnings.append(
-            f"Treatment barely changes the risk of {event} in this design. A trial could find that it changes the "
-            "moves and still show no difference in that risk. Check the hazard ratios, the event and the follow-up."
-        )
-    elif risks.difference > 0:
-        warnings.append(
-            f"Treatment does harm in this design: it raises the risk of {event}. A significant result would not be one "
-            "of benefit. Check the hazard ratios."
-        )
-    if more_deaths > 0:
-        warnings.append("Treatment raises deaths in this design. The dead cannot have the event, which flatters it.")
-    return tuple(warnings)
+        warnings = {
+            "slight": f"{slight} Check the odds ratio, and that so small an effect would matter.",
+            "harm": f"{harm}, so a significant result would not be one of benefit. The odds ratio is that of a worse "
+            f"score: if {design.odds_ratio:g} was meant as a benefit, enter {1 / design.odds_ratio:.2g}.",
+        }
+        return (warnings[concern],) if concern else ()
+    warnings = {
+        "survivors": f"Treatment keeps more patients alive in this design, and more of its patients reach {event}. "
+        "Weigh the two together: the event alone looks like harm.",
+        "slight": f"{slight} A trial could find that it changes the moves and still show no difference in that risk. "
+        "Check the hazard ratios, the event and the follow-up.",
+        "harm": f"{harm}: it raises the risk of {event}. A significant result would not be one of benefit. "
+        "Check the hazard ratios.",
+    }
+    deaths = "Treatment raises deaths in this design. The dead cannot have the event, which flatters it."
+    return (*([warnings[concern]] if concern else []), *([deaths] if true_deaths(design).difference > 0 else []))
+
+
+def _concern(design: Sized) -> Concern:
+    risks = true_risks(design)
+    if isinstance(design, TrialDesign) and true_deaths(design).difference < 0 < risks.difference:
+        return "survivors"
+    if design.has_effect and risks.slight:
+        return "slight"
+    return "harm" if risks.difference > 0 else None
 
 
 def thin_follow_up(design: TrialDesign) -> tuple[str, ...]:

@@ -43,7 +43,10 @@ def size_section(plan: SizePlan[TrialDesign]) -> Section:
 def _average_trial(design: TrialDesign) -> str:
     expected = expected_counts(design)
     control, treated = (expected.events.sum(axis=2) / expected.eligible)[0]
-    seen = f"With drop-out, the event is seen in {percent(control)} of controls and {percent(treated)} of the treated. "
+    seen = (
+        f"With drop-out, the event is ever seen in {percent(control)} of controls and "
+        f"{percent(treated)} of the treated. "
+    )
     work = f"With {design.n:,} patients, the trial takes about {expected_assessments(design):,.0f} assessments."
     return seen * bool(design.dropout) + work
 

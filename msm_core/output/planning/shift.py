@@ -33,8 +33,8 @@ def shift_section(plan: SizePlan[ShiftDesign]) -> Section:
         lead=f"{risk_sentence(design)} {lead}",
         figures=(Figure("Power by number of patients", power_curves_chart(plan) + _formula_line(plan)),),
         legend=analysis_legend(own),
-        caption=f"{CURVES_EXPLAINED} The dotted curve is Whitehead's formula. The shift analysis uses every score; the "
-        f"other two ask only whether it is {event_name(design)}.",
+        caption=f"{CURVES_EXPLAINED} The dotted curve is Whitehead's formula. The shift analysis uses every score. "
+        f"The others ask only whether it is {event_name(design)}, so their curves overlap.",
         tables=(table, Table("Each arm's scores", shares, folded=True)),
         warnings=(*risk_warnings(design), *false_positive_warnings(plan), *failure_warnings(own)),
         method=f"Each figure rests on {design.replicates:,} synthetic trials (seed {design.seed}), allocated "

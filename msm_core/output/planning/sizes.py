@@ -24,8 +24,8 @@ SEARCH = (
     "it, on the scale of probit power against the square root of size."
 )
 SUBJECTS = {
-    "shift": "the shift analysis",
     "risk_difference": "the test of that difference",
+    "shift": "the shift analysis",
     "cox": "Cox regression",
     "logistic": "logistic regression",
     "msm_free": "the multi-state test of the moves",
