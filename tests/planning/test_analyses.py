@@ -49,13 +49,14 @@ def test_the_compare_page_finds_what_the_simulation_found_in_that_trial():
 
 
 def test_the_model_fitted_to_a_simulated_trial_gives_its_design_back():
-    design = BASE_CASE.but(n=8000, follow_up=28, every=4)
+    design = BASE_CASE.but(n=8000, follow_up=28, every=4, death=0.01)
     found, note = fitted_design(study_of(design))
     assert (found.names, found.pairs, found.follow_up, found.every) == (design.names, design.pairs, 28, 4)
     assert found.rates == pytest.approx(design.rates, rel=0.15)
     assert found.hazard_ratios == pytest.approx(design.hazard_ratios, rel=0.2)
     assert found.start == pytest.approx(design.start, abs=0.02)
     assert found.dropout == pytest.approx(design.dropout, rel=0.1)
+    assert found.death == pytest.approx(design.death, rel=0.12)
     assert "an estimate" in note
 
 
