@@ -23,7 +23,7 @@ Share = Annotated[float, Field(ge=0, le=1)]
 Shares = Annotated[tuple[Share, ...], Field(max_length=MAX_STATES)]
 Ratio = Annotated[float, Field(ge=0.01, le=100)]
 Allocation = Annotated[float, Field(ge=0.1, le=10)]
-StateNames = Annotated[tuple[Annotated[str, Field(max_length=1000)], ...], Field(max_length=MAX_STATES)]
+StateNames = Annotated[tuple[Annotated[str, Field(max_length=200)], ...], Field(max_length=MAX_STATES)]
 
 
 class Simulation(Choices):
