@@ -163,3 +163,8 @@ def as_truth(trial):
             "grade": np.array([*trial.scale.grades, ""], dtype=object)[grades["grade"]],
         }
     )
+
+
+def asked(trial):
+    """The topics of the open questions that could change which arm wins."""
+    return {question.topic for question in trial.open_questions if question.decisive}

@@ -26,9 +26,9 @@ def draw(on_data_page: bool) -> bool:
         return True
     try:
         questions = session.open_questions()
-    except Question as question:
+    except Question as blocking:
         if not on_data_page:
-            _blocked(question)
+            _blocked(blocking)
         return on_data_page
     except MsmExplorerError:
         return True  # The page says why.

@@ -28,8 +28,9 @@ def one_measure(source: Source, roles: Roles, audit: Audit) -> tuple[Source, Rol
     """Only the rows of the outcome, as observed: ADaM stacks parameters, and adds imputed rows."""
     keep = np.ones(len(source.table), dtype=bool)
     if roles.measure:
+        kinds = source.text(roles.measure)
         roles = roles.but(parameter=_parameter(source, roles.measure, roles.parameter))
-        keep = np.asarray(source.text(roles.measure) == roles.parameter)
+        keep = np.asarray(kinds == roles.parameter)
         others = f", and not the {counted((~keep).sum(), 'row')} of other measurements" if not keep.all() else ""
         audit.notes.append(f"Used the rows where {quoted(roles.measure)} is {quoted(roles.parameter)}{others}.")
     if derivation := _column(source, "DTYPE"):

@@ -199,6 +199,7 @@ def _ask_about_unread(source: Source, roles: Roles, audit: Audit) -> None:
                 "Recode it as dead and alive, or say that no column holds deaths."
             )
             audit.assume(Question(text, "death", role="death"), f"{quoted(name)} is not used for deaths.")
+            audit.unsuitable[name] = "seems to say who died"
             return
 
 

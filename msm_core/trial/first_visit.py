@@ -33,8 +33,8 @@ def from_day_zero(source: Source, timing: Timing, patient: Ints, graded: Bools, 
             audit.notes.append(
                 f"{quoted(roles.time)} counts the baseline as day 1, so each later day is one less here."
             )
-            time, exit_time, death_time = (_elapsed(days) for days in (time, timing.exit_time, timing.death_time))
-            assert time is not None
+            time = _elapsed(time)
+            exit_time, death_time = (d if d is None else _elapsed(d) for d in (timing.exit_time, timing.death_time))
             timing = replace(timing, time=time, exit_time=exit_time, death_time=death_time)
     if not flagged.any():
         return timing, nothing
@@ -46,8 +46,8 @@ def from_day_zero(source: Source, timing: Timing, patient: Ints, graded: Bools, 
     return replace(timing, time=np.where(flagged, np.fmin(time, 0), time)), replaced
 
 
-def _elapsed(days: Floats | None) -> Floats | None:
-    return None if days is None else np.where(days >= 1, days - 1, days)
+def _elapsed(days: Floats) -> Floats:
+    return np.where(days >= 1, days - 1, days)
 
 
 def has_baseline(source: Source, grades: pd.DataFrame, timing: Timing, audit: Audit) -> bool:

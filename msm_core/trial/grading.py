@@ -146,6 +146,7 @@ def read_grades(values: pd.Categorical, outcome: Outcome, roles: Roles, audit: A
     if not rest and not wanted:
         raise Question(f"{outcome.name} holds no grade or score at all. Choose the column that does.", role="state")
     better, death = None, None
+    spans: Mapping[str, tuple[str, ...]]
     if roles.scale == "custom":
         custom = custom_scale(rest, wanted, outcome, roles, audit)
         scale, better, death = custom.scale, custom.better, custom.death
@@ -168,14 +169,14 @@ def read_grades(values: pd.Categorical, outcome: Outcome, roles: Roles, audit: A
         )
     position = {grade: place for place, grade in enumerate(scale.grades)}
     allowed = {text: [position[g] for g in spans[grade]] for text, grade in meaning.items() if grade is not None}
-    ends = np.array([(min(p), max(p)) if (p := allowed.get(t)) else (NO_GRADE,) * 2 for t in (*rows, None)], np.int16)
+    places = [*(allowed.get(text, [NO_GRADE]) for text in rows), [NO_GRADE]]
     _record(rows, allowed, scale, audit)
     dead = [allowed.get(t) == [scale.death] or _says_dead(t, meaning[t], scale, death) for t in rows]
-    perhaps = [bool(m := meaning[t]) and _may_be_dead(m, allowed[t], scale) for t in rows]
-    if any(perhaps) or (death and scale.kind == "custom" and roles.cuts):
-        death = death if scale.kind == "custom" and any(dead) else None
+    perhaps = [text in allowed and _may_be_dead(str(meaning[text]), allowed[text], scale) for text in rows]
+    if scale.death is None and not any(dead) and (any(perhaps) or roles.cuts):
+        death = None  # A grade for death would overlap one that the scale already has.
     reasons = merge_spellings(relabel(values, [_reason(text) if meaning[text] is None else None for text in rows]))
-    best, worst = ends[:, 0][values.codes], ends[:, 1][values.codes]
+    best, worst = (np.array([end(some) for some in places], np.int16)[values.codes] for end in (min, max))
     return Grades(scale, best, worst, reasons, where(values, dead), where(values, perhaps), better, death)
 
 
@@ -192,7 +193,7 @@ def _set_aside(rows: Mapping[str, int], roles: Roles) -> dict[str, str | None]:
         # One that rises in fives, as the Barthel Index does, has no 99.
         low, high = (min(scores) - 3, 2 * max(scores)) if any(score % 5 for score in scores) else (0, -1)
         real |= {plain(text) for text, value in number.items() if value not in codes and low <= value <= high}
-    if scores:
+    if scores or roles.scale == "mrs":
         # A code given for the covariates cannot take away a score that lies on the scale.
         low, high = (0, MRS_DEAD) if roles.scale == "mrs" else (min(scores) - 1, max(scores) + 1)
         off = (text for text, value in number.items() if value in codes and not low <= value <= high)

@@ -21,6 +21,7 @@ from msm_core.trial.scales import ScaleKind
 from msm_core.trial.shapes import (
     MRS_NAME,
     NOT_A_GRADE,
+    NOT_AN_OUTCOME,
     SKIN_NAME,
     other_visit_columns,
     site_columns,
@@ -134,6 +135,13 @@ def guess_roles(source: Source, given: Roles) -> Roles:
     if by_visit or (once and state and split_visit(state)[0]):
         settle("time", lambda: NO_COLUMN)
     settle("time", lambda: _time(source, free(), subject, dated, once, bool(chosen["start"])))
+    if source.unvisited is not None:  # The only deaths may be among those who had no visit.
+        absent = Source(source.unvisited, np.zeros(len(source.unvisited), dtype=int))
+        spare = [name for name in free() if name in absent.names]
+        if given.death is None:
+            chosen["death"] = chosen["death"] or next(iter(death_columns(absent, spare)), NO_COLUMN)
+        if given.death_time is None:
+            chosen["death_time"] = chosen["death_time"] or guess_death_time(absent, spare)
     settle("arm", lambda: guess_arm(source, free(), subject))
     named("centre", per_patient)
     return given.but(**chosen, outcome_columns=wide, scale=scale)
@@ -171,7 +179,7 @@ def outcome_candidates(source: Source, roles: Roles) -> tuple[str, ...]:
     taken = [getattr(roles, role) for role in ROLE_NAMES if role not in ("state", "death")]
     merit: dict[str, tuple[bool, bool, bool, int]] = {}
     for name in source.names:
-        found = [] if name in taken or mentions(name, NOT_A_GRADE) else source.distinct(name)
+        found = [] if name in taken or mentions(name, NOT_AN_OUTCOME) else source.distinct(name)
         if len(found) < 2 or are_dates(found) or (subject and source.share_varying(name, subject) == 0):
             continue
         if (subject and roles.time and source.share_varying(name, roles.time) == 0) or name.startswith("column "):
@@ -236,6 +244,7 @@ def _is_baseline_mrs(name: str) -> bool:
 
 
 def _outcome(source: Source, names: list[str], subject: str, tiers: int = len(OUTCOME_NAMES)) -> str:
+    painful = [name for name in names if mentions(name, "pain") and not mentions(name, NOT_AN_OUTCOME)]
     names = [name for name in names if not mentions(name, NOT_A_GRADE)]
     repeated = _is_repeated(source, subject)
 
@@ -249,6 +258,8 @@ def _outcome(source: Source, names: list[str], subject: str, tiers: int = len(OU
         candidates += [name for name in named if not at_entry(name) and (repeated or split_visit(name)[0])]
     if not candidates:
         candidates = [name for name in names if scale_shown_by(source.distinct(name)[:50])]
+    if not candidates and tiers == len(OUTCOME_NAMES):
+        candidates = [name for name in ranked_names(painful, (*OUTCOME_NAMES, "pain")) if not at_entry(name)]
     if len(candidates) > 1:
         candidates.sort(key=lambda name: at_entry(name) and not ranked_names([name], OUTCOME_NAMES[:1]))
     # AVAL numbers a skin grade that AVALC spells out, and only the spelling tells A from 1.

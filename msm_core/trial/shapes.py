@@ -20,10 +20,12 @@ from msm_core.trial.wording import DEAD, column_visit, mentions, site_name, spli
 MRS_NAME = r"mrs|rankin"
 SKIN_NAME = r"skin|ulcer|pu|epuap|npuap"
 GRADE_NAME = rf"{MRS_NAME}|{SKIN_NAME}|grade|category|cat|stage|state"
-NOT_A_GRADE = (
-    r"complete|completed|date|dt|timestamp|comments?|notes?|reason|assessor|rater|method|done|pain|photo|size|age"
+NOT_AN_OUTCOME = (
+    r"complete|completed|date|dt|timestamp|comments?|notes?|reason|assessor|rater|method|done|photo|size|age"
     r"|pre|premorbid|prestroke|prior|before|second|change|chg|diff|shift|binary|dich[a-z]*|good|poor|marital"
 )
+NOT_A_GRADE = f"{NOT_AN_OUTCOME}|pain"
+"""Pain is an outcome in its own trials, but never a skin grade or an mRS score."""
 FILLERS = r"\b(at|after|on|score|scale|modified|visit|v|fu|follow up|t)\b"
 
 
@@ -37,14 +39,14 @@ def visit_families(names: Sequence[str]) -> dict[str, list[str]]:
             stem = " ".join(numbered.groups())
         elif visit is None:
             continue
-        if not mentions(name, NOT_A_GRADE) and (site or visit or stem.strip()):
+        if not mentions(name, NOT_AN_OUTCOME) and (site or visit or stem.strip()):
             families[" ".join([*re.sub(FILLERS, "", stem).split(), *(["skin"] if site else [])])].append(name)
     return families
 
 
 def visit_columns(source: Source, names: list[str]) -> tuple[str, ...]:
     """The best family of columns that is named like grades, or holds them: `mrs_3m`, `mrs_6m`."""
-    families = visit_families(names)
+    families = visit_families([name for name in names if not mentions(name, NOT_A_GRADE)])
 
     def merit(stem: str) -> tuple[bool, bool, int]:
         shown = bool(scale_shown_by(source.values_in(families[stem])))

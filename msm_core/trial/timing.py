@@ -254,8 +254,8 @@ def _numbers_and_labels(source: Source, roles: Roles, graded: Bools, audit: Audi
             (unit,),
         )
     named = None if from_names else unit_named(roles.time)
-    unit = roles.time_unit or named or _finest(units, amounts)
-    unit = unit or _unit_of_bare(amounts[:-1][bare], values, title, roles, audit)
+    stated = roles.time_unit or named or _finest(units, amounts)
+    unit = stated or _unit_of_bare(amounts[:-1][bare], values, title, roles, audit)
     for at, own in units.items():
         amounts[at] = _converted(amounts[at], own, unit)
     for at, time in set_by_user.items():

@@ -1,0 +1,89 @@
+import numpy as np
+import pytest
+
+from msm_core import InputError
+from tests.exports import asked, opened
+
+NEVER = np.inf
+SCORES = ("1,2,2", "2,,", "3,4,", "4,1,1")
+
+
+def stroke(heading, cells, **roles):
+    rows = (f"{scores},{extra}" for scores, extra in zip(SCORES, cells, strict=True))
+    return opened("\n".join([f"id,mrs_30d,mrs_90d,{heading}", *rows]), **roles)
+
+
+def dead_rows(trial):
+    rows = trial.grades[trial.grades["grade"] == trial.scale.death]
+    return list(zip(trial.ids[rows["patient"]], rows["time"], strict=True))
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells"),
+    [
+        ("died,death_day", ["0,", "1,13", "1,50", "0,"]),
+        ("exit_reason,exit_day", ["completed,90", "Died,13", "adverse event (death),50", '"withdrew, not dead",90']),
+        ("Vital status,days_on_study", ["Alive,90", "Dead,13", "Dead,50", "Alive,91"]),
+        ("alive,time_to_death", ["yes,90", "no,13", "no,50", "yes,91"]),
+        ("DTHFL,DTHDY", [",", "Y,13", "Y,50", ","]),
+        ("days_to_death", ["-9", "13", "50", "999"]),
+        ("rand_date,date_of_death", ["2024-01-01,", "2024-01-01,2024-01-14", "2024-01-01,2024-02-20", "2024-01-01,"]),
+    ],
+)
+def test_a_death_counts_wherever_it_is_recorded(heading, cells):
+    trial = stroke(heading, cells)
+    assert (list(trial.death_time), trial.death_is_dated, asked(trial)) == ([NEVER, 13, 50, NEVER], True, set())
+    assert dead_rows(trial) == [("2", 13), ("3", 50)]
+    assert (list(trial.schedule.times), trial.covariates) == ([30, 90], ())
+    assert list(trial.table["id"].astype(str)[trial.grades["row"]]) == list(trial.ids[trial.grades["patient"]])
+
+
+def test_an_undated_death_is_put_at_the_next_visit_or_after_follow_up():
+    trial = stroke("died", ["no", "yes", "yes", "yes"])
+    assert (list(trial.death_time), trial.death_is_dated) == ([NEVER, 30, 90, 150], False)
+    assert dead_rows(trial) == [("2", 30), ("3", 90)]
+    assert len(trial.grades) == 8
+
+
+def test_columns_for_several_times_bound_the_death():
+    trial = stroke("dead_7d,dead_90d", ["0,0", "1,1", "0,1", "0,0"])
+    assert (list(trial.death_time), trial.covariates) == ([NEVER, 7, 90, NEVER], ())
+
+
+def test_a_living_score_after_death_is_dropped_but_not_one_on_the_day():
+    trial = stroke("death_day", ["40", "", "30", ""])
+    assert list(trial.death_time) == [40, NEVER, 30.5, NEVER]
+    (check,) = (check for check in trial.audit.checks if check.count)
+    assert (check.name, list(check.found["Patient"])) == ("after death", ["1"])
+
+
+@pytest.mark.parametrize(("heading", "cells"), [("death", "1221"), ("time_to_death", ["90", "13", "50", "90"])])
+def test_a_column_that_does_not_say_who_died_is_asked_about(heading, cells):
+    trial = stroke(heading, cells)
+    assert (asked(trial), np.isinf(trial.death_time).all()) == ({"death"}, True)
+    assert not asked(stroke(heading, cells, death="", death_time=""))
+
+
+def test_other_columns_are_not_deaths():
+    for heading in ("dead_or_dependent", "father_died", "cardiac_death"):
+        assert np.isinf(stroke(heading, "1110").death_time).all()
+    with pytest.raises(InputError, match="must say yes or no"):
+        stroke("x", "1234", death="x")
+
+
+def test_a_score_that_only_the_dead_have_is_death():
+    rows = "1,0,2,\n1,7,8,5\n1,14,8,5\n2,0,3,\n2,7,7,\n"
+    trial = opened("id,day,score,death_day\n" + rows, better="lower")
+    assert (trial.scale.grades[trial.scale.death], dead_rows(trial)) == ("8", [("1", 5), ("1", 7), ("1", 14)])
+
+
+def test_death_among_skin_grades_ends_follow_up_and_is_no_grade():
+    trial = opened("id,day,site,grade\n1,0,heel,A\n1,3,heel,Died\n1,7,heel,1\n")
+    assert (list(trial.death_time), list(trial.grades["grade"])) == ([3], [1, -1])
+
+
+def test_someone_who_died_before_any_visit_is_taken_from_the_patient_file():
+    visits = "USUBJID,PARAMCD,AVISIT,AVAL\n" + "".join(f"{n},MRS,Day 90,2\n" for n in range(1, 5))
+    people = "USUBJID,TRT01P,DTHFL,DTHDY\n1,a,,\n2,b,,\n3,a,,\n4,b,,\n5,b,Y,4\n6,a,,\n"
+    trial = opened(visits, people)
+    assert (list(trial.patients["TRT01P"]), dead_rows(trial)) == (list("ababba"), [("5", 4)])
