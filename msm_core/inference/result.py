@@ -155,7 +155,9 @@ def at_infinity(combinations: Floats, covariance: Floats) -> Bools:
     if np.trace(covariance) < FLAT_VARIANCE:
         return np.zeros(len(combinations), dtype=bool)
     variances, axes = np.linalg.eigh(covariance)
-    return (combinations @ axes) ** 2 @ np.where(variances < FLAT_VARIANCE, 0, variances) > UNBOUNDED_ERROR**2
+    parts = (combinations @ axes) ** 2 * variances
+    # A sum with large weights, as for an uncentred term, magnifies the trace of every flat direction in its variance.
+    return parts @ (variances >= FLAT_VARIANCE) > np.maximum(UNBOUNDED_ERROR**2, 0.01 * parts.sum(axis=1))
 
 
 def covariate_effects(

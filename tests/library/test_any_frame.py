@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose
 import msm_core as core
 from msm_core import InputError
 from msm_core.regression import category_models, dichotomies, ordinal
+from msm_core.regression.win_odds import win_odds
 from tests.library.trial import MSM, PATIENTS, VISITS
 
 WORDS = ["none", "mild", "moderate", "severe"]
@@ -72,6 +73,12 @@ CALLS = {
     "fit_cox": regression(core.fit_cox, entry="entry", strata="poor", cluster="centre", **TIMED),
     "fit_fine_gray": regression(core.fit_fine_gray, cause=1, **TIMED | {"event": "status"}),
     "fit_simex": regression(core.fit_simex, outcome="poor", factor="ward", errors=ERRORS, replicates=4, **TERMS),
+    "win_odds": (
+        PEOPLE,
+        lambda data: (
+            win_odds(data, outcome="pain", arm="treated", control=0, strata="ward").tidy()["estimate"].iloc[-1]
+        ),
+    ),
     "compare_fits": (PEOPLE, nested),
     "assess_agreement": (PEOPLE, agreement),
     "derive_endpoints": (SKIN, endpoints),
@@ -87,7 +94,7 @@ CALLS = {
         ),
     ),
 }
-QUICK = ("fit_ordinal", "fit_cox", "fit_fine_gray", "fit_simex", "fit_msm")
+QUICK = ("fit_ordinal", "fit_cox", "fit_msm")
 # In a covariate, these say "groups", which is another model.
 GROUPING = ("text", "string", "arrow text", "category")
 FORMS = {
@@ -145,7 +152,7 @@ def test_every_public_function_that_takes_a_frame_or_a_fit_is_tried():
     def takes_data(name):
         function = getattr(core, name)
         first = next(iter(inspect.signature(function).parameters), None) if inspect.isfunction(function) else None
-        return first in ("data", "fit", "fits", "counts") and function.__module__.split(".")[1] != "analysis"
+        return first in ("data", "fit", "fits", "counts")
 
     assert set(filter(takes_data, core.__all__)) <= set(CALLS)
 

@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose
 import msm_core as core
 from msm_core import InputError, MsmExplorerError
 from msm_core.arguments import public
+from msm_core.regression.win_odds import win_odds
 from tests.library.trial import MSM, PATIENTS, VISITS
 
 FIT = core.fit_msm(VISITS, covariates=["treated"], **MSM)
@@ -29,6 +30,11 @@ USUAL_CALLS = [
     (core.fit_cox, {"data": PATIENTS, "time": "day", "event": "event"}),
     (core.fit_fine_gray, {"data": PATIENTS, "time": "day", "event": "status", "cause": 1}),
     (core.fit_simex, {"data": PATIENTS, "outcome": "poor", "factor": "event", "errors": np.eye(2), "replicates": 2}),
+    (win_odds, {"data": PATIENTS, "outcome": "score", "arm": "treated", "control": 0}),
+    (
+        core.fit_latent_classes,
+        {"data": VISITS.head(100), "subject": "patient", "time": "week", "outcome": "state", "classes": 1, "starts": 1},
+    ),
     (core.fit_msm, {"data": VISITS.head(200), **MSM}),
     (core.assess_agreement, {"counts": [[4, 1], [1, 4]]}),
     (core.compare_fits, {"fits": [COX, COX]}),

@@ -231,6 +231,30 @@ def test_separation_beside_an_interaction_blanks_only_what_is_infinite(model):
     assert list(table["term"][table["estimate"].isna()]) == ["ward[west]"]
 
 
+@pytest.mark.slow
+def test_what_is_blank_is_what_linear_programming_finds_infinite():
+    """A coefficient is infinite if it moves along a direction that lowers no row's likelihood (Albert and Anderson)."""
+    from scipy.optimize import linprog
+
+    generator, tally = np.random.default_rng(1), np.zeros((2, 2), dtype=int)
+    for trial in range(200):
+        size, origin = generator.choice([40, 80, 200]), (0, 90, 700)[trial % 3]
+        arm, rare, number = np.arange(size) % 2, np.arange(size) < size // 12, generator.normal(size=size)
+        poor = generator.logistic(size=size) + arm * number * generator.choice([0, 1, 3]) + 2 * rare > 1
+        data = pd.DataFrame({"poor": poor, "arm": arm, "rare": rare, "number": origin + number})
+        rows = np.column_stack([np.ones(size), arm, rare, number, arm * number]) * np.where(poor, 1, -1)[:, None]
+        terms = np.eye(5)[1:]
+        terms[0, 4] = -origin
+        for term, estimate in zip(
+            terms, LOGISTIC(data, covariates="arm + rare + number + arm:number").estimates, strict=True
+        ):
+            reach = min(linprog(sign * term, -rows, np.zeros(size), bounds=(-1, 1)).fun for sign in (1, -1))
+            tally[int(reach < -1e-6), int(np.isnan(estimate))] += 1
+    print(f"finite and infinite (rows) against shown and blank (columns): {tally.tolist()}")
+    assert (tally[1, 0], tally[1, 1] > 20) == (0, True)
+    assert tally[0, 1] <= 0.005 * tally[0].sum()
+
+
 def test_separation_by_a_number_is_not_blamed_on_a_group():
     fit = LOGISTIC(PATIENTS.assign(poor=PATIENTS["temperature"] > 37), covariates=["treated", "temperature"])
     assert np.isnan(fit.estimates).all()
