@@ -4,9 +4,9 @@ import copy
 import logging
 import re
 import traceback
-from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
-from typing import Literal
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from typing import Any, Literal
 
 import pandas as pd
 import streamlit as st
@@ -15,9 +15,9 @@ from app import session
 from msm_core.analysis.examples import EXAMPLES
 from msm_core.analysis.study import Study
 from msm_core.errors import MsmExplorerError
-from msm_core.output.html import cards_html, legend_html, paragraph, points_html
+from msm_core.output.html import alerts_html, cards_html, legend_html, paragraph, points_html
 from msm_core.output.section import Figure, Section, Table
-from msm_core.output.tables import csv_text
+from msm_core.output.tables import csv_text, holds_figures, readable
 
 WORD_JOINER = "\u2060"
 MOST_OPEN_WARNINGS = 2
@@ -85,7 +85,7 @@ def require_study() -> Study:
 def source_line(study: Study) -> None:
     about = f"Data: {session.source_title()}." if session.upload() else EXAMPLES[session.user().source].description
     settings = study.settings
-    adjusted = [f"Adjusted for {', '.join(settings.covariates)}."] if settings.covariates else []
+    adjusted = [f"Adjusted for {', '.join(study.covariates)}."] if study.covariates else []
     subgroup = [f"Subgroup {settings.subgroup.describe()}."] if settings.subgroup else []
     subgroup += [f"Per protocol ({flag})."] if (flag := settings.endpoint.per_protocol) else []
     caption(" ".join([about, *subgroup, *adjusted, settings.multistate.departures(study.trial.time_unit)]))
@@ -97,19 +97,23 @@ def section(key: Hashable, build: Callable[[], Section]) -> None:
         show(session.cached(key, build))
 
 
-def show(content: Section, *, heading: bool = True, for_report: bool = True) -> None:
+def show(content: Section, *, heading: bool = True, for_report: bool = True, with_method: bool = True) -> None:
     if for_report:
         session.user().shown[content.title] = session.study_key(), content
     if heading:
         st.subheader(literal(content.title), anchor=False)
-    lead(content.lead)
+    if content.lead:
+        st.html(
+            paragraph(content.lead, "msm-lead") + paragraph(content.aside, "msm-aside") + alerts_html(content.alerts)
+        )
     if content.cards:
         st.html(cards_html(content.cards))
     if content.legend:
         st.html(legend_html(content.legend))
     for first in range(0, len(content.figures), content.per_row):
-        for column, item in zip(st.columns(content.per_row), content.figures[first:], strict=False):
-            with column:
+        columns: Sequence[Any] = st.columns(content.per_row) if content.per_row > 1 else [nullcontext()]
+        for column, item in zip(columns, content.figures[first:], strict=False):
+            with column, guarded():
                 figure(item)
     caption(content.caption)
     if content.points:
@@ -117,9 +121,14 @@ def show(content: Section, *, heading: bool = True, for_report: bool = True) -> 
     _warnings(content.warnings)
     for listing in content.tables:
         table(listing)
-    if content.method:
-        with st.expander("How this was computed"):
-            st.html(paragraph(content.method))
+    if with_method:
+        method(content.method)
+
+
+def method(text: str, title: str = "How this was computed") -> None:
+    if text:
+        with st.expander(title):
+            st.html(paragraph(text))
 
 
 def figure(item: Figure) -> None:
@@ -135,15 +144,22 @@ def table(item: Table) -> None:
 
 
 def frame(rows: pd.DataFrame) -> None:
-    shown = rows.rename(columns=str)
-    formats = {
+    """Words align left and figures right, whether a figure is held as a number or as text."""
+    shown = readable(rows)
+    columns = {
         name: st.column_config.NumberColumn(format="%.4g")
         for name, column in shown.items()
         if column.dtype.kind == "f" and not column.abs().max() >= 1e4 and not column.equals(column.round(2))
     }
-    mixed = {name: "string" for name, dtype in shown.dtypes.items() if dtype.kind == "O"}
+    texts = [name for name, dtype in shown.dtypes.items() if dtype.kind == "O"]
+    columns |= {
+        name: st.column_config.TextColumn(alignment="right")
+        for name in texts
+        if name != shown.columns[0] and holds_figures(shown[name])
+    }
     height: int | Literal["content"] = "content" if len(rows) <= 16 else 420
-    st.dataframe(shown.astype(mixed), hide_index=True, column_config=formats, height=height, placeholder="")
+    typed = shown.astype(dict.fromkeys(texts, "string"))
+    st.dataframe(typed, hide_index=True, column_config=columns, height=height, placeholder="")
 
 
 def download_csv(label: str, rows: Callable[[], pd.DataFrame], file_name: str, help: str) -> None:

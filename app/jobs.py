@@ -8,7 +8,7 @@ from typing import Generic, TypeVar
 
 import streamlit as st
 
-from app import display, session
+from app import display, inbox, session
 from app.cache import BoundedCache
 from msm_core.progress import Cancelled, Progress
 
@@ -52,13 +52,14 @@ def in_background(
         abandon(name)
     job = jobs.get(name)
     if job is None or job.cancelled:
-        if job is not None:
-            display.caption("Cancelled.")
-        if button is not None or job is not None:
-            place = st.empty()
-            if not place.button(button or "Run again", key=f"start:{name}", help=help or "Start.", type="primary"):
-                return None
-            place.empty()
+        asked: set[tuple[str, Hashable]] = st.session_state.setdefault("jobs asked for", set())
+        if (button is not None or job is not None) and (name, key) not in asked:
+            display.caption("Cancelled." if job else "")
+            # The click is remembered, since the next one may stop this run before it has come this far.
+            ask = inbox.on_click(asked.add, (name, key))
+            st.button(button or "Run again", key=f"start:{name}", on_click=ask, help=help or "Start.", type="primary")
+            return None
+        asked.discard((name, key))
         job = jobs[name] = Job(key, work if session.upload() else _shared((name, key), work))
     # The user's next click can cancel the job during this wait.
     if not wait([job.future], QUICK_SECONDS).done or job.cancelled:

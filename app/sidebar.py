@@ -1,9 +1,12 @@
 """The switches that every page obeys."""
 
+from collections.abc import Callable
+
 import pandas as pd
 import streamlit as st
 
 from app import controls, inbox, session, source, state_editor
+from app.compare import controls as question
 from app.time_to_event import controls as endpoint_controls
 from msm_core.analysis.compare.models import cox_cluster
 from msm_core.analysis.settings import Settings
@@ -11,75 +14,72 @@ from msm_core.analysis.study import Study
 from msm_core.errors import MsmExplorerError
 from msm_core.panel.arms import Subgroup
 from msm_core.panel.derivation import SITE_RULES, VISIT_RULES, key_sites
-from msm_core.panel.states import StateRules, define_states, presets
+from msm_core.panel.states import presets
 
 MOST_LISTED_VALUES = 8
 
 
-def draw() -> None:
-    st.markdown("### MSM Explorer")
+def draw(page: str = "") -> None:
+    """`page` is the topic on show. Compare sets the question in place, so it needs no second set of controls."""
     source.draw()
     try:
         trial = session.trial()
     except MsmExplorerError:
         return  # The page says why.
     if session.problem_with(session.settings()):
-        state_editor.draw(trial.scale, next(iter(presets(trial.scale).values())))
+        with st.expander("Group the grades"):
+            state_editor.draw(trial.scale, next(iter(presets(trial.scale).values())))
         reset = inbox.on_click(session.change, Settings.for_new_data)
         st.button("Reset my choices", on_click=reset, help="Use the defaults.")
         return
     study = session.study()
-    _states(study)
-    endpoint_controls.draw(study)
+    _definition(study)
     _missing_data(study)
-    _comparison(study)
-    _subgroup(study)
+    if page != "compare":
+        question.event(study, "sidebar")
+        question.time(study, "sidebar")
+    if page != "data":
+        _adjustment(study)
+    _folded("Arms and subgroup", study, _arms, _subgroup)
+    _folded("More about states", study, _history, lambda study: state_editor.draw(trial.scale, study.states.groups))
+    if page != "data":
+        _folded("Analysis plan", study, question.analysis_plan, _model_options)
+    endpoint_controls.draw(study)
 
 
-def _states(study: Study) -> None:
-    st.markdown("#### States")
-    trial, states = study.trial, study.states
-    groupings = {groups: name for name, groups in presets(trial.scale).items()}
-    groupings.setdefault(states.groups, "My own grouping")
+def _folded(title: str, study: Study, *parts: Callable[[Study], None]) -> None:
+    """Rare options, which cost nothing to draw until they are opened."""
+    fold = st.expander(title, key=f"fold:{title}", on_change="rerun")
+    if fold.open:
+        with fold:
+            for part in parts:
+                part(study)
+
+
+def _definition(study: Study) -> None:
+    groupings = {groups: name for name, groups in presets(study.trial.scale).items()}
+    groupings.setdefault(study.states.groups, "My own grouping")
     controls.choose(
         "State definition",
         "states.groups",
-        states.groups,
+        study.states.groups,
         groupings,
         help="How grades are grouped into states. Fewer states are easier to estimate; more show where treatment acts.",
         apply=state_editor.with_grouping,
     )
-    state_editor.draw(trial.scale, states.groups)
+
+
+def _history(study: Study) -> None:
     controls.toggle(
         "Use the worst state so far",
         "states.worst_so_far",
-        states.worst_so_far,
+        study.states.worst_so_far,
         help="On: a patient never moves back to a better state. Off: states are as recorded, so healing counts.",
         apply=lambda settings, on: settings.at("states.worst_so_far", on).at("multistate.moves", None),
     )
-    usual = define_states(trial, StateRules(groups=states.groups, worst_so_far=True))
-    events: dict[str | None, str] = {name: states.or_worse(state) for state, name in enumerate(states.names) if state}
-    if usual.binary_event != usual.timed_event:
-        events = {None: f"{usual.or_worse(usual.binary_event)}; Cox: {usual.or_worse(usual.timed_event)}"} | events
-    controls.choose(
-        "The event",
-        "states.event",
-        study.settings.states.event if None in events else states.names[states.timed_event],
-        events,
-        help="What the logistic and Cox models count as the outcome. The multi-state model uses every state.",
-    )
-    if states.visit is not None:
-        controls.choose(
-            "Visit for the logistic model",
-            "states.visit",
-            states.visit,
-            {float(time): f"{trial.time_unit.capitalize()} {time:g}" for time in trial.schedule.times},
-            help="The logistic model looks at one visit only. Anyone who died before it counts as dead.",
-        )
 
 
 def _missing_data(study: Study) -> None:
-    st.markdown("#### Missing data")
     rules = study.settings.missing
     if len(study.trial.sites) > 1:
         controls.choose(
@@ -108,8 +108,7 @@ def _missing_data(study: Study) -> None:
     )
 
 
-def _comparison(study: Study) -> None:
-    st.markdown("#### Comparison")
+def _arms(study: Study) -> None:
     trial, arms = study.trial, study.arms
     controls.choose(
         "Compare by",
@@ -130,7 +129,7 @@ def _comparison(study: Study) -> None:
             "control",
             arms.control,
             trial.arms,
-            help="Every ratio is the other arm's odds or rate divided by this arm's.",
+            help="Every difference and ratio is the other arm's against this one's.",
             apply=lambda settings, arm: settings.but(
                 control=arm, treated=[other for other in arms.treated if other != arm] or None
             ),
@@ -143,12 +142,32 @@ def _comparison(study: Study) -> None:
                 (arm for arm in trial.arms if arm != arms.control),
                 help="Several arms are pooled into one treated group. Patients in other arms are left out.",
             )
+
+
+def _adjustment(study: Study) -> None:
     controls.choose_several(
         "Adjust for",
         "covariates",
         study.settings.covariates,
-        trial.covariates,
-        help="Baseline factors added to every model. A patient's first value is used; anyone without one is left out.",
+        study.trial.covariates,
+        help="Baseline factors added to every model. A patient's first value is used.",
+    )
+
+
+def _model_options(study: Study) -> None:
+    adjustment = study.settings.adjustment
+    if study.trial.has_baseline:
+        controls.toggle(
+            "Adjust for the baseline state",
+            "adjustment.baseline_state",
+            adjustment.baseline_state,
+            help="In the logistic and Cox models. The multi-state model always starts from it.",
+        )
+    controls.toggle(
+        "Keep patients with a missing covariate",
+        "adjustment.missing_as_category",
+        adjustment.missing_as_category,
+        help="On: missing is a category of its own, so that adjusting drops nobody. Off: they are left out.",
     )
     if any(cox_cluster(study, level) for level in study.levels):
         controls.choose(

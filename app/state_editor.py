@@ -11,10 +11,12 @@ from msm_core.trial.scales import Scale
 
 def with_grouping(settings: Settings, groups: Grouping) -> Settings:
     """Choices that name the old states are dropped with them."""
-    names = [group.name for group in groups]
-    event = settings.states.event if settings.states.event in names[1:] else None
+    names, states = [group.name for group in groups], settings.states
+    event = states.event if states.event in names[1:] else None
+    # A recovery stays a recovery, since falling back on the usual event would turn the question round.
+    recovery = states.recovery and (states.recovery if states.recovery in names[:-1] else names[0])
     multistate = settings.multistate.but(moves=None, exact_entry=False)
-    return settings.but(states=settings.states.but(groups=groups, event=event), multistate=multistate)
+    return settings.but(states=states.but(groups=groups, event=event, recovery=recovery), multistate=multistate)
 
 
 def draw(scale: Scale, current: Grouping) -> None:
@@ -27,8 +29,8 @@ def draw(scale: Scale, current: Grouping) -> None:
             members.setdefault(st.session_state[key].strip(), []).append(grade)
         inbox.add(lambda: session.change(lambda settings: with_grouping(settings, _grouping(members))))
 
-    with st.expander("Group the grades yourself"), st.form("state editor", border=False):
-        st.caption("Name the state of each grade. Grades with the same name become one state.")
+    with st.form("state editor", border=False):
+        st.caption("Or name the state of each grade yourself. Grades with the same name become one state.")
         for grade, key in keys.items():
             name = scale.label(grade)
             st.text_input(literal(name), state_of.get(grade, name), key=key, help="The state this grade belongs to.")

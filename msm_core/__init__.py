@@ -1,5 +1,6 @@
 """Logistic, Cox frailty and multi-state models for trials that grade an ordered outcome at repeated visits."""
 
+from msm_core.commands.analyse import analyse
 from msm_core.errors import FitError, InputError, MsmExplorerError
 from msm_core.markov.assumptions import check_constant_rates, check_previous_state
 from msm_core.markov.bootstrap import bootstrap_msm
@@ -16,6 +17,7 @@ from msm_core.regression.latent_classes import fit_latent_classes
 from msm_core.regression.logistic import fit_logistic
 from msm_core.regression.ordinal import fit_ordinal
 from msm_core.regression.simex import fit_simex
+from msm_core.regression.win_odds import win_odds
 from msm_core.simulation.examples import mrs_trial, skin_trial
 from msm_core.simulation.power.blocks import simulate_power
 from msm_core.simulation.power.designs import TrialDesign
@@ -25,6 +27,7 @@ __all__ = [
     "InputError",
     "MsmExplorerError",
     "TrialDesign",
+    "analyse",
     "assess_agreement",
     "bootstrap_msm",
     "check_constant_rates",
@@ -44,4 +47,5 @@ __all__ = [
     "read_table",
     "simulate_power",
     "skin_trial",
+    "win_odds",
 ]

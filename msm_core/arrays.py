@@ -54,6 +54,11 @@ def distinct_rows(*columns: Ints) -> tuple[Ints, Ints]:
     return codes, example
 
 
+def distinct_vectors(matrix: Floats) -> tuple[Ints, Ints]:
+    """Like `distinct_rows`, for the rows of a matrix of any numbers."""
+    return distinct_rows(np.zeros(len(matrix), dtype=np.intp), *(pd.factorize(column)[0] for column in matrix.T))
+
+
 def distinct_sequences(symbols: Ints, starts: Ints) -> tuple[Ints, Ints]:
     """Like `distinct_rows`, for the sequences of `symbols` that begin at `starts`."""
     lengths = np.diff(starts, append=len(symbols))

@@ -2,15 +2,32 @@
 
 from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, field_validator
 
 from msm_core.errors import InputError
+
+LARGEST_NUMBER, LONGEST_TEXT, LONGEST_LIST = 1e12, 10_000, 10_000
 
 
 class Choices(BaseModel):
     """Frozen and validated, so that it can be compared, used as a cache key and saved as JSON."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @field_validator("*")
+    @classmethod
+    def _within_reason(cls, value: Any) -> Any:
+        """No choice needs more than this, whatever tighter bounds it has of its own."""
+        if isinstance(value, tuple):
+            if len(value) > LONGEST_LIST:
+                raise ValueError(f"it has more than {LONGEST_LIST:,} entries")
+            for item in value:
+                cls._within_reason(item)
+        elif isinstance(value, str) and len(value) > LONGEST_TEXT:
+            raise ValueError(f"it is longer than {LONGEST_TEXT:,} characters")
+        elif isinstance(value, float) and abs(value) > LARGEST_NUMBER:
+            raise ValueError(f"{value:g} is too large")
+        return value
 
     @classmethod
     def checked(cls, /, **values: Any) -> Self:

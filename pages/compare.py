@@ -1,28 +1,62 @@
-"""What does each model say about treatment, does the model fit, and why do the three differ?"""
+"""How many in 100 have the event in each arm, by each model? Do they fit, and why do they differ?"""
 
 from functools import partial
 
 import streamlit as st
 
-from app import display, jobs, session
-from app.multistate import controls as multistate_controls
-from msm_core.analysis.compare.models import multistate_fit
-from msm_core.output.compare.ratios import comparison_section
+from app import controls, display, jobs, session
+from app.compare import controls as question
+from app.compare import versions
+from app.multistate.controls import prevalence_method
+from msm_core.analysis.compare.models import fit_model
+from msm_core.markov.result import MultiStateFit
+from msm_core.output.compare.answer import answer_section
+from msm_core.output.compare.pictures import deaths_section, each_arm_section, risk_section
+from msm_core.output.compare.ratios import ratios_section, sites_section
 from msm_core.output.multistate.prevalence import prevalence_section
 
 study = display.require_study()
+view = session.settings().view
 
-display.section("patient comparison", lambda: comparison_section(study, "patient"))
+with display.guarded():
+    answer = session.cached("answer", lambda: answer_section(study))
+    words, event, time = st.columns([5.2, 2.6, 1.4], vertical_alignment="bottom")
+    words.subheader(display.literal(answer.title), anchor=False)
+    with event:
+        question.event(study, "page")
+    with time:
+        question.time(study, "page")
+    display.show(answer, heading=False, with_method=False)
+    question.offer_new_model(study)
+    versions.draw(study)
 
-if fit := multistate_fit(study, "patient"):
-    with display.guarded():
-        multistate_controls.offer_change_point(study, fit)
-    method = session.settings().view.prevalence
-    display.section(("prevalence", "patient", method), partial(prevalence_section, study, fit, "patient", method))
-    multistate_controls.prevalence_method()
+display.section("risk picture", lambda: risk_section(study))
+with display.guarded():
+    if deaths := session.cached("deaths", lambda: deaths_section(study)):
+        display.show(deaths, with_method=False)
 
+parts = {"fit": "Every state", "ratios": "Ratios and methods"}
 if "site" in study.levels:
-    # Drawn last, so that everything above is on screen while these slower fits run.
+    parts["sites"] = "Site by site"
+if study.arms and len(study.trial.arms) > 2:
+    parts["arms"] = "Each arm"
+part = view.compare.part if view.compare.part in parts else "fit"
+controls.sub_view("Look closer", "view.compare.part", part, parts, help="Only the part on show is computed.")
+
+if part == "fit":
+    result = fit_model(study, "multistate", "patient")
+    if isinstance(result.fit, MultiStateFit):
+        build = partial(prevalence_section, study, result.fit, "patient", view.prevalence)
+        display.section(("prevalence", "patient", view.prevalence), build)
+        prevalence_method()
+    else:
+        display.caption(f"There is no multi-state model to check. {result.failure}")
+elif part == "ratios":
+    display.section("ratios", lambda: ratios_section(study))
+    with display.guarded():
+        display.method(session.cached("answer", lambda: answer_section(study)).method, "How the answer was computed")
+elif part == "sites":
     with st.spinner("Fitting the three models site by site"):
-        section = session.cached("site comparison", lambda: jobs.in_turn(partial(comparison_section, study, "site")))
-    display.show(section)
+        display.section("site ratios", lambda: jobs.in_turn(partial(sites_section, study)))
+else:
+    display.section("each arm", lambda: each_arm_section(study))

@@ -6,6 +6,7 @@ from functools import partial
 import streamlit as st
 
 from app import controls, display, jobs, session
+from app.data import click_through
 from app.multistate import controls as multistate_controls
 from msm_core.analysis.compare.models import fit_model
 from msm_core.analysis.multistate.model import compares_arms
@@ -53,60 +54,57 @@ def on_request(name: str, work: Callable[[Progress], Section], button: str, help
             display.show(section)
 
 
-moves, predictions, fitting = st.tabs(["Moves", "Predictions", "Checks"], key="multi-state tab", on_change="rerun")
-if moves.open:
-    with moves:
-        display.section(("rates", level), lambda: rates_section(study, fit, level))
-        display.section(("occupancy", level, horizon), lambda: occupancy_section(study, fit, level, horizon))
+parts = {"moves": "Moves", "predictions": "Predictions", "checks": "Checks"}
+controls.sub_view("Show", "view.multistate.part", view.part, parts, help="Only the part on show is computed.")
+if view.part == "moves":
+    click_through.section(("rates", level), lambda: rates_section(study, fit, level))
+    display.section(("occupancy", level, horizon), lambda: occupancy_section(study, fit, level, horizon))
 
-if predictions.open:
-    with predictions:
-        with st.columns(3)[0]:
-            multistate_controls.time_input(
-                f"Look ahead to {unit}", "horizon", horizon, "Past the trial's follow-up, a prediction is a guess."
-            )
-        if compares_arms(fit):
-            display.section(("difference", level, horizon), lambda: arm_difference_section(study, fit, level, horizon))
-        st.divider()
-        with st.columns(3)[0]:
-            multistate_controls.time_input(
-                f"One patient, starting at {unit}", "start", start, "The time at which the patient's state is known."
-            )
-        multistate_controls.patient(fit)
-        patient = chosen_patient(fit, view)
-        display.section(
-            ("one patient", level, start, horizon, *patient.items()),
-            lambda: patient_section(study, fit, level, patient, start, horizon),
+elif view.part == "predictions":
+    with st.columns(3)[0]:
+        multistate_controls.time_input(
+            f"Look ahead to {unit}", "horizon", horizon, "Past the trial's follow-up, a prediction is a guess."
         )
+    if compares_arms(fit):
+        display.section(("difference", level, horizon), lambda: arm_difference_section(study, fit, level, horizon))
+    st.divider()
+    with st.columns(3)[0]:
+        multistate_controls.time_input(
+            f"One patient, starting at {unit}", "start", start, "The time at which the patient's state is known."
+        )
+    multistate_controls.patient(fit)
+    patient = chosen_patient(fit, view)
+    display.section(
+        ("one patient", level, start, horizon, *patient.items()),
+        lambda: patient_section(study, fit, level, patient, start, horizon),
+    )
 
-if fitting.open:
-    with fitting:
-        # Each check refits the model, which with a frailty takes too long to do unasked.
-        slow = fit.variance is not None
-        if slow:
-            on_request(
-                "assumptions",
-                lambda _: checks.assumptions_section(study, fit, level),
-                "Test the assumptions",
-                "Refits the frailty model several times.",
-            )
-        else:
-            display.section(("assumptions", level), lambda: checks.assumptions_section(study, fit, level))
-        method = session.settings().view.prevalence
-        display.section(("prevalence", level, method), lambda: prevalence_section(study, fit, level, method))
-        multistate_controls.prevalence_method()
-        display.section(("moves by gap", level), lambda: checks.moves_by_gap_section(study, fit, level))
+else:
+    # Each check refits the model, which with a frailty takes too long to do unasked.
+    if fit.variance is not None:
         on_request(
-            "moves test",
-            partial(checks.simulated_test_section, fit, level),
-            "Test these differences by simulation",
-            f"Simulates and refits {checks.SIMULATED_TRIALS} trials from the model.",
+            "assumptions",
+            lambda _: checks.assumptions_section(study, fit, level),
+            "Test the assumptions",
+            "Refits the frailty model several times.",
         )
-        if compares_arms(fit) and level == "patient":
-            display.section("effect patterns", lambda: checks.effect_patterns_section(study, fit, level))
-        on_request(
-            "bootstrap",
-            partial(checks.bootstrap_section, study, fit, level),
-            "Check the intervals by resampling patients",
-            f"Refits the model to {checks.RESAMPLES} resamples of whole patients (a bootstrap).",
-        )
+    else:
+        display.section(("assumptions", level), lambda: checks.assumptions_section(study, fit, level))
+    method = session.settings().view.prevalence
+    display.section(("prevalence", level, method), lambda: prevalence_section(study, fit, level, method))
+    multistate_controls.prevalence_method()
+    display.section(("moves by gap", level), lambda: checks.moves_by_gap_section(study, fit, level))
+    on_request(
+        "moves test",
+        partial(checks.simulated_test_section, fit, level),
+        "Test these differences by simulation",
+        f"Simulates and refits {checks.SIMULATED_TRIALS} trials from the model.",
+    )
+    if compares_arms(fit) and level == "patient":
+        display.section("effect patterns", lambda: checks.effect_patterns_section(study, fit, level))
+    on_request(
+        "bootstrap",
+        partial(checks.bootstrap_section, study, fit, level),
+        "Check the intervals by resampling patients",
+        f"Refits the model to {checks.RESAMPLES} resamples of whole patients (a bootstrap).",
+    )

@@ -6,13 +6,14 @@ import streamlit as st
 
 from app import controls, display, inbox, session
 from msm_core.analysis.multistate.choices import EFFECT_PATTERNS
-from msm_core.analysis.multistate.model import prevalence_times, study_moves
-from msm_core.analysis.multistate.questions import chosen_patient, needed_change_point, patient_choices
+from msm_core.analysis.multistate.model import settled, study_moves
+from msm_core.analysis.multistate.prevalence import prevalence_times
+from msm_core.analysis.multistate.questions import chosen_patient, patient_choices
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
 from msm_core.errors import InputError, MsmExplorerError
 from msm_core.markov.result import MultiStateFit
-from msm_core.output.multistate.checks import change_point_warning
+from msm_core.output.multistate.checks import unsteady_warning
 from msm_core.output.multistate.prevalence import METHOD_NAMES
 from msm_core.panel.derivation import Level
 from msm_core.phrases import move_name, quoted
@@ -21,6 +22,13 @@ from msm_core.phrases import move_name, quoted
 def model(study: Study, level: Level) -> None:
     """These choices reach the multi-state model on every page."""
     choices, states = study.settings.multistate, study.states
+    controls.toggle(
+        "Classic model",
+        "multistate.classic",
+        choices.classic,
+        help="The model of Smith's and Potts's theses: moves between neighbouring states only, no state added for "
+        "death, no change point unless you set one, and intervals that take the model on trust.",
+    )
     _moves(study, level)
     left, right = st.columns(2)
     with left:
@@ -41,7 +49,7 @@ def model(study: Study, level: Level) -> None:
             help="Each period gets its own rates, and treatment effects are shared. Pick a time, or type one.",
             apply=_with_breaks,
             accept_new_options=True,
-            placeholder="Never",
+            placeholder="Never" if choices.classic or level == "site" else "If the data need it",
         )
     if states.absorbing:
         controls.toggle(
@@ -50,7 +58,7 @@ def model(study: Study, level: Level) -> None:
             choices.exact_entry,
             help="Turn on only if the file gives the real date, as for a death, and not the next visit's.",
         )
-    if study.trial.scale.death is not None and states.absorbing:
+    if states.ends_in_death:
         controls.toggle(
             "A missing score means alive, score unknown",
             "multistate.alive_unknown",
@@ -104,14 +112,14 @@ def _with_breaks(settings: Settings, texts: list[str]) -> Settings:
 
 def offer_change_point(study: Study, fit: MultiStateFit) -> None:
     """Say so when constant rates fit badly, with the remedy one click away."""
-    check = session.cached("change point", lambda: needed_change_point(study, fit))
+    check = settled(study, "patient").unsteady
     if check is None or check.change_at is None:
         return
     when = f"{study.trial.time_unit} {check.change_at:g}"
-    breaks = sorted((*study.settings.multistate.breaks, check.change_at))
+    breaks = sorted((*fit._engine.model.breaks.tolist(), check.change_at))
     message, button = st.columns([3, 1], vertical_alignment="center")
     with message:
-        display.warning(change_point_warning(study, check))
+        display.warning(unsteady_warning(study, check))
     button.button(
         f"Let rates change at {when}",
         on_click=inbox.on_click(session.change, lambda settings: settings.at("multistate.breaks", breaks)),

@@ -1,4 +1,4 @@
-"""The sidebar's choice of endpoint. Each option appears only when the file has what it needs."""
+"""The sidebar's options for the endpoint. Each option appears only when the file has what it needs."""
 
 import streamlit as st
 
@@ -6,7 +6,6 @@ from app import controls
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
 from msm_core.panel.assessments import device_column, device_reasons, extra_sites, missing_reasons
-from msm_core.panel.endpoint_rules import ENDPOINT_NAMES
 from msm_core.panel.exits import competing_reasons, exit_reasons
 from msm_core.trial.flags import is_flag
 from msm_core.trial.scales import SKIN
@@ -16,15 +15,6 @@ REVIEW_GRADES = ("A", "1", "2")
 
 def draw(study: Study) -> None:
     trial, rules = study.trial, study.settings.endpoint
-    if trial.scale.kind == "skin":
-        controls.choose(
-            "Endpoint for logistic and Cox",
-            "endpoint.ulcer",
-            rules.ulcer,
-            {None: "The event above"} | dict(ENDPOINT_NAMES.items()),
-            help="The others are derived site by site, as in the PRESSURE 2 trial, so a patient who already has an "
-            "ulcer stays in. They replace the event above. The multi-state model always uses the states.",
-        )
     flags = study.keep("flag columns", lambda: [name for name in trial.covariates if is_flag(trial.patients[name])])
     if not (rules.ulcer or flags or exit_reasons(trial)):
         return
@@ -43,8 +33,7 @@ def draw(study: Study) -> None:
                 "endpoint.competing",
                 competing_reasons(trial, rules),
                 exit_reasons(trial),
-                help="After these, the event can no longer happen. Cumulative incidence, Gray's test and Fine-Gray "
-                "regression allow for that; Cox regression censors every exit alike.",
+                help="After these, the event can no longer happen. The risks on every page allow for that.",
             )
         if rules.ulcer == "healing":
             controls.choose(

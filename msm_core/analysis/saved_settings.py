@@ -2,6 +2,8 @@
 
 import base64
 import binascii
+import contextlib
+import copy
 import json
 import zlib
 from typing import Any
@@ -13,7 +15,7 @@ from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
 from msm_core.errors import InputError
 
-FORMAT, VERSION = "msm-explorer-settings", 1
+FORMAT, VERSION = "msm-explorer-settings", 2
 MAX_BYTES = 1_000_000
 
 
@@ -21,7 +23,9 @@ def pinned(study: Study, settings: Settings) -> Settings:
     """The settings with their guesses written out, so that a later export is analysed in the same way."""
     arms = {"control": study.arms.control, "treated": study.arms.treated} if study.arms else {}
     states = settings.states.but(
-        groups=study.states.groups, worst_so_far=study.states.worst_so_far, visit=study.states.visit
+        groups=study.states.groups,
+        worst_so_far=study.states.worst_so_far,
+        visit=study.states.visit if study.states.visit is not None else settings.states.visit,
     )
     found, in_file = study.trial.roles, study.trial.audit.source_roles
     # An arm read from REDCap's event names has no column of its own to name.
@@ -52,9 +56,21 @@ def read_settings(content: bytes) -> Settings:
     if document["version"] < 1 or not isinstance(document.get("settings"), dict):
         raise InputError(f"The settings in that file are damaged. {advice}")
     try:
-        return Settings.checked(**document["settings"])
+        saved = document["settings"]
+        return Settings.checked(**(_from_version_1(saved) if document["version"] == 1 else saved))
     except InputError as error:
         raise InputError(f"These settings cannot be used ({error}). Correct that entry, or save them again.") from None
+
+
+def _from_version_1(saved: dict[str, Any]) -> dict[str, Any]:
+    """Version 1 knew only the classic multi-state model, and accepted some values that it then never used."""
+    saved = copy.deepcopy(saved)
+    if isinstance(multistate := saved.setdefault("multistate", {}), dict):
+        multistate["classic"] = True
+    with contextlib.suppress(KeyError, TypeError):
+        if saved["view"]["multistate"]["horizon"] <= 0:
+            del saved["view"]["multistate"]["horizon"]
+    return saved
 
 
 def confirm_fit(study: Study) -> None:

@@ -2,6 +2,8 @@
 
 from pydantic import Field
 
+from msm_core.analysis.compare.choices import Adjustment, AnswerChoices, CompareView
+from msm_core.analysis.data.choices import DataChoices
 from msm_core.analysis.multistate.choices import MultiStateChoices, MultiStateView
 from msm_core.analysis.ordinal.choices import OrdinalChoices
 from msm_core.analysis.planning.choices import PlanningChoices
@@ -22,6 +24,8 @@ class ViewChoices(Choices):
     """What single pages show. A `Study` never reads these: they are passed to the function that needs them."""
 
     prevalence: PrevalenceMethod = "aalen-johansen"
+    compare: CompareView = CompareView()
+    data: DataChoices = DataChoices()
     multistate: MultiStateView = MultiStateView()
     survival: TimeToEventChoices = TimeToEventChoices()
     ordinal: OrdinalChoices = OrdinalChoices()
@@ -40,11 +44,13 @@ class Settings(Choices):
     control: str | None = None
     treated: tuple[str, ...] | None = None
     """The arms compared with the control, pooled."""
-    covariates: tuple[str, ...] = ()
+    covariates: tuple[str, ...] = Field(default=(), max_length=100)
+    adjustment: Adjustment = Adjustment()
     subgroup: Subgroup | None = None
     frailty: Frailty = "gamma"
     alpha: float = Field(default=0.05, ge=1e-6, le=0.5)
     """The two-sided significance level."""
+    answer: AnswerChoices = AnswerChoices()
     multistate: MultiStateChoices = MultiStateChoices()
     view: ViewChoices = ViewChoices()
 
@@ -55,5 +61,10 @@ class Settings(Choices):
     def for_new_data(self) -> "Settings":
         """Without the choices that name the data's own values."""
         return Settings(
-            reading=self.reading, roles=self.roles, missing=self.missing.but(key_sites=None), frailty=self.frailty
+            reading=self.reading,
+            roles=self.roles,
+            missing=self.missing.but(key_sites=None),
+            frailty=self.frailty,
+            alpha=self.alpha,
+            view=ViewChoices(planning=self.view.planning),
         )

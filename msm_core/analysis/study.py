@@ -9,19 +9,28 @@ import numpy as np
 import pandas as pd
 
 from msm_core.analysis.settings import Settings
-from msm_core.arrays import Bools, Ints
+from msm_core.arrays import Bools, Ints, run_starts
 from msm_core.errors import InputError
 from msm_core.inference.confidence import Confidence
 from msm_core.panel.arms import NO_ARM, choose_arms, in_subgroup, patient_column
 from msm_core.panel.assessments import Assessments, prepare_assessments
-from msm_core.panel.derivation import Exclusion, Level, Panel, derive_panel
+from msm_core.panel.derivation import Exclusion, Level, MissingRules, Panel, derive_panel
 from msm_core.panel.endpoint_rules import Endpoint
 from msm_core.panel.endpoints import Outcomes, derive_outcomes, endpoint_sample
-from msm_core.panel.exits import competing_reasons, left_for
-from msm_core.panel.samples import Sample, binary_sample, moves_sample, timed_sample, with_status, without_time
+from msm_core.panel.exits import competing_exits
+from msm_core.panel.samples import (
+    Sample,
+    binary_sample,
+    death_sample,
+    moves_sample,
+    timed_sample,
+    with_status,
+    without_time,
+)
 from msm_core.panel.states import NO_STATE, define_states
-from msm_core.phrases import quoted
+from msm_core.phrases import distinct_names, quoted
 from msm_core.trial.flags import marked_yes
+from msm_core.trial.scales import NO_GRADE
 from msm_core.trial.trial import Trial
 
 TREATMENT = "treatment"
@@ -39,11 +48,16 @@ OWN_COLUMNS = (
     "state",
     "seen",
     "complete",
+    "best",
+    "worst",
     "event",
     "status",
     TREATMENT,
 )
 EVERYONE = "All patients"
+BASELINE_STATE, UNKNOWN = "State at baseline", "(missing)"
+STILL_FOLLOWED = 0.1
+"""By default the question is asked at the last planned visit when this share of every arm is still followed."""
 
 Kept = TypeVar("Kept")
 
@@ -58,6 +72,8 @@ class Study:
         self.included, self.exclusions = self._select()
         self._kept: dict[Hashable, Any] = {}
         self._locks: dict[Hashable, threading.Lock] = {}
+        self.horizon = self._horizon()
+        """The time that the question asks about."""
         if settings.endpoint.ulcer:
             self.assessments()  # An endpoint that these data cannot give is refused now, not by each model.
 
@@ -77,7 +93,40 @@ class Study:
     @property
     def event_is_good(self) -> bool:
         """Whether the event of the logistic and Cox models is one to hope for."""
-        return self.settings.endpoint.ulcer == "healing"
+        ulcer = self.settings.endpoint.ulcer
+        return ulcer == "healing" if ulcer else self.states.recovery
+
+    @property
+    def timed_by_death(self) -> bool:
+        """Whether the Cox model's rows are those of `death_sample`. The classic analysis censors at the last score."""
+        states = self.states
+        return states.ends_in_death and states.timed_event == states.worst and not self.settings.multistate.classic
+
+    @property
+    def has_deaths(self) -> bool:
+        return bool(np.isfinite(self.trial.death_time[self.included]).any())
+
+    @cached_property
+    def covariates(self) -> dict[str, Any]:
+        """The columns that are adjusted for, by their names in a `frame`, with a value for each of the patients."""
+        columns: dict[str, Any] = {}
+        for name in self.settings.covariates:
+            values, title = self.trial.patients[name].values, column_name(name)
+            empty = pd.isna(values)
+            if not (self.settings.adjustment.missing_as_category and empty[self.included].any()):
+                columns[title] = values
+            elif isinstance(values, pd.Categorical):
+                columns[title] = values.set_categories([*dict.fromkeys([*values.categories, UNKNOWN])]).fillna(UNKNOWN)
+            else:  # With its own indicator beside it, the number filled in changes nothing.
+                columns[title] = np.where(empty, np.nanmean(values), values)
+                columns[f"{name} {UNKNOWN}"] = empty.astype(float)
+        if self.settings.adjustment.baseline_state and self.trial.has_baseline:
+            visits = derive_panel(self.trial, self.states, MissingRules(), "patient", self.included).visits
+            first = visits[run_starts(visits["patient"].to_numpy())]
+            state = np.full(len(self.trial.ids), len(self.states.names))
+            state[first["patient"]] = np.where(first["state"] == NO_STATE, len(self.states.names), first["state"])
+            columns[BASELINE_STATE] = pd.Categorical.from_codes(state, distinct_names([*self.states.names, UNKNOWN]))
+        return columns
 
     @cached_property
     def group(self) -> Ints:
@@ -104,7 +153,12 @@ class Study:
         rules = self.settings.endpoint
         if ulcer := rules.ulcer:
             return self.keep(("timed", level), lambda: endpoint_sample(self.outcomes(ulcer), rules, level))
-        return self.keep(("timed", level), lambda: self._with_status(timed_sample(self.panel(level))))
+        if self.timed_by_death and level == "patient":
+            return self.keep(("timed", level), lambda: self._with_status(self.death_sample()))
+        return self.keep(("timed", level), lambda: self._with_status(timed_sample(self.trial, self.panel(level))))
+
+    def death_sample(self) -> Sample:
+        return self.keep("deaths", lambda: death_sample(self.trial, self.included))
 
     def assessments(self) -> Assessments:
         return self.keep("assessments", lambda: prepare_assessments(self.trial, self.settings.endpoint, self.included))
@@ -120,13 +174,14 @@ class Study:
         """(groups, from, to) how often one usable visit's state was followed by each state at the next."""
         rows, size = self.moves_sample(level).rows, len(self.states.names)
         unit, state, group = rows["unit"].to_numpy(), rows["state"].to_numpy(), self.group[rows["patient"]]
-        cell = ((group[1:] * size + state[:-1]) * size + state[1:])[unit[1:] == unit[:-1]]
+        known = state != NO_STATE
+        cell = ((group[1:] * size + state[:-1]) * size + state[1:])[(unit[1:] == unit[:-1]) & known[1:] & known[:-1]]
         return np.bincount(cell, minlength=len(self.group_names) * size**2).reshape(-1, size, size)
 
     def terms(self, level: Level) -> list[str]:
         """The columns of `frame` that every model at this level has as covariates."""
         own = [*([TREATMENT] if self.arms else []), *(["site"] if level == "site" else [])]
-        return own + [column_name(name) for name in self.settings.covariates]
+        return own + list(self.covariates)
 
     def frame(self, rows: pd.DataFrame, level: Level) -> pd.DataFrame:
         """A sample's rows as a model takes them: ids and states by name, with arm, centre and covariates."""
@@ -145,12 +200,32 @@ class Study:
         if trial.roles.centre:
             # Patients of no recorded centre form a centre of their own, so that the frailty loses nobody.
             columns["centre"] = trial.patients[trial.roles.centre].cat.codes.to_numpy()[patient]
-        columns |= {column_name(name): trial.patients[name].values[patient] for name in self.settings.covariates}
+        columns |= {name: values[patient] for name, values in self.covariates.items()}
         rest = {name: rows[name].to_numpy() for name in rows.columns if name not in {*columns, "site"}}
         return pd.DataFrame(columns | rest, copy=False)
 
     def _with_status(self, sample: Sample) -> Sample:
-        return with_status(sample, left_for(self.trial, competing_reasons(self.trial, self.settings.endpoint)))
+        return with_status(sample, competing_exits(self.trial, self.settings.endpoint))
+
+    def _horizon(self) -> float:
+        trial, asked = self.trial, self.settings.states.visit
+        if self.states.visit is not None:
+            return self.states.visit
+        graded = trial.grades["best"].to_numpy() != NO_GRADE
+        last_seen = np.full(len(trial.ids), -np.inf)
+        np.maximum.at(last_seen, trial.grades["patient"].to_numpy()[graded], trial.grades["time"].to_numpy()[graded])
+        planned = trial.schedule.times
+        if asked is not None:
+            start, end = max(planned[0], 0) * trial.has_baseline, max(last_seen.max(), planned[-1])
+            if not start < asked <= end:
+                raise InputError(
+                    f"The question cannot be asked at {trial.time_unit} {asked:g}, since follow-up runs from "
+                    f"{start:g} to {end:g}. Choose a time after its start, and no later than its end."
+                )
+            return asked
+        arms = [last_seen[self.included & (self.group == group)] for group in range(len(self.group_names))]
+        followed = [np.mean(seen[:, None] >= planned, axis=0) >= STILL_FOLLOWED for seen in arms if len(seen)]
+        return float(planned[np.all(followed, axis=0)].max(initial=planned[: 1 + trial.has_baseline][-1]))
 
     @cached_property
     def _id_type(self) -> pd.CategoricalDtype:
@@ -185,7 +260,10 @@ class Study:
                 (f"Outside the subgroup ({settings.subgroup.describe()})", in_subgroup(trial, settings.subgroup))
             )
         for name in settings.covariates:
-            conditions.append((f"No value for {quoted(name)}", patient_column(trial, name).notna().to_numpy()))
+            known = patient_column(trial, name).notna().to_numpy()
+            conditions.append(
+                (f"No value for {quoted(name)}", known | (settings.adjustment.missing_as_category and known.any()))
+            )
         included, exclusions = np.ones(len(trial.ids), dtype=bool), []
         for reason, holds in conditions:
             exclusions.append(Exclusion(reason, np.flatnonzero(included & ~holds)))
@@ -197,4 +275,4 @@ class Study:
 
 def column_name(covariate: str) -> str:
     """A covariate's name in a model's frame, which must not clash with the frame's own columns."""
-    return f"{covariate} (covariate)" if covariate in OWN_COLUMNS else covariate
+    return f"{covariate} (covariate)" if covariate in (*OWN_COLUMNS, BASELINE_STATE) else covariate

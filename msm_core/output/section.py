@@ -10,18 +10,19 @@ from typing import Any
 import pandas as pd
 
 from msm_core.output.chart_style import Chart
+from msm_core.output.specs import Spec
 
 
 @dataclass(frozen=True, eq=False)
 class Figure:
     title: str
     """Names the figure for screen readers and downloads. It is not drawn."""
-    chart: Chart
+    chart: Chart | Spec
 
     @cached_property
     def spec(self) -> dict[str, Any]:
         """As Vega-Lite. Checking it against the schema is slow, so only the tests do."""
-        return self.chart.to_dict(validate=False)
+        return self.chart if isinstance(self.chart, dict) else self.chart.to_dict(validate=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,11 +43,13 @@ class Card:
     rows: tuple[tuple[str, ...], ...]
     sentence: str
     footer: str
+    badge: str = ""
+    colour: str = ""
 
 
 @dataclass(frozen=True, eq=False)
 class Section:
-    """Drawn in the order of its fields."""
+    """Drawn in the order of its fields, unless they say otherwise."""
 
     title: str
     lead: str = ""
@@ -64,3 +67,7 @@ class Section:
     warnings: tuple[str, ...] = ()
     method: str = ""
     """How it was computed: behind an expander on a page, and among the report's methods."""
+    aside: str = ""
+    """Drawn quietly, straight after the lead."""
+    alerts: tuple[str, ...] = ()
+    """Warnings that could make the lead wrong, and so stand beside it."""

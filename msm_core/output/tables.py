@@ -5,10 +5,13 @@ import re
 import pandas as pd
 
 from msm_core.inference.confidence import Confidence
+from msm_core.phrases import NOT_ESTIMABLE, p_figures
 
 RATIO_HEADINGS = {"ratio": "Ratio", "conf_low": "95% from", "conf_high": "95% to", "p_value": "p", "note": "Note"}
 FORMULA_START = ("=", "+", "-", "@", "\t", "\r")
 PLAIN_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
+P_HEADING = re.compile(r"p|p [a-z( ].*|.*[ ,] ?p|p-value")
+FIGURES = re.compile(r"(p ?)?[<>=≥≤+−-]? ?\d")
 
 
 def defuse(value: object) -> object:
@@ -40,3 +43,18 @@ def plain_text(table: pd.DataFrame) -> str:
 
 def ratio_headings(confidence: Confidence) -> dict[str, str]:
     return RATIO_HEADINGS | {"conf_low": f"{confidence} from", "conf_high": f"{confidence} to"}
+
+
+def readable(rows: pd.DataFrame) -> pd.DataFrame:
+    """A table for the eye: its p-values have two significant figures."""
+    shown = rows.rename(columns=str)
+    for position, (name, column) in enumerate(shown.items()):
+        if column.dtype.kind == "f" and P_HEADING.fullmatch(name[:80]) and column.dropna().between(0, 1).all():
+            shown.isetitem(position, column.map(p_figures))
+    return shown
+
+
+def holds_figures(column: pd.Series) -> bool:
+    """Whether a column of text is one of figures, such as `0.48 (0.32 to 0.72)`, and so aligns as numbers do."""
+    cells = [str(cell) for cell in column.dropna()[:50] if cell not in ("", "–", NOT_ESTIMABLE, "too few")]
+    return bool(cells) and all(FIGURES.match(cell) for cell in cells)

@@ -45,6 +45,8 @@ class Arms:
     names: tuple[str, str]
     """The control's and the treated group's, as shown."""
     assumptions: tuple[str, ...]
+    open_keywords: tuple[str, ...] = ()
+    """The choices that would settle the assumptions. They do not change which of the two arms does better."""
 
     @property
     def contrast(self) -> str:
@@ -60,7 +62,7 @@ def choose_arms(trial: Trial, control: str | None, treated: tuple[str, ...] | No
             raise InputError(f"There is no arm {quoted(arm)}. {choices}")
     if len(arms) < 2:
         return None
-    assumptions = []
+    assumptions = {}
     column = trial.patients[trial.roles.arm]
     # A mistyped name makes an arm of one or two patients, which must not be the one assumed.
     sizes = column.value_counts()
@@ -70,19 +72,26 @@ def choose_arms(trial: Trial, control: str | None, treated: tuple[str, ...] | No
         named = [arm for arm in free if _names_a_control(arm)]
         control = (named or free)[0]
         if len(named) != 1 and len(free) > 1:
-            assumptions.append(f"No single arm is named like a control, so {quoted(control)} is assumed to be it.")
+            assumptions["control"] = f"No single arm is named like a control, so {quoted(control)} is assumed to be it."
     treated = tuple(dict.fromkeys(treated or ()))
     if not treated:
         treated = tuple(arm for arm in arms if arm != control)[:1]
         if len(arms) > 2:
-            assumptions.append(f"Of the {len(arms)} arms, {quoted(treated[0])} is compared with {quoted(control)}.")
+            assumptions["treated"] = (
+                f"Of the {len(arms)} arms, {quoted(treated[0])} is compared with {quoted(control)}."
+            )
     if control in treated:
         raise InputError(f"{quoted(control)} cannot be both the control and a treatment. Choose it as one only.")
     group = np.select([column == control, column.isin(treated)], [0, 1], NO_ARM)
     # A bare code means nothing in a sentence without its column's name.
     prefix = f"{trial.roles.arm} " if all(len(arm) < 2 or arm.lower() in ("yes", "no") for arm in arms) else ""
     return Arms(
-        control, treated, group, (prefix + control, prefix + _pooled_name(treated, control)), tuple(assumptions)
+        control,
+        treated,
+        group,
+        (prefix + control, prefix + _pooled_name(treated, control)),
+        tuple(assumptions.values()),
+        tuple(assumptions),
     )
 
 

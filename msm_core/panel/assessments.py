@@ -10,7 +10,13 @@ from msm_core.arrays import Bools, Floats, Ints, run_ends, run_starts
 from msm_core.columns import numbers, require_columns
 from msm_core.errors import InputError
 from msm_core.panel.endpoint_rules import EndpointRules
-from msm_core.panel.exits import CLINICAL_WITHDRAWAL, competing_reasons, exit_times, left_for, reasons_like
+from msm_core.panel.exits import (
+    CLINICAL_WITHDRAWAL,
+    competing_exits,
+    exit_times,
+    left_for,
+    reasons_like,
+)
 from msm_core.phrases import counted, first_few, quoted
 from msm_core.trial.flags import is_flag, marked_yes
 from msm_core.trial.scales import NO_GRADE, SKIN
@@ -62,7 +68,7 @@ def prepare_assessments(trial: Trial, rules: EndpointRules, included: Bools) -> 
 
     left = exit_times(trial)
     withdrew = left_for(trial, reasons_like(trial, CLINICAL_WITHDRAWAL))
-    competes = left_for(trial, competing_reasons(trial, rules))
+    competes = competing_exits(trial, rules)
     discard(time > left[patient], "dated after the patient's exit")
     discard(withdrew[patient] & (time == left[patient]), "made on the day of withdrawal for a clinical reason")
     if rules.treatment_phase:

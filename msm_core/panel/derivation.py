@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
 from msm_core.arrays import Bools, Floats, Ints, run_starts, running_max, seen_before
 from msm_core.choices import Choices
@@ -37,7 +38,7 @@ USUAL_KEY_SITES = r"sacr|buttock|heel"
 class MissingRules(Choices):
     sites: SiteRule = "any"
     """When a visit with ungraded sites is usable."""
-    key_sites: tuple[str, ...] | None = None
+    key_sites: tuple[str, ...] | None = Field(default=None, max_length=200)
     visits: VisitRule = "skip"
     """What to do with a visit that is not usable."""
 
@@ -57,10 +58,11 @@ class Panel:
     """Sorted by `unit` (a patient, or one site of a patient) and `time`, and ending at any absorbing state.
 
     Also `patient` and `site` as in the trial; `state`, which is `NO_STATE` at a visit that is not usable; `seen`,
-    the worst state graded at that visit whatever the rules; and `complete`, whether every site was graded.
+    the worst state graded at that visit whatever the rules; `complete`, whether every site was graded; and `best` and
+    `worst`, which equal `state` unless the file gives only a range of states, when `state` is `NO_STATE`.
     """
     death_time: Floats
-    """For each of the trial's patients, when death was first recorded; else infinity."""
+    """For each of the trial's patients, when they died; else infinity."""
     exclusions: tuple[Exclusion, ...]
     notes: tuple[str, ...]
 
@@ -77,14 +79,14 @@ def key_sites(trial: Trial, rules: MissingRules) -> tuple[str, ...]:
 def derive_panel(trial: Trial, states: States, rules: MissingRules, level: Level, included: Bools) -> Panel:
     """`included` says which of the trial's patients to use."""
     notes: list[str] = []
-    death_time = _death_times(trial)
-    patient, time, grades = _visit_grid(trial, included, death_time, notes)
-    by_site = states.of_grades(grades)
-    if level == "site":
-        visits = _site_visits(trial, patient, time, by_site)
-    else:
-        visits = _patient_visits(trial, states, rules, patient, time, by_site)
+    patient, time, grades = _visit_grid(trial, included, notes)
 
+    def lay_out(grid: Ints) -> pd.DataFrame:
+        if level == "site":
+            return _site_visits(trial, patient, time, states.of_grades(grid))
+        return _patient_visits(trial, states, rules, patient, time, states.of_grades(grid))
+
+    visits = lay_out(grades[0])
     unit, state = visits["unit"].to_numpy(), visits["state"].to_numpy()
     ever_graded = np.bincount(unit, state != NO_STATE)[unit] > 0
     never = visits["patient"].to_numpy()[run_starts(unit) & ~ever_graded]
@@ -92,11 +94,13 @@ def derive_panel(trial: Trial, states: States, rules: MissingRules, level: Level
         never = np.union1d(never, np.setdiff1d(np.flatnonzero(included), patient))
     exclusions = [Exclusion("No usable grade at any visit", never)]
 
-    filled = _fill(state, unit, states, rules.visits)
-    if states.worst_so_far:
-        filled = np.where(filled == NO_STATE, NO_STATE, running_max(filled, unit))
-    keep = ever_graded & ~(seen_before(filled == states.worst, unit) & states.absorbing)
-    gaps = keep & (filled == NO_STATE)
+    best = worst = _under_rules(state, unit, states, rules.visits, trial.has_baseline)
+    if len(grades) > 1:
+        worst = np.maximum(
+            best, _under_rules(lay_out(grades[1])["state"].to_numpy(), unit, states, rules.visits, trial.has_baseline)
+        )
+    keep = ever_graded & ~(seen_before(best == states.worst, unit) & states.absorbing)
+    gaps = keep & (best == NO_STATE)
     if rules.visits == "complete":
         incomplete = np.bincount(unit, gaps)[unit] > 0
         exclusions.append(Exclusion("Missed a visit", visits["patient"].to_numpy()[run_starts(unit) & incomplete]))
@@ -107,9 +111,10 @@ def derive_panel(trial: Trial, states: States, rules: MissingRules, level: Level
     if skipped := (keep & gaps).sum():
         notes.append(f"Skipped {counted(skipped, what)} of {keep.sum():,} as missing or not usable.")
     notes += mixed_state_note(states)
-    columns = {name: column.to_numpy() for name, column in visits.items()} | {"state": filled}
+    columns = {name: column.to_numpy() for name, column in visits.items()}
+    columns |= {"state": np.where(best == worst, best, NO_STATE), "best": best, "worst": worst}
     kept = pd.DataFrame({name: column[keep] for name, column in columns.items()}, copy=False)
-    return Panel(level, states, kept, death_time, tuple(exclusions), tuple(notes))
+    return Panel(level, states, kept, trial.death_time, tuple(exclusions), tuple(notes))
 
 
 def mixed_state_note(states: States) -> list[str]:
@@ -121,51 +126,47 @@ def mixed_state_note(states: States) -> list[str]:
     ]
 
 
-def _death_times(trial: Trial) -> Floats:
-    death_time = np.full(len(trial.ids), np.inf)
-    deaths = trial.grades[trial.grades["grade"] == trial.scale.death]
-    np.minimum.at(death_time, deaths["patient"].to_numpy(), deaths["time"].to_numpy())
-    return death_time
-
-
-def _visit_grid(trial: Trial, included: Bools, death_time: Floats, notes: list[str]) -> tuple[Ints, Floats, Ints]:
-    """Each visit's patient and time, and its (visits, sites) grades."""
-    patient, time, site, grade = (trial.grades[name].to_numpy() for name in ("patient", "time", "site", "grade"))
-    starts = run_starts(patient) | run_starts(time)
-    grid = np.full((int(starts.sum()), max(len(trial.sites), 1)), NO_GRADE, dtype=np.int16)
-    grid[np.cumsum(starts) - 1, site] = grade
+def _visit_grid(trial: Trial, included: Bools, notes: list[str]) -> tuple[Ints, Floats, Ints]:
+    """Each visit's patient and time, and (1, visits, sites) grades; or (2, …), the best and worst that they allow."""
+    patient, time, site, best, worst = (
+        trial.grades[n].to_numpy() for n in ("patient", "time", "site", "best", "worst")
+    )
+    starts, ends = run_starts(patient) | run_starts(time), [best] if np.array_equal(best, worst) else [best, worst]
+    grid = np.full((len(ends), int(starts.sum()), max(len(trial.sites), 1)), NO_GRADE, dtype=np.int16)
+    grid[:, np.cumsum(starts) - 1, site] = ends
     patient, time = patient[starts], time[starts]
     keep = included[patient]
     if trial.scale.kind != "custom":
         # The baseline is the last graded visit up to time 0.
-        graded = np.flatnonzero((time <= 0) & (grid != NO_GRADE).any(axis=1))
+        graded = np.flatnonzero((time <= 0) & (grid[0] != NO_GRADE).any(axis=1))
         baseline = np.full(len(trial.ids), -1)
         baseline[patient[graded]] = graded
         early = keep & (time <= 0) & (baseline[patient] >= 0) & (baseline[patient] != np.arange(len(time)))
         if early.any():
             notes.append(f"Left out {counted(early.sum(), 'visit')} up to time 0, other than the baseline.")
         keep &= ~early
-    patient, time, grid = patient[keep], time[keep], grid[keep]
+    patient, time, grid = patient[keep], time[keep], grid[:, keep]
     if trial.scale.kind == "mrs":
-        patient, time, grid = _with_unrecorded_visits(trial, patient, time, grid, death_time)
-        if trial.scale.death is not None:
-            grid[time >= death_time[patient]] = trial.scale.death
+        patient, time, grid = _with_unrecorded_visits(trial, patient, time, grid)
+    if trial.scale.death is not None:
+        grid[:, time >= trial.death_time[patient]] = trial.scale.death
+    elif (dead := (time >= trial.death_time[patient]) & (grid[0] == NO_GRADE).all(axis=1)).any():
+        # An empty row for someone who has died is no missing visit, so no rule may fill it.
+        patient, time, grid = patient[~dead], time[~dead], grid[:, ~dead]
     return patient, time, grid
 
 
-def _with_unrecorded_visits(
-    trial: Trial, patient: Ints, time: Floats, grid: Ints, death_time: Floats
-) -> tuple[Ints, Floats, Ints]:
+def _with_unrecorded_visits(trial: Trial, patient: Ints, time: Floats, grid: Ints) -> tuple[Ints, Floats, Ints]:
     """A planned visit with no row is as missing as one with an empty score."""
     planned = trial.schedule.times
     due = np.zeros((len(trial.ids), len(planned) + 1), dtype=bool)
-    due[patient, :-1] = planned < death_time[patient, None]
+    due[patient, :-1] = planned < trial.death_time[patient, None]
     due[patient, trial.schedule.visit_of(time)] = False
     absent, visit = np.nonzero(due)
     patient, time = np.append(patient, absent), np.append(time, planned[visit])
-    grid = np.vstack([grid, np.full((len(absent), grid.shape[1]), NO_GRADE, dtype=grid.dtype)])
+    grid = np.pad(grid, ((0, 0), (0, len(absent)), (0, 0)), constant_values=NO_GRADE)
     order = np.lexsort((time, patient))
-    return patient[order], time[order], grid[order]
+    return patient[order], time[order], grid[:, order]
 
 
 def _sites_recorded(trial: Trial) -> Bools:
@@ -226,7 +227,12 @@ def _site_visits(trial: Trial, patient: Ints, time: Floats, by_site: Ints) -> pd
     )
 
 
-def _fill(state: Ints, unit: Ints, states: States, rule: VisitRule) -> Ints:
+def _under_rules(state: Ints, unit: Ints, states: States, rule: VisitRule, has_baseline: bool) -> Ints:
+    filled = _fill(state, unit, states, rule, has_baseline)
+    return np.where(filled == NO_STATE, NO_STATE, running_max(filled, unit)) if states.worst_so_far else filled
+
+
+def _fill(state: Ints, unit: Ints, states: States, rule: VisitRule, has_baseline: bool) -> Ints:
     if rule in ("skip", "complete"):
         return state
     gap = state == NO_STATE
@@ -235,6 +241,6 @@ def _fill(state: Ints, unit: Ints, states: States, rule: VisitRule) -> Ints:
         # A state that mixes the living and the dead is never carried forward.
         carried = (latest >= 0) & ((state[latest] <= states.worst_living) | states.absorbing)
         return np.where(gap & carried, state[latest], state)
-    if states.scale.kind != "mrs":
+    if has_baseline:
         gap &= latest >= 0  # A baseline is never assumed.
     return np.where(gap, 0 if rule == "best" else states.worst_living, state)

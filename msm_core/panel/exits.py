@@ -7,11 +7,13 @@ import numpy as np
 from msm_core.arrays import Bools, Floats
 from msm_core.columns import numbers
 from msm_core.panel.endpoint_rules import EndpointRules
+from msm_core.trial.scales import NO_GRADE
 from msm_core.trial.trial import Trial
 
 CENSORED, EVENT, COMPETING = 0, 1, 2
 DEATH = r"(?<![a-z])(died|death|dead|deceased)(?![a-z])"
 CLINICAL_WITHDRAWAL = r"^(?!.*no[nt]?[ _-]?clinical)(?=.*withdr).*clinical"
+LOSS = r"lost|ltfu|withdr|drop[ _-]?(ped)?[ _-]?out|refus|moved|discontinu|consent"
 
 
 def exit_reasons(trial: Trial) -> tuple[str, ...]:
@@ -26,8 +28,18 @@ def reasons_like(trial: Trial, pattern: str) -> tuple[str, ...]:
 def competing_reasons(trial: Trial, rules: EndpointRules) -> tuple[str, ...]:
     if rules.competing is not None:
         return tuple(reason for reason in exit_reasons(trial) if reason in rules.competing)
-    # On the mRS, death is part of every event, so it cannot compete.
-    return reasons_like(trial, CLINICAL_WITHDRAWAL if trial.scale.kind == "mrs" else f"{DEATH}|{CLINICAL_WITHDRAWAL}")
+    # Where death is a grade, the states say whether it is part of the event.
+    graded = trial.scale.kind == "mrs" or trial.scale.death is not None
+    return reasons_like(trial, CLINICAL_WITHDRAWAL if graded else f"{DEATH}|{CLINICAL_WITHDRAWAL}")
+
+
+def competing_exits(trial: Trial, rules: EndpointRules) -> Bools:
+    """For each of the trial's patients, whether their follow-up was ended by something that competes with the event."""
+    left = left_for(trial, competing_reasons(trial, rules))
+    if trial.scale.death is not None or (rules.competing is not None and reasons_like(trial, DEATH)):
+        return left
+    # A death after the trial's visits were over ended nobody's follow-up.
+    return left | (trial.death_time <= trial.grades["time"].max())
 
 
 def left_for(trial: Trial, reasons: tuple[str, ...]) -> Bools:
@@ -41,3 +53,23 @@ def exit_times(trial: Trial) -> Floats:
     """For each of the trial's patients; NaN where it is not known."""
     column = trial.roles.exit_time
     return numbers(trial.patients, column) if column else np.full(len(trial.ids), np.nan)
+
+
+def known_alive_until(trial: Trial) -> Floats:
+    """For each of the trial's patients: their death, or else the last time that the file shows them alive.
+
+    A survivor with no score is alive until their exit or, without one, until their last row.
+    """
+    patient, time, best = (trial.grades[name].to_numpy() for name in ("patient", "time", "best"))
+    last_row, last_graded = np.zeros((2, len(trial.ids)))
+    np.maximum.at(last_row, patient, time)
+    np.maximum.at(last_graded, patient[best != NO_GRADE], time[best != NO_GRADE])
+    exits, died = exit_times(trial), np.isfinite(trial.death_time)
+    until = np.where(np.isnan(exits), last_row, np.fmax(exits, last_graded))
+    if trial.roles.exit_reason and not trial.roles.exit_time:
+        # Empty rows after an undated loss or withdrawal say nothing about who is alive.
+        until = np.where(left_for(trial, reasons_like(trial, LOSS)), last_graded, until)
+    if trial.death_is_dated and (died & (trial.death_time > exits + 1 / trial.days_per_unit)).any():
+        # Deaths were traced after patients left, so those with none were alive to the end.
+        until = np.maximum(until, time.max())
+    return np.where(died, np.maximum(trial.death_time, 0), until)

@@ -7,11 +7,12 @@ import pandas as pd
 
 from msm_core.arrays import Bools, run_ends, run_starts, seen_before
 from msm_core.panel.derivation import Exclusion, Panel
-from msm_core.panel.exits import CENSORED, COMPETING, EVENT
+from msm_core.panel.exits import CENSORED, COMPETING, EVENT, known_alive_until
 from msm_core.panel.states import NO_STATE
 from msm_core.trial.trial import Trial
 
 UNIT_COLUMNS = ["unit", "patient", "site"]
+NO_FOLLOW_UP = "No usable follow-up visit"
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,36 +23,54 @@ class Sample:
     exclusions: tuple[Exclusion, ...]
 
 
-def timed_sample(panel: Panel, event_state: int | None = None) -> Sample:
-    """One row per unit: `time` of the first visit at the event state or worse, else of the last; and `event`."""
+def timed_sample(trial: Trial, panel: Panel, event_state: int | None = None) -> Sample:
+    """One row per unit: `time` of the first visit that shows the event, else of the last; `event`; and `ended`.
+
+    `ended` marks those who can no longer recover, because they reached a final state.
+    """
     states = panel.states
     threshold = states.timed_event if event_state is None else event_state
-    visits = _usable(panel)
-    exclusions: tuple[Exclusion, ...] = ()
-    if states.scale.kind != "mrs":  # mRS has no baseline, so its first visit already counts.
-        visits, exclusions = _followed_from_below(visits, threshold, states.or_worse(threshold))
-    unit, reached = visits["unit"].to_numpy(), visits["state"].to_numpy() >= threshold
-    open_rows = np.flatnonzero(~seen_before(reached, unit))
+    is_event, words = states.is_event(threshold), states.event_words(threshold)
+    visits, exclusions = _telling(panel, is_event)
+    if trial.has_baseline:
+        visits, left_out = _followed_from_outside(visits, is_event, words)
+        exclusions += left_out
+    unit, state = visits["unit"].to_numpy(), visits["best"].to_numpy()
+    open_rows = np.flatnonzero(~seen_before(is_event[state], unit))
     last = open_rows[run_ends(unit[open_rows])]
     rows = visits.iloc[last][UNIT_COLUMNS].assign(
-        time=np.maximum(visits["time"].to_numpy()[last], 0), event=reached[last].astype(int)
+        time=np.maximum(visits["time"].to_numpy()[last], 0),
+        event=is_event[state[last]].astype(int),
+        ended=(state[last] == states.worst) & states.absorbing & states.recovery,
     )
-    return Sample(
-        rows.reset_index(drop=True),
-        f"reaching {states.or_worse(threshold)}".replace("reaching death", "dying"),
-        exclusions,
-    )
+    return Sample(rows.reset_index(drop=True), f"reaching {words}".replace("reaching death", "dying"), exclusions)
 
 
 def binary_sample(trial: Trial, panel: Panel) -> Sample:
-    """One row per unit, with `event`: ever reaching the event state or, for mRS, being in it at the chosen visit."""
+    """One row per unit, with `event`: ever reaching the event state or, if there is one, being in it at the visit."""
     states = panel.states
     if states.visit is None:
-        return without_time(timed_sample(panel, states.binary_event))
-    at_visit = visit_sample(trial, panel, states.visit)
-    rows = at_visit.rows[UNIT_COLUMNS].assign(event=(at_visit.rows["state"] >= states.binary_event).astype(int))
-    outcome = f"{states.or_worse(states.binary_event)} at {trial.time_unit} {states.visit:g}"
-    return Sample(rows, outcome, at_visit.exclusions)
+        return without_time(timed_sample(trial, panel, states.binary_event))
+    return event_at_visit(trial, panel, states.visit)
+
+
+def event_at_visit(trial: Trial, panel: Panel, visit: float) -> Sample:
+    states = panel.states
+    is_event = states.is_event(states.binary_event)
+    visits, exclusions = _telling(panel, is_event)
+    at_visit = _at_visit(trial, panel, visits.assign(state=visits["best"]), visit)
+    rows = at_visit.rows[UNIT_COLUMNS].assign(event=is_event[at_visit.rows["state"]].astype(int))
+    exclusions += at_visit.exclusions
+    if trial.scale.death is None and panel.level == "patient":
+        # The scale has no place for the dead, who count all the same: as the event, or as no recovery.
+        dead = trial.death_time <= (visit if trial.timed else np.finfo(float).max)
+        unscored = np.concatenate([left_out.patients for left_out in (*panel.exclusions[:1], *exclusions)])
+        if len(added := np.sort(unscored[dead[unscored]])):
+            extra = pd.DataFrame({"unit": added, "patient": added, "site": 0, "event": int(not states.recovery)})
+            rows = pd.concat([rows, extra]).sort_values("unit", ignore_index=True)
+            exclusions = tuple(replace(each, patients=each.patients[~dead[each.patients]]) for each in exclusions)
+    when = f" at {trial.time_unit} {visit:g}" if trial.timed else ""
+    return Sample(rows, states.event_words(states.binary_event) + when, exclusions)
 
 
 def without_time(timed: Sample) -> Sample:
@@ -62,15 +81,20 @@ def without_time(timed: Sample) -> Sample:
 def with_status(sample: Sample, competes: Bools) -> Sample:
     """Add `status`, which tells competing exits from censoring. `competes` is for each of the trial's patients."""
     rows = sample.rows
-    status = np.select([rows["event"] == 1, competes[rows["patient"]]], [EVENT, COMPETING], CENSORED)
-    return replace(sample, rows=rows.assign(status=status))
+    competing = competes[rows["patient"]] | rows.get("ended", False)
+    status = np.select([rows["event"] == 1, competing], [EVENT, COMPETING], CENSORED)
+    return replace(sample, rows=rows.drop(columns="ended", errors="ignore").assign(status=status))
 
 
 def visit_sample(trial: Trial, panel: Panel, visit: float) -> Sample:
     """One row per unit, with its `state` at a planned visit. Death and absorbing states are carried forward."""
-    visits, states = _usable(panel), panel.states
+    return _at_visit(trial, panel, panel.visits[panel.visits["state"] != NO_STATE], visit)
+
+
+def _at_visit(trial: Trial, panel: Panel, visits: pd.DataFrame, visit: float) -> Sample:
+    states = panel.states
     time, patient = visits["time"].to_numpy(), visits["patient"].to_numpy()
-    final = ((visits["state"].to_numpy() == states.worst) & states.absorbing) | (time >= panel.death_time[patient])
+    final = (visits["state"].to_numpy() == states.worst) & (states.absorbing | (time >= panel.death_time[patient]))
     distance = np.where(trial.schedule.snap(time) == visit, np.abs(time - visit), np.inf)
     distance[final & (time <= visit)] = -1
     # A death just after the visit does not undo a score taken for it.
@@ -92,26 +116,44 @@ def moves_sample(panel: Panel, keep_missing: bool = False, unknown_counts: bool 
     `keep_missing` retains their unusable visits too; with `unknown_counts`, such a visit also counts as follow-up.
     """
     states = panel.states
-    ended = states.worst if states.absorbing else states.worst + 1
-    visits, exclusions = _followed_from_below(
-        panel.visits if unknown_counts else _usable(panel), ended, states.or_worse(states.worst)
-    )
+    ended = (np.arange(len(states.names) + 1) == states.worst) & states.absorbing
+    visits = panel.visits if unknown_counts else panel.visits[panel.visits["best"] != NO_STATE]
+    visits, exclusions = _followed_from_outside(visits, ended, states.or_worse(states.worst))
     if keep_missing:
         visits = panel.visits[panel.visits["unit"].isin(visits["unit"])]
     return Sample(visits.reset_index(drop=True), "moving between states", exclusions)
 
 
-def _usable(panel: Panel) -> pd.DataFrame:
-    return panel.visits[panel.visits["state"] != NO_STATE]
+def _telling(panel: Panel, is_event: Bools) -> tuple[pd.DataFrame, tuple[Exclusion, ...]]:
+    """The visits that tell whether the event had happened, and who has only ranges that lie on both sides of it."""
+    visits = panel.visits[panel.visits["best"] != NO_STATE]
+    telling = is_event[visits["best"].to_numpy()] == is_event[visits["worst"].to_numpy()]
+    if telling.all():
+        return visits, ()
+    vague = visits[~visits["unit"].isin(visits["unit"][telling])].drop_duplicates("unit")
+    return visits[telling], (Exclusion("Scored only in groups that span the event", vague["patient"].to_numpy()),)
 
 
-def _followed_from_below(visits: pd.DataFrame, threshold: int, name: str) -> tuple[pd.DataFrame, tuple[Exclusion, ...]]:
+def _followed_from_outside(
+    visits: pd.DataFrame, is_event: Bools, name: str
+) -> tuple[pd.DataFrame, tuple[Exclusion, ...]]:
     unit, patient = visits["unit"].to_numpy(), visits["patient"].to_numpy()
     first = run_starts(unit)
-    already = first & (visits["state"].to_numpy() >= threshold)
+    already = first & is_event[visits["best"].to_numpy()]
     alone = first & run_ends(unit) & ~already
     unwanted: Bools = (already | alone)[first][np.cumsum(first) - 1]
     return visits[~unwanted], (
         Exclusion(f"Had already reached {name} when first seen", patient[already]),
-        Exclusion("No usable follow-up visit", patient[alone]),
+        Exclusion(NO_FOLLOW_UP, patient[alone]),
     )
+
+
+def death_sample(trial: Trial, included: Bools) -> Sample:
+    """One row per patient: `event` for a death, and its `time` or else the last at which they were known alive."""
+    until, died = known_alive_until(trial), np.isfinite(trial.death_time)
+    if not trial.death_is_dated and trial.scale.kind == "mrs":
+        until = trial.schedule.snap(until)
+    patient = np.flatnonzero(included & (died | (until > 0)))
+    rows = {"unit": patient, "patient": patient, "site": 0, "time": until[patient], "event": died[patient].astype(int)}
+    unseen = Exclusion("Not known to be alive after time 0", np.flatnonzero(included & ~died & (until <= 0)))
+    return Sample(pd.DataFrame(rows).assign(status=lambda rows: rows["event"]), "dying", (unseen,))

@@ -1,13 +1,15 @@
 """Grouping a scale's grades into the states that are analysed."""
 
 import itertools
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from pydantic import Field
 
-from msm_core.arrays import Ints, run_starts, seen_before
+from msm_core.arrays import Bools, Ints, run_starts, seen_before
 from msm_core.choices import Choices
 from msm_core.errors import InputError
 from msm_core.limits import MAX_STATES
@@ -21,7 +23,7 @@ ULCER_GRADES = ("2", "3", "4", "U")
 
 
 class StateGroup(Choices):
-    name: str
+    name: str = Field(max_length=200)
     grades: tuple[str, ...]
 
 
@@ -31,13 +33,15 @@ Grouping = tuple[StateGroup, ...]
 class StateRules(Choices):
     """None means the scale's default."""
 
-    groups: Grouping | None = None
+    groups: Grouping | None = Field(default=None, max_length=200)
     """From best to worst."""
     worst_so_far: bool | None = None
     event: str | None = None
-    """Reaching this state, or a worse one, is the event of the logistic and Cox models."""
+    """The event is this state or a worse one."""
+    recovery: str | None = None
+    """In place of `event`: the event is this state or a better one."""
     visit: float | None = None
-    """For mRS, the time of the visit that the logistic model looks at."""
+    """The time that the question asks about, on every page."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,9 @@ class States:
     binary_event: int
     timed_event: int
     visit: float | None
+    """The planned visit at which the event is judged; None where the question is whether it happened by some time."""
+    recovery: bool = False
+    """Whether the two events are their state or a better one, not a worse one."""
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -66,7 +73,12 @@ class States:
         """The worst state that cannot mean death. A custom scale's absorbing state may well be death."""
         if self.scale.kind == "mrs":
             return self.worst - (MRS_DEAD in mrs_scores(self.groups[-1].grades[-1]))
-        return self.worst - (self.scale.kind == "custom" and self.absorbing)
+        return self.worst - (self.scale.kind == "custom" and (self.absorbing or self.scale.death is not None))
+
+    @property
+    def ends_in_death(self) -> bool:
+        """Whether the worst state is death and nothing else."""
+        return self.scale.death is not None and self.groups[-1].grades == self.scale.grades[-1:]
 
     @property
     def hides_deaths(self) -> bool:
@@ -88,10 +100,26 @@ class States:
 
     def or_worse(self, state: int) -> str:
         """The state and all beyond it, as words in a sentence."""
-        name = f"state {self.names[state]}" if self.names[state].isdigit() else self.names[state]
         if state == self.worst:
-            return "death" if name == "Dead" else name
-        return f"{name} or worse"
+            return "death" if self.ends_in_death else self._spoken(state)
+        return f"{self._spoken(state)} or worse"
+
+    def or_better(self, state: int) -> str:
+        return f"{self._spoken(state)} or better" if state else self._spoken(state)
+
+    def event_words(self, threshold: int) -> str:
+        return self.or_better(threshold) if self.recovery else self.or_worse(threshold)
+
+    def is_event(self, threshold: int) -> Bools:
+        """Which states count as the event, with a last False for `NO_STATE` to point at."""
+        ladder = np.arange(len(self.groups))
+        return np.append(ladder <= threshold if self.recovery else ladder >= threshold, False)
+
+    def _spoken(self, state: int) -> str:
+        name = self.names[state]
+        if self.scale.kind != "custom":
+            return name
+        return f"a score of {name}" if re.fullmatch(r"[-\d. ]+(to [-\d.]+)?", name) else quoted(name)
 
 
 def presets(scale: Scale) -> dict[str, Grouping]:
@@ -119,28 +147,52 @@ def define_states(trial: Trial, rules: StateRules) -> States:
     scale = trial.scale
     groups = rules.groups or next(iter(presets(scale).values()))
     _check(groups, scale)
-    names = [group.name for group in groups]
-    worst_so_far = scale.kind == "skin" if rules.worst_so_far is None else rules.worst_so_far
+    recovery = rules.recovery is not None
+    if recovery and rules.event is not None:
+        raise InputError("The event cannot be both a worsening and a recovery. Choose one of them.")
+    worst_so_far = (scale.kind == "skin" and not recovery) if rules.worst_so_far is None else rules.worst_so_far
+    if recovery and worst_so_far:
+        raise InputError("Nobody can recover while the worst state so far is used. Take the states as recorded.")
     binary_event = timed_event = len(groups) - 1
-    if rules.event is not None:
-        if rules.event not in names[1:]:
-            raise InputError(f"{quoted(rules.event)} cannot be the event. Choose {first_few(names[1:], 12)}.")
-        binary_event = timed_event = names.index(rules.event)
+    if (named := rules.recovery if recovery else rules.event) is not None:
+        binary_event = timed_event = _event_state(named, groups, recovery)
+    elif scale.kind == "mrs":
+        poor = (state for state, group in enumerate(groups) if mrs_scores(group.grades[0])[0] >= POOR_MRS)
+        binary_event = max(next(poor, binary_event), 1)
     visit = None
-    if scale.kind == "mrs":
+    if scale.kind == "mrs" or trial.one_visit:
         visit = trial.schedule.nearest(90 / trial.days_per_unit if rules.visit is None else rules.visit)
-        if rules.event is None:
-            poor = (state for state, group in enumerate(groups) if mrs_scores(group.grades[0])[0] >= POOR_MRS)
-            binary_event = max(next(poor, binary_event), 1)
     absorbing = worst_so_far or _never_left(trial, groups)
-    return States(scale, groups, worst_so_far, absorbing, binary_event, timed_event, visit)
+    return States(scale, groups, worst_so_far, absorbing, binary_event, timed_event, visit, recovery)
+
+
+def _event_state(named: str, groups: Grouping, recovery: bool) -> int:
+    """The state with that name, or else the one whose edge is that grade or number."""
+    allowed = range(len(groups) - 1) if recovery else range(1, len(groups))
+
+    numbers = {grade: re.findall(r"\d+(?:\.\d+)?", grade[:200]) for group in groups for grade in group.grades}
+    listed = [float(found[0]) for found in numbers.values() if found]
+    ascending = not listed or listed[0] <= listed[-1]
+
+    def edges(group: StateGroup) -> set[str]:
+        """A span such as 3-4 answers to the end that faces the other states."""
+        grade = group.grades[-1 if recovery else 0]
+        return {grade.lower(), *(numbers[grade][-1:] if ascending == recovery else numbers[grade][:1])}
+
+    wanted = named.strip().lower()
+    for spellings in (lambda group: {group.name}, lambda group: {group.name.lower()}, edges):
+        found = [state for state, group in enumerate(groups) if {named, wanted} & spellings(group)]
+        if len(found) == 1 and found[0] in allowed:
+            return found[0]
+    choices = first_few((groups[state].name for state in allowed), 12)
+    raise InputError(f"{quoted(named)} cannot be the {'recovery' if recovery else 'event'}. Choose from {choices}.")
 
 
 def _never_left(trial: Trial, groups: Grouping) -> bool:
     if trial.scale.kind == "skin":
         return set(groups[-1].grades) <= set(ULCER_GRADES)
-    if trial.scale.kind == "mrs":
-        return groups[-1].grades == (str(MRS_DEAD),)
+    if trial.scale.kind == "mrs" or trial.scale.death is not None:
+        return trial.scale.death is not None and groups[-1].grades == trial.scale.grades[-1:]
     graded = trial.grades[trial.grades["grade"] != NO_GRADE].sort_values(["patient", "site", "time"])
     worst = _state_of_grade(trial.scale, groups)[graded["grade"]] == len(groups) - 1
     unit = np.cumsum(run_starts(graded["patient"].to_numpy()) | run_starts(graded["site"].to_numpy()))

@@ -1,16 +1,18 @@
 """The three models on one study. One model's failure never stops the others."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.multistate.model import bridged_states_note, fit_multistate, multistate_sample, study_moves
+from msm_core.analysis.multistate.model import bridged_states_note, fit_multistate, seen_moves, study_moves
+from msm_core.analysis.multistate.rows import multistate_sample, state_names
 from msm_core.analysis.study import TREATMENT, Study
 from msm_core.errors import FitError, MsmExplorerError
 from msm_core.inference.result import NOT_CONVERGED, WEAK_ERROR, Fit
+from msm_core.inference.testing import likelihood_ratio_p
 from msm_core.markov.result import BASELINE, MultiStateFit
 from msm_core.panel.derivation import Level
 from msm_core.panel.samples import Sample
@@ -59,7 +61,14 @@ class ModelResult:
 
 def fit_model(study: Study, model: ModelName, level: Level) -> ModelResult:
     """Kept with the study, so asking again costs nothing."""
-    return study.keep((model, level), lambda: _fit_model(study, model, level))
+    return study.keep((model, level), lambda: _fit_model(study, model, level, model_sample(study, model, level)))
+
+
+def fit_to_deaths(study: Study) -> ModelResult:
+    """The Cox model of the time to death."""
+    if study.timed_by_death:
+        return fit_model(study, "cox", "patient")
+    return study.keep("cox on deaths", lambda: _fit_model(study, "cox", "patient", study.death_sample()))
 
 
 def fit_level(study: Study, level: Level) -> tuple[ModelResult, ...]:
@@ -107,11 +116,14 @@ def attempt(fitting: Callable[[], Fit]) -> tuple[Fit | None, str | None]:
     return (fit, None) if fit.converged else (None, " ".join(fit.notes))
 
 
-def _fit_model(study: Study, model: ModelName, level: Level) -> ModelResult:
-    sample = model_sample(study, model, level)
+def _fit_model(study: Study, model: ModelName, level: Level, sample: Sample) -> ModelResult:
     rows = sample.rows
 
     def fitting() -> Fit:
+        if study.trial.one_visit and (model == "multistate" or (model == "cox" and rows["time"].nunique() < 2)):
+            raise FitError(
+                "This trial has one outcome visit, and this model needs several to follow patients over time."
+            )
         if rows.empty:
             reasons = "; ".join(f"{e.reason}: {len(e.patients):,}" for e in sample.exclusions if len(e.patients))
             raise FitError(
@@ -125,7 +137,7 @@ def _fit_model(study: Study, model: ModelName, level: Level) -> ModelResult:
     fit, failure = attempt(lambda: fitting().at(study.confidence))
     notes = list(fit.notes if fit else ())
     if model == "multistate":
-        counts = study.move_counts(level).sum(axis=0)
+        counts = seen_moves(study, level)
         events = int(counts.sum() - counts.trace())
         effects = _move_effects(study, level, fit, failure)
         notes += bridged_states_note(study, level)
@@ -135,9 +147,18 @@ def _fit_model(study: Study, model: ModelName, level: Level) -> ModelResult:
     else:
         events = int(rows["event"].sum())
         effects = (_single_effect(study, rows, fit, failure),)
+        if fit is not None and study.settings.answer.test == "likelihood-ratio" and effects[0].estimable:
+            effects = (replace(effects[0], p_value=_likelihood_ratio(study, model, level, rows, fit)),)
         p_value = effects[0].p_value
     patients, units = rows["patient"].nunique(), rows["unit"].nunique()
     return ModelResult(model, level, sample, fit, failure, effects, p_value, patients, units, events, tuple(notes))
+
+
+def _likelihood_ratio(study: Study, model: ModelName, level: Level, rows: pd.DataFrame, fit: Fit) -> float:
+    """With the arm made constant, the same model has no treatment effect."""
+    frame = study.frame(rows, level).assign(**{TREATMENT: 0})
+    without = attempt(lambda: (fit_logistic_model if model == "logistic" else fit_cox_model)(study, frame, level))[0]
+    return np.nan if without is None else likelihood_ratio_p(fit.loglik - without.loglik, 1)
 
 
 def _effect(row: pd.Series, why_not: str, move: tuple[str, str] | None = None) -> Effect:
@@ -166,7 +187,7 @@ def _move_effects(study: Study, level: Level, fit: Fit | None, failure: str | No
             return tuple(Effect(move, note=failure or NOTHING_TO_COMPARE) for move in study_moves(study, level))
         except MsmExplorerError:
             return (Effect(note=failure or NOTHING_TO_COMPARE),)
-    names, counts = study.states.names, study.move_counts(level)
+    names, counts = state_names(study, level), study.move_counts(level)
     table = fit.tidy(exponentiate=True)
     effects = []
     for _, row in table[table["term"] == TREATMENT].iterrows():
@@ -174,7 +195,9 @@ def _move_effects(study: Study, level: Level, fit: Fit | None, failure: str | No
         crossing = counts[:, : origin + 1, target:] if target > origin else counts[:, origin:, : target + 1]
         idle = [name for name, made in zip(study.group_names, crossing.sum(axis=(1, 2)), strict=True) if not made]
         why_not = "too few patients inform this move. Merge states, or tie the effects."
-        if idle:
+        if target > study.states.worst:
+            why_not = "too few patients of one arm died."
+        elif idle:
             who = "nobody" if len(idle) > 1 else f"nobody in {quoted(idle[0])}"
             why_not = f"{who} made this move. Merge states, drop the move, or tie the effects."
         effects.append(_effect(row, why_not, (row["from_state"], row["to_state"])))
@@ -190,7 +213,12 @@ def baseline_rates(fit: Fit) -> pd.DataFrame:
 
 def comparison_table(study: Study, results: Iterable[ModelResult]) -> pd.DataFrame:
     """One row per treatment effect."""
-    code = dict(zip(study.states.names, study.states.codes, strict=True))
+    codes = study.states.codes
+    numbered = all(str(code).isdigit() for code in codes)
+    # An added state for death takes the next number.
+    code = dict(
+        zip(state_names(study, "patient"), [*codes, max(map(int, codes)) + 1 if numbered else "Dead"], strict=False)
+    )
     rows = []
     for result in results:
         rates = baseline_rates(result.fit)["estimate"] if isinstance(result.fit, MultiStateFit) else {}

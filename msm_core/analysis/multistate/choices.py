@@ -1,12 +1,15 @@
 """The choices that shape the multi-state model, and the moves and ties that they imply."""
 
 import itertools
+from typing import Literal
 
 import numpy as np
+from pydantic import Field
 
 from msm_core.arrays import Ints
 from msm_core.choices import Choices
 from msm_core.errors import InputError
+from msm_core.limits import MAX_STATES
 from msm_core.markov.effect_patterns import EffectPattern
 from msm_core.panel.derivation import Level
 from msm_core.panel.states import States
@@ -14,7 +17,7 @@ from msm_core.phrases import first_few, quoted
 
 EFFECT_PATTERNS: dict[EffectPattern, str] = {
     "free": "Free: its own effect on each move",
-    "common": "Common: one effect on every move",
+    "common": "Common: one effect on every move, improving ones too",
     "early": "Early: shared by all worsening moves but the last",
     "late": "Late: shared by all worsening moves but the first",
     "direction": "Improving against worsening: one effect each",
@@ -24,12 +27,15 @@ EFFECT_PATTERNS_EXPLAINED = (
     "worsening moves but the last, and “late” among all but the first."
 )
 NamedMove = tuple[str, str]
+MOST_BREAKS = 20
 
 
 class MultiStateChoices(Choices):
-    moves: tuple[NamedMove, ...] | None = None
+    classic: bool = False
+    """The theses' model: no added death state, moves to death or change point, and model-based errors for patients."""
+    moves: tuple[NamedMove, ...] | None = Field(default=None, min_length=1, max_length=MAX_STATES**2)
     effects: EffectPattern = "free"
-    breaks: tuple[float, ...] = ()
+    breaks: tuple[float, ...] = Field(default=(), max_length=MOST_BREAKS)
     """Times at which the rates change."""
     exact_entry: bool = False
     """Whether entry to the absorbing state is dated exactly, not at the next visit."""
@@ -42,6 +48,7 @@ class MultiStateChoices(Choices):
         """How the model differs from the usual one, as a sentence; empty if it does not."""
         times = first_few((f"{moment:g}" for moment in self.breaks), 12)
         changes = {
+            "classic": self.classic,
             "custom moves": self.moves is not None,
             f"treatment effects tied ({EFFECT_PATTERNS[self.effects].partition(':')[0].lower()})": self.effects
             != "free",
@@ -57,9 +64,10 @@ class MultiStateChoices(Choices):
 class MultiStateView(Choices):
     """What the Multi-state page predicts. None means the start, or the end, of the usual follow-up."""
 
+    part: Literal["moves", "predictions", "checks"] = "moves"
     level: Level = "patient"
     start: float | None = None
-    horizon: float | None = None
+    horizon: float | None = Field(default=None, gt=0)
     patient: tuple[tuple[str, float | str], ...] = ()
     """Covariate values of the patient to predict for; the rest take their mean."""
 

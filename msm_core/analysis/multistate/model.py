@@ -1,28 +1,79 @@
 """The multi-state model of a study."""
 
-from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from msm_core.analysis.multistate.choices import NamedMove, allowed_moves, unseen_between
-from msm_core.analysis.study import TREATMENT, Study
-from msm_core.arrays import Floats
-from msm_core.markov.effect_patterns import tied_moves
-from msm_core.markov.fit import fit_msm
-from msm_core.markov.prevalence import PrevalenceMethod, expected_shares, prevalence
+from msm_core.analysis.multistate.rows import (
+    death_state,
+    multistate_frame,
+    multistate_sample,
+    state_names,
+    state_ranges,
+    uses_alive_unknown,
+)
+from msm_core.analysis.study import BASELINE_STATE, TREATMENT, Study
+from msm_core.arrays import Ints, run_starts
+from msm_core.errors import MsmExplorerError
+from msm_core.markov.assumptions import AssumptionCheck, check_constant_rates
+from msm_core.markov.effect_patterns import EffectPattern, tied_moves
+from msm_core.markov.fit import fit_msm, fit_observations
 from msm_core.markov.result import MultiStateFit
 from msm_core.panel.derivation import Level
-from msm_core.panel.samples import Sample, moves_sample
+from msm_core.panel.states import NO_STATE
 from msm_core.phrases import first_few, quoted
 
-ALIVE_UNKNOWN = "(alive, score unknown)"
-FEWEST_FOLLOWED = 10
+BADLY = 0.001
+"""The p-value below which constant rates clearly fail."""
+FEWEST_DEATHS = 5
+"""Neighbouring states share a rate of death until this many deaths inform it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Settled:
+    fit: MultiStateFit
+    change_at: float | None = None
+    """The change point that the model took by itself."""
+    unsteady: AssumptionCheck | None = None
+    """The test of constant rates, if this model still clearly fails it."""
+
+
+def seen_moves(study: Study, level: Level) -> Ints:
+    """(from, to) how often each of the model's states was followed by each at the next visit that shows one."""
+    rows, size = multistate_sample(study, level).rows, len(state_names(study, level))
+    known = rows["state"].to_numpy() != NO_STATE
+    unit, state = rows["unit"].to_numpy()[known], rows["state"].to_numpy()[known]
+    return np.bincount((state[:-1] * size + state[1:])[unit[1:] == unit[:-1]], minlength=size**2).reshape(size, size)
 
 
 def study_moves(study: Study, level: Level) -> tuple[NamedMove, ...]:
-    return allowed_moves(study.states, study.settings.multistate, study.move_counts(level).sum(axis=0))
+    choices, names, counts = study.settings.multistate, state_names(study, level), seen_moves(study, level)
+    size, dead = len(study.states.names), death_state(study, level)
+    moves = allowed_moves(study.states, choices, counts[:size, :size])
+    if dead is None or choices.classic or (dead < size and (choices.moves or not counts[:, dead].any())):
+        return moves
+    living = {name for move in moves for name in move} | {names[state] for state in np.flatnonzero(counts[:, dead])}
+    living -= {names[dead], *study.states.names[-1:] * study.states.absorbing}
+    found = {*moves, *((name, names[dead]) for name in living)}
+    return tuple(sorted(found, key=lambda move: (names.index(move[0]), names.index(move[1]))))
+
+
+def death_moves(study: Study, level: Level) -> tuple[NamedMove, ...]:
+    """The moves that share one treatment effect on dying. The classic model has none."""
+    dead = death_state(study, level)
+    if dead is None or study.settings.multistate.classic:
+        return ()
+    return tuple(move for move in study_moves(study, level) if move[1] == state_names(study, level)[dead])
+
+
+def effect_groups(study: Study, level: Level, pattern: EffectPattern) -> list[list[NamedMove]]:
+    """The groups of moves that share a treatment effect."""
+    dying = death_moves(study, level)
+    others = [move for move in study_moves(study, level) if move not in dying]
+    return tied_moves(others, state_names(study, level), pattern) + [list(dying)] * (len(dying) > 1)
 
 
 def bridged_states_note(study: Study, level: Level) -> list[str]:
@@ -33,65 +84,28 @@ def bridged_states_note(study: Study, level: Level) -> list[str]:
     return [f"Nobody was recorded in {names}, so the model moves straight between the states on either side."]
 
 
-def uses_alive_unknown(study: Study) -> bool:
-    return study.settings.multistate.alive_unknown and study.trial.scale.death is not None and study.states.absorbing
-
-
-def multistate_sample(study: Study, level: Level) -> Sample:
-    if not uses_alive_unknown(study):
-        return study.moves_sample(level)
-    return study.keep(
-        ("alive unknown", level), lambda: moves_sample(study.panel(level), keep_missing=True, unknown_counts=True)
-    )
-
-
-def multistate_arguments(study: Study, level: Level) -> dict[str, Any]:
-    """The study's choices as arguments for `fit_msm`, to go with a `Study.frame`."""
-    states, choices = study.states, study.settings.multistate
-    moves = study_moves(study, level)
-    named = {name for move in moves for name in move}
-    return {
-        "subject": "unit",
-        "time": "time",
-        "state": "state",
-        "transitions": moves,
-        "covariates": study.terms(level),
-        "ties": {TREATMENT: tied_moves(moves, states.names, choices.effects)} if study.arms else None,
-        "exact_entry": states.names[-1:] if choices.exact_entry else (),
-        "censored": {ALIVE_UNKNOWN: [n for n in states.names[:-1] if n in named]}
-        if uses_alive_unknown(study)
-        else None,
-        "breaks": choices.breaks,
-        "cluster": "patient" if level == "site" else None,
-        "frailty": "lognormal" if level == "site" and choices.patient_frailty else None,
-    }
-
-
-def multistate_frame(study: Study, level: Level) -> pd.DataFrame:
-    frame = study.frame(multistate_sample(study, level).rows, level)
-    if uses_alive_unknown(study):
-        frame["state"] = frame["state"].cat.add_categories(ALIVE_UNKNOWN).fillna(ALIVE_UNKNOWN)
-    return frame
+def multistate_arguments(study: Study, level: Level, rows: pd.DataFrame | None = None) -> dict[str, Any]:
+    """The study's model as arguments for `fit_msm`, to go with a `multistate_frame` of `rows`: by default, its own."""
+    arguments = _arguments(study, level, multistate_sample(study, level).rows if rows is None else rows)
+    try:
+        change_at = settled(study, level).change_at if _may_change(study, level) else None
+    except (MsmExplorerError, np.linalg.LinAlgError):
+        change_at = None  # A variant of the model may be fitted where the model itself cannot.
+    return arguments if change_at is None else arguments | {"breaks": (change_at,)}
 
 
 def fit_multistate(study: Study, level: Level) -> MultiStateFit:
-    return fit_msm(multistate_frame(study, level), **multistate_arguments(study, level))
+    return settled(study, level).fit
 
 
-def prevalence_times(study: Study, level: Level) -> Floats:
-    """The planned visits where there are few; otherwise round times, for as long as enough patients are followed."""
-    if study.trial.scale.kind == "mrs":
-        return study.trial.schedule.times
-    rows = study.moves_sample(level).rows
-    last_seen = np.sort(rows.groupby("patient")["time"].max().to_numpy())
-    end = last_seen[-min(2 * FEWEST_FOLLOWED, (len(last_seen) + 1) // 2)]
-    times = np.unique(rows["time"][rows["time"] <= end].clip(lower=min(end, 0)))
-    if len(times) <= 12:
-        return times
-    usual = (1, 2, 7, 14, 28) if study.trial.time_unit == "day" else ()
-    steps = [*usual, *(size * 10.0**power for power in range(-3, 9) for size in (1, 2, 5) if not usual or power > 1)]
-    step = next(step for step in steps if (end - times[0]) / step <= 10)
-    return np.arange(np.ceil(times[0] / step), np.floor(end / step) + 1) * step
+def settled(study: Study, level: Level) -> Settled:
+    return study.keep(("settled", level), lambda: _settle(study, level))
+
+
+def constant_rates(study: Study, fit: MultiStateFit) -> AssumptionCheck:
+    """An mRS trial's rates may change at a planned visit."""
+    times = study.trial.schedule.times[1:-1].tolist() if study.trial.scale.kind == "mrs" else None
+    return check_constant_rates(fit, times=times)
 
 
 def compares_arms(fit: MultiStateFit) -> bool:
@@ -105,26 +119,86 @@ def arm_names(study: Study, fit: MultiStateFit, level: Level) -> tuple[str, ...]
     return (study.group_names[study.group[multistate_sample(study, level).rows["patient"].iloc[0]]],)
 
 
-def _snap(study: Study) -> Callable[[Floats], Floats] | None:
-    """Stroke visits scatter around a few planned times, and are counted at those."""
-    return study.trial.schedule.snap if study.trial.scale.kind == "mrs" else None
+def _may_change(study: Study, level: Level) -> bool:
+    choices = study.settings.multistate
+    return level == "patient" and not choices.classic and not choices.breaks
 
 
-def study_prevalence(study: Study, fit: MultiStateFit, level: Level, method: PrevalenceMethod) -> pd.DataFrame:
-    """Observed and expected prevalence, with an `arm` column."""
-    by = TREATMENT if compares_arms(fit) else None
-    table = prevalence(fit._engine, prevalence_times(study, level), by, method, _snap(study))
-    group = table.pop("group").astype(int) if by else np.zeros(len(table), dtype=int)
-    return table.assign(arm=np.array(arm_names(study, fit, level))[group])
+def _settle(study: Study, level: Level) -> Settled:
+    rows = multistate_sample(study, level).rows
+    frame, arguments = multistate_frame(study, rows, level), _arguments(study, level, rows)
+    if level == "site":
+        return Settled(fit_msm(frame, **arguments))
+    # The search compares likelihoods. It leaves out the covariates, which would make it many times slower.
+    arm = [TREATMENT] if study.arms else []
+    plain: dict[str, Any] = arguments | {
+        "covariates": arm,
+        "ties": {name: arguments["ties"][name] for name in arm},
+        "robust": False,
+    }
+    fit, change_at = fit_msm(frame, **plain), None
+    unsteady = _unsteady(study, fit)
+    if unsteady and _may_change(study, level):
+        fit, change_at, unsteady = unsteady.wider, unsteady.change_at, _unsteady(study, unsteady.wider)
+    engine = fit._engine
+    if arguments["covariates"] != arm:
+        fit = fit_msm(frame, **arguments | {"breaks": engine.model.breaks.tolist()})
+    elif arguments["robust"] and fit.converged:
+        fit = fit_observations(engine.observations, replace(engine.model.specification, robust=True), engine.point)
+    return Settled(fit, change_at, unsteady)
 
 
-def study_occupancy(study: Study, fit: MultiStateFit, level: Level, horizon: float) -> pd.DataFrame:
-    """The expected `share` in each `state`, by `arm` and `time`."""
-    times = np.linspace(prevalence_times(study, level)[0], horizon, 41)
-    shares = expected_shares(fit._engine, times, TREATMENT if compares_arms(fit) else None, _snap(study))
-    cells = [arm_names(study, fit, level), times, fit._engine.model.structure.states]
-    return (
-        pd.MultiIndex.from_product(cells, names=["arm", "time", "state"])
-        .to_frame(index=False)
-        .assign(share=shares.ravel())
-    )
+def _unsteady(study: Study, fit: MultiStateFit) -> AssumptionCheck | None:
+    try:
+        check = constant_rates(study, fit) if fit.converged else None
+    except (MsmExplorerError, np.linalg.LinAlgError):
+        return None
+    return check if check and check.p_value < BADLY else None
+
+
+def _arguments(study: Study, level: Level, rows: pd.DataFrame) -> dict[str, Any]:
+    choices, names, moves = study.settings.multistate, state_names(study, level), study_moves(study, level)
+    named, dying = {name for move in moves for name in move}, death_moves(study, level)
+    covariates = [name for name in study.terms(level) if name != BASELINE_STATE]
+    ties = {name: [list(dying)] for name in covariates if len(dying) > 1}
+    if study.arms:
+        ties[TREATMENT] = effect_groups(study, level, choices.effects)
+    exact = [study.states.names[-1]] * choices.exact_entry
+    if dying and study.trial.death_is_dated:
+        exact = list(dict.fromkeys([*exact, dying[0][1]]))
+    starts_vaguely = (rows["best"].to_numpy() != rows["worst"].to_numpy())[run_starts(rows["unit"].to_numpy())].any()
+    return {
+        "subject": "unit",
+        "time": "time",
+        "state": "state",
+        "transitions": moves,
+        "covariates": covariates,
+        "ties": ties,
+        "shared_rates": _pooled_deaths(study, level),
+        "exact_entry": exact,
+        "censored": {
+            label: [name for name in names[best : worst + 1] if name in named]
+            for label, (best, worst) in state_ranges(study, rows, level).items()
+        },
+        "first_state": "hidden" if starts_vaguely and not uses_alive_unknown(study) else "recorded",
+        "breaks": choices.breaks,
+        "cluster": "patient" if level == "site" else None,
+        "frailty": "lognormal" if level == "site" and choices.patient_frailty else None,
+        "robust": not choices.patient_frailty if level == "site" else not choices.classic,
+    }
+
+
+def _pooled_deaths(study: Study, level: Level) -> list[list[NamedMove]]:
+    """From the worst state back to the best, since deaths thin out in that direction."""
+    names, counts = state_names(study, level), seen_moves(study, level)
+    groups: list[list[NamedMove]] = []
+    deaths = FEWEST_DEATHS
+    for move in reversed(death_moves(study, level)):
+        if deaths >= FEWEST_DEATHS:
+            groups.append([])
+            deaths = 0
+        groups[-1].append(move)
+        deaths += counts[names.index(move[0]), names.index(move[1])]
+    if deaths < FEWEST_DEATHS and len(groups) > 1:
+        groups[-2:] = [groups[-2] + groups[-1]]
+    return [group for group in groups if len(group) > 1]

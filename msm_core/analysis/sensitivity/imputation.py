@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from msm_core.analysis.compare.models import Effect, attempt, fit_cox_model, fit_logistic_model, fit_model
-from msm_core.analysis.multistate.model import uses_alive_unknown
+from msm_core.analysis.multistate.rows import uses_alive_unknown
 from msm_core.analysis.sensitivity.choices import GapChoices, OutcomeModel
 from msm_core.analysis.sensitivity.completion import Completion, Imputer
 from msm_core.analysis.sensitivity.gaps import Record, build_record
@@ -193,7 +193,7 @@ def _completed_frame(record: Record, state: Ints, model: OutcomeModel) -> pd.Dat
     study = record.study
     over = seen_before(state == study.states.worst, record.visits["unit"].to_numpy()) & study.states.absorbing
     panel = replace(study.panel("patient"), visits=record.visits.assign(state=state)[~over])
-    sample = binary_sample(study.trial, panel) if model == "logistic" else timed_sample(panel)
+    sample = binary_sample(study.trial, panel) if model == "logistic" else timed_sample(study.trial, panel)
     return study.frame(sample.rows, "patient")
 
 

@@ -1,86 +1,104 @@
-"""The three models as cards, one forest plot and a note on where they differ."""
+"""The three models' ratios: a forest plot at either level, and a card for each model site by site."""
 
 from collections.abc import Sequence
 
 import pandas as pd
 
-from msm_core.analysis.compare.models import MODEL_TITLES, ModelResult, baseline_rates, cox_cluster, fit_level
+from msm_core.analysis.compare.models import MODEL_TITLES, ModelResult, cox_cluster, fit_level
+from msm_core.analysis.multistate.model import death_moves
 from msm_core.analysis.study import Study
-from msm_core.output.compare.findings import differences, headline, is_worsening, meaning, ordinary_cox_note
+from msm_core.output.chart_style import MODEL_COLOURS
+from msm_core.output.compare.answer import answers_listing
+from msm_core.output.compare.findings import (
+    RATIO_NAMES,
+    distinct_effects,
+    is_worsening,
+    meaning,
+    ordinary_cox_note,
+    ratio_line,
+)
 from msm_core.output.forest import forest_chart
 from msm_core.output.section import Card, Figure, Section, Table
-from msm_core.output.tables import RATIO_HEADINGS
-from msm_core.output.time_to_event.endpoints import endpoint_method, endpoint_warnings, population_note
-from msm_core.panel.derivation import Level, mixed_state_note
-from msm_core.phrases import NOT_ESTIMABLE, counted, move_name, number, p_text, percent, with_interval
+from msm_core.output.tables import ratio_headings
+from msm_core.phrases import counted, move_name, number, p_text
 
-LEVEL_TITLES: dict[Level, str] = {"patient": "Patient by patient", "site": "Site by site"}
 FRAILTY_NAMES = {"gamma": "gamma", "lognormal": "log-normal"}
-MOST_MOVES_ON_A_CARD = 5
+FEW_PATIENTS = 200
 
 
-def comparison_section(study: Study, level: Level) -> Section:
-    results = fit_level(study, level)
-    contrast = study.arms.contrast if study.arms else "natural history"
+def ratios_section(study: Study) -> Section:
+    results = fit_level(study, "patient")
+    logistic, cox, multistate = results
+    points = [meaning(study, result) for result in (logistic, cox, multistate)] if study.arms else []
+    if study.arms and cox.fit:
+        points[1] += f" {_clustering(study, cox)}"
     return Section(
-        title=f"{LEVEL_TITLES[level] if len(study.levels) > 1 else 'Three models'}: {contrast}",
-        lead=headline(study, results),
+        title="The ratios behind the answer",
+        lead="Each ratio answers a different question. They explain the headline, and do not decide it."
+        if study.arms
+        else "With no arms to compare, there are no ratios.",
+        figures=_forest(study, results),
+        caption=_forest_caption(study, results),
+        points=tuple(points),
+        tables=(answers_listing(study), Table("Every ratio", _estimates(study, results), folded=True)),
+        warnings=_warnings(results),
+        method=" ".join(_method(study, result) for result in results if result.fit),
+    )
+
+
+def sites_section(study: Study) -> Section:
+    results = fit_level(study, "site")
+    return Section(
+        title="Site by site",
+        lead=f"Each of the {results[0].units:,} skin sites is followed on its own. These ratios support the answer for "
+        "patients, and do not replace it.",
+        alerts=_too_ready(study, results),
         cards=tuple(_card(study, result) for result in results),
         figures=_forest(study, results),
         caption=_forest_caption(study, results),
-        points=(*differences(study, results), *population_note(study)) if level == "patient" else _site_points(results),
-        tables=(Table(f"All {level}-level estimates", _estimates(results), folded=True),),
-        warnings=(
-            *mixed_state_note(study.states),
-            *(endpoint_warnings(study) if level == "patient" else ()),
-            *(f"{MODEL_TITLES[result.model]}: {note}" for result in results for note in result.warnings),
+        points=(
+            "Sites on one patient are alike, and each model allows for that. None allows for death.",
+            "The logistic and Cox ratios compare equally frail patients, so they tend to lie further from 1.",
         ),
-        method=" ".join([*endpoint_method(study), *(_method(study, result) for result in results)]),
+        tables=(Table("Every site-level ratio", _estimates(study, results), folded=True),),
+        warnings=_warnings(results),
+        method=" ".join(_method(study, result) for result in results if result.fit),
+    )
+
+
+def _warnings(results: Sequence[ModelResult]) -> tuple[str, ...]:
+    return tuple(f"{MODEL_TITLES[result.model]}: {note}" for result in results for note in result.warnings)
+
+
+def _too_ready(study: Study, results: Sequence[ModelResult]) -> tuple[str, ...]:
+    """Where a site-level test is known to find too many differences."""
+    _, cox, multistate = results
+    cases = {
+        "gamma-frailty Cox, if the true frailty has another shape": cox.fit and study.settings.frailty == "gamma",
+        "the multi-state model, in a trial this small": multistate.fit and multistate.patients < FEW_PATIENTS,
+    }
+    which = [case for case, holds in cases.items() if holds]
+    if study.arms is None or not which:
+        return ()
+    return (
+        f"Read a borderline p-value here as not clear. With no true effect, p falls below 0.05 in 8 to 13% of trials "
+        f"for {'; and for '.join(which)}.",
     )
 
 
 def _card(study: Study, result: ModelResult) -> Card:
-    title = MODEL_TITLES[result.model]
     what = ("change of state", "changes of state") if result.model == "multistate" else ("event", "events")
-    sites = [counted(result.units, "site")] if result.level == "site" else []
-    footer = " · ".join([counted(result.patients, "patient"), *sites, counted(result.events, *what)])
-    if clustering := _clustering(study, result):
-        footer += f". {clustering}"
-    sentence = meaning(study, result)
-    if study.arms is None and result.fit is not None:
-        return _natural_history_card(study, result, sentence, footer)
-
-    effect = result.effects[0]
-    if result.model != "multistate" or len(result.effects) == 1:
-        subtitle = "Odds ratio: did it happen?" if result.model == "logistic" else "Hazard ratio: how soon?"
-        detail = f"95% interval {number(effect.conf_low)} to {number(effect.conf_high)}, {p_text(effect.p_value)}"
-        return Card(title, subtitle, number(effect.ratio), detail if effect.estimable else "", (), sentence, footer)
-
-    subtitle = "Hazard ratios: which moves?"
-    if not any(effect.estimable for effect in result.effects):
-        return Card(title, subtitle, NOT_ESTIMABLE, "", (), sentence, footer)
-    shown = list(result.effects)
-    estimable = sum(effect.estimable for effect in shown)
-    detail = f"All {len(shown)} moves tested together"
-    if estimable < len(shown):
-        detail = f"The {estimable} estimable moves of {len(shown)}, tested together"
-    if len(shown) > MOST_MOVES_ON_A_CARD:
-        shown = sorted((effect for effect in shown if effect.estimable), key=lambda effect: effect.p_value)[:3]
-        detail += ". The clearest:"
-    rows = tuple((move_name(*e.move), with_interval(e.ratio, e.conf_low, e.conf_high)) for e in shown if e.move)
-    return Card(title, subtitle, p_text(result.p_value), detail, rows, sentence, footer)
-
-
-def _natural_history_card(study: Study, result: ModelResult, sentence: str, footer: str) -> Card:
-    assert result.fit is not None
-    title, rows, unit = MODEL_TITLES[result.model], result.sample.rows, study.trial.time_unit
-    if result.model == "logistic":
-        return Card(title, "Share with the event", percent(rows["event"].mean()), "", (), sentence, footer)
-    if result.model == "cox":
-        rate = number(result.events / rows["time"].sum()) if rows["time"].sum() else NOT_ESTIMABLE
-        return Card(title, f"Events per {result.level}-{unit}", rate, "", (), sentence, footer)
-    rates = tuple((move_name(*move), with_interval(*row)) for move, row in baseline_rates(result.fit).iterrows())
-    return Card(title, f"Rates per {unit}", "", "", rates, sentence, footer)
+    footer = " · ".join([counted(result.patients, "patient"), counted(result.events, *what)])
+    return Card(
+        MODEL_TITLES[result.model],
+        "",
+        "",
+        ratio_line(study, result),
+        (),
+        meaning(study, result) if study.arms else result.failure or "",
+        f"{footer}. {_clustering(study, result)}".strip(),
+        colour=MODEL_COLOURS[result.model],
+    )
 
 
 def _clustering(study: Study, result: ModelResult) -> str:
@@ -97,24 +115,20 @@ def _clustering(study: Study, result: ModelResult) -> str:
     return "Errors clustered by patient." if result.level == "site" and result.model == "multistate" else ""
 
 
-def _labelled(results: Sequence[ModelResult]) -> pd.DataFrame:
-    kinds = {"logistic": "Logistic: odds ratio", "cox": "Cox: hazard ratio", "multistate": "Multi-state"}
-    return pd.DataFrame(
-        {
-            "label": move_name(*effect.move) if effect.move else kinds[result.model],
-            "series": result.model,
-            **vars(effect),
-        }
-        for result in results
-        for effect in result.effects
-    )
-
-
 def _forest(study: Study, results: Sequence[ModelResult]) -> tuple[Figure, ...]:
-    rows = _labelled(results)
-    if study.arms is None or rows["ratio"].isna().all():
+    rows = []
+    for result in results:
+        for name, effect in distinct_effects(result).items():
+            label = name or f"{MODEL_TITLES[result.model]}: {RATIO_NAMES.get(result.model, 'hazard ratios')}"
+            figures = effect.ratio, effect.conf_low, effect.conf_high
+            if not is_worsening(study, effect):
+                label, figures = f"{label} (inverted)", (1 / effect.ratio, 1 / effect.conf_high, 1 / effect.conf_low)
+            rows.append((label, result.model, *figures))
+    table = pd.DataFrame(rows, columns=["label", "series", "ratio", "conf_low", "conf_high"])
+    if study.arms is None or table["ratio"].isna().all():
         return ()
-    chart = forest_chart(rows, f"Ratio, {study.arms.contrast}", list(MODEL_TITLES))
+    control, treated = study.arms.names
+    chart = forest_chart(table, f"← favours {treated}   ·   favours {control} →", list(MODEL_COLOURS))
     return (Figure(f"Forest plot at {results[0].level} level", chart),)
 
 
@@ -122,34 +136,29 @@ def _forest_caption(study: Study, results: Sequence[ModelResult]) -> str:
     effects = [effect for result in results for effect in result.effects if effect.estimable]
     if study.arms is None or not effects:
         return ""
-    good = dict.fromkeys(
-        "a move to a better state" if effect.move else "healing"
-        for effect in effects
-        if not is_worsening(study, effect)
-    )
-    recovery = f" (for {' or '.join(good)}, the right does)" if good else ""
+    inverted = any(not is_worsening(study, effect) for effect in effects)
     return (
-        f"Left of the dashed line favours {study.arms.names[1]}{recovery}. Lines are 95% intervals: one that crosses "
-        "the dashed line is compatible with no effect. Rows with arrows are the multi-state model's hazard ratios."
+        f"On every row, left of the dashed line favours {study.arms.names[1]}"
+        f"{': the ratio for an improvement is shown as 1 ÷ ratio' * inverted}. Lines are {study.confidence} intervals. "
+        "A later move compares only those who got that far, who are no longer the groups as randomised."
     )
 
 
-def _site_points(results: Sequence[ModelResult]) -> tuple[str, ...]:
-    return (
-        f"Here each of the {results[0].units:,} skin sites is followed on its own, allowing for which site it is. "
-        "Sites on one patient are alike, so each model allows for that too: without it the intervals would be too "
-        "narrow.",
-        "The logistic and Cox ratios compare equally frail patients, so they tend to lie a little further from 1 "
-        "than ratios for the whole population.",
+def _estimates(study: Study, results: Sequence[ModelResult]) -> pd.DataFrame:
+    headings = ratio_headings(study.confidence)
+    table = pd.DataFrame(
+        {
+            "Model": MODEL_TITLES[result.model],
+            "Of": move_name(*effect.move) if effect.move else result.sample.outcome,
+            **{heading: getattr(effect, name) for name, heading in headings.items() if name != "note"},
+            "Patients": result.patients,
+            "Events": result.events,
+            "Note": effect.note,
+        }
+        for result in results
+        for effect in result.effects
     )
-
-
-def _estimates(results: Sequence[ModelResult]) -> pd.DataFrame:
-    rows = _labelled(results)
-    names = {"label": "Estimate"} | RATIO_HEADINGS
-    counts = [(result.patients, result.events) for result in results for _ in result.effects]
-    table = rows[list(names)].rename(columns=names).join(pd.DataFrame(counts, columns=["Patients", "Events"]))
-    return table if rows["note"].any() else table.drop(columns="Note")
+    return table if table["Note"].any() else table.drop(columns="Note")
 
 
 def _method(study: Study, result: ModelResult) -> str:
@@ -163,10 +172,12 @@ def _method(study: Study, result: ModelResult) -> str:
         cluster = cox_cluster(study, result.level) if shared else None
         frailty = f" and a shared {FRAILTY_NAMES[study.settings.frailty]} frailty per {cluster}" if cluster else ""
         return f"Cox regression, with Efron ties{frailty}, modelled the time to {result.sample.outcome}."
-    clustering = ""
-    if site:
-        shared = study.settings.multistate.patient_frailty
-        clustering = ", with a log-normal frailty per patient" if shared else ", with errors clustered by patient"
+    choices = study.settings.multistate
+    clustering = ", with errors clustered by patient" if site or not choices.classic else ""
+    if site and choices.patient_frailty:
+        clustering = ", with a log-normal frailty per patient"
+    if len(death_moves(study, result.level)) > 1:
+        clustering += " and one treatment effect on all moves to death"
     return (
         f"A continuous-time Markov model for panel data estimated a rate for each move{clustering}; the treatment "
         "effects were tested together by Hochberg's procedure."

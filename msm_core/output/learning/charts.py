@@ -6,6 +6,7 @@ import pandas as pd
 
 from msm_core.output.chart_style import NEUTRAL, SERIES, Chart, colour_by, state_colour
 from msm_core.output.forest import ratio_axis
+from msm_core.output.specs import Spec, mark, number
 from msm_core.simulation.teaching import STATES
 
 TRUTH = "#e0342f"
@@ -74,6 +75,7 @@ def many_intervals(rows: pd.DataFrame, title: str, limits: tuple[float, float]) 
     )
 
 
-def with_true_line(chart: Chart, rows: pd.DataFrame) -> Chart:
-    line = alt.Chart(rows[["time", "truth"]]).mark_line(color=TRUTH, strokeDash=[5, 3]).encode(x="time:Q", y="truth:Q")
-    return chart + line
+def with_true_line(spec: Spec) -> Spec:
+    """For a chart whose rows have `time` and `truth`."""
+    line = mark("line", {"color": TRUTH, "strokeDash": [5, 3]}, x=number("time"), y=number("truth"))
+    return spec | {"layer": [*spec["layer"], line]}

@@ -163,7 +163,7 @@ def _prevalence(slowing: float) -> Section:
     figures, ends = [], []
     for method, state, title in panels:
         rows = table[(table["method"] == method) & (table["state"] == state)]
-        figures.append(Figure(title, with_true_line(prevalence_chart(rows, title, ("All patients",), "day"), rows)))
+        figures.append(Figure(title, with_true_line(prevalence_chart(rows, title, ("All patients",), "day"))))
         ends.append(rows.iloc[-1])
     fair = table[table["method"] == "aalen-johansen"]
     return Section(

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from msm_core.analysis.multistate.choices import EFFECT_PATTERNS_EXPLAINED
-from msm_core.analysis.multistate.questions import constant_rates, effect_patterns_compared
+from msm_core.analysis.multistate.model import constant_rates
+from msm_core.analysis.multistate.questions import effect_patterns_compared
 from msm_core.analysis.study import TREATMENT, Study
 from msm_core.errors import MsmExplorerError
-from msm_core.inference.testing import ALPHA
 from msm_core.markov.assumptions import AssumptionCheck, check_previous_state
 from msm_core.markov.bootstrap import bootstrap_msm
 from msm_core.markov.goodness_of_fit import SMALLEST_EXPECTED, check_moves, moves_by_gap
@@ -26,11 +26,11 @@ SIMULATED_TRIALS, RESAMPLES = 199, 400
 
 
 def assumptions_section(study: Study, fit: MultiStateFit, level: Level) -> Section:
-    between = " between the change points" if study.settings.multistate.breaks else ""
+    between = " between the change points" if len(fit._engine.model.breaks) else ""
     questions: tuple[tuple[str, Callable[[], AssumptionCheck], str], ...] = (
         (
             f"Are the rates constant{between}?",
-            lambda: constant_rates(study, fit, level),
+            lambda: constant_rates(study, fit),
             "Rates that change at {unit} {check.change_at:g} fit better ({p}).",
         ),
         (
@@ -48,7 +48,7 @@ def assumptions_section(study: Study, fit: MultiStateFit, level: Level) -> Secti
         except MsmExplorerError as error:
             points.append(f"{question} {error}")
             continue
-        doubts.append(check.p_value < ALPHA)
+        doubts.append(study.confidence.clear(check.p_value))
         answer = f"No. {objection}" if doubts[-1] else "Nothing speaks against it ({p})."
         points.append(f"{question} {answer.format(unit=study.trial.time_unit, check=check, p=p_text(check.p_value))}")
     lead = ("No test finds fault with them.", "One of the two is in doubt.", "Both are in doubt.")[sum(doubts)]
@@ -104,7 +104,7 @@ def _observed_against_expected(table: pd.DataFrame) -> Chart:
         .encode(
             x=x,
             y=alt.Y("move:N", sort=None, title=None, axis=alt.Axis(labelLimit=300, labelOverlap=False, grid=True)),
-            color=colour_by("gap", gaps, SERIES[: len(gaps)]),
+            color=colour_by("gap", gaps, SERIES[::-1][: len(gaps)]),
             tooltip=["move:N", "gap:N", *counts],
         ),
     ).properties(height=130 + 22 * changes["move"].nunique())
@@ -112,10 +112,10 @@ def _observed_against_expected(table: pd.DataFrame) -> Chart:
 
 def simulated_test_section(fit: MultiStateFit, level: Level, progress: Progress) -> Section:
     check = check_moves(fit, replicates=SIMULATED_TRIALS, progress=progress)
-    verdict = "more than chance explains" if check.p_value < ALPHA else "no more than chance explains"
+    verdict = "more than chance explains" if fit.confidence.clear(check.p_value) else "no more than chance explains"
     return Section(
         title=at_level("Could chance explain those differences?", level),
-        lead=f"Observed and expected moves differ by {verdict} (p = {check.p_value:.3f}).",
+        lead=f"Observed and expected moves differ by {verdict} ({p_text(check.p_value)}).",
         warnings=check.notes,
         method=f"Pearson's statistic for moves by visit gap ({check.statistic:.1f}) was held against "
         f"{counted(SIMULATED_TRIALS, 'trial')} simulated from the multi-state model and refitted (seed 1).",
@@ -138,8 +138,8 @@ def effect_patterns_section(study: Study, fit: MultiStateFit, level: Level) -> S
         title=at_level("Which pattern of treatment effects fits best?", level),
         lead=f"“{best['model']}” strikes the best balance between fit and simplicity.",
         caption="AIC weighs fit against complexity: lower is better, and a gap under 2 means little. A pattern "
-        "chosen after seeing this table is exploratory, and a wrong one biases the hazard ratios. "
-        + EFFECT_PATTERNS_EXPLAINED,
+        "chosen after seeing this table is exploratory, and a wrong one biases the hazard ratios. These p-values take "
+        "the model on trust, so they can be too small. " + EFFECT_PATTERNS_EXPLAINED,
         tables=(Table("Patterns of effects compared", rows),),
         warnings=tuple(dict.fromkeys(filter(None, table["note"]))),
     )
@@ -166,14 +166,14 @@ def bootstrap_section(study: Study, fit: MultiStateFit, level: Level, progress: 
     return Section(
         title=at_level("Do the intervals survive resampling?", level),
         lead=lead,
-        tables=(Table(f"{'Hazard ratios' if study.arms else 'Rates'} with 95% intervals", rows),),
+        tables=(Table(f"{'Hazard ratios' if study.arms else 'Rates'} with {study.confidence} intervals", rows),),
         method=f"The multi-state model was refitted to {RESAMPLES} resamples of whole patients (seed 1), for "
         "percentile intervals.",
     )
 
 
-def change_point_warning(study: Study, check: AssumptionCheck) -> str:
+def unsteady_warning(study: Study, check: AssumptionCheck) -> str:
     return (
-        "Constant rates fit these data badly: the multi-state model does far better if they change at "
+        "The multi-state model fits far better if its rates also change at "
         f"{study.trial.time_unit} {check.change_at:g} ({p_text(check.p_value)})."
     )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from msm_core.output.chart_style import NEUTRAL, Chart, arm_colour, state_colours
+from msm_core.output.data.marks import MARK
 
 BOX_WIDTH, BOX_HEIGHT = 0.72, 38
 LINE_HEIGHT = 15
@@ -16,7 +17,8 @@ def state_diagram(states: Sequence[str], labels: pd.DataFrame, arms: Sequence[st
     """Moves to a later state arch above the boxes, and moves back hang below.
 
     `labels` has `from_state`, `to_state`, `arm` and `text`: the lines written at each arc, in order. A line whose
-    `arm` is empty is grey. Heights are in pixels from the boxes' middle.
+    `arm` is empty is grey. Each arc's arrowhead is a mark, numbered in the order of the moves.
+    Heights are in pixels from the boxes' middle.
     """
     room = LINE_HEIGHT * labels.groupby(["from_state", "to_state"]).size().max() + 22
     arcs: list[pd.DataFrame] = []
@@ -52,8 +54,8 @@ def state_diagram(states: Sequence[str], labels: pd.DataFrame, arms: Sequence[st
 
     chart = alt.layer(
         layer(curves).mark_line(color=NEUTRAL, strokeWidth=1.5).encode(detail="arc:N", order="step:Q"),
-        layer(tips)
-        .mark_point(color=NEUTRAL, filled=True, size=130, opacity=1)
+        layer(tips.assign(**{MARK: tips["arc"]}))
+        .mark_point(color=NEUTRAL, filled=True, size=260, opacity=1)
         .encode(shape=alt.Shape("shape:N", scale=None)),
         layer(outlines)
         .mark_rect(cornerRadius=7)

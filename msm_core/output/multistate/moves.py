@@ -7,19 +7,33 @@ import numpy as np
 import pandas as pd
 
 from msm_core.analysis.compare.models import fit_model
-from msm_core.analysis.multistate.model import arm_names, multistate_sample, study_occupancy
+from msm_core.analysis.multistate.model import arm_names, settled
+from msm_core.analysis.multistate.prevalence import prevalence_times, study_occupancy
 from msm_core.analysis.multistate.questions import predictions_by_arm
+from msm_core.analysis.multistate.rows import multistate_sample, state_names
 from msm_core.analysis.study import TREATMENT, Study
 from msm_core.inference.result import WEAK_ERROR
 from msm_core.markov.result import MultiStateFit
 from msm_core.output.chart_style import Chart, arm_colours, state_colour, state_colours, time_title
 from msm_core.output.compare.findings import meaning
+from msm_core.output.data.marks import ClickableFigure, Mark
 from msm_core.output.multistate.diagram import state_diagram
-from msm_core.output.multistate.prevalence import who_is_modelled
+from msm_core.output.multistate.prevalence import who_is_shown
 from msm_core.output.section import Figure, Section, Table
 from msm_core.panel.derivation import Level, mixed_state_note
 from msm_core.panel.states import NO_STATE
 from msm_core.phrases import NOT_ESTIMABLE, move_name, number, p_text, percent, with_interval
+
+PERIODS = {
+    "an hour": 1 / 24,
+    "a day": 1,
+    "a week": 7,
+    "a month": 365.25 / 12,
+    "3 months": 365.25 / 4,
+    "6 months": 365.25 / 2,
+    "a year": 365.25,
+}
+"""In days."""
 
 
 def at_level(title: str, level: Level) -> str:
@@ -38,45 +52,80 @@ def rates_section(study: Study, fit: MultiStateFit, level: Level) -> Section:
     breaks = fit._engine.model.breaks
     edges = [-np.inf, *breaks, np.inf]
     figures, tables = [], []
+    length, span = useful_period(study, level)
     for period, (start, end) in enumerate(itertools.pairwise(edges)):
         name = "" if not len(breaks) else f"Before {unit} {end:g}" if period == 0 else f"From {unit} {start:g}"
         moment = min(fit._engine.observations.origin, end - 1e-9) if period == 0 else start
         rates = {arm: each.rates() for arm, each in predictions_by_arm(study, fit, level, {}, moment).items()}
         moves = rates[arms[0]][["from_state", "to_state"]]
-        seen = (
-            _direct_changes(study, level, start, end).reindex(pd.MultiIndex.from_frame(moves), fill_value=0).to_numpy()
-        )
-        lines = [
-            moves.assign(arm=arm, text=[t.partition(" (")[0].replace(NOT_ESTIMABLE, "–") for t in intervals(table)])
-            for arm, table in rates.items()
+        changes = _direct_changes(study, level, start, end)
+        made = [
+            changes["patient"][(changes["from"] == origin) & (changes["to"] == target)]
+            for origin, target in moves.to_numpy()
         ]
+        seen = [len(patients) for patients in made]
+        marks = tuple(
+            Mark(f"{move_name(*move)} {name.lower()}".strip(), np.unique(patients))
+            for move, patients in zip(moves.to_numpy(), made, strict=True)
+        )
+        lines = [moves.assign(arm=arm, text=_chances(table, length)) for arm, table in rates.items()]
         labels = pd.concat([*lines, moves.assign(arm="", text=[f"{count:,} seen" for count in seen])])
         states = [str(state) for state in fit._engine.model.structure.states]
-        figures.append(Figure(f"State diagram {name}".strip(), state_diagram(states, labels, arms, name)))
+        figures.append(
+            ClickableFigure(f"State diagram {name}".strip(), state_diagram(states, labels, arms, name), marks)
+        )
         columns = {f"Rate, {arm}": intervals(table) for arm, table in rates.items()}
         table = pd.DataFrame({"Move": [move_name(*move) for move in moves.to_numpy()], "Seen": seen, **columns})
         if study.arms:
             table["Hazard ratio"] = [with_interval(e.ratio, e.conf_low, e.conf_high) for e in result.effects]
-        tables.append(Table(f"Rates per {unit}, with 95% intervals. {name}".strip(" ."), table))
+        tables.append(
+            Table(f"Rates per {unit}, with {study.confidence} intervals. {name}".strip(" ."), table, folded=True)
+        )
     average = " for a patient with average covariates" if len(study.terms(level)) > (study.arms is not None) else ""
     return Section(
         title=at_level("How do patients move between states?", level),
         lead=meaning(study, result),
         figures=tuple(figures),
         legend=tuple(zip(arms, arm_colours(arms), strict=True)),
-        caption=f"Each arrow shows its rate per {unit}{average}: at a rate of 0.05, the wait for that move averages "
-        f"20 {unit}s. “Seen” counts visits that went straight from the one state to the other.",
-        points=_frailty_point(fit),
+        caption=f"Each arrow shows how many in 100 make that move, as their next, within {span}{average}. “Seen” "
+        "counts visits that went straight from the one state to the other.",
+        points=(*_change_point(study, level), *_frailty_point(fit)),
         tables=(*tables, *_covariate_table(fit)),
         warnings=(*result.warnings, *mixed_state_note(study.states)),
     )
 
 
-def _direct_changes(study: Study, level: Level, start: float, end: float) -> pd.Series:
+def useful_period(study: Study, level: Level) -> tuple[float, str]:
+    """A round span near the usual gap between visits, in the trial's unit and in words."""
+    times, days = prevalence_times(study, level), study.trial.days_per_unit
+    gap = float(np.median(np.diff(times))) * days if len(times) > 1 else days
+    longer = [words for words, length in PERIODS.items() if length >= 0.75 * gap]
+    words = (longer or list(PERIODS)[-1:])[0]
+    return PERIODS[words] / days, words
+
+
+def _chances(rates: pd.DataFrame, length: float) -> list[str]:
+    """For each move, the chance of leaving its state within `length`, and by that move."""
+    leaving = rates["estimate"].groupby(rates["from_state"]).transform("sum")
+    chances = 100 * rates["estimate"] / leaving * -np.expm1(-leaving * length)
+    return [
+        "–" if text == NOT_ESTIMABLE else f"{chance:.{int(chance < 0.95)}f} in 100"
+        for chance, text in zip(chances, intervals(rates), strict=True)
+    ]
+
+
+def _change_point(study: Study, level: Level) -> tuple[str, ...]:
+    change_at = settled(study, level).change_at
+    if change_at is None:
+        return ()
+    return (f"Constant rates clearly fail, so the model lets them change at {study.trial.time_unit} {change_at:g}.",)
+
+
+def _direct_changes(study: Study, level: Level, start: float, end: float) -> pd.DataFrame:
     rows = multistate_sample(study, level).rows.query(f"state != {NO_STATE}")
-    state, time = np.array(study.states.names)[rows["state"]], rows["time"].to_numpy()[:-1]
-    pairs = pd.DataFrame({"from_state": state[:-1], "to_state": state[1:]})
-    return pairs[(np.diff(rows["unit"]) == 0) & (time >= start) & (time < end)].value_counts()
+    state, time = np.array(state_names(study, level))[rows["state"]], rows["time"].to_numpy()[:-1]
+    pairs = pd.DataFrame({"from": state[:-1], "to": state[1:], "patient": rows["patient"].to_numpy()[1:]})
+    return pairs[(np.diff(rows["unit"]) == 0) & (time >= start) & (time < end)]
 
 
 def _frailty_point(fit: MultiStateFit) -> tuple[str, ...]:
@@ -103,7 +152,7 @@ def _covariate_table(fit: MultiStateFit) -> tuple[Table, ...]:
 
 def occupancy_section(study: Study, fit: MultiStateFit, level: Level, horizon: float) -> Section:
     table, unit = study_occupancy(study, fit, level, horizon).dropna(), study.trial.time_unit
-    names, last = study.states.names, table["state"].iloc[-1]
+    names, last = state_names(study, level), table["state"].iloc[-1]
     at_end = table[(table["time"] == horizon) & (table["state"] == last)]
     shares = " and ".join(
         f"{percent(share)} ({arm})" for arm, share in zip(at_end["arm"], at_end["share"], strict=True)
@@ -114,12 +163,11 @@ def occupancy_section(study: Study, fit: MultiStateFit, level: Level, horizon: f
     )
     return Section(
         title=at_level("Where are patients expected to be?", level),
-        lead=f"Of {who_is_modelled(study, fit, level)}, the share expected in “{last}” at {unit} {horizon:g} is "
-        f"{shares}.",
+        lead=f"Of {who_is_shown(study, level)}, the share expected in “{last}” at {unit} {horizon:g} is {shares}.",
         figures=figures,
         per_row=len(figures),
         legend=tuple(zip(names, state_colours(len(names)), strict=True)),
-        caption="The model's forecast, had all of them stayed in the trial.",
+        caption="The model's forecast, had none of them been lost or sent home.",
     )
 
 

@@ -6,7 +6,8 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.multistate.questions import predictions_by_arm, study_arm_difference
+from msm_core.analysis.compare.question import Ask
+from msm_core.analysis.multistate.questions import patient_difference, predictions_by_arm, site_difference
 from msm_core.analysis.study import Study
 from msm_core.markov.prediction import Prediction
 from msm_core.markov.result import MultiStateFit
@@ -14,69 +15,65 @@ from msm_core.output.chart_style import Chart, arm_colour, arm_colours
 from msm_core.output.multistate.moves import at_level, intervals
 from msm_core.output.section import Figure, Section, Table
 from msm_core.panel.derivation import Level
-from msm_core.phrases import NOT_ESTIMABLE, distinct_names, move_name, number, p_text, percent, with_interval
+from msm_core.phrases import NOT_ESTIMABLE, distinct_names, move_name, percent, with_interval
 
 FIGURES = ["estimate", "conf_low", "conf_high"]
 
 
 def arm_difference_section(study: Study, fit: MultiStateFit, level: Level, horizon: float) -> Section:
-    table = study_arm_difference(study, fit, level, horizon)
-    unit, (control, treated) = study.trial.time_unit, study.group_names
-    event = study.states.or_worse(study.states.timed_event)
-    table["arm"] = [control, treated, "Difference"] * 2
-    risk, free = table.iloc[:3], table.iloc[3:]
-    points, days = 100 * risk[FIGURES].iloc[2], free[FIGURES].iloc[2]
-    stroke = study.trial.scale.kind == "mrs"
-    since = f", from {unit} {study.trial.schedule.times[0]:g}" if stroke else ""
-    titles = (f"Risk of {event} by {unit} {horizon:g}", f"{unit.capitalize()}s free of {event}{since}")
+    """For patients, this is the Compare page's own answer, asked at `horizon`."""
+    unit, (control, treated), states = study.trial.time_unit, study.group_names, study.states
+    if level == "patient":
+        ask = Ask("event", horizon, states.visit is not None, states.recovery)
+        table, threshold, kept = patient_difference(study, fit, ask), states.binary_event, not ask.good
+        when = f"{'at' if ask.at_visit else 'by'} {unit} {horizon:g}"
+    else:
+        table, threshold, kept, when = (
+            site_difference(study, fit, horizon),
+            states.timed_event,
+            True,
+            f"by {unit} {horizon:g}",
+        )
+    event = states.event_words(threshold)
+    table["arm"] = [control, treated, "Difference"] * (len(table) // 3)
+    risk, well = table.iloc[:3], table.iloc[3:]
+    well_title = f"{unit.capitalize()}s free of {event}" if kept else f"{unit.capitalize()}s recovered"
+    titles = (f"Chance of {event} {when}", well_title)[: len(table) // 3]
     rows = pd.DataFrame(
         [
-            [f"{titles[0]}, %", *_plain(100 * risk[FIGURES]), risk["p_value"].iloc[2]],
-            [titles[1], *_plain(free[FIGURES]), free["p_value"].iloc[2]],
+            [f"{title}{', in 100' * (scale > 1)}", *_plain(scale * part[FIGURES]), part["p_value"].iloc[2]]
+            for title, part, scale in zip(titles, (risk, well), (100, 1), strict=False)
         ],
         columns=distinct_names(["", control, treated, "Difference", "p"]),
     )
     lead = (
-        f"By {unit} {horizon:g}, the risk of {event} is {percent(risk['estimate'].iloc[1])} with {treated} and "
-        f"{percent(risk['estimate'].iloc[0])} with {control}"
+        f"The model's chance of {event} {when} is {100 * risk['estimate'].iloc[1]:.1f} in 100 with {treated}, against "
+        f"{100 * risk['estimate'].iloc[0]:.1f} with {control}"
     )
-    gained = ["One arm had no events, so the difference has no interval. A longer or larger trial is needed."]
-    if points.notna().all():
-        size, low, high = points
-        lead += (
-            f": a difference of {size:+z.1f} points ({low:+z.1f} to {high:+z.1f}, {p_text(risk['p_value'].iloc[2])})"
+    if (gap := 100 * risk[FIGURES].iloc[2]).notna().all():
+        lead += ": a difference of {:+z.1f} ({:+z.1f} to {:+z.1f})".format(*gap)
+    points = [
+        (
+            "Unlike a later move's hazard ratio, these figures compare the groups as randomised. They assume that "
+            "those who left early would have gone on like those who stayed."
         )
-        gained = [
-            f"A {level} has {number(abs(days.iloc[0]))} {'more' if days.iloc[0] > 0 else 'fewer'} event-free "
-            f"{unit}s with {treated} on average (gain: {number(days.iloc[1])} to {number(days.iloc[2])})."
-        ]
-    if (
-        not (study.states.absorbing and study.states.timed_event == study.states.worst)
-        and not study.states.worst_so_far
-    ):
-        gained.append("The risk includes spells that began and ended between visits, so it exceeds what visits show.")
-    averaged = (
-        "Everyone with a score is predicted from their own first score and arm, because treatment had already "
-        "acted by then. Event-free time is counted from the first planned visit."
-        if stroke
-        else f"Every {level} at risk is predicted under both arms, from their own first state and covariates."
-    )
+    ]
+    if level == "site":
+        points.append("Site by site, the model takes no account of death, and counts spells that pass between visits.")
     return Section(
         title=at_level("How much difference does treatment make?", level),
         lead=f"{lead}.",
-        figures=(
-            Figure(titles[0], _bars(risk[:2], study.group_names, titles[0], "~%")),
-            Figure(titles[1], _bars(free[:2], study.group_names, titles[1], ".6~g")),
+        figures=tuple(
+            Figure(title, _bars(part[:2], study.group_names, title, style))
+            for title, part, style in zip(titles, (risk, well), ("~%", ".6~g"), strict=False)
         ),
         per_row=2,
-        points=(
-            *gained,
-            "Unlike a later move's hazard ratio, these figures compare the groups as randomised. They assume that "
-            "those who left early would have gone on like those who stayed.",
-        ),
-        tables=(Table("Risk and event-free time, with 95% intervals", rows),),
-        method=f"Risk and event-free time come from the multi-state model. {averaged} Intervals are by the delta "
-        "method, with the sampling of patients added.",
+        points=tuple(points),
+        tables=(Table(f"Each arm and the difference, with {study.confidence} intervals", rows),),
+        method=""
+        if level == "patient"
+        else "At site level, every site at risk was predicted under both arms by the "
+        "multi-state model. Intervals are by the delta method, with the sampling of patients added.",
     )
 
 
@@ -139,7 +136,7 @@ def patient_section(
         ),
         per_row=min(3, len(living)) if len(living) != 4 else 2,
         legend=tuple(zip(arms, arm_colours(arms), strict=True)),
-        caption=f"Chances at {unit} {horizon:g}, with 95% intervals, for {who or 'an average patient'}.",
+        caption=f"Chances at {unit} {horizon:g}, with {study.confidence} intervals, for {who or 'an average patient'}.",
         tables=(
             Table("Mean stay before the next move", stays),
             Table(f"Chance of each state {span}, %", _grid(chances, _percentages(chances)), folded=True),

@@ -10,19 +10,20 @@ from platform import python_version
 import pandas as pd
 
 from msm_core.analysis.compare.models import multistate_fit
-from msm_core.analysis.multistate.model import compares_arms
-from msm_core.analysis.multistate.questions import needed_change_point, prediction_window
+from msm_core.analysis.multistate.model import settled
 from msm_core.analysis.saved_settings import pinned, settings_json
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
 from msm_core.errors import MsmExplorerError
-from msm_core.output.compare.ratios import comparison_section
+from msm_core.output.compare.answer import answer_section
+from msm_core.output.compare.headline import reading_warnings
+from msm_core.output.compare.pictures import deaths_section, each_arm_section, risk_section
+from msm_core.output.compare.ratios import ratios_section, sites_section
 from msm_core.output.data.description import baseline_section
 from msm_core.output.data.reading import checks_section
 from msm_core.output.data.summary import flow_section, moves_section
-from msm_core.output.multistate.checks import change_point_warning
+from msm_core.output.multistate.checks import unsteady_warning
 from msm_core.output.multistate.moves import rates_section
-from msm_core.output.multistate.predictions import arm_difference_section
 from msm_core.output.multistate.prevalence import prevalence_section
 from msm_core.output.section import Section, Table
 from msm_core.output.time_to_event.endpoints import population_note
@@ -68,13 +69,15 @@ class Report:
 
 def build_report(study: Study, settings: Settings, file: DataFile, extra: Iterable[Section] = ()) -> Report:
     """The main analysis, followed by any `extra` sections that it does not already have."""
-    warnings = list(study.arms.assumptions if study.arms else ())
-    found = [check for check in study.trial.audit.checks if check.count]
-    warnings += [f"{check.title}: {counted(check.count, check.noun)}, {check.action}." for check in found]
+    warnings = list(reading_warnings(study))
     sections = {section.title: section for section in _main_sections(study, settings, file, warnings)}
     for section in extra:
         sections.setdefault(section.title, section)
-    warnings += [f"{section.title} — {warning}" for section in sections.values() for warning in section.warnings]
+    warnings += [
+        f"{section.title} — {warning}"
+        for section in sections.values()
+        for warning in (*section.alerts, *section.warnings)
+    ]
     methods = dict.fromkeys(section.method for section in sections.values() if section.method)
     software = ", ".join(f"{name} {version(name)}" for name in PACKAGES)
     made = f"Made on {date.today().isoformat()} with {software} and Python {python_version()}"
@@ -89,32 +92,29 @@ def build_report(study: Study, settings: Settings, file: DataFile, extra: Iterab
 
 
 def _main_sections(study: Study, settings: Settings, file: DataFile, warnings: list[str]) -> list[Section]:
-    sections = [
-        _summary(study, file),
-        checks_section(study.trial),
-        flow_section(study),
-        baseline_section(study),
-        moves_section(study),
-    ]
-    sections += [comparison_section(study, level) for level in study.levels]
-    fit = multistate_fit(study, "patient")
-    if fit is None:
-        return sections
-    horizon = prediction_window(study, settings.view.multistate, "patient")[1]
-    builders: dict[str, Callable[[], Section]] = {
-        "prevalence plots": lambda: prevalence_section(study, fit, "patient", settings.view.prevalence),
-        "state diagram": lambda: rates_section(study, fit, "patient"),
+    builders: dict[str, Callable[[], Section | None]] = {
+        "answer": lambda: answer_section(study),
+        "picture of the risks": lambda: risk_section(study),
+        "deaths": lambda: deaths_section(study),
+        "ratios": lambda: ratios_section(study),
     }
-    if compares_arms(fit):
-        builders["difference in risk"] = lambda: arm_difference_section(study, fit, "patient", horizon)
+    if study.arms and len(study.trial.arms) > 2:
+        builders["comparison of each arm"] = lambda: each_arm_section(study)
+    if "site" in study.levels:
+        builders["site-level comparison"] = lambda: sites_section(study)
+    if fit := multistate_fit(study, "patient"):
+        builders["prevalence plots"] = lambda: prevalence_section(study, fit, "patient", settings.view.prevalence)
+        builders["state diagram"] = lambda: rates_section(study, fit, "patient")
+        if check := settled(study, "patient").unsteady:
+            warnings.append(unsteady_warning(study, check))
+    sections: list[Section] = []
     for name, build in builders.items():
         try:
-            sections.append(build())
+            sections += filter(None, [build()])
         except MsmExplorerError as error:
             warnings.append(f"The {name} could not be made. {error}")
-    if check := needed_change_point(study, fit):
-        warnings.append(change_point_warning(study, check))
-    return sections
+    described = (flow_section(study), baseline_section(study), moves_section(study))
+    return [*sections, *described, checks_section(study.trial), _summary(study, file)]
 
 
 def _summary(study: Study, file: DataFile) -> Section:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from msm_core.analysis.compare.models import MODEL_TITLES, ModelResult, cox_cluster, fit_level
 from msm_core.analysis.multistate.model import multistate_arguments
+from msm_core.analysis.multistate.rows import multistate_frame
 from msm_core.analysis.study import TREATMENT, Study, column_name
 from msm_core.markov.result import MultiStateFit
 from msm_core.output.report.document import TEMPLATES
@@ -38,7 +39,8 @@ def analysis_data(study: Study) -> pd.DataFrame:
     for level in study.levels:
         for result in fit_level(study, level):
             rows = result.sample.rows
-            frame = study.frame(rows, level).assign(
+            table = multistate_frame(study, rows, level) if result.model == "multistate" else study.frame(rows, level)
+            frame = table.assign(
                 level=level,
                 model=result.model,
                 patient_number=rows["patient"].to_numpy() + 1,

@@ -1,0 +1,99 @@
+"""Which arm, if either, the trial favours. It follows one analysis, and yields to deaths and to open questions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from msm_core.analysis.compare.answers import Answer, answer, model_behind
+from msm_core.analysis.compare.choices import Method
+from msm_core.analysis.compare.question import Ask, death_question, event_question, primary_analysis, primary_method
+from msm_core.analysis.ordinal.primary import WholeScale, WholeScaleMethod, whole_scale_effect
+from msm_core.analysis.study import Study
+from msm_core.errors import MsmExplorerError
+from msm_core.trial.audit import Question
+
+WHOLE_SCALE: tuple[WholeScaleMethod, ...] = ("shift", "win-odds")
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """Arms are 0 for the control and 1 for the treated group; None means neither."""
+
+    event: Answer
+    """The primary analysis or, if that cannot be had, what was observed."""
+    failure: str
+    """Why the primary analysis cannot be had; else empty."""
+    whole_scale: WholeScale | None
+    p_value: float
+    """Of the test that decides."""
+    better: int | None
+    """The arm that clearly does better on the event."""
+    death: Answer | None
+    fewer_deaths: int | None
+    """The arm that clearly has fewer deaths."""
+    unsettled: tuple[Question, ...]
+    """Open questions about the file that could change the winner."""
+    non_inferior: bool | None
+    """None without a margin."""
+
+    @property
+    def deaths_disagree(self) -> bool:
+        return None not in (self.better, self.fewer_deaths) and self.better != self.fewer_deaths
+
+    @property
+    def favours(self) -> int | None:
+        return None if self.unsettled or self.deaths_disagree else self.better
+
+
+def verdict(study: Study) -> Verdict:
+    return study.keep("verdict", lambda: _verdict(study))
+
+
+def deciding_p(study: Study, found: Answer) -> float:
+    """The risk difference's p-value, unless the protocol tests the arm by likelihood ratio."""
+    if study.settings.answer.test == "likelihood-ratio" and found.method in ("logistic", "cox"):
+        p_value = model_behind(study, found.ask, found.method).p_value
+        if np.isfinite(p_value):
+            return p_value
+    return found.difference.p_value
+
+
+def better_arm(study: Study, found: Answer) -> int | None:
+    """The arm that this one answer clearly favours."""
+    if not study.confidence.clear(deciding_p(study, found)):
+        return None
+    return int((found.difference.estimate > 0) == found.ask.good)
+
+
+def _verdict(study: Study) -> Verdict:
+    ask, primary = event_question(study), primary_analysis(study)
+    event, failure = _or_observed(study, ask, primary_method(study))
+    p_value, better, whole = deciding_p(study, event), better_arm(study, event), None
+    for method in WHOLE_SCALE:
+        if primary == method and study.arms:
+            try:
+                whole = whole_scale_effect(study, method)
+            except MsmExplorerError as error:
+                failure = str(error)
+            else:
+                p_value = whole.effect.p_value
+                better = int(whole.favours_treatment) if study.confidence.clear(p_value) else None
+    dying = death_question(study)
+    death = _or_observed(study, dying, "observed" if dying.at_visit else "cox")[0] if dying else None
+    margin, harm = study.settings.answer.margin, -event.difference.conf_low if ask.good else event.difference.conf_high
+    return Verdict(
+        event,
+        failure,
+        whole,
+        p_value,
+        better,
+        death,
+        better_arm(study, death) if death else None,
+        tuple(question for question in study.trial.open_questions if question.decisive),
+        None if margin is None or np.isnan(harm) else bool(harm < margin),
+    )
+
+
+def _or_observed(study: Study, ask: Ask, method: Method) -> tuple[Answer, str]:
+    found = answer(study, ask, method)
+    return (found, "") if found.risks else (answer(study, ask, "observed"), found.failure)

@@ -1,0 +1,152 @@
+"""The multi-state model's answer: each arm's chance of the event or of death, and its time spent well."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from msm_core.analysis.compare.question import Ask, adjusters, event_sample, require_every_arm
+from msm_core.analysis.multistate.prevalence import modelled_states
+from msm_core.analysis.multistate.rows import death_state, everyone_seen, multistate_sample, state_names
+from msm_core.analysis.study import TREATMENT, Study
+from msm_core.arrays import Bools, Floats, run_starts
+from msm_core.errors import FitError
+from msm_core.inference.risks import Risks
+from msm_core.markov.arm_difference import fitted_subjects
+from msm_core.markov.course import Course, Starts, parameter_influence
+from msm_core.markov.result import MultiStateFit
+from msm_core.regression.standardised import standardised_logistic
+
+QUADRATURE_NODES = 4
+
+
+@dataclass(frozen=True, eq=False)
+class TimeWell:
+    start: float
+    end: float
+    shares: Risks
+    """Of the time from `start` to `end`."""
+
+
+class ModelledRisks:
+    """With a baseline, every patient is followed under both arms from their own first state.
+
+    Without one, treatment has already acted on the first score. Each patient is then followed under their own arm,
+    and those chances are regressed on arm and covariates, so that the difference in first scores is kept.
+    """
+
+    def __init__(self, study: Study, fit: MultiStateFit, ask: Ask) -> None:
+        self.study, self.engine, self.ask = study, fit._engine, ask
+        structure, names = self.engine.model.structure, state_names(study, "patient")
+        position = np.array([names.index(str(name)) for name in structure.states])
+        self.dead = position == death_state(study, "patient")
+        self.event = self.dead
+        if ask.topic == "event":
+            self.event = study.states.is_event(study.states.binary_event)[position]
+            self.event |= (position > study.states.worst) & (ask.at_visit and not ask.good)
+        if not self.event.any() or self.event.all():
+            raise FitError("The multi-state model has no move to that event, so it cannot give its chance.")
+        # An event that can pass between two visits counts only if a visit shows it, as it does in the data.
+        passes = not ask.at_visit and (self.event[structure.origins] & ~self.event[structure.targets]).any()
+        self.looks = study.trial.schedule.times if passes else np.empty(0)
+        self.stops = self.event & passes
+        self.patient, self.starts = self._first_seen(fit)
+
+    def risks(self) -> Risks:
+        rest = self._mean(np.array([self.ask.time]), np.ones(1), ~self.event)
+        return Risks(1 - rest.values, -rest.influence, rest.sizes)
+
+    def curves(self, times: Floats) -> Floats:
+        """(times, arms) the same risks at each time; NaN before any patient of an arm was seen."""
+        arms = len(self.study.group_names)
+        if self.study.trial.has_baseline:
+            shares = self._course(self._under_each_arm(), times).share_in(~self.event)
+            return 1 - shares.reshape(arms, -1, len(times)).mean(axis=1).T
+        shares, curves = self._course(self.starts, times).share_in(~self.event), np.full((len(times), arms), np.nan)
+        for step, time in enumerate(times):
+            seen = self.starts.time <= time
+            if len(np.unique(self.study.group[self.patient[seen]])) == arms:
+                curves[step] = 1 - self._regressed(shares[seen, step], seen)[0].values
+        return curves
+
+    def time_well(self) -> TimeWell | None:
+        """Alive and free of a bad event; or, for a recovery, recovered. None if there is no span to count."""
+        planned = self.study.trial.schedule.times
+        start = max(planned[0], 0.0) if self.study.trial.has_baseline else planned[0]
+        end = planned[-1] if self.ask.at_visit else self.ask.time
+        if not start < end:
+            return None
+        inside = np.concatenate([self.engine.model.breaks, self.looks, planned[: len(planned) * self.ask.at_visit]])
+        edges = np.union1d([start, end], inside[(start < inside) & (inside < end)])
+        nodes, weights = np.polynomial.legendre.leggauss(QUADRATURE_NODES * (1 if len(edges) > 3 else 2))
+        times = (edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2).ravel()
+        weights = np.outer(np.diff(edges), weights).ravel() / (2 * (end - start))
+        if not self.ask.good:
+            return TimeWell(start, end, self._mean(times, weights, ~self.event & ~self.dead))
+        rest = self._mean(times, weights, ~self.event)
+        return TimeWell(start, end, Risks(1 - rest.values, -rest.influence, rest.sizes))
+
+    def _first_seen(self, fit: MultiStateFit) -> tuple[np.ndarray, Starts]:
+        study, engine = self.study, self.engine
+        rows = everyone_seen(study, "patient")
+        rows = rows[run_starts(rows["unit"].to_numpy())]
+        if study.trial.has_baseline and self.ask.topic == "event" and not study.settings.endpoint.ulcer:
+            rows = rows[rows["patient"].isin(event_sample(study).rows["patient"])]
+        elif study.trial.has_baseline:
+            rows = rows[~self.event[modelled_states(study, fit, "patient", rows["best"].to_numpy())]]
+        patient, time = rows["patient"].to_numpy(), rows["time"].to_numpy()
+        best, worst = (
+            modelled_states(study, fit, "patient", rows[end].to_numpy())[:, None] for end in ("best", "worst")
+        )
+        ladder = np.arange(len(self.event))
+        state = ((best <= ladder) & (ladder <= worst)) / (worst - best + 1)
+        if (best != worst).any():
+            # Within a range, a patient's later visits say which state is likelier.
+            likelier = pd.DataFrame(fitted_subjects(engine).state, self._fitted_patients()).reindex(patient).to_numpy()
+            state = np.where((best != worst) & ~np.isnan(likelier), likelier, state)
+        if study.trial.has_baseline:
+            time = np.maximum(time, 0) if self.ask.time > 0 else time
+        else:
+            # A death before the first planned visit is that visit's score.
+            time = np.maximum(study.trial.schedule.snap(time), study.trial.schedule.times[0])
+        covariates = engine.model.design.encode(study.frame(rows.drop(columns="state"), "patient"))
+        return patient, Starts(covariates, time, state)
+
+    def _fitted_patients(self) -> np.ndarray:
+        seen = self.engine.observations
+        return multistate_sample(self.study, "patient").rows["patient"].to_numpy()[seen.row[seen.first]]
+
+    def _course(self, starts: Starts, times: Floats) -> Course:
+        return Course(self.engine, starts, times, self.stops, self.looks)
+
+    def _under_each_arm(self) -> Starts:
+        starts, design = self.starts, self.engine.model.design
+        require_every_arm(self.study, self.patient)
+        if self.study.arms is None:
+            return starts
+        if not any(term.name == TREATMENT for term in design.terms):
+            raise FitError("The multi-state model has only one of the arms, so it cannot compare them.")
+        covariates = np.vstack([design.with_values(starts.covariates, {TREATMENT: arm}) for arm in (0, 1)])
+        return Starts(covariates, np.tile(starts.time, 2), np.tile(starts.state, (2, 1)))
+
+    def _regressed(self, chances: Floats, seen: Bools) -> tuple[Risks, Floats]:
+        patient = self.patient[seen]
+        return standardised_logistic(chances, require_every_arm(self.study, patient), adjusters(self.study, patient))
+
+    def _mean(self, times: Floats, weights: Floats, states: Bools) -> Risks:
+        """Each arm's chance of being in `states`, averaged over `times`."""
+        study, arms = self.study, len(self.study.group_names)
+        if study.trial.has_baseline:
+            course, patient = self._course(self._under_each_arm(), times), self.patient
+            own = (course.share_in(states) @ weights).reshape(arms, -1).T
+            values, sizes = own.mean(axis=0), np.bincount(study.group[patient])
+            risks = Risks(values, (own - values) / len(own), sizes)
+            leverage = np.repeat(np.eye(arms), len(own), axis=0) / len(own)
+        else:
+            course, seen = self._course(self.starts, times), self.starts.time <= times.min()
+            patient, leverage = self.patient[seen], np.zeros((len(seen), arms))
+            risks, leverage[seen] = self._regressed((course.share_in(states) @ weights)[seen], seen)
+        risks = risks.among(patient, len(study.trial.ids))
+        moved = study.keep("parameter influence", lambda: parameter_influence(self.engine))
+        risks.influence[self._fitted_patients()] += moved @ course.slopes(states, weights, leverage)
+        return risks

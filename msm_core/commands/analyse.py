@@ -1,0 +1,144 @@
+"""`analyse`: a trial's file in, its answer out. The command line comes this way too."""
+
+import inspect
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from msm_core.analysis.compare.models import comparison_table, fit_level
+from msm_core.analysis.compare.verdict import verdict
+from msm_core.analysis.opening import open_trial
+from msm_core.analysis.saved_settings import confirm_fit, read_settings
+from msm_core.analysis.settings import Settings
+from msm_core.analysis.study import Study
+from msm_core.commands.options import OPTIONS, with_options
+from msm_core.errors import InputError
+from msm_core.output.compare import headline
+from msm_core.output.compare.tables import answers_table
+from msm_core.output.tables import plain_text
+from msm_core.panel.states import presets
+from msm_core.phrases import first_few, quoted
+from msm_core.reading.export import Export
+from msm_core.reading.table import read_bytes, read_export
+from msm_core.trial.audit import Question
+from msm_core.trial.loading import load_trial
+from msm_core.trial.trial import Trial
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis:
+    """What `analyse` returns. Each part is computed when it is first asked for."""
+
+    _study: Study
+
+    @cached_property
+    def answers(self) -> pd.DataFrame:
+        """Each method's risks in each arm, and their difference, for the event and for death."""
+        return answers_table(self._study)
+
+    @cached_property
+    def ratios(self) -> pd.DataFrame:
+        """One row per odds or hazard ratio, at patient level and then at site level."""
+        study = self._study
+        return comparison_table(study, [result for level in study.levels for result in fit_level(study, level)])
+
+    @property
+    def favours(self) -> str | None:
+        """The better arm as the file names it, with ` + ` between pooled arms; None if no winner is named."""
+        arms, better = self._study.arms, verdict(self._study).favours
+        if arms is None or better is None:
+            return None
+        return " + ".join(arms.treated) if better else arms.control
+
+    @property
+    def headline(self) -> str:
+        return headline.headline(self._study)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*headline.warnings(self._study), *headline.reading_warnings(self._study)]
+
+    @property
+    def questions(self) -> list[str]:
+        """The keywords that would settle what the file leaves open."""
+        study = self._study
+        keywords = [keyword for question in study.trial.open_questions for keyword in question.keywords]
+        return list(dict.fromkeys([*keywords, *(study.arms.open_keywords if study.arms else ())]))
+
+    def __repr__(self) -> str:
+        shown = self.answers.loc[:, :"note"]
+        opening = " ".join(filter(None, [self.headline, headline.agreement(self._study)]))
+        return "\n\n".join([opening, *headline.warnings(self._study), plain_text(shown)])
+
+    def _repr_html_(self) -> str:
+        from msm_core.output.compare.notebook import answer_html  # Charts are slow to import.
+
+        return answer_html(self._study)
+
+
+def analyse(source: Any, *, settings: Any = None, **options: Any) -> Analysis:
+    """Answer a trial's question by every model: how many patients in 100 have the event in each arm?
+
+    Parameters
+    ----------
+    source
+        A file's path or bytes, or a data frame.
+    settings
+        The path or bytes of a settings file saved by the dashboard. Other keywords overrule it.
+    **options
+        One for each flag of `msm-explorer compare`: `--state-column` is `state_column`, and a flag that can be
+        repeated takes a list. The commonest are `control`, `event` or `recovery`, `by`, `adjust` and `better`.
+    """
+    try:
+        return Analysis(open_study(source, settings, options)[0])
+    except Question as question:
+        raise InputError(
+            f"{question} Use the keyword {first_few(question.keywords, 9).replace(' and ', ' or ')}."
+        ) from None
+
+
+analyse.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
+    [
+        inspect.Parameter("source", inspect.Parameter.POSITIONAL_OR_KEYWORD),
+        *(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None) for name in ("settings", *OPTIONS)),
+    ]
+)
+
+
+def open_study(source: Any, saved: Any, options: dict[str, Any]) -> tuple[Study, Settings]:
+    """The study, and its settings with the pages' own choices. What cannot be assumed raises a `Question`."""
+    settings = with_options(Settings() if saved is None else read_settings(read_bytes(saved)), options)
+    trial = _trial(source, settings, options.get("patient_file"))
+    if (preset := options.get("states")) is not None:
+        groupings = {name.lower(): groups for name, groups in presets(trial.scale).items()}
+        if str(preset).lower() not in groupings:
+            choices = first_few(map(quoted, presets(trial.scale)))
+            raise InputError(f"There is no preset {quoted(preset)}. Choose {choices}.")
+        settings = settings.at("states.groups", groupings[str(preset).lower()])
+    study = Study(trial, settings.for_study())
+    if saved is not None:
+        confirm_fit(study)
+    return study, settings
+
+
+def _trial(source: Any, settings: Settings, patient_file: Any) -> Trial:
+    if _is_file(source) and (patient_file is None or _is_file(patient_file)):
+        return open_trial(read_bytes(source), settings, None if patient_file is None else read_bytes(patient_file))
+    patients = None if patient_file is None else _export(patient_file, Settings())
+    return load_trial(_export(source, settings), settings.roles, patients)
+
+
+def _is_file(source: Any) -> bool:
+    if isinstance(source, pd.DataFrame):  # A column called "read" would pass for the method.
+        return False
+    return (
+        isinstance(source, str | bytes | bytearray | memoryview)
+        or hasattr(source, "__fspath__")
+        or hasattr(source, "read")
+    )
+
+
+def _export(source: Any, settings: Settings) -> Export:
+    return read_export(read_bytes(source), settings.reading) if _is_file(source) else Export.of(source)

@@ -1,0 +1,150 @@
+"""The options of an analysis, listed once. They are the keywords of `analyse` and the flags of `compare`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Real
+from pathlib import Path
+from typing import Any, get_args
+
+import pandas as pd
+
+from msm_core.analysis.compare.choices import ArmTest, Primary
+from msm_core.analysis.settings import Settings
+from msm_core.errors import InputError
+from msm_core.panel.derivation import SiteRule, VisitRule
+from msm_core.phrases import first_few, quoted
+from msm_core.reading.options import DecimalMark
+from msm_core.regression.frailty import Frailty
+from msm_core.trial.roles import Better, ConflictRule, FirstVisit, TimeUnit, TwoArmRule
+from msm_core.trial.scales import ScaleKind
+
+
+@dataclass(frozen=True)
+class Option:
+    kind: Any
+    path: str | None
+    """The choice that it sets, if it sets one directly."""
+    help: str
+    flags: str | None = None
+    """Where they are not the keyword's own."""
+
+
+OPTIONS = {
+    "control": Option(str, "control", "The control arm."),
+    "treated": Option(list[str], "treated", "An arm to compare with it; repeat to pool."),
+    "event": Option(str, "states.event", "The event is this state or worse: its name, or its number."),
+    "recovery": Option(str, "states.recovery", "The event is this state or better."),
+    "by": Option(float, "states.visit", "The time that the question asks about."),
+    "visit": Option(float, "states.visit", "The same as --by."),
+    "primary": Option(Primary, "answer.primary", "The analysis that the headline follows."),
+    "test": Option(ArmTest, "answer.test", "How the logistic and Cox models test the arm."),
+    "alpha": Option(float, "alpha", "The two-sided significance level. Default: 0.05."),
+    "margin": Option(float, "answer.margin", "For non-inferiority, as a share: 0.05 is 5 in 100."),
+    "adjust": Option(list[str], "covariates", "A covariate to adjust for; repeat for more."),
+    "adjust_baseline": Option(
+        bool, "adjustment.baseline_state", "Adjust for the state at baseline.", "--adjust-baseline"
+    ),
+    "keep_missing_covariates": Option(
+        bool, "adjustment.missing_as_category", "Make a missing covariate a category.", "--keep-missing-covariates"
+    ),
+    "missing_rule": Option(SiteRule, "missing.sites", "Which skin sites a usable visit needs. Default: any."),
+    "key_site": Option(list[str], "missing.key_sites", "A key site; repeat for more."),
+    "missing_visit": Option(VisitRule, "missing.visits", "What to do with a missing visit. Default: skip."),
+    "states": Option(str, None, "A preset state definition, such as 'Three states'."),
+    "worst_so_far": Option(bool, "states.worst_so_far", "Default: by scale.", "--worst-so-far/--as-recorded"),
+    "frailty": Option(Frailty, "frailty", "The Cox model's frailty distribution. Default: gamma."),
+    "classic": Option(bool, "multistate.classic", "Use the theses' multi-state model.", "--classic"),
+    "change_at": Option(list[float], "multistate.breaks", "A time at which multi-state rates change."),
+    "patient_file": Option(Path, None, "A second file, of patient-level columns."),
+    "sheet": Option(str, "reading.sheet", "The sheet, or data set, with the visits."),
+    "patient_sheet": Option(str, "reading.patient_sheet", "A sheet of patient-level columns."),
+    "header_row": Option(int, "reading.header_row", "The row with the column names, from 1."),
+    "separator": Option(str, "reading.separator", "Between a text file's cells; 'tab' for a tab."),
+    "decimal": Option(DecimalMark, "reading.decimal", "The decimal mark, where it is in doubt."),
+    "encoding": Option(str, "reading.encoding", "The text's encoding, such as cp1250."),
+    "id_column": Option(str, "roles.subject", "The patient id."),
+    "ids_within_centre": Option(
+        bool, "roles.ids_within_centre", "Whether each centre numbers its own.", "--ids-within-centre/--ids-unique"
+    ),
+    "patient_file_id": Option(str, "roles.patient_file_id", "The id column of the patient file."),
+    "time_column": Option(str, "roles.time", "The time, label or date of each visit."),
+    "state_column": Option(str, "roles.state", "The grade or score."),
+    "outcome_column": Option(list[str], "roles.outcome_columns", "A site's or visit's column; repeat."),
+    "site_column": Option(str, "roles.site", "The skin site; '' for none."),
+    "side_column": Option(str, "roles.side", "Left or right; '' for none."),
+    "arm_column": Option(str, "roles.arm", "The arm; '' for none."),
+    "centre_column": Option(str, "roles.centre", "The centre; '' for none."),
+    "start_column": Option(str, "roles.start", "The randomisation date; '' for none."),
+    "exit_reason_column": Option(str, "roles.exit_reason", "Why follow-up ended; '' for none."),
+    "exit_time_column": Option(str, "roles.exit_time", "When follow-up ended; '' for none."),
+    "death_column": Option(str, "roles.death", "Who died; '' for none."),
+    "death_time_column": Option(str, "roles.death_time", "When they died; '' for none."),
+    "parameter_column": Option(str, "roles.measure", "What each row measures; '' for none."),
+    "parameter": Option(str, "roles.parameter", "The measurement to analyse, such as MRS."),
+    "time_unit": Option(TimeUnit, "roles.time_unit", "The unit of the times."),
+    "first_visit": Option(FirstVisit, "roles.first_visit", "Whether the first visit came before treatment."),
+    "day_first": Option(bool, "roles.day_first", "In 03/04/2024.", "--day-first/--month-first"),
+    "first_visit_day": Option(float, "roles.first_visit_day", "For dates with no randomisation date."),
+    "visit_time": Option(list[str], "roles.visit_times", "LABEL=TIME, or LABEL= to leave out; repeat."),
+    "scale": Option(ScaleKind, "roles.scale", "The outcome's scale."),
+    "better": Option(Better, "roles.better", "Which end of a numbered scale is better."),
+    "order": Option(list[str], "roles.order", "A custom scale's values: repeat, best first."),
+    "cut": Option(list[float], "roles.cuts", "Groups a long scale: each cut begins a state; repeat."),
+    "value": Option(list[str], "roles.values", "VALUE=GRADE, or VALUE= for missing; repeat."),
+    "missing_code": Option(list[str], "roles.missing_codes", "A number or word; repeat, or '' for none."),
+    "conflicts": Option(ConflictRule, "roles.conflicts", "Which of a visit's grades to keep. Default: worst."),
+    "two_arms": Option(TwoArmRule, "roles.two_arms", "For a patient recorded in two arms."),
+}
+
+
+def flag(keyword: str) -> str:
+    return OPTIONS[keyword].flags or f"--{keyword.replace('_', '-')}"
+
+
+def with_options(settings: Settings, options: Mapping[str, Any]) -> Settings:
+    """`options` overrule the settings. One that is None is not given."""
+    if strangers := [name for name in options if name not in OPTIONS]:
+        raise InputError(
+            f"There is no option {first_few(map(quoted, strangers))}. Choose from {first_few(OPTIONS, 99)}."
+        )
+    given = {name: value for name, value in options.items() if value is not None and not _is_empty_list(value)}
+    if "by" in given and given.get("visit", given["by"]) != given["by"]:
+        raise InputError("“by” and “visit” are the same time. Give only one of them.")
+    for name, other in (("event", "recovery"), ("recovery", "event")):
+        if name in given and other not in given:
+            settings = settings.at(f"states.{other}", None)
+    for name, value in given.items():
+        if path := OPTIONS[name].path:
+            try:
+                settings = settings.at(path, _as_choice(name, value))
+            except InputError as error:
+                raise InputError(f"{quoted(name)} cannot be used. {error}") from None
+    return settings
+
+
+def _is_empty_list(value: object) -> bool:
+    return isinstance(value, list | tuple) and not value
+
+
+def _as_choice(name: str, value: Any) -> Any:
+    kind = OPTIONS[name].kind
+    if kind is str:
+        return "\t" if name == "separator" and value in ("tab", "\\t") else _text(value)
+    if kind not in (list[str], list[float]):
+        return value
+    if isinstance(value, Mapping):
+        value = [f"{_text(left)}={'' if right is None else _text(right)}" for left, right in value.items()]
+    items = list(value) if pd.api.types.is_list_like(value) else [value]
+    if get_args(kind) == (float,):
+        return items
+    texts = [_text(item) for item in items]
+    if name in ("visit_time", "value"):
+        if unpaired := [text for text in texts if "=" not in str(text)]:
+            raise InputError(f"{flag(name)} needs an equals sign, as in {quoted(f'{unpaired[0]}=2')}.")
+        return [(left.strip(), right.strip() or None) for left, _, right in (text.rpartition("=") for text in texts)]
+    return list(filter(None, texts)) if name == "missing_code" else texts
+
+
+def _text(value: Any) -> Any:
+    """An arm or a state that the file gives as a number may be named by that number."""
+    return f"{float(value):.15g}" if isinstance(value, Real) and not isinstance(value, bool) else value

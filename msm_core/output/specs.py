@@ -1,0 +1,41 @@
+"""Charts on the path from a switch to its answer, as plain Vega-Lite that is only filled with data.
+
+Building the same charts with Altair takes longer than fitting the models.
+"""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+Spec = dict[str, Any]
+
+
+def layered(layers: Sequence[Spec], rows: pd.DataFrame, *, height: int, title: str = "") -> Spec:
+    spec: Spec = {"layer": list(layers), "data": {"values": json.loads(rows.to_json(orient="records"))}}
+    return spec | {"height": height} | ({"title": {"text": title, "fontSize": 14}} if title else {})
+
+
+def mark(kind: str, style: Spec, only: str | None = None, **encoding: Spec) -> Spec:
+    """One layer. `only` names the `part` of the rows that it draws: always our own word, never a user's."""
+    layer: Spec = {"mark": {"type": kind, **style}, "encoding": encoding}
+    return layer | ({"transform": [{"filter": {"field": "part", "equal": only}}]} if only else {})
+
+
+def number(field: str, **options: Any) -> Spec:
+    return {"field": field, "type": "quantitative", **options}
+
+
+def colour_by(field: str, key: Sequence[tuple[str, str]]) -> Spec:
+    """`key` has (value, colour) pairs, as a section's legend does."""
+    scale = {"domain": [value for value, _ in key], "range": [colour for _, colour in key]}
+    return {"field": field, "type": "nominal", "scale": scale, "legend": None}
+
+
+def tooltip(*texts: str, numbers: Sequence[str] = (), shares: Sequence[str] = ()) -> Any:
+    return [
+        *({"field": field, "type": "nominal"} for field in texts),
+        *(number(field, format=".4~g") for field in numbers),
+        *(number(field, format=".1%") for field in shares),
+    ]
