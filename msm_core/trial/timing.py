@@ -20,7 +20,7 @@ from msm_core.trial.wording import column_visit, folded, mentions, split_arm, sp
 USUAL_FIRST_MRS_DAY = 90.0
 MOST_BARE_MONTHS = 24
 MOST_LISTED_VISITS = 60
-SHORT_TIMES = ("minute", "hour")
+SHORT_TIMES: tuple[TimeUnit, ...] = ("minute", "hour")
 MOST_SHORT_UNITS = 360
 NUMBERED = r"visit|v|t|fu|follow ?up|assessment|time ?point|wave"
 
@@ -271,7 +271,8 @@ def _numbers_and_labels(source: Source, roles: Roles, graded: Bools, audit: Audi
 def _finest(units: dict[int, TimeUnit], amounts: Floats) -> TimeUnit | None:
     """The finest unit found, unless the last visit would then be at thousands of minutes or hours."""
     last = max((amounts[at] * DAYS_PER_UNIT[unit] for at, unit in units.items()), default=0)
-    found = sorted(set(units.values()), key=DAYS_PER_UNIT.__getitem__)
+    used = {*units.values(), *(SHORT_TIMES if "minute" in units.values() else ())}
+    found = sorted(used, key=DAYS_PER_UNIT.__getitem__)
     handy = [unit for unit in found if unit not in SHORT_TIMES or last <= MOST_SHORT_UNITS * DAYS_PER_UNIT[unit]]
     return next(iter(handy or found[-1:]), None)
 

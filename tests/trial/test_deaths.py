@@ -61,7 +61,7 @@ def test_a_living_score_after_death_is_dropped_but_not_one_on_the_day():
 def test_a_column_that_does_not_say_who_died_is_asked_about(heading, cells):
     trial = stroke(heading, cells)
     assert (asked(trial), np.isinf(trial.death_time).all()) == ({"death"}, True)
-    assert not asked(stroke(heading, cells, death="", death_time=""))
+    assert not asked(stroke(heading, cells, death="", death_time="", arm=""))
 
 
 def test_other_columns_are_not_deaths():
