@@ -76,7 +76,7 @@ def _whole_scale_states(study: Study) -> WholeScaleStates:
     if states.scale.death is not None:
         return WholeScaleStates(states, states.names, states.worst, death_time, known_death=True)
     died = bool(np.isfinite(death_time).any())
-    if states.scale.kind == "custom" and states.absorbing:
+    if states.scale.kind == "custom" and states.absorbing and not study.trial.one_visit:
         final = panel.visits[panel.visits["state"] == states.worst]
         reached = np.full(len(death_time), np.inf)
         reached[final["patient"]] = final["time"]
