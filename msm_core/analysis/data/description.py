@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 
 from msm_core.analysis.study import Study
-from msm_core.arrays import Ints, run_starts
+from msm_core.arrays import Floats, Ints, run_starts
 from msm_core.panel.states import NO_STATE
 from msm_core.phrases import distinct_names, percent
 from msm_core.trial.scales import NO_GRADE
+from msm_core.trial.trial import Trial
 
 MOST_LEVELS = 8
 MOST_CHARACTERISTICS = 40
+OVERALL = "Overall"
 NO_REASON, NO_ROW = "No reason given", "No row in the file"
 
 
@@ -26,11 +28,13 @@ class Baseline:
 
 def describe_baseline(study: Study) -> Baseline:
     trial, groups = study.trial, [study.included & (study.group == g) for g in range(len(study.group_names))]
+    headings = [*study.group_names, OVERALL] if study.arms else study.group_names
+    groups += [study.included] if study.arms else []
     columns = {name: trial.patients[name] for name in trial.covariates}
     crowded = [name for name, column in columns.items() if _is_text(column) and column.nunique() > MOST_LEVELS]
     shown = [name for name in columns if name not in crowded]
     characteristics = [(name, columns[name]) for name in shown[:MOST_CHARACTERISTICS]]
-    if trial.scale.kind != "mrs":  # The first mRS is an outcome.
+    if trial.has_baseline:
         characteristics.append(("State at first visit", _first_states(study)))
 
     rows: list[list[str]] = [["Patients", *(f"{group.sum():,}" for group in groups)]]
@@ -43,17 +47,17 @@ def describe_baseline(study: Study) -> Baseline:
                 title = f"{name}: {level if isinstance(level, str) else format(level, 'g')}"
                 rows.append([title, *(f"{(p == level).sum():,} ({percent((p == level).mean())})" for p in parts)])
                 if len(levels) > 2 or position:
-                    differences.append((title, _standardised([(part == level).astype(float) for part in parts])))
+                    differences.append((title, _standardised([(part == level).astype(float) for part in parts[:2]])))
         else:
             rows.append([f"{name}: mean (SD)", *(_figures("{:.4g} ({:.3g})", p.mean(), p.std()) for p in parts)])
             quartiles = (_figures("{:.4g} ({:.4g} to {:.4g})", *part.quantile([0.5, 0.25, 0.75])) for part in parts)
             rows.append([f"{name}: median (quartiles)", *quartiles])
-            differences.append((name, _standardised(parts)))
+            differences.append((name, _standardised(parts[:2])))
         absent = [group.sum() - len(part) for group, part in zip(groups, parts, strict=True)]
         if any(absent):
             rows.append([f"{name}: missing", *(f"{count:,}" for count in absent)])
     return Baseline(
-        pd.DataFrame(rows, columns=distinct_names(["Characteristic", *study.group_names])),
+        pd.DataFrame(rows, columns=distinct_names(["Characteristic", *headings])),
         pd.DataFrame(differences, columns=["characteristic", "difference"]).dropna(),
         (*crowded, *shown[MOST_CHARACTERISTICS:]),
     )
@@ -76,9 +80,10 @@ def _first_states(study: Study) -> pd.Series:
     if study.trial.scale.kind == "skin":
         np.fmax.at(at, patient[time <= 0], time[time <= 0])
     first = time == at[patient]
-    worst = np.full(len(at), NO_STATE)
-    np.maximum.at(worst, patient[first], study.states.of_grades(grades["grade"].to_numpy()[first]))
-    return pd.Series(pd.Categorical.from_codes(worst, study.states.names))
+    least, most = np.full((2, len(at)), NO_STATE)
+    for state, end in ((least, "best"), (most, "worst")):
+        np.maximum.at(state, patient[first], study.states.of_grades(grades[end].to_numpy()[first]))
+    return pd.Series(pd.Categorical.from_codes(np.where(least == most, most, NO_STATE), study.states.names))
 
 
 def _standardised(parts: list[pd.Series]) -> float:
@@ -88,29 +93,34 @@ def _standardised(parts: list[pd.Series]) -> float:
     return float((parts[1].mean() - parts[0].mean()) / spread) if spread > 0 else np.nan
 
 
-def grades_due(study: Study) -> pd.DataFrame:
-    """One row for each grade that there should be: `patient`, `visit`, `site`, and a `reason` if it is missing.
+def every_visit_is_due(trial: Trial) -> bool:
+    """Other trials discharge their patients, so a visit that has no row may never have been due."""
+    return trial.scale.kind == "mrs" or trial.one_visit
 
-    `visit` is a position in the trial's schedule. A visit is due for every site that its patient has any row for. For
-    the mRS every planned visit is due until death; other trials discharge patients, so only recorded visits are.
+
+def nearest_visit(trial: Trial, times: Floats) -> Ints:
+    """Positions in the trial's schedule."""
+    planned = trial.schedule.times
+    return np.searchsorted((planned[1:] + planned[:-1]) / 2, times)
+
+
+def grades_due(study: Study) -> pd.DataFrame:
+    """One row for each grade that there should be: `patient`, `time`, `visit`, `site`, and a `reason` if it is missing.
+
+    `visit` is a position in the trial's schedule. A visit is due for every site that its patient has any row for, and
+    nothing is due from the dead. A grade that is known only as one of a group is not missing.
     """
     trial = study.trial
     grades = trial.grades[study.included[trial.grades["patient"].to_numpy()]]
-    patient, time, site, grade = (grades[name].to_numpy() for name in ("patient", "time", "site", "grade"))
-    planned = trial.schedule.times
-    visit = np.searchsorted((planned[1:] + planned[:-1]) / 2, time)
+    patient, time, site = (grades[name].to_numpy() for name in ("patient", "time", "site"))
     reasons = list(dict.fromkeys([*grades["reason"].cat.categories, NO_REASON, NO_ROW]))
     given = grades["reason"].cat.codes.to_numpy()
-    reason = np.where(grade != NO_GRADE, -1, np.where(given >= 0, given, reasons.index(NO_REASON)))
-    if trial.scale.kind == "mrs":
-        died = np.full(len(trial.ids), np.inf)
-        np.minimum.at(died, patient[grade == trial.scale.death], time[grade == trial.scale.death])
-        due = study.included[:, None] & (planned < died[:, None])
-        due[patient, visit] = False
+    reason = np.where(grades["best"] != NO_GRADE, -1, np.where(given >= 0, given, reasons.index(NO_REASON)))
+    if every_visit_is_due(trial) and len(trial.sites) <= 1:
+        due = np.repeat(study.included[:, None], len(trial.schedule.times), axis=1)
+        due[patient, nearest_visit(trial, time)] = False
         lacking, when = np.nonzero(due)
-        absent: tuple[Ints, ...] = lacking, when, np.zeros(len(lacking), dtype=np.intp)
-        alive = time <= died[patient]
-        patient, visit, site, reason = patient[alive], visit[alive], site[alive], reason[alive]
+        absent: tuple[Ints, ...] = lacking, trial.schedule.times[when], np.zeros(len(lacking), dtype=np.intp)
     else:
         starts = run_starts(patient) | run_starts(time)
         has_site = np.zeros((len(trial.ids), max(len(trial.sites), 1)), dtype=bool)
@@ -118,7 +128,10 @@ def grades_due(study: Study) -> pd.DataFrame:
         due = has_site[patient[starts]]
         due[np.cumsum(starts) - 1, site] = False
         which, where = np.nonzero(due)
-        absent = patient[starts][which], visit[starts][which], where
-    rows = dict(zip(("patient", "visit", "site"), map(np.append, (patient, visit, site), absent), strict=True))
-    codes = np.append(reason, np.full(len(absent[0]), reasons.index(NO_ROW)))
-    return pd.DataFrame(rows | {"reason": pd.Categorical.from_codes(codes, reasons)})
+        absent = patient[starts][which], time[starts][which], where
+    patient, time, site = map(np.append, (patient, time, site), absent)
+    reason = np.append(reason, np.full(len(absent[0]), reasons.index(NO_ROW)))
+    rows = {"patient": patient, "time": time, "visit": nearest_visit(trial, time), "site": site}
+    died = trial.death_time[patient]
+    alive = (time < died) | ((time == died) & (reason < 0))
+    return pd.DataFrame(rows | {"reason": pd.Categorical.from_codes(reason, reasons)})[alive].reset_index(drop=True)

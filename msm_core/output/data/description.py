@@ -4,14 +4,18 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.data.description import describe_baseline, grades_due
+from msm_core.analysis.data.description import describe_baseline, every_visit_is_due, grades_due
 from msm_core.analysis.study import Study
 from msm_core.output.chart_style import NEUTRAL, SERIES, Chart, time_title
+from msm_core.output.data.marks import MARK, ClickableFigure, Mark
+from msm_core.output.data.shading import WHITE_INK_FROM, shade
+from msm_core.output.data.wrapping import WHOLE_LINES, wrapped
 from msm_core.output.section import Figure, Section, Table
 from msm_core.phrases import counted, distinct_names, first_few, percent, quoted
 
 NOTABLE_DIFFERENCE = 0.1
 MOST_LABELLED_VISITS = 16
+LABEL_LETTERS, LABEL_LINE = 24, 13
 REASON_CODES = {
     "NA001": "amputation",
     "NA002": "bandage",
@@ -64,22 +68,41 @@ def _balance_chart(differences: pd.DataFrame, contrast: str) -> Chart:
     reach = max(1.15 * differences["difference"].abs().max(), 3 * NOTABLE_DIFFERENCE)
     x = alt.X(
         "difference:Q",
-        title=f"Standardised difference, {contrast}",
+        title=["Standardised difference,", *wrapped(contrast, 30)],
         scale=alt.Scale(domain=[-reach, reach]),
         axis=alt.Axis(format=".6~g", tickCount=7),
     )
+    lines = [wrapped(name, LABEL_LETTERS) for name in differences["characteristic"]]
+    differences = differences.assign(label=distinct_names(["\n".join(label) for label in lines]))
     band = pd.DataFrame({"difference": [-NOTABLE_DIFFERENCE], "to": [NOTABLE_DIFFERENCE]})
     points = (
         alt.Chart(differences)
         .mark_circle(size=90, opacity=1, color=SERIES[0])
         .encode(
             x=x,
-            y=alt.Y("characteristic:N", sort=None, title=None, axis=alt.Axis(labelLimit=280, labelOverlap=False)),
+            y=alt.Y("label:N", sort=None, title=None, axis=_wrapped_axis()),
             tooltip=["characteristic:N", alt.Tooltip("difference:Q", format=".2f")],
         )
     )
-    shade = alt.Chart(band).mark_rect(color=NEUTRAL, opacity=0.18).encode(x=x, x2="to:Q")
-    return alt.LayerChart(layer=[shade, points], height=22 * len(differences) + 70)
+    small = alt.Chart(band).mark_rect(color=NEUTRAL, opacity=0.18).encode(x=x, x2="to:Q")
+    return alt.LayerChart(layer=[small, points], height=_row_height(lines) * len(differences) + 90)
+
+
+def _wrapped_axis() -> alt.Axis:
+    # Vega hangs a label's later lines below its first, so it is lifted by half of them.
+    lift = alt.ExprRef(f"-{LABEL_LINE / 2} * (length(split(datum.value, '\\n')) - 1)")
+    return alt.Axis(
+        labelExpr=WHOLE_LINES,
+        labelLimit=0,
+        labelOverlap=False,
+        labelLineHeight=LABEL_LINE,
+        labelOffset=lift,
+        maxExtent=400,
+    )
+
+
+def _row_height(labels: list[list[str]]) -> int:
+    return 10 + LABEL_LINE * max(map(len, labels))
 
 
 def missing_section(study: Study) -> Section:
@@ -87,8 +110,8 @@ def missing_section(study: Study) -> Section:
     due = due.assign(missing=due["reason"].notna(), arm=study.group[due["patient"]])
     missing, what = int(due["missing"].sum()), "score" if trial.scale.kind == "mrs" else "grade"
     method = (
-        "A score is due at every planned visit until death."
-        if trial.scale.kind == "mrs"
+        f"A {what} is due at every planned visit until death."
+        if every_visit_is_due(trial) and len(trial.sites) <= 1
         else "At each recorded visit, a grade is due for every site that the patient has any row for."
     ) + " Each visit is counted under the nearest planned one, before any rule for missing data is applied."
     if not missing:
@@ -100,13 +123,18 @@ def missing_section(study: Study) -> Section:
         time=trial.schedule.times[cells["visit"]].round(2),
         share=cells["missing"] / cells["due"],
     )
+    gaps = due[due["missing"]].groupby([by, "visit"])["patient"].unique()
+    marks = tuple(
+        Mark(f"{cell.row}: a {what} missing near {trial.time_unit} {cell.time:g}", gaps.get(place, np.empty(0, int)))
+        for place, cell in zip(zip(cells[by], cells["visit"], strict=True), cells.itertuples(), strict=True)
+    )
     shares = due.groupby("arm")["missing"].mean()
     by_arm = " and ".join(f"{percent(share)} in {study.group_names[arm]}" for arm, share in shares.items())
     return Section(
         title="What is missing?",
         lead=f"{missing:,} of the {counted(len(due), what)} due {'is' if missing == 1 else 'are'} missing "
         f"({percent(missing / len(due))})" + (f": {by_arm}." if study.arms else "."),
-        figures=(Figure(f"Missing {what}s by visit and {by}", _missing_map(cells, trial.time_unit)),),
+        figures=(ClickableFigure(f"Missing {what}s by visit and {by}", _missing_map(cells, trial.time_unit), marks),),
         caption=f"Each cell is the percentage of {what}s missing at the visits nearest that time.",
         tables=(Table(f"Why {what}s are missing", _reasons_table(study, due[due["missing"]])),),
         method=method,
@@ -115,22 +143,26 @@ def missing_section(study: Study) -> Section:
 
 def _missing_map(cells: pd.DataFrame, unit: str) -> Chart:
     top = max(float(cells["share"].max()), 0.3)
-    drawn = cells[["row", "time", "missing", "due", "share"]].assign(dark=cells["share"] > 0.55 * top)
+    drawn = cells[["row", "time", "missing", "due", "share"]].assign(dark=cells["share"] >= WHITE_INK_FROM * top)
+    lines = [wrapped(name, LABEL_LETTERS) for name in drawn["row"]]
+    drawn = drawn.assign(label=["\n".join(label) for label in lines], **{MARK: range(len(drawn))})
+    drawn["figure"] = ["<1" if 0 < share < 0.005 else f"{100 * share:.0f}" for share in drawn["share"]]
     base = alt.Chart(drawn).encode(
         x=alt.X("time:O", title=time_title(unit), axis=alt.Axis(labelAngle=0, labelOverlap=True)),
-        y=alt.Y("row:N", title=None, sort=None, axis=alt.Axis(labelLimit=220, labelOverlap=False)),
+        y=alt.Y("label:N", title=None, sort=None, axis=_wrapped_axis()),
         tooltip=["row:N", "time:O", "missing:Q", "due:Q", alt.Tooltip("share:Q", format=".1%")],
     )
     colour = alt.Color(
         "share:Q",
-        scale=alt.Scale(domain=[0, top], range=["#f1eef8", "#4b2f94"], interpolate="rgb"),
+        scale=alt.Scale(domain=[0, top], range=shade([0, 1]), interpolate="rgb"),
         legend=None if drawn["time"].nunique() <= MOST_LABELLED_VISITS else alt.Legend(format=".0%", title="Missing"),
     )
     layers = [base.mark_rect(stroke="white", strokeWidth=1).encode(color=colour)]
     if drawn["time"].nunique() <= MOST_LABELLED_VISITS:
         ink = alt.when(alt.datum.dark).then(alt.value("white")).otherwise(alt.value("#222"))
-        layers.append(base.mark_text(fontSize=12).encode(text=alt.Text("share:Q", format=".0%"), color=ink))
-    return alt.LayerChart(layer=layers, height=26 * drawn["row"].nunique() + 70)
+        size = alt.ExprRef(f"width < {30 * drawn['time'].nunique()} ? 9 : 12")
+        layers.append(base.mark_text(fontSize=size).encode(text="figure:N", color=ink))
+    return alt.LayerChart(layer=layers, height=(_row_height(lines) + 3) * drawn["row"].nunique() + 70)
 
 
 def _reasons_table(study: Study, missing: pd.DataFrame) -> pd.DataFrame:

@@ -3,29 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.data.flow import flow_table
 from msm_core.analysis.data.paths import last_states, observed_moves
 from msm_core.analysis.study import Study
 from msm_core.arrays import run_ends
+from msm_core.output.data.flow import flow_section
 from msm_core.output.data.path_charts import PATHS_PER_ARM, endings_figure, moves_figure, path_legend, strips_figure
 from msm_core.output.section import Section, Table
 from msm_core.panel.derivation import Level
 from msm_core.phrases import counted, distinct_names, percent, quoted
 
-
-def flow_section(study: Study) -> Section:
-    used = study.timed_sample("patient").rows["patient"]
-    for sample in (study.binary_sample("patient"), study.moves_sample("patient")):
-        used = np.union1d(used, sample.rows["patient"])
-    return Section(
-        title="Who was left out?",
-        lead=f"Of {counted(len(study.trial.ids), 'patient')} in the file, {len(used):,} are in a patient-level model.",
-        points=tuple(note for level in study.levels for note in study.panel(level).notes),
-        tables=tuple(
-            Table(f"{level.capitalize()}s at each step", flow_table(study, level), folded=level == "site")
-            for level in study.levels
-        ),
-    )
+__all__ = ["endings_section", "flow_section", "moves_section", "paths_section"]
 
 
 def moves_section(study: Study) -> Section:

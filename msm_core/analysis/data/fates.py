@@ -1,0 +1,78 @@
+"""What became of each patient: how their follow-up ended, and whether the primary analysis has them."""
+
+import re
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from msm_core.analysis.data.description import every_visit_is_due, nearest_visit
+from msm_core.analysis.data.flow import reasons_left_out
+from msm_core.analysis.study import Study
+from msm_core.arrays import Bools
+from msm_core.panel.exits import exit_reasons, left_for
+from msm_core.panel.samples import Sample
+from msm_core.trial.scales import NO_GRADE
+from msm_core.trial.trial import Trial
+from msm_core.trial.wording import words
+
+Fate = Literal["died", "withdrew", "lost", "unscored", "other"]
+LOST = r"\b(lost|loss to|ltfu?|untrace\w*|uncontactable|no contact|moved away)\b"
+WITHDREW = r"\b(withdr\w*|discontinu\w*|drop(ped)? ?out|refus\w*|declin\w*)\b"
+DENIED = r"\b(not|no|never) (been )?(lost|loss|withdr|discontinu|drop|refus|declin)"
+
+
+def primary_sample(study: Study) -> Sample:
+    return study.binary_sample("patient") if study.trial.scale.kind == "mrs" else study.timed_sample("patient")
+
+
+def patient_fates(study: Study) -> pd.DataFrame:
+    """One row for each of the trial's patients.
+
+    `fate` is the first `Fate` that holds, or empty text. `exit` is the file's own reason, and `left_out` the reason why
+    the primary analysis lacks them; both may be empty.
+    """
+    trial = study.trial
+    reason = trial.patients[trial.roles.exit_reason] if trial.roles.exit_reason else pd.Series([None] * len(trial.ids))
+    holds: dict[Fate, Bools] = {
+        "died": np.isfinite(trial.death_time),
+        "lost": _left_like(trial, LOST),
+        "withdrew": _left_like(trial, WITHDREW),
+        "unscored": _unscored_at_end(trial),
+        "other": reason.notna().to_numpy(),
+    }
+    return pd.DataFrame(
+        {
+            "fate": np.select(list(holds.values()), list(holds), ""),
+            "exit": reason.astype(object).fillna("").to_numpy(),
+            "left_out": reasons_left_out(study, primary_sample(study)),
+        }
+    )
+
+
+def knowable_fates(trial: Trial) -> tuple[Fate, ...]:
+    """The fates that this file could show. For any other, a count of zero would be a claim that it does not make."""
+    reasons = bool(exit_reasons(trial))
+    deaths = reasons or trial.scale.death is not None or bool(trial.roles.death) or np.isfinite(trial.death_time).any()
+    knowable: dict[Fate, bool] = {
+        "died": bool(deaths),
+        "withdrew": reasons,
+        "lost": reasons,
+        "unscored": every_visit_is_due(trial),
+        "other": reasons,
+    }
+    return tuple(fate for fate, known in knowable.items() if known)
+
+
+def _left_like(trial: Trial, pattern: str) -> Bools:
+    said = {reason: words(reason) for reason in exit_reasons(trial)}
+    like = (reason for reason, text in said.items() if re.search(pattern, text) and not re.search(DENIED, text))
+    return left_for(trial, tuple(like))
+
+
+def _unscored_at_end(trial: Trial) -> Bools:
+    if not every_visit_is_due(trial):
+        return np.zeros(len(trial.ids), dtype=bool)
+    graded = trial.grades[trial.grades["best"] != NO_GRADE]
+    at_end = nearest_visit(trial, graded["time"].to_numpy()) == len(trial.schedule.times) - 1
+    return np.bincount(graded["patient"][at_end], minlength=len(trial.ids)) == 0

@@ -1,0 +1,131 @@
+"""Who went where: the flow diagram's words and counts, and the same by centre."""
+
+import numpy as np
+import pandas as pd
+
+from msm_core.analysis.data.fates import Fate, knowable_fates, patient_fates, primary_sample
+from msm_core.analysis.data.flow import OTHER_ARMS, flow_table
+from msm_core.analysis.study import Study
+from msm_core.output.chart_style import arm_colours
+from msm_core.output.data.flow_diagram import Box, Line, flow_diagram
+from msm_core.output.section import Section, Table
+from msm_core.panel.arms import NO_ARM
+from msm_core.phrases import counted, distinct_names
+from msm_core.trial.wording import mentions, words
+
+MOST_REASONS = 5
+NO_CENTRE, NO_EXIT = "Not recorded", "No exit reason"
+ALLOCATION = r"arm|armcd|treat\w*|trt\w*|tx|rx|rand\w*|alloc\w*|intervention"
+"""Patients can be compared by any column, and were randomised only to one that is named like this."""
+
+
+def flow_section(study: Study) -> Section:
+    trial, fates = study.trial, patient_fates(study)
+    columns = [_arm_boxes(study, fates[study.group == group], group) for group in range(len(study.group_names))]
+    analysed = (fates["left_out"] == "").sum()
+    tables = [Table("The flow by centre", centre_table(study, fates), folded=True)] if trial.roles.centre else []
+    tables.append(Table("The diagram as a table", _diagram_table(study, columns), folded=True))
+    for level in study.levels:
+        tables.append(Table(f"{level.capitalize()}s at each step of each model", flow_table(study, level), folded=True))
+    return Section(
+        title="Who was left out?",
+        lead=f"Of {counted(len(trial.ids), 'patient')} in the file, {analysed:,} {'is' if analysed == 1 else 'are'} in "
+        f"the primary analysis, of {primary_sample(study).outcome}.",
+        figures=(flow_diagram(_file_box(study, fates), columns, arm_colours(study.group_names)),),
+        caption="Left out and analysed add up to the arm. A patient who died or left early can be in either. The diagram "
+        "knows only the patients in the file.",
+        points=tuple(dict.fromkeys(note for level in study.levels for note in study.panel(level).notes))[:3],
+        tables=tuple(tables),
+        method="Under follow-up each patient is counted once, and a death comes before any other ending. Exits are "
+        "sorted into withdrawals and losses by the words of the file's own reasons, which are listed under each. A "
+        "patient who is left out for several reasons is counted under the first.",
+    )
+
+
+def _entry(study: Study) -> str:
+    column = study.trial.roles.arm
+    randomised = study.arms and column and (mentions(column, ALLOCATION) or words(column) == "group")
+    return "Randomised" if randomised else "In the file"
+
+
+def _fate_titles(study: Study) -> dict[Fate, str]:
+    trial, known = study.trial, knowable_fates(study.trial)
+    last = f"{trial.time_unit} {trial.schedule.times[-1]:g}" if trial.timed else "the visit"
+    titles: dict[Fate, str] = {
+        "died": "Died",
+        "withdrew": "Withdrew",
+        "lost": "Lost to follow-up",
+        "unscored": f"{'Others with no' if 'died' in known else 'No'} score at {last}",
+        "other": "Other endings",
+    }
+    return {fate: titles[fate] for fate in known}
+
+
+def _with_reasons(prefix: str, text: str, reasons: pd.Series, always: bool = True) -> list[Line]:
+    """A heading for the patients in the index of `reasons`, and a line for each of the commonest reasons."""
+    lines = [Line(text, reasons.index.to_numpy(), f"{prefix}{text}")]
+    common = list(reasons.value_counts(sort=False).sort_values(ascending=False, kind="stable").index)
+    if not always and len(common) == 1 and words(common[0]) in ("", *words(text).split()[:1], words(text)):
+        return lines  # The reason would only repeat the heading.
+    listed = common if len(common) <= MOST_REASONS else common[: MOST_REASONS - 1]
+    parts = [(reason or NO_EXIT, reasons == reason) for reason in listed]
+    if len(listed) < len(common):
+        parts.append((f"{len(common) - len(listed):,} other reasons", ~reasons.isin(listed)))
+    return lines + [Line(name, reasons.index[has].to_numpy(), f"{prefix}{text}: {name}", True) for name, has in parts]
+
+
+def _file_box(study: Study, fates: pd.DataFrame) -> Box:
+    lines = [Line("Patients in the file", fates.index.to_numpy(), "Everyone in the file")]
+    if (outside := study.group == NO_ARM).any():
+        lines += _with_reasons("", "Not compared", fates["left_out"][outside])
+    return tuple(lines)
+
+
+def _arm_boxes(study: Study, fates: pd.DataFrame, group: int) -> list[Box]:
+    trial, name, entry = study.trial, study.group_names[group], _entry(study)
+    prefix = f"{name}: "
+    heading = f"Randomised to {name}" if entry == "Randomised" else name
+    start = [Line(heading, fates.index.to_numpy(), prefix + entry)]
+    if study.arms and (own := trial.patients[trial.roles.arm].iloc[fates.index].astype(object)).nunique() > 1:
+        start += _with_reasons(prefix, entry, own.set_axis(fates.index))[1:]
+    followed = [
+        line
+        for fate, title in _fate_titles(study).items()
+        for line in _with_reasons(prefix, title, fates["exit"][fates["fate"] == fate], always=False)
+        if fate != "other" or (fates["fate"] == fate).any()
+    ]
+    if "withdrew" not in knowable_fates(trial):
+        deaths = "" if "died" in knowable_fates(trial) else "deaths or "
+        followed.append(Line(f"The file does not single out {deaths}reasons for leaving", None, detail=True))
+    out = fates["left_out"] != ""
+    analysed = Line("Analysed", fates.index[~out].to_numpy(), f"{prefix}Analysed")
+    return [
+        tuple(start),
+        tuple(followed),
+        tuple(_with_reasons(prefix, "Left out", fates["left_out"][out])),
+        (analysed,),
+    ]
+
+
+def _diagram_table(study: Study, columns: list[list[Box]]) -> pd.DataFrame:
+    rows = [
+        [name, line.label.removeprefix(f"{name}: "), len(line.patients)]
+        for name, boxes in zip(study.group_names, columns, strict=True)
+        for box in boxes
+        for line in box
+        if line.patients is not None
+    ]
+    return pd.DataFrame(rows, columns=["Arm", "Step", "Patients"])
+
+
+def centre_table(study: Study, fates: pd.DataFrame) -> pd.DataFrame:
+    centre = study.trial.patients[study.trial.roles.centre].cat
+    flags = {_entry(study): np.ones(len(fates), dtype=bool)}
+    flags |= {title: fates["fate"] == fate for fate, title in _fate_titles(study).items() if fate != "other"}
+    flags |= {"Left out": fates["left_out"] != "", "Analysed": fates["left_out"] == ""}
+    centres, arms = distinct_names([*centre.categories, NO_CENTRE]), distinct_names([*study.group_names, OTHER_ARMS])
+    keys = [centre.codes.to_numpy(dtype=int) % len(centres), study.group % len(arms)]  # Puts the unknown, -1, last.
+    counts = pd.DataFrame(flags).groupby(keys).sum()
+    rows = [[centres[place], arms[arm], *row] for (place, arm), *row in counts.itertuples()]
+    table = pd.DataFrame(rows, columns=["Centre", "Arm", *flags])
+    return table if study.arms else table.drop(columns="Arm")
