@@ -6,11 +6,9 @@ import streamlit as st
 
 from app import controls, display, session, source
 from app.data import checks as data_checks
-from app.data import click_through, reading_form, reading_questions
+from app.data import parts, reading_form, reading_questions
 from msm_core.errors import MsmExplorerError
-from msm_core.output.data.description import baseline_section, missing_section
 from msm_core.output.data.reading import PREVIEW_ROWS, checks_section, first_rows_as_read, reading_section
-from msm_core.output.data.summary import endings_section, flow_section, moves_section, paths_section
 from msm_core.output.data.templates import TEMPLATES
 from msm_core.trial.audit import Question
 
@@ -33,7 +31,6 @@ if trial:
     else:
         study = session.study()
         display.source_line(study)
-    display.section("reading", partial(reading_section, trial))
 
 if study and study.arms and study.arms.assumptions:
     display.info(" ".join(study.arms.assumptions))
@@ -49,29 +46,29 @@ if study and study.arms and study.arms.assumptions:
         format_func=display.literal,
     )
 
-with st.expander("The first rows", expanded=bool(question)):
-    written = session.exports()[0]
-    display.caption("As they are in the file:")
-    display.frame(written.table.head(PREVIEW_ROWS))
+if study and (part := parts.choose(study)) != "reading":
+    parts.draw(study, part)
+else:
     if trial:
-        display.caption("As they were read:")
-        display.frame(first_rows_as_read(trial))
-with st.expander("Correct the columns, times or values", expanded=bool(question and question.topic == "columns")):
-    reading_form.draw(trial)
-source.draw_patient_file()
-with st.expander("Templates for your own data"):
-    display.caption("Most exports are read as they are. If you start from nothing, replace the synthetic rows of one.")
-    with st.container(horizontal=True):
-        for template in TEMPLATES:
-            display.download_csv(template.title, template.rows, template.file_name, "A CSV file that Excel opens.")
+        display.section("reading", partial(reading_section, trial))
+    with st.expander("The first rows", expanded=bool(question)):
+        written = session.exports()[0]
+        display.caption("As they are in the file:")
+        display.frame(written.table.head(PREVIEW_ROWS))
+        if trial:
+            display.caption("As they were read:")
+            display.frame(first_rows_as_read(trial))
+    with st.expander("Correct the columns, times or values", expanded=bool(question and question.topic == "columns")):
+        reading_form.draw(trial)
+    source.draw_patient_file()
+    with st.expander("Templates for your own data"):
+        display.caption(
+            "Most exports are read as they are. If you start from nothing, replace the synthetic rows of one."
+        )
+        with st.container(horizontal=True):
+            for template in TEMPLATES:
+                display.download_csv(template.title, template.rows, template.file_name, "A CSV file that Excel opens.")
 
-if trial:
-    display.section("checks", partial(checks_section, trial))
-    data_checks.draw(trial)
-if study:
-    display.section("flow", partial(flow_section, study))
-    display.section("baseline", partial(baseline_section, study))
-    display.section("missing", partial(missing_section, study))
-    click_through.section("endings", partial(endings_section, study))
-    click_through.section("paths", partial(paths_section, study))
-    click_through.section("moves", partial(moves_section, study))
+    if trial:
+        display.section("checks", partial(checks_section, trial))
+        data_checks.draw(trial)

@@ -16,9 +16,10 @@ from msm_core.trial.scales import NO_GRADE
 from msm_core.trial.trial import Trial
 from msm_core.trial.wording import words
 
-Fate = Literal["died", "withdrew", "lost", "unscored", "other"]
+Fate = Literal["died", "withdrew", "lost", "unscored", "completed", "other"]
 LOST = r"\b(lost|loss to|ltfu?|untrace\w*|uncontactable|no contact|moved away)\b"
 WITHDREW = r"\b(withdr\w*|discontinu\w*|drop(ped)? ?out|refus\w*|declin\w*)\b"
+COMPLETED = r"^((study|trial) )?(completed?|finished)( (the )?(study|trial|follow up))?$"
 DENIED = r"\b(not|no|never) (been )?(lost|loss|withdr|discontinu|drop|refus|declin)"
 
 
@@ -39,6 +40,7 @@ def patient_fates(study: Study) -> pd.DataFrame:
         "lost": _left_like(trial, LOST),
         "withdrew": _left_like(trial, WITHDREW),
         "unscored": _unscored_at_end(trial),
+        "completed": _left_like(trial, COMPLETED),
         "other": reason.notna().to_numpy(),
     }
     return pd.DataFrame(
@@ -59,6 +61,7 @@ def knowable_fates(trial: Trial) -> tuple[Fate, ...]:
         "withdrew": reasons,
         "lost": reasons,
         "unscored": every_visit_is_due(trial),
+        "completed": bool(_left_like(trial, COMPLETED).any()),
         "other": reasons,
     }
     return tuple(fate for fate, known in knowable.items() if known)

@@ -24,8 +24,8 @@ STEADY_TOTAL = 20
 """A share of fewer than this is too unsteady to set the top of the colour scale."""
 METHODS: dict[MapMeasure, str] = {
     "ulcers": "A site's share is of the patients who had been graded there by that time. A patient counts once a "
-    "Category 2, 3, 4 or unstageable ulcer is recorded there, at baseline or later, even if it heals. The grades are as "
-    "they were read, whatever the state definition or endpoint.",
+    "Category 2, 3, 4 or unstageable ulcer is recorded there, at baseline or later, even if it heals. The grades are "
+    "as they were read, whatever the state definition or endpoint.",
     "missing": "At each recorded visit, a grade is due for every site that the patient has any row for. A site's share "
     "is of its grades due up to that time, before any rule for missing data is applied.",
 }
@@ -42,6 +42,9 @@ def body_map_section(study: Study, measure: MapMeasure = "ulcers", time: float |
     ]
     top, what = _top_of_scale(shares), "an ulcer" if measure == "ulcers" else "a missing grade"
 
+    share = "patients with a Category 2+ ulcer" if measure == "ulcers" else "grades missing"
+    key = f"% of {share} by {when}"
+
     def figure(arm: int) -> Figure:
         name = study.group_names[arm]
         spots = _spots(trial.sites, cases[arm], totals[arm], top)
@@ -49,15 +52,13 @@ def body_map_section(study: Study, measure: MapMeasure = "ulcers", time: float |
             Mark(f"{name}: {site}, with {what} by {when}", shares.patients(study, time, arm, position))
             for position, site in enumerate(trial.sites)
         )
-        chart = _chart(spots, placed, unplaced[:MOST_LISTED]).properties(
-            title=alt.Title(name, fontSize=14, anchor="middle")
-        )
+        title = alt.Title(wrapped(name, 36), subtitle=key, fontSize=14, subtitleColor=INK, anchor="middle")
+        chart = _chart(spots, placed, unplaced[:MOST_LISTED]).properties(title=title)
         return ClickableFigure(
             f"Body map of {'ulcers' if measure == 'ulcers' else 'missing grades'}: {name}", chart, marks
         )
 
-    share = "patients with a Category 2+ ulcer" if measure == "ulcers" else "grades missing"
-    caveat = " It takes no account of how long each was followed." if measure == "ulcers" else ""
+    caveat = " The shares ignore how long each patient was followed." if measure == "ulcers" else ""
     more = len(unplaced) - MOST_LISTED
     return Section(
         title="Where on the body are the ulcers?" if measure == "ulcers" else "Where on the body are grades missing?",
@@ -65,8 +66,7 @@ def body_map_section(study: Study, measure: MapMeasure = "ulcers", time: float |
         figures=tuple(map(figure, range(len(study.group_names)))),
         per_row=len(study.group_names),
         legend=_legend(top),
-        caption=f"Each figure is the percentage of {share} at that site by {when}.{caveat} Left and right are the "
-        "patient's own.",
+        caption=f"Left and right are the patient's own.{caveat}",
         points=(f"The table also has {counted(more, 'more site')} that cannot be placed.",) if more > 0 else (),
         tables=(Table(f"Every site, by {when}", _table(study, cases, totals), folded=True),),
         method=f"{METHODS[measure]} The colours keep their meaning in both arms and at every time.",
@@ -167,7 +167,7 @@ def _chart(spots: pd.DataFrame, placed: pd.DataFrame, listed: list[int]) -> alt.
         layers.append(
             names.mark_text(align="left", fontSize=12, color=INK, lineBreak="\n", lineHeight=LIST_LINE, aria=False)
         )
-    return alt.LayerChart(layer=layers, height=round(bottom) + 76)
+    return alt.LayerChart(layer=layers, height=round(bottom) + 90)
 
 
 def _body_layers(placed: pd.DataFrame, at: dict[str, Any]) -> list[alt.Chart]:

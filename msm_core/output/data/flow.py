@@ -14,6 +14,7 @@ from msm_core.phrases import counted, distinct_names
 from msm_core.trial.wording import mentions, words
 
 MOST_REASONS = 5
+ORDINARY = ("completed", "other")
 NO_CENTRE, NO_EXIT = "Not recorded", "No exit reason"
 ALLOCATION = r"arm|armcd|treat\w*|trt\w*|tx|rx|rand\w*|alloc\w*|intervention"
 """Patients can be compared by any column, and were randomised only to one that is named like this."""
@@ -32,8 +33,8 @@ def flow_section(study: Study) -> Section:
         lead=f"Of {counted(len(trial.ids), 'patient')} in the file, {analysed:,} {'is' if analysed == 1 else 'are'} in "
         f"the primary analysis, of {primary_sample(study).outcome}.",
         figures=(flow_diagram(_file_box(study, fates), columns, arm_colours(study.group_names)),),
-        caption="Left out and analysed add up to the arm. A patient who died or left early can be in either. The diagram "
-        "knows only the patients in the file.",
+        caption="Analysed and left out add up to the arm. A patient who died or left early can be in either. The "
+        "diagram knows only the patients in the file.",
         points=tuple(dict.fromkeys(note for level in study.levels for note in study.panel(level).notes))[:3],
         tables=tuple(tables),
         method="Under follow-up each patient is counted once, and a death comes before any other ending. Exits are "
@@ -56,6 +57,7 @@ def _fate_titles(study: Study) -> dict[Fate, str]:
         "withdrew": "Withdrew",
         "lost": "Lost to follow-up",
         "unscored": f"{'Others with no' if 'died' in known else 'No'} score at {last}",
+        "completed": "Completed",
         "other": "Other endings",
     }
     return {fate: titles[fate] for fate in known}
@@ -64,11 +66,11 @@ def _fate_titles(study: Study) -> dict[Fate, str]:
 def _with_reasons(prefix: str, text: str, reasons: pd.Series, always: bool = True) -> list[Line]:
     """A heading for the patients in the index of `reasons`, and a line for each of the commonest reasons."""
     lines = [Line(text, reasons.index.to_numpy(), f"{prefix}{text}")]
-    common = list(reasons.value_counts(sort=False).sort_values(ascending=False, kind="stable").index)
+    common = list(reasons.value_counts().sort_index().sort_values(ascending=False, kind="stable").index)
     if not always and len(common) == 1 and words(common[0]) in ("", *words(text).split()[:1], words(text)):
         return lines  # The reason would only repeat the heading.
     listed = common if len(common) <= MOST_REASONS else common[: MOST_REASONS - 1]
-    parts = [(reason or NO_EXIT, reasons == reason) for reason in listed]
+    parts = [(reason or NO_EXIT, reasons == reason) for reason in sorted(listed)]  # Alike in both arms.
     if len(listed) < len(common):
         parts.append((f"{len(common) - len(listed):,} other reasons", ~reasons.isin(listed)))
     return lines + [Line(name, reasons.index[has].to_numpy(), f"{prefix}{text}: {name}", True) for name, has in parts]
@@ -99,12 +101,7 @@ def _arm_boxes(study: Study, fates: pd.DataFrame, group: int) -> list[Box]:
         followed.append(Line(f"The file does not single out {deaths}reasons for leaving", None, detail=True))
     out = fates["left_out"] != ""
     analysed = Line("Analysed", fates.index[~out].to_numpy(), f"{prefix}Analysed")
-    return [
-        tuple(start),
-        tuple(followed),
-        tuple(_with_reasons(prefix, "Left out", fates["left_out"][out])),
-        (analysed,),
-    ]
+    return [tuple(start), tuple(followed), (analysed, *_with_reasons(prefix, "Left out", fates["left_out"][out]))]
 
 
 def _diagram_table(study: Study, columns: list[list[Box]]) -> pd.DataFrame:
@@ -121,7 +118,7 @@ def _diagram_table(study: Study, columns: list[list[Box]]) -> pd.DataFrame:
 def centre_table(study: Study, fates: pd.DataFrame) -> pd.DataFrame:
     centre = study.trial.patients[study.trial.roles.centre].cat
     flags = {_entry(study): np.ones(len(fates), dtype=bool)}
-    flags |= {title: fates["fate"] == fate for fate, title in _fate_titles(study).items() if fate != "other"}
+    flags |= {title: fates["fate"] == fate for fate, title in _fate_titles(study).items() if fate not in ORDINARY}
     flags |= {"Left out": fates["left_out"] != "", "Analysed": fates["left_out"] == ""}
     centres, arms = distinct_names([*centre.categories, NO_CENTRE]), distinct_names([*study.group_names, OTHER_ARMS])
     keys = [centre.codes.to_numpy(dtype=int) % len(centres), study.group % len(arms)]  # Puts the unknown, -1, last.

@@ -1,0 +1,95 @@
+import pandas as pd
+import pytest
+
+from msm_core.analysis.compare.models import model_sample
+from msm_core.output.data.summary import flow_section
+from msm_core.simulation.examples import mrs_trial, skin_trial
+from tests.trials import study_of
+
+
+def counts(section):
+    return {mark.label: len(mark.patients) for mark in section.figures[0].marks}
+
+
+def ids(study, section, label):
+    return next(list(study.trial.ids[mark.patients]) for mark in section.figures[0].marks if mark.label == label)
+
+
+def left_for(*reasons, column="arm"):
+    rows = [
+        (f"p{number}", ["control", "drug"][side], reason, day, "0")
+        for side in (0, 1)
+        for number, reason in enumerate(reasons, start=side * len(reasons))
+        for day in (0, 7)
+    ]
+    return pd.DataFrame(rows, columns=["id", column, "exit_reason", "day", "ulcer_category"])
+
+
+def test_the_diagram_and_the_centres_agree_with_the_file():
+    table = skin_trial(200)
+    people, study = table.drop_duplicates("patient"), study_of(table, subgroup={"column": "age", "high": 90})
+    section = flow_section(study)
+    found, centres = counts(section), section.tables[0].rows.set_index(["Centre", "Arm"])
+    analysed = study.trial.ids[model_sample(study, "cox", "patient").rows["patient"]]
+    for arm, own in people.groupby("arm", observed=True):
+        expected = {
+            "Randomised": own,
+            "Died": own[own["exit_reason"] == "died"],
+            "Withdrew": own[own["exit_reason"].isin(["withdrew_clinical", "withdrew_other"])],
+            "Lost to follow-up": own[own["exit_reason"] == "lost"],
+            "Analysed": own[own["patient"].isin(analysed)],
+            "Left out": own[~own["patient"].isin(analysed)],
+        }
+        for step, rows in expected.items():
+            assert ids(study, section, f"{arm}: {step}") == list(rows["patient"])
+            by_centre = centres[step].xs(arm, level="Arm")
+            assert by_centre[by_centre > 0].to_dict() == rows["centre"].astype(str).value_counts().to_dict()
+        reasons = {label: count for label, count in found.items() if label.startswith(f"{arm}: Left out: ")}
+        assert sum(reasons.values()) == found[f"{arm}: Left out"]
+        assert next(count for label, count in reasons.items() if "subgroup" in label) == (own["age"] > 90).sum()
+
+
+def test_arms_that_are_pooled_or_not_compared_are_still_counted():
+    table = mrs_trial(120)
+    sizes = table.drop_duplicates("patient")["arm"].value_counts()
+    found = counts(flow_section(study_of(table, control="Control", treated=["Continuous oxygen"])))
+    assert found["Not compared: In an arm that is not compared"] == sizes["Night-time oxygen"]
+    found = counts(flow_section(study_of(table, control="Control", treated=["Continuous oxygen", "Night-time oxygen"])))
+    assert next(n for label, n in found.items() if label.endswith("Randomised: Night-time oxygen")) == 40
+    assert found["Control: Died"] == table.query("arm == 'Control' and mrs == 6")["patient"].nunique()
+
+
+@pytest.mark.parametrize(
+    ("reason", "step"),
+    [
+        ("Consent withdrawn", "Withdrew"),
+        ("LOST TO FOLLOW-UP", "Lost to follow-up"),
+        ("Discontinued: lost to follow-up", "Lost to follow-up"),
+        ("Not withdrawn", "Other endings"),
+        ("Colostomy", "Other endings"),
+        ("Weight loss", "Other endings"),
+        ("Not completed", "Other endings"),
+    ],
+)
+def test_an_exit_is_sorted_by_its_words(reason, step):
+    assert counts(flow_section(study_of(left_for(reason, "completed"))))[f"drug: {step}"] == 1
+
+
+def test_many_reasons_are_gathered_and_none_is_dropped():
+    found = counts(flow_section(study_of(left_for(*(f"withdrew {letter}" for letter in "aaabcdefgh")))))
+    parts = {label.rpartition(": ")[2]: n for label, n in found.items() if label.startswith("drug: Withdrew: ")}
+    assert (parts["withdrew a"], parts["4 other reasons"], sum(parts.values())) == (3, 4, 10)
+
+
+def test_a_file_that_cannot_show_deaths_does_not_say_that_nobody_died():
+    grouped = "id,arm,day,mrs\n1,control,90,0-2\n1,control,180,5-6\n2,drug,90,3-4\n2,drug,180,3-4\n3,drug,90,5-6\n"
+    section = flow_section(study_of(grouped))
+    assert not [label for label in counts(section) if "Died" in label or "Withdrew" in label]
+    assert counts(section)["drug: No score at day 180"] == 1
+    assert "does not single out deaths" in str(section.figures[0].spec)
+
+
+def test_nobody_is_said_to_be_randomised_to_a_diagnosis():
+    section = flow_section(study_of(left_for("completed", column="diabetes"), roles={"arm": "diabetes"}))
+    assert "Randomised" not in str(section.figures[0].spec)
+    assert counts(section)["drug: In the file"] == 1
