@@ -1,6 +1,9 @@
 import pandas as pd
 
 from app import session
+from app.data.click_through import MARK_LABEL
+from msm_core.analysis.settings import Settings
+from msm_core.simulation.examples import mrs_trial
 from tests.app.pages import checked, control, open_page, shown, user_of
 
 VISITS = pd.DataFrame(
@@ -46,3 +49,19 @@ def test_columns_that_cannot_be_guessed_can_be_chosen():
     field(app.selectbox, "Grade or score").select(3)
     press(app, "Use these columns")
     assert "Read 2 patients with 4 visits" in shown(app)["How was the file read?"].lead
+
+
+def test_only_the_part_on_show_is_computed_and_a_stroke_trial_has_no_body_map():
+    app = open_page("data.py", table=mrs_trial(60), settings=Settings().at("view.data.part", "body"))
+    parts = control(app.radio, "view.data.part")
+    assert (parts.value, "Body map" in parts.options) == ("The file", False)
+    assert "Which moves were seen?" not in shown(app)
+
+    checked(parts.set_value("Paths and moves").run())
+    seen = set(shown(app))
+    assert "Which moves were seen?" in seen
+    strips = [box for box in app.selectbox if box.label == MARK_LABEL][1]
+    patient = strips.options[0].split()[-1]
+    checked(strips.select(strips.options[0]).run())
+    assert any(f"Patient {patient}." in element.proto.body for element in app.get("html"))
+    assert set(shown(app)) == seen  # A record never reaches the report.
