@@ -33,7 +33,7 @@ from msm_core.output.section import Figure, Section
 from msm_core.phrases import counted, distinct_names, quoted
 
 STATE_KEY = "click-through"
-MARK_LABEL, PATIENT_LABEL = "The patients behind the picture", "One patient's record"
+MARK_LABEL, PATIENT_LABEL = "The patients behind the picture", "Open a record"
 ROWS_IN_VIEW = 6
 
 
@@ -45,13 +45,14 @@ class _Choice:
     clicked: int | None = None
     listed: int | None = None
     drawn: object = field(default=None, repr=False)
+    just_clicked: bool = False
 
     @property
     def position(self) -> int | None:
         return self.listed if self.clicked is None else self.clicked
 
     def click(self, position: int | None) -> None:
-        self.clicked = position
+        self.clicked, self.just_clicked = position, position is not None
         if position is None:
             self.listed = None
 
@@ -94,6 +95,9 @@ def figures(
         help = "The same as clicking the picture."
         _list(MARK_LABEL, name, [mark.label for mark in marks], choice, "Click the picture, or choose here", help)
         if choice.position is not None:
+            if choice.just_clicked:  # The list is often below the window's edge.
+                choice.just_clicked = False
+                st.toast("The patients are listed below the picture.", icon=":material/arrow_downward:", duration=2)
             with st.container(border=True), display.guarded():
                 _patients(study or session.study(), marks[choice.position], name)
 

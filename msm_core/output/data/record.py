@@ -14,7 +14,7 @@ from msm_core.panel.derivation import SITE_RULES, VISIT_RULES
 from msm_core.panel.exits import COMPETING, exit_times
 from msm_core.panel.states import NO_STATE
 from msm_core.phrases import counted, distinct_names, quoted
-from msm_core.trial.scales import NO_GRADE
+from msm_core.trial.scales import NO_GRADE, Scale
 
 STATE_ROW = "State used"
 NO_COLOUR = "#d9dce2"
@@ -29,11 +29,10 @@ def patient_list(study: Study, patients: Ints) -> pd.DataFrame:
     for title, name in (("Arm", roles.arm), ("Centre", roles.centre), ("Exit", roles.exit_reason)):
         if name:
             columns[title] = trial.patients[name].to_numpy()[patients]
-    grades = trial.grades[np.isin(trial.grades["patient"], patients) & (trial.grades["grade"] != NO_GRADE)]
-    graded = grades.groupby("patient").agg(last=("time", "max"), worst=("grade", "max")).reindex(patients)
-    labels = np.array([*map(trial.scale.label, trial.scale.grades), "None"], dtype=object)
-    columns["Worst grade"] = labels[graded["worst"].fillna(NO_GRADE).astype(int)]
-    columns[f"Last graded, {trial.time_unit}"] = graded["last"].round(2).to_numpy()
+    grades = trial.grades[np.isin(trial.grades["patient"], patients) & (trial.grades["best"] != NO_GRADE)]
+    graded = grades.groupby("patient")[["time", "best", "worst"]].max().reindex(patients)
+    columns["Worst grade"] = _grade_names(trial.scale, graded[["best", "worst"]].fillna(NO_GRADE).astype(int))
+    columns[f"Last graded, {trial.time_unit}"] = graded["time"].round(2).to_numpy()
     return pd.DataFrame(columns)
 
 
@@ -59,7 +58,13 @@ def _who(study: Study, patient: int) -> str:
     named = (("Arm", roles.arm), ("Centre", roles.centre), ("Exit", roles.exit_reason))
     values = {title: trial.patients[name].iloc[patient] for title, name in named if name}
     facts = [f"{title}: {'not recorded' if pd.isna(value) else value}." for title, value in values.items()]
-    if np.isfinite(left := exit_times(trial)[patient]):
+    if np.isfinite(died := trial.death_time[patient]):
+        facts.append(
+            f"Died at {_when(study, died)}."
+            if trial.death_is_dated
+            else f"Died; this is counted at {_when(study, died)}."
+        )
+    elif np.isfinite(left := exit_times(trial)[patient]):
         facts.append(f"Left at {_when(study, left)}.")
     return " ".join([f"Patient {trial.ids[patient]}.", *facts])
 
@@ -102,23 +107,36 @@ def _verdicts(study: Study) -> dict[Verdict, str]:
 
 def _visits_table(study: Study, record: Record) -> pd.DataFrame:
     trial, visits = study.trial, record.visits
-    worst = record.grades.groupby("time")["grade"].max().reindex(visits["time"], fill_value=NO_GRADE)
-    labels = np.array([*map(trial.scale.label, trial.scale.grades), "None"], dtype=object)
+    worst = record.grades.groupby("time")[["best", "worst"]].max().reindex(visits["time"], fill_value=NO_GRADE)
     return pd.DataFrame(
         {
             trial.time_unit.capitalize(): visits["time"].round(2),
-            "Worst grade" if len(trial.sites) > 1 else "Grade": labels[worst],
+            "Worst grade" if len(trial.sites) > 1 else "Grade": _grade_names(trial.scale, worst),
             STATE_ROW: np.array([*study.states.names, "None"], dtype=object)[visits["state"]],
             "What happened to it": visits["verdict"].map(_verdicts(study)),
         }
     )
 
 
+def _grade_names(scale: Scale, rows: pd.DataFrame) -> list[str]:
+    """Each row's grade, or the range from its `best` to its `worst`."""
+    labels = [*map(scale.label, scale.grades), "None"]
+    ranges = zip(rows["best"], rows["worst"], strict=True)
+    return [labels[best] if best == worst else f"{labels[best]} to {labels[worst]}" for best, worst in ranges]
+
+
 def _written(study: Study, grades: pd.DataFrame) -> np.ndarray:
     """Each row's grade, or the reason why it has none."""
-    labels = np.array([*map(study.trial.scale.label, study.trial.scale.grades), ""], dtype=object)
     reasons = [f"Not graded: {reason}" if pd.notna(reason) else "Not graded" for reason in grades["reason"]]
-    return np.where(grades["grade"] == NO_GRADE, reasons, labels[grades["grade"]])
+    return np.where(grades["best"] == NO_GRADE, reasons, _grade_names(study.trial.scale, grades))
+
+
+def _letters(scale: Scale, grades: pd.DataFrame) -> list[str]:
+    """What is written in each cell: the grade if it is short enough to fit."""
+    short = [*scale.grades, "×"]
+    ranges = zip(grades["best"], grades["worst"], strict=True)
+    letters = (short[best] if best == worst else f"{short[best]}-{short[worst]}" for best, worst in ranges)
+    return [text if len(text) <= LONGEST_LETTERING else "" for text in letters]
 
 
 def _sites_table(study: Study, record: Record) -> pd.DataFrame:
@@ -134,12 +152,12 @@ def _sites_table(study: Study, record: Record) -> pd.DataFrame:
 def _grid(study: Study, record: Record) -> alt.LayerChart:
     trial, grades, visits = study.trial, record.grades, record.visits
     *sites, state_row = distinct_names([*(trial.sites or ["Recorded"]), STATE_ROW])
-    letters = np.array([*trial.scale.grades, "×"], dtype=object)
+    least, most = (study.states.of_grades(grades[end].to_numpy()) for end in ("best", "worst"))
     recorded = {
         "row": np.array(sites, dtype=object)[grades["site"]],
         "time": grades["time"],
-        "state": study.states.of_grades(grades["grade"].to_numpy()),
-        "letter": letters[grades["grade"]] if max(map(len, letters)) <= LONGEST_LETTERING else "",
+        "state": np.where(least == most, most, NO_STATE),
+        "letter": _letters(trial.scale, grades),
         "what": _written(study, grades),
     }
     names = np.array([*(f"{name}. " for name in study.states.names), ""], dtype=object)
@@ -155,7 +173,12 @@ def _grid(study: Study, record: Record) -> alt.LayerChart:
     rows = [*(sites[site] for site in np.unique(grades["site"])), state_row]
     base = alt.Chart(cells).encode(
         x=alt.X("time:O", title=time_title(trial.time_unit), axis=alt.Axis(labelAngle=0, labelOverlap=True)),
-        y=alt.Y("row:N", title=None, scale=alt.Scale(domain=rows), axis=alt.Axis(labelLimit=0, labelOverlap=False)),
+        y=alt.Y(
+            "row:N",
+            title=None,
+            scale=alt.Scale(domain=rows),
+            axis=alt.Axis(labelLimit=0, labelOverlap=False, labelFlush=False),
+        ),
         tooltip=[
             alt.Tooltip("row:N", title="Row"),
             alt.Tooltip("time:O", title="Time"),
