@@ -51,7 +51,7 @@ def test_a_click_leads_from_the_body_map_to_one_patient(dashboard, tmp_path):
     click_first_row(dashboard.settle())
     expect(dashboard.main).to_contain_text(f"Patient {first_days.index[0]}. Arm: control.")
     expect(chart(dashboard, 2)).to_contain_text("State used")
-    dashboard.select(PATIENT_LABEL, first_days.index[1])
+    dashboard.settle().open_list(PATIENT_LABEL, first_days.index[1]).click()
     expect(dashboard.main).to_contain_text(f"Patient {first_days.index[1]}. Arm: control.")
 
     slider.press("Home")  # The chosen site stays chosen, and its patients follow the time.
