@@ -42,8 +42,9 @@ def draw(study: Study, part: Part) -> None:
         click_through.section("missing", partial(missing_section, study))
     elif part == "paths":
         click_through.section("endings", partial(endings_section, study))
-        click_through.section("paths", partial(paths_section, study))
-        click_through.section("moves", partial(moves_section, study))
+        if not study.trial.one_visit:
+            click_through.section("paths", partial(paths_section, study))
+            click_through.section("moves", partial(moves_section, study))
 
 
 def _body_map(study: Study) -> None:

@@ -89,6 +89,12 @@ def test_a_file_that_cannot_show_deaths_does_not_say_that_nobody_died():
     assert "does not single out deaths" in str(section.figures[0].spec)
 
 
+def test_reasons_in_another_language_are_listed_and_not_taken_for_no_losses():
+    found = counts(flow_section(study_of(left_for("udgået", "gennemført"))))
+    assert (found["drug: Other endings: udgået"], "drug: Withdrew" in found, "drug: Died" in found) == (1, False, False)
+    assert counts(flow_section(study_of(left_for("completed"))))["drug: Withdrew"] == 0
+
+
 def test_nobody_is_said_to_be_randomised_to_a_diagnosis():
     section = flow_section(study_of(left_for("completed", column="diabetes"), roles={"arm": "diabetes"}))
     assert "Randomised" not in str(section.figures[0].spec)

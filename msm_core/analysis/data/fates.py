@@ -52,19 +52,19 @@ def patient_fates(study: Study) -> pd.DataFrame:
     )
 
 
-def knowable_fates(trial: Trial) -> tuple[Fate, ...]:
-    """The fates that this file could show. For any other, a count of zero would be a claim that it does not make."""
-    reasons = bool(exit_reasons(trial))
-    deaths = reasons or trial.scale.death is not None or bool(trial.roles.death) or np.isfinite(trial.death_time).any()
-    knowable: dict[Fate, bool] = {
-        "died": bool(deaths),
-        "withdrew": reasons,
-        "lost": reasons,
+def knowable_fates(trial: Trial, fates: pd.DataFrame) -> tuple[Fate, ...]:
+    """The fates to count. For any other, a count of zero would be a claim that the file does not make."""
+    # A reason that was not understood, in another language say, may be a death, a withdrawal or a loss.
+    understood = bool(exit_reasons(trial)) and not (fates["fate"] == "other").any()
+    zero_is_a_fact: dict[Fate, bool] = {
+        "died": understood or trial.scale.death is not None or bool(trial.roles.death),
+        "withdrew": understood,
+        "lost": understood,
         "unscored": every_visit_is_due(trial),
-        "completed": bool(_left_like(trial, COMPLETED).any()),
-        "other": reasons,
+        "completed": False,
+        "other": False,
     }
-    return tuple(fate for fate, known in knowable.items() if known)
+    return tuple(fate for fate, known in zero_is_a_fact.items() if known or (fates["fate"] == fate).any())
 
 
 def _left_like(trial: Trial, pattern: str) -> Bools:

@@ -10,19 +10,19 @@ from msm_core.output.chart_style import arm_colours
 from msm_core.output.data.flow_diagram import Box, Line, flow_diagram
 from msm_core.output.section import Section, Table
 from msm_core.panel.arms import NO_ARM
+from msm_core.panel.exits import exit_reasons
 from msm_core.phrases import counted, distinct_names
 from msm_core.trial.wording import mentions, words
 
 MOST_REASONS = 5
-ORDINARY = ("completed", "other")
 NO_CENTRE, NO_EXIT = "Not recorded", "No exit reason"
-ALLOCATION = r"arm|armcd|treat\w*|trt\w*|tx|rx|rand\w*|alloc\w*|intervention"
+ALLOCATION = r"arm|armcd|r?treat\w*|mattress|trt\w*|tx|rx|rand\w*|alloc\w*|intervention"
 """Patients can be compared by any column, and were randomised only to one that is named like this."""
 
 
 def flow_section(study: Study) -> Section:
     trial, fates = study.trial, patient_fates(study)
-    columns = [_arm_boxes(study, fates[study.group == group], group) for group in range(len(study.group_names))]
+    columns = [_arm_boxes(study, fates, group) for group in range(len(study.group_names))]
     analysed = (fates["left_out"] == "").sum()
     tables = [Table("The flow by centre", centre_table(study, fates), folded=True)] if trial.roles.centre else []
     tables.append(Table("The diagram as a table", _diagram_table(study, columns), folded=True))
@@ -31,7 +31,7 @@ def flow_section(study: Study) -> Section:
     return Section(
         title="Who was left out?",
         lead=f"Of {counted(len(trial.ids), 'patient')} in the file, {analysed:,} {'is' if analysed == 1 else 'are'} in "
-        f"the primary analysis, of {primary_sample(study).outcome}.",
+        f"the primary analysis ({primary_sample(study).outcome}).",
         figures=(flow_diagram(_file_box(study, fates), columns, arm_colours(study.group_names)),),
         caption="Analysed and left out add up to the arm. A patient who died or left early can be in either. The "
         "diagram knows only the patients in the file.",
@@ -49,14 +49,14 @@ def _entry(study: Study) -> str:
     return "Randomised" if randomised else "In the file"
 
 
-def _fate_titles(study: Study) -> dict[Fate, str]:
-    trial, known = study.trial, knowable_fates(study.trial)
+def _fate_titles(study: Study, fates: pd.DataFrame) -> dict[Fate, str]:
+    trial, known = study.trial, knowable_fates(study.trial, fates)
     last = f"{trial.time_unit} {trial.schedule.times[-1]:g}" if trial.timed else "the visit"
     titles: dict[Fate, str] = {
         "died": "Died",
         "withdrew": "Withdrew",
         "lost": "Lost to follow-up",
-        "unscored": f"{'Others with no' if 'died' in known else 'No'} score at {last}",
+        "unscored": f"{'Others with no' if known[:1] != ('unscored',) else 'No'} score at {last}",
         "completed": "Completed",
         "other": "Other endings",
     }
@@ -83,21 +83,20 @@ def _file_box(study: Study, fates: pd.DataFrame) -> Box:
     return tuple(lines)
 
 
-def _arm_boxes(study: Study, fates: pd.DataFrame, group: int) -> list[Box]:
+def _arm_boxes(study: Study, everyone: pd.DataFrame, group: int) -> list[Box]:
     trial, name, entry = study.trial, study.group_names[group], _entry(study)
-    prefix = f"{name}: "
+    prefix, fates, titles = f"{name}: ", everyone[study.group == group], _fate_titles(study, everyone)
     heading = f"Randomised to {name}" if entry == "Randomised" else name
     start = [Line(heading, fates.index.to_numpy(), prefix + entry)]
     if study.arms and (own := trial.patients[trial.roles.arm].iloc[fates.index].astype(object)).nunique() > 1:
         start += _with_reasons(prefix, entry, own.set_axis(fates.index))[1:]
     followed = [
         line
-        for fate, title in _fate_titles(study).items()
+        for fate, title in titles.items()
         for line in _with_reasons(prefix, title, fates["exit"][fates["fate"] == fate], always=False)
-        if fate != "other" or (fates["fate"] == fate).any()
     ]
-    if "withdrew" not in knowable_fates(trial):
-        deaths = "" if "died" in knowable_fates(trial) else "deaths or "
+    if not exit_reasons(trial):
+        deaths = "" if "died" in titles else "deaths or "
         followed.append(Line(f"The file does not single out {deaths}reasons for leaving", None, detail=True))
     out = fates["left_out"] != ""
     analysed = Line("Analysed", fates.index[~out].to_numpy(), f"{prefix}Analysed")
@@ -118,7 +117,7 @@ def _diagram_table(study: Study, columns: list[list[Box]]) -> pd.DataFrame:
 def centre_table(study: Study, fates: pd.DataFrame) -> pd.DataFrame:
     centre = study.trial.patients[study.trial.roles.centre].cat
     flags = {_entry(study): np.ones(len(fates), dtype=bool)}
-    flags |= {title: fates["fate"] == fate for fate, title in _fate_titles(study).items() if fate not in ORDINARY}
+    flags |= {title: fates["fate"] == fate for fate, title in _fate_titles(study, fates).items()}
     flags |= {"Left out": fates["left_out"] != "", "Analysed": fates["left_out"] == ""}
     centres, arms = distinct_names([*centre.categories, NO_CENTRE]), distinct_names([*study.group_names, OTHER_ARMS])
     keys = [centre.codes.to_numpy(dtype=int) % len(centres), study.group % len(arms)]  # Puts the unknown, -1, last.
