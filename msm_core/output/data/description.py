@@ -95,6 +95,7 @@ def _wrapped_axis() -> alt.Axis:
         labelExpr=WHOLE_LINES,
         labelLimit=0,
         labelOverlap=False,
+        labelFlush=False,
         labelLineHeight=LABEL_LINE,
         labelOffset=lift,
         maxExtent=400,
@@ -136,6 +137,9 @@ def missing_section(study: Study) -> Section:
         f"({percent(missing / len(due))})" + (f": {by_arm}." if study.arms else "."),
         figures=(ClickableFigure(f"Missing {what}s by visit and {by}", _missing_map(cells, trial.time_unit), marks),),
         caption=f"Each cell is the percentage of {what}s missing at the visits nearest that time.",
+        points=(f"{study.states.names[-1]} hides deaths, so some of these patients may have died.",)
+        if study.states.hides_deaths
+        else (),
         tables=(Table(f"Why {what}s are missing", _reasons_table(study, due[due["missing"]])),),
         method=method,
     )
@@ -148,7 +152,7 @@ def _missing_map(cells: pd.DataFrame, unit: str) -> Chart:
     drawn = drawn.assign(label=["\n".join(label) for label in lines], **{MARK: range(len(drawn))})
     drawn["figure"] = ["<1" if 0 < share < 0.005 else f"{100 * share:.0f}" for share in drawn["share"]]
     base = alt.Chart(drawn).encode(
-        x=alt.X("time:O", title=time_title(unit), axis=alt.Axis(labelAngle=0, labelOverlap=True)),
+        x=alt.X("time:O", title=time_title(unit), axis=alt.Axis(labelAngle=0, labelOverlap=True, labelFlush=False)),
         y=alt.Y("label:N", title=None, sort=None, axis=_wrapped_axis()),
         tooltip=["row:N", "time:O", "missing:Q", "due:Q", alt.Tooltip("share:Q", format=".1%")],
     )

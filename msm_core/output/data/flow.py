@@ -23,6 +23,7 @@ ALLOCATION = r"arm|armcd|r?treat\w*|mattress|trt\w*|tx|rx|rand\w*|alloc\w*|inter
 def flow_section(study: Study) -> Section:
     trial, fates = study.trial, patient_fates(study)
     columns = [_arm_boxes(study, fates, group) for group in range(len(study.group_names))]
+    notes = dict.fromkeys(note for level in study.levels for note in study.panel(level).notes)
     analysed = (fates["left_out"] == "").sum()
     tables = [Table("The flow by centre", centre_table(study, fates), folded=True)] if trial.roles.centre else []
     tables.append(Table("The diagram as a table", _diagram_table(study, columns), folded=True))
@@ -35,7 +36,7 @@ def flow_section(study: Study) -> Section:
         figures=(flow_diagram(_file_box(study, fates), columns, arm_colours(study.group_names)),),
         caption="Analysed and left out add up to the arm. A patient who died or left early can be in either. The "
         "diagram knows only the patients in the file.",
-        points=tuple(dict.fromkeys(note for level in study.levels for note in study.panel(level).notes))[:3],
+        points=(" ".join(notes),) if notes else (),
         tables=tuple(tables),
         method="Under follow-up each patient is counted once, and a death comes before any other ending. Exits are "
         "sorted into withdrawals and losses by the words of the file's own reasons, which are listed under each. A "
@@ -96,8 +97,8 @@ def _arm_boxes(study: Study, everyone: pd.DataFrame, group: int) -> list[Box]:
         for line in _with_reasons(prefix, title, fates["exit"][fates["fate"] == fate], always=False)
     ]
     if not exit_reasons(trial):
-        deaths = "" if "died" in titles else "deaths or "
-        followed.append(Line(f"The file does not single out {deaths}reasons for leaving", None, detail=True))
+        deaths = "" if "died" in titles else ", and does not single out deaths"
+        followed.append(Line(f"The file gives no reasons for leaving{deaths}", None, detail=True))
     out = fates["left_out"] != ""
     analysed = Line("Analysed", fates.index[~out].to_numpy(), f"{prefix}Analysed")
     return [tuple(start), tuple(followed), (analysed, *_with_reasons(prefix, "Left out", fates["left_out"][out]))]

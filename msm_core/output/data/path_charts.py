@@ -100,11 +100,14 @@ def moves_figure(study: Study, group: int, moves: pd.DataFrame) -> ClickableFigu
     cells = cells.assign(**{end: np.array(names, dtype=object)[cells[end]] for end in ("origin", "target")})
     origins = names[:-1] if study.states.absorbing else names
     angle = 0 if sum(map(len, names)) <= LEVEL_LABEL_LETTERS - len(names) else -40
-    across = alt.Axis(labelAngle=angle, labelOverlap=False, labelLimit=0)
+    across = alt.Axis(labelAngle=angle, labelOverlap=False, labelFlush=False, labelLimit=0)
     base = alt.Chart(cells).encode(
         x=alt.X("target:N", title="At the next visit", scale=alt.Scale(domain=names), axis=across),
         y=alt.Y(
-            "origin:N", title=None, scale=alt.Scale(domain=origins), axis=alt.Axis(labelOverlap=False, labelLimit=0)
+            "origin:N",
+            title=None,
+            scale=alt.Scale(domain=origins),
+            axis=alt.Axis(labelOverlap=False, labelFlush=False, labelLimit=0),
         ),
         tooltip=[
             alt.Tooltip("origin:N", title="from"),
