@@ -4,7 +4,7 @@ from functools import partial
 
 import streamlit as st
 
-from app import controls, display, session, source
+from app import display, session, source
 from app.data import checks as data_checks
 from app.data import parts, reading_form, reading_questions
 from msm_core.errors import MsmExplorerError
@@ -31,20 +31,6 @@ if trial:
     else:
         study = session.study()
         display.source_line(study)
-
-if study and study.arms and study.arms.assumptions:
-    display.info(" ".join(study.arms.assumptions))
-    controls.bound(
-        st.radio,
-        "Which arm is the control?",
-        "confirm control",
-        study.settings.control,
-        help="Every ratio is the other arm's odds or rate divided by this arm's.",
-        apply=lambda settings, arm: settings.but(control=arm, treated=None),
-        options=study.trial.arms,
-        horizontal=True,
-        format_func=display.literal,
-    )
 
 if study and (part := parts.choose(study)) != "reading":
     parts.draw(study, part)

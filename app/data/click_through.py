@@ -70,7 +70,7 @@ def show(content: Section, *, study: Study | None = None, heading: bool = True, 
     """As `display.show`. `study` is the one whose patients the marks name, if it is not the current one."""
     if for_report:
         session.user().shown[content.title] = session.study_key(), content
-    above = Section(content.title, content.lead, content.cards, legend=content.legend)
+    above = replace(content, figures=(), caption="", points=(), tables=(), warnings=(), method="")
     display.show(above, heading=heading, for_report=False)
     figures(content.figures, content.title, per_row=content.per_row, caption=content.caption, study=study)
     below = replace(content, lead="", cards=(), legend=(), figures=(), caption="")
@@ -88,7 +88,7 @@ def figures(
         choice.drawn = tuple(items)
     for first in range(0, len(items), per_row):
         for column, place in zip(st.columns(per_row), range(first, len(items)), strict=False):
-            with column:
+            with column, display.guarded():
                 _figure(items[place], f"{name}:{place}", choice, sum(len(_marks(item)) for item in items[:place]))
     display.caption(caption)
     if marks:

@@ -1,7 +1,6 @@
 import pandas as pd
 import pytest
 
-from msm_core.analysis.compare.models import model_sample
 from msm_core.output.data.summary import flow_section
 from msm_core.simulation.examples import mrs_trial, skin_trial
 from tests.trials import study_of
@@ -30,7 +29,13 @@ def test_the_diagram_and_the_centres_agree_with_the_file():
     people, study = table.drop_duplicates("patient"), study_of(table, subgroup={"column": "age", "high": 90})
     section = flow_section(study)
     found, centres = counts(section), section.tables[0].rows.set_index(["Centre", "Arm"])
-    analysed = study.trial.ids[model_sample(study, "cox", "patient").rows["patient"]]
+    graded = table[table["grade"].isin(["0", "A", "1", "2", "3"])]
+    followed = {
+        *graded.query("day > 0")["patient"],
+        *people.query("exit_reason in ('died', 'withdrew_clinical')")["patient"],
+    }
+    sore = graded.query("day == 0 and grade in ('2', '3')")["patient"]
+    analysed = followed - {*sore, *people.query("age > 90")["patient"]}
     for arm, own in people.groupby("arm", observed=True):
         expected = {
             "Randomised": own,

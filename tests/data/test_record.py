@@ -55,6 +55,25 @@ def test_a_missed_stroke_visit_is_in_the_record_although_the_file_has_no_row():
     assert list(patient_record(study_of(stroke), 0).visits["verdict"]) == ["counted", "ungraded", "counted"]
 
 
+def test_a_score_given_as_a_group_is_neither_missing_nor_one_state():
+    study = study_of("id,month,mrs\n1,3,0-2\n1,6,0-2\n2,3,0-2\n2,6,1\n3,3,4\n3,6,0\n4,3,3\n4,6,2\n")
+    assert list(patient_record(study, 1).visits["verdict"]) == ["several", "counted"]
+    assert list(record_section(study, 1).tables[0].rows["Grade"]) == ["mRS 0 to mRS 2", "mRS 1"]
+    assert missing_section(study).lead == "None of the 8 scores due is missing."
+    behind = {mark.label: list(mark.patients) for mark in endings_section(study).figures[0].marks}
+    assert behind["All patients: last seen as “One of several”"] == [0]
+
+
+def test_an_early_death_is_analysed_in_the_record_as_in_the_diagram():
+    rows = ["a,0,0,died,2", "b,0,0,completed,8", "b,4,0,completed,8", "b,8,2,completed,8", "c,0,0,lost,1"]
+    study = study_of("\n".join(["id,day,ulcer_category,exit_reason,exit_day", *rows]))
+    analysed = next(mark for mark in flow_section(study).figures[0].marks if mark.label.endswith("Analysed"))
+    assert [patient for patient in range(3) if not patient_record(study, patient).uses[1].left_out] == [0, 1]
+    assert list(analysed.patients) == [0, 1]
+    assert record_section(study, 0).lead.endswith("Died at day 2.")
+    assert record_section(study, 0).points[2].endswith("the last being death.")
+
+
 def test_a_move_leads_to_those_who_made_it():
     study = study_of("id,month,mrs\n1,3,2\n1,6,3\n1,12,2\n2,3,2\n2,6,\n2,12,3\n3,3,1\n3,6,1\n3,12,1\n")
     behind = {mark.label: sorted(set(mark.patients)) for mark in moves_section(study).figures[0].marks}

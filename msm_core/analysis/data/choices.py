@@ -14,4 +14,4 @@ class DataChoices(Choices):
     part: Part = "reading"
     map_measure: MapMeasure = "ulcers"
     map_time: float | None = Field(default=None, ge=-1e9, le=1e9)
-    """The body map covers the visits up to this time. By default it covers them all."""
+    """The body map covers the visits up to this time. By default, the time that the study asks about."""

@@ -6,12 +6,12 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from msm_core.analysis.compare.question import primary_sample
 from msm_core.analysis.data.description import every_visit_is_due, nearest_visit
 from msm_core.analysis.data.flow import reasons_left_out
 from msm_core.analysis.study import Study
 from msm_core.arrays import Bools
 from msm_core.panel.exits import exit_reasons, left_for
-from msm_core.panel.samples import Sample
 from msm_core.trial.scales import NO_GRADE
 from msm_core.trial.trial import Trial
 from msm_core.trial.wording import words
@@ -21,10 +21,6 @@ LOST = r"\b(lost|loss to|ltfu?|untrace\w*|uncontactable|no contact|moved away)\b
 WITHDREW = r"\b(withdr\w*|discontinu\w*|drop(ped)? ?out|refus\w*|declin\w*)\b"
 COMPLETED = r"^((study|trial) )?(completed?|finished)( (the )?(study|trial|follow up))?$"
 DENIED = r"\b(not|no|never) (been )?(lost|loss|withdr|discontinu|drop|refus|declin)"
-
-
-def primary_sample(study: Study) -> Sample:
-    return study.binary_sample("patient") if study.trial.scale.kind == "mrs" else study.timed_sample("patient")
 
 
 def patient_fates(study: Study) -> pd.DataFrame:

@@ -7,12 +7,16 @@ import numpy as np
 import pandas as pd
 
 from msm_core.analysis.compare.models import MODEL_TITLES, ModelName, model_sample
+from msm_core.analysis.compare.question import cox_question, sample_for
 from msm_core.analysis.data.flow import reasons_left_out
+from msm_core.analysis.data.paths import SEVERAL, shown_states
 from msm_core.analysis.study import Study
 from msm_core.panel.samples import Sample
 from msm_core.panel.states import NO_STATE
 
-Verdict = Literal["counted", "worst so far", "assumed", "ungraded", "incomplete", "early", "late", "left out"]
+Verdict = Literal[
+    "counted", "several", "worst so far", "assumed", "ungraded", "incomplete", "dead", "early", "late", "left out"
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +37,7 @@ class Record:
     grades: pd.DataFrame
     """The patient's rows of `trial.grades`."""
     visits: pd.DataFrame
-    """`time`, the `state` that the rules gave the patient then, and a `Verdict`. Missed planned visits are here too."""
+    """`time`, the shown `state` that the rules gave the patient then, and a `Verdict`. Missed planned visits are here too."""
     uses: tuple[Use, ...]
     site_events: pd.DataFrame | None
     """The patient's rows of the site-level time-to-event sample, if the trial has sites."""
@@ -43,7 +47,7 @@ def patient_record(study: Study, patient: int) -> Record:
     grades = _rows_of(study.trial.grades, patient)
     uses = []
     for model in MODEL_TITLES:
-        sample = model_sample(study, model, "patient")
+        sample = sample_for(study, cox_question(study)) if model == "cox" else model_sample(study, model, "patient")
         uses.append(Use(model, sample, _rows_of(sample.rows, patient), reasons_left_out(study, sample)[patient]))
     site_events = _rows_of(study.timed_sample("site").rows, patient) if "site" in study.levels else None
     return Record(patient, grades, _judged_visits(study, patient, grades), tuple(uses), site_events)
@@ -58,13 +62,15 @@ def _judged_visits(study: Study, patient: int, grades: pd.DataFrame) -> pd.DataF
     used = _rows_of(study.panel("patient").visits, patient).set_index("time")
     unfilled = _rows_of(_without_assumptions(study).panel("patient").visits, patient).set_index("time")
     times = np.unique(np.concatenate([grades["time"], used.index, unfilled.index]))
-    state = used["state"].reindex(times, fill_value=NO_STATE).to_numpy()
-    seen, own = (unfilled[name].reindex(times, fill_value=NO_STATE).to_numpy() for name in ("seen", "state"))
+    state = pd.Series(shown_states(used), used.index).reindex(times, fill_value=NO_STATE).to_numpy()
+    seen, own = (unfilled[name].reindex(times, fill_value=NO_STATE).to_numpy() for name in ("seen", "best"))
     gap = np.isin(times, unfilled.index) & (own == NO_STATE)
     verdicts: dict[Verdict, np.ndarray] = {
         "assumed": (state != NO_STATE) & (own == NO_STATE),
+        "several": state == SEVERAL,
         "worst so far": (state != NO_STATE) & (state > seen),
         "counted": state != NO_STATE,
+        "dead": (times >= study.trial.death_time[patient]) & ~np.isin(times, unfilled.index),
         "early": times < used.index.min(),
         "late": times > used.index.max(),
         "ungraded": gap & (seen == NO_STATE),

@@ -36,13 +36,13 @@ def has_body_map(trial: Trial) -> bool:
 
 
 def map_times(study: Study) -> Floats:
-    """The planned visits, and the last time at which anything was recorded."""
-    return np.unique([*study.trial.schedule.times, study.trial.grades["time"].max()])
+    """The planned visits, the time that the study asks about, and the last time at which anything was recorded."""
+    return np.unique([*study.trial.schedule.times, study.horizon, study.trial.grades["time"].max()])
 
 
 def map_time(study: Study, chosen: float | None) -> float:
     times = map_times(study)
-    return float(times[-1] if chosen is None else times[np.argmin(np.abs(times - chosen))])
+    return float(study.horizon if chosen is None else times[np.argmin(np.abs(times - chosen))])
 
 
 def site_shares(study: Study, measure: MapMeasure) -> SiteShares:

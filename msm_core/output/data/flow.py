@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.data.fates import Fate, knowable_fates, patient_fates, primary_sample
+from msm_core.analysis.compare.question import primary_sample
+from msm_core.analysis.data.fates import Fate, knowable_fates, patient_fates
 from msm_core.analysis.data.flow import OTHER_ARMS, flow_table
 from msm_core.analysis.study import Study
 from msm_core.output.chart_style import arm_colours
@@ -28,7 +29,7 @@ def flow_section(study: Study) -> Section:
     tables = [Table("The flow by centre", centre_table(study, fates), folded=True)] if trial.roles.centre else []
     tables.append(Table("The diagram as a table", _diagram_table(study, columns), folded=True))
     for level in study.levels:
-        tables.append(Table(f"{level.capitalize()}s at each step of each model", flow_table(study, level), folded=True))
+        tables.append(Table(f"{level.capitalize()}s behind each model's ratios", flow_table(study, level), folded=True))
     return Section(
         title="Who was left out?",
         lead=f"Of {counted(len(trial.ids), 'patient')} in the file, {analysed:,} {'is' if analysed == 1 else 'are'} in "
@@ -40,7 +41,8 @@ def flow_section(study: Study) -> Section:
         tables=tuple(tables),
         method="Under follow-up each patient is counted once, and a death comes before any other ending. Exits are "
         "sorted into withdrawals and losses by the words of the file's own reasons, which are listed under each. A "
-        "patient who is left out for several reasons is counted under the first.",
+        "patient who is left out for several reasons is counted under the first. A competing exit before any follow-up "
+        "visit counts in the risks, but not in an odds or hazard ratio, so the ratios can have fewer patients.",
     )
 
 

@@ -4,13 +4,14 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from msm_core.analysis.data.paths import SEVERAL
 from msm_core.analysis.study import Study
 from msm_core.arrays import Ints
 from msm_core.output.chart_style import colour_by, state_colours, time_title
 from msm_core.output.data.marks import MARK, ClickableFigure, Mark
 from msm_core.output.data.shading import ink_on_shade, shade
 from msm_core.panel.states import NO_STATE
-from msm_core.phrases import move_name
+from msm_core.phrases import distinct_names, move_name, quoted
 
 PATHS_PER_ARM = 60
 UNUSABLE = "(missing)"
@@ -18,9 +19,18 @@ LEVEL_LABEL_LETTERS = 32
 """State names longer than this in all are slanted, to fit a phone."""
 
 
+def state_key(study: Study) -> dict[int, tuple[str, str]]:
+    """The name and colour of each state that is shown."""
+    names, grades = study.states.names, study.trial.grades
+    *own, several, unusable = distinct_names([*names, "One of several", UNUSABLE])
+    key = dict(enumerate(zip(own, state_colours(len(names)), strict=True)))
+    if (grades["best"] != grades["worst"]).any():
+        key[SEVERAL] = several, "#8fc7c0"
+    return key | {NO_STATE: (unusable, "#c9ccd3")}
+
+
 def path_legend(study: Study) -> tuple[tuple[str, str], ...]:
-    names = study.states.names
-    return tuple(zip([*names, UNUSABLE], [*state_colours(len(names)), "#b8bcc4"], strict=True))
+    return tuple(state_key(study).values())
 
 
 def _state_colour(study: Study) -> alt.Color:
@@ -35,7 +45,7 @@ def _title(arm: str) -> alt.Title:
 def endings_figure(study: Study, group: int, last: Ints) -> ClickableFigure:
     """`last` is each of the trial's patients' last state."""
     arm, members = study.group_names[group], study.included & (study.group == group)
-    states = {**dict(enumerate(study.states.names)), NO_STATE: UNUSABLE}
+    states = {state: name for state, (name, _) in state_key(study).items()}
     found = {state: np.flatnonzero(members & (last == state)) for state in states if (last[members] == state).any()}
     counts = np.array([len(patients) for patients in found.values()])
     share = counts / max(counts.sum(), 1)
@@ -56,7 +66,9 @@ def endings_figure(study: Study, group: int, last: Ints) -> ClickableFigure:
     bars = base.mark_bar().encode(x=x, x2="end:Q", color=_state_colour(study), tooltip=["state:N", "patients:Q"])
     figures = base.mark_text(fontSize=13).encode(x="middle:Q", text="label:N", fill=alt.Fill("ink:N", scale=None))
     marks = (
-        Mark(f"{arm}: " + ("no usable visit" if state == NO_STATE else f"last seen in {states[state]}"), patients)
+        Mark(
+            f"{arm}: " + ("no usable visit" if state == NO_STATE else f"last seen as {quoted(states[state])}"), patients
+        )
         for state, patients in found.items()
     )
     chart = alt.LayerChart(layer=[bars, figures], title=_title(arm), height=110)
@@ -73,8 +85,10 @@ def strips_figure(study: Study, group: int, visits: pd.DataFrame, span: list[flo
     # A daily record of a long trial would swamp the browser, and a repeated state draws nothing new.
     run = (rows["patient"].diff().ne(0) | rows["state"].diff().ne(0)).cumsum()
     rows = rows.groupby(run).agg({"patient": "first", "state": "first", "time": "first", "until": "last"})
-    labels = np.array([*study.states.names, UNUSABLE], dtype=object)
-    drawn = rows[["time", "until"]].assign(state=labels[rows["state"]], **{MARK: chosen.get_indexer(rows["patient"])})
+    labels = {state: name for state, (name, _) in state_key(study).items()}
+    drawn = rows[["time", "until"]].assign(
+        state=rows["state"].map(labels), **{MARK: chosen.get_indexer(rows["patient"])}
+    )
     chart = (
         alt.Chart(drawn, title=_title(arm), height=400)
         .mark_bar()

@@ -5,19 +5,22 @@ import numpy as np
 import pandas as pd
 
 from msm_core.analysis.compare.models import MODEL_TITLES
+from msm_core.analysis.data.paths import SEVERAL
 from msm_core.analysis.data.record import Record, Use, Verdict, patient_record
+from msm_core.analysis.multistate.rows import death_state
 from msm_core.analysis.study import Study
 from msm_core.arrays import Ints
-from msm_core.output.chart_style import INK, NEUTRAL, state_colours, time_title
+from msm_core.output.chart_style import INK, NEUTRAL, time_title
+from msm_core.output.data.path_charts import path_legend, state_key
 from msm_core.output.section import Figure, Section, Table
 from msm_core.panel.derivation import SITE_RULES, VISIT_RULES
 from msm_core.panel.exits import COMPETING, exit_times
+from msm_core.panel.samples import NO_FOLLOW_UP
 from msm_core.panel.states import NO_STATE
 from msm_core.phrases import counted, distinct_names, quoted
 from msm_core.trial.scales import NO_GRADE, Scale
 
 STATE_ROW = "State used"
-NO_COLOUR = "#d9dce2"
 MOST_LETTERED_VISITS = 24
 LONGEST_LETTERING = 3
 
@@ -45,7 +48,7 @@ def record_section(study: Study, patient: int) -> Section:
         title=f"Patient {trial.ids[patient]}",
         lead=_who(study, patient),
         figures=(Figure("This patient's grades at each visit", _grid(study, record)),),
-        legend=(*zip(study.states.names, state_colours(len(study.states.names)), strict=True), ("None", NO_COLOUR)),
+        legend=path_legend(study),
         caption=f"Grades are as they were read. {quoted(STATE_ROW)} is what the state definition and the "
         "missing-data rules made of each visit; it is grey where the visit does not count.",
         points=tuple(f"{MODEL_TITLES[use.model]}: {_use(study, use)}." for use in record.uses),
@@ -74,11 +77,16 @@ def _when(study: Study, time: float) -> str:
 
 
 def _use(study: Study, use: Use) -> str:
+    if use.model == "multistate" and use.left_out == NO_FOLLOW_UP:
+        return "seen once, so they add nothing to the rates of moving"
     if use.left_out:
         return f"left out. {use.left_out}"
     if use.model == "multistate":
         changes = int(np.count_nonzero(np.diff(use.rows["state"][use.rows["state"] != NO_STATE])))
-        return f"{counted(len(use.rows), 'observation')}, with {counted(changes, 'change')} of state"
+        death = (
+            ", the last being death" if use.rows["state"].iloc[-1] == death_state(study, "patient") and changes else ""
+        )
+        return f"{counted(changes, 'change')} of state over {counted(len(use.rows), 'observation')}{death}"
     return f"{use.sample.outcome}? {_outcome(study, use.rows.iloc[0])}"
 
 
@@ -95,6 +103,8 @@ def _verdicts(study: Study) -> dict[Verdict, str]:
     rules = study.settings.missing
     return {
         "counted": "Counted",
+        "several": "Known only as one of several states, and counted where that is enough",
+        "dead": "Not counted: the patient had died",
         "worst so far": "Counted, at the worst state so far",
         "assumed": f"Not usable, so a state was assumed ({VISIT_RULES[rules.visits].lower()})",
         "ungraded": "Not counted: nothing was graded",
@@ -105,6 +115,10 @@ def _verdicts(study: Study) -> dict[Verdict, str]:
     }
 
 
+def _state_names(study: Study, visits: pd.DataFrame) -> pd.Series:
+    return visits["state"].map({state: name for state, (name, _) in state_key(study).items()} | {NO_STATE: "None"})
+
+
 def _visits_table(study: Study, record: Record) -> pd.DataFrame:
     trial, visits = study.trial, record.visits
     worst = record.grades.groupby("time")[["best", "worst"]].max().reindex(visits["time"], fill_value=NO_GRADE)
@@ -112,7 +126,7 @@ def _visits_table(study: Study, record: Record) -> pd.DataFrame:
         {
             trial.time_unit.capitalize(): visits["time"].round(2),
             "Worst grade" if len(trial.sites) > 1 else "Grade": _grade_names(trial.scale, worst),
-            STATE_ROW: np.array([*study.states.names, "None"], dtype=object)[visits["state"]],
+            STATE_ROW: _state_names(study, visits),
             "What happened to it": visits["verdict"].map(_verdicts(study)),
         }
     )
@@ -156,18 +170,16 @@ def _grid(study: Study, record: Record) -> alt.LayerChart:
     recorded = {
         "row": np.array(sites, dtype=object)[grades["site"]],
         "time": grades["time"],
-        "state": np.where(least == most, most, NO_STATE),
+        "state": np.where(least == most, most, SEVERAL),
         "letter": _letters(trial.scale, grades),
         "what": _written(study, grades),
     }
-    names = np.array([*(f"{name}. " for name in study.states.names), ""], dtype=object)
-    what = names[visits["state"]] + visits["verdict"].map(_verdicts(study)).to_numpy(dtype=object)
+    what = _state_names(study, visits) + ". " + visits["verdict"].map(_verdicts(study))
     derived = visits[["time", "state"]].assign(row=state_row, letter=np.where(visits["verdict"] == "assumed", "?", ""))
     cells = pd.concat([pd.DataFrame(recorded), derived.assign(what=what)], ignore_index=True)
-    colours = np.array([*state_colours(len(study.states.names)), NO_COLOUR])
     cells = cells.assign(
         time=cells["time"].round(3),
-        colour=colours[cells["state"]],
+        colour=cells["state"].map({state: colour for state, (_, colour) in state_key(study).items()}),
         ink=np.where(cells["state"] > 0.7 * study.states.worst, "white", "#222"),
     )
     rows = [*(sites[site] for site in np.unique(grades["site"])), state_row]

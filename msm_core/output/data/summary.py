@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.data.paths import last_states, observed_moves
+from msm_core.analysis.data.paths import last_states, observed_moves, shown_states
 from msm_core.analysis.study import Study
 from msm_core.arrays import run_ends
 from msm_core.output.data.flow import flow_section
@@ -18,7 +18,7 @@ __all__ = ["endings_section", "flow_section", "moves_section", "paths_section"]
 def moves_section(study: Study) -> Section:
     moves, title = observed_moves(study, "patient"), "Which moves were seen?"
     if moves.empty:
-        return Section(title, "No patient has two usable visits, so no move was seen.")
+        return Section(title, "No patient has a single known state at two visits, so no move was seen.")
     changed = (moves["origin"] != moves["target"]).sum()
     figures = tuple(moves_figure(study, group, moves[moves["arm"] == group]) for group in np.unique(moves["arm"]))
     return Section(
@@ -68,7 +68,7 @@ def paths_section(study: Study) -> Section:
     last = run_ends(patient)
     gaps = np.diff(time)[~last[:-1]]
     stub = np.median(gaps) / 2 if len(gaps) else 1.0
-    visits = visits.assign(until=np.where(last, time + stub, np.roll(time, -1)))
+    visits = visits.assign(state=shown_states(visits), until=np.where(last, time + stub, np.roll(time, -1)))
     span = [float(time.min(initial=0)), float(visits["until"].max())] if len(visits) else [0.0, 1.0]
     figures = tuple(
         strips_figure(study, group, visits[study.group[patient] == group], span)
