@@ -1,4 +1,5 @@
 import pandas as pd
+import pytest
 
 from app import session
 from app.data.click_through import MARK_LABEL
@@ -51,6 +52,7 @@ def test_columns_that_cannot_be_guessed_can_be_chosen():
     assert "Read 2 patients with 4 visits" in shown(app)["How was the file read?"].lead
 
 
+@pytest.mark.slow
 def test_only_the_part_on_show_is_computed_and_a_stroke_trial_has_no_body_map():
     app = open_page("data.py", table=mrs_trial(60), settings=Settings().at("view.data.part", "body"))
     parts = control(app.radio, "view.data.part")

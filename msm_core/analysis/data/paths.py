@@ -18,7 +18,7 @@ def shown_states(visits: pd.DataFrame) -> Ints:
 
 
 def observed_moves(study: Study, level: Level) -> pd.DataFrame:
-    """One row for each pair of successive visits with a state: `patient`, `arm`, and the states `origin` and `target`."""
+    """A row for each pair of successive visits with a state: `patient`, `arm`, `origin` and `target`."""
     visits = study.panel(level).visits
     visits = visits[visits["state"] != NO_STATE]
     unit, patient, state = (visits[name].to_numpy() for name in ("unit", "patient", "state"))

@@ -37,7 +37,7 @@ class Record:
     grades: pd.DataFrame
     """The patient's rows of `trial.grades`."""
     visits: pd.DataFrame
-    """`time`, the shown `state` that the rules gave the patient then, and a `Verdict`. Missed planned visits are here too."""
+    """`time`, the shown `state` that the rules gave the patient then, and a `verdict`. Missed visits are here too."""
     uses: tuple[Use, ...]
     site_events: pd.DataFrame | None
     """The patient's rows of the site-level time-to-event sample, if the trial has sites."""

@@ -1,5 +1,7 @@
 """A list of patients, and one patient's record. Both name patients, so neither goes into a report."""
 
+from typing import Any
+
 import altair as alt
 import numpy as np
 import pandas as pd
@@ -28,7 +30,7 @@ LONGEST_LETTERING = 3
 def patient_list(study: Study, patients: Ints) -> pd.DataFrame:
     """One row for each of `patients`, in that order."""
     trial, roles = study.trial, study.trial.roles
-    columns = {"Patient": trial.ids[patients]}
+    columns: dict[str, Any] = {"Patient": trial.ids[patients]}
     for title, name in (("Arm", roles.arm), ("Centre", roles.centre), ("Exit", roles.exit_reason)):
         if name:
             columns[title] = trial.patients[name].to_numpy()[patients]
