@@ -1,9 +1,12 @@
+from xml.etree import ElementTree
+
 import pytest
 
 from msm_core.analysis.data.description import describe_baseline, grades_due
 from msm_core.output.data.description import baseline_section, missing_section
 from msm_core.output.data.reading import all_findings, reading_section
 from msm_core.output.data.templates import TEMPLATES
+from msm_core.output.report.images import svg
 from msm_core.output.tables import csv_text
 from tests.exports import opened
 from tests.trials import study_of
@@ -25,6 +28,14 @@ def test_the_baseline_table_describes_each_arm():
     assert rows["sex: f"] == ["1 (50.0%)", "1 (100.0%)", "2 (66.7%)"]
     assert rows["sex: missing"] == ["0", "1", "1"]
     assert baseline.differences["difference"][0] == pytest.approx(10 / 50**0.5)
+
+
+@pytest.mark.slow
+def test_a_long_label_is_drawn_whole_in_the_report():
+    name = "Lives alone with no carer visiting during the working week"
+    drawing = ElementTree.fromstring(svg(baseline_section(study_of(STROKE.replace("age", name))).figures[0]))
+    labels = [" ".join(text.itertext()) for text in drawing.findall(".//{*}text")]
+    assert name in labels
 
 
 def test_a_score_is_due_at_every_visit_until_death():

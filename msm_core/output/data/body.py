@@ -72,7 +72,7 @@ REGIONS = {
     "buttock": Region("back", 25, 199, 194),
     "ischial": Region("back", 16, 225, 228),
     "heel": Region("back", 17, 396, 388),
-    "ear": Region("front", 23, 28, 34),
+    "ear": Region("front", 28, 28, 34),
     "hip": Region("front", 38, 197, 211),
     "knee": Region("front", 20, 290, 290),
     "ankle": Region("front", 19, 370, 368),

@@ -9,13 +9,12 @@ from msm_core.analysis.study import Study
 from msm_core.output.chart_style import NEUTRAL, SERIES, Chart, time_title
 from msm_core.output.data.marks import MARK, ClickableFigure, Mark
 from msm_core.output.data.shading import WHITE_INK_FROM, shade
-from msm_core.output.data.wrapping import WHOLE_LINES, wrapped
+from msm_core.output.data.wrapping import row_axis, row_labels, rows_height, wrapped
 from msm_core.output.section import Figure, Section, Table
 from msm_core.phrases import counted, distinct_names, first_few, percent, quoted
 
 NOTABLE_DIFFERENCE = 0.1
 MOST_LABELLED_VISITS = 16
-LABEL_LETTERS, LABEL_LINE = 24, 13
 REASON_CODES = {
     "NA001": "amputation",
     "NA002": "bandage",
@@ -72,38 +71,20 @@ def _balance_chart(differences: pd.DataFrame, contrast: str) -> Chart:
         scale=alt.Scale(domain=[-reach, reach]),
         axis=alt.Axis(format=".6~g", tickCount=7),
     )
-    lines = [wrapped(name, LABEL_LETTERS) for name in differences["characteristic"]]
-    differences = differences.assign(label=distinct_names(["\n".join(label) for label in lines]))
+    labels = row_labels(differences["characteristic"])
+    differences = differences.assign(label=differences["characteristic"].map(labels))
     band = pd.DataFrame({"difference": [-NOTABLE_DIFFERENCE], "to": [NOTABLE_DIFFERENCE]})
     points = (
         alt.Chart(differences)
         .mark_circle(size=90, opacity=1, color=SERIES[0])
         .encode(
             x=x,
-            y=alt.Y("label:N", sort=None, title=None, axis=_wrapped_axis()),
+            y=alt.Y("label:N", sort=None, title=None, axis=row_axis()),
             tooltip=["characteristic:N", alt.Tooltip("difference:Q", format=".2f")],
         )
     )
     small = alt.Chart(band).mark_rect(color=NEUTRAL, opacity=0.18).encode(x=x, x2="to:Q")
-    return alt.LayerChart(layer=[small, points], height=_row_height(lines) * len(differences) + 90)
-
-
-def _wrapped_axis() -> alt.Axis:
-    # Vega hangs a label's later lines below its first, so it is lifted by half of them.
-    lift = alt.ExprRef(f"-{LABEL_LINE / 2} * (length(split(datum.value, '\\n')) - 1)")
-    return alt.Axis(
-        labelExpr=WHOLE_LINES,
-        labelLimit=0,
-        labelOverlap=False,
-        labelFlush=False,
-        labelLineHeight=LABEL_LINE,
-        labelOffset=lift,
-        maxExtent=400,
-    )
-
-
-def _row_height(labels: list[list[str]]) -> int:
-    return 10 + LABEL_LINE * max(map(len, labels))
+    return alt.LayerChart(layer=[small, points], height=rows_height(labels) + 90)
 
 
 def missing_section(study: Study) -> Section:
@@ -148,12 +129,12 @@ def missing_section(study: Study) -> Section:
 def _missing_map(cells: pd.DataFrame, unit: str) -> Chart:
     top = max(float(cells["share"].max()), 0.3)
     drawn = cells[["row", "time", "missing", "due", "share"]].assign(dark=cells["share"] >= WHITE_INK_FROM * top)
-    lines = [wrapped(name, LABEL_LETTERS) for name in drawn["row"]]
-    drawn = drawn.assign(label=["\n".join(label) for label in lines], **{MARK: range(len(drawn))})
+    labels = row_labels(drawn["row"])
+    drawn = drawn.assign(label=drawn["row"].map(labels), **{MARK: range(len(drawn))})
     drawn["figure"] = ["<1" if 0 < share < 0.005 else f"{100 * share:.0f}" for share in drawn["share"]]
     base = alt.Chart(drawn).encode(
         x=alt.X("time:O", title=time_title(unit), axis=alt.Axis(labelAngle=0, labelOverlap=True, labelFlush=False)),
-        y=alt.Y("label:N", title=None, sort=None, axis=_wrapped_axis()),
+        y=alt.Y("label:N", title=None, sort=None, axis=row_axis()),
         tooltip=["row:N", "time:O", "missing:Q", "due:Q", alt.Tooltip("share:Q", format=".1%")],
     )
     colour = alt.Color(
@@ -166,7 +147,7 @@ def _missing_map(cells: pd.DataFrame, unit: str) -> Chart:
         ink = alt.when(alt.datum.dark).then(alt.value("white")).otherwise(alt.value("#222"))
         size = alt.ExprRef(f"width < {30 * drawn['time'].nunique()} ? 9 : 12")
         layers.append(base.mark_text(fontSize=size).encode(text="figure:N", color=ink))
-    return alt.LayerChart(layer=layers, height=(_row_height(lines) + 3) * drawn["row"].nunique() + 70)
+    return alt.LayerChart(layer=layers, height=rows_height(labels, 13) + 70)
 
 
 def _reasons_table(study: Study, missing: pd.DataFrame) -> pd.DataFrame:

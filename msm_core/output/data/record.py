@@ -14,6 +14,7 @@ from msm_core.analysis.study import Study
 from msm_core.arrays import Ints
 from msm_core.output.chart_style import INK, NEUTRAL, time_title
 from msm_core.output.data.path_charts import path_legend, state_key
+from msm_core.output.data.wrapping import row_axis, row_labels, rows_height
 from msm_core.output.section import Figure, Section, Table
 from msm_core.panel.derivation import SITE_RULES, VISIT_RULES
 from msm_core.panel.exits import COMPETING, exit_times
@@ -184,15 +185,11 @@ def _grid(study: Study, record: Record) -> alt.LayerChart:
         colour=cells["state"].map({state: colour for state, (_, colour) in state_key(study).items()}),
         ink=np.where(cells["state"] > 0.7 * study.states.worst, "white", "#222"),
     )
-    rows = [*(sites[site] for site in np.unique(grades["site"])), state_row]
+    labels = row_labels([*(sites[site] for site in np.unique(grades["site"])), state_row])
+    cells["label"] = cells["row"].map(labels)
     base = alt.Chart(cells).encode(
         x=alt.X("time:O", title=time_title(trial.time_unit), axis=alt.Axis(labelAngle=0, labelOverlap=True)),
-        y=alt.Y(
-            "row:N",
-            title=None,
-            scale=alt.Scale(domain=rows),
-            axis=alt.Axis(labelLimit=0, labelOverlap=False, labelFlush=False),
-        ),
+        y=alt.Y("label:N", title=None, scale=alt.Scale(domain=list(labels.values())), axis=row_axis()),
         tooltip=[
             alt.Tooltip("row:N", title="Row"),
             alt.Tooltip("time:O", title="Time"),
@@ -202,6 +199,6 @@ def _grid(study: Study, record: Record) -> alt.LayerChart:
     layers = [base.mark_rect(stroke=NEUTRAL, strokeWidth=0.5).encode(fill=alt.Fill("colour:N", scale=None))]
     if len(visits) <= MOST_LETTERED_VISITS:
         layers.append(base.mark_text(fontSize=12).encode(text="letter:N", fill=alt.Fill("ink:N", scale=None)))
-    divider = alt.Chart(pd.DataFrame({"row": [state_row]})).mark_rule(color=INK, strokeWidth=2)
-    layers.append(divider.encode(y=alt.Y("row:N", bandPosition=0)))
-    return alt.LayerChart(layer=layers, height=22 * len(rows) + 70)
+    divider = alt.Chart(pd.DataFrame({"label": [labels[state_row]]})).mark_rule(color=INK, strokeWidth=2)
+    layers.append(divider.encode(y=alt.Y("label:N", bandPosition=0)))
+    return alt.LayerChart(layer=layers, height=rows_height(labels, 9) + 70)
