@@ -1,3 +1,5 @@
+import pytest
+
 from msm_core.analysis.settings import Settings
 from msm_core.simulation.examples import mrs_trial
 from tests.app.pages import checked, choose, control, open_page, shown, user_of
@@ -22,6 +24,7 @@ def test_without_arms_the_shift_is_that_of_a_covariate():
     assert "higher for each unit of “nihss”" in shown(app)["The shift across the whole scale"].lead
 
 
+@pytest.mark.slow
 def test_strata_and_weights_can_be_set_and_weights_out_of_order_are_refused():
     app = on_part("wins", mrs_trial(300))
     choose(app, "view.ordinal.strata", "sex")

@@ -62,7 +62,7 @@ class Scores:
 
     @property
     def covariates(self) -> list[str]:
-        return [term for term in self.study.terms("patient") if term != TREATMENT]
+        return list(self.study.covariates)
 
     @property
     def poor(self) -> int:
@@ -109,7 +109,7 @@ class Scores:
         if visit == LAST:
             return "the last visit"
         if visit == BY_HORIZON:
-            return f"the last visit up to {self.when(horizon(self.study))}"
+            return f"the last visit up to {self.when(self.study.horizon)}"
         return f"{self.study.trial.time_unit} {visit:g}" if self.study.trial.timed else "the outcome visit"
 
     def label(self, visit: Visit) -> str:
@@ -140,8 +140,8 @@ class Scores:
         """The wish if there is such a visit; else the one at the study's time T or, if few were scored then, by it."""
         if wish is not None and wish in self.visits_on_offer():
             return wish
-        time = horizon(self.study)
-        if self.study.states.visit is not None or self.study.trial.one_visit:
+        time = self.study.horizon
+        if self.study.states.visit is not None:
             return min(self.follow_up, key=lambda visit: abs(visit - time))
         due = [visit for visit in self.follow_up if visit <= time]
         return due[-1] if due and self.scored_share(due[-1]) >= WELL_ATTENDED else BY_HORIZON
@@ -221,10 +221,6 @@ def _unequal_shares_p(holds: Bools, group: Ints) -> float:
     if not (np.ptp(group) and holds.any() and not holds.all()):
         return np.nan
     return float(chdtrc(1, len(group) * np.corrcoef(holds, group)[0, 1] ** 2))
-
-
-def horizon(study: Study) -> float:
-    return float(study.trial.schedule.times[-1] if study.states.visit is None else study.states.visit)
 
 
 def move_counts(scores: Scores, earlier: float, later: float) -> Ints:

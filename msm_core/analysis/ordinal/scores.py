@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from msm_core.analysis.ordinal.choices import LAST, DeathRule
-from msm_core.analysis.ordinal.grid import Scores, horizon
+from msm_core.analysis.ordinal.grid import Scores
 from msm_core.analysis.ordinal.whole_scale import WholeScaleStates, whole_scale_states
 from msm_core.analysis.study import Study
 from msm_core.arrays import Bools, Floats, Ints, run_ends, run_starts
@@ -78,11 +78,9 @@ def _as_recorded(study: Study) -> Scores:
 def _scored_rows(study: Study) -> pd.DataFrame:
     """The panel's visits that have a state or a group of states, from `best` to `worst`."""
     visits = study.panel("patient").visits
-    exact = visits["state"] != NO_STATE
-    ends = {end: visits["state"].where(exact, visits.get(end, NO_STATE)) for end in ("best", "worst")}
+    best, worst = visits["best"], visits["worst"]
     # A group of every living state says only that the patient was alive.
-    telling = (ends["best"] > 0) | (ends["worst"] < study.states.worst_living)
-    return visits.assign(**ends)[exact | ((ends["best"] != NO_STATE) & (ends["best"] < ends["worst"]) & telling)]
+    return visits[(best != NO_STATE) & ((best == worst) | (best > 0) | (worst < study.states.worst_living))]
 
 
 def _patients(study: Study, scale: WholeScaleStates, scored: Ints) -> tuple[Ints, list[str]]:
@@ -100,7 +98,7 @@ def _at_planned_visit(study: Study, rows: pd.DataFrame, time: float) -> Ints:
     size = len(study.states.names)
     # A group travels through the choice of the nearest score as one number, beyond those of the states.
     code = rows["best"] + size * (rows["worst"] - rows["best"])
-    panel = replace(study.panel("patient"), visits=rows.assign(state=code, best=code, worst=code))
+    panel = replace(study.panel("patient"), visits=rows.assign(state=code))
     found = visit_sample(study.trial, panel, time).rows
     width, best = np.divmod(found["state"].to_numpy(), size)
     ranges = np.full((len(study.trial.ids), 2), NO_STATE)
@@ -116,7 +114,7 @@ def _at_baseline(study: Study, rows: pd.DataFrame) -> Bools:
 def _last_visits(study: Study, rows: pd.DataFrame) -> Ints:
     """(the trial's patients, by the time T and ever, best and worst)."""
     ranges, time = np.full((len(study.trial.ids), 2, 2), NO_STATE), rows["time"].to_numpy()
-    for column, due in enumerate((rows[time <= horizon(study)], rows)):
+    for column, due in enumerate((rows[time <= study.horizon], rows)):
         last = due[run_ends(due["patient"].to_numpy())]
         ranges[last["patient"], column] = last[["best", "worst"]]
     return ranges
@@ -128,7 +126,7 @@ def _dead(study: Study, scale: WholeScaleStates, ranges: Ints, has_baseline: boo
     due = np.fmin(schedule.snap(scale.death_time)[:, None], when) <= schedule.times
     planned = (when < schedule.times) | (due & (ranges[:, :-2, 0] == NO_STATE))
     planned[:, 0] &= not has_baseline
-    return np.column_stack([planned, when <= horizon(study), np.isfinite(when)])
+    return np.column_stack([planned, when <= study.horizon, np.isfinite(when)])
 
 
 def _unused_scores(patient: Ints, visit: Ints) -> list[str]:

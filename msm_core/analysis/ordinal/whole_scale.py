@@ -39,12 +39,7 @@ class WholeScaleStates:
     @property
     def poor(self) -> int:
         """The first state on the bad side of the study's event."""
-        return self.states.binary_event
-
-    @property
-    def recovery(self) -> bool:
-        """Whether the study's event is the good side."""
-        return False
+        return self.states.binary_event + self.states.recovery
 
     def is_final(self, span: Span) -> bool:
         """Whether nobody leaves these states, unless by dying."""
@@ -72,7 +67,7 @@ def whole_scale_states(study: Study) -> WholeScaleStates:
 
 def _whole_scale_states(study: Study) -> WholeScaleStates:
     states, panel = study.states, study.panel("patient")
-    death_time = np.where(study.included, np.minimum(study.trial.death_time, panel.death_time), np.inf)
+    death_time = np.where(study.included, study.trial.death_time, np.inf)
     if states.scale.death is not None:
         return WholeScaleStates(states, states.names, states.worst, death_time, known_death=True)
     died = bool(np.isfinite(death_time).any())

@@ -109,9 +109,9 @@ def _event_sentence(scores: Scores, visit: Visit, standardised: Floats | None) -
         return " and ".join(percent(shares[group, states].sum()) + whose[group] * named for group in groups)
 
     side, name = slice(poor, None), scores.or_worse(scores.names[poor])
-    if scores.scale.recovery:
+    if study.states.recovery:
         side, name = slice(poor), scores.or_better(scores.names[poor - 1])
-    adjusted = "" if standardised is None else f" and standardised for {first_few(study.settings.covariates)}"
+    adjusted = "" if standardised is None else f" and standardised for {first_few(scores.covariates)}"
     # A bare score does not say which end of the scale it is.
     end = {scores.names[0]: "the best state, ", scores.names[-1]: "the worst state, "}.get(name, "") * name.isdigit()
     sentence = f"At {scores.when(visit)}{adjusted}, {by_arm(side)} were in {end}{quoted(name)}"
@@ -119,7 +119,7 @@ def _event_sentence(scores: Scores, visit: Visit, standardised: Floats | None) -
         return f"{sentence}."
     dead = by_arm(slice(-1, None), named=False)
     return (
-        f"{sentence}; {dead} had died." if scores.scale.recovery else f"{sentence}, counting the {dead} who had died."
+        f"{sentence}; {dead} had died." if study.states.recovery else f"{sentence}, counting the {dead} who had died."
     )
 
 

@@ -67,6 +67,6 @@ def standardising_method(scores: Scores) -> str:
     if not scores.covariates:
         return ""
     return (
-        f" Each arm is standardised to the mix of {first_few(scores.study.settings.covariates, 12)} in both together: "
+        f" Each arm is standardised to the mix of {first_few(scores.covariates, 12)} in both together: "
         "a patient is weighted by the inverse of the chance of their arm, from a logistic model."
     )
