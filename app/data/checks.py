@@ -15,7 +15,7 @@ ROWS_SHOWN = 5
 def covariates_in_use() -> tuple[str, ...]:
     """Those whose absence leaves a patient out."""
     settings = session.settings()
-    return settings.covariates
+    return () if settings.adjustment.missing_as_category else settings.covariates
 
 
 def failed_checks(trial: Trial) -> list[Check]:

@@ -7,6 +7,7 @@ from typing import Any
 import streamlit as st
 
 from app import controls, display, inbox, session
+from app.compare import controls as question_controls
 from app.data.reading_questions import Changes, ask, button_row, undo_button, with_changes
 from msm_core.analysis.study import Study
 from msm_core.errors import MsmExplorerError
@@ -94,7 +95,7 @@ def _control_question(study: Study) -> None:
 def _statements(study: Study) -> None:
     changers: dict[Subject, Callable[[Study], None]] = {
         "better": _better,
-        "event": _event,
+        "event": question_controls.event,
         "time": _first_visit,
         "ids": _ids,
         "death": _death,
@@ -137,20 +138,6 @@ def _better(study: Study) -> None:
     else:
         ends = {order: f"{order[0]} is best" for order in sorted([grades, grades[::-1]])}
         _choose("The better end", "order", grades, ends, "Turns the scale round.", lambda order: {"order": order})
-
-
-def _event(study: Study) -> None:
-    states = study.states
-    events = {name: states.or_worse(state) for state, name in enumerate(states.names) if state}
-    controls.choose(
-        "What counts as the event",
-        "card event",
-        states.names[states.binary_event],
-        events,
-        help="The models compare how many patients in each arm reach it.",
-        apply=lambda settings, name: settings.at("states.event", name).at("endpoint.ulcer", None),
-        radio=True,
-    )
 
 
 def _first_visit(study: Study) -> None:

@@ -124,7 +124,7 @@ def with_changes(settings: Settings, changes: Changes) -> Settings:
 
 def _without_states(settings: Settings) -> Settings:
     """States are listed from best to worst, so saved ones would undo a change of direction."""
-    states = settings.states.but(groups=None, event=None)
+    states = settings.states.but(groups=None, event=None, recovery=None)
     return settings.but(states=states, multistate=settings.multistate.but(moves=None, exact_entry=False))
 
 

@@ -38,7 +38,7 @@ def statements(study: Study) -> tuple[Statement, ...]:
     control_is_open = bool(study.arms and study.arms.assumptions)
     rows: tuple[tuple[Subject, str, str, bool], ...] = (
         ("better", "Which end is better", _better(trial), bool(given.better or given.order or given.scale)),
-        ("event", "The event", _event(study), bool(rules.event or settings.endpoint.ulcer)),
+        ("event", "The event", _event(study), bool(rules.event or rules.recovery or settings.endpoint.ulcer)),
         ("time", "When time starts", _time(trial), given.first_visit is not None or trial.scale.kind == "mrs"),
         ("ids", "Who is who", _ids(trial), given.ids_within_centre is not None or given.subject is not None),
         ("death", "Who died", _deaths(trial), given.death is not None),
@@ -65,7 +65,7 @@ def _event(study: Study) -> str:
     if study.settings.endpoint.ulcer:
         return "The ulcer endpoint chosen in the sidebar."
     states = study.states
-    words = states.or_worse(states.binary_event)
+    words = states.event_words(states.binary_event)
     return f"{words[0].upper()}{words[1:]}: {'more' if study.event_is_good else 'fewer'} is better."
 
 
