@@ -3,12 +3,12 @@ import pandas as pd
 import pytest
 
 from msm_core import FitError, fit_fine_gray
-from msm_core.analysis.compare.models import fit_level
+from msm_core.analysis.compare.models import fit_model
 from msm_core.analysis.time_to_event.advice import advise
 from msm_core.analysis.time_to_event.follow_up import fine_gray, follow_up, treatment_likelihood_ratio
 from msm_core.analysis.time_to_event.sites import site_effects
 from msm_core.analysis.time_to_event.subgroups import chosen_factors, moderators
-from msm_core.output.compare.findings import differences, headline
+from msm_core.output.compare.headline import headline
 from msm_core.output.time_to_event.advice import crossing_note
 from msm_core.output.time_to_event.competing import competing_section
 from msm_core.output.time_to_event.curves import advice_section, kaplan_meier_section
@@ -97,10 +97,8 @@ def test_subgroups_lose_nobody_and_an_empty_one_gets_a_note():
 
 def test_faster_healing_favours_the_treatment():
     study = study_of(as_visits(steady(2.0), start="2", end="0"), endpoint=EndpointRules(ulcer="healing"))
-    results = fit_level(study, "patient")
-    assert results[1].effects[0].ratio > 1
-    assert "in favour of new" in headline(study, results)
-    assert "The multi-state model does not" in " ".join(differences(study, results))
+    assert fit_model(study, "cox", "patient").effects[0].ratio > 1
+    assert headline(study).startswith("new did better.")
     assert restricted_mean_section(study, 30).lead.endswith("That favours new.")
     assert restricted_mean_section(study_of(as_visits(steady(2.0))), 30).lead.endswith("That favours control.")
 

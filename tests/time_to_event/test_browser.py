@@ -10,7 +10,7 @@ def test_the_page_opens_on_both_example_trials(dashboard):
     expect(dashboard.main).to_contain_text("Fine-Gray regression suits these data")
     expect(charts.first).to_contain_text("At risk")
 
-    dashboard.select("Endpoint for logistic and Cox", "New Category 1+ ulcer")
+    dashboard.select("The event", "New Category 1+ ulcer")
     expect(dashboard.main).to_contain_text("Time to developing a new Category 1+ ulcer")
     dashboard.click("Competing exits")
     expect(charts).to_have_count(2)

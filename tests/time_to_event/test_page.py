@@ -22,7 +22,7 @@ def with_device_ulcers(table):
 
 def test_every_part_draws_on_a_skin_trial_and_follows_the_endpoint():
     app = open_page("time_to_event.py", table=with_device_ulcers(skin_trial(200)))
-    choose(app, "endpoint.ulcer", "New Category 1+ ulcer")
+    choose(app, "sidebar:event", "New Category 1+ ulcer")
     assert len(visit_every_part(app)) == 7
     assert "New Category 1+ ulcer" in "".join(element.proto.body for element in app.get("html"))
     sections = shown(app)
@@ -52,5 +52,4 @@ def test_other_scales_with_stale_choices(table, parts):
     stale = Settings().at("view.survival.part", "sites").at("view.survival.horizon", 1e4)
     app = open_page("time_to_event.py", table=table, settings=stale)
     assert len(visit_every_part(app)) == parts
-    assert "Endpoint for logistic and Cox" not in [box.label for box in app.selectbox]
     assert "Nothing competes" in shown(app)["Cumulative incidence, with competing exits"].lead
