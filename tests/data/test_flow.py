@@ -1,6 +1,7 @@
 import pandas as pd
 import pytest
 
+from msm_core.analysis.data.flow import flow_table
 from msm_core.output.data.summary import flow_section
 from msm_core.simulation.examples import mrs_trial, skin_trial
 from tests.trials import study_of
@@ -52,6 +53,15 @@ def test_the_diagram_and_the_centres_agree_with_the_file():
         reasons = {label: count for label, count in found.items() if label.startswith(f"{arm}: Left out: ")}
         assert sum(reasons.values()) == found[f"{arm}: Left out"]
         assert next(count for label, count in reasons.items() if "subgroup" in label) == (own["age"] > 90).sum()
+
+
+@pytest.mark.parametrize(("simulate", "level"), [(mrs_trial, "patient"), (skin_trial, "patient"), (skin_trial, "site")])
+def test_each_models_steps_add_up(simulate, level):
+    flow = flow_table(study_of(simulate(80), missing={"visits": "complete"}), level)
+    start = flow.index[flow["Step"].str.match("Patients in|Skin sites")][-1]
+    for title in ("Logistic", "Cox", "Multi-state"):
+        steps = flow.loc[start:].loc[flow["Model"].isin(["All", title]), "Total"].to_numpy()
+        assert steps[0] - steps[1:-1].sum() == steps[-1] > 0
 
 
 def test_arms_that_are_pooled_or_not_compared_are_still_counted():

@@ -44,21 +44,26 @@ def flow_table(study: Study, level: Level) -> pd.DataFrame:
     if level == "site":
         kept = panel.visits.drop_duplicates("unit")["patient"].to_numpy()
         count("All", "Skin sites of those who remain", np.concatenate([kept, *(e.patients for e in panel.exclusions)]))
-    # An ulcer endpoint is derived from the grades, so the panel's exclusions then bind only the multi-state model.
-    own_endpoint = study.settings.endpoint.ulcer is not None
-    if not own_endpoint:
-        count_left_out("All", panel.exclusions)
     samples = {title: model_sample(study, model, level) for model, title in MODEL_TITLES.items()}
     analysed = {title: sample.rows.drop_duplicates("unit") for title, sample in samples.items()}
     first = analysed["Logistic"]["unit"].to_numpy()
-    if not own_endpoint and all(np.array_equal(first, units["unit"]) for units in analysed.values()):
+    if not study.settings.endpoint.ulcer and all(np.array_equal(first, units["unit"]) for units in analysed.values()):
         samples, analysed = {"All": samples["Logistic"]}, {"All": analysed["Logistic"]}
     for title, sample in samples.items():
-        if own_endpoint and title == MODEL_TITLES["multistate"]:
-            count_left_out(title, panel.exclusions)
-        count_left_out(title, sample.exclusions)
+        if level == "patient":
+            count_left_out(title, _patients_left_out(study, sample))
+        else:
+            # An ulcer endpoint is derived from the grades, so the panel's exclusions bind only the multi-state model.
+            from_panel = not study.settings.endpoint.ulcer or title == MODEL_TITLES["multistate"]
+            count_left_out(title, (*(panel.exclusions if from_panel else ()), *sample.exclusions))
         count(title, "Analysed", analysed[title]["patient"].to_numpy())
 
     table = pd.DataFrame(rows, columns=distinct_names(["Model", "Step", *names, "Total"]))
     unused = [] if (study.group == NO_ARM).any() else [table.columns[-2]]
     return table.drop(columns=unused if study.arms else [*unused, table.columns[-1]])
+
+
+def _patients_left_out(study: Study, sample: Sample) -> tuple[Exclusion, ...]:
+    """Of those in the comparison. A model of deaths has patients whom the panel lacks, for having no grade."""
+    reasons = np.where(study.included, reasons_left_out(study, sample), "")
+    return tuple(Exclusion(reason, np.flatnonzero(reasons == reason)) for reason in sorted(set(reasons) - {""}))

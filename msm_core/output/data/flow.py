@@ -100,7 +100,7 @@ def _arm_boxes(study: Study, everyone: pd.DataFrame, group: int) -> list[Box]:
     ]
     if not exit_reasons(trial):
         deaths = "" if "died" in titles else ", and does not single out deaths"
-        followed.append(Line(f"The file gives no reasons for leaving{deaths}", None, detail=True))
+        followed.append(Line(f"The file has no column of exit reasons{deaths}", None, detail=True))
     out = fates["left_out"] != ""
     analysed = Line("Analysed", fates.index[~out].to_numpy(), f"{prefix}Analysed")
     return [tuple(start), tuple(followed), (analysed, *_with_reasons(prefix, "Left out", fates["left_out"][out]))]
