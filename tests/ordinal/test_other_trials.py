@@ -109,6 +109,17 @@ def test_deaths_outside_the_score_are_the_worst_state():
         assert "died" in living.warnings[0]
 
 
+def test_the_dead_do_not_fill_the_bars_of_visits_by_which_most_had_gone_home():
+    alive, dead = {"died": "no", "death_day": np.nan}, {"died": "yes", "death_day": 3}
+    paths = [(40, [2, 1], alive), (8, [1, 2, 1], alive), (12, [2], dead)]
+    rows = trial([(arm, *path) for arm in ("control", "drug") for path in paths], [0, 7, 14])
+    section = distribution_section(study_scores(study_of(rows, roles=roles(death="died", death_time="death_day"))))
+    *_, late, last = ({mark.label: len(mark.patients) for mark in figure.marks} for figure in section.figures)
+    assert late == {f"Day 14, the living still followed, {arm}: 1": 8 for arm in ("control", "drug")}
+    assert last["Each patient's last visit up to day 14, drug: Dead"] == 12
+    assert section.lead.endswith("counting the 20.0% and 20.0% who had died.")
+
+
 def test_states_are_merged_only_at_the_visits_where_the_file_groups_them():
     paths = [("0-3", "0-1"), ("0-3", "2"), ("4", "3"), ("0-3", "4"), ("5", "4"), ("4", "5"), ("5", "6")]
     rows = trial([(arm, 5, path) for arm in ("control", "drug") for path in paths], [30, 365], "mrs")

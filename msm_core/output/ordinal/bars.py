@@ -15,7 +15,7 @@ from msm_core.output.data.marks import MARK, ClickableFigure, Mark
 from msm_core.phrases import distinct_names
 
 BAR = 30
-LETTER_WIDTH = 8
+LETTER_WIDTH = 6
 """Pixels that a segment needs for each character of its label."""
 DARK_TEXT, LIGHT_TEXT = "#1c1c28", "#ffffff"
 DEATH_COLOUR = "#43307a"
@@ -82,7 +82,7 @@ class Bars:
         y = alt.Y("row:N", scale=alt.Scale(domain=rows), axis=labels)
         x = alt.X("start:Q", scale=alt.Scale(domain=[0, 1], nice=False), axis=None)
         colour = colour_by("part", self.parts, self.colours, legend=False)
-        fits = alt.expr(f"datum.share * width >= {LETTER_WIDTH} * length(datum.text) ? 1 : 0")
+        fits = alt.expr(f"datum.share * width >= {LETTER_WIDTH} * (length(datum.text) + 1) ? 1 : 0")
         layers = [
             alt.Chart(pieces).mark_bar(size=BAR).encode(x=x, x2="end:Q", y=y, color=colour, tooltip=tooltip),
             alt.Chart(joins)
@@ -113,10 +113,10 @@ def score_colours(scores: Scores) -> list[str]:
     return [colours[2 * last if last == scale.death else first + last] for first, last in scores.spans]
 
 
-def score_bars(scores: Scores, visit: Visit, shares: Floats | None = None) -> ClickableFigure:
+def score_bars(scores: Scores, visit: Visit, shares: Floats | None = None, among: str = "") -> ClickableFigure:
     """Each arm's states at a visit for which `scores` has been merged."""
     runs = [name for name, (first, last) in zip(scores.names, scores.spans, strict=True) if first < last]
-    bars = Bars(scores.study.group_names, scores.names, score_colours(scores), scores.label(visit), runs)
+    bars = Bars(scores.study.group_names, scores.names, score_colours(scores), scores.label(visit) + among, runs)
     return bars.of_patients(f"Scores at {scores.when(visit)}", scores.patients, scores.group, scores.at(visit), shares)
 
 

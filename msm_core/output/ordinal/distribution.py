@@ -34,8 +34,13 @@ def distribution_section(scores: Scores, standardised: bool = False) -> Section:
     shown: list[Visit] = [*drawn, *([main] if isinstance(main, str) else [])]
     key: dict[Span, tuple[str, str]] = {}
     figures, warnings, lead = [], scores.warnings_at(main), ""
+    # Where patients go home, the dead would come to fill the later bars. The main bar still counts them.
+    crowded = scores.scale.death_is_added and scores.death == "worst" and scores.piling_up(drawn)
+    without_dead = [visit for visit in drawn if crowded and visit != main and visit in scores.follow_up]
     for visit in shown:
-        merged, shares = scores.for_visits([visit]), None
+        merged, shares, among = scores.for_visits([visit]), None, ""
+        if visit in without_dead:
+            merged, among = merged.only(merged.at(visit) != len(merged.spans) - 1), ", the living still followed"
         if standardised:
             try:
                 balance = merged.balance(visit)
@@ -43,11 +48,11 @@ def distribution_section(scores: Scores, standardised: bool = False) -> Section:
                 warnings += balance.notes
             except FitError as problem:
                 warnings.append(f"The bars for {scores.when(visit)} are not standardised. {problem}")
-        figures.append(score_bars(merged, visit, shares))
+        figures.append(score_bars(merged, visit, shares, among))
         key |= dict(zip(merged.spans, zip(merged.names, score_colours(merged), strict=True), strict=True))
         if visit == main:
             lead = _event_sentence(merged, visit, shares)
-    if not scores.piling_up([main]) and (piling := scores.piling_up(drawn)):
+    if not crowded and not scores.piling_up([main]) and (piling := scores.piling_up(drawn)):
         warnings.append(f"Many patients have no score at some of these visits.{piling}")
     grouped = any(span not in scores.spans for span in key)
     return Section(
