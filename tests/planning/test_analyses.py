@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 
 from msm_core import FitError, InputError
+from msm_core.analysis.compare.answers import answer
 from msm_core.analysis.compare.models import fit_level
+from msm_core.analysis.compare.question import event_question
 from msm_core.analysis.planning import editing, questions
 from msm_core.analysis.planning.choices import BASE_CASE, PlanningChoices
 from msm_core.analysis.planning.from_data import begun_from_data, fitted_design
@@ -46,6 +48,16 @@ def test_the_compare_page_finds_what_the_simulation_found_in_that_trial():
     answers = block_answers(design, 0)
     assert cox.p_value == pytest.approx(answers["cox"].p_values[0], rel=1e-3)
     assert [e.ratio for e in multistate.effects] == pytest.approx(np.exp(answers["msm_free"].estimates[0]), rel=1e-3)
+
+
+@pytest.mark.parametrize(("changes", "within"), [({}, 1e-6), ({"n": 90, "by": 20}, 1e-6), ({"death": 0.005}, 0.1)])
+def test_the_compare_page_reports_the_risk_difference_that_was_planned(changes, within):
+    """Compare dates a death at the visit before it, and the simulation at the visit after."""
+    design = BASE_CASE.but(every=4, frailty=0.5, replicates=1, analyses="risk_difference", **changes)
+    planned, study = block_answers(design, 0)["risk_difference"], study_of(design)
+    found = answer(study, event_question(study), "observed").difference
+    assert [found.estimate, found.std_error] == pytest.approx([planned.estimates.item(), planned.errors.item()], within)
+    assert np.log(found.p_value) == pytest.approx(np.log(planned.p_values.item()), within)
 
 
 def test_the_model_fitted_to_a_simulated_trial_gives_its_design_back():
@@ -205,6 +217,12 @@ def test_a_trial_with_no_baseline_is_planned_from_randomisation():
     assert begun_from_data(choices, study_of(QUICK)).question == "size"
 
 
+def test_a_recovery_is_planned_on_the_same_cut_from_the_other_side():
+    study = stroke_study([10] * 7, [12, 12, 10, 10, 10, 8, 8])
+    recovering = Study(study.trial, study.settings.at("states.recovery", "mRS 1"))
+    assert begun_from_data(PlanningChoices(), recovering).shift.event_state == 3
+
+
 def test_unscored_patients_and_scores_that_give_no_answer_are_told():
     even = [10] * 7
     assert begun_from_data(PlanningChoices(), stroke_study(even, even, unscored=14)).shift.lost == 0.1
@@ -213,5 +231,5 @@ def test_unscored_patients_and_scores_that_give_no_answer_are_told():
     assert (
         "no effect to find" in drawable(shift_section(questions.plan_size(apart.shift.but(replicates=100), 0.8))).lead
     )
-    with pytest.raises(FitError, match="one side of mRS 3"):
+    with pytest.raises(FitError, match="everybody or nobody has mRS 3"):
         begun_from_data(PlanningChoices(), stroke_study([0, 0, 0, 9, 9, 9, 9], even))

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from msm_core.analysis.compare.choices import Adjustment
 from msm_core.analysis.compare.models import baseline_rates, fit_model
 from msm_core.analysis.planning.choices import PlanningChoices
 from msm_core.analysis.planning.editing import tidy_number
@@ -19,8 +20,10 @@ HOPE = "The effect of treatment is an estimate: plan for the smallest effect tha
 
 
 def begun_from_data(choices: PlanningChoices, study: Study) -> PlanningChoices:
-    """Without a baseline, treatment acts before the first score, where a model of the moves would never see it."""
-    if study.trial.has_baseline:
+    """A trial that is judged at one visit is planned on that visit. So is any without a baseline: treatment acts before
+    its first score, where a model of the moves would never see it.
+    """
+    if study.trial.has_baseline and study.states.visit is None:
         question = "size" if choices.question == "shift" else choices.question
         return choices.begun_from(*fitted_design(study)).but(question=question)
     design, origin = fitted_shift(study)
@@ -30,14 +33,14 @@ def begun_from_data(choices: PlanningChoices, study: Study) -> PlanningChoices:
 def fitted_shift(study: Study) -> tuple[ShiftDesign, str]:
     """The controls' scores at the main visit, and the common odds ratio there."""
     trial, states = study.trial, study.states
-    visit = trial.schedule.times[-1] if states.visit is None else states.visit
+    visit = trial.schedule.nearest(study.horizon)
     rows = visit_sample(trial, study.panel("patient"), visit).rows
     counts = np.zeros((len(study.group_names), len(states.names)))
     np.add.at(counts, (study.group[rows["patient"]], rows["state"]), 1)
-    when, cut = f" at {trial.time_unit} {visit:g}" * trial.timed, states.binary_event
+    when, cut = f" at {trial.time_unit} {visit:g}" * trial.timed, states.binary_event + states.recovery
     if not counts[0, :cut].any() or not counts[0, cut:].any():
         raise FitError(
-            f"In {quoted(study.group_names[0])}, nobody{when} is on one side of {states.or_worse(cut)}. "
+            f"In {quoted(study.group_names[0])}, everybody or nobody has {states.or_worse(cut)}{when}. "
             "Choose another event state, or type in the shares that you expect."
         )
     log_ratio = usable(*proportional_odds_fits(counts[None]))[0][0] if study.arms else np.nan
@@ -51,8 +54,8 @@ def fitted_shift(study: Study) -> tuple[ShiftDesign, str]:
         lost=min(round(1 - len(rows) / randomised, 2), 0.9),
     )
     origin = (
-        f"The loaded trial has no baseline, so it is planned from randomisation: on the scores{when} in "
-        f"{quoted(study.group_names[0])}, with {design.lost:.0%} unscored."
+        f"Planned from randomisation, on the loaded trial's scores{when} in {quoted(study.group_names[0])}, with "
+        f"{design.lost:.0%} unscored."
     )
     if np.isnan(log_ratio):
         return design, f"{origin} The data give no odds ratio, so it was set to 1."
@@ -65,7 +68,8 @@ def fitted_shift(study: Study) -> tuple[ShiftDesign, str]:
 
 def fitted_design(study: Study) -> tuple[TrialDesign, str]:
     """A trial like the study's, and what had to be assumed. The simulation has no covariates or changing rates."""
-    settings = study.settings.but(covariates=()).at("multistate.breaks", ())
+    settings = study.settings.but(covariates=(), adjustment=Adjustment())
+    settings = settings.at("multistate.breaks", ()).at("multistate.classic", True)
     study = study if settings == study.settings else Study(study.trial, settings)
     result = fit_model(study, "multistate", "patient")
     if result.fit is None:
@@ -85,7 +89,7 @@ def fitted_design(study: Study) -> tuple[TrialDesign, str]:
     first, last = patients.first(), patients.last()
     start = np.bincount(first["state"].astype(int))
     followed = last["time"] - first["time"]
-    schedule, end, gap = _schedule(study, followed, patients["time"].diff().dropna())
+    end, gap = _schedule(followed, patients["time"].diff().dropna())
     leavers = last["state"].isin(left) & (followed < end - gap / 2)
     deaths = int((leavers & (study.trial.death_time[last.index] <= first["time"] + end)).sum())
     exposure = followed.clip(upper=end).sum() + leavers.sum() * gap / 2
@@ -98,10 +102,12 @@ def fitted_design(study: Study) -> tuple[TrialDesign, str]:
         start=(start / start.sum()).tolist(),
         dropout=tidy_number((leavers.sum() - deaths) / exposure),
         death=tidy_number(deaths / exposure),
-        event=place.get(study.states.timed_event, len(names) - 1) + 1,
+        event=len(names) if study.states.recovery else place.get(study.states.timed_event, len(names) - 1) + 1,
+        by=None if settings.states.visit is None else max(study.horizon, gap),
         time_unit=study.trial.time_unit,
         replicates=1000 if len(rates) <= 4 else 200,
-        **schedule,
+        follow_up=end,
+        every=gap,
     )
     notes = [
         f"Began from the model fitted to the loaded data, with constant rates and no covariates or frailty. {HOPE}"
@@ -110,21 +116,15 @@ def fitted_design(study: Study) -> tuple[TrialDesign, str]:
         notes.append("Deaths were given one rate, in both arms.")
     if unknown := [move_name(*move) for move in rates.index if move not in ratios]:
         notes.append(f"The data give no hazard ratio for {first_few(unknown)}, so it was set to 1.")
-    if study.states.visit is not None:
+    if study.event_is_good:
         notes.append(
-            f"The event here is ever reaching {study.states.or_worse(study.states.timed_event)}, "
-            "not the score at one visit."
+            f"A recovery cannot be planned for, so the event is reaching {quoted(names[design.event_state - 1])}."
         )
     return design, " ".join(notes)
 
 
-def _schedule(study: Study, followed: pd.Series, gaps: pd.Series) -> tuple[dict[str, object], float, float]:
-    """The design's settings for its visits, the end of follow-up, and the usual gap."""
-    planned = study.trial.schedule.times
-    if study.trial.scale.kind == "mrs" and len(planned) > 1:
-        visits = (planned[1:] - planned[0]).round(6)
-        end, gap = visits[-1], np.diff(planned).min()
-        return {"visits": visits.tolist(), "follow_up": end, "every": gap}, end, gap
+def _schedule(followed: pd.Series, gaps: pd.Series) -> tuple[float, float]:
+    """The end of follow-up, and the usual gap between visits."""
     gap = tidy_number(gaps.median())
     end = max(tidy_number(followed.quantile(0.99)), gap)
-    return {"follow_up": end, "every": gap}, end, gap
+    return end, gap

@@ -6,6 +6,7 @@ from msm_core.analysis.settings import Settings, ViewChoices
 from msm_core.panel.states import StateGroup, StateRules
 from msm_core.simulation.power.blocks import simulated_trial
 from msm_core.simulation.power.designs import TrialDesign
+from msm_core.simulation.power.risks import risk_time
 from msm_core.trial.roles import NO_COLUMN, Roles
 
 FILE_NAME = "synthetic_trial.csv"
@@ -38,7 +39,7 @@ def trial_settings(design: TrialDesign, view: ViewChoices) -> Settings:
     groups = tuple(StateGroup(name=name, grades=(grade,)) for name, grade in zip(names, grades, strict=True))
     return Settings.checked(
         roles=roles,
-        states=StateRules(groups=groups, event=names[design.event_state - 1]),
+        states=StateRules(groups=groups, event=names[design.event_state - 1], visit=risk_time(design)),
         control=CONTROL,
         multistate={"moves": [(names[origin - 1], names[target - 1]) for origin, target in design.pairs]},
         view=ViewChoices(planning=view.planning),

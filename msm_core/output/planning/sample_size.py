@@ -35,7 +35,7 @@ def size_section(plan: SizePlan[TrialDesign]) -> Section:
         warnings=(*risk_warnings(design), *false_positive_warnings(plan), *failure_warnings(own)),
         method=f"{course_sentence(design)} All analyses see the same trials. The event is being seen in "
         f"{event_name(design)}, among those who do not start there. Its true risks are those with no drop-out; each "
-        "trial estimates them by Aalen-Johansen, and tests their difference by Wald's test. For logistic regression, "
+        "trial estimates them by Aalen-Johansen, and tests their difference as Compare does. For logistic regression, "
         f"someone who leaves first has not had the event. {SEARCH} {MONTE_CARLO}",
     )
 

@@ -40,7 +40,7 @@ def shift_section(plan: SizePlan[ShiftDesign]) -> Section:
         method=f"Each figure rests on {design.replicates:,} synthetic trials (seed {design.seed}), allocated "
         f"{design.allocation:g}:1 to treatment. Treatment multiplies the odds of a worse score by "
         f"{design.odds_ratio:g} at every cut. {design.lost:.0%} of patients, at random, have no score; sizes count "
-        f"everyone randomised. Wald tests are two-sided at {100 * design.alpha:g}%, and the shift analysis is "
+        f"everyone randomised. Tests are two-sided at {100 * design.alpha:g}%, and the shift analysis is "
         "proportional-odds regression without covariates. Whitehead's (1993) formula takes the shares of both arms "
         f"together, and is meant for moderate odds ratios. {SEARCH} {MONTE_CARLO}",
     )

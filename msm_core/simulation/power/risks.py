@@ -6,6 +6,9 @@ from functools import lru_cache
 import numpy as np
 
 from msm_core.arrays import Floats
+from msm_core.inference.confidence import USUAL
+from msm_core.inference.result import wald_columns
+from msm_core.inference.risks import FEW_EVENTS, Risks
 from msm_core.simulation.power.counts import Counts, expected_attendance, expected_counts
 from msm_core.simulation.power.designs import ShiftDesign, Sized, TrialDesign
 from msm_core.simulation.power.tally import Answers
@@ -58,8 +61,8 @@ def true_deaths(design: TrialDesign) -> TrueRisks:
     return TrueRisks(*(-np.expm1(-design.death_rates * risk_time(design))).tolist())
 
 
-def incidence(counts: Counts, visit: int) -> tuple[Floats, Floats]:
-    """(trials, arms) Aalen-Johansen risks by a visit, and their variances by the delta method.
+def incidence(counts: Counts, visit: int) -> tuple[Floats, Floats, Floats]:
+    """(trials, arms) Aalen-Johansen risks by a visit, their variances by the delta method, and the patients followed.
 
     A risk is NaN if the arm's last patient left before that visit, free of the event.
     """
@@ -75,11 +78,29 @@ def incidence(counts: Counts, visit: int) -> tuple[Floats, Floats]:
     by_event = before + by_other
     spread = event * by_event**2 + other * by_other**2 - (event * by_event + other * by_other) ** 2
     known = (followed[:, :, -1] > 0) | (free[:, :, -1] == 0)
-    return np.where(known, risks[:, :, -1], np.nan), (spread / heads).sum(axis=2)
+    return np.where(known, risks[:, :, -1], np.nan), (spread / heads).sum(axis=2), followed[:, :, 0]
 
 
-def difference_answers(truth: TrueRisks, risks: Floats, variances: Floats) -> Answers:
-    """Wald's test from (trials, arms) risks. It fails where no outcome varies within either arm."""
-    variance = variances.sum(axis=1)
-    errors = np.sqrt(np.where(variance > ROUNDING, variance, np.nan))
-    return Answers.wald("Risk difference", truth.difference, risks[:, 1] - risks[:, 0], errors)
+def difference_answers(truth: TrueRisks, risks: Floats, variances: Floats, sizes: Floats) -> Answers:
+    """The Compare page's test, from (trials, arms) risks. It fails where everybody has the same outcome."""
+    variances = np.where(variances > ROUNDING, variances, 0)
+    estimates, errors = risks[:, 1] - risks[:, 0], np.sqrt(variances.sum(axis=1))
+    estimates[(errors == 0) & (np.abs(estimates) < ROUNDING)] = np.nan
+    p_values, covered = (
+        wald_columns(estimates, errors)["p_value"],
+        abs(estimates - truth.difference) <= USUAL.z * errors,
+    )
+    # Only a trial that is worth few events can need more than Wald's test.
+    worth = np.minimum(risks * (1 - risks) / np.maximum(variances, ROUNDING), sizes)
+    few = (worth * np.minimum(risks, 1 - risks)).min(axis=1) <= FEW_EVENTS
+    for trial in np.flatnonzero(few & np.isfinite(estimates)):
+        found = Risks(risks[trial], np.diag(np.sqrt(variances[trial])), sizes[trial]).difference(USUAL)
+        p_values[trial], covered[trial] = found.p_value, found.conf_low <= truth.difference <= found.conf_high
+    return Answers(
+        ["Risk difference"],
+        np.array([truth.difference]),
+        estimates[:, None],
+        errors[:, None],
+        p_values,
+        covered[:, None],
+    )

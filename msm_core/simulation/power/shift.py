@@ -19,7 +19,7 @@ def shift_answers(design: ShiftDesign, generator: np.random.Generator, trials: i
     answers = {
         "shift": Answers.wald("Common odds ratio", truth, *proportional_odds_fits(counts)),
         "logistic": Answers.wald("Odds ratio", truth, *odds_ratio_fits(events, scored)),
-        RISK_DIFFERENCE: difference_answers(true_risks(design), risks, risks * (1 - risks) / heads),
+        RISK_DIFFERENCE: difference_answers(true_risks(design), risks, risks * (1 - risks) / heads, scored),
     }
     return {name: answers[name] for name in design.chosen_analyses}
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from msm_core.arrays import Floats
+from msm_core.arrays import Bools, Floats
 from msm_core.inference.confidence import USUAL
 from msm_core.inference.result import WEAK_ERROR, wald_columns
 
@@ -28,6 +28,8 @@ class Answers:
     """(trials, effects) log ratios, or differences in risk; NaN where not estimable."""
     p_values: Floats
     """(trials) of no treatment effect; NaN where the fit failed."""
+    covered: Bools | None = None
+    """(trials, effects) whether the 95% interval holds the truth, where that interval is not Wald's."""
 
     @classmethod
     def wald(cls, effect: str, truth: float, estimates: Floats, errors: Floats) -> Self:
@@ -54,11 +56,13 @@ class Tally:
         for analysis, answers in analyses.items():
             p_values = answers.p_values
             tests = len(p_values), (p_values <= alpha).sum(), np.isnan(p_values).sum()
-            columns = zip(answers.effects, answers.truths, answers.estimates.T, answers.errors.T, strict=True)
-            for effect, truth, estimates, errors in columns:
+            holds = answers.covered
+            if holds is None:
+                holds = np.abs(answers.estimates - answers.truths) <= USUAL.z * answers.errors
+            columns = zip(answers.effects, answers.truths, answers.estimates.T, answers.errors.T, holds.T, strict=True)
+            for effect, truth, estimates, errors, held in columns:
                 found = np.isfinite(estimates)
-                misses, errors = estimates[found] - truth, errors[found]
-                covered = (np.abs(misses) <= USUAL.z * errors).sum()
+                misses, errors, covered = estimates[found] - truth, errors[found], held[found].sum()
                 labels.append((analysis, effect, float(truth)))
                 sums.append([*tests, found.sum(), misses.sum(), (misses**2).sum(), errors.sum(), covered])
         return cls(tuple(labels), np.array(sums, dtype=float))
