@@ -64,7 +64,8 @@ def test_frailty_death_and_the_time_of_the_risks_reach_the_answer():
     for path, value in (("frailty", 0.5), ("death", 0.002), ("death_ratio", 1.5)):
         checked(control(app.number_input, f"view.planning.trial.{path}").set_value(value).run())
     checked(control(app.selectbox, "view.planning.trial.by").select("Day 30").run())
-    section = finished(app, "How many patients?", "by day 30")
+    section = finished(app, "How many patients?", "treated patients die")
+    assert planning(app).trial.by == 30
     assert "standard deviation of 0.5" in section.method
     assert any("raises deaths" in warning.value for warning in app.warning)
 
