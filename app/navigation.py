@@ -30,7 +30,8 @@ PAGE_STYLE = """
 [data-testid="stCaptionContainer"] { opacity: 0.78; }
 [data-testid="stMain"] [role="radiogroup"] { row-gap: 0.2rem; }
 .st-key-meaning-grid p { font-size: 0.875rem; }
-.st-key-meaning-grid button { min-height: 0; padding: 0 0.25rem; text-decoration: underline; }
+.st-key-meaning-grid button { min-height: 0; padding: 0 0.25rem; }
+.st-key-meaning-grid button p { text-decoration: underline; }
 /* Streamlit stacks columns by the window's width, of which the sidebar takes over a third on a tablet. */
 [data-testid="stMainBlockContainer"] { container: page / inline-size; }
 @container page (max-width: 44rem) {

@@ -17,6 +17,7 @@ from msm_core.trial.audit import Question
 from msm_core.trial.roles import NO_COLUMN
 
 PER_ROW = 3
+MOST_AT_ONCE = 2
 MOST_ARMS = 8
 MARKS = {"known": "", "guess": " :gray-badge[guess]", "open": " :orange-badge[assumed]"}
 
@@ -42,10 +43,11 @@ def draw(on_data_page: bool) -> bool:
     is_open = bool(waiting) or not user.confirmed
     # A new key for each state makes the browser forget that the user opened or closed the card by hand.
     with st.container(key=f"meaning-{'open' if is_open else 'folded'}"), st.expander(title, expanded=is_open):
-        for question in questions:
+        for question in sorted(questions, key=lambda question: not question.decisive)[:MOST_AT_ONCE]:
             _question(question)
         if study:
-            _control_question(study)
+            if len(questions) < MOST_AT_ONCE:
+                _control_question(study)
             _statements(study)
         with st.container(horizontal=True, vertical_alignment="center"):
             if not waiting and not user.confirmed:
@@ -61,7 +63,7 @@ def _confirm() -> None:
 
 
 def _link_to_data(label: str) -> None:
-    st.page_link("../pages/data.py", label=label)
+    st.page_link("../pages/data.py", label=label, icon=":material/arrow_forward:")
 
 
 def _blocked(question: Question) -> None:
@@ -112,7 +114,7 @@ def _statements(study: Study) -> None:
 def _statement(statement: Statement, draw_change: Callable[[], None]) -> None:
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
         st.markdown(f"**{statement.title}**{MARKS[statement.standing]}", width="content")
-        if statement.standing != "open":
+        if statement.standing != "open" or statement.subject == "arm":
             with st.popover("Change", type="tertiary", key=f"meaning-change-{statement.subject}"):
                 draw_change()
     st.markdown(display.literal(statement.text))

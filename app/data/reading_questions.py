@@ -141,7 +141,7 @@ def _one_click_answers(question: Question) -> dict[str, Changes]:
         case "arm":
             return {name: {"arm": name} for name in choices} | {"There is no arm": {"arm": NO_COLUMN}}
         case "columns" if question.role == "state":
-            return {name: {"state": name} for name in choices}
+            return {f"Use {name}": {"state": name} for name in choices}
         case "ids":
             restart = {f"Yes, in each {name}": {"ids_within_centre": True, "centre": name} for name in choices}
             return restart | {"No, each id is one patient": {"ids_within_centre": False}}

@@ -95,6 +95,7 @@ def refuse_crossover(torn: Bools, arms: Sequence[str], roles: Roles) -> None:
         raise Question(
             f"This looks like a crossover trial: {torn.sum():,} of {counted(len(torn), 'patient')} have more than one "
             f"{quoted(roles.arm)}. The models here compare separate groups. Load the first period alone, or say what "
-            "to do with those patients. If different patients share an id, give the file an id that is unique.",
+            "to do with those patients. If each centre numbers its own patients, say that instead.",
             "two_arms",
+            keywords=("two_arms", "ids_within_centre"),
         )

@@ -216,7 +216,8 @@ def _wide_columns(source: Source, names: list[str], subject: str, given: Roles) 
     if given.time or _is_repeated(source, subject):
         return ()
     visits = other_visit_columns(source, names)
-    return () if _outcome(source, [name for name in names if name not in visits], subject) else visits
+    taken = (*visits, *death_columns(source, names)) if visits else ()
+    return () if _outcome(source, [name for name in names if name not in taken], subject) else visits
 
 
 def _is_repeated(source: Source, subject: str, within: str | None = None) -> bool:
@@ -262,6 +263,8 @@ def _outcome(source: Source, names: list[str], subject: str, tiers: int = len(OU
         candidates = [name for name in ranked_names(painful, (*OUTCOME_NAMES, "pain")) if not at_entry(name)]
     if len(candidates) > 1:
         candidates.sort(key=lambda name: at_entry(name) and not ranked_names([name], OUTCOME_NAMES[:1]))
+        # A `status` of dead or alive is the outcome only if there is no other.
+        candidates.sort(key=death_columns(source, candidates).__contains__)
     # AVAL numbers a skin grade that AVALC spells out, and only the spelling tells A from 1.
     spelt = [name for name in candidates if words(name) == "avalc" and scale_shown_by(source.distinct(name)) == "skin"]
     numbered = [name for name in candidates if words(name) == "aval"]

@@ -71,15 +71,19 @@ def _are_different_people(source: Source, subject: str, centre: str, given: Role
     pair, example = distinct_rows(centres.codes + np.intp(1), ids.codes + np.intp(1))
     others = [name for name in source.names if name not in (subject, centre)]
     witnesses = [name for name in others if mentions(name, LIFELONG)]
-    # A trial may treat the two sides of one body differently, and call them sites.
-    if len(centres.categories) > 2 or not mentions(centre, "site") or given.centre:
-        witnesses.append(given.arm if given.arm in others else guess_arm(source, others, ""))
-    for name in filter(None, witnesses):
+    arm = given.arm if given.arm in others else guess_arm(source, others, "")
+    two_sites = len(centres.categories) == 2 and mentions(centre, "site") and not given.centre
+    for name in filter(None, [*witnesses, arm]):
         values = source.known(name).codes
         differing = (shared & groups_that_vary(ids.codes, values, len(ids.categories))).sum()
         unsteady = groups_that_vary(pair, values, len(example)).sum()
         if differing >= max(FEWEST_TELLING, TELLING_SHARE * shared.sum()) and unsteady <= differing / 10:
-            return True
+            # A trial may treat the two sides of one body differently, and call them sites.
+            if not (name == arm and two_sites and differing > 0.9 * shared.sum()):
+                return True
+            if given.two_arms is None:
+                text = f"Most ids have one arm in each {quoted(centre)}. Does each centre number its own patients?"
+                raise Question(text, "ids", choices=(centre,))
     return False
 
 

@@ -64,6 +64,12 @@ def test_a_column_that_does_not_say_who_died_is_asked_about(heading, cells):
     assert not asked(stroke(heading, cells, death="", death_time="", arm=""))
 
 
+@pytest.mark.parametrize("heading", ["score_90d,age", "score_30d,score_90d"])
+def test_a_status_of_dead_or_alive_is_not_taken_for_the_score(heading):
+    trial = opened(f"id,{heading},status\n1,1,2,Alive\n2,2,1,Alive\n3,,,Dead\n")
+    assert (trial.roles.death, trial.scale.grades, np.isfinite(trial.death_time).sum()) == ("status", ("1", "2"), 1)
+
+
 def test_other_columns_are_not_deaths():
     for heading in ("dead_or_dependent", "father_died", "cardiac_death"):
         assert np.isinf(stroke(heading, "1110").death_time).all()

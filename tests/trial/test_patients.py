@@ -36,6 +36,12 @@ def test_shared_ids_with_nothing_to_tell_them_apart_are_asked_about():
     assert asked(trial_of(id=PATIENT % 8)) == {"ids"}
 
 
+def test_two_sites_with_opposite_arms_may_be_centres_or_sides_of_the_body():
+    assert len(trial_of(id=PATIENT % 12, site=PATIENT // 12, arm=PATIENT // 5 % 2).ids) == 24
+    with pytest.raises(InputError, match="Does each centre number its own"):
+        trial_of(id=PATIENT % 12, site=PATIENT // 12, arm=(PATIENT + PATIENT // 12) % 2)
+
+
 def test_one_transfer_between_centres_is_one_patient():
     trial = trial_of(arm=ARM, centre=["a", "b", *["a"] * 46])
     assert (len(trial.ids), asked(trial)) == (24, set())
@@ -52,7 +58,7 @@ def test_a_crossover_is_refused_by_name_until_the_user_says_what_to_do():
     crossed = np.where(BASE["month"] == 3, ARM, np.where(ARM == "drug", "placebo", "drug"))
     with pytest.raises(InputError, match="crossover") as raised:
         trial_of(drug=crossed)
-    assert raised.value.keywords == ("two_arms",)
+    assert raised.value.keywords[0] == "two_arms"
     assert list(trial_of({"two_arms": "first"}, drug=crossed).patients["drug"]) == list(ARM[::2])
 
 

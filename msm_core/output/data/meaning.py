@@ -44,7 +44,8 @@ def statements(study: Study) -> tuple[Statement, ...]:
         ("death", "Who died", _deaths(trial), given.death is not None),
         ("arm", "The arms", _arms(study), given.arm is not None and not control_is_open),
     )
-    asked = {question.topic for question in trial.open_questions}
+    asked: set[str] = {question.topic for question in trial.open_questions}
+    asked |= {"arm"} if control_is_open and settings.control is None else set()
     return tuple(
         Statement(subject, title, text, "open" if asked & set(TOPICS[subject]) else "known" if chosen else "guess")
         for subject, title, text, chosen in rows
@@ -66,7 +67,8 @@ def _event(study: Study) -> str:
         return "The ulcer endpoint chosen in the sidebar."
     states = study.states
     words = states.event_words(states.binary_event)
-    return f"{words[0].upper()}{words[1:]}: {'more' if study.event_is_good else 'fewer'} is better."
+    share = "more" if study.event_is_good else "fewer"
+    return f"The better arm has {share} {'deaths' if words == 'death' else f'patients with {words}'}."
 
 
 def _time(trial: Trial) -> str:

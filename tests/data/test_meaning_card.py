@@ -1,0 +1,91 @@
+import numpy as np
+import pandas as pd
+import pytest
+from playwright.sync_api import expect
+
+from app import session
+from msm_core.analysis.settings import Settings
+from tests.app.pages import checked, choose, control, open_page, user_of
+
+
+def higher_is_better():
+    """Everyone starts at 2 or 3 of 4. Three in four on placebo fall to 1, and one in four on the drug."""
+    patient = np.arange(80)
+    falls = (patient // 2 % 4 < 3) == (patient % 2 == 0)
+    scores = np.column_stack([2 + patient // 8 % 2, np.where(falls, 2, 3), np.where(falls, 1, 4)])
+    arm = np.array(["placebo", "drug"])[patient % 2]
+    return pd.DataFrame(
+        {"id": patient.repeat(3), "arm": arm.repeat(3), "week": [0, 4, 8] * 80, "score": scores.ravel()}
+    )
+
+
+def card(app):
+    return next(block for block in app.expander if block.label.startswith("What your file means"))
+
+
+def words(app):
+    return " ".join(text.value for text in card(app).markdown).replace("\\", "")
+
+
+def press(app, label):
+    next(button for button in app.button if button.label.replace("\\", "").startswith(label)).click().run()
+    return checked(app)
+
+
+def test_the_card_asks_then_folds_and_turning_the_scale_round_drops_the_old_states():
+    app = open_page("data.py", table=higher_is_better())
+    assert (card(app).label, card(app).proto.expanded) == ("What your file means: 1 question for you", True)
+    press(app, "Higher is better")
+    assert (card(app).label, card(app).proto.expanded) == ("What your file means", False)
+    assert "“4” is best and “1” is worst" in words(app)
+    assert "80 patients, by “id”" in words(app)
+
+    choose(app, "states.groups", "Worst or not")
+    control(app.radio, "card better").set_value("Lower is better").run()
+    assert "“1” is best and “4” is worst" in words(app)
+    assert user_of(app).settings[session.UPLOAD].states.groups is None
+    choose(app, "card:event", "Recovery: a score of 1")
+    assert "The better arm has more patients with a score of 1." in words(app)
+
+
+@pytest.mark.slow
+def test_a_question_that_stops_the_analysis_is_answered_on_the_page_in_view():
+    table = higher_is_better().rename(columns={"score": "y"})
+    table["y"] = table["y"] * 10 + table["id"] % 10
+    app = open_page("report.py", table=table)
+    press(press(app, "Use y"), "Higher is better")
+    next(field for field in app.text_input if field.label == "Cut points").set_value("20")
+    press(app, "Use this answer")
+    assert "“20 or more” is best and “below 20” is worst" in words(app)
+
+
+@pytest.mark.slow
+def test_a_planned_trial_survives_a_change_of_data():
+    app = open_page("learning.py", settings=Settings().at("view.planning.target", 0.93))
+    next(box for box in app.selectbox if box.label == "Trial").select_index(1).run()
+    user = user_of(app)
+    assert (user.source, user.settings[user.source].view.planning.target) == ("stroke", 0.93)
+
+
+@pytest.mark.browser
+@pytest.mark.slow
+def test_a_higher_is_better_trial_names_the_right_arm_once_the_card_is_answered(dashboard, tmp_path):
+    higher_is_better().to_csv(tmp_path / "trial.csv", index=False)
+    dashboard.open().upload(tmp_path / "trial.csv")
+    headline = dashboard.main.locator(".msm-lead").first
+    expect(dashboard.main).to_contain_text("Which end is better for the patient?")
+    expect(headline).to_contain_text("No winner")
+    dashboard.click("Higher is better: 4")
+    expect(headline).to_contain_text("drug did better")
+    expect(dashboard.main.get_by_text("Who is who")).to_be_hidden()
+    dashboard.assert_no_failure()
+
+
+@pytest.mark.browser
+@pytest.mark.slow
+def test_a_correction_is_kept_when_the_next_click_follows_at_once(dashboard, tmp_path):
+    higher_is_better().rename(columns={"week": "time"}).to_csv(tmp_path / "trial.csv", index=False)
+    dashboard.open().upload(tmp_path / "trial.csv").click("Months")
+    dashboard.page.get_by_role("button", name="Use this answer").click()
+    dashboard.page.get_by_role("link", name="Data", exact=True).locator("visible=true").first.click()
+    expect(dashboard.main).to_contain_text("from month 0 to 8")
