@@ -17,6 +17,7 @@ from msm_core.panel.derivation import SITE_RULES, VISIT_RULES, key_sites
 from msm_core.panel.states import presets
 
 MOST_LISTED_VALUES = 8
+UNFOLDED = "unfolded"
 
 
 def draw(page: str = "") -> None:
@@ -49,11 +50,16 @@ def draw(page: str = "") -> None:
 
 def _folded(title: str, study: Study, *parts: Callable[[Study], None]) -> None:
     """Rare options, which cost nothing to draw until they are opened."""
-    fold = st.expander(title, key=f"fold:{title}", on_change="rerun")
-    if fold.open:
-        with fold:
-            for part in parts:
-                part(study)
+    unfolded: set[str] = st.session_state.setdefault(UNFOLDED, set())
+    key = f"fold:{title}"
+
+    def remember() -> None:
+        """Across changes of page too, which make Streamlit forget."""
+        (unfolded.add if st.session_state[key] else unfolded.discard)(title)
+
+    with st.expander(title, expanded=title in unfolded, key=key, on_change=remember):
+        for part in parts if title in unfolded else ():
+            part(study)
 
 
 def _definition(study: Study) -> None:

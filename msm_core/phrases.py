@@ -76,3 +76,8 @@ def change(ratio: float) -> str:
         return f"{ratio:.1f} times as high"
     points = round(100 * abs(ratio - 1))
     return "about the same" if points == 0 else f"{points}% {'lower' if ratio < 1 else 'higher'}"
+
+
+def capitalised(text: str) -> str:
+    """For the start of a label. A name such as `mRS` keeps its own spelling."""
+    return text[:1].upper() + text[1:] if text.partition(" ")[0].islower() else text

@@ -11,6 +11,7 @@ from msm_core.analysis.study import Study
 from msm_core.output.compare.wording import METHOD_TITLES, at_time
 from msm_core.panel.endpoint_rules import ENDPOINT_NAMES
 from msm_core.panel.states import StateRules, define_states
+from msm_core.phrases import capitalised
 
 LEVELS = (0.2, 0.1, 0.05, 0.025, 0.01, 0.005, 0.001)
 
@@ -31,10 +32,7 @@ def event(study: Study, place: str = "card") -> None:
         "The event",
         f"{place}:event",
         current,
-        {
-            choice: text[0].upper() + text[1:] if text[1:2].islower() or text[1:2] == " " else text
-            for choice, text in choices.items()
-        },
+        {choice: capitalised(text) for choice, text in choices.items()},
         help="What every page counts as the outcome. A “new ulcer” is derived site by site, as in the PRESSURE 2 "
         "trial, so a patient who already has one stays in.",
         apply=partial(_with_event, study),

@@ -60,7 +60,12 @@ def event_at_visit(trial: Trial, panel: Panel, visit: float) -> Sample:
     visits, exclusions = _telling(panel, is_event)
     at_visit = _at_visit(trial, panel, visits.assign(state=visits["best"]), visit)
     rows = at_visit.rows[UNIT_COLUMNS].assign(event=is_event[at_visit.rows["state"]].astype(int))
-    exclusions += at_visit.exclusions
+    unknown = at_visit.exclusions[0]
+    vague = panel.visits[~panel.visits.index.isin(visits.index) & (panel.visits["best"] != NO_STATE)]
+    spans = np.isin(unknown.patients, vague["patient"][trial.schedule.snap(vague["time"].to_numpy()) == visit])
+    exclusions += (replace(unknown, patients=unknown.patients[~spans]),)
+    if spans.any():
+        exclusions += (Exclusion("Scored at that visit in a group that spans the event", unknown.patients[spans]),)
     if trial.scale.death is None and panel.level == "patient":
         # The scale has no place for the dead, who count all the same: as the event, or as no recovery.
         dead = trial.death_time <= (visit if trial.timed else np.finfo(float).max)

@@ -91,9 +91,14 @@ def document(version=1, **settings):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (document(2, novelty=1), "saved by a newer MSM Explorer"),
+        (document(3, novelty=1), "saved by a newer MSM Explorer"),
         (document(missing={"sites": "some"}), r"missing\.sites"),
         (document(colour="red"), "colour"),
+        (document(2, multistate={"breaks": list(range(2000))}), "breaks"),
+        (document(2, multistate={"moves": []}), "moves"),
+        (document(2, view={"multistate": {"horizon": -5}}), "horizon"),
+        (document(2, view={"multistate": {"horizon": 1e300}}), "too large"),
+        (document(2, control="x" * 20_000), "longer than"),
         (document()[:-5], "not valid JSON"),
         (b"\xff\x00\xfe", "not valid JSON"),
         (b"[1]", "not an MSM Explorer settings file"),
@@ -110,3 +115,11 @@ def test_a_link_carries_the_settings_and_a_damaged_one_is_refused():
     for damaged in (link_code(settings)[:-8], "not a code", "é"):
         with pytest.raises(InputError, match="cut short or damaged"):
             read_link_code(damaged)
+
+
+def test_version_1_opens_with_the_classic_model_and_version_2_keeps_every_new_choice():
+    assert read_settings(document(1)).multistate.classic
+    assert not read_settings(document(2)).multistate.classic
+    answer = {"primary": "win-odds", "test": "likelihood-ratio", "margin": 0.05}
+    new = Settings(alpha=0.01, answer=answer, states={"recovery": "mRS 1"}, adjustment={"missing_as_category": True})
+    assert read_settings(settings_json(new).encode()) == read_link_code(link_code(new)) == new

@@ -4,14 +4,17 @@ from pathlib import Path
 
 from streamlit.testing.v1 import AppTest
 
-from app import session
+from app import session, sidebar
 from msm_core.analysis.settings import Settings
 
 ROOT = Path(__file__).parents[2]
 
 
-def open_page(script, source="skin", table=None, settings=None):
-    """Run a page on an example trial, or on `table` as if it had been uploaded."""
+def open_page(script, source="skin", table=None, settings=None, unfolded=()):
+    """Run a page on an example trial, or on `table` as if it had been uploaded.
+
+    `unfolded` names the groups of rare options to open in the sidebar.
+    """
     user = session.User(source=source)
     if table is not None:
         user.source, user.upload = session.UPLOAD, session.Upload("trial.csv", table.to_csv(index=False).encode())
@@ -20,6 +23,7 @@ def open_page(script, source="skin", table=None, settings=None):
         user.settings[user.source] = settings
     app = AppTest.from_file(str(ROOT / "app" / "main.py"), default_timeout=120)
     app.session_state[session.STATE_KEY] = user
+    app.session_state[sidebar.UNFOLDED] = set(unfolded)
     app.run()
     if script != "compare.py":
         app.switch_page(f"../pages/{script}").run()

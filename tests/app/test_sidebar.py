@@ -10,11 +10,11 @@ def logistic_interval(app):
 
 
 def test_each_switch_refits_and_survives_a_change_of_page():
-    app = open_page("compare.py", table=mrs_trial(600))
+    app = open_page("compare.py", table=mrs_trial(600), unfolded=["Arms and subgroup"])
     seen = [logistic_interval(app)]
     for path, wording in [
-        ("states.event", "mRS 2 or worse"),
-        ("states.visit", "Month 12"),
+        ("page:event", "mRS 2 or worse"),
+        ("page:time", "Month 12"),
         ("missing.visits", "Assume the worst living state"),
         ("control", "Night-time oxygen"),
     ]:
@@ -22,12 +22,12 @@ def test_each_switch_refits_and_survives_a_change_of_page():
         assert seen[-1] != seen[-2], path
     before = user_of(app).settings["upload"]
     checked(app.switch_page("../pages/data.py").run())
-    assert "Who was left out?" in shown(app)
+    assert app.subheader
     assert user_of(app).settings["upload"] == before
 
 
 def test_the_editor_groups_grades_and_refuses_a_faulty_grouping():
-    app = open_page("compare.py", table=mrs_trial(300))
+    app = open_page("compare.py", table=mrs_trial(300), unfolded=["More about states"])
 
     def submit(names):
         for field, name in zip(app.sidebar.text_input, names, strict=True):

@@ -2,11 +2,12 @@ import pytest
 from playwright.sync_api import expect
 
 from msm_core.simulation.examples import skin_trial
+from tests.browser.driver import Dashboard
 
 pytestmark = pytest.mark.browser
 
 
-def test_upload_a_file_change_a_switch_and_see_the_numbers_change(dashboard, tmp_path):
+def test_upload_a_file_change_a_switch_and_see_before_beside_now(dashboard, tmp_path):
     skin_trial(400, seed=7).to_csv(tmp_path / "ward.csv", index=False)
     dashboard.open("compare")
     expect(dashboard.main).to_contain_text("Synthetic data")
@@ -14,14 +15,30 @@ def test_upload_a_file_change_a_switch_and_see_the_numbers_change(dashboard, tmp
 
     dashboard.upload(tmp_path / "ward.csv")
     expect(dashboard.main).to_contain_text("ward.csv")
-    uploaded = dashboard.settle().card_figures()
-    assert len(uploaded) == 6
-    assert uploaded[0] != example[0]
+    expect(dashboard.main.locator(".msm-card .figure").first).not_to_have_text(example[0])
+    uploaded = dashboard.card_figures()
+    assert len(uploaded) == 3
 
-    dashboard.select("The event", "Category 1 or worse")
-    expect(dashboard.main.locator(".msm-card .figure").first).not_to_have_text(uploaded[0])
-    expect(dashboard.main.get_by_test_id("stVegaLiteChart")).to_have_count(6)
+    dashboard.select("For a missing visit", "Keep complete cases only")
+    before, now = (dashboard.main.locator(".msm-brief .msm-card").nth(place) for place in (0, 1))
+    expect(before).to_contain_text("skip it")
+    expect(now).to_contain_text("keep complete cases only")
+    counts = [int(card.inner_text().split()[-2]) for card in (before, now)]
+    expect(dashboard.main).to_contain_text(f"{counts[0] - counts[1]} left the analysis, 0 entered")
 
-    dashboard.go_to("Data")
-    expect(dashboard.main).to_contain_text("Of 400 patients in the file")
+    dashboard.click("Go back")
+    expect(dashboard.main.locator(".msm-card .figure").first).to_have_text(uploaded[0])
     dashboard.assert_no_failure()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("trial", ["skin", "stroke"])
+def test_the_first_screen_of_a_laptop_holds_the_answer_and_both_switches(browser, server, trial):
+    window = Dashboard(browser, server, 1366, 768).open(f"?trial={trial}")
+    window.main.get_by_test_id("stVegaLiteChart").first.wait_for()
+    cards = window.main.locator(".msm-cards").first.bounding_box()
+    assert cards["y"] + cards["height"] < 768
+    assert window.main.get_by_test_id("stVegaLiteChart").first.bounding_box()["y"] < 768 - 60
+    for name in ("State definition", "For a missing visit"):
+        expect(window.page.get_by_role("combobox", name=name)).to_be_in_viewport(ratio=1)
+    window.context.close()

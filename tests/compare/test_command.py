@@ -22,7 +22,7 @@ def compare(tmp_path, table, *options):
 
 
 def test_csv_has_a_row_per_effect_and_assumptions_go_to_standard_error(tmp_path):
-    done = compare(tmp_path, skin_trial(300), "--format", "csv")
+    done = compare(tmp_path, skin_trial(300), "--format", "csv", "--classic")
     table = pd.read_csv(io.StringIO(done.stdout))
     assert list(table.columns[:10]) == COLUMNS
     assert list(table["model"]) == ["logistic", "cox", "multistate", "multistate", "multistate"] * 2
@@ -31,12 +31,24 @@ def test_csv_has_a_row_per_effect_and_assumptions_go_to_standard_error(tmp_path)
 
 
 def test_json_numbers_mrs_states_from_zero(tmp_path):
-    rows = json.loads(compare(tmp_path, mrs_trial(600), "--format", "json").stdout)
+    rows = json.loads(compare(tmp_path, mrs_trial(600), "--format", "json", "--classic").stdout)
     assert [(row["from_state"], row["to_state"]) for row in rows[1:4]] == [(None, None), (0, 1), (1, 0)]
 
 
 def test_options_reach_the_models(tmp_path):
-    done = compare(tmp_path, skin_trial(300), "--control", "HSF", "--states", "ulcer or none", "--adjust", "age")
+    done = compare(
+        tmp_path,
+        skin_trial(300),
+        "--control",
+        "HSF",
+        "--states",
+        "ulcer or none",
+        "--adjust",
+        "age",
+        "--classic",
+        "--show",
+        "ratios",
+    )
     assert "APM against HSF" in done.stderr
     assert done.stdout.count("multistate") == 2
 
@@ -68,3 +80,24 @@ def test_reading_options_give_the_results_of_the_clean_file(tmp_path):
     for name, month in zip("xyz", (3, 6, 12), strict=True):
         options += ["--outcome-column", name, "--visit-time", f"{name}={month}"]
     assert compare(tmp_path, wide, "--format", "csv", *options).stdout == clean
+
+
+def test_the_table_leads_with_the_answer_and_csv_gives_it_on_request(tmp_path):
+    done = compare(tmp_path, mrs_trial(400), "--by", "6", "--event", "4")
+    assert "had mRS 4 or worse at month 6" in done.stdout.splitlines()[0]
+    assert done.stdout.index("risk_control") < done.stdout.index("from_state")
+    answers = pd.read_csv(io.StringIO(compare(tmp_path, mrs_trial(400), "--format", "csv", "--show", "answers").stdout))
+    assert list(answers.query("question == 'event'")["method"]) == ["observed", "logistic", "multistate"]
+
+
+def test_an_open_question_prints_the_ratios_names_no_winner_and_gives_its_flag(tmp_path):
+    table = mrs_trial(2000).query("month == 3").rename(columns={"mrs": "score"})
+    done = compare(tmp_path, table)
+    assert done.stdout.startswith("No winner is named")
+    assert "logistic" in done.stdout
+    assert "--better" in done.stderr
+
+
+def test_it_fails_when_nobody_can_be_analysed(tmp_path):
+    with pytest.raises(InputError, match="Nobody can be analysed"):
+        compare(tmp_path, skin_trial(40).assign(grade="2"))

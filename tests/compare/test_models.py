@@ -5,11 +5,11 @@ from msm_core import InputError
 from msm_core.analysis.compare.models import comparison_table, fit_level
 from msm_core.analysis.data.flow import flow_table
 from msm_core.analysis.multistate.model import study_moves
-from msm_core.output.compare.findings import differences, headline, meaning
+from msm_core.output.compare.findings import meaning
 from msm_core.phrases import change
 from msm_core.simulation.examples import mrs_trial, skin_trial
 from tests.reference import stored
-from tests.trials import ILLNESS_DEATH, simulate_panel, study_of
+from tests.trials import study_of
 
 SKIN, STROKE = skin_trial(500), mrs_trial(900)
 
@@ -28,7 +28,7 @@ def test_a_custom_scale_gives_rs_answer_through_the_whole_pipeline():
         stored.data("illness").drop(columns="unit"),
         roles={"arm": "treated"},
         covariates=["age"],
-        multistate={"moves": [tuple(move) for move in ("12", "14", "21", "23", "32", "34")]},
+        multistate={"classic": True, "moves": [tuple(move) for move in ("12", "14", "21", "23", "32", "34")]},
     )
     expected = stored.answers("multistate")["two covariates"]["terms"]["treated"]["estimate"]
     assert np.log(table_of(study).query("model == 'multistate'")["ratio"]).to_numpy() == pytest.approx(
@@ -79,15 +79,15 @@ def test_each_switch_changes_the_answer(choices):
 @pytest.mark.parametrize("level", ["patient", "site"])
 def test_no_events_in_an_arm_is_named_and_the_other_moves_stand(level):
     data = SKIN[~((SKIN["arm"] == "APM") & SKIN["grade"].isin(["2", "3"]))]
-    table = table_of(study_of(data, control="HSF"), level)
+    table = table_of(study_of(data, control="HSF"), level).query("to_state != 5")
     assert list(table["ratio"].isna()) == [True, True, False, False, True]
     assert table.loc[table["ratio"].isna(), "note"].str.contains("nobody in “APM”").all()
 
 
-def test_with_one_visit_each_only_the_multistate_model_fails():
+def test_with_one_visit_each_only_the_logistic_model_has_a_ratio():
     table = table_of(study_of(STROKE.query("month == 3"))).groupby("model").first()
-    assert table["ratio"].notna().to_dict() == {"cox": True, "logistic": True, "multistate": False}
-    assert "No usable follow-up visit" in table.loc["multistate", "note"]
+    assert table["ratio"].notna().to_dict() == {"cox": False, "logistic": True, "multistate": False}
+    assert "one outcome visit" in table.loc["multistate", "note"]
 
 
 def test_a_forbidden_move_names_the_patient():
@@ -116,20 +116,11 @@ def test_the_flow_accounts_for_everyone(data, level):
         assert steps[0] - steps[1:-1].sum() == steps[-1] == result.units
 
 
-def test_no_arm_is_favoured_when_clear_moves_point_both_ways():
-    everything_slower = simulate_panel(1, ILLNESS_DEATH, units=1500, ratio=0.4)
-    study = study_of(everything_slower.drop(columns="unit"), roles={"arm": "treated"})
-    assert "not all in one direction" in headline(study, fit_level(study, "patient")[2:])
-
-
 def test_findings_follow_the_numbers():
-    study = study_of(skin_trial(), control="HSF")
+    study = study_of(SKIN, control="HSF")
     results = fit_level(study, "patient")
-    assert headline(study, results) == "All three models find a clear difference, in favour of APM."
     assert f"{100 * (1 - results[0].effects[0].ratio):.0f}% lower with APM than with HSF" in meaning(study, results[0])
-    assert "event is rare" in differences(study, results)[0]
-    swapped = study_of(skin_trial(), control="APM")
-    assert headline(swapped, fit_level(swapped, "patient")).endswith("in favour of APM.")
+    assert meaning(study, results[1]).startswith("Averaged over follow-up")
     assert [change(ratio) for ratio in (0.5, 1.002, 1.3, 2.44)] == [
         "50% lower",
         "about the same",

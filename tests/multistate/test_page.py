@@ -4,28 +4,35 @@ import pytest
 from msm_core.analysis.settings import Settings
 from msm_core.simulation.examples import mrs_trial
 from tests.app.pages import checked, choose, control, open_page, shown, user_of
+from tests.charts import assert_valid
 from tests.reference import stored
 
 
 def open_tab(app, name):
-    app.session_state["multi-state tab"] = name
-    return checked(app.run())
+    return checked(control(app.radio, "view.multistate.part").set_value(name).run())
 
 
-def test_one_click_on_the_compare_page_adds_the_change_point_that_is_needed():
+def test_one_click_gives_the_classic_model_the_change_point_that_it_needs():
+    classic = Settings().at("multistate.classic", True)
     data = stored.data("illness")[["patient", "treated", "day", "state"]]
-    app = open_page("compare.py", table=data)
+    app = open_page("multistate.py", table=data, settings=classic)
     assert not [button for button in app.button if button.label.startswith("Let rates change")]
 
-    app = open_page("compare.py", table=data.assign(day=np.where(data["day"] > 11, 6 * data["day"] - 55, data["day"])))
+    app = open_page(
+        "multistate.py",
+        settings=classic,
+        table=data.assign(day=np.where(data["day"] > 11, 6 * data["day"] - 55, data["day"])),
+    )
     button = next(button for button in app.button if button.label.startswith("Let rates change at day"))
-    assert "fit these data badly" in " ".join(warning.value for warning in app.warning)
+    assert "fits far better" in " ".join(warning.value for warning in app.warning)
     checked(button.click().run())
     assert user_of(app).settings["upload"].multistate.breaks == pytest.approx([11], abs=2)
 
 
 def test_the_moves_and_effects_editors_reach_the_model():
-    app = open_page("multistate.py", table=mrs_trial(900), settings=Settings(covariates=["age"]))
+    app = open_page(
+        "multistate.py", table=mrs_trial(900), settings=Settings(covariates=["age"], multistate={"classic": True})
+    )
     control(app.multiselect, "multistate.moves").select("mRS 4 → Dead").run()
     choose(app, "multistate.effects", "Improving against worsening: one effect each")
     rates = shown(app)["How do patients move between states?"].tables[0].rows
@@ -39,4 +46,14 @@ def test_the_moves_and_effects_editors_reach_the_model():
         shown(open_tab(app, "Checks"))
     )
     for section in shown(app).values():
-        assert all(figure.chart.to_dict(validate=True) for figure in section.figures)
+        assert_valid(section.figures)
+
+
+def test_the_diagram_gives_chances_over_a_useful_period_and_the_dead_are_there_from_the_first_visit():
+    table = mrs_trial(600)
+    app = open_page("multistate.py", table=table)
+    assert "within 6 months" in shown(app)["How do patients move between states?"].caption
+    shares = shown(open_tab(app, "Checks"))["Does the multi-state model fit?"].tables[1].rows
+    first = table.query("month == 3 and arm == 'Control'")["mrs"].dropna()
+    dead = shares.query("Arm == 'Control' and Month == 3 and State == 'Dead'")
+    assert dead["Observed %"].item() == dead["Expected %"].item() == round(100 * (first == 6).mean(), 1)

@@ -113,8 +113,10 @@ def test_mrs_outcomes_carry_death_forward_and_count_the_first_visit():
     data = stroke(a="6 _ _", b="2 3 .", c="4 . 6", d="1 6 2")
     study = study_of(data, states={"visit": 6})
     assert outcomes(study, study.binary_sample("patient"), "event") == {"a": [1], "b": [1], "d": [1]}
-    expected = {"a": [3, 1], "b": [6, 0], "c": [12, 1], "d": [6, 1]}
+    expected = {"a": [3, 1], "b": [12, 0], "c": [12, 1], "d": [6, 1]}
     assert outcomes(study, study.timed_sample("patient"), "time", "event") == expected
+    classic = study_of(data, multistate={"classic": True})
+    assert outcomes(classic, classic.timed_sample("patient"), "time", "event") == expected | {"b": [6, 0]}
     assert set(study.trial.ids[study.moves_sample("patient").rows["patient"]]) == {"b", "c", "d"}
     assert "after death" in " ".join(study.trial.notes)
     assert study_of(data).states.visit == 3

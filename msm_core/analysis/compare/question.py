@@ -66,6 +66,7 @@ def primary_method(study: Study) -> Method:
 
 
 def primary_sample(study: Study) -> Sample:
+    """Those whose risks the headline gives."""
     return study.binary_sample("patient") if primary_method(study) == "logistic" else event_sample(study)
 
 

@@ -104,7 +104,9 @@ def _opening(study: Study, found: Verdict) -> str:
     better = "" if found.better is None else f"{study.group_names[found.better]} did better."
     margin = study.settings.answer.margin
     if found.non_inferior is None or margin is None:
-        return better or ("No clear difference." if found.fewer_deaths is None else "No clear difference in the event.")
+        if better or found.fewer_deaths is None:
+            return better or "No clear difference."
+        return f"No clear difference in the event, but more died with {study.group_names[1 - found.fewer_deaths]}."
     limit = f"the margin of {100 * margin:g} in 100"
     if not found.non_inferior:
         return (
@@ -134,7 +136,10 @@ def _evidence(study: Study, found: Verdict, risks: str) -> str:
             and (whole.wins_less_losses > 0) == whole.favours_treatment
             and whole.wins_less_losses
         ):
-            text += f": one patient in {needed_to_treat(whole.wins_less_losses)} does better"
+            text += (
+                f": a number needed to {'treat' if whole.favours_treatment else 'harm'} of "
+                f"{needed_to_treat(whole.wins_less_losses)}"
+            )
         return f"{text}. As observed, {risks} ({span(gap, places)} in 100)."
     tested = f"; likelihood-ratio test, {p_text(found.p_value)}" if found.p_value != gap.p_value else ""
     if found.better is None:
@@ -167,4 +172,5 @@ def _stance(study: Study, answers: list[Answer], arm: int | None, agrees: bool) 
         return f"{subject} agree{'s' * (not several)}."
     if arm is None:
         return f"{subject} find{'s' * (not several)} no clear difference."
-    return f"{subject} would favour {study.group_names[arm]}."
+    fewer = (arm == 1) != answers[0].ask.good
+    return f"{subject} find{'s' * (not several)} clearly {'fewer' if fewer else 'more'} with {study.group_names[1]}."

@@ -12,7 +12,7 @@ from msm_core.output.compare.wording import METHOD_TITLES, at_time, in_100, more
 from msm_core.output.section import Card
 from msm_core.panel.derivation import SITE_RULES, VISIT_RULES
 from msm_core.panel.endpoint_rules import ENDPOINT_NAMES
-from msm_core.phrases import counted, first_few
+from msm_core.phrases import capitalised, counted, first_few
 
 NOTHING_NAMED = "Other choices"
 
@@ -58,9 +58,7 @@ def version_card(title: str, version: Version, others: list[Version]) -> Card:
     own = [text for topic, text in version.choices.items() if any(other.choices[topic] != text for other in others)]
     named = "; ".join(own) or (NOTHING_NAMED if others else "")
     footer = " · ".join(filter(None, [version.winner, counted(len(version.ids), "patient")]))
-    return Card(
-        title, named[:1].upper() + named[1:] if named[1:2].islower() else named, "", version.result, (), "", footer
-    )
+    return Card(title, capitalised(named), "", version.result, (), "", footer)
 
 
 def who_changed(before: Version, now: Version) -> pd.DataFrame:

@@ -1,0 +1,11 @@
+import altair as alt
+
+
+def assert_valid(figures):
+    """Against Vega-Lite's schema, whether a chart was built by Altair or filled in directly."""
+    for figure in figures:
+        if isinstance(figure.chart, dict):
+            assert figure.chart["data"]["values"]
+            alt.LayerChart.validate(figure.chart | {"data": {"values": []}})
+        else:
+            assert figure.chart.to_dict(validate=True)

@@ -1,0 +1,223 @@
+"""Each sentence of the answer, on a trial where it could be false."""
+
+import inspect
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from msm_core import InputError, analyse, mrs_trial
+from msm_core.analysis.compare.models import fit_model
+from msm_core.output.compare.answer import answer_section
+from msm_core.output.compare.findings import meaning
+from msm_core.output.compare.headline import agreement
+from msm_core.output.compare.pictures import risk_section
+from msm_core.output.compare.ratios import ratios_section
+from tests.compare.trials import stroke_trial, ward_trial
+
+
+def ward(seed=1, patients=800, **options):
+    return ward_trial(np.random.default_rng(seed), patients, **options).drop(columns="truth")
+
+
+def stroke(seed=1, patients=800, **options):
+    return stroke_trial(np.random.default_rng(seed), patients, **options).drop(columns="truth")
+
+
+def one_visit(usual, new, size=200):
+    """`usual` and `new` of `size` patients have a poor outcome."""
+    poor = np.concatenate([np.arange(size) < usual, np.arange(size) < new])
+    arms = np.repeat(["placebo", "drug"], size)
+    return pd.DataFrame({"patient": range(2 * size), "arm": arms, "day": 90, "mrs": np.where(poor, 4, 1)})
+
+
+def row(result, question, method):
+    return result.answers.set_index(["question", "method"]).loc[question, method]
+
+
+BENEFIT = ward(ratios=(0.55, 0.55, 0.55))
+
+
+def test_a_clear_headline_gives_both_risks_the_difference_and_the_number_to_treat():
+    result = analyse(one_visit(100, 70))
+    assert result.headline == (
+        "drug did better. 35 in 100 had mRS 3 or worse at day 90 with drug, against 50 with placebo: "
+        "15 fewer in 100 (95% interval 5 to 25 fewer). The number needed to treat is 7."
+    )
+    assert (result.favours, result.questions) == ("drug", [])
+    assert analyse(one_visit(70, 100)).headline.endswith("The number needed to harm is 7.")
+
+
+def test_an_unclear_headline_gives_the_range_and_never_a_winner_or_no_effect():
+    result = analyse(one_visit(100, 90))
+    assert result.favours is None
+    assert "anything from 15 fewer to 5 more in 100 with drug" in result.headline
+    assert not re.search("better|no effect", result.headline)
+
+
+def test_the_winner_does_not_depend_on_which_arm_is_the_control():
+    assert {analyse(BENEFIT, control=arm).favours for arm in ("New", "Usual care")} == {"New"}
+
+
+def test_the_significance_level_moves_the_verdict_and_every_interval():
+    usual, strict = analyse(one_visit(100, 78)), analyse(one_visit(100, 78), alpha=0.01)
+    assert (usual.favours, strict.favours) == ("drug", None)
+    assert "99% interval" in strict.headline
+    assert usual.ratios["conf_high"][0] < 1 < strict.ratios["conf_high"][0]
+
+
+@pytest.mark.parametrize(
+    ("new", "margin", "words"),
+    [(100, 0.12, "drug is non-inferior to placebo"), (100, 0.05, "not shown to be"), (124, 0.25, "did worse than")],
+)
+def test_non_inferiority_has_its_own_wording(new, margin, words):
+    assert words in analyse(one_visit(100, new), margin=margin).headline
+
+
+def test_a_recovery_is_the_same_answer_the_other_way_up():
+    table = stroke(shift=0.5)
+    poor, well = analyse(table, event=3), analyse(table, recovery=2)
+    assert poor.favours == well.favours == "New"
+    assert "mRS 2 or better" in well.headline
+    for method in ("observed", "logistic", "multistate"):
+        assert row(well, "event", method)["difference"] == pytest.approx(-row(poor, "event", method)["difference"])
+
+
+def test_fewer_ulcers_because_more_died_names_no_winner():
+    result = analyse(ward(patients=2000, death=(0.005, 0.06)))
+    assert row(result, "event", "cox")["conf_high"] < 0
+    assert result.favours is None
+    assert result.headline.startswith("Neither arm is the winner, because deaths point the other way.")
+    assert "favour" not in agreement(result._study)
+    assert list(result.ratios["to_state"].dropna()).count(5) == 3
+    assert result.ratios.query("to_state == 5")["ratio"].nunique() == 1
+
+
+def test_deaths_on_the_exit_form_count_as_deaths_in_the_score_do():
+    scored, on_form = (analyse(stroke(killed=0.3, deaths_on_exit_form=form)) for form in (False, True))
+    assert row(on_form, "event", "logistic")["difference"] == row(scored, "event", "logistic")["difference"] > 0
+    assert row(on_form, "death", "observed")["difference"] == pytest.approx(
+        row(scored, "death", "observed")["difference"]
+    )
+    assert on_form.favours != "New"
+    assert "Deaths differ clearly" in on_form.headline
+
+
+def test_unscored_survivors_are_alive_and_get_a_warning():
+    whole, thinned = analyse(stroke()), analyse(stroke(unscored=(0.05, 0.25)))
+    assert row(thinned, "death", "cox")["difference"] == pytest.approx(row(whole, "death", "cox")["difference"])
+    assert [warning for warning in whole.warnings if "differ" in warning] == []
+    assert thinned.warnings[0].startswith("Missing outcomes differ clearly")
+
+
+def test_an_exit_that_differs_between_the_arms_is_named():
+    gone = (BENEFIT["arm"] == "New") & (BENEFIT["patient"] % 8 == 0) & (BENEFIT["exit_reason"] == "went home")
+    result = analyse(BENEFIT.assign(exit_reason=BENEFIT["exit_reason"].mask(gone, "withdrew")))
+    assert any(warning.startswith("Exits for “withdrew” differ clearly") for warning in result.warnings)
+
+
+def test_the_multistate_model_keeps_a_benefit_that_came_before_the_first_score():
+    result = analyse(stroke(shift=0.5, patients=1200), by=12)
+    assert row(result, "event", "multistate")["conf_high"] < 0
+    assert row(result, "event", "multistate")["time_well_low"] > 0
+    moves = meaning(result._study, fit_model(result._study, "multistate", "patient"))
+    assert "miss what treatment did before it" in moves
+
+
+def test_no_move_is_singled_out_unless_the_overall_test_is_clear():
+    study = analyse(ward(seed=4, patients=300))._study
+    assert fit_model(study, "multistate", "patient").p_value > 0.05
+    assert "→" not in answer_section(study).cards[2].footer + ratios_section(study).points[2]
+    clear = analyse(BENEFIT)._study
+    assert "→" in answer_section(clear).cards[2].footer
+
+
+def test_the_model_takes_a_change_point_and_says_so_unless_it_is_classic():
+    slowed = BENEFIT.assign(day=np.where(BENEFIT["day"] > 9, 8 * BENEFIT["day"] - 63, BENEFIT["day"]))
+    slowed = slowed.drop(columns=["exit_reason", "exit_day"])
+    usual, classic = analyse(slowed), analyse(slowed, classic=True)
+    assert "lets them change at day 9" in " ".join(risk_section(usual._study).points)
+    assert row(usual, "event", "multistate")["note"] == ""
+    assert "does not fit" in row(classic, "event", "multistate")["note"]
+
+
+def test_the_logistic_model_is_called_lower_only_when_it_is():
+    late, early = (" ".join(risk_section(analyse(BENEFIT, by=day)._study).points) for day in (21, 5))
+    assert "why it is lower" in late
+    assert "why it is higher" in early
+    assert np.isnan(row(analyse(BENEFIT), "event", "logistic")["time"])
+
+
+def test_no_winner_is_named_while_the_scales_direction_is_open():
+    table = one_visit(100, 50).rename(columns={"mrs": "score"})
+    unsettled = analyse(table)
+    assert (unsettled.favours, "better" in unsettled.questions) == (None, True)
+    assert unsettled.headline.startswith("No winner is named")
+    assert [analyse(table, better=end).favours for end in ("lower", "higher")] == ["drug", "placebo"]
+
+
+def test_the_named_primary_analysis_decides():
+    table = one_visit(100, 100).assign(mrs=lambda rows: rows["mrs"] - (rows["arm"] == "drug"))
+    assert analyse(table).favours is None
+    assert analyse(table, primary="win-odds").favours == "drug"
+    assert list(analyse(BENEFIT, primary="multistate").answers.query("primary")["method"]) == ["multistate"]
+
+
+def test_with_no_events_the_headline_falls_back_and_says_so():
+    result = analyse(BENEFIT[BENEFIT["grade"] != "2"])
+    assert result.favours is None
+    assert result.warnings[0].startswith("The headline uses the observed risks")
+
+
+def test_scores_grouped_differently_at_each_visit_lose_nobody():
+    table = stroke(shift=0.5, patients=400)
+    text = table["mrs"].astype(int).astype(str)
+    grouped = text.mask((table["month"] == 3) & (table["mrs"] <= 2), "0-2").mask(table["mrs"] <= 1, "0-1")
+    grouped = grouped.mask((table["month"] == 3) & (table["mrs"] <= 2), "0-2")
+    found, exact = analyse(table.assign(mrs=grouped)), analyse(table)
+    for method in ("observed", "logistic", "multistate"):
+        assert row(found, "event", method)["difference"] == pytest.approx(row(exact, "event", method)["difference"])
+
+
+def test_a_missing_covariate_can_be_a_category_so_that_nobody_is_dropped():
+    gappy = BENEFIT.assign(age=BENEFIT["age"].mask(BENEFIT["patient"] % 5 == 0))
+    everyone = row(analyse(BENEFIT), "event", "cox")["patients"]
+    assert row(analyse(gappy, adjust="age"), "event", "cox")["patients"] < 0.85 * everyone
+    kept = analyse(gappy, adjust="age", keep_missing_covariates=True, adjust_baseline=True)
+    assert row(kept, "event", "cox")["patients"] == everyone
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"colour": "red"}, "no option “colour”"),
+        ({"by": 500}, "follow-up runs from 0 to 21"),
+        ({"by": -5}, "cannot be asked at day -5"),
+        ({"by": 1e300}, "too large"),
+        ({"event": "2", "recovery": "A"}, "both a worsening and a recovery"),
+        ({"change_at": range(2000)}, "change_at"),
+        ({"primary": "anova"}, "primary"),
+    ],
+)
+def test_an_impossible_option_is_named(options, message):
+    with pytest.raises(InputError, match=message):
+        analyse(BENEFIT, **options)
+
+
+def test_a_path_bytes_and_a_frame_give_the_same_answer(tmp_path):
+    table = mrs_trial(200)
+    table.to_csv(tmp_path / "trial.csv", index=False)
+    sources = (table, tmp_path / "trial.csv", (tmp_path / "trial.csv").read_bytes())
+    assert (
+        len({analyse(source, event=4).headline for source in sources} | {analyse(table, event="mRS 4").headline}) == 1
+    )
+    assert {"settings", "by", "state_column"} <= set(inspect.signature(analyse).parameters)
+
+
+@pytest.mark.slow
+def test_the_answer_draws_itself_in_a_notebook_and_text_stays_text():
+    html = analyse(BENEFIT.assign(arm=BENEFIT["arm"].replace("New", "<b>New</b>")))._repr_html_()
+    assert "<svg" in html
+    assert "&lt;b&gt;New" in html
+    assert "<b>" not in html
