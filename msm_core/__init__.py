@@ -2,6 +2,7 @@
 
 from msm_core.commands.analyse import analyse
 from msm_core.errors import FitError, InputError, MsmExplorerError
+from msm_core.inference.sequential import sequential_design
 from msm_core.markov.assumptions import check_constant_rates, check_previous_state
 from msm_core.markov.bootstrap import bootstrap_msm
 from msm_core.markov.fit import fit_msm
@@ -45,6 +46,7 @@ __all__ = [
     "fit_simex",
     "mrs_trial",
     "read_table",
+    "sequential_design",
     "simulate_power",
     "skin_trial",
     "win_odds",

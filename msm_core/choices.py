@@ -35,7 +35,7 @@ class Choices(BaseModel):
         try:
             return cls(**values)
         except ValidationError as error:
-            problems = (_sentence(problem["loc"], problem["msg"]) for problem in error.errors()[:3])
+            problems = (as_sentence(problem["loc"], problem["msg"]) for problem in error.errors()[:3])
             raise InputError(" ".join(problems)) from None
 
     def but(self, **changes: Any) -> Self:
@@ -48,7 +48,7 @@ class Choices(BaseModel):
         return self.but(**{name: getattr(self, name).at(rest, value) if rest else value})
 
 
-def _sentence(place: tuple[int | str, ...], message: str) -> str:
+def as_sentence(place: tuple[int | str, ...], message: str) -> str:
     """Pydantic's complaint, with the choice as its subject and its values counted from 1."""
     name = "".join(f" (value {part + 1})" if isinstance(part, int) else f".{part}" for part in place).lstrip(". ")
     message = message.removeprefix("Value error, ").removesuffix(".")

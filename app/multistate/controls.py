@@ -113,7 +113,7 @@ def _with_breaks(settings: Settings, texts: list[str]) -> Settings:
 def offer_change_point(study: Study, fit: MultiStateFit) -> None:
     """Say so when constant rates fit badly, with the remedy one click away."""
     check = settled(study, "patient").unsteady
-    if check is None or check.change_at is None:
+    if check is None:
         return
     when = f"{study.trial.time_unit} {check.change_at:g}"
     breaks = sorted((*fit._engine.model.breaks.tolist(), check.change_at))

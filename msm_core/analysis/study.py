@@ -194,7 +194,7 @@ class Study:
         else:
             columns["unit"] = columns["patient"]
         if "state" in rows:
-            columns["state"] = pd.Categorical.from_codes(rows["state"], self.states.names)
+            columns["state"] = pd.Categorical.from_codes(rows["state"], self.states.names, ordered=True)
         if self.arms:
             columns[TREATMENT] = self.group[patient]
         if trial.roles.centre:

@@ -13,6 +13,7 @@ from msm_core.analysis.opening import open_trial
 from msm_core.analysis.saved_settings import confirm_fit, read_settings
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
+from msm_core.arguments import public
 from msm_core.commands.options import OPTIONS, with_options
 from msm_core.errors import InputError
 from msm_core.output.compare import headline
@@ -78,6 +79,7 @@ class Analysis:
         return answer_html(self._study)
 
 
+@public
 def analyse(source: Any, *, settings: Any = None, **options: Any) -> Analysis:
     """Answer a trial's question by every model: how many patients in 100 have the event in each arm?
 

@@ -8,15 +8,14 @@ from scipy.special import chdtrc
 
 from msm_core.arguments import public
 from msm_core.arrays import Floats, distinct_rows
-from msm_core.columns import as_times
 from msm_core.errors import FitError
 from msm_core.inference.design import Term
 from msm_core.inference.result import NOT_CONVERGED
 from msm_core.inference.testing import likelihood_ratio_p
+from msm_core.markov.change_point import candidate_times
 from msm_core.markov.fit import fit_observations
 from msm_core.markov.result import MultiStateFit
 
-MOST_CANDIDATES = 3
 WAS_BETTER, WAS_WORSE = "(better at the visit before)", "(worse at the visit before)"
 
 
@@ -40,11 +39,7 @@ def check_constant_rates(fit: MultiStateFit, *, times: Sequence[float] | None = 
     """
     engine = fit._engine
     specification, seen = engine.model.specification, engine.observations
-    if times is None:
-        inner = seen.time[seen.later - 1][seen.time[seen.later - 1] > np.median(seen.time[seen.first])]
-        shares = np.arange(1, MOST_CANDIDATES + 1) / (MOST_CANDIDATES + 1)
-        times = np.quantile(inner, shares, method="lower").tolist() if len(inner) else []
-    candidates = sorted(set(as_times(times, "times").tolist()) - set(specification.breaks))
+    candidates = candidate_times(engine, times)
     if not candidates:
         raise FitError("There is no further visit at which the rates could change, so there is nothing to test.")
     checks = []

@@ -7,6 +7,7 @@ from typing import BinaryIO
 import pandas as pd
 
 from msm_core import limits
+from msm_core.arguments import public
 from msm_core.errors import InputError
 from msm_core.phrases import quoted
 from msm_core.reading.cells import (
@@ -29,6 +30,7 @@ REDCAP_CODES = frozenset({"NI", "INV", "NAV", "MSK", "NP", "QS", "QI", "TRC", "U
 """Reasons for a missing value. Only among numbers, since NI may as well be Northern Ireland."""
 
 
+@public
 def read_table(source: Source, *, sheet: str | None = None) -> pd.DataFrame:
     """Read a CSV or other text file, a workbook, or an SPSS, Stata, SAS, R or Parquet file, compressed or not.
 

@@ -209,15 +209,18 @@ def _require_events(events: Bools) -> None:
         raise FitError("Nobody had the event, so there are no hazards to compare. Choose a commoner event.")
 
 
-def maximise_partial_likelihood(risk: RiskSets, design: Floats) -> tuple[Optimum, Floats]:
+def maximise_partial_likelihood(risk: RiskSets, design: Floats, offset: Floats | float = 0.0) -> tuple[Optimum, Floats]:
     """The ordinary Cox estimate, and the information there."""
     information = np.empty((0, 0))
 
+    def at(point: Floats) -> PartialLikelihood:
+        return PartialLikelihood(risk, design @ point + offset)
+
     def expand(point: Floats) -> tuple[float, Floats, Floats]:
         nonlocal information
-        partial = PartialLikelihood(risk, design @ point)
+        partial = at(point)
         gradient, information = partial.derivatives(design)
         return partial.value, gradient, ascent_step(gradient, information)
 
-    optimum = newton(lambda point: PartialLikelihood(risk, design @ point).value, expand, np.zeros(design.shape[1]))
+    optimum = newton(lambda point: at(point).value, expand, np.zeros(design.shape[1]))
     return optimum, information

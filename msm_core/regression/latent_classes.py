@@ -270,6 +270,7 @@ def _result(
     if not peak.converged:
         notes.append("The fit did not settle, so its figures should not be used. Use fewer classes or more starts.")
     return LatentClassFit(
+        _title="Latent class model",
         converged=peak.converged,
         loglik=float(loglik),
         notes=tuple(notes),

@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from msm_core.arrays import Bools, Floats, Ints, distinct_rows
+from msm_core.columns import tied_times
 from msm_core.errors import FitError
-from msm_core.inference.maximise import ascent_step, covariance_from, newton
+from msm_core.inference.maximise import covariance_from
 from msm_core.inference.result import NOT_CONVERGED
 from msm_core.inference.risks import Risks
 from msm_core.panel.exits import COMPETING, EVENT
+from msm_core.regression.cox import maximise_partial_likelihood
 from msm_core.regression.partial_likelihood import PartialLikelihood, RiskSets
 
 BLOCK_CELLS = 500_000
@@ -24,20 +26,13 @@ class _Cause:
 
     def __init__(self, order: Floats, happened: Bools, design: Floats, offset: Floats) -> None:
         self.risk, self.design, self.offset = RiskSets(order, happened), design, offset
-        optimum = newton(lambda point: self._at(point).value, self._expand, np.zeros(design.shape[1]))
+        optimum, self.information = maximise_partial_likelihood(self.risk, design, offset)
         if not optimum.converged:
             raise FitError(NOT_CONVERGED)
-        self.point, self.highest = optimum.point, (design @ optimum.point + offset).max()
+        self.point, predictor = optimum.point, design @ optimum.point + offset
+        self.partial, self.highest = PartialLikelihood(self.risk, predictor), predictor.max()
         self.steps = self.risk.per_time(self.partial.inverse)
         """The baseline hazard at each of `risk.times`."""
-
-    def _at(self, point: Floats) -> PartialLikelihood:
-        return PartialLikelihood(self.risk, self.design @ point + self.offset)
-
-    def _expand(self, point: Floats) -> tuple[float, Floats, Floats]:
-        self.partial = self._at(point)
-        gradient, self.information = self.partial.derivatives(self.design)
-        return self.partial.value, gradient, ascent_step(gradient, self.information)
 
     def relative_risks(self, design: Floats) -> Floats:
         return np.exp(np.clip(design @ self.point + self.offset - self.highest, -300, 50))
@@ -57,7 +52,7 @@ class StandardisedCox:
     def __init__(self, time: Floats, status: Ints, arm: Ints, covariates: Floats, log_frailties: Floats) -> None:
         """`covariates` are standardised, and leave out the arm. Each patient keeps their own centre's frailty."""
         self.sizes = np.bincount(arm)
-        self.times, rank = np.unique(time, return_inverse=True)
+        self.times, rank = np.unique(tied_times(time), return_inverse=True)
         # Whoever leaves at a visit was still free of the event there, so they leave just after it.
         order = rank + 0.5 * (status != EVENT)
         dummies = np.eye(len(self.sizes))[:, 1:]

@@ -12,6 +12,7 @@ from msm_core.arguments import public
 from msm_core.arrays import Bools, Floats, Ints
 from msm_core.columns import AnyFrame, as_names, complete_rows, numbers, same_label
 from msm_core.errors import FitError, InputError
+from msm_core.inference import notebook
 from msm_core.inference.confidence import USUAL, Confidence
 from msm_core.inference.result import wald_columns
 from msm_core.phrases import counted, first_few, p_text, quoted
@@ -79,6 +80,9 @@ class WinOdds:
             | {"wins": rows["wins"], "ties": 1 - rows["wins"] - rows["losses"], "losses": rows["losses"]}
             | {"number_needed": 1 / net.round(14), "patients": rows["control"] + rows["treated"]}
         )
+
+    def _repr_html_(self) -> str:
+        return notebook.page(["Win odds"], [notebook.table(self.tidy(), "Above 1 favours treatment")], self.notes)
 
     def __repr__(self) -> str:
         test = self.homogeneity

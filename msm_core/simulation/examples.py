@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from msm_core.arguments import public
 from msm_core.arrays import Floats, Ints, draw_categories
 from msm_core.markov.structure import Structure
 from msm_core.simulation.paths import states_at
@@ -61,6 +62,7 @@ MRS_RATES = {
 MRS_SHARES_AT_MONTH_3 = (0.125, 0.275, 0.13, 0.16, 0.155, 0.07, 0.085)
 
 
+@public
 def skin_trial(patients: int = 1800, seed: int = 2) -> pd.DataFrame:
     """A synthetic mattress trial: one row per patient, visit and skin site."""
     generator = np.random.default_rng(seed)
@@ -139,6 +141,7 @@ def _mobility(generator: np.random.Generator, bedfast: np.ndarray, days: Ints) -
     return true ^ (generator.random(true.shape) < 0.125)
 
 
+@public
 def mrs_trial(patients: int = 4000, seed: int = 1) -> pd.DataFrame:
     """A synthetic three-arm stroke trial with a small benefit of oxygen: one row per patient and visit."""
     generator = np.random.default_rng(seed)

@@ -18,7 +18,7 @@ from msm_core.analysis.multistate.rows import (
 from msm_core.analysis.study import BASELINE_STATE, TREATMENT, Study
 from msm_core.arrays import Ints, run_starts
 from msm_core.errors import MsmExplorerError
-from msm_core.markov.assumptions import AssumptionCheck, check_constant_rates
+from msm_core.markov.change_point import ChangePoint, likeliest_change
 from msm_core.markov.effect_patterns import EffectPattern, tied_moves
 from msm_core.markov.fit import fit_msm, fit_observations
 from msm_core.markov.result import MultiStateFit
@@ -37,8 +37,8 @@ class Settled:
     fit: MultiStateFit
     change_at: float | None = None
     """The change point that the model took by itself."""
-    unsteady: AssumptionCheck | None = None
-    """The test of constant rates, if this model still clearly fails it."""
+    unsteady: ChangePoint | None = None
+    """A change point that the data clearly call for, and that the model lacks."""
 
 
 def seen_moves(study: Study, level: Level) -> Ints:
@@ -102,10 +102,9 @@ def settled(study: Study, level: Level) -> Settled:
     return study.keep(("settled", level), lambda: _settle(study, level))
 
 
-def constant_rates(study: Study, fit: MultiStateFit) -> AssumptionCheck:
-    """An mRS trial's rates may change at a planned visit."""
-    times = study.trial.schedule.times[1:-1].tolist() if study.trial.scale.kind == "mrs" else None
-    return check_constant_rates(fit, times=times)
+def change_times(study: Study) -> list[float] | None:
+    """Where rates may change: at an mRS trial's planned visits, and otherwise at the default times."""
+    return study.trial.schedule.times[1:-1].tolist() if study.trial.scale.kind == "mrs" else None
 
 
 def compares_arms(fit: MultiStateFit) -> bool:
@@ -129,31 +128,27 @@ def _settle(study: Study, level: Level) -> Settled:
     frame, arguments = multistate_frame(study, rows, level), _arguments(study, level, rows)
     if level == "site":
         return Settled(fit_msm(frame, **arguments))
-    # The search compares likelihoods. It leaves out the covariates, which would make it many times slower.
+    # The search leaves out the covariates, which would make it many times slower.
     arm = [TREATMENT] if study.arms else []
-    plain: dict[str, Any] = arguments | {
-        "covariates": arm,
-        "ties": {name: arguments["ties"][name] for name in arm},
-        "robust": False,
-    }
+    plain: dict[str, Any] = arguments | {"covariates": arm, "ties": {name: arguments["ties"][name] for name in arm}}
     fit, change_at = fit_msm(frame, **plain), None
     unsteady = _unsteady(study, fit)
     if unsteady and _may_change(study, level):
-        fit, change_at, unsteady = unsteady.wider, unsteady.change_at, _unsteady(study, unsteady.wider)
-    engine = fit._engine
+        changing = replace(fit._engine.model.specification, breaks=(unsteady.change_at,))
+        wider = fit_observations(fit._engine.observations, changing, unsteady.start)
+        if wider.converged:
+            fit, change_at, unsteady = wider, unsteady.change_at, _unsteady(study, wider)
     if arguments["covariates"] != arm:
-        fit = fit_msm(frame, **arguments | {"breaks": engine.model.breaks.tolist()})
-    elif arguments["robust"] and fit.converged:
-        fit = fit_observations(engine.observations, replace(engine.model.specification, robust=True), engine.point)
+        fit = fit_msm(frame, **arguments | {"breaks": fit._engine.model.breaks.tolist()})
     return Settled(fit, change_at, unsteady)
 
 
-def _unsteady(study: Study, fit: MultiStateFit) -> AssumptionCheck | None:
+def _unsteady(study: Study, fit: MultiStateFit) -> ChangePoint | None:
     try:
-        check = constant_rates(study, fit) if fit.converged else None
+        found = likeliest_change(fit._engine, fit.loglik, change_times(study)) if fit.converged else None
     except (MsmExplorerError, np.linalg.LinAlgError):
         return None
-    return check if check and check.p_value < BADLY else None
+    return found if found and found.p_value < BADLY else None
 
 
 def _arguments(study: Study, level: Level, rows: pd.DataFrame) -> dict[str, Any]:

@@ -67,7 +67,7 @@ def multistate_frame(study: Study, rows: pd.DataFrame, level: Level) -> pd.DataF
     for number, (best, worst) in enumerate(ranges.values(), start=len(names)):
         code[(rows["best"].to_numpy() == best) & (rows["worst"].to_numpy() == worst)] = number
     frame = study.frame(rows.drop(columns="state"), level)
-    return frame.assign(state=pd.Categorical.from_codes(code, [*names, *ranges]))
+    return frame.assign(state=pd.Categorical.from_codes(code, [*names, *ranges], ordered=True))
 
 
 def state_ranges(study: Study, rows: pd.DataFrame, level: Level) -> dict[str, tuple[int, int]]:

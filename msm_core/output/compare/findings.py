@@ -20,7 +20,9 @@ def distinct_effects(result: ModelResult) -> dict[str, Effect]:
     groups: dict[object, list[Effect]] = {}
     for effect in result.effects:
         groups.setdefault((effect.ratio, effect.conf_low) if effect.estimable else effect.move, []).append(effect)
-    return {_name(effects): effects[0] for effects in groups.values()}
+    # An effect shared by several moves, such as those to death, stands where its last move does.
+    ordered = sorted(groups.values(), key=lambda effects: result.effects.index(effects[-1]))
+    return {_name(effects): effects[0] for effects in ordered}
 
 
 def ratio_line(study: Study, result: ModelResult) -> str:

@@ -52,7 +52,9 @@ def risk_section(study: Study) -> Section:
         figures=figures,
         per_row=len(figures),
         legend=key,
-        caption=f"{shown} are what was observed, with {study.confidence} intervals. A model that fits follows them.",
+        caption=f"{shown} are what was observed, with {study.confidence} intervals. A model that fits follows them."
+        + " Cox cannot say who is in a state at a visit, so its dotted line answers another question."
+        * (cox != ask and "cox" in drawn),
         points=tuple(_why_they_differ(study, ask)),
         warnings=tuple(mixed_state_note(study.states)),
     )
@@ -95,8 +97,12 @@ def deaths_section(study: Study) -> Section | None:
     return Section(
         title="Deaths",
         lead=f"{lead}.",
-        figures=(Figure("Deaths by arm", layered(layers, rows, height=190)),),
+        figures=(Figure("Deaths by arm", layered(layers, rows, height=230)),),
         legend=key,
+        caption=(
+            f"The curves are as observed, with {study.confidence} intervals. The sentence follows "
+            f"{METHOD_WORDS[death.method]}."
+        ),
         method=f"Deaths were compared by {METHOD_WORDS[death.method]}, standardised in the same way as the event. A "
         "death counted wherever the file recorded it, and a survivor was taken to be alive until their exit or, "
         "without one, their last row.",
@@ -189,10 +195,10 @@ def _panel(study: Study, ask: Ask, rows: pd.DataFrame, arm: str, top: float, key
         ]
         logistic = mark("line", {"strokeWidth": 2, "strokeDash": [6, 4]}, "logistic", **line)
     models = [
-        mark("line", steps | {"strokeWidth": 2}, "cox", **line),
+        mark("line", steps | {"strokeWidth": 2, "strokeDash": [2, 3] if ask.at_visit else [1, 0]}, "cox", **line),
         mark("line", {"strokeWidth": 2}, "multistate", **line),
     ]
-    return layered([*observed, *models, logistic], rows, height=270, title=arm)
+    return layered([*observed, *models, logistic], rows, height=330, title=arm)
 
 
 def _why_they_differ(study: Study, ask: Ask) -> list[str]:
@@ -216,7 +222,7 @@ def _why_they_differ(study: Study, ask: Ask) -> list[str]:
         )
         if early or competing:
             leavers = (
-                "Otherwise, those who went home or were lost are taken to go on like those who stayed."
+                "For the other two, those who went home or were lost are taken to go on like those who stayed."
                 if points
                 else "Those who went home or were lost are taken to go on like those who stayed."
             )

@@ -105,13 +105,15 @@ def _doubt(study: Study, found: Answer, doubt: Doubt) -> str:
         seen = answer(study, found.ask, "observed").risks
         assert seen is not None
         observed = " against ".join(in_100(risk, 0) for risk in seen.values[::-1])
+        unscored = found.patients - int(seen.sizes.sum())
+        if found.ask.at_visit and unscored > 0.05 * found.patients:
+            return f"It does not match the {observed} observed, but it also counts {unscored:,} with no score then."
         return f"This model does not fit: {observed} in 100 were observed."
     if doubt == "unsteady":
         check = settled(study, "patient").unsteady
         assert check is not None
-        assert check.change_at is not None
         opening = "Its" if "departs" in found.doubts else "This model does not fit well: its"
-        return f"{opening} rates change around {at_time(study, check.change_at)}, which it does not allow for."
+        return f"{opening} rates miss a change near {at_time(study, check.change_at)}."
     return {
         "cancels": "One effect is shared by worsening and improving moves, which can cancel a real benefit.",
         "other event": "It follows each patient's worst site, not the chosen endpoint, so its question differs.",

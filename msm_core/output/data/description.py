@@ -50,8 +50,7 @@ def baseline_section(study: Study) -> Section:
         title="Who took part?",
         lead=lead,
         figures=figures,
-        caption="Inside the grey band a difference is too small to matter much. In a randomised trial any "
-        "difference is chance, and small trials often have larger ones."
+        caption="Inside the grey band a difference is too small to matter much. " + _why_different(study)
         if figures
         else "",
         points=(f"Not shown, for having too many values: {first_few(baseline.left_off, 6)}.",)
@@ -158,3 +157,12 @@ def _reasons_table(study: Study, missing: pd.DataFrame) -> pd.DataFrame:
         title = f"{reason} ({REASON_CODES[reason]})" if reason in REASON_CODES else reason[0].upper() + reason[1:]
         rows.append([title, *row, percent(sum(row) / len(missing))])
     return pd.DataFrame(rows, columns=distinct_names(["Reason", *study.group_names, "Share of all missing"]))
+
+
+def _why_different(study: Study) -> str:
+    """Randomisation balances only the groups as randomised."""
+    if study.settings.endpoint.per_protocol or any(
+        len(each.patients) for each in study.exclusions if each.reason.startswith("No value")
+    ):
+        return "Some patients were left out after randomisation, so a difference need not be chance."
+    return "If the arms were randomised, any difference is chance, and small trials often have larger ones."

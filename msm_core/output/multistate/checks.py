@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from msm_core.analysis.multistate.choices import EFFECT_PATTERNS_EXPLAINED
-from msm_core.analysis.multistate.model import constant_rates
+from msm_core.analysis.multistate.model import change_times
 from msm_core.analysis.multistate.questions import effect_patterns_compared
 from msm_core.analysis.study import TREATMENT, Study
 from msm_core.errors import MsmExplorerError
-from msm_core.markov.assumptions import AssumptionCheck, check_previous_state
+from msm_core.markov.assumptions import AssumptionCheck, check_constant_rates, check_previous_state
 from msm_core.markov.bootstrap import bootstrap_msm
+from msm_core.markov.change_point import ChangePoint
 from msm_core.markov.goodness_of_fit import SMALLEST_EXPECTED, check_moves, moves_by_gap
 from msm_core.markov.result import BASELINE, MultiStateFit
 from msm_core.output.chart_style import NEUTRAL, SERIES, Chart, colour_by
@@ -30,7 +31,7 @@ def assumptions_section(study: Study, fit: MultiStateFit, level: Level) -> Secti
     questions: tuple[tuple[str, Callable[[], AssumptionCheck], str], ...] = (
         (
             f"Are the rates constant{between}?",
-            lambda: constant_rates(study, fit),
+            lambda: check_constant_rates(fit, times=change_times(study)),
             "Rates that change at {unit} {check.change_at:g} fit better ({p}).",
         ),
         (
@@ -172,7 +173,7 @@ def bootstrap_section(study: Study, fit: MultiStateFit, level: Level, progress: 
     )
 
 
-def unsteady_warning(study: Study, check: AssumptionCheck) -> str:
+def unsteady_warning(study: Study, check: ChangePoint) -> str:
     return (
         "The multi-state model fits far better if its rates also change at "
         f"{study.trial.time_unit} {check.change_at:g} ({p_text(check.p_value)})."

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from msm_core.arguments import public
 from msm_core.errors import InputError
 from msm_core.progress import Progress, silent
 from msm_core.simulation.power.counts import follow, patient_table
@@ -76,6 +77,7 @@ def run_blocks(design: Design, blocks: range) -> list[Tally]:
     return [Tally.of(block_answers(design, block), design.alpha) for block in blocks]
 
 
+@public
 def simulate_power(
     design: Design | Mapping[str, Any] | None = None, progress: Progress | None = silent, **changes: Any
 ) -> pd.DataFrame:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, ValidationError
 
-from msm_core.choices import Choices, _sentence
+from msm_core.choices import Choices, as_sentence
 from msm_core.errors import InputError
 from msm_core.limits import MAX_STATES
 from msm_core.phrases import first_few, quoted
@@ -44,7 +44,7 @@ class Simulation(Choices):
         try:
             super().__init__(**{name: _plain(name, value, name in self.LISTS) for name, value in values.items()})
         except ValidationError as error:
-            raise InputError(" ".join(_sentence(each["loc"], each["msg"]) for each in error.errors()[:3])) from None
+            raise InputError(" ".join(as_sentence(each["loc"], each["msg"]) for each in error.errors()[:3])) from None
 
     @classmethod
     def require_known(cls, names: Mapping[str, Any]) -> None:
