@@ -70,10 +70,11 @@ def has_baseline(source: Source, grades: pd.DataFrame, timing: Timing, audit: Au
         return False
     if first.sum() >= FEWEST_ALIKE and roles.scale != "skin" and len(np.unique(worst[first])) == 1:
         return True
+    unit = "time" if any(question.topic == "time_unit" for question in audit.assumed) else roles.time_unit
     when = (
         "The file has dates of visits but no date of randomisation."
         if at_zero
-        else f"The first visit is usually at time {np.quantile(time[first], 0.5, method='lower'):.4g}, not 0."
+        else f"The first visit is usually at {unit} {np.quantile(time[first], 0.5, method='lower'):.4g}, not 0."
     )
     audit.assume(
         Question(f"{when} Was it a baseline, before treatment, or is it already an outcome?", "first_visit"),

@@ -50,7 +50,8 @@ def with_codes_declared(source: Source, given: Roles, audit: Audit) -> Source:
             continue
         values = source.text(name)
         texts = list(values.categories)
-        coded = {text: code for text in texts if (code := redcap_code(text)) and not means_unknown(text)}
+        likely = (text for text in texts if text in REDCAP_CODES or text[-1] == ")")
+        coded = {text: code for text in likely if (code := redcap_code(text)) and not means_unknown(text)}
         if coded:
             rest = [text for text in texts if text not in coded and not means_unknown(text)]
             if not rest or not (all(map(is_number, rest)) or are_dates(rest)):

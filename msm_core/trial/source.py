@@ -18,6 +18,7 @@ class Source:
     unvisited: pd.DataFrame | None = None
     """The patients who are only in the patient file."""
     _texts: dict[str, pd.Categorical] = field(default_factory=dict)
+    _known: dict[str, pd.Categorical] = field(default_factory=dict)
 
     @property
     def names(self) -> list[str]:
@@ -30,8 +31,10 @@ class Source:
 
     def known(self, name: str) -> pd.Categorical:
         """With marks such as `NA` left blank."""
-        values = self.text(name)
-        return relabel(values, [None if means_unknown(text) else text for text in values.categories])
+        if name not in self._known:
+            values = self.text(name)
+            self._known[name] = relabel(values, [None if means_unknown(text) else text for text in values.categories])
+        return self._known[name]
 
     def distinct(self, name: str) -> list[str]:
         return [text for text in self.text(name).categories if not means_unknown(text)]
