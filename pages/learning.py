@@ -32,16 +32,20 @@ def teach(number: int, lesson: Lesson) -> None:
         st.markdown(f"**Now try it.** {display.literal(lesson.next_step)}")
 
 
-display.caption("Six lessons of about ten minutes. They use synthetic trials of their own and ignore the sidebar.")
-names = ["1 Visits", "2 Three models", "3 Many sites", "4 Missing data", "5 Grading error", "6 Prevalence", "Glossary"]
-*lesson_tabs, glossary = st.tabs(names, key="lesson", on_change="rerun")
-for number, (tab, lesson) in enumerate(zip(lesson_tabs, LESSONS, strict=True), start=1):
-    if tab.open:
-        with tab:
-            teach(number, lesson)
-if glossary.open:
-    with glossary:
-        st.subheader("Glossary", anchor=False)
-        st.markdown(
-            "\n\n".join(f"**{display.literal(term)}.** {display.literal(text)}" for term, text in GLOSSARY.items())
-        )
+display.caption("Seven lessons of about ten minutes, on synthetic trials of their own.")
+lessons = {f"{number} {lesson.name}": (number, lesson) for number, lesson in enumerate(LESSONS, start=1)}
+# This looks like `controls.sub_view`, but the lesson on show is no choice of the analysis, and so is not saved.
+with st.container(key="sub-view"):
+    chosen = st.radio(
+        "Lesson",
+        [*lessons, "Glossary"],
+        key="lesson",
+        help="The lessons can be taken in any order.",
+        horizontal=True,
+        persist_state="session",
+    )
+if chosen in lessons:
+    teach(*lessons[chosen])
+else:
+    st.subheader("Glossary", anchor=False)
+    st.markdown("\n\n".join(f"**{display.literal(term)}.** {display.literal(text)}" for term, text in GLOSSARY.items()))

@@ -1,10 +1,15 @@
 """Each lesson's answer makes a claim. Its simulation must bear that claim out."""
 
+import altair as alt
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 
 from msm_core.analysis.learning import lessons
+from msm_core.output.chart_style import MODEL_COLOURS
+from msm_core.output.learning.charts import methods_key
 from msm_core.output.learning.lessons import LESSONS
+from msm_core.simulation.teaching import STROKE_RATES, stroke_arm, true_shares
 
 
 def covers(rows):
@@ -14,9 +19,11 @@ def covers(rows):
 @pytest.mark.parametrize("lesson", LESSONS, ids=lambda lesson: lesson.title)
 def test_a_lesson_has_valid_charts_and_an_answer(lesson):
     section = lesson.run(lesson.choices[lesson.default])
-    assert all(figure.chart.to_dict(validate=True) for figure in section.figures)
+    for figure in section.figures:
+        alt.LayerChart.validate(figure.spec)
     assert any(character.isdigit() for character in section.points[0])
     assert "nan" not in section.points[0]
+    assert len(section.points) <= 3
 
 
 @pytest.mark.slow
@@ -34,9 +41,41 @@ def test_rare_visits_slow_the_naive_rates_but_not_the_models():
     assert covers(model).all()
 
 
-def test_an_early_effect_is_diluted_in_the_cox_model():
-    early, late = (lessons.three_models(ratios)["estimate"][1] for ratios in ((0.5, 1, 1), (1, 1, 0.5)))
-    assert late < 0.7 < 0.85 < early
+def test_only_the_logistic_model_misses_the_true_risk_and_a_halved_step_can_still_harm():
+    risks, moves = lessons.three_models((0.5, 1.0, 1.5))
+    logistic, timed = risks.iloc[:2], risks.iloc[2:]
+    assert (logistic["conf_high"] < logistic["truth"] - 5).all()
+    assert covers(timed).all()
+    assert moves["conf_high"][0] < 1
+    for figure in ("truth", "estimate"):
+        control, treated = risks[figure].to_numpy().reshape(-1, 2).T
+        assert (treated > control).all()
+
+
+def test_a_benefit_before_the_first_score_is_in_the_answer_but_not_in_the_moves():
+    gains, moves = lessons.benefit_before_the_first_score(early=True, late=False)
+    assert list(covers(gains)) == [True, True, False]
+    assert gains["conf_low"][2] < 0 < gains["conf_high"][2] < gains["conf_low"][1]
+    assert (moves["truth"] == 1).all()
+    assert covers(moves).all()
+
+
+def test_a_benefit_after_the_first_score_is_in_the_moves():
+    gains, moves = lessons.benefit_before_the_first_score(early=False, late=True)
+    assert covers(gains).all()
+    assert list(moves["conf_high"] < 1) == [True, False, False, False]
+
+
+def test_the_exact_truth_is_what_the_simulation_tends_to():
+    first = (0.35, 0.5, 0.15)
+    scores = stroke_arm(np.random.default_rng(1), 40_000, first, STROKE_RATES).query("month == 12")["mrs"]
+    assert_allclose(scores.value_counts(normalize=True, sort=False), true_shares(STROKE_RATES, first, 9), atol=0.007)
+
+
+def test_a_model_has_its_own_colour_and_lends_it_to_nothing_else():
+    key = dict(methods_key(lessons.hidden_between_visits(14)[2]))
+    assert key.pop("Multi-state") == MODEL_COLOURS["multistate"]
+    assert not set(key.values()) & set(MODEL_COLOURS.values())
 
 
 def test_ignoring_the_patient_raises_false_alarms():

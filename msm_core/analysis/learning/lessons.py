@@ -1,13 +1,19 @@
-"""The six lessons' experiments: simulate a trial, analyse it as the other pages would, and set it beside the truth.
+"""The lessons' experiments: simulate a trial, analyse it as the other pages would, and set it beside the truth.
 
 Seeds are fixed, so that moving a control changes that one thing and a whole room sees the same numbers.
 """
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from msm_core.analysis.compare.answers import answer
+from msm_core.analysis.compare.choices import Method
+from msm_core.analysis.compare.models import MODEL_TITLES, fit_model
+from msm_core.analysis.compare.question import event_question
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
 from msm_core.errors import MsmExplorerError
@@ -15,10 +21,20 @@ from msm_core.inference.result import Fit
 from msm_core.markov.fit import fit_msm
 from msm_core.markov.result import MultiStateFit
 from msm_core.panel.derivation import MissingRules
+from msm_core.panel.states import StateRules
 from msm_core.phrases import move_name
 from msm_core.regression.cox import fit_cox
-from msm_core.regression.logistic import fit_logistic
-from msm_core.simulation.teaching import MOVES, STATES, ULCER, true_course
+from msm_core.simulation.teaching import (
+    FIRST_STATES,
+    MOVES,
+    STATES,
+    STROKE_RATES,
+    STROKE_VISITS,
+    ULCER,
+    stroke_arm,
+    true_course,
+    true_shares,
+)
 from msm_core.trial.loading import build_trial
 from msm_core.trial.roles import Roles
 
@@ -27,6 +43,10 @@ MOVE_NAMES = [move_name(*move) for move in MOVES]
 FIGURES = ["estimate", "conf_low", "conf_high"]
 LAST_DAY = 28
 SITE_TRIALS = 80
+GRADES = ["0", "A", "1", "2"]
+ARMS = ("Usual mattress", "New mattress")
+STROKE_PATIENTS = 8000
+MOVES_ALONE = "The moves alone"
 MISSING_RULES = {
     "Any site was graded": MissingRules(),
     "Every site was graded": MissingRules(sites="all"),
@@ -65,32 +85,70 @@ def hidden_between_visits(gap: int) -> tuple[pd.DataFrame, pd.DataFrame, pd.Data
     truth = {"move": MOVE_NAMES, "truth": RATES}
     rates = pd.concat(
         [
-            pd.DataFrame({"method": "Date each change at the visit", "estimate": counted, **truth}),
-            _fit(visits).tidy(exponentiate=True)[FIGURES].assign(method="Multi-state model", **truth),
+            pd.DataFrame({"method": "Dated at the visit", "estimate": counted, **truth}),
+            _fit(visits).tidy(exponentiate=True)[FIGURES].assign(method="Multi-state", **truth),
         ]
     )
     return paths, visits[visits["unit"].isin(shown)], rates
 
 
-def three_models(ratios: tuple[float, float, float]) -> pd.DataFrame:
-    """Each model's treatment effects. Only the multi-state model's have a single true value."""
-    course = true_course(np.random.default_rng(4), 3000, np.arange(0, LAST_DAY + 1, 2.0), RATES, ratios)
-    visits = course.table()
-    last = visits.groupby("unit").tail(1).assign(event=lambda rows: (rows["state"] == STATES[ULCER]).astype(int))
-    return pd.concat(
-        [
-            _treatment(fit_logistic(last, outcome="event", covariates=["treated"])).assign(
-                label="Logistic: odds ratio", method="logistic"
-            ),
-            _treatment(fit_cox(last, time="day", event="event", covariates=["treated"])).assign(
-                label="Cox: hazard ratio", method="cox"
-            ),
-            _treatment(_fit(visits, covariates=["treated"])).assign(
-                label=MOVE_NAMES, method="multistate", truth=ratios
-            ),
-        ],
-        ignore_index=True,
+def three_models(ratios: tuple[float, float, float]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Each model's patients in 100 with an ulcer, in each arm, when many go home early; and each move's ratio."""
+    generator, days = np.random.default_rng(4), np.arange(0, LAST_DAY + 1, 2.0)
+    course = true_course(generator, 3000, days, RATES, ratios)
+    visits = course.table(seen=days <= 2 + generator.exponential(40, len(course.state))[:, None])
+    table = visits[["patient", "day"]].assign(
+        arm=np.array(ARMS)[visits["treated"]], grade=visits["state"].cat.rename_categories(GRADES)
     )
+    settings = Settings(control=ARMS[0], states=StateRules(visit=LAST_DAY))
+    study = Study(build_trial(table, Roles(scale="skin")), settings)
+    truth = [
+        true_shares(dict(zip(MOVES, np.multiply(RATES, effect), strict=True)), (*FIRST_STATES, 0), LAST_DAY)[ULCER]
+        for effect in (1, ratios)
+    ]
+    parts = []
+    for model, title in MODEL_TITLES.items():
+        risks = answer(study, event_question(study), model).risks
+        assert risks is not None
+        margin = study.confidence.z * np.sqrt(np.diag(risks.covariance))
+        figures = 100 * np.column_stack([risks.values, risks.values - margin, risks.values + margin, truth])
+        parts.append(pd.DataFrame(figures, columns=[*FIGURES, "truth"]).assign(arm=ARMS, method=title))
+    return pd.concat(parts, ignore_index=True), _move_ratios(study, ratios)
+
+
+def benefit_before_the_first_score(early: bool, late: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """How many more in 100 are independent at the last visit, by three analyses; and each move's ratio."""
+    ratios = [0.5 if late and move == ("0-2", "3-5") else 1.0 for move in STROKE_RATES]
+    treated_rates = {move: rate * ratio for (move, rate), ratio in zip(STROKE_RATES.items(), ratios, strict=True)}
+    usual = (0.35, 0.5, 0.15)
+    arms = {"Control": (usual, STROKE_RATES), "Treated": ((0.55, 0.35, 0.1) if early else usual, treated_rates)}
+    parts = [
+        stroke_arm(generator, STROKE_PATIENTS // 2, *truth).assign(arm=arm)
+        for generator, (arm, truth) in zip(np.random.default_rng(2).spawn(2), arms.items(), strict=True)
+    ]
+    parts[1]["patient"] += STROKE_PATIENTS // 2
+    table, (first, *_, last) = pd.concat(parts, ignore_index=True), STROKE_VISITS
+    control, treated = (true_shares(rates, scores, last - first)[0] for scores, rates in arms.values())
+    settings = Settings(control="Control", states=StateRules(visit=last))
+    study = Study(build_trial(table, Roles(scale="mrs")), settings)
+    # Called a baseline, the first scores are shared out equally between the arms, and only the moves can differ.
+    blind = Study(replace(study.trial, has_baseline=True), settings)
+    analyses: list[tuple[str, Study, Method]] = [
+        ("Logistic", study, "logistic"),
+        ("Multi-state", study, "multistate"),
+        (MOVES_ALONE, blind, "multistate"),
+    ]
+    rows = []
+    for title, own, method in analyses:
+        gap = answer(own, event_question(own), method).difference
+        rows.append((title, -100 * gap.estimate, -100 * gap.conf_high, -100 * gap.conf_low, 100 * (treated - control)))
+    return pd.DataFrame(rows, columns=["method", *FIGURES, "truth"]), _move_ratios(study, ratios)
+
+
+def _move_ratios(study: Study, truth: Sequence[float]) -> pd.DataFrame:
+    effects = fit_model(study, "multistate", "patient").effects
+    rows = [(move_name(*each.move), each.ratio, each.conf_low, each.conf_high) for each in effects if each.move]
+    return pd.DataFrame(rows, columns=["move", *FIGURES]).assign(method="Multi-state", truth=truth)
 
 
 def many_sites(frailty_spread: float) -> pd.DataFrame:
@@ -120,7 +178,7 @@ def missing_data_rules(hidden_share: float) -> pd.DataFrame:
             "patient": course.patient.repeat(len(days)),
             "site": np.resize(sites, len(course.state)).repeat(len(days)),
             "day": np.tile(days, len(course.state)),
-            "grade": pd.Categorical.from_codes(np.where(unseen, -1, course.state).ravel(), ["0", "A", "1", "2"]),
+            "grade": pd.Categorical.from_codes(np.where(unseen, -1, course.state).ravel(), GRADES),
         }
     )
     trial = build_trial(table, Roles(scale="skin"))

@@ -4,42 +4,65 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from msm_core.output.chart_style import NEUTRAL, SERIES, Chart, colour_by, state_colour
+from msm_core.analysis.compare.models import MODEL_TITLES
+from msm_core.output.chart_style import INK, MODEL_COLOURS, NEUTRAL, SERIES, Chart, colour_by, state_colour
 from msm_core.output.forest import ratio_axis
 from msm_core.output.specs import Spec, mark, number
 from msm_core.simulation.teaching import STATES
 
-TRUTH = "#e0342f"
+TRUTH = INK
+TRUTH_KEY = ("The truth", TRUTH)
+FALSE_ALARM = SERIES[5]
+MODELS = {title: MODEL_COLOURS[model] for model, title in MODEL_TITLES.items()}
 
 
-def against_truth(rows: pd.DataFrame, row: str, title: str, number_format: str | None = None) -> Chart:
-    """Estimates by `row` and `method`, with a mark at each `truth`. Without a format, they are ratios."""
-    methods = list(rows["method"].unique())
+def methods_key(rows: pd.DataFrame) -> tuple[tuple[str, str], ...]:
+    """A model has its own colour, and any other method one that no model has."""
+    others = iter(SERIES[4:])
+    return (*((method, MODELS.get(method) or next(others)) for method in rows["method"].unique()), TRUTH_KEY)
+
+
+def against_truth(
+    rows: pd.DataFrame, row: str, title: str, number_format: str | None = None, own_key: bool = False
+) -> Chart:
+    """Estimates by `row` and `method`, with a mark at each `truth`. Without a format, they are ratios.
+
+    Each row is named above its line, not beside it, which leaves a phone's whole width to the figures.
+    """
     if number_format is None:
         scale, axis = ratio_axis(np.nanmin(rows[["conf_low", "truth"]]), np.nanmax(rows[["conf_high", "truth"]]), title)
     else:
         scale, axis = alt.Scale(zero=True), alt.Axis(format=number_format, title=title, tickCount=6)
-    labels = alt.Axis(title=None, labelLimit=300, labelOverlap=False, labelFlush=False, ticks=False, domain=False)
-    y = alt.Y(field=row, type="nominal", scale=alt.Scale(domain=list(rows[row].unique())), axis=labels)
-    estimates = alt.Chart(rows).encode(y=y, color=colour_by("method", methods, SERIES[: len(methods)], legend=False))
-    if rows[row].duplicated().any():
-        estimates = estimates.encode(yOffset=alt.YOffset("method:N", sort=methods, scale=alt.Scale(paddingOuter=0.6)))
+    names, colours = zip(*methods_key(rows), strict=True)
+    key = alt.Legend(orient="top", title=None, columns=2, symbolOpacity=1, symbolType="square") if own_key else None
+    colour = alt.Color("method:N", scale=alt.Scale(domain=names, range=colours), legend=key)
+
+    # Lines are counted down the chart: each row has one for its name, and one for each of its estimates.
+    lines = int(rows.groupby(row).size().max()) + 2
+    top = lines * pd.factorize(rows[row])[0]
+    rows = rows.assign(top=top, line=top + 1.5 + rows.groupby(row).cumcount(), start=top + 0.8, end=top + lines - 0.8)
+    length = lines * rows[row].nunique()
 
     def x(field: str) -> alt.X:
         return alt.X(field=field, type="quantitative", scale=scale, axis=axis)
 
+    def y(field: str) -> alt.Y:
+        return alt.Y(field=field, type="quantitative", scale=alt.Scale(domain=[length, -0.7], nice=False), axis=None)
+
+    each_row, estimates = alt.Chart(rows.drop_duplicates(row)), alt.Chart(rows).encode(y=y("line"), color=colour)
     layers = [
-        alt.Chart(rows.dropna(subset="truth"))
-        .mark_tick(color=TRUTH, thickness=3, size=30, opacity=1)
-        .encode(x=x("truth"), y=y),
+        each_row.mark_rule(color=TRUTH, strokeWidth=3).encode(x=x("truth"), y=y("start"), y2="end:Q"),
         estimates.mark_rule(strokeWidth=2).encode(x=x("conf_low"), x2="conf_high:Q"),
         estimates.mark_square(size=90, opacity=1).encode(
-            x=x("estimate"), tooltip=[alt.Tooltip("estimate:Q", format=".3f")]
+            x=x("estimate"), tooltip=["method:N", alt.Tooltip("estimate:Q", format=".3~g")]
+        ),
+        each_row.mark_text(align="left", dx=4, color=INK, fontSize=13).encode(
+            x=alt.value(0), y=y("top"), text=f"{row}:N"
         ),
     ]
     if number_format is None:
         layers.insert(0, _no_effect().encode(x=x("estimate")))
-    return alt.layer(*layers).properties(height=90 + 44 * rows[row].nunique())
+    return alt.layer(*layers).properties(height=75 + 50 * own_key + 16 * length)
 
 
 def _no_effect(colour: str = NEUTRAL) -> alt.Chart:
@@ -48,12 +71,13 @@ def _no_effect(colour: str = NEUTRAL) -> alt.Chart:
 
 def paths_with_visits(paths: pd.DataFrame, visits: pd.DataFrame) -> Chart:
     y, x = alt.Y("unit:O", axis=None), alt.X("day:Q", title="Days", scale=alt.Scale(nice=False, padding=8))
+    colour = state_colour(STATES).legend(orient="top", title=None, columns=2, symbolOpacity=1)
     return alt.layer(
-        alt.Chart(paths).mark_bar(size=12).encode(x=x, x2="until:Q", y=y, color=state_colour(STATES)),
+        alt.Chart(paths).mark_bar(size=12).encode(x=x, x2="until:Q", y=y, color=colour),
         alt.Chart(visits[["unit", "day", "state"]].astype({"state": str}))
         .mark_circle(size=130, opacity=1, stroke="#444b57", strokeWidth=1.5)
-        .encode(x=x, y=y, color=state_colour(STATES), tooltip=["day:Q", "state:N"]),
-    ).properties(height=300)
+        .encode(x=x, y=y, color=colour, tooltip=["day:Q", "state:N"]),
+    ).properties(height=317)
 
 
 def many_intervals(rows: pd.DataFrame, title: str, limits: tuple[float, float]) -> Chart:
@@ -66,7 +90,7 @@ def many_intervals(rows: pd.DataFrame, title: str, limits: tuple[float, float]) 
             x=alt.X("conf_low:Q", scale=scale, axis=axis),
             x2="conf_high:Q",
             y=alt.Y("rank:Q", axis=None, scale=alt.Scale(nice=False, padding=4)),
-            color=colour_by("verdict", ["hit", "miss"], [NEUTRAL, SERIES[0]], legend=False),
+            color=colour_by("verdict", ["hit", "miss"], [NEUTRAL, FALSE_ALARM], legend=False),
         ),
         _no_effect(TRUTH).encode(x=alt.X("estimate:Q", scale=scale, axis=axis)),
     ).properties(

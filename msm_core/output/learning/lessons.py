@@ -1,4 +1,4 @@
-"""Six lessons: a question, one control, a live chart, and an answer that quotes the chart's own numbers."""
+"""The lessons: a question, one control, a live chart, and an answer that quotes the chart's own numbers."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -8,17 +8,26 @@ from typing import Any
 import numpy as np
 
 from msm_core.analysis.learning import lessons as experiments
-from msm_core.output.chart_style import NEUTRAL, SERIES, TREATED, series_legend
-from msm_core.output.learning.charts import TRUTH, against_truth, many_intervals, paths_with_visits, with_true_line
+from msm_core.output.chart_style import NEUTRAL, TREATED
+from msm_core.output.learning.charts import (
+    FALSE_ALARM,
+    TRUTH,
+    TRUTH_KEY,
+    against_truth,
+    many_intervals,
+    methods_key,
+    paths_with_visits,
+    with_true_line,
+)
 from msm_core.output.multistate.prevalence import prevalence_chart
 from msm_core.output.section import Figure, Section
 from msm_core.phrases import number, percent
 
-TRUTH_KEY = ("The truth", TRUTH)
-
 
 @dataclass(frozen=True, eq=False)
 class Lesson:
+    name: str
+    """In a word or two, for choosing it."""
     title: str
     story: str
     question: str
@@ -32,10 +41,6 @@ class Lesson:
     next_step: str
 
 
-def _methods_key(methods: Any) -> tuple[tuple[str, str], ...]:
-    return (*series_legend(methods.unique()), TRUTH_KEY)
-
-
 @cache
 def _visits(gap: int) -> Section:
     paths, visits, rates = experiments.hidden_between_visits(gap)
@@ -44,11 +49,11 @@ def _visits(gap: int) -> Section:
         "What visits hide between them",
         figures=(
             Figure("True paths and visits", paths_with_visits(paths, visits)),
-            Figure("Estimated rates", against_truth(rates, "move", "Rate per day", ".2f")),
+            Figure("Estimated rates", against_truth(rates, "move", "Rate per day", ".2f", own_key=True)),
         ),
-        legend=_methods_key(rates["method"]),
-        caption="Above, eight of 2,000 synthetic patients: the strip is what happened and the dots are what the nurse "
-        "saw. Below, the rate of each move as estimated from the dots alone.",
+        per_row=2,
+        caption="First, eight of 2,000 synthetic patients: the strip is what happened and the dots are what the nurse "
+        "saw. Then the rate of each move as estimated from the dots alone.",
         points=(
             f"The true rate of Healthy → Altered is {experiments.RATES[0]} a day. Dating each change at the visit "
             f"that finds it gives {naive:.3f}; the multi-state model gives {model:.3f}.",
@@ -62,21 +67,54 @@ def _visits(gap: int) -> Section:
 
 @cache
 def _disagreement(ratios: tuple[float, float, float]) -> Section:
-    table = experiments.three_models(ratios)
-    odds, hazard = table["estimate"].iloc[:2]
+    risks, moves = experiments.three_models(ratios)
+    logistic, cox, multistate = (
+        f"{treated:.0f} against {control:.0f}" for control, treated in risks["estimate"].to_numpy().reshape(-1, 2)
+    )
+    control, treated = risks["truth"].iloc[:2]
     return Section(
-        "Why the three models disagree",
-        figures=(Figure("The three models' ratios", against_truth(table, "label", "Ratio, treated against control")),),
-        legend=(TRUTH_KEY,),
-        caption="A synthetic trial of 3,000 patients, with 95% intervals. Arrows mark the multi-state model's rows.",
+        "Three models, one question",
+        figures=(
+            Figure("Patients with an ulcer", against_truth(risks, "arm", "In 100, with an ulcer by day 28", ".0f")),
+            Figure("Each move's ratio", against_truth(moves, "move", "Hazard ratio, new against usual")),
+        ),
+        per_row=2,
+        legend=methods_key(risks),
+        caption="A synthetic trial of 3,000 patients, many of whom go home early, with 95% intervals. First each "
+        "model's answer, as on the Compare page. Then the multi-state model's ratio for each move.",
         points=(
-            f"The odds ratio is {number(odds)} and the Cox hazard ratio {number(hazard)}. The multi-state ratios are "
-            f"{', '.join(map(number, table['estimate'].iloc[2:]))}.",
-            "All three are right, because they answer different questions. Logistic asks whether an ulcer happened, "
-            "Cox asks how soon, and the multi-state model asks which step was slowed.",
-            "An effect on the first move is diluted on its way to the ulcer, and patients who start past that move "
-            "gain nothing. So logistic and Cox can miss a treatment that truly works early.",
-            "When ulcers are common, as here, an odds ratio lies further from 1 than a hazard ratio.",
+            f"In truth {treated:.0f} in 100 get an ulcer on the new mattress, against {control:.0f}. The Cox model "
+            f"says {cox}, the multi-state model {multistate}, and the logistic model {logistic}.",
+            "The logistic model knows no time. It counts everyone who went home early as free of an ulcer, so it is "
+            "too low in both arms. The other two take those patients to go on like those who stayed.",
+            "The ratios say which step changed, but not whether patients gain. Slowing the first step does nothing "
+            "for those already past it, and is outweighed by speeding the last. So the headline counts patients.",
+        ),
+    )
+
+
+@cache
+def _first_score(acts: tuple[bool, bool]) -> Section:
+    gains, moves = experiments.benefit_before_the_first_score(*acts)
+    logistic, multistate, alone = (f"{gain:+z.0f}" for gain in gains["estimate"])
+    return Section(
+        "A benefit before the first score",
+        figures=(
+            Figure("Each move's ratio", against_truth(moves, "move", "Hazard ratio, treated against control")),
+            Figure("Patients who gain", against_truth(gains, "method", "More in 100 at mRS 0-2, month 12", "+.0f")),
+        ),
+        per_row=2,
+        legend=methods_key(gains),
+        caption=f"A synthetic stroke trial of {experiments.STROKE_PATIENTS:,} patients, with 95% intervals. First the "
+        "moves between scores; both moves to death share one ratio. Then how many more patients end up independent.",
+        points=(
+            f"In truth, treatment changes the number in 100 who are independent at month 12 by "
+            f"{gains['truth'].iloc[0]:+z.0f}. The logistic model says {logistic} and the multi-state model "
+            f"{multistate}. The moves alone say {alone}.",
+            "A move compares patients who already have the same score. A treatment that gave more of them a good "
+            "first score has done its work before any move is seen, so the ratios can all be 1 however much it helps.",
+            "The multi-state answer on the Compare page therefore starts from each arm's own first scores, and only "
+            "then applies the moves. For the same reason, never adjust for a score taken after treatment.",
         ),
     )
 
@@ -90,7 +128,11 @@ def _sites(frailty_spread: float) -> Section:
         "Many sites in one patient",
         figures=tuple(Figure(str(method), many_intervals(rows, str(method), limits)) for method, rows in methods),
         per_row=2,
-        legend=(("Interval includes the truth", NEUTRAL), ("False alarm", SERIES[0]), ("The truth: no effect", TRUTH)),
+        legend=(
+            ("Interval includes the truth", NEUTRAL),
+            ("False alarm", FALSE_ALARM),
+            ("The truth: no effect", TRUTH),
+        ),
         caption=f"{experiments.SITE_TRIALS} synthetic trials of 100 patients with 14 sites each. Each line is one "
         "trial's 95% interval from a Cox model of the sites.",
         points=(
@@ -118,16 +160,15 @@ def _missing(hidden_share: float) -> Section:
             ),
         ),
         legend=(TRUTH_KEY,),
-        caption="One synthetic trial of 1,500 patients with four sites each, analysed under four of the sidebar's "
+        caption="One synthetic trial of 1,500 patients with four sites each, analysed under four missing-data "
         "rules. Any site is also missed by chance at 2% of visits.",
         points=(
             f"In truth {percent(table['truth'].iloc[0])} get an ulcer. Using whatever sites were graded finds "
             f"{percent(anything)}, complete cases {percent(complete)}, and assuming the worst {percent(worst)}.",
             "No rule can see under a dressing. Skipping what is missing works when sites are missed by chance, and "
-            "understates ulcers when they are missed because they are damaged.",
+            "understates ulcers when they are missed because they are damaged. So record why each was missed.",
             "Complete cases are not the safe choice: an early ulcer ends follow-up before a visit can be missed, so "
             "those who remain are not typical. Assuming the worst turns every chance omission into an ulcer.",
-            "So record why each site was not graded, and show that the conclusion survives more than one rule.",
         ),
     )
 
@@ -139,7 +180,7 @@ def _grading(error_rate: float) -> Section:
     return Section(
         "Grading error",
         figures=(Figure("Hazard ratios", against_truth(table, "move", "Hazard ratio, treated against control")),),
-        legend=_methods_key(table["method"]),
+        legend=methods_key(table),
         caption="One synthetic trial of 2,400 patients, seen every other day. Ulcers themselves are never misgraded.",
         points=(
             f"The true ratio is {table['truth'].iloc[0]} on every move. For Altered → Category 1, using the worst "
@@ -177,7 +218,8 @@ def _prevalence(slowing: float) -> Section:
             f"{percent(ends[1]['expected'])}, and {percent(ends[1]['observed'])} are observed. Across all states, "
             f"dots and lines are up to {100 * np.abs(fair['observed'] - fair['expected']).max():.0f} points apart.",
             "When the model is right, the dots scatter about the line. When they run on one side early and cross to "
-            "the other later, the rates are changing with time: add a change point.",
+            "the other later, the rates are changing with time. On your own trial, the dashboard adds a change "
+            "point by itself when that is clear.",
             f"The classical method observes {percent(ends[2]['observed'])}, whatever the model. It keeps everyone "
             "with an ulcer in the count but drops those who went home well, so it can condemn a correct model.",
         ),
@@ -186,6 +228,7 @@ def _prevalence(slowing: float) -> Section:
 
 LESSONS = (
     Lesson(
+        "Visits",
         "What visits hide between them",
         "Skin changes at any hour, but a nurse looks only now and then. A visit says what the state is, not when it "
         "changed or what happened on the way.",
@@ -198,22 +241,26 @@ LESSONS = (
         "On the Data page, find the moves that skip a state in the table of observed moves.",
     ),
     Lesson(
-        "Why the three models disagree",
-        "An ulcer comes in three steps. Suppose that a new mattress halves the rate of just one of them, or of all.",
-        "Which step must the mattress slow for the logistic and Cox models to see the most benefit? And the least?",
-        "The mattress halves the rate of",
-        "The other moves are the same in both arms.",
+        "Three models",
+        "Three models, one question",
+        "An ulcer comes in three steps, and a new mattress may act on any of them. Each model is asked the same thing: "
+        "how many patients in 100 have an ulcer by day 28? Many go home before then.",
+        "Which model gives the lowest figures? And can a mattress that halves one step still cause more ulcers?",
+        "What the new mattress does",
+        "Any step that is not named is the same in both arms. Speeding a step makes its rate half as high again.",
         {
-            "The first move": (0.5, 1.0, 1.0),
-            "The middle move": (1.0, 0.5, 1.0),
-            "The last move": (1.0, 1.0, 0.5),
-            "Every move": (0.5, 0.5, 0.5),
+            "Halves the first step": (0.5, 1.0, 1.0),
+            "Halves the last": (1.0, 1.0, 0.5),
+            "Halves all three": (0.5, 0.5, 0.5),
+            "Halves the first, speeds the last": (0.5, 1.0, 1.5),
         },
-        "The first move",
+        "Halves the first step",
         _disagreement,
-        "On the Compare page, see which moves the synthetic skin trial's mattress acts on.",
+        "On the Compare page, find the logistic model's dashed line in the picture. Then open Ratios and methods to "
+        "see which moves the synthetic skin trial's mattress acts on.",
     ),
     Lesson(
+        "Many sites",
         "Many sites in one patient",
         "Grading 14 sites gives 14 times the rows. But some patients are frailer than others, on every site at once. "
         "In these trials the treatment does nothing at all.",
@@ -223,9 +270,11 @@ LESSONS = (
         {"Not at all": 0.0, "A little": 0.3, "Moderately": 0.6, "Greatly": 1.0},
         "Moderately",
         _sites,
-        "On the Compare page, set the site-level intervals beside the patient-level ones. How much narrower are they?",
+        "On the Compare page, open Site by site, and then Ratios and methods. Does 14 times the rows narrow the "
+        "intervals as much as you expected?",
     ),
     Lesson(
+        "Missing data",
         "What the missing-data rule does",
         "A site under a dressing cannot be graded, and it is the damaged sites that get dressed. The analyst has to "
         "decide what a visit with an unseen site is worth.",
@@ -235,9 +284,10 @@ LESSONS = (
         {f"{share:.0%}": share for share in (0, 0.1, 0.25, 0.5)},
         "25%",
         _missing,
-        "On the Sensitivity page, run every definition at once and see which choice matters most.",
+        "On the Compare page, change the missing-data rule, and set the answer now beside the answer before.",
     ),
     Lesson(
+        "Grading error",
         "Grading error",
         "Two nurses often disagree on whether skin is altered or Category 1. Many trials tidy this up by using each "
         "patient's worst state so far.",
@@ -250,6 +300,7 @@ LESSONS = (
         "On the Sensitivity page, see how well the synthetic skin trial's two assessors agree.",
     ),
     Lesson(
+        "Prevalence",
         "Reading a prevalence plot",
         "A prevalence plot sets the share of patients that the model expects in each state beside the share observed. "
         "Here the model assumes constant rates, but the true ones may fall after the first week.",
@@ -259,6 +310,25 @@ LESSONS = (
         {"Unchanged": 1.0, "Halved": 2.0, "A quarter": 4.0, "An eighth": 8.0},
         "A quarter",
         _prevalence,
-        "On the Multi-state page, open Checks and switch between the two ways of observing prevalence.",
+        "On the Compare page, open Every state and switch between the two ways of observing prevalence.",
+    ),
+    Lesson(
+        "Stroke",
+        "A benefit before the first score",
+        "A stroke is treated within hours, but disability is first scored at month 3, and again at months 6 and 12. "
+        "The multi-state model's moves are the changes from one score to the next.",
+        "If a treatment does all its good in the first days, what will the ratios of the moves show?",
+        "The treatment acts",
+        "Before: 55 in 100 are independent at month 3, not 35. After: it halves the rate of losing independence.",
+        {
+            "Before the first score": (True, False),
+            "After it": (False, True),
+            "Before and after": (True, True),
+            "Never": (False, False),
+        },
+        "Before the first score",
+        _first_score,
+        "Choose the synthetic stroke trial. On the Compare page, set the multi-state card's patients in 100 beside its "
+        "moves, under Ratios and methods.",
     ),
 )
