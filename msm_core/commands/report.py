@@ -1,54 +1,75 @@
 """`msm-explorer report`: the report and its companions, without a browser."""
 
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from msm_core.commands.analyse import open_study
+from msm_core.commands.compare import how_to_settle, with_analysis_flags
 from msm_core.errors import InputError
 from msm_core.phrases import quoted
+from msm_core.reading.table import read_bytes
+from msm_core.trial.audit import Question
+
+WORD, HTML = ".docx", (".html", ".htm", "")
 
 
+@with_analysis_flags
 def report(
     file: Annotated[Path, typer.Argument(help="The trial's data.")],
     settings: Annotated[Path | None, typer.Option(help="Settings saved from the dashboard.")] = None,
-    out: Annotated[Path, typer.Option(help="The HTML report to write.")] = Path("report.html"),
-    patient_file: Annotated[Path | None, typer.Option(help="A second file, of patient-level columns.")] = None,
+    out: Annotated[Path, typer.Option(help="The report to write: .html, or .docx for Word.")] = Path("report.html"),
     extras: Annotated[
         Path | None, typer.Option(help="A folder for the workbook, the charts, the analysis data and the R script.")
     ] = None,
+    **options: Any,
 ) -> None:
-    """Write one self-contained HTML report of the three models."""
+    """Write a report that opens with the answer, as one HTML file or for Word."""
     # Charts and templates are slow to import, and no other command needs them.
-    from msm_core.analysis.opening import open_trial
-    from msm_core.analysis.saved_settings import confirm_fit, read_settings
-    from msm_core.analysis.settings import Settings
-    from msm_core.analysis.study import Study
-    from msm_core.output.report.bundle import companions
+    from msm_core.output.report.bundle import COMPANIONS, companions
     from msm_core.output.report.contents import DataFile, build_report
     from msm_core.output.report.document import report_html
-    from msm_core.reading.table import read_bytes
-    from msm_core.trial.audit import Question
+    from msm_core.output.report.images import draw_all
+    from msm_core.output.report.word import report_docx
 
-    if out.resolve() in [path.resolve() for path in (file, settings, patient_file) if path]:
-        raise InputError(f"{quoted(out)} is one of the input files. Choose another name for the report.")
+    patient_file, ending = options.get("patient_file"), out.suffix.lower()
+    _refuse_overwriting([out, *(extras / name for name in COMPANIONS if extras)], [file, settings, patient_file])
+    if ending not in (WORD, *HTML):
+        raise InputError(
+            f"A report cannot be written as {quoted(out.suffix)}. End its name with .html, or .docx for Word. "
+            "Either prints to PDF."
+        )
     data = DataFile(file.name, read_bytes(file), patient_content=read_bytes(patient_file) if patient_file else None)
-    chosen = read_settings(read_bytes(settings)) if settings else Settings()
     try:
-        study = Study(open_trial(data.content, chosen, data.patient_content), chosen.for_study())
+        study, chosen = open_study(data.content, settings, options | {"patient_file": data.patient_content})
     except Question as question:
-        raise InputError(f"{question} Settle it on the dashboard's Data page, and save the settings.") from None
-    confirm_fit(study)
+        raise InputError(f"{question} {how_to_settle(question.keywords)}") from None
     contents = build_report(study, chosen, data)
-    for sentence in (*study.trial.audit.notes, *contents.warnings):
+    drawings = draw_all(contents.sections)
+    failures = [drawing.failure for drawing in drawings.values() if drawing.failure]
+    for sentence in (*study.trial.audit.notes, *contents.warnings, *failures):
         typer.echo(sentence, err=True)
-    files = {out: report_html(contents).encode()}
+    _write(out, report_docx(contents, drawings) if ending == WORD else report_html(contents, drawings).encode())
     if extras:
-        files |= {extras / name: made for name, made in companions(study, contents).items()}
-    for path, made in files.items():
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(made)
-        except OSError as error:
-            raise InputError(f"{quoted(path)} cannot be written: {error.strerror}. Choose another place.") from None
-        typer.echo(f"Wrote {path}", err=True)
+        for name, made in companions(study, contents).items():
+            _write(extras / name, made)
+
+
+def _refuse_overwriting(outputs: Iterable[Path], inputs: Iterable[Path | None]) -> None:
+    taken = {path.resolve() for path in inputs if path}
+    for path in outputs:
+        if path.resolve() in taken:
+            raise InputError(f"{quoted(path)} is one of the input files. Choose another name or folder to write to.")
+
+
+def _write(path: Path, content: bytes) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
+    except OSError as error:
+        raise InputError(
+            f"{quoted(path)} cannot be written: {error.strerror}. Close it if it is open, or choose another place."
+        ) from None
+    typer.echo(f"Wrote {path}", err=True)

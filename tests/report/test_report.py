@@ -5,22 +5,33 @@ from functools import cache
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
+import docx
 import openpyxl
 import pandas as pd
+import pytest
 
 from msm_core.analysis.compare.models import fit_model
+from msm_core.output.compare.headline import headline
 from msm_core.output.report.bundle import CHARTS_FILE, WORKBOOK_FILE, companions
-from msm_core.output.report.contents import DataFile, build_report, choices_paragraph
+from msm_core.output.report.contents import DataFile, build_report
 from msm_core.output.report.document import report_html
+from msm_core.output.report.images import draw_all
 from msm_core.output.report.r_script import DATA_FILE
-from msm_core.output.section import Section
+from msm_core.output.report.word import report_docx
+from msm_core.output.section import Section, Table
 from msm_core.phrases import number
-from msm_core.simulation.examples import skin_trial
 from tests.awkward import AGE, CONTROL, STATES, TREATED, WARD, WARDS, awkward_trial
 from tests.trials import study_of
 
 STUDY = study_of(awkward_trial(), control=CONTROL, treated=[TREATED], covariates=[AGE, WARD])
-EXTRA = Section("Something else I ran", warnings=("Mind the <gap>.",), method="It was done thus.")
+EXTRA = Section(
+    "Something else I ran",
+    lead="Bell\x07, nothing\x00 and half\ud800",
+    alerts=("Look out.",),
+    warnings=("Mind the <gap>.",),
+    method="It was done thus.",
+    tables=(Table("Wide", pd.DataFrame({f"Heading{n}": [f"cell{n}\x1b"] for n in range(20)}).assign(p=0.031234)),),
+)
 FILE = DataFile("<script>.csv", b"abc", synthetic=True)
 
 
@@ -41,13 +52,22 @@ class Page(HTMLParser):
 @cache
 def made():
     report = build_report(STUDY, STUDY.settings, FILE, [EXTRA])
-    return report, Page(report_html(report)), companions(STUDY, report)
+    drawings = draw_all(report.sections)
+    files = companions(STUDY, report) | {"word": report_docx(report, drawings)}
+    return report, Page(report_html(report, drawings)), files
+
+
+def word_text(content):
+    return "\n".join(
+        "".join(paragraph.xpath(".//w:t/text()"))
+        for paragraph in docx.Document(io.BytesIO(content)).element.xpath("//w:p")
+    )
 
 
 def test_the_report_holds_the_results_every_warning_and_its_provenance():
     report, page, _ = made()
     assert number(fit_model(STUDY, "cox", "patient").effects[0].ratio) in page.text
-    for words in ("Who was left out?", "Does the multi-state model fit?", "It was done thus.", "SHA-256 ba7816bf8f"):
+    for words in ("Every ratio", "ICH E9(R1)", "It was done thus.", "SHA-256 ba7816bf8f"):
         assert words in page.text
     assert "synthetic" in page.text
     assert "Something else I ran — Mind the <gap>." in report.warnings
@@ -90,17 +110,30 @@ def test_the_analysis_data_keep_text_from_running_as_a_formula():
     data = pd.read_csv(io.BytesIO(made()[2][DATA_FILE]), encoding="utf-8-sig")
     assert data["patient"].str.startswith("'=<p").all()
     assert set(data[f"'{WARD}"]) == {*WARDS[:2], f"'{WARDS[2]}"}
-    assert data.groupby("model")["unit"].nunique().eq(300).all()
-
-
-def test_the_methods_are_written_from_the_settings():
-    study = study_of(
-        skin_trial(100),
-        control="HSF",
-        missing={"sites": "key", "key_sites": ["sacrum", "back"], "visits": "carry"},
-        covariates=["age"],
-        multistate={"breaks": [7]},
+    assert data.groupby("model")["unit"].nunique().to_dict() == dict.fromkeys(
+        ["cox", "logistic", "multistate", "observed event"], 300
     )
-    paragraph = choices_paragraph(study)
-    for words in ("(sacrum and back)", "carry the last state", "APM with HSF", "adjusted for age", "change at day 7"):
-        assert words in paragraph
+
+
+@pytest.mark.parametrize("form", ["html", "word"])
+def test_it_opens_with_the_answer_its_picture_and_warnings_and_ends_with_provenance(form):
+    report, page, files = made()
+    text = page.text if form == "html" else word_text(files["word"])
+    order = [headline(STUDY), report.opening[1].caption, "Look out.", "ICH E9(R1)", report.methods[0], "SHA-256"]
+    places = [text.index(words) for words in order]
+    assert places == sorted(places)
+    assert "Bell␇, nothing␀ and half\ufffd" in text
+    assert "0.031" in text
+    assert "0.0312" not in text
+
+
+def test_the_word_report_has_real_tables_every_picture_and_users_text_as_text():
+    report, _, files = made()
+    document = docx.Document(io.BytesIO(files["word"]))
+    assert len(document.inline_shapes) == sum(len(section.figures) for section in report.sections)
+    cells = {cell.text for table in document.tables for row in table.rows for cell in row.cells}
+    assert {CONTROL, TREATED, *(f"cell{n}␛" for n in range(20))} <= cells
+    page = document.sections[0]
+    room = page.page_width - page.left_margin - page.right_margin
+    assert max(sum(column.width for column in table.columns) for table in document.tables) < 1.001 * room
+    assert not document.element.xpath("//w:hyperlink | //w:instrText | //w:fldSimple")

@@ -10,7 +10,13 @@ from platform import python_version
 import pandas as pd
 
 from msm_core.analysis.compare.models import multistate_fit
+from msm_core.analysis.compare.question import primary_analysis
+from msm_core.analysis.compare.verdict import WHOLE_SCALE
 from msm_core.analysis.multistate.model import settled
+from msm_core.analysis.ordinal.choices import OrdinalChoices, Part
+from msm_core.analysis.ordinal.scores import study_scores
+from msm_core.analysis.ordinal.shift import fit_shift
+from msm_core.analysis.ordinal.wins import fit_wins
 from msm_core.analysis.saved_settings import pinned, settings_json
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
@@ -25,13 +31,16 @@ from msm_core.output.data.summary import flow_section, moves_section
 from msm_core.output.multistate.checks import unsteady_warning
 from msm_core.output.multistate.moves import rates_section
 from msm_core.output.multistate.prevalence import prevalence_section
+from msm_core.output.ordinal.shift import shift_section
+from msm_core.output.ordinal.wins import wins_section
+from msm_core.output.report.estimand import estimand_section
+from msm_core.output.report.methods import methods_paragraph
 from msm_core.output.section import Section, Table
-from msm_core.output.time_to_event.endpoints import population_note
-from msm_core.panel.derivation import SITE_RULES, VISIT_RULES, key_sites
-from msm_core.phrases import counted, first_few
 from msm_core.trial.scales import SCALE_NAMES
 
 PACKAGES = ("msm-explorer", "numpy", "scipy", "pandas", "lifelines", "statsmodels")
+Builders = dict[str, Callable[[], Section | None]]
+"""By what to call each if it fails."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +50,8 @@ class DataFile:
     synthetic: bool = False
     patient_content: bytes | None = None
     """A second file, of patient-level columns."""
+
+    SYNTHETIC = "These data are synthetic. No row describes a real patient."
 
     @property
     def title(self) -> str:
@@ -58,46 +69,88 @@ class DataFile:
 @dataclass(frozen=True, eq=False)
 class Report:
     file: DataFile
-    sections: tuple[Section, ...]
+    opening: tuple[Section, ...]
+    """The answer and its picture, which the warnings follow."""
+    details: tuple[Section, ...]
     warnings: tuple[str, ...]
     methods: tuple[str, ...]
-    """Paragraphs."""
+    """Paragraphs. The first is the main analysis, whole, for a paper."""
     provenance: str
     settings: str
     """As the saved file would hold them."""
 
+    @property
+    def sections(self) -> tuple[Section, ...]:
+        return self.opening + self.details
+
 
 def build_report(study: Study, settings: Settings, file: DataFile, extra: Iterable[Section] = ()) -> Report:
-    """The main analysis, followed by any `extra` sections that it does not already have."""
-    warnings = list(reading_warnings(study))
-    sections = {section.title: section for section in _main_sections(study, settings, file, warnings)}
-    for section in extra:
+    """The main analysis, then any `extra` sections that it does not already have, and then the data."""
+    failures: list[str] = []
+    opening = _build(_opening(study), failures)
+    main = _build(_main_analysis(study), failures)
+    looks = _build(_closer_looks(study, settings), failures)
+    data = _build(_description(study, file), failures)
+    sections: dict[str, Section] = {}
+    for section in (*opening, *main, *looks, *(each for each in extra if each.title not in _titles(data)), *data):
         sections.setdefault(section.title, section)
-    warnings += [
-        f"{section.title} — {warning}"
-        for section in sections.values()
-        for warning in (*section.alerts, *section.warnings)
-    ]
-    methods = dict.fromkeys(section.method for section in sections.values() if section.method)
+    details = tuple(sections.values())[len(opening) :]
+    for_paper = methods_paragraph(study, [*opening, *main])
+    further = dict.fromkeys(section.method for section in details if section.method not in for_paper)
     software = ", ".join(f"{name} {version(name)}" for name in PACKAGES)
     made = f"Made on {date.today().isoformat()} with {software} and Python {python_version()}"
     return Report(
         file,
-        tuple(sections.values()),
-        tuple(warnings),
-        (choices_paragraph(study), *methods),
+        tuple(opening),
+        details,
+        (*_warnings(study, opening, details), *failures),
+        (for_paper, *further),
         f"{made}, from {file.with_checksums()}.",
         settings_json(pinned(study, settings)),
     )
 
 
-def _main_sections(study: Study, settings: Settings, file: DataFile, warnings: list[str]) -> list[Section]:
-    builders: dict[str, Callable[[], Section | None]] = {
-        "answer": lambda: answer_section(study),
-        "picture of the risks": lambda: risk_section(study),
-        "deaths": lambda: deaths_section(study),
-        "ratios": lambda: ratios_section(study),
-    }
+def _titles(sections: Iterable[Section]) -> set[str]:
+    return {section.title for section in sections}
+
+
+def _build(builders: Builders, failures: list[str]) -> list[Section]:
+    sections: list[Section] = []
+    for name, build in builders.items():
+        try:
+            sections += filter(None, [build()])
+        except MsmExplorerError as error:
+            failures.append(f"The {name} could not be made. {error}")
+    return sections
+
+
+def _warnings(study: Study, opening: Iterable[Section], details: Iterable[Section]) -> list[str]:
+    """Each once, those about the answer first. One from further on names its section."""
+    first = [warning for section in opening for warning in (*section.alerts, *section.warnings)]
+    first += reading_warnings(study)
+    if multistate_fit(study, "patient") and (check := settled(study, "patient").unsteady):
+        first.append(unsteady_warning(study, check))
+    found = {warning: warning for warning in first}
+    for section in details:
+        for warning in (*section.alerts, *section.warnings):
+            found.setdefault(warning, f"{section.title} — {warning}")
+    return list(found.values())
+
+
+def _opening(study: Study) -> Builders:
+    return {"answer": lambda: answer_section(study), "picture of the risks": lambda: risk_section(study)}
+
+
+def _main_analysis(study: Study) -> Builders:
+    builders: Builders = {"comparison of deaths": lambda: deaths_section(study)}
+    if (primary := primary_analysis(study)) in WHOLE_SCALE and study.arms:
+        part: Part = "shift" if primary == "shift" else "wins"
+        builders["primary analysis"] = lambda: _whole_scale(study, OrdinalChoices(part=part))
+    return builders | {"estimand": lambda: estimand_section(study), "ratios": lambda: ratios_section(study)}
+
+
+def _closer_looks(study: Study, settings: Settings) -> Builders:
+    builders: Builders = {}
     if study.arms and len(study.trial.arms) > 2:
         builders["comparison of each arm"] = lambda: each_arm_section(study)
     if "site" in study.levels:
@@ -105,16 +158,27 @@ def _main_sections(study: Study, settings: Settings, file: DataFile, warnings: l
     if fit := multistate_fit(study, "patient"):
         builders["prevalence plots"] = lambda: prevalence_section(study, fit, "patient", settings.view.prevalence)
         builders["state diagram"] = lambda: rates_section(study, fit, "patient")
-        if check := settled(study, "patient").unsteady:
-            warnings.append(unsteady_warning(study, check))
-    sections: list[Section] = []
-    for name, build in builders.items():
-        try:
-            sections += filter(None, [build()])
-        except MsmExplorerError as error:
-            warnings.append(f"The {name} could not be made. {error}")
-    described = (flow_section(study), baseline_section(study), moves_section(study))
-    return [*sections, *described, checks_section(study.trial), _summary(study, file)]
+    if study.arms and settings.view.ordinal.part in ("shift", "wins"):
+        builders["analysis of the whole scale"] = lambda: _whole_scale(study, settings.view.ordinal)
+    return builders
+
+
+def _whole_scale(study: Study, choices: OrdinalChoices) -> Section:
+    scores = study_scores(study, choices.death)
+    visit = scores.chosen_visit(choices.visit)
+    if choices.part == "shift":
+        return shift_section(fit_shift(scores, visit))
+    return wins_section(fit_wins(scores, visit, choices.strata))
+
+
+def _description(study: Study, file: DataFile) -> Builders:
+    return {
+        "flow of patients": lambda: flow_section(study),
+        "baseline table": lambda: baseline_section(study),
+        "table of moves": lambda: moves_section(study),
+        "list of checks": lambda: checks_section(study.trial),
+        "summary of the data": lambda: _summary(study, file),
+    }
 
 
 def _summary(study: Study, file: DataFile) -> Section:
@@ -131,36 +195,3 @@ def _summary(study: Study, file: DataFile) -> Section:
     }
     rows = pd.DataFrame([item for item in facts.items() if item[1]], columns=["Item", "Value"])
     return Section("The data", points=tuple(trial.audit.notes), tables=(Table("Data summary", rows),))
-
-
-def choices_paragraph(study: Study) -> str:
-    """The sidebar's choices, as the opening of a methods section."""
-    trial, states, settings = study.trial, study.states, study.settings
-    groups = "; ".join(
-        group.name if group.grades == (group.name,) else f"{group.name} ({', '.join(group.grades)})"
-        for group in states.groups
-    )
-    sentences = [
-        f"The outcome was recorded on {'the ' * (trial.scale.kind == 'mrs')}{SCALE_NAMES[trial.scale.kind]} and "
-        f"analysed as {counted(len(states.groups), 'state')}: {groups}.",
-        "Each visit took the worst state seen so far." if states.worst_so_far else "States were taken as recorded.",
-    ]
-    if len(trial.sites) > 1:
-        key = f" ({first_few(key_sites(trial, settings.missing), 99)})" if settings.missing.sites == "key" else ""
-        sentences.append(
-            f"A patient's state was that of their worst site, and a visit counted when "
-            f"{SITE_RULES[settings.missing.sites].lower()}{key}; the baseline, and any visit showing "
-            f"{states.names[-1]}, always counted."
-        )
-    sentences.append(f"The rule for a missing visit was: {VISIT_RULES[settings.missing.visits].lower()}.")
-    if study.arms:
-        sentences.append(f"Ratios compare {first_few(study.arms.treated, 99)} with {study.arms.control}.")
-    if settings.subgroup:
-        sentences.append(f"Only a subgroup was analysed ({settings.subgroup.describe()}).")
-    sentences += population_note(study)
-    adjusted = (
-        f"adjusted for {first_few(settings.covariates, 99)}" if settings.covariates else "not adjusted for covariates"
-    )
-    sentences += [f"The models were {adjusted}.", settings.multistate.departures(trial.time_unit)]
-    sentences.append("Intervals are 95% and tests two-sided, with no adjustment for interim looks.")
-    return " ".join(filter(None, sentences))

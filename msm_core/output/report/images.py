@@ -1,12 +1,19 @@
-"""Charts as SVG and PNG, drawn without a browser or a network."""
+"""Charts as SVG and PNG, drawn without a browser or a network. One that cannot be drawn costs only itself."""
 
+import base64
 import io
 import re
 import zipfile
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
-from msm_core.output.report.contents import Report
-from msm_core.output.section import Figure
+from msm_core.errors import MsmExplorerError
+from msm_core.output.report.drawing_process import Renderer
+from msm_core.output.report.text import printable
+from msm_core.output.section import Figure, Section
+from msm_core.output.specs import Spec
+from msm_core.phrases import quoted
 from msm_core.progress import Progress, silent
 
 PAGE_WIDTH = 860
@@ -28,39 +35,105 @@ PAPER_THEME = {
     },
     "legend": {"labelFontSize": 12},
 }
+INHERITED = re.compile(
+    r"constructor|toString|toLocaleString|valueOf|hasOwnProperty|isPrototypeOf|propertyIsEnumerable|__proto__"
+    r"|__(define|lookup)[GS]etter__"
+)
+"""Every JavaScript object has these names, so Vega takes a value that is one of them for a group it has seen."""
+DISGUISE = "\u2060"
+RENDERER = Renderer()
+
+
+class ChartError(MsmExplorerError):
+    """A chart cannot be drawn."""
+
+
+@dataclass(frozen=True)
+class Drawing:
+    svg: str = ""
+    failure: str = ""
+
+
+Drawings = dict[Figure, Drawing]
 
 
 def svg(figure: Figure, per_row: int = 1, with_legend: bool = False) -> str:
-    import vl_convert
+    spec = _with_legend(figure.spec) if with_legend else figure.spec
+    width = PAGE_WIDTH // per_row
+    drawing = _render(figure, {"spec": _on_paper(_harmless(spec), width, "fit")}, "svg")
+    if "…</text>" in drawing:
+        # A label was cut short, so let the picture grow around its labels instead.
+        drawing = _render(figure, {"spec": _on_paper(_unlimited(_harmless(spec)), width // 2, "pad")}, "svg")
+    return drawing.replace(DISGUISE, "")
 
-    return vl_convert.vegalite_to_svg(_for_paper(figure.spec, PAGE_WIDTH // per_row, with_legend), allowed_base_urls=[])
+
+def png(figure: Figure, drawing: str) -> bytes:
+    return base64.b64decode(_render(figure, {"svg": drawing}, "png"))
 
 
-def charts_zip(report: Report, progress: Progress = silent) -> bytes:
+def draw_all(sections: Sequence[Section], progress: Progress = silent) -> Drawings:
+    drawings = {}
+    for done, section in enumerate(sections):
+        progress(done / len(sections))
+        for figure in section.figures:
+            try:
+                drawings[figure] = Drawing(svg(figure, section.per_row))
+            except ChartError as error:
+                drawings[figure] = Drawing(failure=str(error))
+    return drawings
+
+
+def charts_zip(sections: Sequence[Section], synthetic: bool, progress: Progress = silent) -> bytes:
     """Every chart, as SVG and as PNG. Each carries its own key, since it will be seen alone."""
-    import vl_convert
-
-    figures = [(figure, section) for section in report.sections for figure in section.figures]
+    figures = [(figure, section) for section in sections for figure in section.figures]
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
         for number, (figure, section) in enumerate(figures, start=1):
             progress(number / len(figures))
-            drawing = svg(figure, min(section.per_row, 2), with_legend=bool(section.legend))
-            words = re.findall(r"[a-z0-9]+", f"{'synthetic ' * report.file.synthetic}{figure.title}".lower())
+            words = re.findall(r"[a-z0-9]+", f"{'synthetic ' * synthetic}{figure.title}".lower())
             name = "-".join([f"{number:02d}", *words])[:80]
-            archive.writestr(f"{name}.svg", drawing)
-            archive.writestr(f"{name}.png", vl_convert.svg_to_png(drawing, scale=2))
+            try:
+                drawing = svg(figure, min(section.per_row, 2), with_legend=bool(section.legend))
+                archive.writestr(f"{name}.svg", drawing)
+                archive.writestr(f"{name}.png", png(figure, drawing))
+            except ChartError as error:
+                archive.writestr(f"{name}-not-drawn.txt", printable(str(error)))
     return buffer.getvalue()
 
 
-def _for_paper(spec: dict[str, Any], width: int, with_legend: bool) -> dict[str, Any]:
-    sized = spec | {"config": spec.get("config", {}) | PAPER_THEME, "background": "white"}
-    if with_legend:
-        sized = _with_legend(sized)
+def _render(figure: Figure, request: dict[str, Any], wanted: str) -> str:
+    reply = RENDERER.ask(request)
+    if wanted not in reply:
+        raise ChartError(f"The chart {quoted(figure.title)} could not be drawn. {reply['failure']}")
+    return reply[wanted]
+
+
+def _harmless(part: Any) -> Any:
+    if isinstance(part, dict):
+        return {key: _harmless(value) for key, value in part.items()}
+    if isinstance(part, list | tuple):
+        return [_harmless(value) for value in part]
+    return printable(part) + DISGUISE * bool(INHERITED.fullmatch(part)) if isinstance(part, str) else part
+
+
+def _unlimited(spec: Spec) -> Spec:
+    def without_limits(part: Any) -> Any:
+        if isinstance(part, dict):
+            return {key: without_limits(value) for key, value in part.items() if key not in ("labelLimit", "limit")}
+        return [without_limits(value) for value in part] if isinstance(part, list) else part
+
+    whole = {guide: {"labelLimit": 0, "titleLimit": 0} for guide in ("axis", "legend", "header")}
+    return dict(without_limits(spec), config=spec.get("config", {}) | whole)
+
+
+def _on_paper(spec: Spec, width: int, sizing: str) -> Spec:
+    own = spec.get("config", {})
+    theme = {name: own.get(name, {}) | part if isinstance(part, dict) else part for name, part in PAPER_THEME.items()}
+    sized = spec | {"config": own | theme, "background": "white"}
     if "mark" in spec or "layer" in spec:
-        sized |= {"width": width, "autosize": {"type": "fit", "contains": "padding"}}
+        sized |= {"width": width, "autosize": {"type": sizing, "contains": "padding"}}
     elif "vconcat" in spec:
-        sized |= {"vconcat": [{"width": width - 260} | part for part in spec["vconcat"]]}
+        sized |= {"vconcat": [{"width": max(width - 260, width // 2)} | part for part in spec["vconcat"]]}
     return sized
 
 

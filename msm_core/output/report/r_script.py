@@ -1,22 +1,28 @@
-"""The derived analysis data, and an R script that refits the three models from them."""
+"""The derived analysis data, and an R script that recomputes the observed risks and the three models from them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from msm_core.analysis.compare.answers import Answer, all_answers
 from msm_core.analysis.compare.models import MODEL_TITLES, ModelResult, cox_cluster, fit_level
-from msm_core.analysis.multistate.model import multistate_arguments
-from msm_core.analysis.multistate.rows import multistate_frame
-from msm_core.analysis.study import TREATMENT, Study, column_name
+from msm_core.analysis.compare.question import sample_for
+from msm_core.analysis.multistate.choices import NamedMove
+from msm_core.analysis.multistate.model import compares_arms, multistate_arguments, settled
+from msm_core.analysis.multistate.rows import multistate_frame, state_names
+from msm_core.analysis.study import TREATMENT, Study
+from msm_core.arrays import Floats
 from msm_core.markov.result import MultiStateFit
+from msm_core.output.compare.wording import happened
 from msm_core.output.report.document import TEMPLATES
+from msm_core.panel.derivation import Level
 from msm_core.panel.states import NO_STATE
 
 DATA_FILE, SCRIPT_FILE = "analysis-data.csv", "refit.R"
-LAYOUT = [
+FIRST_COLUMNS = [
     "level",
     "model",
     "patient",
@@ -30,46 +36,37 @@ LAYOUT = [
     "state",
     "state_name",
 ]
+LAST_COLUMNS = ["status", "best", "worst"]
+"""The covariates come between."""
 UNKNOWN_CODE = 99
 
 
 def analysis_data(study: Study) -> pd.DataFrame:
-    """The rows of every model, stacked. States are numbered from 1; the covariates follow the fixed columns."""
-    parts = []
-    for level in study.levels:
-        for result in fit_level(study, level):
-            rows = result.sample.rows
-            table = multistate_frame(study, rows, level) if result.model == "multistate" else study.frame(rows, level)
-            frame = table.assign(
-                level=level,
-                model=result.model,
-                patient_number=rows["patient"].to_numpy() + 1,
-                unit=rows["unit"].to_numpy() + 1,
-            )
-            if result.model == "multistate":
-                state = rows["state"].to_numpy()
-                frame = frame.assign(
-                    state_name=frame["state"], state=np.where(state == NO_STATE, UNKNOWN_CODE, state + 1)
-                )
-            parts.append(frame)
-    covariates = [column_name(name) for name in study.settings.covariates]
-    table = pd.concat(parts, ignore_index=True).reindex(columns=LAYOUT + covariates)
-    return table.astype({"event": "Int64", "state": "Int64"})
+    """The rows of every model and of each observed risk, stacked. States are numbered from 1."""
+    parts = [
+        _rows(study, result.sample.rows, level, result.model)
+        for level in study.levels
+        for result in fit_level(study, level)
+    ]
+    parts += [_rows(study, sample_for(study, seen.ask).rows, "patient", _name(seen)) for seen in _observed(study)]
+    table = pd.concat(parts, ignore_index=True).reindex(columns=[*FIRST_COLUMNS, *study.covariates, *LAST_COLUMNS])
+    return table.astype(dict.fromkeys(["event", "state", *LAST_COLUMNS], "Int64"))
 
 
 def r_script(study: Study) -> str:
     """A user's text reaches the script only as escaped strings; columns are read by position."""
-    covariates = {f"x{number}": name for number, name in enumerate(study.settings.covariates, start=1)}
-    is_text = [isinstance(study.trial.patients[name].dtype, pd.CategoricalDtype) for name in covariates.values()]
+    aliases = {name: f"x{number}" for number, name in enumerate(study.covariates, start=1)}
+    texts = [aliases[name] for name, values in study.covariates.items() if isinstance(values, pd.Categorical)]
     return TEMPLATES.get_template("refit.R.j2").render(
         data_file=DATA_FILE,
-        columns=_vector(map(r_string, [*LAYOUT, *covariates])),
-        covariates=_vector(f"{alias} = {r_string(name)}" for alias, name in covariates.items()),
-        text_columns=_vector(r_string(alias) for alias, text in zip(covariates, is_text, strict=True) if text),
+        columns=_vector(map(r_string, [*FIRST_COLUMNS, *aliases.values(), *LAST_COLUMNS])),
+        covariates=_vector(f"{alias} = {r_string(name)}" for name, alias in aliases.items()),
+        text_columns=_vector(map(r_string, texts)),
         contrast=r_string(study.arms.contrast if study.arms else "no arms"),
-        states=_vector(map(r_string, study.states.names)),
-        unknown_code=UNKNOWN_CODE,
-        models=[_model(study, result, covariates) for level in study.levels for result in fit_level(study, level)],
+        states=_vector(map(r_string, state_names(study, "patient"))),
+        alpha=repr(study.confidence.alpha),
+        risks=[_risk(study, seen) for seen in _observed(study)],
+        models=[_model(study, result, aliases) for level in study.levels for result in fit_level(study, level)],
     )
 
 
@@ -87,11 +84,41 @@ def _numbers(values: Iterable[float]) -> str:
     return _vector(f"{value:.10g}" if math.isfinite(value) else "NA" for value in values)
 
 
-def _model(study: Study, result: ModelResult, covariates: dict[str, str]) -> dict[str, Any]:
+def _observed(study: Study) -> list[Answer]:
+    return [found for found in all_answers(study) if found.method == "observed" and found.risks]
+
+
+def _name(seen: Answer) -> str:
+    return f"observed {seen.ask.topic}"
+
+
+def _rows(study: Study, rows: pd.DataFrame, level: Level, model: str) -> pd.DataFrame:
+    frame = multistate_frame(study, rows, level) if model == "multistate" else study.frame(rows, level)
+    frame = frame.assign(
+        level=level, model=model, patient_number=rows["patient"].to_numpy() + 1, unit=rows["unit"].to_numpy() + 1
+    )
+    if model != "multistate":
+        return frame
+    state, best, worst = (rows[name].to_numpy() for name in ("state", "best", "worst"))
+    code = np.where(state == NO_STATE, UNKNOWN_CODE, state + 1)
+    return frame.assign(state_name=frame["state"], state=code, best=best + 1, worst=worst + 1)
+
+
+def _risk(study: Study, seen: Answer) -> dict[str, str]:
+    assert seen.risks is not None
+    return {
+        "rows": _name(seen),
+        "words": r_string(happened(study, seen.ask)),
+        "by": "NA" if seen.ask.at_visit else repr(float(seen.ask.time)),
+        "ours": _numbers(seen.risks.values),
+        "errors": _numbers(np.sqrt(np.diag(seen.risks.covariance))),
+    }
+
+
+def _model(study: Study, result: ModelResult, aliases: dict[str, str]) -> dict[str, Any]:
     model = {"name": result.model, "title": MODEL_TITLES[result.model], "level": result.level, "fitted": False}
     if result.fit is None:
         return model
-    aliases = {column_name(name): alias for alias, name in covariates.items()}
     estimated = [term for term, value in zip(result.fit.terms, result.fit.estimates, strict=True) if np.isfinite(value)]
     # A covariate with no estimable effect would only make R's Hessian singular.
     terms = [
@@ -113,24 +140,52 @@ def _model(study: Study, result: ModelResult, covariates: dict[str, str]) -> dic
             "distribution": distribution,
         }
     if isinstance(result.fit, MultiStateFit):
-        return model | _multistate(study, result.fit, multistate_arguments(study, result.level))
+        return model | _multistate(study, result.fit, result.level)
     return model
 
 
-def _multistate(study: Study, fit: MultiStateFit, arguments: dict[str, Any]) -> dict[str, Any]:
-    number = {name: position for position, name in enumerate(study.states.names, start=1)}
-    moves = list(arguments["transitions"])
-    groups = (arguments["ties"] or {}).get(TREATMENT, [])
-    shared = [
-        next((moves.index(group[0]) for group in groups if move in group), at) + 1 for at, move in enumerate(moves)
-    ]
-    rates = fit.predict().rates()["estimate"].fillna(1 / fit._engine.model.time_scale / 100)
+def _multistate(study: Study, fit: MultiStateFit, level: Level) -> dict[str, Any]:
+    arguments = multistate_arguments(study, level)
+    number = {name: position for position, name in enumerate(state_names(study, level), start=1)}
+    moves, ties = list(arguments["transitions"]), arguments["ties"]
+    limits = {
+        "has no frailty, so this fit leaves it out and its ratios will differ somewhat": arguments["frailty"],
+        "cannot cluster its errors by patient, so it checks the ratios and not their intervals": arguments["robust"],
+        "does not estimate which states lie behind a first score that is only a range, so its ratios will differ "
+        "somewhat, and its log-likelihood more": arguments["first_state"] == "hidden",
+        "is given the change point that MSM Explorer chose from the data, and does not check that choice": (
+            settled(study, level).change_at is not None
+        ),
+    }
     return {
         "origins": _vector(number[origin] for origin, _ in moves),
         "targets": _vector(number[target] for _, target in moves),
-        "rates": _vector(f"{rate:.1g}" for rate in rates),
-        "shared": _vector(shared),
+        "start": _starting_values(fit),
+        "intervals": "FALSE" if arguments["robust"] else "TRUE",
+        "same_rate": _leaders(moves, arguments["shared_rates"]),
+        "same_treatment": _leaders(moves, ties.get(TREATMENT, ())),
+        "same_covariate": _leaders(moves, next((ties[name] for name in ties if name != TREATMENT), ())),
         "breaks": _numbers(arguments["breaks"]),
-        "exact": "TRUE" if arguments["exact_entry"] else "FALSE",
-        "frailty": arguments["frailty"] is not None,
+        "exact": _vector(number[name] for name in arguments["exact_entry"]),
+        "limits": [limit for limit, applies in limits.items() if applies],
     }
+
+
+def _starting_values(fit: MultiStateFit) -> str:
+    """Our own estimates, rounded. From anywhere else, msm is very slow to settle a rate that the data put at zero."""
+    model, point, seen = fit._engine.model, fit._engine.point, fit._engine.observations
+
+    def log_rates(**given: float) -> Floats:
+        rates = model.rates(point, model.design.average(seen.pattern[seen.first], given))[0]
+        return np.log(np.maximum(rates, 1e-100))
+
+    usual = log_rates()
+    start = {"rates": usual[0], **{f"period{n}": usual[n] - usual[0] for n in range(1, len(usual))}}
+    if compares_arms(fit):
+        start[TREATMENT] = (log_rates(**{TREATMENT: 1}) - log_rates(**{TREATMENT: 0}))[0]
+    return f"list({', '.join(f'{name} = {_numbers(values.round(1))}' for name, values in start.items())})"
+
+
+def _leaders(moves: list[NamedMove], groups: Sequence[Sequence[NamedMove]]) -> str:
+    """For each move, the number of the move whose parameter it uses."""
+    return _vector(moves.index(next((group[0] for group in groups if move in group), move)) + 1 for move in moves)

@@ -1,0 +1,56 @@
+"""Words and table cells as every form of the report prints them."""
+
+import math
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from msm_core.output.section import Table
+from msm_core.output.tables import holds_figures, readable
+
+MOST_ROWS = 120
+MOST_ROWS_UNFOLDED = 24
+NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+CONTROL_PICTURES = 0x2400
+
+
+def printable(text: str) -> str:
+    """A control character, which neither Word nor SVG can hold, becomes the symbol that names it."""
+    return NOT_IN_XML.sub(lambda found: chr(CONTROL_PICTURES + ord(found[0])) if found[0] < " " else "\ufffd", text)
+
+
+@dataclass(frozen=True)
+class Listing:
+    title: str
+    headings: list[str]
+    rows: list[list[str]]
+    figures: list[bool]
+    """For each column, whether it aligns to the right."""
+    length: int
+    """Of the whole table, of which `rows` may be only the start."""
+    tucked_away: bool
+
+
+def listing(table: Table) -> Listing:
+    shown = readable(table.rows).head(MOST_ROWS)
+    figures = [
+        column.dtype.kind in "iuf" or (position > 0 and holds_figures(column))
+        for position, (_, column) in enumerate(shown.items())
+    ]
+    rows = [[_cell(value) for value in row] for row in shown.itertuples(index=False, name=None)]
+    length = len(table.rows)
+    return Listing(table.title, list(shown), rows, figures, length, table.folded and length > MOST_ROWS_UNFOLDED)
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, int | np.integer):
+        return f"{value:,}"
+    if isinstance(value, float | np.floating):
+        if not math.isfinite(value := float(value)):
+            return ""
+        return f"{value:,.10g}" if abs(value) >= 1000 and value == round(value, 2) else f"{value:z.4g}"
+    return "" if value is None or value is pd.NA else str(value)

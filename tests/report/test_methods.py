@@ -1,0 +1,107 @@
+"""The methods paragraph and the estimand say what was done, and change when that does."""
+
+import pytest
+
+from msm_core.analysis.multistate.model import settled
+from msm_core.output.compare.answer import answer_section
+from msm_core.output.report.estimand import estimand
+from msm_core.output.report.methods import methods_paragraph
+from msm_core.simulation.examples import mrs_trial, skin_trial
+from tests.report.test_r_script import BANDS, slowing_trial, with_dated_deaths
+from tests.trials import study_of
+
+SKIN, STROKE = skin_trial(150), mrs_trial(240)
+OXYGEN = ["Continuous oxygen", "Night-time oxygen"]
+DATED = {"death_time": "death_day", "better": "lower"}
+
+
+def paragraph(study):
+    return methods_paragraph(study, [answer_section(study)])
+
+
+def skin(**choices):
+    return study_of(SKIN, control="HSF", **choices)
+
+
+def stroke(states=None, **choices):
+    return study_of(STROKE, states={"groups": BANDS, **(states or {})}, **choices)
+
+
+def test_the_methods_state_each_choice_only_when_it_is_made():
+    usual = paragraph(skin())
+    chosen = paragraph(
+        skin(
+            missing={"sites": "key", "key_sites": ["sacrum", "back"], "visits": "carry"},
+            covariates=["age"],
+            adjustment={"baseline_state": True, "missing_as_category": True},
+            multistate={"breaks": [7], "effects": "common", "classic": True, "exact_entry": True},
+            answer={"primary": "logistic", "test": "likelihood-ratio", "margin": 0.05},
+            endpoint={"ulcer": "cat1", "competing": [], "treatment_phase": True, "devices": "none"},
+            states={"visit": 14},
+            alpha=0.01,
+        )
+    )
+    for words in (
+        "(sacrum and back)",
+        "carried forward",
+        "adjusted for age",
+        "a category of its own",
+        "the state at baseline",
+        "change at day 7",
+        "One treatment effect was shared",
+        "classic form",
+        "Category 2+ was dated exactly",
+        "primary analysis was the logistic",
+        "likelihood ratio",
+        "margin of 5",
+        "No exit reason competed",
+        "ended on day 60",
+        "were not counted",
+        "by day 14",
+        "99%",
+        "level of 0.01",
+    ):
+        assert words in chosen
+        assert words not in usual
+    assert "95%" not in chosen
+
+
+@pytest.mark.slow
+def test_the_methods_state_what_the_model_chose_by_itself():
+    slowing = study_of(slowing_trial(), roles={"better": "lower"})
+    assert f"day {settled(slowing, 'patient').change_at:g}, a time chosen from the data" in paragraph(slowing)
+    deaths = paragraph(study_of(with_dated_deaths(), roles=DATED))
+    assert "one rate was shared" in deaths
+    assert "Entry to Dead was dated exactly" in deaths
+
+
+@pytest.mark.parametrize(
+    ("study", "attribute", "said", "unsaid"),
+    [
+        (skin, "Death and other exits", "Death competes", "counts as the event"),
+        (skin, "Population", "free of the event when first seen", "subgroup"),
+        (lambda: skin(endpoint={"competing": []}), "Death and other exits", "like those who lived", "competes"),
+        (lambda: skin(answer={"primary": "logistic"}), "Death and other exits", "never having it", "who stayed"),
+        (lambda: skin(answer={"primary": "logistic"}), "Outcome", "while followed", "by day"),
+        (stroke, "Death and other exits", "Death counts as the event", "competes"),
+        (lambda: stroke(treated=OXYGEN), "Treatments", "pooled, against Control", "None"),
+        (lambda: stroke({"recovery": "good"}), "Death and other exits", "not recovered", "counts as the event"),
+        (lambda: stroke(answer={"primary": "win-odds"}), "Summary measure", "win odds", "risks"),
+        (lambda: stroke(covariates=["age"]), "Summary measure", "adjusted for age", "as observed"),
+        (lambda: stroke(covariates=["age"], answer={"primary": "observed"}), "Summary measure", "observed", "age"),
+        (lambda: study_of(slowing_trial(), roles={"better": "lower"}), "Death and other exits", "no deaths", "Death"),
+        (
+            lambda: study_of(
+                with_dated_deaths(), roles=DATED, multistate={"classic": True}, answer={"primary": "multistate"}
+            ),
+            "Death and other exits",
+            "like those who lived",
+            "competes",
+        ),
+    ],
+)
+def test_the_estimand_follows_the_analysis_that_gave_the_headline(study, attribute, said, unsaid):
+    statement = estimand(study())
+    assert len(statement) == 5
+    assert said in statement[attribute]
+    assert unsaid not in statement[attribute]
