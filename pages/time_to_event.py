@@ -1,4 +1,4 @@
-"""Curves, changing hazard ratios, competing death, sites and subgroups. Only the part on view is computed."""
+"""Curves, changing hazard ratios, competing death, sites, subgroups and the plan. Only the part on view is computed."""
 
 from collections.abc import Callable
 
@@ -6,13 +6,16 @@ import numpy as np
 import streamlit as st
 
 from app import controls, display, jobs, session
+from app.time_to_event import plan
 from msm_core.analysis.time_to_event.choices import Part
-from msm_core.analysis.time_to_event.follow_up import follow_up
+from msm_core.analysis.time_to_event.follow_up import NO_TIME_TO_EVENT, follow_up, has_time_to_event
 from msm_core.analysis.time_to_event.subgroups import chosen_factors, possible_factors
 from msm_core.output.time_to_event.competing import competing_section
-from msm_core.output.time_to_event.curves import advice_section, kaplan_meier_section
+from msm_core.output.time_to_event.curves import advice_section, curves_section
 from msm_core.output.time_to_event.hazards import hazards_section
+from msm_core.output.time_to_event.interim import interim_section
 from msm_core.output.time_to_event.patient import patient_section
+from msm_core.output.time_to_event.protocol import populations_section
 from msm_core.output.time_to_event.restricted import restricted_mean_section
 from msm_core.output.time_to_event.sites import sites_section
 from msm_core.output.time_to_event.subgroups import subgroups_section
@@ -20,11 +23,16 @@ from msm_core.panel.endpoints import endpoint_table
 
 study = display.require_study()
 choices, trial = session.settings().view.survival, study.trial
+if not has_time_to_event(study):
+    st.subheader("No time to event", anchor=False)
+    display.info(NO_TIME_TO_EVENT)
+    st.stop()
+has_ulcer_endpoints = trial.scale.kind == "skin" and trial.has_baseline
 
 
 def curves() -> None:
     follow_up(study)  # When nobody can be followed, say so once.
-    display.section("kaplan-meier", lambda: kaplan_meier_section(study))
+    display.section("time-to-event curves", lambda: curves_section(study))
     if study.arms:
         display.section(("advice", choices.horizon), lambda: advice_section(study, choices.horizon))
 
@@ -41,9 +49,12 @@ def restricted_mean() -> None:
             st.number_input,
             f"Horizon, in {trial.time_unit}s",
             "view.survival.horizon",
-            min(choices.horizon or followed.usual_horizon, longest),
-            help="Time without the event is counted up to here. It starts where a tenth of each arm is still followed. "
-            "Choose it on clinical grounds, not for its p-value.",
+            choices.horizon and min(choices.horizon, longest),
+            help="Time without the event is counted up to here. Leave it empty for the time that the page asks about, "
+            "or give your protocol's.",
+            apply=lambda settings, time: settings.at("view.survival.horizon", time or None),
+            clearable=True,
+            placeholder=f"{followed.ask.time:g}",
             min_value=0.0,
             max_value=longest,
             step=1.0 if longest > 5 else 0.1,
@@ -80,6 +91,18 @@ def subgroups() -> None:
         display.show(section)
 
 
+def protocol() -> None:
+    if has_ulcer_endpoints:
+        plan.primary_analysis(study)
+    plan.population(study, choices.population)
+    display.section(("populations", choices.population), lambda: populations_section(study, choices.population))
+
+
+def looks() -> None:
+    plan.interim_looks(study, choices.interim)
+    display.section(("interim looks", choices.interim), lambda: interim_section(study, choices.interim))
+
+
 def one_patient() -> None:
     patients = np.flatnonzero(study.included)
     position = dict(zip(trial.ids[patients], patients.tolist(), strict=True))
@@ -100,21 +123,22 @@ compares = study.arms is not None
 # Each part's name, how to draw it, and whether these data allow it.
 PARTS: dict[Part, tuple[str, Callable[[], None], bool]] = {
     "curves": ("Curves", curves, True),
-    "hazards": ("Proportional hazards", hazards, compares),
+    "hazards": ("Hazards", hazards, compares),
     "restricted": ("Restricted mean", restricted_mean, True),
     "competing": ("Competing exits", competing, True),
     "sites": ("Sites", sites, "site" in study.levels),
     "subgroups": ("Subgroups", subgroups, compares),
-    "patient": ("One patient", one_patient, trial.scale.kind == "skin"),
+    "protocol": ("Protocol", protocol, compares),
+    "looks": ("Interim looks", looks, compares),
+    "patient": ("One patient", one_patient, has_ulcer_endpoints),
 }
 offered = {part: name for part, (name, _, possible) in PARTS.items() if possible}
 part = choices.part if choices.part in offered else "curves"
-controls.choose(
+controls.sub_view(
     "Show",
     "view.survival.part",
     part,
     offered,
-    help="Every part uses the same event as the Cox model of the Compare page. Change the event in the sidebar.",
-    radio=True,
+    help="Every part follows the same event. Change it, and the time that is asked about, in the sidebar.",
 )
 PARTS[part][1]()

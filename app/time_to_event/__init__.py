@@ -1,1 +1,1 @@
-"""The controls of endpoints and competing exits."""
+"""The controls of endpoints, competing exits and the analysis plan."""

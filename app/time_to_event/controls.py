@@ -2,9 +2,10 @@
 
 import streamlit as st
 
-from app import controls
+from app import controls, session
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
+from msm_core.analysis.time_to_event.protocol import flag_columns
 from msm_core.panel.assessments import device_column, device_reasons, extra_sites, missing_reasons
 from msm_core.panel.exits import competing_reasons, exit_reasons
 from msm_core.trial.flags import is_flag
@@ -15,7 +16,7 @@ REVIEW_GRADES = ("A", "1", "2")
 
 def draw(study: Study) -> None:
     trial, rules = study.trial, study.settings.endpoint
-    flags = study.keep("flag columns", lambda: [name for name in trial.covariates if is_flag(trial.patients[name])])
+    flags = flag_columns(study)
     if not (rules.ulcer or flags or exit_reasons(trial)):
         return
     with st.expander("Endpoint options"):
@@ -58,11 +59,11 @@ def _treatment_phase(study: Study) -> None:
         rules.treatment_phase,
         help="Leave out visits after treatment ended. An exit after that no longer competes.",
     )
-    if not rules.treatment_phase:
+    if not (rules.treatment_phase or session.settings().view.survival.population.compliance):
         return
     controls.bound(
         st.number_input,
-        "It lasts at most, in days",
+        "Treatment lasts at most, in days",
         "endpoint.treatment_days",
         rules.treatment_days,
         help="The day on which treatment ends for anyone still on it.",

@@ -40,6 +40,11 @@ class Assessments:
 def prepare_assessments(trial: Trial, rules: EndpointRules, included: Bools) -> Assessments:
     if trial.scale.kind != "skin":
         raise InputError("Ulcer endpoints need pressure-ulcer categories. Take the event from the states instead.")
+    if rules.ulcer and not (trial.has_baseline or rules.extra_sites_healthy):
+        raise InputError(
+            "An ulcer endpoint compares each site with its baseline, and this trial has none. Take the event from "
+            "the states instead, or say on the Data page that the first visit is the baseline."
+        )
     notes: list[str] = []
     rows = trial.grades[included[trial.grades["patient"].to_numpy()]]
     rows = rows.sort_values(["patient", "site"], kind="stable")
@@ -72,7 +77,7 @@ def prepare_assessments(trial: Trial, rules: EndpointRules, included: Bools) -> 
     discard(time > left[patient], "dated after the patient's exit")
     discard(withdrew[patient] & (time == left[patient]), "made on the day of withdrawal for a clinical reason")
     if rules.treatment_phase:
-        end = _treatment_ends(trial, rules, included, notes)
+        end = treatment_ends(trial, rules, included, notes)
         discard(time > end[patient], "after the treatment phase")
         # Without an exit time, being seen after the phase still shows that the patient outlasted it.
         seen_later = np.bincount(patient, time > end[patient], len(end)) > 0
@@ -135,7 +140,8 @@ def _reviewed_grades(trial: Trial, rules: EndpointRules, rows: pd.DataFrame, not
     return grade
 
 
-def _treatment_ends(trial: Trial, rules: EndpointRules, included: Bools, notes: list[str]) -> Floats:
+def treatment_ends(trial: Trial, rules: EndpointRules, included: Bools, notes: list[str]) -> Floats:
+    """For each of the trial's patients. What had to be assumed is added to `notes`."""
     longest = np.full(len(trial.ids), rules.treatment_days / trial.days_per_unit)
     if not rules.treatment_end:
         notes.append(f"No column dates the end of treatment, so it ends on day {rules.treatment_days:g} for everyone.")

@@ -17,6 +17,6 @@ def test_the_page_opens_on_both_example_trials(dashboard):
     dashboard.assert_no_failure()
 
     dashboard.select("Trial", "Synthetic stroke trial")
-    expect(dashboard.main).to_contain_text("By month 12, the chance of dying")
+    expect(dashboard.main).to_contain_text("died by month 12")
     expect(charts.first).to_contain_text("Months")
     dashboard.assert_no_failure()

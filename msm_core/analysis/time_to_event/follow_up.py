@@ -6,17 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.compare.models import Effect, attempt, cox_cluster, fit_model
-from msm_core.analysis.study import TREATMENT, Study
+from msm_core.analysis.compare.answers import Answer, answer
+from msm_core.analysis.compare.question import Ask, event_question, sample_for
+from msm_core.analysis.study import Study
 from msm_core.arrays import Bools, Floats, Ints
 from msm_core.errors import FitError
-from msm_core.inference.result import WEAK_ERROR, Fit
-from msm_core.inference.testing import likelihood_ratio_p
-from msm_core.panel.derivation import Level
-from msm_core.panel.exits import CENSORED, COMPETING, EVENT, exit_times
+from msm_core.inference.confidence import Confidence
+from msm_core.panel.exits import CENSORED, COMPETING, EVENT, competing_reasons, exit_times, left_for
 from msm_core.phrases import quoted
-from msm_core.regression.cox import fit_cox
-from msm_core.regression.fine_gray import fit_fine_gray
 from msm_core.regression.incidence import (
     RestrictedMeans,
     cumulative_incidence,
@@ -24,10 +21,11 @@ from msm_core.regression.incidence import (
     longest_horizon,
     restricted_means,
 )
-from msm_core.regression.proportional_hazards import HazardCheck, check_hazards
 
-STILL_FOLLOWED = 0.1
-"""Curves are summarised at the last time when this share of every arm is still followed."""
+NO_TIME_TO_EVENT = (
+    "This trial has one outcome visit, so there is no time to event: the file does not say when anyone's state "
+    "changed. The Compare page says how many patients in each arm had the event at that visit."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +35,13 @@ class FollowUp:
     patient: Ints
     time: Floats
     status: Ints
+    left_later: Bools
+    """A competing exit is dated at the last assessment. These are dated before the question's time but came after it."""
     group: Ints
     names: tuple[str, ...]
     outcome: str
+    ask: Ask
+    confidence: Confidence
 
     @property
     def event(self) -> Bools:
@@ -58,38 +60,61 @@ class FollowUp:
     def longest_horizon(self) -> float:
         return longest_horizon(self.time, self.group)
 
-    @property
-    def usual_horizon(self) -> float:
-        ends = pd.Series(self.time).groupby(self.group).quantile(1 - STILL_FOLLOWED, interpolation="lower")
-        return float(ends.min()) or self.longest_horizon
-
     def count(self, which: Bools | None = None) -> Ints:
         """By arm."""
         return np.bincount(self.group if which is None else self.group[which], minlength=len(self.names))
 
     def kaplan_meier(self) -> pd.DataFrame:
-        return self._by_arm(lambda own: kaplan_meier(self.time[own], self.event[own]))
+        return self._by_arm(lambda own: kaplan_meier(self.time[own], self.event[own], self.confidence))
 
     def incidence(self, of_competing: bool = False) -> pd.DataFrame:
-        status = self.exit_status if of_competing else self.status
-        return self._by_arm(lambda own: cumulative_incidence(self.time[own], status[own]))
+        status = np.where(self.left_later, CENSORED, self.exit_status if of_competing else self.status)
+        return self._by_arm(lambda own: cumulative_incidence(self.time[own], status[own], self.confidence))
 
     def restricted_means(self, horizon: float | None) -> RestrictedMeans:
         """A horizon beyond the end of follow-up is brought back to it."""
         if self.longest_horizon == 0:
             raise FitError("An arm has no follow-up after time 0, so there is no mean time. Check the time column.")
-        horizon = self.usual_horizon if horizon is None else min(horizon, self.longest_horizon)
-        return restricted_means(self.time, self.event, self.group, horizon)
+        horizon = min(horizon or self.ask.time, self.longest_horizon)
+        return restricted_means(self.time, self.event, self.group, horizon).at(self.confidence)
 
     def _by_arm(self, curve: Callable[[Bools], pd.DataFrame]) -> pd.DataFrame:
         curves = [curve(self.group == group).assign(arm=name) for group, name in enumerate(self.names)]
         return pd.concat(curves, ignore_index=True)
 
 
+def has_time_to_event(study: Study) -> bool:
+    """With one outcome visit, only deaths can have times of their own."""
+    trial = study.trial
+    return not trial.one_visit or (trial.timed and trial.death_is_dated and study.timed_by_death)
+
+
+def timed_question(study: Study) -> Ask:
+    """A state at a visit has no time, so there the Cox model's event is followed to the last planned visit."""
+    event = event_question(study)
+    if not event.at_visit:
+        return event
+    return Ask("death" if study.timed_by_death else "timed", float(study.trial.schedule.times[-1]), good=event.good)
+
+
+def observed_answer(study: Study) -> Answer:
+    """The Compare page's own figures."""
+    return answer(study, timed_question(study), "observed")
+
+
 def follow_up(study: Study) -> FollowUp:
-    sample = study.timed_sample("patient")
+    """The patients of `observed_answer`, so that every curve passes through its risks."""
+    if not has_time_to_event(study):
+        raise FitError(NO_TIME_TO_EVENT)
+    ask = timed_question(study)
+    sample = sample_for(study, ask)
     patient, time, status = (sample.rows[name].to_numpy() for name in ("patient", "time", "status"))
-    followed = FollowUp(patient, time, status, study.group[patient], study.group_names, sample.outcome)
+    # That sample censors exits which came after the question's time. The tests must not depend on that time.
+    modelled = study.timed_sample("patient").rows
+    competes = np.isin(patient, modelled["patient"][modelled["status"] == COMPETING])
+    later = competes & (status == CENSORED) & (time < ask.time)
+    status, group = np.where(competes, COMPETING, status), study.group[patient]
+    followed = FollowUp(patient, time, status, later, group, study.group_names, sample.outcome, ask, study.confidence)
     for name, count in zip(followed.names, followed.count(), strict=True):
         if not count:
             reasons = "; ".join(f"{e.reason}: {len(e.patients):,}" for e in sample.exclusions if len(e.patients))
@@ -113,55 +138,27 @@ def curves_at(curves: pd.DataFrame, times: Floats) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def model_frame(study: Study, level: Level) -> pd.DataFrame:
-    return study.frame(study.timed_sample(level).rows, level)
+def competing_causes(study: Study, followed: FollowUp) -> list[str]:
+    """What ended the follow-up of those with a competing exit: exit reasons in quotes, death, or a final state."""
+    trial, patient = study.trial, followed.patient[followed.competing]
+    reasons = competing_reasons(trial, study.settings.endpoint)
+    causes = [quoted(reason) for reason in reasons if left_for(trial, (reason,))[patient].any()]
+    died = np.isfinite(trial.death_time[patient[~left_for(trial, reasons)[patient]]])
+    return causes + ["death"] * bool(died.any()) + [study.states.or_worse(study.states.worst)] * (not died.all())
 
 
-def fit_cox_on(study: Study, frame: pd.DataFrame, level: Level, covariates: list[str]) -> Fit:
-    """The comparison's Cox model, frailty included, with other terms."""
-    cluster = cox_cluster(study, level)
-    frailty = study.settings.frailty if cluster else None
-    return fit_cox(frame, time="time", event="event", covariates=covariates, cluster=cluster, frailty=frailty)
-
-
-def treatment_likelihood_ratio(study: Study) -> float:
-    """The p-value for adding the arm to the Cox model."""
-    result = fit_model(study, "cox", "patient")
-    others = [term for term in study.terms("patient") if term != TREATMENT]
-    without, _ = attempt(lambda: fit_cox_on(study, model_frame(study, "patient"), "patient", others))
-    if result.fit is None or without is None or not result.effects[0].estimable:
-        return np.nan
-    return likelihood_ratio_p(result.fit.loglik - without.loglik, 1)
-
-
-def hazard_check(study: Study) -> HazardCheck:
-    frame, terms = model_frame(study, "patient"), study.terms("patient")
-    return study.keep("hazard check", lambda: check_hazards(frame, time="time", event="event", covariates=terms))
-
-
-def fine_gray(study: Study) -> tuple[Fit | None, Effect]:
-    """The model with the comparison's terms, and the arm's effect in it."""
-
-    def fitting() -> Fit:
-        frame, terms, cluster = model_frame(study, "patient"), study.terms("patient"), cox_cluster(study, "patient")
-        if not frame["event"].any():
-            raise FitError("Nobody had the event, so there is no incidence to compare. Choose a commoner event.")
-        return fit_fine_gray(frame, time="time", event="status", cause=EVENT, covariates=terms, cluster=cluster)
-
-    fit, failure = study.keep("fine-gray", lambda: attempt(fitting))
-    return fit, term_effect(fit, TREATMENT, failure)
-
-
-def term_effect(fit: Fit | None, term: str, failure: str | None = None) -> Effect:
-    if fit is not None and term in fit.terms:
-        row = fit.tidy(exponentiate=True).iloc[fit.terms.index(term)]
-        if row["std_error"] < WEAK_ERROR:
-            return Effect(None, row["estimate"], row["conf_low"], row["conf_high"], row["p_value"])
-    return Effect(note=failure or "Too few events in one of the groups compared.")
+def censored_deaths(study: Study, followed: FollowUp) -> int:
+    """How many died by the question's time, and yet count as if they could still have had the event."""
+    rules = study.settings.endpoint
+    if rules.ulcer and rules.treatment_phase:
+        return 0
+    return int(((followed.status == CENSORED) & (study.trial.death_time[followed.patient] <= followed.ask.time)).sum())
 
 
 def unseen_before_exit(study: Study, followed: FollowUp) -> list[Floats]:
     """For each arm, the times from the last assessment to a competing exit, where the exit is dated."""
-    gap = exit_times(study.trial)[followed.patient] - followed.time
-    known = followed.competing & ~np.isnan(gap)
+    trial = study.trial
+    left = np.fmin(exit_times(trial), trial.death_time if trial.death_is_dated else np.nan)
+    gap = left[followed.patient] - followed.time
+    known = followed.competing & np.isfinite(gap)
     return [gap[known & (followed.group == group)] for group in range(len(followed.names))]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from msm_core.analysis.compare.models import Effect, attempt, fit_model
 from msm_core.analysis.study import Study
-from msm_core.analysis.time_to_event.follow_up import fit_cox_on, model_frame, term_effect
+from msm_core.analysis.time_to_event.models import fit_cox_on, model_frame, term_effect
 from msm_core.errors import FitError
 from msm_core.inference.result import Fit
 from msm_core.inference.testing import likelihood_ratio_p
@@ -52,6 +52,23 @@ def site_effects(study: Study) -> SiteEffects:
         logistic.fit,
         frame.groupby("patient", observed=True)["event"].sum().value_counts().sort_index(),
     )
+
+
+def incidence_by_site(study: Study) -> pd.DataFrame:
+    """`site`, `group`, `followed`, `events` and their `share`, for every site in every arm. Commonest site first."""
+    rows, sites, arms = study.timed_sample("site").rows, study.trial.sites, len(study.group_names)
+    cell = rows["site"].to_numpy(np.intp) * arms + study.group[rows["patient"]]
+    followed, events = (np.bincount(cell, w, len(sites) * arms).reshape(-1, arms) for w in (None, rows["event"]))
+    order = np.argsort(-events.sum(axis=1) / np.maximum(followed.sum(axis=1), 1), kind="stable")
+    table = pd.DataFrame(
+        {
+            "site": np.array(sites, dtype=object)[order].repeat(arms),
+            "group": np.tile(np.arange(arms), len(sites)),
+            "followed": followed[order].ravel(),
+            "events": events[order].ravel().astype(int),
+        }
+    )
+    return table.assign(share=table["events"] / table["followed"])
 
 
 def _test(full: Fit | None, reduced: Fit | None) -> float:

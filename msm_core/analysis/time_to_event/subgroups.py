@@ -8,7 +8,8 @@ import pandas as pd
 
 from msm_core.analysis.compare.models import Effect, attempt
 from msm_core.analysis.study import TREATMENT, Study
-from msm_core.analysis.time_to_event.follow_up import fit_cox_on, follow_up, model_frame, term_effect
+from msm_core.analysis.time_to_event.late_covariates import recorded_late, varies_between_visits
+from msm_core.analysis.time_to_event.models import fit_cox_on, model_frame, term_effect
 from msm_core.inference.result import Fit
 from msm_core.phrases import distinct_names
 from msm_core.progress import Progress, silent
@@ -45,16 +46,14 @@ def possible_factors(study: Study) -> list[str]:
 
 
 def usual_factors(study: Study) -> list[str]:
-    """Without columns that vary between visits, or whose names suggest that they follow randomisation."""
-    trial, patient = study.trial, study.trial.grades["patient"].to_numpy()
+    """Without columns that vary between visits, were filled in late, or are named like something later."""
+    trial = study.trial
 
     def is_baseline(name: str) -> bool:
-        if name not in trial.covariates or name not in trial.table:
+        if name not in trial.covariates:
             return True
-        codes = pd.factorize(trial.table[name])[0][trial.grades["row"]]
-        known = codes >= 0
-        changes = (np.diff(codes[known]) != 0) & (np.diff(patient[known]) == 0)
-        return not changes.any() and not re.search(AFTER_RANDOMISATION, str(name).lower())
+        late = varies_between_visits(trial, name) or recorded_late(trial, name)[study.included].any()
+        return not late and not re.search(AFTER_RANDOMISATION, str(name).lower())
 
     return study.keep("usual factors", lambda: list(filter(is_baseline, _factors(study)))[:MOST_USUAL_FACTORS])
 
@@ -73,7 +72,7 @@ def moderators(study: Study, factors: tuple[str, ...], progress: Progress = sile
 
 
 def _moderator(study: Study, factor: str) -> Moderator:
-    followed, frame, split = follow_up(study), model_frame(study, "patient"), _factors(study)[factor]
+    frame, split = model_frame(study, "patient"), _factors(study)[factor]
     members = [split.codes == code for code in range(len(split.categories))]
     own = distinct_names([*frame.columns, "subgroup", *["arm in subgroup"] * len(members)])[len(frame.columns) :]
     frame[own[0]] = split
@@ -84,7 +83,8 @@ def _moderator(study: Study, factor: str) -> Moderator:
     fit, failure = attempt(lambda: fit_cox_on(study, frame, "patient", terms))
     subgroups = []
     for level, name, member in zip(split.categories, own[1:], members, strict=True):
-        patients, events = followed.count(member), followed.count(member & followed.event)
+        arm, had_it = frame[TREATMENT][member], frame["event"][member] == 1
+        patients, events = np.bincount(arm, minlength=2), np.bincount(arm[had_it], minlength=2)
         effect = term_effect(fit if events.all() else None, name, failure)
         subgroups.append(SubgroupEffect(str(level), tuple(patients.tolist()), tuple(events.tolist()), effect))
     estimable = [name for name, subgroup in zip(own[1:], subgroups, strict=True) if subgroup.effect.estimable]

@@ -24,8 +24,8 @@ def advice_sentences(advice: Advice, followed: FollowUp) -> tuple[str, str]:
         f"The hazard ratio changes over time ({p_text(p_value)}), so any single ratio is an average that depends on "
         "how long patients were followed."
         if drifts
-        else f"There is no clear sign that the hazard ratio changes over time ({p_text(p_value)}), though with "
-        f"{counted(followed.event.sum(), 'event')} a modest change could be missed."
+        else f"There is no clear sign that the hazard ratio rises or falls over time ({p_text(p_value)}), though with "
+        f"{counted(followed.event.sum(), 'event')} a modest drift could be missed."
     )
     if np.isnan(p_value):
         hazards, evidence = "proportional hazards could not be checked", "Too few events or event times for a check."
@@ -40,23 +40,29 @@ def advice_sentences(advice: Advice, followed: FollowUp) -> tuple[str, str]:
 def competition(study: Study, followed: FollowUp) -> str:
     if followed.competing.any():
         return (
-            f"{counted(followed.competing.sum(), 'patient')} ({percent(followed.competing.mean())}) left for a reason "
-            f"that competes with the event, and {followed.event.sum():,} had the event. Cox regression still compares "
-            "the rate among those who remain; cumulative incidence says how many will really have the event."
+            f"{counted(followed.competing.sum(), 'patient')} ({percent(followed.competing.mean())}) had a competing "
+            f"exit, and {followed.event.sum():,} had the event. Cox regression compares the rate among those who "
+            "remain; Fine-Gray regression compares how many have the event."
         )
-    if study.trial.scale.kind == "mrs":
+    trial = study.trial
+    if study.timed_by_death:
+        return "The event is death itself."
+    if (trial.scale.kind == "mrs" or trial.scale.death is not None) and not study.event_is_good:
         return "Death is part of the event on this scale, so it cannot compete with it."
-    if not study.trial.roles.exit_reason:
-        return "The file gives no exit reason, so deaths cannot be told from other ends of follow-up."
-    return "Nobody without the event left for one of the reasons chosen as competing."
+    if study.states.hides_deaths and not study.has_deaths:
+        return f"The file groups the dead with the living in {study.states.names[-1]}, so deaths cannot be counted."
+    if not (trial.roles.exit_reason or trial.roles.death or trial.roles.death_time or trial.scale.death is not None):
+        return "The file records no deaths or exit reasons, so a death cannot be told from another end of follow-up."
+    return "Nobody's follow-up was cut short by an exit that counts as competing."
 
 
-def crossing_note(curves: pd.DataFrame, unit: str) -> list[str]:
-    times = crossing(curves)
+def crossing_note(study: Study, curves: pd.DataFrame) -> list[str]:
+    unit = study.trial.time_unit
+    times = crossing(curves, study.confidence)
     if times is None:
         return []
     return [
         f"The curves cross between {unit} {times[0]:g} and {unit} {times[1]:g}. Early and late "
-        "differences then cancel in the log-rank test and in a hazard ratio. Compare the curves at times that matter, "
-        "or the time free of the event."
+        "differences then partly cancel in a test of the curves and in a single ratio. Compare the curves at "
+        "times that matter, or the time free of the event."
     ]

@@ -1,4 +1,4 @@
-"""Step curves by arm, with numbers at risk."""
+"""Step curves by arm, with numbers at risk; and hazard ratios in the Cox model's colour."""
 
 import altair as alt
 import numpy as np
@@ -6,7 +6,8 @@ import pandas as pd
 
 from msm_core.analysis.time_to_event.follow_up import curves_at
 from msm_core.arrays import Floats
-from msm_core.output.chart_style import NEUTRAL, Chart, arm_colour, time_title
+from msm_core.output.chart_style import MODEL_COLOURS, NEUTRAL, Chart, arm_colour, time_title
+from msm_core.output.forest import forest_chart
 
 MOST_STEPS = 300
 """A curve with more steps than this is read off on a grid: no screen could show them all."""
@@ -33,7 +34,8 @@ def time_axis(end: float, unit: str) -> alt.X:
     return alt.X("time:Q", title=time_title(unit), scale=alt.Scale(domain=[0, end], nice=False), axis=axis)
 
 
-def incidence_chart(curves: pd.DataFrame, arms: tuple[str, ...], unit: str, title: str) -> Chart:
+def incidence_chart(curves: pd.DataFrame, arms: tuple[str, ...], unit: str, title: str, asked: float) -> Chart:
+    """A dashed line marks the time that is `asked` about."""
     end = float(curves["time"].max()) or 1.0
     drawn, edge = drawn_steps(curves, end), 1.02 * end
     # A step at the last visit needs some width, or it and its band cannot be seen.
@@ -45,6 +47,7 @@ def incidence_chart(curves: pd.DataFrame, arms: tuple[str, ...], unit: str, titl
     layers = [
         steps.mark_area(opacity=0.15, interpolate="step-after").encode(y=share, y2="high:Q"),
         steps.mark_line(strokeWidth=2, interpolate="step-after").encode(y="share:Q", tooltip=tooltip),
+        alt.Chart(pd.DataFrame({"time": [min(asked, end)]})).mark_rule(color=NEUTRAL, strokeDash=[4, 3]).encode(x=x),
         _margin_text("At risk", 0),
     ]
     times = round_times(edge, unit)
@@ -56,6 +59,10 @@ def incidence_chart(curves: pd.DataFrame, arms: tuple[str, ...], unit: str, titl
         layers.append(numbers.encode(x=x, y=_below_axis(line), color=colour, text=alt.Text("at_risk:Q", format=",")))
         layers.append(_margin_text(arm, line))
     return alt.layer(*layers).properties(height=430)
+
+
+def cox_forest(rows: pd.DataFrame, title: str) -> Chart:
+    return forest_chart(rows.assign(series="cox"), title, list(MODEL_COLOURS))
 
 
 def _below_axis(line: int) -> alt.YValue:

@@ -1,6 +1,7 @@
 """What a reader must know about the endpoint and the population behind a logistic or Cox result."""
 
 from msm_core.analysis.study import Study
+from msm_core.analysis.time_to_event.late_covariates import late_covariates
 from msm_core.panel.derivation import MissingRules
 from msm_core.phrases import counted, quoted
 
@@ -15,11 +16,20 @@ def population_note(study: Study) -> list[str]:
     ]
 
 
+def late_covariate_warnings(study: Study) -> list[str]:
+    return [
+        f"The first value of {quoted(name)} was recorded after randomisation for {counted(patients, 'patient')}. "
+        "Treatment may have changed it, so adjusting for it could make or hide a difference. Use a baseline column."
+        for name, patients in late_covariates(study).items()
+    ]
+
+
 def endpoint_warnings(study: Study) -> list[str]:
-    """What was left out or assumed in deriving an ulcer endpoint."""
+    """Covariates that are not baseline ones, and what was left out or assumed in deriving an ulcer endpoint."""
+    notes = late_covariate_warnings(study)
     if study.settings.endpoint.ulcer is None:
-        return []
-    notes = list(study.assessments().notes)
+        return notes
+    notes += study.assessments().notes
     if study.settings.missing.but(key_sites=None) != MissingRules():
         notes.append(
             "The missing-data rules change only the multi-state model. An ulcer endpoint always skips a site that "

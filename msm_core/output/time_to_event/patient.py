@@ -77,7 +77,12 @@ def _exit(study: Study, patient: int) -> list[str]:
     time = exit_times(trial)[patient]
     reason = trial.patients[trial.roles.exit_reason].iloc[patient] if trial.roles.exit_reason else None
     facts = [str(reason)] * bool(pd.notna(reason)) + [f"{trial.time_unit} {time:g}"] * bool(np.isfinite(time))
-    return [f"Exit: {', '.join(facts)}."] if facts else []
+    sentences = [f"Exit: {', '.join(facts)}."] * bool(facts)
+    if np.isfinite(died := trial.death_time[patient]) and (trial.roles.death or trial.roles.death_time):
+        sentences.append(
+            f"Died at {trial.time_unit} {died:g}." if trial.death_is_dated else "Died, at a time not given."
+        )
+    return sentences
 
 
 def _in_the_states(study: Study, patient: int) -> str:

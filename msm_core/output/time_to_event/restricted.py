@@ -5,14 +5,12 @@ import pandas as pd
 
 from msm_core.analysis.compare.models import Effect
 from msm_core.analysis.study import Study
-from msm_core.analysis.time_to_event.advice import FEWEST_AT_RISK, competition_matters
-from msm_core.analysis.time_to_event.follow_up import follow_up
-from msm_core.inference.result import Z_95
-from msm_core.inference.testing import ALPHA
+from msm_core.analysis.time_to_event.advice import FEWEST_AT_RISK
+from msm_core.analysis.time_to_event.follow_up import FollowUp, follow_up
 from msm_core.output.chart_style import arm_colour
 from msm_core.output.section import Card, Figure, Section, Table
 from msm_core.output.time_to_event.charts import drawn_steps, time_axis
-from msm_core.output.time_to_event.wording import NOT_ADJUSTED, interval_text, unadjusted_note
+from msm_core.output.time_to_event.wording import has_own_dates, interval_text, not_adjusted, standing, unadjusted_note
 from msm_core.phrases import counted, number
 from msm_core.regression.incidence import RestrictedMeans
 
@@ -28,36 +26,38 @@ def restricted_mean_section(study: Study, horizon: float | None) -> Section:
     )
     chart = base.mark_area(opacity=0.14, interpolate="step-after") + base.mark_line(interpolate="step-after")
     table = pd.DataFrame({"Arm": followed.names, f"Mean {unit}s without the event": fit.means})
-    table = table.assign(**{"95% from": fit.means - Z_95 * fit.errors, "95% to": fit.means + Z_95 * fit.errors})
+    level, margin, horizon = study.confidence, study.confidence.z * fit.errors, horizon or followed.ask.time
+    table = table.assign(**{f"{level} from": fit.means - margin, f"{level} to": fit.means + margin})
     warnings = []
-    if horizon is not None and horizon > fit.horizon:
+    if horizon > fit.horizon:
         warnings.append(f"Follow-up ends at {unit} {fit.horizon:g}, so that is used instead of {unit} {horizon:g}.")
     if (fewest := followed.count(followed.time >= fit.horizon).min()) < FEWEST_AT_RISK:
         warnings.append(f"An arm has only {counted(fewest, 'patient')} at risk at the horizon. Choose an earlier one.")
-    if (table["95% to"] > fit.horizon).any():
+    if (fit.means + margin > fit.horizon).any():
         warnings.append("An interval runs past the horizon, which no mean can. With so few events it is only rough.")
     points = unadjusted_note(study, "These means are")
-    if competition_matters(followed):
-        points.append("Competing exits are censored here, so the means describe a trial in which nobody left that way.")
+    if followed.competing.any():
+        points.append("Those who died or had another competing exit are taken to go on like those who stayed.")
+    dating = "" if has_own_dates(study) else " Events are dated at the visit that records them, which lengthens it."
     return Section(
         title="Time free of the event (restricted mean)",
-        lead=_lead(study, fit, followed.outcome),
+        lead=_lead(study, fit, followed),
         figures=(Figure("Area under the Kaplan-Meier curves", chart.properties(height=340)),),
-        caption=f"The area under each line is that arm's mean time without the event. {NOT_ADJUSTED}",
+        caption=f"The area under each line is that arm's mean time without the event. {not_adjusted(study)}",
         points=("This comparison does not assume proportional hazards, but it does depend on the horizon.", *points),
         tables=(Table("Restricted means", table),),
         warnings=tuple(warnings),
         method=f"The restricted mean is the area under the Kaplan-Meier curve up to {unit} {fit.horizon:g}, with a "
-        "Greenwood-type variance. Events are dated at the visit that records them, so it overstates the true time "
-        "without the event in every arm.",
+        f"Greenwood-type variance.{dating}",
     )
 
 
-def difference_card(study: Study, fit: RestrictedMeans, sentence: str, footer: str) -> Card:
+def difference_card(study: Study, fit: RestrictedMeans, sentence: str, badge: str) -> Card:
     difference, unit = _difference(fit), study.trial.time_unit
-    subtitle = f"Extra event-free {unit}s by {unit} {fit.horizon:g}"
+    subtitle = f"Extra {unit}s without the event, by {unit} {fit.horizon:g}"
     sentence = sentence if difference.estimable else difference.note
-    return Card("Restricted mean", subtitle, number(difference.ratio), interval_text(difference), (), sentence, footer)
+    detail = interval_text(study, difference)
+    return Card("Restricted mean", subtitle, number(difference.ratio), detail, (), sentence, "", badge)
 
 
 def _difference(fit: RestrictedMeans) -> Effect:
@@ -65,19 +65,21 @@ def _difference(fit: RestrictedMeans) -> Effect:
     return Effect(None, row["estimate"], row["conf_low"], row["conf_high"], row["p_value"], " ".join(fit.notes))
 
 
-def _lead(study: Study, fit: RestrictedMeans, outcome: str) -> str:
-    unit = study.trial.time_unit
+def _lead(study: Study, fit: RestrictedMeans, followed: FollowUp) -> str:
+    unit, outcome = study.trial.time_unit, followed.outcome
     start = f"Up to {unit} {fit.horizon:g}, patients spent on average"
+    if followed.competing.any():
+        start = f"Up to {unit} {fit.horizon:g}, had there been no competing exits, patients would spend on average"
     if study.arms is None:
         return f"{start} {number(fit.means[0])} {unit}s without {outcome}."
     difference, (control, treated) = _difference(fit), study.arms.names
     if not difference.estimable:
         return difference.note
-    better = study.arms.names[bool(difference.ratio > 0) != study.event_is_good]
-    verdict = f"That favours {better}." if difference.p_value < ALPHA else "That could be chance."
+    better = int((difference.ratio > 0) != study.event_is_good)
+    verdict = standing(study, better) if study.confidence.clear(difference.p_value) else "That could be chance."
     # The interval is of a signed difference, which "fewer" alone would hide.
     signed = f"difference {number(difference.ratio)}, " if difference.ratio < 0 else ""
     return (
         f"{start} {number(abs(difference.ratio))} {'more' if difference.ratio > 0 else 'fewer'} {unit}s without "
-        f"{outcome} with {treated} than with {control} ({signed}{interval_text(difference)}). {verdict}"
+        f"{outcome} with {treated} than with {control} ({signed}{interval_text(study, difference)}). {verdict}"
     )

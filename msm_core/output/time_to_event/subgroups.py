@@ -7,11 +7,11 @@ from msm_core.analysis.compare.models import NOTHING_TO_COMPARE, fit_model
 from msm_core.analysis.study import Study
 from msm_core.analysis.time_to_event.subgroups import Moderator, moderators
 from msm_core.errors import FitError
-from msm_core.inference.testing import ALPHA
-from msm_core.output.forest import forest_chart
+from msm_core.inference.confidence import Confidence
 from msm_core.output.section import Figure, Section, Table
-from msm_core.output.tables import RATIO_HEADINGS
-from msm_core.output.time_to_event.wording import NOT_ADJUSTED, p_cell
+from msm_core.output.tables import ratio_headings
+from msm_core.output.time_to_event.charts import cox_forest
+from msm_core.output.time_to_event.wording import not_adjusted, p_cell
 from msm_core.phrases import counted, distinct_names, first_few, p_text, quoted
 from msm_core.progress import Progress, silent
 
@@ -29,27 +29,27 @@ def subgroups_section(study: Study, factors: tuple[str, ...], progress: Progress
     if tested.any():
         adjusted[tested] = multipletests(p_values[tested], method="holm")[1]
 
-    overall = fit_model(study, "cox", "patient")
-    plotted = [{"label": "All patients", "series": ""} | vars(overall.effects[0])]
+    overall, ratio = fit_model(study, "cox", "patient"), ratio_headings(study.confidence)
+    plotted = [{"label": "All patients"} | vars(overall.effects[0])]
     listed = []
     for moderator in found:
         for subgroup in moderator.subgroups:
             label = f"{moderator.factor}: {subgroup.level} ({sum(subgroup.patients):,})"
-            plotted.append({"label": label, "series": moderator.factor} | vars(subgroup.effect))
+            plotted.append({"label": label} | vars(subgroup.effect))
             shares = [f"{e:,} of {n:,}" for e, n in zip(subgroup.events, subgroup.patients, strict=True)]
-            figures = [getattr(subgroup.effect, name) for name in RATIO_HEADINGS]
+            figures = [getattr(subgroup.effect, name) for name in ratio]
             listed.append([moderator.factor, subgroup.level, *shares, *figures])
     rows = pd.DataFrame(plotted)
     rows["label"] = distinct_names(list(rows["label"]))
-    headings = ["Factor", "Subgroup", *study.arms.names, *(RATIO_HEADINGS | {"ratio": "Hazard ratio"}).values()]
+    headings = ["Factor", "Subgroup", *study.arms.names, *(ratio | {"ratio": "Hazard ratio"}).values()]
     tests = {"Factor": factors, "Interaction, p": map(p_cell, p_values), "Allowing for all, p": map(p_cell, adjusted)}
     side = "Right" if study.event_is_good else "Left"
     return Section(
         title="Subgroups (exploratory)",
-        lead=_lead(found, adjusted),
-        figures=(Figure("Subgroup forest plot", forest_chart(rows, f"Hazard ratio, {study.arms.contrast}")),),
+        lead=_lead(found, adjusted, study.confidence),
+        figures=(Figure("Subgroup forest plot", cox_forest(rows, f"Hazard ratio, {study.arms.contrast}")),),
         caption=f"The event is {overall.sample.outcome}; numbers of patients are in brackets. {side} of the dashed "
-        f"line favours {study.arms.names[1]}. {NOT_ADJUSTED}",
+        f"line favours {study.arms.names[1]}. {not_adjusted(study)}",
         points=(
             "Judge a factor by its interaction test, not by whether one subgroup's interval crosses the dashed line.",
             "These tests have little power, and a factor measured after randomisation can mislead. A finding here is "
@@ -66,14 +66,14 @@ def subgroups_section(study: Study, factors: tuple[str, ...], progress: Progress
     )
 
 
-def _lead(found: list[Moderator], adjusted: np.ndarray) -> str:
+def _lead(found: list[Moderator], adjusted: np.ndarray, level: Confidence) -> str:
     tested = counted(np.isfinite(adjusted).sum(), "factor")
     if np.isnan(adjusted).all():
         return "Exploratory: there are too few events to compare the effect between subgroups."
-    hints = [f"{m.factor} ({p_text(m.interaction.p_value)})" for m in found if m.interaction.p_value < ALPHA]
+    hints = [f"{m.factor} ({p_text(m.interaction.p_value)})" for m in found if level.clear(m.interaction.p_value)]
     if not hints:
         return f"Exploratory: the treatment effect does not differ clearly between subgroups ({tested} tested)."
-    lasting = [moderator.factor for moderator, p_value in zip(found, adjusted, strict=True) if p_value < ALPHA]
+    lasting = [moderator.factor for moderator, p_value in zip(found, adjusted, strict=True) if level.clear(p_value)]
     verdict = f"the evidence holds for {first_few(lasting)}" if lasting else "that could be chance"
     return f"Exploratory: the effect may differ by {first_few(hints)}. Allowing for the {tested} tested, {verdict}."
 

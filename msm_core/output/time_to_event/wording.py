@@ -4,19 +4,26 @@ import numpy as np
 import pandas as pd
 
 from msm_core.analysis.compare.models import Effect
+from msm_core.analysis.compare.question import event_question
+from msm_core.analysis.compare.verdict import verdict
 from msm_core.analysis.study import TREATMENT, Study
-from msm_core.analysis.time_to_event.follow_up import curves_at
+from msm_core.analysis.time_to_event.follow_up import FollowUp, censored_deaths, curves_at, observed_answer
+from msm_core.analysis.time_to_event.models import assigned_by_centre
+from msm_core.output.compare.wording import at_time, both_risks, decimals, happened, more_or_fewer, span
 from msm_core.output.section import Table
 from msm_core.output.time_to_event.charts import round_times
-from msm_core.phrases import NOT_ESTIMABLE, number, p_text, percent
-
-NOT_ADJUSTED = "Intervals are 95%, not adjusted for interim looks."
+from msm_core.phrases import NOT_ESTIMABLE, counted, number, p_figures, p_text
 
 
-def interval_text(effect: Effect) -> str:
+def not_adjusted(study: Study) -> str:
+    return f"Intervals are {study.confidence}, not adjusted for interim looks."
+
+
+def interval_text(study: Study, effect: Effect) -> str:
     if not effect.estimable:
         return ""
-    return f"95% interval {number(effect.conf_low)} to {number(effect.conf_high)}, {p_text(effect.p_value)}"
+    limits = f"{number(effect.conf_low)} to {number(effect.conf_high)}"
+    return f"{study.confidence} interval {limits}, {p_text(effect.p_value)}"
 
 
 def term_name(study: Study, term: str) -> str:
@@ -24,22 +31,80 @@ def term_name(study: Study, term: str) -> str:
 
 
 def unadjusted_note(study: Study, what: str) -> list[str]:
-    return [f"{what} not adjusted for the chosen covariates."] if study.settings.covariates else []
+    return [f"{what} not adjusted for the chosen covariates."] if study.covariates else []
 
 
-def shares_sentence(curves: pd.DataFrame, time: float, unit: str, outcome: str) -> str:
-    """`By day 28, the chance of dying was 9.0% with A and 12.0% with B`."""
-    rows = curves_at(curves, np.array([time]))
-    shares = [percent(row.share) + (f" with {row.arm}" if len(rows) > 1 else "") for row in rows.itertuples()]
-    return f"By {unit} {time:g}, the chance of {outcome} was {' and '.join(reversed(shares))}"
+def risks_sentence(study: Study) -> str:
+    """`As observed, 9 in 100 died by day 28 with A, against 16 with B: 7 fewer (95% interval 3 to 11 fewer).`"""
+    found = observed_answer(study)
+    if found.risks is None:
+        return found.failure
+    gap, places = found.difference, decimals(found)
+    risks = f"As observed, {both_risks(study, found, places)}"
+    if study.arms is None:
+        return f"{risks}."
+    size = more_or_fewer(gap.estimate, places) if gap.estimate else "as many"
+    return f"{risks}: {size} ({study.confidence} interval {span(gap, places)})."
 
 
-def curve_table(title: str, curves: pd.DataFrame, unit: str) -> Table:
-    rows = curves_at(curves, round_times(float(curves["time"].max()), unit)).dropna()
+def standing(study: Study, arm: int | None) -> str:
+    """What follows a clear result here, which points to `arm` if to either. Only the headline names a winner."""
+    found = verdict(study)
+    if found.unsettled:
+        return "No winner is named while a question about the file is open."
+    if found.deaths_disagree:
+        return "No winner is named, because deaths and the event point opposite ways."
+    if found.favours is None:
+        return "The primary analysis, on the Compare page, names no winner."
+    winner = study.group_names[found.favours]
+    return f"That favours {winner}." if arm == found.favours else f"The primary analysis favours {winner}."
+
+
+def other_question(study: Study) -> str:
+    ask = event_question(study)
+    if not ask.at_visit:
+        return ""
+    return (
+        f"The Compare page asks another question: who {happened(study, ask)}. A state at one visit has no time, so "
+        f"this page follows the time to {study.timed_sample('patient').outcome}."
+    )
+
+
+def risk_alerts(study: Study, followed: FollowUp) -> tuple[str, ...]:
+    """What could make the risks, or their intervals, wrong."""
+    alerts, when = [], at_time(study, followed.ask.time)
+    if dead := censored_deaths(study, followed):
+        alerts.append(
+            f"{counted(dead, 'patient')} who died by {when} count as if they could still have had the event, which "
+            "overstates its chance. Add death to the exits that compete, under Endpoint options."
+        )
+    last_steps = followed.incidence().groupby("arm", sort=False).last()
+    if ((last_steps["time"] < followed.ask.time) & (last_steps["share"] < 1 - 1e-9)).any():
+        alerts.append(
+            f"Nobody in one arm is at risk after {at_time(study, followed.longest_horizon)}, so its risk by {when} is "
+            "only carried forward from then."
+        )
+    if assigned_by_centre(study):
+        alerts.append(
+            "No centre has patients in both arms. The curves' intervals and tests treat patients as independent, so "
+            "they are too sure; with few centres, so are the models'."
+        )
+    return tuple(alerts)
+
+
+def has_own_dates(study: Study) -> bool:
+    """Whether events have their real times, not those of the visits that recorded them."""
+    return study.timed_by_death and study.trial.death_is_dated
+
+
+def curve_table(study: Study, title: str, curves: pd.DataFrame, time: float) -> Table:
+    """At round times, and at `time`."""
+    unit, level = study.trial.time_unit, study.confidence
+    rows = curves_at(curves, np.union1d(round_times(float(curves["time"].max()), unit), time)).dropna()
     rows[["share", "low", "high"]] = (100 * rows[["share", "low", "high"]]).round(1)
-    headings = ["Arm", unit.capitalize(), "At risk", "With the event, %", "95% from", "95% to"]
+    headings = ["Arm", unit.capitalize(), "At risk", "With the event, in 100", f"{level} from", f"{level} to"]
     return Table(title, rows.set_axis(headings, axis=1), folded=True)
 
 
 def p_cell(p_value: float) -> str:
-    return p_text(p_value).removeprefix("p = ").removeprefix("p ") if np.isfinite(p_value) else NOT_ESTIMABLE
+    return p_figures(p_value) or NOT_ESTIMABLE
