@@ -36,7 +36,7 @@ class FollowUp:
     time: Floats
     status: Ints
     left_later: Bools
-    """A competing exit is dated at the last assessment. These are dated before the question's time but came after it."""
+    """A competing exit is dated at the last assessment. These came after the question's time, though."""
     group: Ints
     names: tuple[str, ...]
     outcome: str
