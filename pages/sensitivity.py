@@ -18,15 +18,14 @@ PARTS = {
 study = display.require_study()
 st.subheader("Does the conclusion hold?", anchor=False)
 part = choices().part
-controls.choose(
+controls.sub_view(
     "Test it against",
     f"{PATH}.part",
     part,
     {name: title for name, (title, _) in PARTS.items()},
     help="Other state definitions and rules, the visits that were missed, or mistakes in what was recorded.",
-    radio=True,
 )
-if part in ("definitions", "missing", "tipping"):
+if part in ("missing", "tipping", "grading"):
     for note in endpoint_note(study):
         display.info(note)
 

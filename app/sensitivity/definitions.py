@@ -7,13 +7,14 @@ import streamlit as st
 
 from app import controls, display, inbox, jobs, session
 from app.sensitivity.shared import PATH, choices, level_choice
-from msm_core.analysis.sensitivity.grid import Grid, GridPlan, plan_grid, run_grid
+from msm_core.analysis.compare.models import ModelName
+from msm_core.analysis.sensitivity.grid import Grid, run_grid
+from msm_core.analysis.sensitivity.plan import GridPlan, plan_grid
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
 from msm_core.output.sensitivity.grid import combination_table, grid_section
 from msm_core.panel.derivation import SITE_RULES, VISIT_RULES
 from msm_core.panel.states import presets
-from msm_core.phrases import counted
 
 PLAN_KEY, TABLE_KEY = "grid plan", "grid rows"
 
@@ -22,22 +23,26 @@ def draw(study: Study) -> None:
     plan = _plan(study)
     with st.expander("What is varied"):
         _controls(study, plan)
-    introduction = st.empty()
-    grid = jobs.in_background(
-        "grid",
-        (study.trial, plan),
-        partial(run_grid, study.trial, plan),
-        button="Run the grid",
-        help="Refit the three models under every combination. You can use other pages meanwhile.",
-    )
+    # The quick models come at once. The dear fits wait to be asked for, since other users queue behind them.
+    quick: tuple[ModelName, ...] = ("logistic", "cox") if plan.choices.level == "patient" else ()
+    key = study.trial, plan
+    grid = jobs.in_background("grid", key, partial(run_grid, study.trial, plan, models=quick), button=None)
     if grid is None:
-        with introduction:
-            display.lead(
-                f"Refit the three models under {counted(len(plan.combinations), 'combination')} of state definition, "
-                "missing-data rule and adjustment, and see whether the answer depends on them."
-            )
         return
-    display.section(("grid", plan), partial(grid_section, study, grid))
+    result = st.container()
+    if not study.trial.one_visit:
+        grid = (
+            jobs.in_background(
+                "whole grid",
+                key,
+                partial(run_grid, study.trial, plan),
+                button="Add the multi-state model" if quick else "Add all three models, site by site",
+                help="Refits it under every combination. You can use other pages meanwhile.",
+            )
+            or grid
+        )
+    with result:
+        display.section(("grid", plan, tuple(grid.cells[0])), partial(grid_section, study, grid))
     _rows(study, grid)
 
 
@@ -76,13 +81,14 @@ def _controls(study: Study, plan: GridPlan) -> None:
         study.trial.covariates,
         "Every combination is fitted with and without these. Choose only factors measured before treatment began.",
     )
-    controls.toggle(
-        "Try both the worst state so far and states as recorded",
-        f"{path}.both_histories",
-        chosen.both_histories,
-        help="Doubles the grid. With states as recorded, healing counts.",
-    )
-    level_choice(study, f"{path}.level", chosen.level)
+    if not study.states.recovery and not study.trial.one_visit:
+        controls.toggle(
+            "Try both the worst state so far and states as recorded",
+            f"{path}.both_histories",
+            chosen.both_histories,
+            help="Doubles the grid. With states as recorded, healing counts.",
+        )
+    level_choice(study, f"{path}.level", chosen.level, "The downloaded ratios follow")
 
 
 def _rows(study: Study, grid: Grid) -> None:
@@ -96,8 +102,9 @@ def _rows(study: Study, grid: Grid) -> None:
     st.markdown("**Apply a combination**")
     display.caption("Yours is ticked. Tick another row to put its choices in the sidebar, and so on every page.")
     st.dataframe(
-        combination_table(grid),
+        combination_table(study, grid),
         hide_index=True,
+        height=min(35 * len(grid.cells) + 38, 318),
         key=inbox.widget_key(
             TABLE_KEY, ticked, apply, options=grid.plan, read=lambda state: state["selection"]["rows"]
         ),
@@ -105,6 +112,10 @@ def _rows(study: Study, grid: Grid) -> None:
         selection_mode="single-row",
         selection_default={"selection": {"rows": ticked}},
     )
-    display.download_csv(
-        "Download every estimate", grid.table, "sensitivity_grid.csv", help="One row per combination, model and move."
-    )
+    if grid.cells[0]:
+        display.download_csv(
+            "Download every answer and ratio",
+            grid.table,
+            "sensitivity_grid.csv",
+            help="One row per combination, model and move.",
+        )

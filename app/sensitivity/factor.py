@@ -59,7 +59,9 @@ def draw(study: Study) -> None:
         errors = typed_errors(factor, chosen)
     else:
         key = session.study_key(), which, chosen.breaks
-        found = jobs.in_background("factor", key, lambda _: estimate_factor_errors(factor, chosen.breaks), button=None)
+        found = jobs.in_background(
+            "factor", key, lambda _: estimate_factor_errors(factor, chosen.breaks, study.confidence), button=None
+        )
         if found is None:
             return
         display.section(("factor errors", key), lambda: factor_errors_section(study, factor, found))

@@ -1,19 +1,21 @@
 """Missing data: selection models, imputation and the tipping point."""
 
+import numpy as np
 import streamlit as st
 
 from app import controls, display, session
 from app.sensitivity.shared import PATH, choices, seed_input, show_when_done, times_input
-from msm_core.analysis.compare.models import MODEL_TITLES
 from msm_core.analysis.sensitivity.choices import ReasonMeaning
-from msm_core.analysis.sensitivity.gaps import possible_losses, reason_counts
-from msm_core.analysis.sensitivity.imputation import OUTCOME_MODELS, impute, tipping_map
+from msm_core.analysis.sensitivity.due import lost_reasons, possible_losses, usual_schedule
+from msm_core.analysis.sensitivity.gaps import reason_counts
+from msm_core.analysis.sensitivity.imputation import impute, tipping_map
 from msm_core.analysis.sensitivity.selection import fit_selection_models
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
-from msm_core.output.sensitivity.missing import imputation_section, selection_section
+from msm_core.output.sensitivity.missing import RATIO_TITLES, imputation_section, selection_section
 from msm_core.output.sensitivity.tipping import tipping_section
-from msm_core.phrases import counted
+from msm_core.panel.exits import exit_times
+from msm_core.phrases import counted, first_few
 
 GAPS = f"{PATH}.gaps"
 UNKNOWN, SOME_STATES = ("unknown", ""), ("states", "")
@@ -24,37 +26,26 @@ def draw_models(study: Study) -> None:
     _controls(study)
     gaps, count, seed = choices().gaps, choices().imputations, choices().seed
     show_when_done(
-        "selection", gaps, lambda progress: selection_section(study, fit_selection_models(study, gaps, progress))
-    )
-    show_when_done(
         "imputation",
         (gaps, count, seed),
         lambda progress: imputation_section(study, impute(study, gaps, count, seed, progress)),
     )
+    show_when_done(
+        "selection", gaps, lambda progress: selection_section(study, fit_selection_models(study, gaps, progress))
+    )
 
 
 def draw_tipping(study: Study) -> None:
-    _controls(study)
+    _controls(study, tipping=True)
     gaps, count, seed, model = choices().gaps, choices().imputations, choices().seed, choices().tipping_model
-    display.lead("How much worse would the missing patients in each arm have to be to overturn the result?")
-    controls.choose(
-        "Model",
-        f"{PATH}.tipping_model",
-        model,
-        {name: MODEL_TITLES[name] for name in OUTCOME_MODELS},
-        help="Whose conclusion to test. Cox takes longer.",
-        radio=True,
-    )
     show_when_done(
         "tipping",
         (gaps, count, seed, model),
         lambda progress: tipping_section(study, tipping_map(study, gaps, model, None, count, seed, progress)),
-        button="Draw the map",
-        help="Repeat the imputation for 49 pairs of shifts. You can use other pages meanwhile.",
     )
 
 
-def _controls(study: Study) -> None:
+def _controls(study: Study, tipping: bool = False) -> None:
     with st.expander("Which visits are missing, and how they are imputed"):
         _schedule(study)
         if study.trial.scale.death is not None and study.states.absorbing:
@@ -78,6 +69,15 @@ def _controls(study: Study) -> None:
             )
         with right:
             seed_input()
+        if tipping:
+            controls.choose(
+                "Ratio in the map's table",
+                f"{PATH}.tipping_model",
+                choices().tipping_model,
+                {None: "None", **RATIO_TITLES},
+                help="The map itself follows the primary analysis. A ratio takes longer.",
+                radio=True,
+            )
     counts = reason_counts(study.trial)
     if len(counts):
         with st.expander("What the reasons for a missing grade mean"):
@@ -89,33 +89,34 @@ def _controls(study: Study) -> None:
 
 def _schedule(study: Study) -> None:
     trial, gaps = study.trial, choices().gaps
-    if trial.scale.kind == "mrs":
+    if study.states.visit is not None:
         planned = ", ".join(f"{time:g}" for time in trial.schedule.times)
-        display.caption(f"A living patient with no row at {trial.time_unit} {planned} already counts as missing.")
+        when = f" at {trial.time_unit} {planned}" * trial.timed
+        display.caption(f"Every living patient with no score{when} counts as missing.")
         return
     times_input(
         f"Visit schedule, in {trial.time_unit}s",
         f"{GAPS}.schedule",
         gaps.schedule,
-        help="A planned visit with no row is added as missing, up to the patient's exit or else their last row. "
-        "None is added after death or an absorbing state.",
-        placeholder="Such as 4, 7, 11, 14",
+        help="Left empty, the detected visits are added after each loss. If you type a schedule, any earlier visit "
+        "with no row is missing too. None is added after death or an absorbing state.",
+        placeholder="Detected: " + first_few((f"{time:g}" for time in usual_schedule(study)), 15),
     )
     if losses := possible_losses(trial):
         controls.choose_several(
-            "Visits were still due after leaving for",
+            "Exits that are losses",
             f"{GAPS}.lost_reasons",
-            gaps.lost_reasons,
+            lost_reasons(study, gaps),
             losses,
             help="Patients who left for these reasons count as missing at every later visit of the schedule. Those "
             "who died or were discharged never do.",
         )
-    if not trial.roles.exit_time:
+    if np.isnan(exit_times(trial)).any():
         controls.toggle(
-            "Everyone was due at every visit",
+            "A record that ends early with no reason is a loss",
             f"{GAPS}.until_schedule_ends",
-            gaps.until_schedule_ends,
-            help="Adds the schedule's visits after a patient's last row too. Leave off if patients were discharged.",
+            gaps.until_schedule_ends is not False,
+            help="Switch off if those patients were discharged.",
         )
 
 

@@ -40,10 +40,10 @@ def times_input(label: str, path: str, current: Sequence[float], *, help: str, p
     )
 
 
-def level_choice(study: Study, path: str, current: Level) -> None:
+def level_choice(study: Study, path: str, current: Level, label: str = "Follow") -> None:
     if len(study.levels) > 1:
         controls.choose(
-            "Follow",
+            label,
             path,
             current,
             {"patient": "Each patient", "site": "Each skin site"},

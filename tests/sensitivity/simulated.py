@@ -31,9 +31,13 @@ def true_paths(generator, patients, days):
 
 
 def true_odds_ratio(day):
-    generator = Structure.from_moves(RATES).generators(np.array(list(RATES.values())))
-    control, treated = ((START @ expm(generator * day * ratio))[-1] for ratio in (1, RATIO))
+    control, treated = true_risks(day)
     return treated / (1 - treated) / (control / (1 - control))
+
+
+def true_risks(day):
+    generator = Structure.from_moves(RATES).generators(np.array(list(RATES.values())))
+    return [(START @ expm(generator * day * ratio))[-1] for ratio in (1, RATIO)]
 
 
 def stroke_paths(generator, patients):
@@ -67,4 +71,5 @@ def with_dropout(generator, arm, states):
 def log_estimates(refit):
     """A multi-state fit's log rates and log hazard ratios, their errors, and the truth."""
     table = refit.fit.tidy()
+    table = table[~table["term"].str.startswith("(baseline from")]  # Errors and gaps can mimic a change point.
     return table["estimate"].to_numpy(), table["std_error"].to_numpy(), np.log([*RATES.values(), *[RATIO] * 3])

@@ -9,13 +9,12 @@ pytestmark = pytest.mark.browser
 ROW_HEIGHT = 35
 
 
-def test_run_the_grid_and_apply_a_row(dashboard, tmp_path):
+def test_the_grid_opens_and_a_row_is_applied(dashboard, tmp_path):
     skin_trial(300).to_csv(tmp_path / "ward.csv", index=False)
     dashboard.open("sensitivity").upload(tmp_path / "ward.csv")
     expect(dashboard.main).to_contain_text("ward.csv")
-    dashboard.click("Run the grid")
-    expect(dashboard.main).to_contain_text("Of 216 analyses")
-    before = dashboard.settle().main.get_by_text("Logistic (ever reaching").inner_text()
+    expect(dashboard.main).to_contain_text("72 combinations")
+    before = dashboard.settle().main.get_by_text("By the Cox model").inner_text()
 
     rows = dashboard.main.get_by_test_id("stDataFrame").last
     rows.scroll_into_view_if_needed()
@@ -26,15 +25,14 @@ def test_run_the_grid_and_apply_a_row(dashboard, tmp_path):
     rule = dashboard.page.get_by_test_id("stSidebar").get_by_role("combobox", name="For a missing visit")
     expect(rule).to_have_value("Assume the worst living state")
 
-    expect(dashboard.main.get_by_text("Logistic (ever reaching")).not_to_have_text(before)
+    expect(dashboard.main.get_by_text("By the Cox model")).not_to_have_text(before)
     expect(dashboard.main.get_by_test_id("stVegaLiteChart")).to_have_count(1)
-    expect(dashboard.main.get_by_text("Run the grid")).to_have_count(0)
     dashboard.assert_no_failure()
 
 
 @pytest.mark.slow
 def test_leaving_the_grid_applies_nothing(dashboard):
-    dashboard.open("sensitivity?trial=stroke").click("Run the grid")
+    dashboard.open("sensitivity?trial=stroke")
     expect(dashboard.main).to_contain_text("Apply a combination")
     dashboard.settle().click("Tipping point")
     settings = read_link_code(dashboard.page.url.partition("settings=")[2])

@@ -2,12 +2,19 @@ import numpy as np
 import pytest
 
 from msm_core.analysis.sensitivity.choices import GradingChoices
-from msm_core.analysis.sensitivity.grading import assessor_agreement, correct_grading
+from msm_core.analysis.sensitivity.grading import (
+    agreement_by_arm,
+    agreement_by_site,
+    assessor_agreement,
+    correct_grading,
+    second_column,
+)
 from msm_core.arrays import draw_categories
 from msm_core.errors import InputError
+from msm_core.output.sensitivity.grading import agreement_section
 from msm_core.panel.states import StateRules, presets
-from msm_core.simulation.examples import mrs_trial
-from tests.sensitivity.simulated import TRUE_MOVES, ladder_study, log_estimates, long_table, true_paths
+from msm_core.simulation.examples import mrs_trial, skin_trial
+from tests.sensitivity.simulated import TRUE_MOVES, ladder_study, log_estimates, long_table, true_paths, true_risks
 from tests.trials import study_of
 
 DAYS = np.arange(0.0, 37, 3)
@@ -43,6 +50,7 @@ def test_the_hidden_model_removes_the_bias_of_carrying_errors_forward(misgraded,
     assert np.abs((carried - truth) / errors)[3:].max() > 5
     assert np.abs((hidden - truth) / own_errors).max() < 3
     assert found.corrected.fit.error_matrix()["estimate"].to_numpy() == pytest.approx(ERRORS.ravel(), abs=0.02)
+    assert found.corrected.finding.risks == pytest.approx(true_risks(DAYS[-1]), abs=0.025)
 
 
 def test_the_visits_named_were_really_misgraded(misgraded):
@@ -61,6 +69,24 @@ def test_a_second_column_is_read_like_the_first_and_compared_on_shared_sites():
     assert "smudged" in by_visit.notes[0]
     assert np.argwhere(assessor_agreement(study, choices.but(level="site")).counts).tolist() == [[0, 0], [1, 2], [2, 1]]
     assert assessor_agreement(study, choices.but(column="")) is None
+
+
+def test_agreement_by_arm_and_by_site_at_the_users_level():
+    table = skin_trial(400)
+    second = second_column(study_of(table).trial, GradingChoices())
+    study, choices = study_of(table, alpha=0.2), GradingChoices(level="site")
+    for column, groups in (("arm", agreement_by_arm(study, choices)), ("site", agreement_by_site(study, choices))):
+        assert sum(found.counts for found in groups.values()) == pytest.approx(
+            assessor_agreement(study, choices).counts
+        )
+        name, found = next(iter(groups.items()))
+        blanked = table.assign(**{second: table[second].where(table[column] == name)})
+        assert found.counts == pytest.approx(assessor_agreement(study_of(blanked), choices).counts)
+        agreed = found.measures.loc["agreement"]
+        assert agreed["estimate"] - agreed["conf_low"] == pytest.approx(1.28155 * agreed["std_error"], rel=1e-4)
+    rows = agreement_section(study, choices, assessor_agreement(study, choices)).tables[1].rows
+    assert rows["By"].value_counts().to_dict() == {"Site": len(study.trial.sites), "Arm": 2}
+    assert "Kappa (80% interval)" in rows
 
 
 def test_the_reference_assessor_is_in_the_rows():

@@ -1,13 +1,18 @@
 import numpy as np
 import pytest
 
-from msm_core.analysis.compare.models import MODEL_TITLES, Effect, fit_model
+from msm_core.analysis.compare.answers import answer
+from msm_core.analysis.compare.choices import AnswerChoices
+from msm_core.analysis.compare.models import MODEL_TITLES, fit_model
+from msm_core.analysis.compare.question import event_question
+from msm_core.analysis.compare.verdict import verdict
 from msm_core.analysis.sensitivity.choices import GridChoices
-from msm_core.analysis.sensitivity.grid import Cell, Grid, plan_grid, run_grid
-from msm_core.analysis.sensitivity.verdicts import influence
+from msm_core.analysis.sensitivity.finding import Finding
+from msm_core.analysis.sensitivity.grid import Grid, plan_grid, run_grid
 from msm_core.analysis.study import Study
+from msm_core.inference.risks import Difference
 from msm_core.output.sensitivity.grid import combination_table, grid_section
-from msm_core.output.sensitivity.grid_findings import grid_headline
+from msm_core.output.sensitivity.grid_findings import grid_headline, grid_points
 from msm_core.panel.derivation import MissingRules
 from msm_core.panel.endpoint_rules import EndpointRules
 from msm_core.panel.states import StateRules
@@ -24,8 +29,8 @@ def skin():
     return skin_trial(400)
 
 
-def grid_of(study, choices):
-    return run_grid(study.trial, plan_grid(study, choices))
+def grid_of(study, choices, **options):
+    return run_grid(study.trial, plan_grid(study, choices), **options)
 
 
 def test_shared_fits_equal_separate_analyses(skin):
@@ -36,7 +41,12 @@ def test_shared_fits_equal_separate_analyses(skin):
         alone = Study(study.trial, combination.settings)
         assert grid.plan.position_of(alone) == place
         for model, cell in grid.cells[place].items():
-            assert cell.effect == fit_model(alone, model, "patient").effects[-1]
+            assert cell.effects == fit_model(alone, model, "patient").effects
+            assert cell.finding.difference == answer(alone, event_question(alone), model).difference
+        assert grid.primary[place].difference == verdict(alone).event.difference
+        assert alone.horizon == study.horizon
+    table = grid.table().query("shown and model == 'cox'")
+    assert table["difference"].tolist() == [finding.difference.estimate for finding in grid.primary]
 
 
 def test_a_covariate_with_gaps_leaves_patients_out_of_the_adjusted_cells_only(skin):
@@ -51,7 +61,7 @@ def test_the_users_own_choices_are_always_a_combination(skin):
         states=StateRules(event="Category 1", worst_so_far=False),
         missing=MissingRules(sites="key", visits="best"),
         covariates=("diabetes", "age"),
-        endpoint=EndpointRules(ulcer="cat2", per_protocol="per_protocol"),
+        endpoint=EndpointRules(per_protocol="per_protocol"),
     )
     plan = plan_grid(study, SMALL.but(covariates=("gone", "age")))
     own = plan.combinations[plan.position_of(study)]
@@ -60,32 +70,69 @@ def test_the_users_own_choices_are_always_a_combination(skin):
     assert {one.labels[0]: one.settings.states.event for one in plan.combinations} == {
         "Four states": "Category 1",
         "Three states": "Category 1",
-        "Ulcer or none": None,
     }
+    assert plan.left_out == ("Ulcer or none",)
 
 
-def test_estimands_are_told_apart_by_their_grades_not_their_names():
-    table = grid_of(study_of(mrs_trial(400)), GridChoices(visit_rules=(), covariates=())).table()
-    estimands = table[table["shown"]].groupby("model")["estimand"].unique()
-    assert list(estimands["logistic"]) == ["mRS 3 or worse at month 3", "mRS 4-5 or worse at month 3"]
-    assert len(estimands["cox"]) == 1
-    assert len(estimands["multistate"]) == 3
+@pytest.mark.parametrize(("ulcer", "definitions"), [("cat2", 4), ("cat1", 3), ("healing", 1)])
+def test_an_endpoint_stays_the_users_own_and_states_join_it_only_if_they_can_express_it(skin, ulcer, definitions):
+    study = study_of(skin, endpoint=EndpointRules(ulcer=ulcer))
+    grid = grid_of(study, SMALL.but(site_rules=()), models=())
+    assert grid.primary[grid.plan.position_of(study)].difference == verdict(study).event.difference
+    assert len(grid.cells) == 2 * definitions
+    grid_section(study, grid).figures[0].chart.to_dict()
 
 
-def test_the_sentence_counts_directions_and_verdicts_and_names_the_choice_that_matters(skin):
-    plan = plan_grid(
-        study_of(skin), GridChoices(definitions=(), site_rules=(), visit_rules=("worst",), covariates=["age"])
+@pytest.mark.parametrize(
+    ("rules", "kept"),
+    [
+        ({}, ["Seven states", "0-2 / 3-5 / dead"]),
+        ({"recovery": "2"}, ["Seven states", "0-2 / 3-5 / dead"]),
+        ({"recovery": "1"}, ["Seven states", "0-1 / 2-3 / 4-5 / dead"]),
+        ({"event": "4", "visit": 6}, ["Seven states", "0-1 / 2-3 / 4-5 / dead"]),
+    ],
+)
+def test_every_definition_asks_the_same_question(rules, kept):
+    study = study_of(mrs_trial(400), states=StateRules(**rules))
+    grid = grid_of(study, GridChoices(visit_rules=(), covariates=()), models=())
+    assert [one.labels[0] for one in grid.plan.combinations] == kept
+    assert [finding.risks for finding in grid.primary] == [tuple(verdict(study).event.risks.values)] * 2
+    both = plan_grid(study, GridChoices(both_histories=True))
+    assert ("Healing" in both.axes) == ("recovery" not in rules)
+
+
+def sentences(study, *results):
+    """Skipped or assumed worst, each unadjusted and adjusted."""
+    plan = plan_grid(study, GridChoices(definitions=(), site_rules=(), visit_rules=("worst",), covariates=["age"]))
+    findings = [Finding((0.3, 0.3 + gap), Difference(gap, 0.01, gap - 0.02, gap + 0.02), call) for gap, call in results]
+    grid = Grid(plan, ({},) * 4, 0, tuple(findings))
+    return grid_headline(study, grid, 0), " ".join(grid_points(study, grid, 0))
+
+
+def test_the_sentence_counts_verdicts_and_names_the_choice_that_changes_them(skin):
+    study, good = study_of(skin, control="HSF"), (-0.1, "treated")
+    lead, points = sentences(study, good, good, (-0.01, "neither"), (0.1, "control"))
+    assert lead == (
+        "Your verdict holds in 2 of 4 combinations of choices: clearly fewer with APM. But 1 finds no clear "
+        "difference and 1 finds clearly more with APM."
     )
-    # Skipped or assumed worst, each unadjusted and adjusted.
-    results = [(0.5, 0.01), (0.6, 0.02), (0.9, 0.4), (1.6, 0.03)]
-    cells = [Cell("an event", Effect(None, ratio, ratio / 2, ratio * 2, p_value)) for ratio, p_value in results]
-    grid = Grid(plan, tuple(dict.fromkeys(MODEL_TITLES, cell) for cell in cells), 4)
-    assert grid_headline(grid, 0) == (
-        "Of 12 analyses (4 combinations × 3 models), 9 point the same way as yours and 6 reach the same verdict on "
-        "significance. What matters most is the rule for a missing visit."
-    )
-    assert "3 point the same way as yours and 3 reach" in grid_headline(grid, 3)
-    assert influence(grid)[["changed", "sets"]].to_numpy().tolist() == [[6, 6], [3, 6]]
+    assert "missing visit: changed alone, it alters the verdict in 2 of 2" in points
+    # Adjustment changes the verdict, although the other choice moves the estimate further.
+    points = sentences(study, (-0.03, "treated"), (-0.01, "neither"), (-0.3, "treated"), (-0.28, "neither"))[1]
+    assert points.startswith("What matters most is adjustment")
+    assert "all 4" in sentences(study, good, good, good, good)[0]
+    assert "3 of 4" in sentences(study, good, good, good, (np.nan, "failed"))[0]
+
+
+def test_the_verdict_follows_the_primary_analysis_its_level_and_its_margin(skin):
+    def own_call(**choices):
+        study = study_of(skin, control="HSF", **choices)
+        grid = grid_of(study, GridChoices(definitions=(), site_rules=(), visit_rules=(), covariates=()), models=())
+        assert grid.primary[0].difference == verdict(study).event.difference
+        return grid.primary[0].call
+
+    assert (own_call(alpha=0.5), own_call(alpha=1e-6)) == ("treated", "neither")
+    assert own_call(answer=AnswerChoices(primary="multistate", margin=0.3)) == "within margin"
 
 
 def test_a_failed_cell_keeps_its_place_and_its_reason():
@@ -93,7 +140,7 @@ def test_a_failed_cell_keeps_its_place_and_its_reason():
     study = ladder_study(long_table(arm, DAYS, np.where(DAYS == 7, np.nan, states)))
     grid = grid_of(study, GridChoices(visit_rules=("complete",), definitions=()))
     section = grid_section(study, grid)
-    assert "3 failed" in section.lead
+    assert "1 could not be analysed" in section.lead
     assert len(section.warnings) == 3
-    assert "Nobody can be analysed" in combination_table(grid)["Cox"][1]
+    assert "Nobody can be analysed" in combination_table(study, grid)["Verdict"][1]
     section.figures[0].chart.to_dict()

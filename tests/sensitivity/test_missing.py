@@ -3,11 +3,14 @@ from dataclasses import astuple, replace
 import numpy as np
 import pytest
 
+from msm_core.analysis.compare.choices import AnswerChoices
 from msm_core.analysis.compare.models import fit_model
+from msm_core.analysis.compare.verdict import verdict
+from msm_core.analysis.sensitivity import completion as completion_module
 from msm_core.analysis.sensitivity.choices import GapChoices, ReasonMeaning
 from msm_core.analysis.sensitivity.completion import Imputer
 from msm_core.analysis.sensitivity.gaps import build_record
-from msm_core.analysis.sensitivity.imputation import CERTAIN, impute, tipping_map
+from msm_core.analysis.sensitivity.imputation import CERTAIN, imputation_model, impute, tipping_map
 from msm_core.analysis.sensitivity.selection import fit_record, fit_selection_models
 from msm_core.errors import FitError, InputError
 from msm_core.inference.pooling import pool
@@ -34,10 +37,10 @@ d,control,0,sacrum,0,died,10
 """
 
 
-def dropout_study(seed, patients):
+def dropout_study(seed, patients, **choices):
     generator = np.random.default_rng(seed)
     arm, states = true_paths(generator, patients, DAYS)
-    return ladder_study(long_table(arm, DAYS, with_dropout(generator, arm, states)))
+    return ladder_study(long_table(arm, DAYS, with_dropout(generator, arm, states)), **choices)
 
 
 def stroke_study(seed, patients):
@@ -71,8 +74,8 @@ def test_rubins_rules_by_hand():
 
 def test_visits_are_added_only_while_they_were_due():
     study, schedule = study_of(WARD), GapChoices(schedule=(7, 14, 21, 28))
-    assert missing_visits(build_record(study, GapChoices())) == ["a14"]
-    assert missing_visits(build_record(study, schedule)) == ["a7", "a14", "d7"]
+    assert missing_visits(build_record(study, GapChoices(lost_reasons=()))) == ["a14"]
+    assert missing_visits(build_record(study, schedule.but(lost_reasons=()))) == ["a7", "a14", "d7"]
     lost = schedule.but(lost_reasons=("lost", "died", "discharged"))
     assert missing_visits(build_record(study, lost)) == ["a7", "a14", "b14", "b21", "b28", "d7"]
 
@@ -115,24 +118,26 @@ def test_the_five_skin_models_with_a_set_of_states():
     assert [model.name[:2] for model in found.models if model.fit] == ["A1", "B:", "C1", "A2", "C2"]
     chances = found.missing_chances().query("true_state == 'Altered'")["estimate"].to_numpy()
     assert chances[0] < chances[2] < chances[1]
-    errors = found.models[3].fit.error_matrix()["estimate"].to_numpy().reshape(4, 4)
+    errors = found.models[3].fit.error_matrix()["estimate"].to_numpy().reshape(5, 5)
     assert not np.triu(errors, 1).any()
     assert found.under_reporting()["estimate"].iloc[:6].tolist() == errors[np.tril_indices(4, -1)].tolist()
-    assert "Of the 5 selection models" in selection_section(found.record.study, found).lead
+    assert "of the 5 selection models" in selection_section(found.record.study, found).lead
 
 
 def test_draws_follow_the_engines_own_posterior(monkeypatch):
     record = build_record(dropout_study(2, 300), GapChoices())
     fit = fit_record(record)
-    monkeypatch.setattr(Imputer, "parameters", lambda *_: fit._engine.point)
+    monkeypatch.setattr(completion_module._Moves, "parameters", lambda *_: fit._engine.point)
     imputer, generator = Imputer(record, fit, known_alive=False), np.random.default_rng(1)
     completion = imputer.draw(generator)
     redrawn = (replace(completion, uniform=generator.random(len(record.visits))) for _ in range(400))
     drawn = np.mean([np.eye(4)[one.states()] for one in redrawn], axis=0)
 
-    frame = record.model_input(keep_missing=True)[0]
+    frame, arguments = record.model_input(keep_missing=True)
     frame["state"] = frame["state"].cat.add_categories("any").fillna("any")
-    monkeypatch.setattr(type(record), "model_input", lambda *_: (frame, {"any": ["0", "1", "2", "3"]}))
+    monkeypatch.setattr(
+        type(record), "model_input", lambda *_: (frame, arguments | {"censored": {"any": ["0", "1", "2", "3"]}})
+    )
     exact = HiddenPaths(fit_record(record)._engine).probabilities()
     assert np.abs(drawn - exact).max() < 0.11
     assert drawn[record.missing].mean(axis=0) == pytest.approx(exact[record.missing].mean(axis=0), abs=0.005)
@@ -140,7 +145,7 @@ def test_draws_follow_the_engines_own_posterior(monkeypatch):
 
 def test_a_rate_near_zero_is_not_drawn_as_a_huge_one():
     record = build_record(dropout_study(3, 600), GapChoices())
-    imputer, generator = Imputer(record, fit_record(record), known_alive=False), np.random.default_rng(1)
+    imputer, generator = Imputer(record, fit_record(record), known_alive=False).moves, np.random.default_rng(1)
 
     def worst_fit(draw):
         return min(imputer.likelihood(draw(generator))[0] for _ in range(60))
@@ -154,7 +159,7 @@ def test_a_rate_near_zero_is_not_drawn_as_a_huge_one():
 
 def test_imputed_paths_respect_what_was_seen():
     record = build_record(study_of(skin_trial(300), missing=MissingRules(sites="all")), GapChoices())
-    state = Imputer(record, fit_record(record), known_alive=False).draw(np.random.default_rng(1)).states()
+    state = Imputer(record, imputation_model(record), known_alive=False).draw(np.random.default_rng(1)).states()
     visits = record.visits.assign(drawn=state)
     assert (visits["drawn"] == visits["state"])[~record.missing].all()
     assert visits.groupby("unit")["drawn"].diff().min() == 0
@@ -200,20 +205,31 @@ def test_no_shift_is_plain_imputation_and_shifts_move_the_right_way(model):
 
 
 def test_the_far_corner_is_the_worst_case():
-    study = dropout_study(6, 400)
+    study = dropout_study(6, 400, answer=AnswerChoices(primary="observed"))
     corner = tipping_map(study, shifts=[CERTAIN], imputations=2).cells.iloc[-1]
     table = study.trial.table
-    worst = ladder_study(table.assign(state=table["state"].mask(table["state"].isna() & (table["day"] == 56), 3)))
+    worst = ladder_study(
+        table.assign(state=table["state"].mask(table["state"].isna() & (table["day"] == 56), 3)),
+        answer=study.settings.answer,
+    )
     assert corner["ratio"] == pytest.approx(fit_model(worst, "logistic", "patient").effects[0].ratio)
+    assert corner[["risk_control", "risk_treated"]].tolist() == pytest.approx(verdict(worst).event.risks.values)
 
 
 def test_the_sentence_brackets_the_tipping_point():
     study = dropout_study(6, 400)
-    tipping = tipping_map(study, shifts=[2, 5, 10], imputations=2)
-    tipping.cells["verdict"] = -1.0 * (tipping.cells["treated_shift"] < 5)
-    lead = tipping_section(study, tipping).lead
-    assert f"{tipping.uncertain[1]} missing patients with new lies between 2 and 5 times" in lead
-    assert f"lost somewhere between {tipping.shares[1, 1]:.0%} and {tipping.shares[1, 2]:.0%}" in lead
+    tipping = tipping_map(study, model=None, shifts=[2, 5, 10], imputations=2)
+
+    def lead(lost):
+        cells = zip(tipping.findings, tipping.cells["control_shift"], tipping.cells["treated_shift"], strict=True)
+        findings = [replace(one, call="neither" if lost(*shifts) else "treated") for one, *shifts in cells]
+        return tipping_section(study, replace(tipping, findings=findings)).lead
+
+    shares = f"between {tipping.shares[1, 1]:.0%} and {tipping.shares[1, 2]:.0%} of the {tipping.uncertain[1]} missing"
+    assert shares in lead(lambda control, treated: treated >= 5)
+    assert "(2 to 5 times the odds)" in lead(lambda control, treated: treated >= 5)
+    assert "So does every cell" in lead(lambda *_: False)
+    assert "differs in 1 cell" in lead(lambda control, treated: control == treated == 10)
 
 
 def test_failures_are_counted_and_work_can_be_cancelled():

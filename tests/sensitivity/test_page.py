@@ -12,7 +12,7 @@ QUICK = Settings().at(f"{PATH}.imputations", 2).at(f"{PATH}.grid.visit_rules", (
 TITLES = {
     "Definitions": "Every definition at once (exploratory)",
     "Missing data": "Filling in the missing visits",
-    "Tipping point": "Tipping point: Logistic model",
+    "Tipping point": "Tipping point",
     "Grading error": "Allowing for grading error",
     "Baseline factor": "Correcting the logistic model for a misrecorded factor",
 }
@@ -52,6 +52,17 @@ def test_every_part_gives_a_finding_and_a_valid_picture(build):
         for figure in shown(app)[title].figures:
             figure.chart.to_dict()
     assert "Visits most likely misgraded" not in shown(app)
+
+
+def test_the_page_opens_on_a_result_and_adds_the_multistate_model_on_request():
+    app = open_page("sensitivity.py", table=custom_trial(), settings=QUICK)
+
+    def analyses():
+        return set(shown(app)[TITLES["Definitions"]].tables[0].rows["Analysis"])
+
+    assert analyses() == {"Cox", "Logistic"}
+    checked(app.button(key="start:whole grid").click().run())
+    assert analyses() == {"Cox", "Logistic", "Multi-state"}
 
 
 def test_typed_input_is_checked_and_saved():

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri, softmax
 
+from msm_core.analysis.multistate.rows import adds_death, state_names
 from msm_core.analysis.sensitivity.gaps import Record
 from msm_core.arrays import Bools, Floats, Ints, normalised, run_starts, running_max, sum_by
 from msm_core.inference.design import Design, build_design
@@ -17,6 +18,7 @@ from msm_core.markov.hidden_paths import backward_pass
 from msm_core.markov.likelihood import Likelihood
 from msm_core.markov.model import Intervals
 from msm_core.markov.result import MultiStateFit
+from msm_core.panel.exits import known_alive_until
 from msm_core.panel.states import NO_STATE
 
 TINY = 1e-300
@@ -69,11 +71,12 @@ class Completion:
 
 
 class Imputer:
-    def __init__(self, record: Record, fit: MultiStateFit, known_alive: bool) -> None:
-        """With `known_alive`, a missing visit cannot hide a death."""
+    """Where the model adds a state for death, that state comes last here too."""
+
+    def __init__(self, record: Record, fit: MultiStateFit | None, known_alive: bool) -> None:
+        """With `known_alive`, a missing visit cannot hide a death. A trial of one visit needs no `fit`."""
         study, visits = record.study, record.visits
-        self.engine = fit._engine
-        unit, time = visits["unit"].to_numpy(), visits["time"].to_numpy()
+        unit = visits["unit"].to_numpy()
         first = run_starts(unit)
         self.later, patient = np.flatnonzero(~first), np.cumsum(first) - 1
         position = np.arange(len(unit)) - np.flatnonzero(first)[patient]
@@ -81,18 +84,58 @@ class Imputer:
         self.possible = record.possible & (np.arange(len(study.states.names)) >= _at_least(record)[:, None])
         if known_alive:
             self.possible[record.missing, -1] = False
-
-        model, people = self.engine.model, study.frame(visits[first], "patient")
-        self.modelled = np.array([study.states.names.index(str(name)) for name in model.structure.states])
-        covariates, pattern = np.unique(_standardised(model.design, people), axis=0, return_inverse=True)
-        self.intervals = Intervals(
-            model, covariates, pattern.ravel()[patient[self.later]], time[self.later - 1], time[self.later]
-        )
+        people = study.frame(visits[first], "patient")
+        self.moves = _Moves(record, fit, people, patient) if fit else None
+        if self.moves:
+            self.possible = self.moves.narrowed(self.possible)
         first_in_doubt = (self.possible[first].sum(axis=1) > 1).any()
         self.first_design = build_design(people, study.terms("patient")) if first_in_doubt else None
-        self.first_seen = np.unique(visits[~record.missing].groupby("unit")["state"].first())
+        graded = np.flatnonzero(~record.missing)
+        self.first_seen = np.flatnonzero(self.possible[graded[run_starts(unit[graded])]].any(axis=0))
+
+    def draw(self, generator: np.random.Generator) -> Completion:
+        size, first = self.possible.shape[1], self.rounds[0]
+        steps = np.tile(np.eye(size), (len(self.possible), 1, 1))
+        if self.moves:
+            steps[np.ix_(self.later, self.moves.modelled, self.moves.modelled)] = self.moves.draw(generator)
+        rest = self.possible * backward_pass(steps * self.possible[:, None], self.rounds[1:])
+        steps[first] = 1
+        if self.first_design is not None:
+            start = np.zeros((len(first), size))
+            evidence = normalised(rest[first][:, self.first_seen])
+            start[:, self.first_seen] = _first_state_chances(self.first_design, evidence, generator)
+            steps[first] = np.maximum(start, 1e-100)[:, None]
+        return Completion(self.rounds, normalised(steps * rest[:, None]), generator.random(len(steps)))
+
+
+class _Moves:
+    """The fitted model's chances of moving between each visit of a record and the next."""
+
+    def __init__(self, record: Record, fit: MultiStateFit, people: pd.DataFrame, person: Ints) -> None:
+        self.record, self.engine, model = record, fit._engine, fit._engine.model
+        names, time = state_names(record.study, "patient"), record.visits["time"].to_numpy()
+        later = np.flatnonzero(~run_starts(person))
+        self.modelled = np.array([names.index(str(name)) for name in model.structure.states])
+        covariates, pattern = np.unique(model.design.encode(people), axis=0, return_inverse=True)
+        self.intervals = Intervals(model, covariates, pattern.ravel()[person[later]], time[later - 1], time[later])
         self.likelihood = Likelihood(model, self.engine.observations)
         self.least_plausible = self.likelihood(self.engine.point)[0] - chdtri(model.count, IMPLAUSIBLE) / 2
+
+    def narrowed(self, possible: Bools) -> Bools:
+        """With any added death, which is possible only once a patient is no longer known to be alive."""
+        record, trial = self.record, self.record.study.trial
+        if adds_death(record.study, "patient"):
+            patient, time = record.visits["patient"].to_numpy(), record.visits["time"].to_numpy()
+            untraced = (time > known_alive_until(trial)[patient]) & ~np.isfinite(trial.death_time[patient])
+            possible = np.column_stack([possible, record.missing & untraced])
+        # A state that the model bridges is never drawn, unless nothing else is left.
+        modelled = possible & np.isin(np.arange(possible.shape[1]), self.modelled)
+        return np.where(modelled.any(axis=1, keepdims=True), modelled, possible)
+
+    def draw(self, generator: np.random.Generator) -> Floats:
+        # The floor keeps a recorded path possible when an extreme draw makes its chance underflow.
+        floor = 1e-100 * np.isfinite(self.engine.model.structure.distances)
+        return np.maximum(self.intervals.matrices(self.parameters(generator)), floor)
 
     def parameters(self, generator: np.random.Generator) -> Floats:
         """A normal draw, pulled in along ill-determined directions for as long as the data rule it out.
@@ -108,27 +151,10 @@ class Imputer:
             steps[loose] *= 0.7
         return point + spread @ steps
 
-    def draw(self, generator: np.random.Generator) -> Completion:
-        size, first = self.possible.shape[1], self.rounds[0]
-        steps = np.tile(np.eye(size), (len(self.possible), 1, 1))
-        matrices = self.intervals.matrices(self.parameters(generator))
-        # The floor keeps a recorded path possible when an extreme draw makes its chance underflow.
-        floor = 1e-100 * np.isfinite(self.engine.model.structure.distances)
-        steps[np.ix_(self.later, self.modelled, self.modelled)] = np.maximum(matrices, floor)
-
-        rest = self.possible * backward_pass(steps * self.possible[:, None], self.rounds[1:])
-        steps[first] = 1
-        if self.first_design is not None:
-            start = np.zeros((len(first), size))
-            evidence = normalised(rest[first][:, self.first_seen])
-            start[:, self.first_seen] = _first_state_chances(self.first_design, evidence, generator)
-            steps[first] = np.maximum(start, 1e-100)[:, None]
-        return Completion(self.rounds, normalised(steps * rest[:, None]), generator.random(len(steps)))
-
 
 def _at_least(record: Record) -> Ints:
     """A visit that is not usable may still have shown damage, which an imputed state must not deny."""
-    unit, state, seen = (record.visits[name].to_numpy() for name in ("unit", "state", "seen"))
+    unit, state, seen = (record.visits[name].to_numpy() for name in ("unit", "best", "seen"))
     floor = np.where(record.missing, seen, NO_STATE)
     if not record.study.states.worst_so_far:
         return floor
@@ -136,16 +162,6 @@ def _at_least(record: Record) -> Ints:
     worst = record.study.states.worst
     room = running_max(np.where(record.missing, 0, worst - state)[::-1], unit.max() - unit[::-1])[::-1]
     return np.minimum(floor, worst - room)
-
-
-def _standardised(design: Design, people: pd.DataFrame) -> Floats:
-    """(people, terms) covariates as the fit coded them."""
-    rows = np.empty((len(people), len(design.terms)))
-    for place, term in enumerate(design.terms):
-        column = people[term.covariate]
-        raw = column == term.level if term.covariate in design.levels else column
-        rows[:, place] = (raw.to_numpy(dtype=float) - term.centre) / term.scale
-    return rows
 
 
 def _first_state_chances(design: Design, evidence: Floats, generator: np.random.Generator) -> Floats:

@@ -12,6 +12,7 @@ from msm_core.analysis.sensitivity.refits import cell_texts, require_arms, visit
 from msm_core.analysis.study import Study, column_name
 from msm_core.arrays import Floats, run_starts
 from msm_core.errors import FitError, InputError
+from msm_core.inference.confidence import USUAL, Confidence
 from msm_core.markov.fit import fit_msm
 from msm_core.markov.result import BASELINE, MultiStateFit
 from msm_core.phrases import counted, first_few, number, quoted
@@ -45,7 +46,7 @@ class FactorErrors:
     plain: MultiStateFit
     hidden: MultiStateFit
     table: pd.DataFrame
-    """The chance of each `recorded_state` given the `true_state`, with 95% intervals."""
+    """The chance of each `recorded_state` given the `true_state`, with intervals."""
     stays: pd.DataFrame
     """By level, the mean time before a real change, in the `plain` and the `hidden` model (first period)."""
     notes: tuple[str, ...]
@@ -106,7 +107,9 @@ def read_factor(study: Study, choices: FactorChoices) -> Factor:
     return Factor(name, tuple(level.categories), cut, rows.assign(level=level).dropna())
 
 
-def estimate_factor_errors(factor: Factor, breaks: Sequence[float] = ()) -> FactorErrors:
+def estimate_factor_errors(
+    factor: Factor, breaks: Sequence[float] = (), confidence: Confidence = USUAL
+) -> FactorErrors:
     """A hidden Markov model whose first state is unknown, beside the plain model that believes every record."""
     if not factor.repeated:
         raise InputError(
@@ -134,7 +137,7 @@ def estimate_factor_errors(factor: Factor, breaks: Sequence[float] = ()) -> Fact
         raise FitError(f"The model of errors in {quoted(factor.column)} did not settle. Type its error rates instead.")
 
     # The hidden states have no names of their own: each takes the level that it is mostly recorded as.
-    table = hidden.error_matrix()
+    table = hidden.at(confidence).error_matrix()
     matrix = table["estimate"].to_numpy().reshape(len(levels), -1)
     order = list(max(itertools.permutations(range(len(levels))), key=lambda order: matrix[list(order)].trace()))
     table = table.iloc[np.arange(len(table)).reshape(matrix.shape)[order].ravel()]

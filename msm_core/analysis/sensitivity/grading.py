@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from msm_core.analysis.multistate.model import fit_multistate, multistate_arguments
+from msm_core.analysis.multistate.rows import adds_death, multistate_frame, with_deaths
 from msm_core.analysis.sensitivity.choices import ErrorUse, GradingChoices
 from msm_core.analysis.sensitivity.refits import (
     Refit,
@@ -15,6 +16,7 @@ from msm_core.analysis.sensitivity.refits import (
     cell_texts,
     refit,
     require_arms,
+    require_several_visits,
     set_aside_note,
     visit_columns,
 )
@@ -24,6 +26,7 @@ from msm_core.arrays import Floats, Ints
 from msm_core.errors import InputError
 from msm_core.markov.fit import fit_msm
 from msm_core.panel.derivation import Level
+from msm_core.panel.states import NO_STATE
 from msm_core.phrases import counted, first_few, quoted
 from msm_core.progress import Progress, silent
 from msm_core.regression.agreement import Agreement, assess_agreement
@@ -73,23 +76,50 @@ def assessor_agreement(study: Study, choices: GradingChoices) -> Agreement | Non
                 f"The typed table must have {size} rows of {size} counts, one for each of "
                 f"{first_few(study.states.names, 12)}. Type it again, or change the state definition."
             )
-        return assess_agreement(choices.counts)
+        return assess_agreement(choices.counts, study.confidence)
 
+    pairs, notes = _pairs(study, column)
+    found = _agreement(study, choices, pairs, grading_level(study, choices))
+    return replace(found, notes=(*notes, *found.notes))
+
+
+def agreement_by_arm(study: Study, choices: GradingChoices) -> dict[str, Agreement]:
+    """Empty without a second column. An arm that was never regraded is left out."""
+    if not (column := second_column(study.trial, choices)):
+        return {}
+    pairs, level = _pairs(study, column)[0], grading_level(study, choices)
+    groups = pairs.groupby(study.group[pairs["patient"]])
+    return {study.group_names[arm]: _agreement(study, choices, rows, level) for arm, rows in groups}
+
+
+def agreement_by_site(study: Study, choices: GradingChoices) -> dict[str, Agreement]:
+    """Empty without a second column, or without sites."""
+    if not (column := second_column(study.trial, choices)) or len(study.levels) < 2:
+        return {}
+    groups = _pairs(study, column)[0].groupby("site")
+    return {study.trial.sites[site]: _agreement(study, choices, rows, "site") for site, rows in groups}
+
+
+def _pairs(study: Study, column: str) -> tuple[pd.DataFrame, list[str]]:
+    """The rows that both assessors graded, with the `main` and the `second` one's state."""
     grades = study.trial.grades
     second, notes = _second_grades(study.trial, column)
     both = (grades["grade"] != NO_GRADE) & (second != NO_GRADE) & study.included[grades["patient"]]
     if not both.any():
         raise InputError(" ".join([f"No row has both a grade and one in {quoted(column)}.", *notes]))
     of_grades = study.states.of_grades
-    pairs = grades.assign(main=of_grades(grades["grade"].to_numpy()), second=of_grades(second))[both]
-    if grading_level(study, choices) == "patient":
+    return grades.assign(main=of_grades(grades["grade"].to_numpy()), second=of_grades(second))[both], notes
+
+
+def _agreement(study: Study, choices: GradingChoices, pairs: pd.DataFrame, level: Level) -> Agreement:
+    size = len(study.states.names)
+    if level == "patient":
         pairs = pairs.groupby(["patient", "time"], as_index=False)[["main", "second"]].max()
     rows, columns = ("second", "main") if choices.reference == "second" else ("main", "second")
     patient = pd.factorize(pairs["patient"])[0]
     tables = np.zeros((patient.max() + 1, size, size))
     np.add.at(tables, (patient, pairs[rows], pairs[columns]), 1)
-    found = assess_agreement(tables)
-    return replace(found, notes=(*notes, *found.notes))
+    return assess_agreement(tables, study.confidence)
 
 
 def uncertain_states(study: Study, choices: GradingChoices) -> tuple[str, ...]:
@@ -107,9 +137,11 @@ def estimates_distant_errors(study: Study, choices: GradingChoices) -> bool:
 def correct_grading(study: Study, choices: GradingChoices | None = None, progress: Progress = silent) -> Correction:
     """The multi-state model as recorded, and with a hidden true state behind each visit's own grade."""
     require_arms(study)
+    require_several_visits(study, "the model of grading error")
     choices = choices or GradingChoices()
     level, observed, notes = grading_level(study, choices), as_observed(study), set_aside_note(study)
-    arguments = multistate_arguments(observed, level)
+    rows = _own_grades(observed, level)
+    arguments = multistate_arguments(observed, level, rows)
     names = study.states.names
     open_to_error = [n for n in named_states(study, arguments["transitions"]) if n in uncertain_states(study, choices)]
     if len(open_to_error) < 2:
@@ -129,17 +161,15 @@ def correct_grading(study: Study, choices: GradingChoices | None = None, progres
         shares = _error_shares(agreement.counts, names, open_to_error, notes)
         rates = {(true, seen): shares[names.index(true), names.index(seen)] for true, seen in pairs}
 
-    recorded = refit("As recorded", lambda: fit_multistate(observed, level))
+    recorded = refit(observed, "As recorded", lambda: fit_multistate(observed, level), level == "patient")
     progress(0.15)
-    rows = observed.moves_sample(level).rows
-    # Each visit's own grade: carrying the worst forward would repeat every error upwards for ever.
-    visits = observed.frame(rows.assign(state=rows["seen"]), level)
+    visits = multistate_frame(observed, rows, level)
     arguments |= {
         "misclassified": estimated,
         "error_rates": rates,
-        "first_state": "recorded" if choices.first_visit_certain else "hidden",
+        "first_state": arguments["first_state"] if choices.first_visit_certain else "hidden",
     }
-    corrected = refit("Corrected", lambda: fit_msm(visits, **arguments))
+    corrected = refit(observed, "Corrected", lambda: fit_msm(visits, **arguments), level == "patient")
     if study.states.worst_so_far:
         notes.append(
             "With the worst state so far, true states never improve, so real healing is counted as grading error. "
@@ -148,11 +178,22 @@ def correct_grading(study: Study, choices: GradingChoices | None = None, progres
     return Correction(level, use, recorded, corrected, _suspects(corrected), tuple(notes))
 
 
+def _own_grades(study: Study, level: Level) -> pd.DataFrame:
+    """Each visit's own grade: carrying the worst forward would repeat every error upwards for ever."""
+    rows = study.panel(level).visits
+    rows = rows[rows["best"] != NO_STATE]
+    single = rows["state"] != NO_STATE
+    rows = rows.assign(**{name: rows[name].mask(single, rows["seen"]) for name in ("state", "best", "worst")})
+    rows = with_deaths(study, rows) if adds_death(study, level) else rows
+    return rows[rows["unit"].duplicated(keep=False)].reset_index(drop=True)
+
+
 def _suspects(corrected: Refit) -> pd.DataFrame:
     columns = ["subject", "time", "recorded", "most_likely", "chance_misgraded"]
     if corrected.fit is None:
         return pd.DataFrame(columns=columns)
     states = corrected.fit.true_states()
+    states = states[states["recorded"].isin(corrected.fit._engine.model.structure.states)]  # A range is no error.
     states = states.assign(chance_misgraded=1 - states["recorded_chance"])[states["recorded"] != states["most_likely"]]
     return states[columns].sort_values("chance_misgraded", ascending=False, kind="stable", ignore_index=True)
 

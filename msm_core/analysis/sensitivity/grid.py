@@ -1,58 +1,33 @@
-"""The three models under every combination of state definition, missing-data rule and adjustment."""
+"""The study's question, answered under every combination of state definition, missing-data rule and adjustment."""
 
 import hashlib
-import itertools
-import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from msm_core.analysis.compare.answers import answer, methods_for
+from msm_core.analysis.compare.choices import Method
 from msm_core.analysis.compare.models import MODEL_TITLES, Effect, ModelName, fit_model, model_sample
-from msm_core.analysis.sensitivity.choices import GridChoices
-from msm_core.analysis.sensitivity.refits import require_arms
+from msm_core.analysis.compare.question import event_question, event_sample, primary_analysis, primary_method
+from msm_core.analysis.multistate.rows import everyone_seen
+from msm_core.analysis.sensitivity.finding import Finding, finding_of, primary_finding
+from msm_core.analysis.sensitivity.plan import GridPlan, event_grades, plan_grid
 from msm_core.analysis.settings import Settings
-from msm_core.analysis.study import Study
+from msm_core.analysis.study import Kept, Study
 from msm_core.errors import MsmExplorerError
-from msm_core.panel.derivation import SITE_RULES, VISIT_RULES, Level, Panel, key_sites
-from msm_core.panel.samples import Sample
-from msm_core.panel.states import Grouping, presets
-from msm_core.phrases import first_few, move_name
+from msm_core.panel.derivation import Level
+from msm_core.phrases import move_name
 from msm_core.progress import Progress, silent
 from msm_core.trial.trial import Trial
 
-DEFINITION, HISTORY, SITES, VISITS, ADJUSTMENT = AXES = (
-    "State definition",
-    "Healing",
-    "A visit counts when",
-    "For a missing visit",
-    "Adjustment",
-)
-HISTORIES = {True: "Worst state so far", False: "States as recorded"}
-USUAL_COVARIATES = r"age|sex|gender|nihss|severity|diabetes"
+__all__ = ["Cell", "Grid", "GridPlan", "plan_grid", "run_grid"]
 
-
-@dataclass(frozen=True)
-class Combination:
-    labels: tuple[str, ...]
-    """The wording of its choice on each of the plan's axes."""
-    settings: Settings
-
-
-@dataclass(frozen=True)
-class GridPlan:
-    choices: GridChoices
-    """With every default filled in."""
-    axes: tuple[str, ...]
-    """Those of `AXES` that vary, or the state definition alone if none does."""
-    combinations: tuple[Combination, ...]
-
-    def position_of(self, study: Study) -> int | None:
-        """Which combination the study is, if any."""
-        own = _definite(study)
-        return next((place for place, one in enumerate(self.combinations) if one.settings == own), None)
+ROWS = {"panel", "binary", "timed", "moves", "deaths", "event sample", "everyone seen", "multi-state rows"}
+"""What a `Study` keeps that does not depend on its covariates."""
+USED_COLUMNS = ["unit", "time", "event", "status", "best", "worst"]
 
 
 @dataclass(frozen=True)
@@ -67,6 +42,8 @@ class Cell:
     p_value: float = np.nan
     """Of no effect at all: across the moves, for the multi-state model."""
     patients: int = 0
+    finding: Finding | None = None
+    """Its answer, at patient level. None if the model does not take this kind of question."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,10 +52,15 @@ class Grid:
     cells: tuple[Mapping[ModelName, Cell], ...]
     """For each combination."""
     fits: int
-    """How many distinct models had to be fitted."""
+    """How many distinct fits the cells needed."""
+    primary: tuple[Finding, ...] = ()
+    """For each combination, what the headline would rest on."""
 
     def table(self) -> pd.DataFrame:
-        """One row per combination, model and effect. `shown` marks the one effect that stands for its model."""
+        """One row per combination, model and ratio. `shown` marks one row of each model.
+
+        The risks and their difference are the model's answer, and `verdict` is the primary analysis's.
+        """
         return pd.DataFrame(
             {
                 "combination": place + 1,
@@ -89,172 +71,142 @@ class Grid:
                 "overall_p_value": cell.p_value,
                 "patients": cell.patients,
                 "shown": effect is cell.effect,
+                **(cell.finding or Finding()).columns(),
+                "verdict": self.primary[place].call,
             }
-            for place, (combination, cells) in enumerate(zip(self.plan.combinations, self.cells, strict=True))
-            for model, cell in cells.items()
+            for place, combination in enumerate(self.plan.combinations)
+            for model, cell in self.cells[place].items()
             for effect in cell.effects or (cell.effect,)
         )
 
 
 class _SharingStudy(Study):
-    """Borrows the rows of the study before it when the two differ only in covariates that leave nobody out."""
+    """Borrows the rows of the study before it when the two differ only in covariates that leave nobody out.
 
-    def __init__(self, trial: Trial, settings: Settings, before: Study | None) -> None:
-        super().__init__(trial, settings)
+    Answers about death, which no definition or missing-data rule changes, are shared through `deaths`.
+    """
+
+    def __init__(self, trial: Trial, settings: Settings, before: Study | None, deaths: dict[Hashable, Any]) -> None:
+        self.deaths = deaths
         self.lender: Study | None = None
+        super().__init__(trial, settings)
         if before is not None and before.settings.but(covariates=settings.covariates) == settings:
             self.lender = before if np.array_equal(before.included, self.included) else None
 
-    def panel(self, level: Level) -> Panel:
-        return self.lender.panel(level) if self.lender else super().panel(level)
-
-    def binary_sample(self, level: Level) -> Sample:
-        return self.lender.binary_sample(level) if self.lender else super().binary_sample(level)
-
-    def timed_sample(self, level: Level) -> Sample:
-        return self.lender.timed_sample(level) if self.lender else super().timed_sample(level)
-
-    def moves_sample(self, level: Level) -> Sample:
-        return self.lender.moves_sample(level) if self.lender else super().moves_sample(level)
-
-
-def plan_grid(study: Study, choices: GridChoices | None = None) -> GridPlan:
-    """The combinations to fit, which always include the study's own."""
-    require_arms(study)
-    choices, own = _filled_in(study, choices or GridChoices()), _definite(study)
-    ready = presets(study.trial.scale)
-    definitions = {
-        groups: name
-        for name, groups in ready.items()
-        if name in (choices.definitions or ()) or groups == own.states.groups
-    }
-    definitions.setdefault(study.states.groups, "My own grouping")
-    adjustments = {
-        names: f"Adjusted for {first_few(names, 12)}" if names else "Unadjusted"
-        for names in ((), choices.covariates or (), own.covariates)
-    }
-    options: list[Mapping[Any, str]] = [
-        definitions,
-        {on: text for on, text in HISTORIES.items() if choices.both_histories or on == own.states.worst_so_far},
-        {rule: text for rule, text in SITE_RULES.items() if rule in (*(choices.site_rules or ()), own.missing.sites)},
-        {rule: text for rule, text in VISIT_RULES.items() if rule in (*choices.visit_rules, own.missing.visits)},
-        adjustments,
-    ]
-    varied = [axis for axis, values in enumerate(options) if len(values) > 1] or [0]
-    combinations = tuple(
-        Combination(tuple(options[axis][values[axis]] for axis in varied), _varied(own, *values))
-        for values in itertools.product(*options)
-    )
-    return GridPlan(choices, tuple(AXES[axis] for axis in varied), combinations)
+    def keep(self, key: Hashable, compute: Callable[[], Kept]) -> Kept:
+        parts = key if isinstance(key, tuple) else (key,)
+        if self.lender and parts[0] in ROWS:
+            return self.lender.keep(key, compute)
+        if parts[0] == "answer" and parts[1].topic == "death" and parts[2] != "multistate":
+            shared = key, _adjustment(self)
+            if shared not in self.deaths:
+                self.deaths[shared] = compute()
+            return self.deaths[shared]
+        return super().keep(key, compute)
 
 
-def run_grid(trial: Trial, plan: GridPlan, progress: Progress = silent) -> Grid:
-    """Combinations that hand a model the same data share one fit."""
-    level = plan.choices.level
-    known: dict[Hashable, Cell] = {}
-    wording: dict[Hashable, str] = {}
+def run_grid(
+    trial: Trial, plan: GridPlan, progress: Progress = silent, models: Sequence[ModelName] = tuple(MODEL_TITLES)
+) -> Grid:
+    """The primary analysis, and `models` beside it. Combinations that hand a model the same data share one fit."""
+    fitted = _Fitted(plan.choices.level)
+    deaths: dict[Hashable, Any] = {}
     study: Study | None = None
-    rows = []
+    rows, primary = [], []
     for place, combination in enumerate(plan.combinations):
-        cells, before, study = {}, study, None
-        for step, model in enumerate(MODEL_TITLES):
-            progress((place + step / len(MODEL_TITLES)) / len(plan.combinations))
-            try:
-                study = study or _SharingStudy(trial, combination.settings, before)
-                key = _fingerprint(study, model, level)
-                if key not in known:
-                    known[key] = _cell(study, model, level)
-                estimand = wording.setdefault(_meaning(study, model, known[key]), known[key].estimand)
-                cells[model] = replace(known[key], estimand=estimand)
-            except MsmExplorerError as error:
-                cells[model] = Cell("", Effect(note=str(error)))
-            except (ArithmeticError, ValueError) as error:  # One odd combination must not cost all the others.
-                cells[model] = Cell(
-                    "", Effect(note=f"The fit broke down ({type(error).__name__}). Simplify the model.")
-                )
-        rows.append(cells)
-    return Grid(plan, tuple(rows), len(known))
+        progress(place / len(plan.combinations))
+        try:
+            study = _SharingStudy(trial, combination.settings, study, deaths)
+        except MsmExplorerError as error:
+            rows.append(dict.fromkeys(models, _failed(str(error))))
+            primary.append(Finding(note=str(error)))
+            continue
+        rows.append({model: fitted.cell(study, model) for model in models})
+        primary.append(fitted.primary(study))
+    return Grid(plan, tuple(rows), len(fitted.cells), tuple(primary))
 
 
-def _filled_in(study: Study, choices: GridChoices) -> GridChoices:
-    trial = study.trial
-    level = choices.level if choices.level in study.levels else "patient"
-    ready = presets(trial.scale)
-    site_rules = choices.site_rules
-    if len(trial.sites) < 2 or level == "site":
-        site_rules = ()
-    elif site_rules is None:
-        site_rules = tuple(rule for rule in SITE_RULES if rule != "key" or key_sites(trial, study.settings.missing))
-    covariates = choices.covariates
-    if covariates is None:
-        covariates = study.settings.covariates or tuple(
-            name
-            for name in trial.covariates
-            if re.fullmatch(USUAL_COVARIATES, name.lower()) and trial.patients[name].notna().mean() > 0.9
-        )
-    return choices.but(
-        level=level,
-        definitions=[name for name in ready if choices.definitions is None or name in choices.definitions],
-        site_rules=site_rules,
-        covariates=[name for name in trial.covariates if name in covariates],
+class _Fitted:
+    """What has been worked out so far, by the data that it rests on."""
+
+    def __init__(self, level: Level) -> None:
+        self.level = level
+        self.cells: dict[Hashable, Cell] = {}
+        self.findings: dict[Hashable, Finding] = {}
+        self.wording: dict[Hashable, str] = {}
+
+    def cell(self, study: Study, model: ModelName) -> Cell:
+        def work() -> Cell:
+            key = _fingerprint(study, model, self.level)
+            if key not in self.cells:
+                self.cells[key] = _cell(study, model, self.level)
+            cell = self.cells[key]
+            return replace(cell, estimand=self.wording.setdefault(_meaning(study, model, cell), cell.estimand))
+
+        return _or_else(work, _failed)
+
+    def primary(self, study: Study) -> Finding:
+        def work() -> Finding:
+            method = primary_method(study)
+            key = _fingerprint(study, method, "patient") if primary_analysis(study) == method else study.settings
+            if key not in self.findings:
+                self.findings[key] = primary_finding(study)
+            return self.findings[key]
+
+        return _or_else(work, lambda note: Finding(note=note))
+
+
+def _or_else(work: Callable[[], Kept], failure: Callable[[str], Kept]) -> Kept:
+    try:
+        return work()
+    except MsmExplorerError as error:
+        return failure(str(error))
+    except (ArithmeticError, ValueError) as error:  # One odd combination must not cost all the others.
+        return failure(f"The fit broke down ({type(error).__name__}). Simplify the model.")
+
+
+def _failed(note: str) -> Cell:
+    return Cell("", Effect(note=note), finding=Finding(note=note))
+
+
+def _adjustment(study: Study) -> Hashable:
+    by_state = study.settings.adjustment.baseline_state
+    return study.settings.covariates, study.states.groups if by_state else None
+
+
+def _fingerprint(study: Study, method: Method, level: Level) -> Hashable:
+    tables, states = [event_sample(study).rows], study.states
+    shape: Hashable = event_grades(states, states.binary_event), event_grades(states, states.timed_event)
+    if method != "observed":
+        tables += [model_sample(study, method, each).rows for each in study.levels if each in (level, "patient")]
+    if method == "multistate":
+        tables.append(everyone_seen(study, "patient"))
+        shape = states.groups, states.worst_so_far
+    digests = tuple(
+        hashlib.blake2b(np.ascontiguousarray(rows.filter(USED_COLUMNS).to_numpy(dtype=float)).data).digest()
+        for rows in tables
     )
-
-
-def _definite(study: Study) -> Settings:
-    """One spelling of the study's settings, whether they came from defaults, the sidebar or a row of the grid."""
-    settings, states = study.settings.for_study(), study.states
-    return settings.but(
-        states=settings.states.but(groups=states.groups, worst_so_far=states.worst_so_far),
-        covariates=[name for name in study.trial.covariates if name in settings.covariates],
-        endpoint=settings.endpoint.but(ulcer=None),
-    )
-
-
-def _varied(
-    own: Settings, groups: Grouping, worst_so_far: bool, sites: str, visits: str, covariates: tuple[str, ...]
-) -> Settings:
-    states = own.states.but(groups=groups, worst_so_far=worst_so_far)
-    multistate = own.multistate if states == own.states else own.multistate.but(moves=None)
-    assert own.states.groups is not None
-    if groups[-1].grades != own.states.groups[-1].grades:
-        multistate = multistate.but(exact_entry=False)
-    if states.event is not None:
-        # The event carries over wherever a state begins at the same grade; otherwise the default takes its place.
-        begins = next(group.grades[0] for group in own.states.groups if group.name == states.event)
-        states = states.but(event=next((group.name for group in groups[1:] if group.grades[0] == begins), None))
-    missing = own.missing.but(sites=sites, visits=visits)
-    return own.but(states=states, multistate=multistate, missing=missing, covariates=covariates)
-
-
-def _fingerprint(study: Study, model: ModelName, level: Level) -> Hashable:
-    sample = model_sample(study, model, level)
-    used = sample.rows[[name for name in ("unit", "time", "event", "state") if name in sample.rows]]
-    digest = hashlib.blake2b(np.ascontiguousarray(used.to_numpy(dtype=float)).data).digest()
-    states = study.states
-    shape = (states.groups, states.worst_so_far) if model == "multistate" else _event_grades(study, model)
-    return model, digest, study.settings.covariates, shape
-
-
-def _event_grades(study: Study, model: ModelName) -> tuple[str, ...]:
-    states = study.states
-    threshold = states.binary_event if model == "logistic" else states.timed_event
-    return tuple(grade for group in states.groups[threshold:] for grade in group.grades)
+    return method, digests, _adjustment(study), shape, study.settings.endpoint.ulcer
 
 
 def _meaning(study: Study, model: ModelName, cell: Cell) -> Hashable:
     """Equal for cells that estimate the same thing, whatever their states are called."""
-    if model != "multistate":
-        return model, _event_grades(study, model)
-    return model, tuple(group.grades for group in study.states.groups if group.name in (cell.effect.move or ()))
+    states = study.states
+    if model == "multistate":
+        return model, tuple(group.grades for group in states.groups if group.name in (cell.effect.move or ()))
+    threshold = states.binary_event if model == "logistic" else states.timed_event
+    return model, study.settings.endpoint.ulcer or event_grades(states, threshold)
 
 
 def _cell(study: Study, model: ModelName, level: Level) -> Cell:
-    result, names = fit_model(study, model, level), study.states.names
+    result, ask = fit_model(study, model, level), event_question(study)
+    rank = {name: place for place, name in enumerate(study.states.names)}
     worsening = {
-        (names.index(effect.move[1]), names.index(effect.move[0])): effect
+        (rank[effect.move[1]], rank[effect.move[0]]): effect
         for effect in result.effects
-        if effect.move and names.index(effect.move[1]) > names.index(effect.move[0])
+        if effect.move and rank.get(effect.move[1], -1) > rank[effect.move[0]]
     }
     effect = worsening[max(worsening)] if worsening else result.effects[0]
     estimand = move_name(*effect.move) if effect.move else result.sample.outcome
-    return Cell(estimand, effect, result.effects, result.p_value, result.patients)
+    finding = finding_of(study, answer(study, ask, model)) if model in methods_for(study, ask) else None
+    return Cell(estimand, effect, result.effects, result.p_value, result.patients, finding)

@@ -1,5 +1,6 @@
 """What the sensitivity analyses share: a study without assumed states, and variants of its multi-state model."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -8,11 +9,15 @@ import numpy as np
 import pandas as pd
 
 from msm_core.analysis.compare.models import NOTHING_TO_COMPARE, Effect, attempt
+from msm_core.analysis.compare.question import event_question
+from msm_core.analysis.multistate.risks import ModelledRisks
+from msm_core.analysis.sensitivity.finding import Finding, finding_from
 from msm_core.analysis.study import TREATMENT, Study
-from msm_core.arrays import Ints
-from msm_core.errors import InputError
-from msm_core.inference.result import WEAK_ERROR, Fit
-from msm_core.inference.testing import ALPHA
+from msm_core.arrays import Ints, normalised
+from msm_core.errors import InputError, MsmExplorerError
+from msm_core.inference.result import NOT_CONVERGED, WEAK_ERROR, Fit
+from msm_core.markov.arm_difference import fitted_subjects
+from msm_core.markov.course import Starts
 from msm_core.markov.result import MultiStateFit
 from msm_core.panel.derivation import VISIT_RULES
 from msm_core.trial.trial import Trial
@@ -26,19 +31,23 @@ class Refit:
     effects: tuple[Effect, ...]
     p_value: float
     """Hochberg's, across the moves."""
+    clear: bool = False
+    """Whether that test finds a difference between the arms."""
+    finding: Finding | None = None
+    """Its answer to the study's question, where it was asked and can give one."""
 
     @property
     def short_name(self) -> str:
         return self.name.partition(":")[0]
 
-    @property
-    def clear(self) -> bool:
-        return bool(self.p_value < ALPHA)
 
+def refit(study: Study, name: str, fitting: Callable[[], Fit], answers: bool = True) -> Refit:
+    """A multi-state fit and its treatment effects, or the reason why there are none.
 
-def refit(name: str, fitting: Callable[[], Fit]) -> Refit:
-    """A multi-state fit and its treatment effects, or the reason why there are none."""
-    fit, failure = attempt(fitting)
+    Without a baseline it `answers` nothing: these models give both arms one distribution of first true states, or
+    begin at the first score seen, and so would lose what treatment had done by then.
+    """
+    fit, failure = attempt(lambda: fitting().at(study.confidence))
     if not isinstance(fit, MultiStateFit):
         return Refit(name, None, failure, (), np.nan)
     table = fit.tidy(exponentiate=True)
@@ -49,7 +58,45 @@ def refit(name: str, fitting: Callable[[], Fit]) -> Refit:
         for row in table[table["term"] == TREATMENT].itertuples()
     )
     p_value = fit.overall_p_value(TREATMENT) if any(effect.estimable for effect in effects) else np.nan
-    return Refit(name, fit, None, effects, p_value)
+    finding = _finding(study, fit) if answers and study.trial.has_baseline else None
+    return Refit(name, fit, None, effects, p_value, study.confidence.clear(p_value), finding)
+
+
+class _VariantRisks(ModelledRisks):
+    """The same standardised risks from a fit to other rows, in which the first state may be hidden."""
+
+    def _fitted_patients(self) -> Ints:
+        seen = self.engine.observations
+        return pd.Index(self.study.trial.ids).get_indexer(seen.ids[seen.unit[seen.first]])
+
+    def _first_seen(self, fit: MultiStateFit) -> tuple[Ints, Starts]:
+        patient, starts = super()._first_seen(fit)
+        if self.engine.model.specification.first_state == "recorded":
+            return patient, starts
+        true = pd.DataFrame(fitted_subjects(self.engine).state, self._fitted_patients()).reindex(patient).to_numpy()
+        # The question is about those who began free of the event.
+        true = normalised((np.where(np.isnan(true), starts.state, true) + 1e-12) * ~self.event * ~self.dead)
+        return patient, Starts(starts.covariates, starts.time, true)
+
+
+def _finding(study: Study, fit: MultiStateFit) -> Finding:
+    own = copy.copy(study)  # It keeps each patient's influence on the parameters, which are this fit's alone.
+    own._kept, own._locks = {k: kept for k, kept in dict(study._kept).items() if k != "parameter influence"}, {}
+    try:
+        risks = _VariantRisks(own, fit, event_question(study)).risks()
+    except MsmExplorerError as error:
+        return Finding(note=str(error))
+    except np.linalg.LinAlgError:
+        return Finding(note=NOT_CONVERGED)
+    return finding_from(study, risks) if np.isfinite(risks.influence).all() else Finding(note=NOT_CONVERGED)
+
+
+def require_several_visits(study: Study, model: str) -> None:
+    if study.trial.one_visit:
+        raise InputError(
+            f"This trial has one outcome visit, and {model} learns from a patient's other visits, so it cannot be "
+            "fitted."
+        )
 
 
 def require_arms(study: Study) -> None:
@@ -59,15 +106,18 @@ def require_arms(study: Study) -> None:
 
 def as_observed(study: Study, trial: Trial | None = None, **missing: Any) -> Study:
     """The study with nothing assumed about its missing visits, and with outcomes that follow from the states."""
-    settings = study.settings
-    return Study(
-        trial or study.trial,
-        settings.but(
-            missing=settings.missing.but(visits="skip", **missing),
-            endpoint=settings.endpoint.but(ulcer=None),
-            multistate=settings.multistate.but(alive_unknown=False),
-        ),
+    settings = study.settings.but(
+        missing=study.settings.missing.but(visits="skip", **missing),
+        endpoint=study.settings.endpoint.but(ulcer=None),
+        multistate=study.settings.multistate.but(alive_unknown=False),
     )
+    if settings == study.settings and (trial is None or trial is study.trial):
+        return study
+    # Grades that were filled in must not move the question's time.
+    timed = settings.at("states.visit", study.horizon) if study.horizon > 0 else settings
+    if trial is None or trial is study.trial:
+        return study.keep(("as observed", timed), lambda: Study(study.trial, timed))
+    return Study(trial, timed)
 
 
 def set_aside_note(study: Study) -> list[str]:
@@ -81,8 +131,8 @@ def endpoint_note(study: Study) -> list[str]:
     if study.settings.endpoint.ulcer is None:
         return []
     return [
-        "Your endpoint definition is set aside here, because these analyses derive the logistic and Cox outcomes from "
-        "the states. Applying a row of the grid resets it."
+        "Your endpoint is set aside here, because these analyses follow each patient's worst site. Their event is "
+        f"reaching {study.states.event_words(study.states.binary_event)}, so they do not test your headline."
     ]
 
 

@@ -1,18 +1,17 @@
 """Selection models: the multi-state model with a chance of missing a visit that depends on the true state."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any
 
 import pandas as pd
 
-from msm_core.analysis.multistate.model import multistate_arguments
 from msm_core.analysis.sensitivity.choices import GapChoices
 from msm_core.analysis.sensitivity.gaps import Record, build_record
-from msm_core.analysis.sensitivity.refits import Refit, refit, require_arms
+from msm_core.analysis.sensitivity.refits import Refit, refit, require_arms, require_several_visits
 from msm_core.analysis.study import Study
-from msm_core.errors import FitError
+from msm_core.errors import FitError, MsmExplorerError
 from msm_core.markov.fit import fit_msm
 from msm_core.markov.result import MultiStateFit
 from msm_core.panel.derivation import SiteRule
@@ -28,6 +27,10 @@ SITE_MODELS: dict[str, tuple[SiteRule, bool]] = {
 }
 """Each model's rule for a usable visit, and whether one with unseen sites may show too good a state."""
 ONLY_MODEL: dict[str, tuple[SiteRule, bool]] = {"Selection model": ("any", False)}
+NOTHING_MISSING = (
+    "No visit is missing under this rule, so a selection model has nothing to describe. If missed visits have no row "
+    "in the file, enter the visit schedule."
+)
 WEAK_UNDER_REPORTING = "Some chances of under-reporting are estimated as zero or weakly identified. See their table."
 
 
@@ -53,7 +56,8 @@ class Selection:
         ]
         if not tables:
             return None
-        table, place = pd.concat(tables, ignore_index=True), self.record.study.states.names.index
+        table = pd.concat(tables, ignore_index=True)
+        place = {name: position for position, name in enumerate(self.record.study.states.names)}  # Not an added death.
         lower = table["recorded_state"].map(place) < table["true_state"].map(place)
         return table.loc[lower, ["model", *tables[0].columns[:-1]]]
 
@@ -61,10 +65,15 @@ class Selection:
 def fit_selection_models(study: Study, choices: GapChoices | None = None, progress: Progress = silent) -> Selection:
     """At patient level. Without sites the five models are one."""
     require_arms(study)
-    record_under = cache(partial(build_record, study, choices or GapChoices()))
+    require_several_visits(study, "a selection model")
+    # It takes visits to be missed one by one, which the long run of them after a loss is not.
+    choices = choices or GapChoices()
+    record_under = cache(partial(build_record, study, choices, losses=False))
     wanted = SITE_MODELS if len(study.trial.sites) > 1 else ONLY_MODEL
     own = record_under(study.settings.missing.sites)
-    ignoring = refit(IGNORING, lambda: fit_record(own))
+    if len(wanted) == 1 and not own.missing.any():
+        raise FitError(NOTHING_MISSING)
+    ignoring = refit(own.study, IGNORING, lambda: fit_record(own))
 
     def fitting(rule: SiteRule, under_reporting: bool) -> MultiStateFit:
         return _fit_selection(record_under(rule), under_reporting)
@@ -72,16 +81,20 @@ def fit_selection_models(study: Study, choices: GapChoices | None = None, progre
     models = []
     for done, (name, model) in enumerate(wanted.items()):
         progress((done + 0.2) / (len(wanted) + 0.2))
-        models.append(refit(name, partial(fitting, *model)))
+        models.append(refit(_study_under(record_under, model[0], own), name, partial(fitting, *model)))
     return Selection(ignoring, tuple(models), own)
+
+
+def _study_under(record_under: Callable[[SiteRule], Record], rule: SiteRule, own: Record) -> Study:
+    try:
+        return record_under(rule).study
+    except MsmExplorerError:
+        return own.study  # The fit will then fail, and give the reason.
 
 
 def fit_record(record: Record, keep_missing: bool = False, **changes: Any) -> MultiStateFit:
     """The study's multi-state model on a record, with some of the arguments of `fit_msm` changed."""
-    frame, codes = record.model_input(keep_missing)
-    arguments = multistate_arguments(record.study, "patient")
-    named = named_states(record.study, arguments["transitions"])
-    arguments["censored"] = {code: [name for name in members if name in named] for code, members in codes.items()}
+    frame, arguments = record.model_input(keep_missing)
     return fit_msm(frame, **(arguments | changes))
 
 
@@ -91,19 +104,16 @@ def named_states(study: Study, moves: Sequence[tuple[str, str]]) -> list[str]:
 
 
 def _fit_selection(record: Record, under_reporting: bool) -> MultiStateFit:
-    if not record.model_input(keep_missing=True)[0]["state"].isna().any():
-        raise FitError(
-            "No visit is missing under this rule, so there is nothing to model. If missed visits have no row in the "
-            "file, enter the visit schedule."
-        )
+    frame, arguments = record.model_input(keep_missing=True)
+    if not frame["state"].isna().any():
+        raise FitError(NOTHING_MISSING)
     if not under_reporting:
-        return fit_record(record, keep_missing=True, missing="informative")
+        return fit_msm(frame, **arguments, missing="informative")
     if (record.visits["complete"] | record.missing).all():
         raise FitError("Every usable visit had all its sites graded, so nothing can have been under-reported.")
-    arguments = multistate_arguments(record.study, "patient")
     names = [n for n in named_states(record.study, arguments["transitions"]) if n not in arguments["exact_entry"]]
     lower = [(true, recorded) for place, true in enumerate(names) for recorded in names[:place]]
-    fit = fit_record(record, keep_missing=True, missing="informative", misclassified=lower, error_free="complete")
+    fit = fit_msm(frame, **arguments, missing="informative", misclassified=lower, error_free="complete")
     # The engine's advice, to fix or drop a weak error rate, is not open to the user of these set models.
     notes = [WEAK_UNDER_REPORTING if note.startswith("The chance of recording") else note for note in fit.notes]
     return replace(fit, notes=tuple(notes))

@@ -1,45 +1,44 @@
-"""Which of the grid's cells agree with the user's own, and which choice matters most."""
+"""The grid's answers side by side, and which choice matters most to the primary analysis."""
 
-import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from msm_core.analysis.sensitivity.grid import Grid
-from msm_core.inference.testing import ALPHA
+
+PRIMARY = "primary"
 
 
 def verdicts(grid: Grid) -> pd.DataFrame:
-    """One row per combination and model, with `benefit`, `clear` and the signed `evidence` (a z-score)."""
-    table = grid.table()
-    table = table[table["shown"]].reset_index(drop=True)
-    ratio, p_value = table["ratio"].astype(float), table["p_value"].astype(float)
-    evidence = np.sign(np.log(ratio)) * -ndtri(np.maximum(p_value, 1e-300) / 2)
-    return table.assign(benefit=ratio < 1, clear=p_value < ALPHA, evidence=evidence)
-
-
-def agreement_with(grid: Grid, own: int) -> pd.DataFrame:
-    """`verdicts`, with whether each cell shares the `direction` and `verdict` of its model in combination `own`."""
-    table = verdicts(grid)
-    mine = table[table["combination"] == own + 1].set_index("model").loc[table["model"]].set_axis(table.index)
-    comparable = table["ratio"].notna() & mine["ratio"].notna()
-    direction = comparable & (table["benefit"] == mine["benefit"])
-    verdict = comparable & (table["clear"] == mine["clear"]) & (direction | ~table["clear"])
-    return table.assign(comparable=comparable, direction=direction, verdict=verdict)
+    """One row per combination and `analysis`, which is `PRIMARY` or a model that takes the question."""
+    return pd.DataFrame(
+        {
+            "combination": place + 1,
+            **dict(zip(grid.plan.axes, combination.labels, strict=True)),
+            "analysis": analysis,
+            **finding.columns(),
+            **{name: getattr(finding, name) for name in ("call", "patients", "note", "fits_badly")},
+        }
+        for place, combination in enumerate(grid.plan.combinations)
+        for analysis, finding in (
+            (PRIMARY, grid.primary[place]),
+            *((model, cell.finding) for model, cell in grid.cells[place].items()),
+        )
+        if finding is not None
+    )
 
 
 def influence(grid: Grid) -> pd.DataFrame:
-    """For each axis, strongest first: what happens when that choice alone is changed.
+    """For each axis, strongest first: what happens to the primary analysis when that choice alone is changed.
 
-    `shift` is the mean range of z-scores, which unlike ratios can be compared across estimands. `changed` counts
-    the `sets` of otherwise equal analyses within which the verdict is not the same throughout.
+    `changed` counts the `sets` of otherwise equal analyses within which the verdict is not the same throughout, and
+    `shift` is their mean range of risk differences.
     """
-    table = verdicts(grid).dropna(subset="ratio")
-    table = table.assign(verdict=np.sign(table["evidence"]) * table["clear"])
+    table = verdicts(grid).query(f"analysis == '{PRIMARY}' and call != 'failed'")
     rows = []
     for axis in grid.plan.axes:
-        sets = table.groupby(["model", *(other for other in grid.plan.axes if other != axis)])
+        sets = table.groupby(["analysis", *(other for other in grid.plan.axes if other != axis)])
         several = sets.size() > 1
         if several.any():
-            shift = (sets["evidence"].max() - sets["evidence"].min())[several].mean()
-            rows.append((axis, shift, int((sets["verdict"].nunique() > 1).sum()), int(several.sum())))
-    return pd.DataFrame(rows, columns=["axis", "shift", "changed", "sets"]).sort_values("shift", ascending=False)
+            shift = (sets["difference"].max() - sets["difference"].min())[several].mean()
+            rows.append((axis, shift, int((sets["call"].nunique() > 1).sum()), int(several.sum())))
+    rows.sort(key=lambda row: (row[2] / row[3], row[1]), reverse=True)
+    return pd.DataFrame(rows, columns=["axis", "shift", "changed", "sets"])

@@ -9,9 +9,10 @@ from msm_core.analysis.sensitivity.factor import Factor, FactorCorrection, Facto
 from msm_core.analysis.study import TREATMENT, Study
 from msm_core.arrays import Floats
 from msm_core.inference.result import Fit
-from msm_core.output.chart_style import NEUTRAL, SERIES, Chart
+from msm_core.output.chart_style import MODEL_COLOURS, NEUTRAL, SERIES, Chart
 from msm_core.output.section import Figure, Section, Table
 from msm_core.output.sensitivity import pieces
+from msm_core.output.sensitivity.answers import cautions
 from msm_core.phrases import counted, first_few, number, percent, quoted
 from msm_core.regression.simex import SimexFit
 
@@ -36,7 +37,7 @@ def factor_errors_section(study: Study, factor: Factor, errors: FactorErrors) ->
         lead=lead,
         figures=(pieces.error_matrix_figure("Chance of each recorded level, given the true one", errors.table),),
         caption="A value that flips and flips straight back is more likely an error than two real changes, which is "
-        "how repeated measurements reveal these rates. Ranges are 95% intervals.",
+        f"how repeated measurements reveal these rates. Ranges are {study.confidence} intervals.",
         points=(
             f"The rates rest on the {counted(errors.hidden.subjects, 'patient')} measured more than once, out of "
             f"{factor.measurements['patient'].nunique():,}.",
@@ -44,7 +45,7 @@ def factor_errors_section(study: Study, factor: Factor, errors: FactorErrors) ->
         tables=(
             Table("With and without error", models, folded=True),
             Table(f"Mean {study.trial.time_unit}s before a real change", stays, folded=True),
-            pieces.error_matrix_table("Errors in the factor", errors.table),
+            pieces.error_matrix_table("Errors in the factor", study, errors.table),
         ),
         warnings=errors.notes,
         method="A continuous-time hidden Markov model with an unknown first state was fitted to the repeated values, "
@@ -54,14 +55,14 @@ def factor_errors_section(study: Study, factor: Factor, errors: FactorErrors) ->
 
 
 def simex_section(study: Study, factor: Factor, correction: FactorCorrection) -> Section:
-    fit = correction.fit
+    fit = correction.fit.at(study.confidence)
     contrast = study.arms.contrast if study.arms else TREATMENT
     own = fit.terms[len(fit.terms) - len(factor.levels) + 1 :]
     titles = {TREATMENT: contrast} | {
         term: f"{factor.column}: {level} against {factor.levels[0]}"
         for term, level in zip(own, factor.levels[1:], strict=True)
     }
-    before, after = _effects(fit.naive), _effects(fit)
+    before, after = _effects(fit.naive.at(study.confidence)), _effects(fit)
     effects = {
         (titles.get(term, term), name): found[term]
         for term in fit.terms
@@ -71,13 +72,14 @@ def simex_section(study: Study, factor: Factor, correction: FactorCorrection) ->
         title="Correcting the logistic model for a misrecorded factor",
         lead=f"Corrected for errors in {quoted(factor.column)}, the odds ratio for {contrast} is "
         f"{pieces.effect_text(after[TREATMENT])}, against {number(before[TREATMENT].ratio)} as recorded: "
-        f"{pieces.same_or_not(before[TREATMENT], after[TREATMENT])}.",
+        f"{_same_or_not(study, before[TREATMENT], after[TREATMENT])}.",
+        alerts=cautions(study),
         figures=tuple(Figure(f"Extrapolation: {title}", _chart(fit, term, title)) for term, title in titles.items()),
         per_row=2,
         caption="Dots show the odds ratio as more and more error is added on purpose. The curve is followed back to "
-        "−1, where there would be none; the line there is the 95% interval.",
+        f"−1, where there would be none; the line there is the {study.confidence} interval.",
         points=(
-            *(
+            " ".join(
                 f"{titles[term]}: the odds ratio goes from {pieces.effect_text(before[term])} to "
                 f"{pieces.effect_text(after[term])}."
                 for term in own
@@ -86,7 +88,7 @@ def simex_section(study: Study, factor: Factor, correction: FactorCorrection) ->
             "The correction removes only part of the bias and adds no power, so read it as a sensitivity analysis.",
         ),
         tables=(
-            pieces.ratio_table("Odds ratios with and without the correction", effects, ("Term", "Analysis")),
+            pieces.ratio_table("Odds ratios with and without the correction", study, effects, ("Term", "Analysis")),
             Table("Log odds ratios and standard errors", _coefficients(fit), folded=True),
         ),
         warnings=correction.notes,
@@ -95,6 +97,17 @@ def simex_section(study: Study, factor: Factor, correction: FactorCorrection) ->
         f"from the error matrix raised to each of 0.5, 1, 1.5 and 2, and extrapolated the mean coefficients to −1 by a "
         f"{fit.extrapolant} curve. Standard errors are of the jackknife type.",
     )
+
+
+def _same_or_not(study: Study, before: Effect, after: Effect) -> str:
+    was, now = (np.sign(effect.ratio - 1) * study.confidence.clear(effect.p_value) for effect in (before, after))
+    if np.isnan([was, now]).any():
+        return "the two cannot be compared"
+    if was == now:
+        return f"{'both are' if was else 'neither is'} clearly different from 1"
+    if was and now:
+        return "the two clearly point opposite ways"
+    return f"only the {'corrected' if now else 'recorded'} one is clearly different from 1"
 
 
 def _error_rates(factor: Factor, matrix: Floats) -> str:
@@ -141,9 +154,11 @@ def _chart(fit: SimexFit, term: str, title: str) -> Chart:
     return alt.layer(
         alt.Chart(curve[curve["added"] < 1e-9]).mark_line(color=NEUTRAL, strokeDash=[4, 3]).encode(x=x, y=y),
         alt.Chart(curve[curve["added"] > -1e-9]).mark_line(color=NEUTRAL).encode(x=x, y=y),
-        alt.Chart(dots).mark_circle(size=70, color=SERIES[0], opacity=1).encode(x=x, y=y, tooltip=tooltip),
-        corrected.mark_rule(color=SERIES[1], strokeWidth=2).encode(
+        alt.Chart(dots)
+        .mark_circle(size=70, color=MODEL_COLOURS["logistic"], opacity=1)
+        .encode(x=x, y=y, tooltip=tooltip),
+        corrected.mark_rule(color=SERIES[5], strokeWidth=2).encode(
             y=alt.Y("conf_low:Q", scale=scale, axis=axis), y2="conf_high:Q"
         ),
-        corrected.mark_square(size=100, color=SERIES[1], opacity=1).encode(y=y),
+        corrected.mark_square(size=100, color=SERIES[5], opacity=1).encode(y=y),
     ).properties(title=alt.Title(title, fontSize=13), height=290)

@@ -1,16 +1,27 @@
-"""Agreement between assessors, and hazard ratios corrected for grading error."""
+"""Agreement between assessors, and the answer corrected for grading error."""
+
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from msm_core.analysis.sensitivity.choices import GradingChoices
-from msm_core.analysis.sensitivity.grading import UNSEEN_ERROR, Correction, grading_level, second_column
+from msm_core.analysis.sensitivity.grading import (
+    UNSEEN_ERROR,
+    Correction,
+    agreement_by_arm,
+    agreement_by_site,
+    grading_level,
+    second_column,
+)
+from msm_core.analysis.sensitivity.refits import as_observed
 from msm_core.analysis.study import Study
-from msm_core.output.chart_style import series_legend
 from msm_core.output.section import Figure, Section, Table
 from msm_core.output.sensitivity import pieces
-from msm_core.output.tables import RATIO_HEADINGS
-from msm_core.phrases import counted, move_name, percent, with_interval
+from msm_core.output.sensitivity.refits import refit_section
+from msm_core.output.tables import ratio_headings
+from msm_core.phrases import counted, first_few, move_name, percent, with_interval
 from msm_core.regression.agreement import MEASURES, Agreement
 
 WIDEST_USEFUL_INTERVAL = 0.3
@@ -41,55 +52,80 @@ def agreement_section(study: Study, choices: GradingChoices, agreement: Agreemen
         for (row, place), count in np.ndenumerate(counts)
     )
     figures = agreement.measures[["estimate", "conf_low", "conf_high"]]
-    kappa = figures.loc["kappa"]
-    kappa_text = with_interval(*kappa) if kappa.notna().all() else f"{kappa.iloc[0]:g}".replace("nan", "not defined")
-    measures = figures.round(3).rename(index=MEASURES, columns={"estimate": "Estimate"} | RATIO_HEADINGS)
+    headings = {"estimate": "Estimate"} | ratio_headings(study.confidence)
+    measures = figures.round(3).rename(index=MEASURES, columns=headings).rename_axis("Measure").reset_index()
+    arms, sites = agreement_by_arm(study, choices), agreement_by_site(study, choices)
+    by_arm = first_few(f"{_kappa_text(found)} with {name}" for name, found in reversed(arms.items()))
     worst_site = "A visit's state is the worst of the sites that both graded. " if len(study.levels) > 1 else ""
     return Section(
         title="Do two assessors agree?",
         lead=f"They gave the same state in {percent(figures['estimate'].iloc[0])} of {counts.sum():,.0f} {pairs}. "
-        f"Kappa is {kappa_text}, where 0 is chance and 1 is perfect agreement.",
+        f"Kappa is {_kappa_text(agreement)}, where 0 is chance and 1 is perfect agreement.",
+        aside=f"By arm, kappa is {by_arm}." if arms else "",
         figures=(Figure("Cross-table of the two assessors", pieces.matrix_chart(cells, names, *assessors)),),
         caption="Weighted kappa gives part credit for a near miss. PABAK is what kappa would be if the states were "
         "equally common and neither assessor graded higher.",
-        tables=(Table("Measures of agreement", measures.rename_axis("Measure").reset_index()),),
+        tables=(
+            Table("Measures of agreement", measures, folded=True),
+            *([Table("Agreement by arm and by site", _groups_table(study, arms, sites), folded=True)] if arms else []),
+        ),
         warnings=agreement.notes,
         method=(worst_site if column and grading_level(study, choices) == "patient" else "")
         + "Intervals come from the delta method, "
         + ("with pairs clustered by patient. " if column else "taking the pairs as independent. ")
-        + "PABAK is (k × agreement − 1) / (k − 1) for k states.",
+        + "PABAK is (k × agreement − 1) / (k − 1) for k states. Assessors who know the arm may err differently in "
+        "each, which the correction below does not allow for.",
+    )
+
+
+def _kappa_text(agreement: Agreement) -> str:
+    kappa = agreement.measures.loc["kappa", ["estimate", "conf_low", "conf_high"]]
+    return with_interval(*kappa) if kappa.notna().all() else f"{kappa.iloc[0]:.2g}".replace("nan", "not defined")
+
+
+def _groups_table(study: Study, arms: Mapping[str, Agreement], sites: Mapping[str, Agreement]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "By": kind,
+            "Group": name,
+            "Pairs": int(found.counts.sum()),
+            "Same state": percent(found.measures.loc["agreement", "estimate"]),
+            f"Kappa ({study.confidence} interval)": _kappa_text(found),
+            "PABAK": round(found.measures.loc["pabak", "estimate"], 3),
+            # The reference assessor is in the rows.
+            "Graded worse than the reference": int(np.triu(found.counts, 1).sum()),
+            "Graded better": int(np.tril(found.counts, -1).sum()),
+            "Note": " ".join(found.notes),
+        }
+        for kind, groups in (("Arm", arms), ("Site", sites))
+        for name, found in groups.items()
     )
 
 
 def correction_section(study: Study, correction: Correction) -> Section:
-    recorded, corrected = refits = correction.recorded, correction.corrected
-    effects = pieces.refit_effects(refits)
-    figures = pieces.ratio_figure("Hazard ratios with and without the correction for grading error", study, effects)
-    tables = [pieces.ratio_table("Hazard ratios with and without the correction", effects, ("Move", "Model"))]
-    lead = f"The fits cannot be compared. {corrected.failure or recorded.failure or pieces.TOO_FEW_MOVES}"
+    corrected = correction.corrected
+    section = refit_section(
+        as_observed(study), "Allowing for grading error", correction.recorded, [corrected], "Allowing for error"
+    )
     if corrected.fit is not None:
         errors = corrected.fit.error_matrix()
-        figures += (pieces.error_matrix_figure("Chance of each recorded state, given the true one", errors),)
-        tables.append(pieces.error_matrix_table("Grading errors", errors))
-    if np.isfinite([recorded.p_value, corrected.p_value]).all():
-        lead = (
-            f"Allowing for grading error, the multi-state model finds {pieces.overall_finding(corrected)}; as recorded "
-            f"it finds {pieces.overall_finding(recorded).replace(' between the arms', '')}. "
-            f"{pieces.largest_change(recorded, [corrected])}"
+        section = replace(
+            section,
+            figures=(
+                *section.figures,
+                pieces.error_matrix_figure("Chance of each recorded state, given the true one", errors),
+            ),
+            caption=f"{section.caption} Each row of the matrix is a true state, and shows how it gets recorded.",
+            tables=(*section.tables, pieces.error_matrix_table("Grading errors", study, errors)),
         )
-    return Section(
-        title="Allowing for grading error",
-        lead=lead,
-        legend=series_legend([refit.name for refit in refits]),
-        figures=figures,
-        caption="The corrected ratios are for moves between true states. Each row of the matrix is a true state, and "
-        "shows how it gets recorded, with 95% intervals.",
-        points=(f"The error rates {RATE_SOURCES[correction.use]}.", *correction.notes),
-        tables=tuple(tables),
-        warnings=tuple(pieces.refit_warnings(refits)),
+    rates = f"The error rates {RATE_SOURCES[correction.use]}."
+    return replace(
+        section,
+        points=(*section.points, rates, *filter(None, [" ".join(correction.notes)])),
         method=f"A hidden Markov model was fitted at {correction.level} level to each visit's own grade, not the worst "
-        "so far. Errors are taken to be independent from visit to visit and the same in both arms. An error that is "
-        f"neither estimated nor seen between the assessors has a chance of {UNSEEN_ERROR:.1%}.",
+        "so far. Its risks are of the true event, and its ratios of moves between true states. Errors are taken to be "
+        "independent from visit to visit and the same in both arms. An error that is neither estimated nor seen "
+        f"between the assessors has a chance of {UNSEEN_ERROR:.1%}.",
     )
 
 

@@ -2,79 +2,107 @@
 
 import pandas as pd
 
-from msm_core.analysis.compare.models import MODEL_TITLES, Effect
-from msm_core.analysis.sensitivity.grid import ADJUSTMENT, Grid
-from msm_core.analysis.sensitivity.verdicts import influence, verdicts
+from msm_core.analysis.compare.choices import Primary
+from msm_core.analysis.compare.models import MODEL_TITLES
+from msm_core.analysis.compare.question import primary_analysis
+from msm_core.analysis.sensitivity.grid import Grid
+from msm_core.analysis.sensitivity.plan import ADJUSTMENT
+from msm_core.analysis.sensitivity.verdicts import PRIMARY, verdicts
 from msm_core.analysis.study import Study
-from msm_core.inference.testing import ALPHA
+from msm_core.output.compare.wording import METHOD_TITLES
 from msm_core.output.section import Figure, Section, Table
+from msm_core.output.sensitivity.answers import cautions, gap_text, in_hundreds, tests_whole_scale, verdict_words
 from msm_core.output.sensitivity.grid_chart import grid_chart
-from msm_core.output.sensitivity.grid_findings import grid_headline, grid_points
-from msm_core.output.sensitivity.pieces import effect_text
-from msm_core.output.tables import RATIO_HEADINGS
-from msm_core.phrases import counted, first_few
-
-EXPLORATORY = (
-    "Exploratory: this shows how far the answer depends on the analyst's choices. It is not a menu of p-values, so "
-    "report the analysis that was planned. The combinations share patients, and some give a model the very same data, "
-    "so the counts are not independent votes."
-)
+from msm_core.output.sensitivity.grid_findings import grid_answer, grid_headline, grid_points
+from msm_core.phrases import counted, first_few, quoted
 
 
 def grid_section(study: Study, grid: Grid) -> Section:
     """`study` must be one of the grid's combinations. It is marked as the user's own."""
     own = grid.plan.position_of(study)
     assert own is not None
-    table = verdicts(grid)
-    headings = {"combination": "No.", "model": "Model", "estimand": "Estimand"} | RATIO_HEADINGS
-    headings |= {"overall_p_value": "Overall p", "patients": "Patients"}
-    everything = grid.table().drop(columns="shown").replace({"model": MODEL_TITLES}).rename(columns=headings)
-    effect_of_choices = influence(grid).rename(
-        columns={"axis": "Choice", "shift": "Mean change in z", "changed": "Verdict changes in", "sets": "Out of"}
-    )
+    table, treated = _answers(study, grid), study.group_names[1]
+    titles = {method: _panel_title(study, method) for method in table["method"].unique()}
+    listed = table.assign(method=table["method"].map(METHOD_TITLES))
+    listed = listed.drop(columns=["analysis", "call", "fits_badly", "result", "filled"])
+    headings = {"combination": "No.", "method": "Analysis", "patients": "Patients", "note": "Note"}
+    filled = "keeps within the margin" if study.settings.answer.margin else "is a clear difference"
+    left_out = first_few(map(quoted, grid.plan.left_out), 9) if grid.plan.left_out else ""
     return Section(
         title="Every definition at once (exploratory)",
-        lead=grid_headline(grid, own),
-        figures=(Figure("Estimates under every combination of choices", grid_chart(table, grid.plan.axes, own)),),
-        caption="Each column is one combination: its estimates above, with 95% intervals, and its choices below. Yours "
-        f"is in yellow. Below the dashed line favours {study.group_names[1]}. A filled dot has p < {ALPHA}, and a "
-        "cross marks a failed fit. Ratios in different panels answer different questions.",
-        points=(*grid_points(grid, own, study.group_names), EXPLORATORY),
-        tables=(
-            Table("What each choice does when it alone is changed", effect_of_choices, folded=True),
-            Table("Every estimate, with all the moves", everything, folded=True),
+        lead=grid_headline(study, grid, own),
+        aside=grid_answer(study, grid, own),
+        alerts=cautions(study, deaths=grid.primary[own].call != "deaths disagree"),
+        figures=(
+            Figure("The answer under every combination of choices", grid_chart(table, grid.plan.axes, own, titles)),
         ),
+        caption=f"Each column is one combination, and yours is yellow. Above the dashed line, more patients with "
+        f"{treated} had the event. Lines are {study.confidence} intervals, a filled dot {filled}, and a cross is a "
+        "failure. This is no menu of results: report the analysis that was planned.",
+        points=tuple(grid_points(study, grid, own)),
+        tables=(Table("Every answer", in_hundreds(study, listed).rename(columns=headings), folded=True),),
         warnings=_failures(table),
-        method=f"The three {grid.plan.choices.level}-level models were refitted under "
-        f"{counted(len(grid.cells), 'combination')} of choices, which took {counted(grid.fits, 'distinct fit')}. The "
-        "multi-state model is represented by its last move towards the worst state. The choice said to matter most is "
-        "the one that, changed alone, moves the z-score most on average. An adjusted ratio compares like patients, so "
-        "it tends to lie further from 1 than an unadjusted one. No allowance is made for the number of analyses.",
+        method=f"The same question, at the same time, was answered under {counted(len(grid.cells), 'combination')} of "
+        "choices. "
+        + f"{left_out} cannot tell this event from the other states, and is left out. "
+        * bool(left_out)
+        + "The verdict is the primary analysis's, and yields to deaths as the headline does. The choice said to matter "
+        "most is the one that, changed alone, most often changes it. The combinations share patients, and some give a "
+        "model the very same data, so the counts are not independent votes. No allowance is made for their number.",
     )
 
 
-def combination_table(grid: Grid) -> pd.DataFrame:
-    """One row per combination, in the plan's order."""
-
-    def text(effect: Effect) -> str:
-        return effect_text(effect) if effect.estimable else f"Failed: {effect.note}"
-
+def combination_table(study: Study, grid: Grid) -> pd.DataFrame:
+    """One row per combination, in the plan's order, with the primary analysis's answer."""
     table = pd.DataFrame(
         {
             "No.": place + 1,
             **dict(zip(grid.plan.axes, combination.labels, strict=True)),
-            **{MODEL_TITLES[model]: text(cell.effect) for model, cell in cells.items()},
+            "Difference in 100": gap_text(finding),
+            "Verdict": finding.note or verdict_words(study, finding.call, tests_whole_scale(study)),
         }
-        for place, (combination, cells) in enumerate(zip(grid.plan.combinations, grid.cells, strict=True))
+        for place, (combination, finding) in enumerate(zip(grid.plan.combinations, grid.primary, strict=True))
     )
-    if ADJUSTMENT in table and table[ADJUSTMENT].nunique() == 2:  # The chart names the covariates.
-        table[ADJUSTMENT] = table[ADJUSTMENT].str.partition(" ")[0]
+    if ADJUSTMENT in table and "Unadjusted" in set(table[ADJUSTMENT]) and table[ADJUSTMENT].nunique() == 2:
+        table[ADJUSTMENT] = table[ADJUSTMENT].str.partition(" ")[0]  # The chart names the covariates.
     return table
 
 
+def _answers(study: Study, grid: Grid) -> pd.DataFrame:
+    """`verdicts` by `method`, the primary one first and once only."""
+    table, primary = verdicts(grid), primary_analysis(study)
+    findings = [
+        finding
+        for own, cells in zip(grid.primary, grid.cells, strict=True)
+        for finding in (own, *(cell.finding for cell in cells.values()))
+        if finding is not None
+    ]
+    table.insert(1, "method", table["analysis"].replace(PRIMARY, primary))
+    table = table.assign(
+        result=[finding.note or gap_text(finding) for finding in findings],
+        filled=table["call"].isin(["treated", "control", "deaths disagree", "within margin"]),
+    )
+    return table[table["analysis"] != primary]
+
+
+def _panel_title(study: Study, method: Primary) -> str:
+    title = METHOD_TITLES[method]
+    if method == primary_analysis(study):
+        title = f"Observed, tested by {title.lower()}" if tests_whole_scale(study) else f"{title} (primary)"
+    return f"{title}: difference in 100" + ", while followed" * (method == "logistic" and study.states.visit is None)
+
+
 def _failures(table: pd.DataFrame) -> tuple[str, ...]:
-    failed = table[table["ratio"].isna()].groupby(["model", "note"], sort=False)["combination"]
-    return tuple(
-        f"{MODEL_TITLES[model]} failed in {counted(len(numbers), 'combination')} (no. {first_few(numbers, 6)}). {note}"
-        for (model, note), numbers in failed
+    failed = table[table["call"] == "failed"].groupby(["method", "note"], sort=False)["combination"]
+    doubtful = table[table["fits_badly"]].groupby("method", sort=False)["combination"]
+
+    def where(numbers: pd.Series) -> str:
+        return f"{counted(len(numbers), 'combination')} (no. {first_few(numbers, 6)})"
+
+    return (
+        *(f"{METHOD_TITLES[method]}: no answer in {where(numbers)}. {note}" for (method, note), numbers in failed),
+        *(
+            f"{MODEL_TITLES[method]}: it departs from the observed risks in {where(numbers)}."
+            for method, numbers in doubtful
+        ),
     )

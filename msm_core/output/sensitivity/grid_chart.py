@@ -1,9 +1,9 @@
-"""Every estimate of the grid in one chart, above the choices behind each.
+"""Every answer of the grid in one chart, above the choices behind each.
 
 The panels are stacked by hand on one vertical scale, because Vega-Lite cannot fit a concatenated chart to the page.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,14 +11,13 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.compare.models import MODEL_TITLES
-from msm_core.output.chart_style import NEUTRAL, SERIES, Chart, colour_by
-from msm_core.output.forest import TICKS
-from msm_core.phrases import with_interval
+from msm_core.analysis.compare.choices import Primary
+from msm_core.output.chart_style import NEUTRAL, Chart, colour_by
+from msm_core.output.sensitivity.answers import method_colour
 
 OWN_COLOUR, FAILED_COLOUR = "#e6b800", "#d6392b"
-TITLE_HEIGHT, PANEL_HEIGHT, ROW_HEIGHT, TICK_ROOM = 28, 90, 16, 15
-RATIO_NAMES = {"logistic": "odds ratio", "cox": "hazard ratio", "multistate": "hazard ratio"}
+TITLE_HEIGHT, PANEL_HEIGHT, ROW_HEIGHT, TICK_ROOM = 28, 90, 16, 18
+STEPS = (0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100)
 
 
 @dataclass
@@ -31,20 +30,19 @@ class _Stack:
     estimates: list[pd.DataFrame] = field(default_factory=list)
     choices: list[pd.DataFrame] = field(default_factory=list)
 
-    def add_estimates(self, title: str, rows: pd.DataFrame) -> None:
+    def add_estimates(self, title: str, rows: pd.DataFrame, low: float, high: float) -> None:
+        """`low` and `high` are the panel's limits, in patients in 100."""
         top = self._open(title, PANEL_HEIGHT)
-        low, high = np.log([np.nanmin([*rows["conf_low"], 0.8]), np.nanmax([*rows["conf_high"], 1.25])])
 
-        def place(ratio: Any) -> Any:
-            return top + PANEL_HEIGHT * (high - np.log(ratio)) / (high - low)
+        def place(difference: Any) -> Any:
+            return top + PANEL_HEIGHT * (high - difference) / (high - low)
 
-        taken: list[float] = []
-        for tick in sorted(TICKS, key=lambda tick: (tick != 1, tick not in (0.1, 0.5, 2, 10))):
-            if low <= np.log(tick) <= high and all(abs(place(tick) - other) >= TICK_ROOM for other in taken):
-                taken.append(place(tick))
-                self.labels.append({"y": place(tick), "text": f"{tick:g}", "no_effect": tick == 1})
-        ends = {"low": place(rows["conf_low"]), "high": place(rows["conf_high"])}
-        self.estimates.append(rows.assign(y=place(rows["ratio"].fillna(1)), **ends))
+        step = next(step for step in STEPS if place(0) - place(step) >= TICK_ROOM)
+        for tick in np.arange(np.ceil(low / step), np.floor(high / step) + 1) * step:
+            text = f"{tick:+g}".replace("-", "−") if tick else "0"
+            self.labels.append({"y": place(tick), "text": text, "no_effect": not tick})
+        ends = {"low": place(100 * rows["difference_low"]), "high": place(100 * rows["difference_high"])}
+        self.estimates.append(rows.assign(y=place(100 * rows["difference"].fillna(0)), **ends))
 
     def add_choices(self, axis: str, rows: pd.DataFrame) -> None:
         position, options = pd.factorize(rows[axis])
@@ -61,16 +59,15 @@ class _Stack:
         return top
 
 
-def grid_chart(table: pd.DataFrame, axes: Sequence[str], own: int) -> Chart:
-    """`table` is the grid's `verdicts`, and `own` the position of the combination to mark."""
-    table = table.assign(
-        choices=table[list(axes)].agg("; ".join, axis=1),
-        result=[note or with_interval(*row) for note, *row in table[["note", "ratio", "conf_low", "conf_high"]].values],
-    )
+def grid_chart(table: pd.DataFrame, axes: Sequence[str], own: int, titles: Mapping[Primary, str]) -> Chart:
+    """`table` is the grid's `verdicts` with each `method`, `result` and whether it is `filled`. `own` is marked."""
+    table = table.assign(choices=table[list(axes)].agg("; ".join, axis=1))
+    low, high = 100 * np.nanmin([*table["difference_low"], -0.005]), 100 * np.nanmax([*table["difference_high"], 0.005])
     stack = _Stack()
-    for model, title in MODEL_TITLES.items():
-        for estimand, rows in table[table["model"] == model].groupby("estimand", sort=False):
-            stack.add_estimates(f"{title} {RATIO_NAMES[model]}: {estimand or 'not fitted'}", rows)
+    for method, title in titles.items():
+        rows = table[table["method"] == method]
+        if rows["difference"].notna().any() or not stack.estimates:
+            stack.add_estimates(title, rows, low, high)
     for axis in axes:
         stack.add_choices(axis, table.drop_duplicates("combination"))
 
@@ -81,11 +78,11 @@ def grid_chart(table: pd.DataFrame, axes: Sequence[str], own: int) -> Chart:
     x, y = alt.X("combination:Q", scale=across, axis=numbers), alt.Y("y:Q", scale=down, axis=None)
     size = float(np.clip(2200 / count, 10, 70))
 
-    estimates = pd.concat(stack.estimates)[["combination", "model", "choices", "result", "clear", "y", "low", "high"]]
+    estimates = pd.concat(stack.estimates)[["combination", "method", "choices", "result", "filled", "y", "low", "high"]]
     failed, tooltip = estimates["low"].isna(), ["combination:Q", "choices:N", "result:N"]
-    colour = colour_by("model", list(MODEL_TITLES), SERIES[:3], legend=False)
+    colour = colour_by("method", list(titles), [method_colour(method) for method in titles], legend=False)
     fitted = alt.Chart(estimates[~failed]).encode(x=x, color=colour, tooltip=tooltip)
-    filled = alt.FillOpacity("clear:N", scale=alt.Scale(domain=[False, True], range=[0, 1]), legend=None)
+    filled = alt.FillOpacity("filled:N", scale=alt.Scale(domain=[False, True], range=[0, 1]), legend=None)
     labels = pd.DataFrame(stack.labels)
     mine = pd.DataFrame({"combination": [own + 0.5], "to": [own + 1.5]})
     return alt.layer(

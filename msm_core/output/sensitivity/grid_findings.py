@@ -1,12 +1,19 @@
 """What the grid says, in sentences."""
 
-import numpy as np
+from collections import Counter
+from collections.abc import Sequence
 
 from msm_core.analysis.compare.models import MODEL_TITLES
-from msm_core.analysis.sensitivity.grid import ADJUSTMENT, DEFINITION, HISTORY, SITES, VISITS, Grid
-from msm_core.analysis.sensitivity.verdicts import agreement_with, influence
-from msm_core.inference.testing import ALPHA
-from msm_core.phrases import counted, number
+from msm_core.analysis.compare.question import primary_analysis
+from msm_core.analysis.sensitivity.finding import Finding
+from msm_core.analysis.sensitivity.grid import Grid
+from msm_core.analysis.sensitivity.plan import ADJUSTMENT, DEFINITION, HISTORY, SITES, VISITS
+from msm_core.analysis.sensitivity.verdicts import influence
+from msm_core.analysis.study import Study
+from msm_core.inference.risks import Difference
+from msm_core.output.compare.wording import METHOD_WORDS, span
+from msm_core.output.sensitivity.answers import PLACES, asked, gap_text, tests_whole_scale, verdict_words
+from msm_core.phrases import counted, first_few
 
 AXIS_PHRASES = {
     DEFINITION: "the state definition",
@@ -17,45 +24,77 @@ AXIS_PHRASES = {
 }
 
 
-def grid_headline(grid: Grid, own: int) -> str:
-    table = agreement_with(grid, own)
-    compared = int(table["comparable"].sum())
-    size = f"{counted(len(grid.cells), 'combination')} × 3 models"
-    if not compared:
-        return f"No model is estimable under your own choices, so there is no conclusion to test ({size})."
-    sentence = (
-        f"Of {len(table):,} analyses ({size}), {table['direction'].sum():,} point the same way as yours and "
-        f"{table['verdict'].sum():,} reach the same verdict on significance"
+def grid_headline(study: Study, grid: Grid, own: int) -> str:
+    mine, total, method = grid.primary[own], len(grid.primary), METHOD_WORDS[primary_analysis(study)]
+    if not mine.answered:
+        return f"Under your own choices there is no answer from {method}, so no verdict to test. {mine.note}"
+    counts, whole = Counter(finding.call for finding in grid.primary), tests_whole_scale(study)
+    words, same = verdict_words(study, mine.call, whole), counts.pop(mine.call)
+    if total == 1:
+        return f"Nothing is varied, so there is only your own verdict: {words}. Choose what to vary above."
+    if not counts:
+        return f"Your verdict holds in all {total:,} combinations of choices: {words}."
+    failed = counts.pop("failed", 0)
+    others = [f"{n:,} find{'s' * (n == 1)} {verdict_words(study, call, whole)}" for call, n in counts.most_common()]
+    others += [f"{failed:,} could not be analysed"] * bool(failed)
+    return f"Your verdict holds in {same:,} of {total:,} combinations of choices: {words}. But {first_few(others, 9)}."
+
+
+def grid_answer(study: Study, grid: Grid, own: int) -> str:
+    """The question, the user's own difference, and how far the others lie from it."""
+    primary, mine = primary_analysis(study), grid.primary[own]
+    if not mine.answered:
+        return ""
+    timeless = primary == "logistic" and study.states.visit is None
+    source = f"The verdict follows {METHOD_WORDS[primary]}. As observed" if tests_whole_scale(study) else ""
+    return (
+        f"{source or f'By {METHOD_WORDS[primary]}'}, of 100 patients with {study.group_names[1]}, {gap_text(mine)} "
+        f"{asked(study, timeless)}. Across the combinations, the estimate {_range(grid.primary)}."
     )
-    sentence += f"; {len(table) - compared:,} failed or cannot be compared." if compared < len(table) else "."
-    ranked = influence(grid)
-    if len(ranked) > 1 and ranked["shift"].iloc[0] > 0:
-        harmless = "" if ranked["changed"].any() else ", though it never changes a verdict"
-        sentence += f" What matters most is {AXIS_PHRASES[ranked['axis'].iloc[0]]}{harmless}."
-    return sentence
 
 
-def grid_points(grid: Grid, own: int, arms: tuple[str, ...]) -> list[str]:
-    table, points = agreement_with(grid, own), []
-    for model, title in MODEL_TITLES.items():
-        rows = table[table["model"] == model]
-        mine, fitted = rows.iloc[own], rows.dropna(subset="ratio")
-        if np.isnan(mine["ratio"]):
-            points.append(f"{title}: there is no estimate under your own choices. {mine['note']}")
-            continue
-        alike = fitted["ratio"][fitted["estimand"] == mine["estimand"]]
-        low, high = number(alike.min()), number(alike.max())
-        point = (
-            f"{title} ({mine['estimand']}): yours is {number(mine['ratio'])}, "
-            f"{'clearly' if mine['clear'] else 'but not clearly'} in favour of {arms[int(mine['benefit'])]}. The same "
-            f"ratio {f'runs from {low} to {high}' if low != high else 'does not vary'}. The direction holds in "
-            f"{rows['direction'].sum()} of {len(rows)} combinations, and the verdict in {rows['verdict'].sum()}."
-        )
-        if model == "multistate":
-            point += f" All moves tested together give p < {ALPHA} in {(rows['overall_p_value'] < ALPHA).sum()}."
-        points.append(point)
-    dissent = table[table["comparable"] & ~table["verdict"]]
-    for axis in grid.plan.axes:
-        if len(dissent) > 2 and dissent[axis].nunique() == 1:
-            points.append(f"Every analysis with another verdict shares one choice: {dissent[axis].iloc[0]}.")
-    return points
+def grid_points(study: Study, grid: Grid, own: int) -> list[str]:
+    mine = grid.primary[own]
+    if not mine.answered:
+        return []
+    points = [_what_matters(grid, own)]
+    for model in grid.cells[own]:
+        findings = [found for cells in grid.cells if (found := cells[model].finding) and found.answered]
+        if findings and model != primary_analysis(study) and mine.call != "deaths disagree":
+            same = sum(found.call == mine.call for found in findings)
+            timeless = ", which asks only what happened while followed," * (
+                model == "logistic" and study.states.visit is None
+            )
+            points.append(
+                f"The {MODEL_TITLES[model].lower().replace('cox', 'Cox')} model{timeless} finds "
+                f"{verdict_words(study, mine.call)} in {same:,} of the {counted(len(findings), 'combination')} that "
+                f"it answers. Its estimate {_range(findings)}."
+            )
+    return [point for point in points if point][:3]
+
+
+def _range(findings: Sequence[Finding]) -> str:
+    gaps = [finding.difference.estimate for finding in findings if finding.answered]
+    if 100 * (max(gaps) - min(gaps)) < 10**-PLACES:
+        return "hardly varies"
+    return f"runs from {span(Difference(conf_low=min(gaps), conf_high=max(gaps)), PLACES)}"
+
+
+def _what_matters(grid: Grid, own: int) -> str:
+    ranked, calls = influence(grid), [finding.call for finding in grid.primary]
+    dissent = [grid.plan.combinations[place] for place, call in enumerate(calls) if call not in (calls[own], "failed")]
+    if ranked.empty:
+        return ""
+    axis, shift, changed, sets = ranked.iloc[0]
+    if not dissent:
+        if len(ranked) < 2 or 100 * shift < 10**-PLACES:
+            return ""
+        return f"What moves the estimate most is {AXIS_PHRASES[axis]}: by {100 * shift:.1f} in 100 on average."
+    sentences = [
+        f"What matters most is {AXIS_PHRASES[axis]}: changed alone, it alters the verdict in {changed} of "
+        f"{counted(sets, 'comparison')}."
+    ] * bool(changed)
+    shared = [labels[0] for labels in zip(*(one.labels for one in dissent), strict=True) if len(set(labels)) == 1]
+    if shared:
+        sentences.append(f"Every other verdict comes with: {'; '.join(shared)}.")
+    return " ".join(sentences)

@@ -1,108 +1,159 @@
 """Selection models and multiple imputation, beside the analyses that ignore missing visits."""
 
+from dataclasses import replace
+
 import altair as alt
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.compare.models import MODEL_TITLES, Effect
-from msm_core.analysis.sensitivity.gaps import Record
+from msm_core.analysis.compare.choices import Method
+from msm_core.analysis.compare.models import Effect
+from msm_core.analysis.compare.question import primary_analysis
+from msm_core.analysis.sensitivity.gaps import Record, left_early, reasons_by_site
 from msm_core.analysis.sensitivity.imputation import Imputation
 from msm_core.analysis.sensitivity.selection import Selection
 from msm_core.analysis.study import Study
 from msm_core.arrays import run_starts
-from msm_core.output.chart_style import series_legend
+from msm_core.output.chart_style import SERIES
+from msm_core.output.compare.wording import METHOD_WORDS, at_time
 from msm_core.output.section import Figure, Section, Table
-from msm_core.output.sensitivity import pieces
-from msm_core.output.tables import RATIO_HEADINGS
-from msm_core.phrases import counted, first_few, number, percent
+from msm_core.output.sensitivity import answers, pieces
+from msm_core.output.sensitivity.refits import refit_section
+from msm_core.output.tables import ratio_headings
+from msm_core.panel.exits import LOSS, reasons_like
+from msm_core.phrases import counted, distinct_names, first_few, percent, quoted
 
+MOST_LISTED_REASONS = 12
 SKIPPED, IMPUTED = "Missing visits skipped", "Missing visits imputed"
 RATIO_TITLES = {"logistic": "Logistic: odds ratio", "cox": "Cox: hazard ratio"}
-IMPUTATION_METHOD = (
-    "Missing states were drawn from the patient-level multi-state model, with the arm and any covariates on every "
-    "move, given all of a patient's other visits. Its parameters were drawn afresh for each imputation. A missing "
-    "first stroke score came from a multinomial model on the same terms. Nothing was imputed after death, an "
-    "absorbing state or a recorded exit, unless that exit was marked as a loss."
-)
 
 
 def selection_section(study: Study, selection: Selection) -> Section:
-    refits = [selection.ignoring, *selection.models]
-    effects, chances = pieces.refit_effects(refits), selection.missing_chances()
-    figures = pieces.ratio_figure("Hazard ratios with and without a model of missing visits", study, effects)
-    tests = pd.DataFrame(
-        {
-            "Model": refit.name,
-            "Overall p": refit.p_value,
-            "Patients": refit.fit.subjects if refit.fit else None,
-            "Visits": refit.fit.rows if refit.fit else None,
-            "Note": refit.failure,
-        }
-        for refit in refits
+    title, chances = "If visits are missed because of the patient's state", selection.missing_chances()
+    section = refit_section(selection.record.study, title, selection.ignoring, selection.models, "Allowing for that")
+    names, unseen = [refit.name for refit in (selection.ignoring, *selection.models)], selection.under_reporting()
+    headings = {"model": "Model", "true_state": "True state", "estimate": "Chance"} | ratio_headings(study.confidence)
+    tables = [Table("Chance that a visit is missing", chances.rename(columns=headings), folded=True)] * bool(
+        len(chances)
     )
-    headings = {"model": "Model", "true_state": "True state", "estimate": "Chance"} | RATIO_HEADINGS
-    names, unseen = [refit.name for refit in refits], selection.under_reporting()
-    return Section(
-        title="If visits are missed because of the patient's state",
-        lead=_selection_lead(selection),
-        legend=series_legend(names),
-        figures=(*figures, *_chance_figure(study, chances, names)),
-        caption="Lines are 95% intervals. If sicker patients miss more visits, the chance of a missing visit rises "
-        "from state to state, and ignoring those visits can mislead.",
-        points=(_how_much_is_missing(selection.record), *selection.record.notes),
-        tables=(
-            pieces.ratio_table("Hazard ratios under each model", effects, ("Move", "Model")),
-            Table("Chance that a visit is missing", chances.rename(columns=headings), folded=True),
-            *([] if unseen is None else [pieces.error_matrix_table("Under-reporting when sites are unseen", unseen)]),
-            Table("All moves tested together", tests, folded=True),
-        ),
-        warnings=tuple(pieces.refit_warnings(refits)),
+    if unseen is not None:
+        tables.append(pieces.error_matrix_table("Under-reporting when sites are unseen", study, unseen))
+    return replace(
+        section,
+        figures=(*section.figures, *_chance_figure(study, chances, names)),
+        caption=f"{section.caption} If sicker patients miss more visits, the chance of a missing visit rises from "
+        "state to state, and ignoring those visits can mislead."
+        if len(chances)
+        else "",
+        points=(*section.points, _how_much_is_missing(selection.record)),
+        tables=(*section.tables, *tables),
         method="Each selection model adds to the patient-level multi-state model one chance of a missing visit per "
-        "true state, the same in both arms and at every visit. A, B and C count a visit when any site, every site or "
-        "the key sites were graded. A2 and C2 also let a visit with unseen sites show a better state than the true "
-        "one. These chances are learnt only through the Markov assumption, which the data cannot confirm.",
+        "true state, the same in both arms and at every visit. "
+        + "A, B and C count a visit when any site, every site or the key sites were graded. A2 and C2 also let a visit "
+        "with unseen sites show a better state than the true one. "
+        * (len(selection.models) > 1)
+        + "These chances are learnt only through the Markov assumption, which the data cannot confirm."
+        + " Visits after an exit are left to imputation." * (study.states.visit is None),
     )
 
 
 def imputation_section(study: Study, imputation: Imputation) -> Section:
+    record, pooled = imputation.record, imputation.pooled
+    findings = {SKIPPED: imputation.skipped, IMPUTED: imputation.imputed}
     effects: dict[tuple[str, str], Effect] = {}
-    sentences, warnings, details = [], list(imputation.notes), []
     for model, result in imputation.models.items():
-        before, after, pooled = result.observed, result.imputed.effect, result.imputed.pooled
-        title = RATIO_TITLES[model]
-        effects |= {(title, SKIPPED): before, (title, IMPUTED): after}
-        warnings += [f"{title}: {effect.note}" for effect in (before, after) if effect.note]
-        if pooled is None:
-            continue
-        sentences.append(
-            f"{MODEL_TITLES[model]} ({result.outcome}): {counted(result.patients, 'patient')} with imputation, against "
-            f"{result.observed_patients:,} without. {percent(pooled.missing_information)} of the variance is due to "
-            "the missing visits."
-        )
-        details.append((title, pooled.std_error, pooled.degrees, pooled.missing_information, pooled.monte_carlo_error))
+        title = f"{RATIO_TITLES[model]} of {result.outcome}"
+        effects |= {(title, SKIPPED): result.observed, (title, IMPUTED): result.imputed.effect}
+    counts = np.bincount(study.group[imputation.uncertain], minlength=2)
+    doubt, warnings = who_is_missing(study, counts[0], counts[1]), list(imputation.notes)
+    if pooled is not None and counts.any():
+        doubt += f" That accounts for {percent(pooled.missing_information)} of the variance."
         if pooled.monte_carlo_error > 0.1 * pooled.std_error:
-            warnings.append(f"{title}: another seed could move this estimate noticeably. Use more imputations.")
-    columns = ["Model", "Standard error (log)", "Degrees of freedom", "Missing information", "Monte Carlo error (log)"]
+            warnings.append("Another seed could move this estimate noticeably. Use more imputations.")
+    colours = [answers.method_colour(imputation.method), SERIES[5]]
     return Section(
         title="Filling in the missing visits",
         lead=_imputation_lead(imputation),
-        legend=series_legend([SKIPPED, IMPUTED]),
-        figures=pieces.ratio_figure("Ratios with and without multiple imputation", study, effects),
-        caption="Imputation assumes that patients who missed a visit fared like similar patients who did not (missing "
-        "at random). The tipping point drops that assumption.",
-        points=tuple(sentences),
+        aside=other_analysis(study, imputation.method),
+        alerts=(*answers.cautions(study), *uncounted_losses(record)),
+        figures=answers.difference_figure("The answer with and without imputation", study, findings, colours),
+        caption=f"Lines are {study.confidence} intervals. Imputation assumes that missing patients fared like similar "
+        "patients who were seen (missing at random). The tipping point drops that assumption.",
+        points=(doubt, *record_points(record)),
         tables=(
-            pieces.ratio_table("Ratios with and without imputation", effects, ("Model", "Analysis")),
-            Table("Rubin's rules in detail", pd.DataFrame(details, columns=columns), folded=True),
+            answers.answer_table("Risks with and without imputation", study, findings),
+            pieces.ratio_table("Ratios with and without imputation", study, effects, ("Model", "Analysis")),
+            *_reasons_table(study),
         ),
         warnings=tuple(warnings),
-        method=f"{IMPUTATION_METHOD} The {imputation.imputations} analyses (seed {imputation.seed}) were pooled by "
-        "Rubin's rules.",
+        method=f"{imputation_method(study, imputation.method)} The {imputation.imputations} analyses (seed "
+        f"{imputation.seed}) were pooled by Rubin's rules.",
     )
 
 
+def imputation_method(study: Study, method: Method) -> str:
+    first = "A missing first score came from a multinomial model on the arm and any covariates. "
+    later = (
+        "Missing states were drawn from the patient-level multi-state model, with the arm and any covariates on every "
+        "move, given all of a patient's other visits. Its parameters were drawn afresh for each imputation. "
+    )
+    return (
+        later * (not study.trial.one_visit)
+        + first * (not study.trial.has_baseline)
+        + "Nothing was imputed after death or an absorbing state"
+        + ", nor after an exit that is not a loss" * (study.states.visit is None)
+        + f". Each completed trial was analysed by {METHOD_WORDS[method]}."
+    )
+
+
+def other_analysis(study: Study, method: Method) -> str:
+    """Says so when the completed trials are not analysed as the headline is."""
+    primary = primary_analysis(study)
+    return f"This tests {METHOD_WORDS[method]}, whereas your headline follows {METHOD_WORDS[primary]}." * (
+        method != primary
+    )
+
+
+def who_is_missing(study: Study, control: int, treated: int) -> str:
+    if not control + treated:
+        return "No missing visit leaves a patient's outcome in doubt."
+    names = study.group_names
+    return f"The outcome is missing for {counted(treated, 'patient')} with {names[1]} and {control:,} with {names[0]}."
+
+
+def record_points(record: Record) -> list[str]:
+    """Who does not count as missing, and what else was assumed."""
+    early, study = left_early(record), record.study
+    reasons = first_few(f"{quoted(reason) if reason else 'no reason'}: {n:,}" for reason, n in early.items())
+    others = (
+        f"Follow-up also ended before {at_time(study, study.horizon)} for {counted(early.sum(), 'patient')} "
+        f"({reasons}). They do not count as missing, but are taken to go on like those who stayed."
+    )
+    return [text for text in (others * bool(len(early)), " ".join(record.notes)) if text]
+
+
+def uncounted_losses(record: Record) -> list[str]:
+    early, losses = left_early(record), reasons_like(record.study.trial, LOSS)
+    early = early[early.index.isin(losses)]
+    text = (
+        f"Exits for {first_few(map(quoted, early.index))} ({counted(early.sum(), 'patient')}) are not counted as "
+        "losses, so this says nothing about them. Mark them under “Which visits are missing”."
+    )
+    return [text] * bool(len(early))
+
+
+def _reasons_table(study: Study) -> list[Table]:
+    if len(study.levels) < 2 or (counts := reasons_by_site(study)).empty:
+        return []
+    shown = counts.iloc[:, :MOST_LISTED_REASONS]
+    columns = [counts.index, counts.sum(axis=1), *(column for _, column in shown.items())]
+    names = distinct_names(["Site", "All reasons", *map(str, shown.columns)])
+    rows = pd.DataFrame({name: np.asarray(column) for name, column in zip(names, columns, strict=True)})
+    return [Table("Why grades are missing, by site", rows, folded=True)]
+
+
 def _how_much_is_missing(record: Record) -> str:
-    follow_up = ~run_starts(record.visits["unit"].to_numpy()) | (record.study.trial.scale.kind == "mrs")
+    follow_up = ~run_starts(record.visits["unit"].to_numpy()) | (not record.study.trial.has_baseline)
     group, missing = record.study.group[record.visits["patient"]][follow_up], record.missing[follow_up]
     shares = [
         f"{percent(missing[group == arm].mean())} with {name}"
@@ -112,24 +163,6 @@ def _how_much_is_missing(record: Record) -> str:
     return f"Of {counted(len(group), 'follow-up visit')} due, {missing.sum():,} are missing: {first_few(shares)}."
 
 
-def _selection_lead(selection: Selection) -> str:
-    ignoring, fitted = selection.ignoring, [model for model in selection.models if np.isfinite(model.p_value)]
-    if not fitted or np.isnan(ignoring.p_value):
-        failure = next(filter(None, (refit.failure for refit in (ignoring, *selection.models))), pieces.TOO_FEW_MOVES)
-        return f"The fits cannot be compared. {failure}"
-    alike = sum(model.clear == ignoring.clear for model in fitted)
-    if len(selection.models) == 1:
-        agreement = f"The selection model {'agrees' if alike else f'finds {pieces.overall_finding(fitted[0])}'}"
-    else:
-        failed = len(selection.models) - len(fitted)
-        agreement = f"Of the {len(selection.models)} selection models, {alike} agree{'s' * (alike == 1)}"
-        agreement += f" and {failed} failed" if failed else ""
-    return (
-        f"Ignoring missing visits, the multi-state model finds {pieces.overall_finding(ignoring)}. {agreement}. "
-        f"{pieces.largest_change(ignoring, fitted)}"
-    )
-
-
 def _chance_figure(study: Study, chances: pd.DataFrame, names: list[str]) -> tuple[Figure, ...]:
     if chances.empty:
         return ()
@@ -137,19 +170,18 @@ def _chance_figure(study: Study, chances: pd.DataFrame, names: list[str]) -> tup
     rows["text"] = [pieces.chance_text(*row) for row in rows[["estimate", "conf_low", "conf_high"]].to_numpy()]
     axis = alt.Axis(format=".0%", title="Chance that a visit is missing, given the true state", grid=False, tickCount=6)
     states = [name for name in study.states.names if name in set(rows["group"])]
-    chart = pieces.grouped_intervals(rows, states, names, (alt.Scale(zero=True), axis))
+    colours = dict(zip(names, pieces.refit_colours(len(names)), strict=True))
+    fitted = [name for name in names if name in set(rows["series"])]
+    x = alt.Scale(zero=True), axis
+    chart = pieces.grouped_intervals(rows[rows["group"].isin(states)], states, fitted, x, [colours[n] for n in fitted])
     return (Figure("Chance that a visit is missing", chart),)
 
 
 def _imputation_lead(imputation: Imputation) -> str:
-    sentences = []
-    for model, result in imputation.models.items():
-        before, after = result.observed, result.imputed.effect
-        name = "odds ratio" if model == "logistic" else "Cox hazard ratio"
-        sentences.append(
-            f"With imputation the {name} is {pieces.effect_text(after)}, against {number(before.ratio)} without: "
-            f"{pieces.same_or_not(before, after)}."
-            if after.estimable
-            else f"The {name} could not be pooled."
-        )
-    return " ".join(sentences)
+    study, before, after = imputation.record.study, imputation.skipped, imputation.imputed
+    if not after.answered:
+        return f"The imputations give no answer. {after.note}"
+    was, now = (answers.verdict_words(study, finding.call) for finding in (before, after))
+    opening = f"The verdict stands: {now}." if was == now else f"The verdict changes from {was} to {now}."
+    timeless = imputation.method == "logistic" and study.states.visit is None
+    return f"{opening} With imputation, {answers.risks_text(study, after, timeless)}."

@@ -9,11 +9,10 @@ import pandas as pd
 from msm_core.analysis.compare.models import Effect
 from msm_core.analysis.sensitivity.refits import Refit
 from msm_core.analysis.study import Study
-from msm_core.inference.testing import ALPHA
-from msm_core.output.chart_style import NEUTRAL, SERIES, Chart, colour_by
+from msm_core.output.chart_style import MODEL_COLOURS, NEUTRAL, SERIES, Chart, colour_by
 from msm_core.output.forest import ratio_axis
 from msm_core.output.section import Figure, Table
-from msm_core.output.tables import RATIO_HEADINGS
+from msm_core.output.tables import ratio_headings
 from msm_core.phrases import move_name, number, p_text, percent, with_interval
 
 TOO_FEW_MOVES = "Too few patients changed state to give a hazard ratio. Merge states, or widen the subgroup."
@@ -25,21 +24,23 @@ def effect_text(effect: Effect) -> str:
     return with_interval(effect.ratio, effect.conf_low, effect.conf_high)
 
 
-def verdict_of(effect: Effect) -> int:
-    """-1 or 1 for a clear difference below or above a ratio of one, else 0."""
-    return int(np.sign(effect.ratio - 1)) if effect.p_value < ALPHA else 0
-
-
-def same_or_not(before: Effect, after: Effect) -> str:
-    if not (before.estimable and after.estimable):
-        return "the two cannot be compared"
-    return "the conclusion stands" if verdict_of(before) == verdict_of(after) else "that changes the conclusion"
+def refit_colours(count: int) -> list[str]:
+    """For the multi-state model and then its variants, which take no other model's colour."""
+    return [MODEL_COLOURS["multistate"], *SERIES[len(MODEL_COLOURS) :]][:count]
 
 
 def grouped_intervals(
-    rows: pd.DataFrame, groups: Sequence[str], series: Sequence[str], x: tuple[alt.Scale, alt.Axis]
+    rows: pd.DataFrame,
+    groups: Sequence[str],
+    series: Sequence[str],
+    x: tuple[alt.Scale, alt.Axis],
+    colours: Sequence[str],
+    stacked: bool = True,
 ) -> Chart:
-    """A band per `group`, holding an `estimate` from `conf_low` to `conf_high` and a `text` for each `series`."""
+    """A band per `group`, holding an `estimate` from `conf_low` to `conf_high` and a `text` for each `series`.
+
+    Unless `stacked`, each band has one series only.
+    """
     scale, axis = x
     base = alt.Chart(rows[["group", "series", "estimate", "conf_low", "conf_high", "text"]]).encode(
         y=alt.Y(
@@ -47,17 +48,18 @@ def grouped_intervals(
             scale=alt.Scale(domain=list(groups), paddingInner=0.25),
             axis=alt.Axis(title=None, labelLimit=300, ticks=False, domain=False, labelOverlap=False),
         ),
-        yOffset=alt.YOffset("series:N", scale=alt.Scale(domain=list(series))),
         tooltip=["group:N", "series:N", "text:N"],
     )
-    marks = base.encode(color=colour_by("series", series, SERIES[: len(series)], legend=False))
+    if stacked:
+        base = base.encode(yOffset=alt.YOffset("series:N", scale=alt.Scale(domain=list(series))))
+    marks = base.encode(color=colour_by("series", series, colours, legend=False))
     return alt.layer(
         marks.mark_rule(strokeWidth=2).encode(x=alt.X("conf_low:Q", scale=scale, axis=axis), x2="conf_high:Q"),
         marks.mark_square(size=60, opacity=1).encode(x=alt.X("estimate:Q", scale=scale, axis=axis)),
         base.mark_text(align="left", dx=8, color=NEUTRAL, fontSize=11).encode(
             x=alt.value(alt.expr("width")), text="text:N"
         ),
-    ).properties(height=len(groups) * (15 * len(series) + 12) + 70)
+    ).properties(height=len(groups) * (15 * (len(series) if stacked else 1) + 12) + 70)
 
 
 def ratio_figure(title: str, study: Study, effects: Mapping[tuple[str, str], Effect]) -> tuple[Figure, ...]:
@@ -69,14 +71,18 @@ def ratio_figure(title: str, study: Study, effects: Mapping[tuple[str, str], Eff
         for (group, series), effect in effects.items()
     )
     x = ratio_axis(rows["conf_low"].min(), rows["conf_high"].max(), f"Ratio, {study.arms.contrast}")
-    chart = grouped_intervals(rows, list(rows["group"].unique()), list(rows["series"].unique()), x)
+    series = list(rows["series"].unique())
+    chart = grouped_intervals(rows, list(rows["group"].unique()), series, x, refit_colours(len(series)))
     line = alt.Chart(pd.DataFrame({"one": [1]})).mark_rule(color=NEUTRAL, strokeDash=[4, 3])
     return (Figure(title, alt.layer(chart, line.encode(x=alt.X("one:Q", scale=x[0], axis=x[1])))),)
 
 
-def ratio_table(title: str, effects: Mapping[tuple[str, str], Effect], headings: tuple[str, str]) -> Table:
+def ratio_table(
+    title: str, study: Study, effects: Mapping[tuple[str, str], Effect], headings: tuple[str, str]
+) -> Table:
     rows = pd.DataFrame([dict(zip(headings, key, strict=True)) | vars(effect) for key, effect in effects.items()])
-    return Table(title, rows.reindex(columns=[*headings, *RATIO_HEADINGS]).rename(columns=RATIO_HEADINGS), folded=True)
+    figures = ratio_headings(study.confidence)
+    return Table(title, rows.reindex(columns=[*headings, *figures]).rename(columns=figures), folded=True)
 
 
 def refit_effects(refits: Sequence[Refit]) -> dict[tuple[str, str], Effect]:
@@ -98,10 +104,12 @@ def refit_warnings(refits: Sequence[Refit]) -> list[str]:
 
 
 def largest_change(before: Refit, others: Sequence[Refit]) -> str:
+    """Empty unless the test of all moves is clear both before and after: otherwise any one move may be chance."""
     ratios = {effect.move: effect.ratio for effect in before.effects if effect.estimable}
     changes = [
         (abs(np.log(effect.ratio / ratios[effect.move])), effect.move, effect.ratio, other.short_name)
         for other in others
+        if before.clear and other.clear
         for effect in other.effects
         if effect.estimable and effect.move and effect.move in ratios
     ]
@@ -109,13 +117,14 @@ def largest_change(before: Refit, others: Sequence[Refit]) -> str:
         return ""
     size, move, ratio, name = max(changes)
     if size < 0.01:
-        return "No hazard ratio moves by as much as 1%."
+        return ""
     under = f", under {name}" if len(others) > 1 else ""
-    return f"The largest change is to {move_name(*move)}: from {number(ratios[move])} to {number(ratio)}{under}."
+    change = f"from {number(ratios[move])} to {number(ratio)}"
+    return f"The hazard ratio that changes most is for {move_name(*move)}: {change}{under}."
 
 
 def overall_finding(refit: Refit) -> str:
-    return f"{'a' if refit.clear else 'no'} clear difference between the arms ({p_text(refit.p_value)})"
+    return f"{'a' if refit.clear else 'no'} clear difference between the arms' moves ({p_text(refit.p_value)})"
 
 
 def chance_text(estimate: float, low: float, high: float) -> str:
@@ -153,6 +162,6 @@ def error_matrix_figure(title: str, table: pd.DataFrame) -> Figure:
     return Figure(title, matrix_chart(rows, list(rows["row"].unique()), "Truly", "Recorded as"))
 
 
-def error_matrix_table(title: str, table: pd.DataFrame) -> Table:
+def error_matrix_table(title: str, study: Study, table: pd.DataFrame) -> Table:
     headings = {"true_state": "Truly", "recorded_state": "Recorded as", "estimate": "Chance", "model": "Model"}
-    return Table(title, table.round(4).rename(columns=headings | RATIO_HEADINGS), folded=True)
+    return Table(title, table.round(4).rename(columns=headings | ratio_headings(study.confidence)), folded=True)

@@ -4,114 +4,152 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.compare.models import MODEL_TITLES
+from msm_core.analysis.sensitivity.finding import Call
 from msm_core.analysis.sensitivity.imputation import CERTAIN, TippingMap
 from msm_core.analysis.study import Study
 from msm_core.output.chart_style import Chart, colour_by
 from msm_core.output.section import Figure, Section, Table
-from msm_core.output.sensitivity.missing import IMPUTATION_METHOD
+from msm_core.output.sensitivity import answers, missing
 from msm_core.output.sensitivity.pieces import INK
-from msm_core.output.tables import RATIO_HEADINGS
-from msm_core.phrases import counted, number, p_text, with_interval
+from msm_core.phrases import counted, p_text, with_interval
 
-FILLS = ("#a5cdea", "#e4e6ea", "#f2cd99", "#eab0a4")
+FILLS: dict[Call, str] = {
+    "treated": "#a5cdea",
+    "within margin": "#a5cdea",
+    "neither": "#e4e6ea",
+    "beyond margin": "#e4e6ea",
+    "control": "#f2cd99",
+    "failed": "#eab0a4",
+}
 """Pale shades of the treated arm's colour, of grey and of the control's, and one for failure."""
 
 
 def tipping_section(study: Study, tipping: TippingMap) -> Section:
-    control, treated = study.group_names
-    cells, plain = tipping.cells, tipping.cells.iloc[0]
-    verdicts = [f"Clearly favours {treated}", "No clear difference", f"Clearly favours {control}", "Failed"]
-    rows = cells.assign(
-        control=cells["control_shift"].map(_labels(tipping, 0)),
-        treated=cells["treated_shift"].map(_labels(tipping, 1)),
-        verdict=np.array(verdicts)[cells["verdict"].fillna(2).astype(int) + 1],
+    record, plain = tipping.record, tipping.findings[0]
+    asking = record.study
+    timeless = tipping.method == "logistic" and asking.states.visit is None
+    calls = [finding.call for finding in tipping.findings]
+    words = {call: answers.verdict_words(asking, call).removeprefix("that ") for call in FILLS if call in calls}
+    legend = {text[0].upper() + text[1:]: FILLS[call] for call, text in words.items()}
+    rows = tipping.cells.assign(
+        control=tipping.cells["control_shift"].map(_labels(tipping, 0)),
+        treated=tipping.cells["treated_shift"].map(_labels(tipping, 1)),
+        call=calls,
+        verdict=[dict(zip(words, legend, strict=True))[call] for call in calls],
     )
-    ratio = "odds ratio" if tipping.model == "logistic" else "hazard ratio"
-    headings = {"control": "Control: shift", "treated": "Treated: shift", "verdict": "Verdict"} | RATIO_HEADINGS
-    findings = [] if np.isnan(plain["ratio"]) else [_one_arm(study, tipping, arm) for arm in (1, 0)]
-    findings.sort(key=lambda finding: not finding[0])
-    lead = _lead(tipping, findings)
-    failed = cells[cells["ratio"].isna()]
+    lead, rest = _findings(tipping, rows)
+    failures = pd.Series([finding.note for finding in tipping.findings if not finding.answered]).value_counts()
+    worse = _worse(asking)
     return Section(
-        title=f"Tipping point: {MODEL_TITLES[tipping.model]} model",
+        title="Tipping point",
         lead=lead,
-        legend=tuple((name, fill) for name, fill in zip(verdicts, FILLS, strict=True) if name in set(rows["verdict"])),
-        figures=(Figure("Tipping-point map", _chart(study, tipping, rows, verdicts)),),
-        caption=f"Each cell is the pooled {ratio} for {tipping.outcome}. “×5 (12%)” means that each missing patient's "
-        "odds of the event are five times what their other visits predict, so that 12% of them have it. The outlined "
-        "cell is plain imputation.",
+        aside=" ".join(filter(None, [rest, missing.other_analysis(study, tipping.method)])),
+        alerts=(*answers.cautions(study), *missing.uncounted_losses(record)),
+        legend=tuple(legend.items()),
+        figures=(Figure("Tipping-point map", _chart(tipping, rows, legend)),),
+        caption=f"Each cell is how many more in 100 {answers.asked(asking, timeless)} with {study.group_names[1]}. "
+        f"“×5 (40%)” means that each missing patient's odds of {worse} are five times those predicted, so that 40% of "
+        "them have that outcome. The outlined cell is plain imputation, and only worse fates are tried.",
         points=(
-            f"With no shift, the {ratio} is {with_interval(*plain[['ratio', 'conf_low', 'conf_high']])}, "
-            f"{p_text(plain['p_value'])}.",
-            f"A missing visit leaves the outcome open for {counted(tipping.uncertain[1], 'patient')} with {treated} "
-            f"and {tipping.uncertain[0]:,} with {control}.",
-            *(sentence for _, sentence in findings if sentence != lead),
-            *tipping.record.notes,
+            missing.who_is_missing(study, *tipping.uncertain)
+            + f" With no shift, {answers.risks_text(asking, plain, timeless)}." * plain.answered,
+            *missing.record_points(record),
         ),
-        tables=(Table("Every cell of the map", rows[list(headings)].rename(columns=headings), folded=True),),
-        warnings=(
-            *(f"{counted(count, 'cell')}: {note}" for note, count in failed["note"].value_counts().items()),
-            *tipping.notes,
-        ),
-        method=f"{IMPUTATION_METHOD} Each patient's odds of a path that includes the event were then multiplied by the "
-        "arm's shift: once, however many visits were missed. Every cell uses the same random numbers (seed "
-        f"{tipping.seed}) and pools {tipping.imputations} imputations by Rubin's rules.",
+        tables=(_table(study, tipping, rows),),
+        warnings=(*(f"{counted(count, 'cell')}: {note}" for note, count in failures.items()), *tipping.notes),
+        method=f"{missing.imputation_method(study, tipping.method)} Each patient's odds of {worse} were first "
+        "multiplied by the arm's shift: once, however many visits were missed. Every cell uses the same random numbers "
+        f"(seed {tipping.seed}) and pools {tipping.imputations} imputations by Rubin's rules.",
     )
+
+
+def _worse(study: Study) -> str:
+    return "not recovering" if study.event_is_good else "the event"
+
+
+def _worse_shares(tipping: TippingMap, arm: int) -> dict[float, float]:
+    shares = 1 - tipping.shares[arm] if tipping.record.study.event_is_good else tipping.shares[arm]
+    return dict(zip(tipping.shifts, shares, strict=True))
+
+
+def _table(study: Study, tipping: TippingMap, rows: pd.DataFrame) -> Table:
+    headings = {"control": "Control: shift", "treated": "Treated: shift", "verdict": "Verdict"}
+    table = answers.in_hundreds(study, rows[[*headings, *answers.answer_headings(study)]]).rename(columns=headings)
+    if tipping.model:
+        ratios = rows[["note", "ratio", "conf_low", "conf_high"]].to_numpy()
+        title = f"{missing.RATIO_TITLES[tipping.model]} of {tipping.outcome}"
+        table[title] = [note or with_interval(*row) for note, *row in ratios]
+    return Table("Every cell of the map", table, folded=True)
 
 
 def _labels(tipping: TippingMap, arm: int) -> dict[float, str]:
     return {
         shift: ("All" if shift == CERTAIN else f"×{shift:g}") + (f" ({share:.0%})" if np.isfinite(share) else "")
-        for shift, share in zip(tipping.shifts, tipping.shares[arm], strict=True)
+        for shift, share in _worse_shares(tipping, arm).items()
     }
 
 
-def _lead(tipping: TippingMap, findings: list[tuple[bool, str]]) -> str:
-    verdict = tipping.cells["verdict"]
-    if not findings:
-        return f"There is no result to overturn. {tipping.cells['note'].iloc[0]}"
-    if (verdict == verdict.iloc[0]).all():
-        return "The verdict is the same all over this map: no shift of the missing patients in either arm overturns it."
-    return findings[0][1]
+def _findings(tipping: TippingMap, rows: pd.DataFrame) -> tuple[str, str]:
+    """The lead, and what follows it."""
+    study, plain = tipping.record.study, tipping.findings[0]
+    if not plain.answered:
+        return f"There is no result to overturn. {plain.note}", ""
+    opening = f"Plain imputation finds {answers.verdict_words(study, plain.call)}."
+    arms = sorted((_one_arm(tipping, rows, arm) for arm in (1, 0) if tipping.uncertain[arm]), key=lambda one: one[0])
+    sentences = [sentence for _, sentence in arms]
+    if np.isfinite(arms[0][0]):
+        return f"{opening} {sentences[0]}", " ".join(sentences[1:])
+    others, failed = int((~rows["call"].isin([plain.call, "failed"])).sum()), int((rows["call"] == "failed").sum())
+    if others:
+        return (
+            f"{opening} Neither arm's shift alone overturns it, yet it differs in {counted(others, 'cell')}.",
+            "",
+        )
+    return f"{opening} So does every cell of the map{' that could be analysed' * bool(failed)}.", " ".join(sentences)
 
 
-def _one_arm(study: Study, tipping: TippingMap, arm: int) -> tuple[bool, str]:
-    """Whether shifting this arm alone changes the verdict, and a sentence on when."""
-    cells, name = tipping.cells, study.group_names[arm]
+def _one_arm(tipping: TippingMap, rows: pd.DataFrame, arm: int) -> tuple[float, str]:
+    """The least shift of this arm alone that changes the verdict, or infinity; and a sentence on it."""
+    study = tipping.record.study
+    who, worse = (
+        f"the {counted(tipping.uncertain[arm], 'missing patient')} with {study.group_names[arm]}",
+        _worse(study),
+    )
     own, other = ("treated_shift", "control_shift") if arm else ("control_shift", "treated_shift")
-    line = cells[(cells[other] == 1) & (cells[own] >= 1)].dropna(subset="verdict").sort_values(own)
-    shares = dict(zip(tipping.shifts, tipping.shares[arm], strict=True))
-    tipped = line[line["verdict"] != line["verdict"].iloc[0]]
+    line = rows[(rows[other] == 1) & (rows[own] >= 1) & (rows["call"] != "failed")].sort_values(own)
+    shares, tipped = _worse_shares(tipping, arm), line[line["call"] != line["call"].iloc[0]]
+    had = "failed to recover" if study.event_is_good else "had the event"
     if tipped.empty:
         most = line[own].max()
-        extent = "all had the event" if most == CERTAIN else f"had {most:g} times the predicted odds of the event"
-        return False, f"The verdict would stand even if the missing patients with {name} {extent}."
+        extent = f"all {had}" if most == CERTAIN else f"had {most:g} times the predicted odds of {worse}"
+        return np.inf, f"It would stand even if {who} {extent}."
     shift = tipped[own].iloc[0]
     held = line[own][line[own] < shift].max()
-    change = "is lost" if line["verdict"].iloc[0] else "appears"
-    odds = f"beyond {held:g}" if shift == CERTAIN else f"between {held:g} and {shift:g}"
-    return True, (
-        f"The tipping point for the {counted(tipping.uncertain[arm], 'missing patient')} with {name} lies {odds} times "
-        f"their predicted odds of the event. A clear difference {change} somewhere between {shares[held]:.0%} and "
-        f"{shares[shift]:.0%} of them having it, where {shares[1]:.0%} is expected."
+    odds = f"over {held:g}" if shift == CERTAIN else f"{held:g} to {shift:g}"
+    found = answers.verdict_words(study, tipped["call"].iloc[0])
+    return shift, (
+        f"It would find {found} once some share between {shares[held]:.0%} and {shares[shift]:.0%} of {who} {had}, "
+        f"where {shares[1]:.0%} is expected ({odds} times the odds)."
     )
 
 
-def _chart(study: Study, tipping: TippingMap, rows: pd.DataFrame, verdicts: list[str]) -> Chart:
+def _chart(tipping: TippingMap, rows: pd.DataFrame, legend: dict[str, str]) -> Chart:
+    study = tipping.record.study
     rows = rows[["control", "treated", "verdict"]].assign(
-        ratio=[number(ratio) if np.isfinite(ratio) else "failed" for ratio in rows["ratio"]],
-        p=[p_text(p_value) for p_value in rows["p_value"]],
-        detail=[note or with_interval(*row) for note, *row in rows[["note", "ratio", "conf_low", "conf_high"]].values],
+        gap=[f"{100 * gap:+z.1f}".replace("-", "−") if np.isfinite(gap) else "failed" for gap in rows["difference"]],
+        p=[p_text(p_value) for p_value in rows["difference_p"]],
+        detail=[finding.note or answers.gap_text(finding) for finding in tipping.findings],
     )
     control, treated = ([label for _, label in sorted(_labels(tipping, arm).items())] for arm in (0, 1))
-    titles = [f"Missing patients with {name}: odds of the event" for name in study.group_names]
+    titles = [f"Missing patients with {name}: odds of {_worse(study)}" for name in study.group_names]
     x = alt.X("treated:N", scale=alt.Scale(domain=treated), axis=alt.Axis(title=titles[1], labelAngle=0))
     y = alt.Y("control:N", scale=alt.Scale(domain=control[::-1]), axis=alt.Axis(title=titles[0]))
     base = alt.Chart(rows).encode(x=x, y=y, tooltip=["verdict:N", "detail:N", "p:N"])
     return alt.layer(
-        base.mark_rect(stroke="white").encode(color=colour_by("verdict", verdicts, FILLS, legend=False)),
+        base.mark_rect(stroke="white").encode(
+            color=colour_by("verdict", list(legend), list(legend.values()), legend=False)
+        ),
         alt.Chart(rows.head(1)).mark_rect(fillOpacity=0, stroke=INK, strokeWidth=2).encode(x=x, y=y),
-        base.mark_text(dy=-7, fontSize=13, fontWeight="bold", color=INK).encode(text="ratio:N"),
+        base.mark_text(dy=-7, fontSize=13, fontWeight="bold", color=INK).encode(text="gap:N"),
         base.mark_text(dy=9, fontSize=11, color=INK).encode(text="p:N"),
     ).properties(height=46 * len(control) + 80)

@@ -1,0 +1,96 @@
+"""Which visits each patient was due at, and who was lost before the question's time."""
+
+import numpy as np
+import pandas as pd
+
+from msm_core.analysis.sensitivity.choices import GapChoices
+from msm_core.analysis.study import Study
+from msm_core.arrays import Bools, Floats, Ints, run_ends, run_starts
+from msm_core.panel.exits import DEATH, LOSS, competing_reasons, exit_reasons, exit_times, left_for, reasons_like
+from msm_core.panel.states import NO_STATE
+from msm_core.trial.trial import Trial
+
+FINISHED = r"discharg|complet"
+USUALLY_ATTENDED = 0.5
+"""A detected visit was expected of everyone if this share of those still followed attended it."""
+
+
+def possible_losses(trial: Trial) -> list[str]:
+    """The exit reasons after which a visit could still have been due: never death or discharge."""
+    return [reason for reason in exit_reasons(trial) if reason not in reasons_like(trial, f"{DEATH}|{FINISHED}")]
+
+
+def lost_reasons(study: Study, choices: GapChoices) -> tuple[str, ...]:
+    """By default, those that read as a loss or a withdrawal, and that the study does not take to compete."""
+    trial, chosen = study.trial, choices.lost_reasons
+    if chosen is None:
+        competing = competing_reasons(trial, study.settings.endpoint)
+        chosen = tuple(reason for reason in reasons_like(trial, LOSS) if reason not in competing)
+    return tuple(reason for reason in possible_losses(trial) if reason in chosen)
+
+
+def still_due(study: Study, choices: GapChoices) -> Bools:
+    """For each of the trial's patients, whether planned visits stayed due after their record ends."""
+    trial = study.trial
+    if study.states.visit is not None:  # An outcome at one visit is sought wherever the patient is.
+        return np.ones(len(trial.ids), dtype=bool)
+    unexplained = np.isnan(exit_times(trial)) & ~left_for(trial, exit_reasons(trial))
+    return left_for(trial, lost_reasons(study, choices)) | (unexplained & (choices.until_schedule_ends is not False))
+
+
+def due_until(trial: Trial, visits: pd.DataFrame, lost: Bools) -> Floats:
+    """For each of the trial's patients, the time after which no visit can be called missing."""
+    everyone = range(len(trial.ids))
+    last_row = visits.groupby("patient")["time"].max().reindex(everyone).to_numpy()
+    left, died = exit_times(trial), left_for(trial, reasons_like(trial, DEATH))
+    graded = visits[visits["seen"] != NO_STATE].groupby("patient")["time"].max()
+    last_graded = graded.reindex(everyone, fill_value=-np.inf).to_numpy()
+    until = np.where(np.isnan(left), np.where(died, last_graded, last_row), left)
+    return np.minimum(np.where(lost & ~died, np.inf, until), trial.death_time)
+
+
+def usual_schedule(study: Study) -> Floats:
+    """The detected visits up to the question's time, without those that only a few patients happened to make."""
+    trial, planned = study.trial, study.trial.schedule.times
+    patient, time = (trial.grades[name].to_numpy() for name in ("patient", "time"))
+    attended = np.zeros((len(trial.ids), len(planned)), dtype=bool)
+    attended[patient, _nearest(planned, time)] = True
+    followed = np.logical_or.accumulate(attended[:, ::-1], axis=1)[:, ::-1]
+    usual = attended.sum(axis=0) >= USUALLY_ATTENDED * followed.sum(axis=0)
+    usual[np.flatnonzero(planned <= study.horizon)[-1:]] = True
+    return planned[usual & (planned <= study.horizon)]
+
+
+def unattended(study: Study, visits: pd.DataFrame, planned: Floats, until: Floats) -> tuple[Ints, Floats]:
+    """The patient and time of each planned visit that was due, but is the nearest to none of the patient's rows."""
+    patient, time = visits["patient"].to_numpy(), visits["time"].to_numpy()
+    first, has_baseline = run_starts(patient), study.trial.has_baseline
+    due = (planned < _open_until(study, visits, until)[:, None]) & ((planned > time[first, None]) | (not has_baseline))
+    nearest = _nearest(planned, time)
+    leeway = np.diff(planned).max() / 2 if len(planned) > 1 else abs(planned[0]) / 2
+    attended = (np.abs(time - planned[nearest]) <= leeway) & ~(first & has_baseline)
+    due[(np.cumsum(first) - 1)[attended], nearest[attended]] = False
+    who, visit = np.nonzero(due)
+    return patient[first][who], planned[visit]
+
+
+def after_loss(study: Study, visits: pd.DataFrame, lost: Bools, until: Floats) -> tuple[Ints, Floats]:
+    """The patient and time of each usual visit that comes after the last row of someone `lost`."""
+    planned, schedule = usual_schedule(study), study.trial.schedule.times
+    last = run_ends(visits["patient"].to_numpy())
+    patient, time = visits["patient"].to_numpy()[last], visits["time"].to_numpy()[last]
+    reached = np.maximum(time, schedule[_nearest(schedule, time)])
+    due = (reached[:, None] < planned) & (planned < _open_until(study, visits, until)[:, None]) & lost[patient, None]
+    who, visit = np.nonzero(due)
+    return patient[who], planned[visit]
+
+
+def _nearest(planned: Floats, time: Floats) -> Ints:
+    return np.searchsorted((planned[1:] + planned[:-1]) / 2, time)
+
+
+def _open_until(study: Study, visits: pd.DataFrame, until: Floats) -> Floats:
+    """For each patient of `visits`. Nothing is due after an absorbing state."""
+    last = visits[run_ends(visits["patient"].to_numpy())]
+    ended = (last["best"].to_numpy() == study.states.worst) & study.states.absorbing
+    return np.minimum(until[last["patient"].to_numpy()], np.where(ended, last["time"].to_numpy(), np.inf))
