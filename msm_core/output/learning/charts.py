@@ -40,7 +40,7 @@ def against_truth(
     # Lines are counted down the chart: each row has one for its name, and one for each of its estimates.
     lines = int(rows.groupby(row).size().max()) + 2
     top = lines * pd.factorize(rows[row])[0]
-    rows = rows.assign(top=top, line=top + 1.5 + rows.groupby(row).cumcount(), start=top + 0.8, end=top + lines - 0.8)
+    rows = rows.assign(top=top, line=top + 1.3 + rows.groupby(row).cumcount(), start=top + 0.7, end=top + lines - 1)
     length = lines * rows[row].nunique()
 
     def x(field: str) -> alt.X:
@@ -50,7 +50,9 @@ def against_truth(
         return alt.Y(field=field, type="quantitative", scale=alt.Scale(domain=[length, -0.7], nice=False), axis=None)
 
     each_row, estimates = alt.Chart(rows.drop_duplicates(row)), alt.Chart(rows).encode(y=y("line"), color=colour)
+    bands = alt.Chart(pd.DataFrame({"top": top - 0.7, "end": top + lines - 0.9}).drop_duplicates())
     layers = [
+        bands.mark_rect(color=NEUTRAL, opacity=0.09).encode(y=y("top"), y2="end:Q"),
         each_row.mark_rule(color=TRUTH, strokeWidth=3).encode(x=x("truth"), y=y("start"), y2="end:Q"),
         estimates.mark_rule(strokeWidth=2).encode(x=x("conf_low"), x2="conf_high:Q"),
         estimates.mark_square(size=90, opacity=1).encode(
@@ -62,7 +64,7 @@ def against_truth(
     ]
     if number_format is None:
         layers.insert(0, _no_effect().encode(x=x("estimate")))
-    return alt.layer(*layers).properties(height=75 + 50 * own_key + 16 * length)
+    return alt.layer(*layers).properties(height=75 + 50 * own_key + 18 * length)
 
 
 def _no_effect(colour: str = NEUTRAL) -> alt.Chart:
@@ -71,13 +73,13 @@ def _no_effect(colour: str = NEUTRAL) -> alt.Chart:
 
 def paths_with_visits(paths: pd.DataFrame, visits: pd.DataFrame) -> Chart:
     y, x = alt.Y("unit:O", axis=None), alt.X("day:Q", title="Days", scale=alt.Scale(nice=False, padding=8))
-    colour = state_colour(STATES).legend(orient="top", title=None, columns=2, symbolOpacity=1)
+    colour = state_colour(STATES).legend(orient="top", title=None, columns=2, symbolOpacity=1, symbolStrokeWidth=0)
     return alt.layer(
         alt.Chart(paths).mark_bar(size=12).encode(x=x, x2="until:Q", y=y, color=colour),
         alt.Chart(visits[["unit", "day", "state"]].astype({"state": str}))
         .mark_circle(size=130, opacity=1, stroke="#444b57", strokeWidth=1.5)
         .encode(x=x, y=y, color=colour, tooltip=["day:Q", "state:N"]),
-    ).properties(height=317)
+    ).properties(height=341)
 
 
 def many_intervals(rows: pd.DataFrame, title: str, limits: tuple[float, float]) -> Chart:

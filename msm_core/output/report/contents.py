@@ -133,7 +133,8 @@ def _warnings(study: Study, opening: Iterable[Section], details: Iterable[Sectio
     found = {warning: warning for warning in first}
     for section in details:
         for warning in (*section.alerts, *section.warnings):
-            found.setdefault(warning, f"{section.title} — {warning}")
+            if not any(warning in said for said in found):
+                found[warning] = f"{section.title} — {warning}"
     return list(found.values())
 
 

@@ -39,6 +39,8 @@ def estimand_section(study: Study) -> Section:
 def _population(study: Study, found: Verdict) -> str:
     settings, ask = study.settings, found.event.ask
     limits = [f"were in the subgroup {settings.subgroup.describe()}"] if settings.subgroup else []
+    if study.arms and len(study.trial.arms) > 1 + len(study.arms.treated):
+        limits.append("were in the arms compared")
     if flag := settings.endpoint.per_protocol:
         limits.append(f"were per protocol by {quoted(flag)}, and so are not the groups as randomised")
     if settings.endpoint.ulcer and not found.whole_scale:

@@ -13,6 +13,7 @@ from msm_core.output.report.drawing_process import Renderer
 from msm_core.output.report.text import printable
 from msm_core.output.section import Figure, Section
 from msm_core.output.specs import Spec
+from msm_core.output.vega_names import DISGUISE, disguised
 from msm_core.phrases import quoted
 from msm_core.progress import Progress, silent
 
@@ -35,12 +36,6 @@ PAPER_THEME = {
     },
     "legend": {"labelFontSize": 12},
 }
-INHERITED = re.compile(
-    r"constructor|toString|toLocaleString|valueOf|hasOwnProperty|isPrototypeOf|propertyIsEnumerable|__proto__"
-    r"|__(define|lookup)[GS]etter__"
-)
-"""Every JavaScript object has these names, so Vega takes a value that is one of them for a group it has seen."""
-DISGUISE = "\u2060"
 RENDERER = Renderer()
 
 
@@ -58,12 +53,12 @@ Drawings = dict[Figure, Drawing]
 
 
 def svg(figure: Figure, per_row: int = 1, with_legend: bool = False) -> str:
-    spec = _with_legend(figure.spec) if with_legend else figure.spec
+    spec = disguised(_printable(_with_legend(figure.spec) if with_legend else figure.spec))
     width = PAGE_WIDTH // per_row
-    drawing = _render(figure, {"spec": _on_paper(_harmless(spec), width, "fit")}, "svg")
+    drawing = _render(figure, {"spec": _on_paper(spec, width, "fit")}, "svg")
     if "…</text>" in drawing:
         # A label was cut short, so let the picture grow around its labels instead.
-        drawing = _render(figure, {"spec": _on_paper(_unlimited(_harmless(spec)), width // 2, "pad")}, "svg")
+        drawing = _render(figure, {"spec": _on_paper(_unlimited(spec), width // 2, "pad")}, "svg")
     return drawing.replace(DISGUISE, "")
 
 
@@ -108,12 +103,12 @@ def _render(figure: Figure, request: dict[str, Any], wanted: str) -> str:
     return reply[wanted]
 
 
-def _harmless(part: Any) -> Any:
+def _printable(part: Any) -> Any:
     if isinstance(part, dict):
-        return {key: _harmless(value) for key, value in part.items()}
+        return {key: _printable(value) for key, value in part.items()}
     if isinstance(part, list | tuple):
-        return [_harmless(value) for value in part]
-    return printable(part) + DISGUISE * bool(INHERITED.fullmatch(part)) if isinstance(part, str) else part
+        return [_printable(value) for value in part]
+    return printable(part) if isinstance(part, str) else part
 
 
 def _unlimited(spec: Spec) -> Spec:

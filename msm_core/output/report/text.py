@@ -35,6 +35,8 @@ class Listing:
 
 def listing(table: Table) -> Listing:
     shown = readable(table.rows).head(MOST_ROWS)
+    if len(shown):
+        shown = shown.loc[:, [any(map(_cell, column)) for _, column in shown.items()]]
     figures = [
         column.dtype.kind in "iuf" or (position > 0 and holds_figures(column))
         for position, (_, column) in enumerate(shown.items())

@@ -15,7 +15,7 @@ from msm_core.output.section import Card
 
 TEXT_WIDTH_MM = 174
 LETTER_MM, PADDING_MM = 1.75, 5.0
-LONGEST_WORD, LONGEST_LINE = 24, 90
+SHORTEST_WORD, LONGEST_WORD, LONGEST_LINE = 4, 24, 90
 MOST_LINES = 3
 CARDS_ACROSS = 3
 
@@ -76,7 +76,7 @@ def _widths(table: Listing) -> tuple[Floats, Floats]:
     for heading, *cells in zip(table.headings, *table.rows, strict=True):
         words = (len(word) for text in (heading, *cells) for word in text.split())
         longest = max(map(len, (heading, *cells)))
-        least.append(min(max(*words, longest // MOST_LINES, 1), LONGEST_WORD))
+        least.append(min(max(*words, longest // MOST_LINES, SHORTEST_WORD), LONGEST_WORD))
         wanted.append(max(least[-1], min(longest, LONGEST_LINE)))
     return LETTER_MM * np.array(least) + PADDING_MM, LETTER_MM * np.array(wanted) + PADDING_MM
 
