@@ -107,7 +107,7 @@ def test_a_difference_made_by_leaving_patients_out_names_no_winner():
     table = as_visits(patients.assign(per_protocol=np.where(dropped, "no", "yes")))
     study, restricted = study_of(table), study_of(table, endpoint=EndpointRules(per_protocol="per_protocol"))
     section = populations_section(study, PopulationChoices())
-    assert section.lead.endswith("Only per protocol is the difference clear.")
+    assert section.lead.endswith("Only per protocol is the ratio clear.")
     assert [card.footer for card in section.cards] == ["500 patients", f"{500 - dropped.sum()} patients"]
     assert populations_section(restricted, PopulationChoices()).cards == section.cards
     with pytest.raises(InputError, match="Nobody with new is per protocol"):

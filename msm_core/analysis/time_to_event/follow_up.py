@@ -23,8 +23,8 @@ from msm_core.regression.incidence import (
 )
 
 NO_TIME_TO_EVENT = (
-    "This trial has one outcome visit, so there is no time to event: the file does not say when anyone's state "
-    "changed. The Compare page says how many patients in each arm had the event at that visit."
+    "This trial has one outcome visit, so there is no time to event. The Compare page says how many patients in each "
+    "arm had the event at that visit."
 )
 
 

@@ -54,7 +54,7 @@ def curves_section(study: Study) -> Section:
     points = [*population_note(study), *unadjusted_note(study, "The curves and their tests are")]
     if not study.trial.has_baseline and not study.timed_by_death:
         points.append("There is no baseline, so anyone in the event's state at the first visit has the event then.")
-    dating = "at its own date" if has_own_dates(study) else "at the visit that first records it"
+    dating = "when it happened" if has_own_dates(study) else "at the visit that first records it"
     kind = "cumulative incidence, which allows for competing exits" if competes else "one minus Kaplan-Meier"
     chart = incidence_chart(curves, followed.names, unit, "With the event", asked)
     return Section(
@@ -63,8 +63,8 @@ def curves_section(study: Study) -> Section:
         aside=other_question(study),
         alerts=risk_alerts(study, followed),
         figures=(Figure("The share with the event over time", chart),),
-        caption=f"Each line is {kind}. Those who left for other reasons are taken to go on like those who stayed. "
-        + not_adjusted(study),
+        caption=f"Each line is {kind}. Those lost or discharged are taken to go on like those who stayed. The dashed "
+        f"line is {unit} {asked:g}. {not_adjusted(study)}",
         points=tuple(points),
         tables=tuple(tables),
         warnings=tuple(warnings),

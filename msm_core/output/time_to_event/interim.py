@@ -4,6 +4,7 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from msm_core.analysis.compare.models import NOTHING_TO_COMPARE
 from msm_core.analysis.compare.verdict import verdict
 from msm_core.analysis.study import Study
 from msm_core.analysis.time_to_event.choices import InterimChoices
@@ -21,6 +22,8 @@ ILLUSTRATION = "These looks are only an illustration, ending at the present tria
 
 
 def interim_section(study: Study, choices: InterimChoices) -> Section:
+    if study.arms is None:
+        raise FitError(NOTHING_TO_COMPARE)
     design, present = interim_design(study, choices), None
     try:
         present = position(study, design, choices.look)
@@ -36,8 +39,8 @@ def interim_section(study: Study, choices: InterimChoices) -> Section:
         aside=other_question(study),
         alerts=tuple(alerts),
         figures=(Figure("Stopping boundaries", _diagram(study, design, present)),),
-        caption="The trial may stop at a look if its statistic lies beyond a boundary. Ticks mark the boundaries for "
-        "the events that it really has.",
+        caption="The trial may stop at a look if its statistic lies beyond a boundary. Short dashes mark the "
+        "boundaries at its own number of events.",
         points=(*_interval(study, present), _inflation(design)),
         tables=(Table("Boundaries", _boundaries(design)),),
         method=f"Boundaries came from a Lan-DeMets spending function of {SPENDING_NAMES[design.spending]} shape, at "
@@ -116,7 +119,8 @@ def _diagram(study: Study, design: SequentialDesign, present: Position | None) -
     )
     colour = colour_by("boundary", names[: len(lines)], [*arm_colours(study.group_names)[::-1], NEUTRAL])
     end = 1.08 * max(design.looks[-1], present.look.information if present else 0)
-    x = alt.X("events:Q", title="Events", scale=alt.Scale(domain=[0, end], nice=False), axis=alt.Axis(grid=False))
+    axis = alt.Axis(grid=False, tickCount=6)
+    x = alt.X("events:Q", title="Events", scale=alt.Scale(domain=[0, end], nice=False), axis=axis)
     y = alt.Y("z:Q", title="z (higher is better for treatment)")
     tooltip = ["boundary:N", "events:Q", alt.Tooltip("z:Q", format=".3f")]
     drawn = alt.Chart(bounds[bounds["z"].abs() <= HIGHEST_Z])
@@ -130,6 +134,6 @@ def _diagram(study: Study, design: SequentialDesign, present: Position | None) -
             .mark_tick(orient="horizontal", color=INK, size=16, thickness=2)
             .encode(x=x, y=y),
             trial.mark_point(shape="diamond", size=160, filled=True, opacity=1, color=MODEL_COLOURS["cox"]),
-            trial.mark_text(text="This trial", align="right", dx=-12, dy=-8, color=INK, fontSize=12),
+            trial.mark_text(text="This trial", align="right", dx=-12, dy=-14, color=INK, fontSize=12),
         ]
-    return alt.layer(*layers).properties(height=320)
+    return alt.layer(*layers).properties(height=350)

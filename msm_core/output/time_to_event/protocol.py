@@ -8,11 +8,11 @@ from msm_core.analysis.time_to_event.choices import PopulationChoices
 from msm_core.analysis.time_to_event.follow_up import follow_up, observed_answer
 from msm_core.analysis.time_to_event.protocol import Populations, populations
 from msm_core.errors import FitError
-from msm_core.output.compare.wording import decimals, happened, in_100, more_or_fewer, span
+from msm_core.output.compare.wording import decimals, happened, in_100, span
 from msm_core.output.section import Card, Figure, Section, Table
 from msm_core.output.time_to_event.charts import cox_forest
 from msm_core.output.time_to_event.endpoints import late_covariate_warnings
-from msm_core.output.time_to_event.wording import interval_text, not_adjusted, other_question, standing
+from msm_core.output.time_to_event.wording import interval_text, not_adjusted, other_question, size_of, standing
 from msm_core.phrases import counted, first_few, number, quoted, with_interval
 from msm_core.trial.flags import is_flag
 
@@ -28,12 +28,13 @@ def populations_section(study: Study, choices: PopulationChoices) -> Section:
     adjusted = f", adjusted for {first_few(study.covariates, 12)}" if study.covariates else ""
     test = "the likelihood ratio" if study.settings.answer.test == "likelihood-ratio" else "Wald's test"
     chart = cox_forest(pd.DataFrame(effects), f"Hazard ratio, {study.arms.contrast}")
+    places = decimals(*map(observed_answer, studies.values()))
     return Section(
         title="Intention to treat and per protocol",
         lead=_lead(study, found),
         aside=other_question(study),
         alerts=tuple(late_covariate_warnings(study)),
-        cards=tuple(_card(name, own) for name, own in studies.items()),
+        cards=tuple(_card(name, own, places) for name, own in studies.items()),
         figures=(Figure("Hazard ratios in the two populations", chart),) if found.per_protocol else (),
         caption=f"Risks are as observed. Hazard ratios are from the Cox model{adjusted}, with p from {test}. "
         + not_adjusted(study),
@@ -56,25 +57,25 @@ def _lead(study: Study, found: Populations) -> str:
     if not second.estimable:
         return f"{ratio}, and there is none per protocol. {second.note}"
     both = f"{ratio}, and {with_interval(second.ratio, second.conf_low, second.conf_high)} per protocol."
-    if not clear(first.p_value):
-        return f"{both} {'Only per protocol is the difference' if clear(second.p_value) else 'In neither is it'} clear."
-    if not clear(second.p_value):
-        return f"{both} Only by intention to treat is the difference clear."
+    if not (clear(first.p_value) or clear(second.p_value)):
+        return f"{both} Neither ratio is clearly different from 1."
+    if not (clear(first.p_value) and clear(second.p_value)):
+        return f"{both} Only {'by intention to treat' if clear(first.p_value) else 'per protocol'} is the ratio clear."
     if (first.ratio > 1) != (second.ratio > 1):
-        return f"{both} Both are clear, but they point opposite ways."
-    return f"{both} Both are clear. {standing(study, int((first.ratio > 1) == study.event_is_good))}"
+        return f"{both} Both ratios are clear, but they point opposite ways."
+    return f"{both} Both ratios are clear. {standing(study, int((first.ratio > 1) == study.event_is_good))}"
 
 
-def _card(name: str, study: Study) -> Card:
+def _card(name: str, study: Study, places: int) -> Card:
     found, effect = observed_answer(study), fit_model(study, "cox", "patient").effects[0]
     if found.risks is None:
         return Card(name, "", "No answer", "", (), found.failure, "")
-    places, gap = decimals(found), found.difference
+    gap = found.difference
     return Card(
         name,
         f"In 100, {happened(study, found.ask)}",
         " against ".join(in_100(risk, places) for risk in found.risks.values[::-1]),
-        f"{more_or_fewer(gap.estimate, places)} with {study.group_names[1]} ({span(gap, places)})",
+        f"{size_of(gap, places)} with {study.group_names[1]} ({span(gap, places)})",
         (),
         f"Hazard ratio {number(effect.ratio)} ({interval_text(study, effect)})." if effect.estimable else effect.note,
         counted(found.patients, "patient"),

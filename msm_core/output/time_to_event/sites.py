@@ -18,11 +18,11 @@ def sites_section(study: Study) -> Section:
     effects = site_effects(study)
     sites, reference = effects.sites, effects.sites["site"].iloc[0]
     compared = sites.iloc[1:].sort_values("ratio", ascending=False)
-    incidence = incidence_by_site(study)
-    figures = [Figure("Incidence by site and arm", _incidence_chart(study, incidence))]
+    incidence, height = incidence_by_site(study), 22 * len(study.trial.sites) + 105
+    figures = [Figure("Incidence by site and arm", _incidence_chart(study, incidence).properties(height=height))]
     if len(compared):
         chart = cox_forest(compared.assign(label=compared["site"]), f"Hazard ratio against {reference}")
-        figures.append(Figure("Hazard ratios of the sites", chart))
+        figures.append(Figure("Hazard ratios of the sites", chart.properties(height=height)))
     names = {"site": "Site", "followed": "Followed", "events": "Events"} | ratio_headings(study.confidence)
     names["ratio"] = "Hazard ratio"
     per_patient = effects.events_per_patient
@@ -61,7 +61,7 @@ def _incidence_chart(study: Study, incidence: pd.DataFrame) -> Chart:
     return alt.layer(
         base.mark_line(color=NEUTRAL, strokeWidth=1).encode(detail="site:N"),
         base.mark_circle(size=90, opacity=0.85).encode(color=arm_colour(study.group_names), tooltip=tooltip),
-    ).properties(height=26 * len(sites) + 59)
+    )
 
 
 def _incidence_table(study: Study, incidence: pd.DataFrame) -> pd.DataFrame:

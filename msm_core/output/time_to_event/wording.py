@@ -9,6 +9,7 @@ from msm_core.analysis.compare.verdict import verdict
 from msm_core.analysis.study import TREATMENT, Study
 from msm_core.analysis.time_to_event.follow_up import FollowUp, censored_deaths, curves_at, observed_answer
 from msm_core.analysis.time_to_event.models import assigned_by_centre
+from msm_core.inference.risks import Difference
 from msm_core.output.compare.wording import at_time, both_risks, decimals, happened, more_or_fewer, span
 from msm_core.output.section import Table
 from msm_core.output.time_to_event.charts import round_times
@@ -43,8 +44,11 @@ def risks_sentence(study: Study) -> str:
     risks = f"As observed, {both_risks(study, found, places)}"
     if study.arms is None:
         return f"{risks}."
-    size = more_or_fewer(gap.estimate, places) if gap.estimate else "as many"
-    return f"{risks}: {size} ({study.confidence} interval {span(gap, places)})."
+    return f"{risks}: {size_of(gap, places)} ({study.confidence} interval {span(gap, places)})."
+
+
+def size_of(gap: Difference, places: int) -> str:
+    return more_or_fewer(gap.estimate, places) if gap.estimate else "as many"
 
 
 def standing(study: Study, arm: int | None) -> str:
