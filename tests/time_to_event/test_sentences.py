@@ -141,7 +141,7 @@ def test_a_trial_without_a_baseline_says_so_and_has_no_ulcer_endpoint():
 
 def test_dated_deaths_have_a_time_even_with_one_outcome_visit():
     table = mrs_trial(300).query("month == 3")
-    table = table.assign(ended=np.where(table["mrs"].astype(str) == "6", 0.5 + table.index % 4 / 2, np.nan))
+    table = table.assign(ended=np.where(table["mrs"] == 6, 0.5 + table.index % 4 / 2, np.nan))
     study = study_of(table, roles=Roles(death_time="ended"))
     followed, section = follow_up(study), curves_section(study)
     assert set(followed.time[followed.event]) == set(table["ended"].dropna())
