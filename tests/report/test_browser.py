@@ -1,3 +1,4 @@
+import docx
 import pytest
 from playwright.sync_api import expect
 
@@ -30,6 +31,8 @@ def test_a_view_travels_by_link_by_settings_file_and_as_a_report(dashboard, brow
     report = download(dashboard, "Report (HTML)", tmp_path / "report.html").read_text(encoding="utf-8")
     assert "What lies ahead for one patient?" in report
     assert "mRS 2 or worse" in report
+    word = docx.Document(download(dashboard, "Report (Word)", tmp_path / "report.docx"))
+    assert "What lies ahead for one patient?" in [paragraph.text for paragraph in word.paragraphs]
 
     assert pupil.open("?trial=stroke").card_figures() == usual
     pupil.click("Save or load settings").page.locator("input[type=file][accept*=json]").set_input_files(settings)

@@ -13,13 +13,14 @@ import pytest
 from msm_core.analysis.compare.models import fit_model
 from msm_core.output.compare.headline import headline
 from msm_core.output.report.bundle import CHARTS_FILE, WORKBOOK_FILE, companions
-from msm_core.output.report.contents import DataFile, build_report
+from msm_core.output.report.contents import UNADJUSTED_LOOKS, DataFile, build_report
 from msm_core.output.report.document import report_html
 from msm_core.output.report.images import draw_all
 from msm_core.output.report.r_script import DATA_FILE
 from msm_core.output.report.word import report_docx
 from msm_core.output.section import Section, Table
 from msm_core.phrases import number
+from msm_core.simulation.examples import mrs_trial
 from tests.awkward import AGE, CONTROL, STATES, TREATED, WARD, WARDS, awkward_trial
 from tests.trials import study_of
 
@@ -137,3 +138,14 @@ def test_the_word_report_has_real_tables_every_picture_and_users_text_as_text():
     room = page.page_width - page.left_margin - page.right_margin
     assert max(sum(column.width for column in table.columns) for table in document.tables) < 1.001 * room
     assert not document.element.xpath("//w:hyperlink | //w:instrText | //w:fldSimple")
+
+
+@pytest.mark.slow
+def test_the_report_adds_what_the_saved_choices_point_to():
+    study = study_of(mrs_trial(240), multistate={"classic": True})
+    settings = study.settings.at("view.survival.interim.events", (20, 60)).at("view.ordinal.part", "wins")
+    usual, fuller = (build_report(study, each, FILE) for each in (study.settings, settings))
+    assert len(fuller.sections) == len(usual.sections) + 2
+    assert "looks at 20 and 60 events" in " ".join(fuller.methods)
+    assert fuller.warnings[0] == UNADJUSTED_LOOKS
+    assert UNADJUSTED_LOOKS not in usual.warnings

@@ -20,6 +20,7 @@ from msm_core.analysis.ordinal.wins import fit_wins
 from msm_core.analysis.saved_settings import pinned, settings_json
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
+from msm_core.analysis.time_to_event.follow_up import has_time_to_event
 from msm_core.errors import MsmExplorerError
 from msm_core.output.compare.answer import answer_section
 from msm_core.output.compare.headline import reading_warnings
@@ -36,9 +37,11 @@ from msm_core.output.ordinal.wins import wins_section
 from msm_core.output.report.estimand import estimand_section
 from msm_core.output.report.methods import methods_paragraph
 from msm_core.output.section import Section, Table
+from msm_core.output.time_to_event.interim import interim_section
 from msm_core.trial.scales import SCALE_NAMES
 
 PACKAGES = ("msm-explorer", "numpy", "scipy", "pandas", "lifelines", "statsmodels")
+UNADJUSTED_LOOKS = "Interim looks were planned, and the headline and its interval make no allowance for them."
 Builders = dict[str, Callable[[], Section | None]]
 """By what to call each if it fails."""
 
@@ -103,7 +106,11 @@ def build_report(study: Study, settings: Settings, file: DataFile, extra: Iterab
         file,
         tuple(opening),
         details,
-        (*_warnings(study, opening, details), *failures),
+        (
+            *[UNADJUSTED_LOOKS] * (len(settings.view.survival.interim.events) > 1),
+            *_warnings(study, opening, details),
+            *failures,
+        ),
         (for_paper, *further),
         f"{made}, from {file.with_checksums()}.",
         settings_json(pinned(study, settings)),
@@ -161,6 +168,9 @@ def _closer_looks(study: Study, settings: Settings) -> Builders:
         builders["state diagram"] = lambda: rates_section(study, fit, "patient")
     if study.arms and settings.view.ordinal.part in ("shift", "wins"):
         builders["analysis of the whole scale"] = lambda: _whole_scale(study, settings.view.ordinal)
+    survival = settings.view.survival
+    if study.arms and has_time_to_event(study) and (survival.interim.events or survival.part == "looks"):
+        builders["interim looks"] = lambda: interim_section(study, survival.interim)
     return builders
 
 

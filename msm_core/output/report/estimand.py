@@ -13,6 +13,8 @@ from msm_core.output.section import Section, Table
 from msm_core.panel.exits import competing_exits, competing_reasons, left_for
 from msm_core.phrases import first_few, quoted
 
+UNNAMED_DEATH = " A score that stands for death is treated like any other."
+
 
 def estimand(study: Study) -> dict[str, str]:
     """Of the analysis that gave the headline, which is the observed risks if the one asked for failed."""
@@ -55,11 +57,8 @@ def _population(study: Study, found: Verdict) -> str:
 def _treatments(study: Study) -> str:
     if (arms := study.arms) is None:
         return "None are compared: all patients are taken together."
-    pooled = ", pooled," * (len(arms.treated) > 1)
-    return (
-        f"{first_few(arms.treated, ALL)}{pooled} against {arms.control}, as recorded in the column "
-        f"{quoted(study.trial.roles.arm)}."
-    )
+    treated = f"{first_few(arms.treated, ALL)}, pooled," if len(arms.treated) > 1 else arms.names[1]
+    return f"{treated} against {arms.names[0]}, as recorded in the column {quoted(study.trial.roles.arm)}."
 
 
 def _outcome(study: Study, found: Verdict) -> str:
@@ -73,7 +72,8 @@ def _death(study: Study, found: Verdict) -> str:
     if states.hides_deaths:
         return f"Death is part of the worst state, {states.names[-1]} (composite strategy)."
     if not study.has_deaths:
-        return "The file records no deaths among these patients."
+        unnamed = trial.scale.kind == "custom" and trial.scale.death is None
+        return "The file marks no deaths among these patients." + UNNAMED_DEATH * unnamed
     if found.whole_scale:
         return "Death is the worst outcome (composite strategy)."
     graded = trial.scale.death is not None and not study.settings.endpoint.ulcer

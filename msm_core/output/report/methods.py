@@ -23,6 +23,7 @@ MISSING_VISITS: dict[VisitRule, str] = {
     "worst": "At a missing visit, the worst living state was assumed.",
     "complete": "Only complete cases were analysed.",
 }
+SCALES = SCALE_NAMES | {"mrs": f"the {SCALE_NAMES['mrs']}", "custom": "an ordered scale"}
 DEVICES = {"confirmed": "counted only if confirmed", "all": "all counted", "none": "not counted"}
 
 
@@ -35,7 +36,7 @@ def methods_paragraph(study: Study, sections: Iterable[Section]) -> str:
         *_patients(study),
         *(section.method for section in sections),
         *_multistate(study),
-        f"Intervals are {level}, and tests two-sided at a significance level of {alpha:g}.",
+        f"Intervals are {level}, and tests two-sided at a level of {alpha:g}, not adjusted for interim looks.",
         f"The analysis used MSM Explorer {version('msm-explorer')}.",
     ]
     return " ".join(filter(None, sentences))
@@ -52,7 +53,7 @@ def _outcome(study: Study) -> list[str]:
         for group in states.groups
     )
     sentences = [
-        f"The outcome was recorded on {'the ' * (trial.scale.kind == 'mrs')}{SCALE_NAMES[trial.scale.kind]} and "
+        f"The outcome was recorded on {SCALES[trial.scale.kind]} and "
         f"analysed as {counted(len(states.groups), 'state')}, from best to worst: {groups}.",
         "Each visit took the worst state seen so far." if states.worst_so_far else "States were taken as recorded.",
     ]
