@@ -101,14 +101,33 @@ def test_patients_lost_just_before_their_ulcer_are_counted_and_overturn_the_resu
 def test_the_default_map_says_so_and_unmarked_losses_are_flagged(hidden_ulcers):
     study = study_of(hidden_ulcers[0])
     section = tipping_section(study, tipping_map(study, model=None, imputations=2))
-    assert "It would find no clear difference once" in section.lead
-    assert "of the 108 missing patients with new had the event" in section.lead
+    assert "It would find no clear difference at some point" in section.lead
+    assert "of the 108 missing patients with new having had the event" in section.lead
     assert not section.alerts
 
     table = hidden_ulcers[0]
     blanked = study_of(table.assign(grade=table["grade"].mask((table["day"] == 28) & (table["patient"] < 40))))
     found = impute(blanked, GapChoices(lost_reasons=()), imputations=2)
     assert "“lost” (108 patients) are not counted" in imputation_section(blanked, found).alerts[0]
+
+
+def test_a_shift_does_not_spread_to_those_who_went_home():
+    generator = np.random.default_rng(7)
+    arm, states = paths(generator, 8000, 1.0)
+    doomed = (arm == 1) & (states[:, -1] == ULCER) & (generator.random(8000) < 0.4)
+    goes_home = generator.choice([7, 14, 99], 8000)  # Two thirds go early, whatever their skin.
+
+    def study_with(lost):
+        table = ward_table(arm, states, lost[:, None] & (states[:, 1:] == ULCER))
+        home, day = goes_home[table["patient"]], table["exit_day"]
+        exits = {"exit_reason": table["exit_reason"].mask(day >= home, "discharged"), "exit_day": np.minimum(day, home)}
+        return study_of(table.assign(**exits)[table["day"] <= home], answer=OBSERVED)
+
+    study, whole = study_with(doomed), verdict(study_with(doomed & False)).event.risks.values[1]
+    shifted = tipping_map(study, model=None, shifts=[CERTAIN], imputations=3).cells["risk_treated"][1]
+    print(f"\nshifted {shifted:.3f}, with nobody lost {whole:.3f}")
+    assert verdict(study).event.risks.values[1] < whole - 0.1
+    assert shifted == pytest.approx(whole, abs=0.012)
 
 
 def test_an_exit_marked_as_a_loss_needs_no_typed_schedule(hidden_ulcers):

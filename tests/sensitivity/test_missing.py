@@ -227,7 +227,7 @@ def test_the_sentence_brackets_the_tipping_point():
 
     shares = f"between {tipping.shares[1, 1]:.0%} and {tipping.shares[1, 2]:.0%} of the {tipping.uncertain[1]} missing"
     assert shares in lead(lambda control, treated: treated >= 5)
-    assert "(2 to 5 times the odds)" in lead(lambda control, treated: treated >= 5)
+    assert "2 to 5 times the predicted odds" in lead(lambda control, treated: treated >= 5)
     assert "So does every cell" in lead(lambda *_: False)
     assert "differs in 1 cell" in lead(lambda control, treated: control == treated == 10)
 

@@ -68,22 +68,25 @@ class Completed:
         at_visit = self.study.trial.schedule.snap(time) == self.ask.time
         return np.outer(at_visit, counts) | np.outer(time <= self.ask.time, final)
 
-    def rows(self, state: Ints) -> pd.DataFrame:
-        """One for each patient, as `event_sample` or, for a logistic model, `binary_sample` gives them."""
+    def rows(self, state: Ints, held: Bools) -> pd.DataFrame:
+        """One for each patient, as `event_sample` or, for a logistic model, `binary_sample` gives them.
+
+        `held` says which visits would have taken place.
+        """
         if self.ask.at_visit or self.timeless:
-            return self.model_rows(state, "logistic")
+            return self.model_rows(state, held, "logistic")
         competes, visits = self.competes.copy(), self.record.visits
-        competes[visits["patient"].to_numpy()[state > self.study.states.worst]] |= self.death_competes
-        sample = timed_sample(self.study.trial, self._panel(state))
+        competes[visits["patient"].to_numpy()[held & (state > self.study.states.worst)]] |= self.death_competes
+        sample = timed_sample(self.study.trial, self._panel(state, held))
         rows = with_status(sample, competes).rows
         # Dying before the first follow-up visit is an outcome: such a patient never had the event.
         early = np.setdiff1d(np.flatnonzero(competes), rows["patient"])
         extra = {"unit": early, "patient": early, "site": 0, "time": 0.0, "event": 0, "status": COMPETING}
         return pd.concat([rows, pd.DataFrame(extra)]).sort_values("patient", ignore_index=True)
 
-    def model_rows(self, state: Ints, model: OutcomeModel) -> pd.DataFrame:
+    def model_rows(self, state: Ints, held: Bools, model: OutcomeModel) -> pd.DataFrame:
         sample = binary_sample if model == "logistic" else timed_sample
-        return sample(self.study.trial, self._panel(state)).rows.drop_duplicates("patient")
+        return sample(self.study.trial, self._panel(state, held)).rows.drop_duplicates("patient")
 
     def difference(self, rows: pd.DataFrame) -> Estimate:
         """The risk difference and its error, both arms' risks, and the number of patients."""
@@ -111,12 +114,12 @@ class Completed:
             (fit.estimates[place], error) if error < WEAK_ERROR else "One arm has too few events, or too few without."
         )
 
-    def _panel(self, state: Ints) -> Panel:
+    def _panel(self, state: Ints, held: Bools) -> Panel:
         visits, states = self.record.visits, self.study.states
         unit, dead = visits["unit"].to_numpy(), state > states.worst
         over = seen_before(state == states.worst, unit) & states.absorbing
         # At a visit the dead count as the worst state. Before some time, their record ends at the visit before.
-        state, over = np.minimum(state, states.worst), over | (dead & (not self.ask.at_visit))
+        state, over = np.minimum(state, states.worst), over | ~held | (dead & (not self.ask.at_visit))
         return replace(self.study.panel("patient"), visits=visits.assign(state=state, best=state, worst=state)[~over])
 
     def _risks(self, rows: pd.DataFrame) -> Risks:

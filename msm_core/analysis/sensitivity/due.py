@@ -54,7 +54,7 @@ def usual_schedule(study: Study) -> Floats:
     trial, planned = study.trial, study.trial.schedule.times
     patient, time = (trial.grades[name].to_numpy() for name in ("patient", "time"))
     attended = np.zeros((len(trial.ids), len(planned)), dtype=bool)
-    attended[patient, _nearest(planned, time)] = True
+    attended[patient, nearest_visit(planned, time)] = True
     followed = np.logical_or.accumulate(attended[:, ::-1], axis=1)[:, ::-1]
     usual = attended.sum(axis=0) >= USUALLY_ATTENDED * followed.sum(axis=0)
     usual[np.flatnonzero(planned <= study.horizon)[-1:]] = True
@@ -66,7 +66,7 @@ def unattended(study: Study, visits: pd.DataFrame, planned: Floats, until: Float
     patient, time = visits["patient"].to_numpy(), visits["time"].to_numpy()
     first, has_baseline = run_starts(patient), study.trial.has_baseline
     due = (planned < _open_until(study, visits, until)[:, None]) & ((planned > time[first, None]) | (not has_baseline))
-    nearest = _nearest(planned, time)
+    nearest = nearest_visit(planned, time)
     leeway = np.diff(planned).max() / 2 if len(planned) > 1 else abs(planned[0]) / 2
     attended = (np.abs(time - planned[nearest]) <= leeway) & ~(first & has_baseline)
     due[(np.cumsum(first) - 1)[attended], nearest[attended]] = False
@@ -79,13 +79,14 @@ def after_loss(study: Study, visits: pd.DataFrame, lost: Bools, until: Floats) -
     planned, schedule = usual_schedule(study), study.trial.schedule.times
     last = run_ends(visits["patient"].to_numpy())
     patient, time = visits["patient"].to_numpy()[last], visits["time"].to_numpy()[last]
-    reached = np.maximum(time, schedule[_nearest(schedule, time)])
+    reached = np.maximum(time, schedule[nearest_visit(schedule, time)])
     due = (reached[:, None] < planned) & (planned < _open_until(study, visits, until)[:, None]) & lost[patient, None]
     who, visit = np.nonzero(due)
     return patient[who], planned[visit]
 
 
-def _nearest(planned: Floats, time: Floats) -> Ints:
+def nearest_visit(planned: Floats, time: Floats) -> Ints:
+    """Positions in `planned`."""
     return np.searchsorted((planned[1:] + planned[:-1]) / 2, time)
 
 

@@ -25,7 +25,7 @@ from msm_core.trial.trial import Trial
 
 __all__ = ["Cell", "Grid", "GridPlan", "plan_grid", "run_grid"]
 
-ROWS = {"panel", "binary", "timed", "moves", "deaths", "event sample", "everyone seen", "multi-state rows"}
+ROWS = {"panel", "binary", "timed", "moves", "deaths", "event sample", "everyone seen", "multi-state rows", "digest"}
 """What a `Study` keeps that does not depend on its covariates."""
 USED_COLUMNS = ["unit", "time", "event", "status", "best", "worst"]
 
@@ -175,18 +175,26 @@ def _adjustment(study: Study) -> Hashable:
 
 
 def _fingerprint(study: Study, method: Method, level: Level) -> Hashable:
-    tables, states = [event_sample(study).rows], study.states
+    states = study.states
     shape: Hashable = event_grades(states, states.binary_event), event_grades(states, states.timed_event)
+    if method == "multistate":
+        shape = states.groups, states.worst_so_far
+    digest = study.keep(("digest", method, level), lambda: _digest(study, method, level))
+    return method, digest, _adjustment(study), shape, study.settings.endpoint.ulcer
+
+
+def _digest(study: Study, method: Method, level: Level) -> bytes:
+    """Of all the rows that the method's answer and its ratios rest on."""
+    tables, digest = [event_sample(study).rows], hashlib.blake2b()
     if method != "observed":
         tables += [model_sample(study, method, each).rows for each in study.levels if each in (level, "patient")]
     if method == "multistate":
         tables.append(everyone_seen(study, "patient"))
-        shape = states.groups, states.worst_so_far
-    digests = tuple(
-        hashlib.blake2b(np.ascontiguousarray(rows.filter(USED_COLUMNS).to_numpy(dtype=float)).data).digest()
-        for rows in tables
-    )
-    return method, digests, _adjustment(study), shape, study.settings.endpoint.ulcer
+    for rows in tables:
+        for name in USED_COLUMNS:
+            if name in rows:
+                digest.update(np.append(rows[name].to_numpy(dtype=float), np.inf).data)
+    return digest.digest()
 
 
 def _meaning(study: Study, model: ModelName, cell: Cell) -> Hashable:

@@ -17,6 +17,7 @@ from msm_core.analysis.sensitivity.choices import GapChoices, OutcomeModel
 from msm_core.analysis.sensitivity.completed import Completed, Estimate, PooledEffect, pooled_finding, pooled_ratio
 from msm_core.analysis.sensitivity.completion import Completion, Imputer
 from msm_core.analysis.sensitivity.finding import Finding, finding_of
+from msm_core.analysis.sensitivity.follow_up import FollowUp
 from msm_core.analysis.sensitivity.gaps import Record, build_record
 from msm_core.analysis.sensitivity.refits import as_observed, refit, require_arms
 from msm_core.analysis.study import TREATMENT, Study
@@ -98,13 +99,13 @@ def impute(
     is_event = completed.event_states(imputer.possible.shape[1])
     ratios: dict[OutcomeModel, list[Estimate]] = {model: [] for model in OUTCOME_MODELS}
     differences, chances, patients = [], [], {}
-    for done, completion in enumerate(_completions(imputer, imputations, seed)):
+    for done, (completion, held) in enumerate(_completions(record, imputer, imputations, seed)):
         progress(done / imputations)
         state = completion.states()
-        differences.append(completed.difference(completed.rows(state)))
+        differences.append(completed.difference(completed.rows(state, held)))
         chances.append(completion.patient_chances(is_event))
         for model in OUTCOME_MODELS:
-            rows = completed.model_rows(state, model)
+            rows = completed.model_rows(state, held, model)
             ratios[model].append(completed.log_ratio(rows, model))
             patients[model] = len(rows)
     models = {}
@@ -135,7 +136,8 @@ def tipping_map(
     record, imputer, notes = _prepare(study, choices, imputations)
     completed, observed = Completed(record), record.study
     is_event, good = completed.event_states(imputer.possible.shape[1]), completed.ask.good
-    chances = np.array([one.patient_chances(is_event) for one in _completions(imputer, imputations, seed, progress)])
+    draws = _completions(record, imputer, imputations, seed, progress)
+    chances = np.array([completion.patient_chances(is_event) for completion, _ in draws])
     uncertain = _in_doubt(chances)
     if not uncertain.any():
         raise FitError(
@@ -150,12 +152,12 @@ def tipping_map(
 
     pairs = list(itertools.product(range(len(shifts)), repeat=2))
     differences, ratios = [], []
-    for done, completion in enumerate(_completions(imputer, imputations, seed)):
+    for done, (completion, held) in enumerate(_completions(record, imputer, imputations, seed)):
         progress(done / imputations)
         states = [completion.states(is_event, each) for each in odds]
-        differences.append(_across(observed, [completed.rows(state) for state in states], completed.difference))
+        differences.append(_across(observed, [completed.rows(state, held) for state in states], completed.difference))
         if model:
-            rows = [completed.model_rows(state, model) for state in states]
+            rows = [completed.model_rows(state, held, model) for state in states]
             ratios.append(_across(observed, rows, partial(completed.log_ratio, model=model)))
     findings = tuple(pooled_finding(observed, cell)[0] for cell in zip(*differences, strict=True))
     effects = [pooled_ratio(study, cell).effect for cell in zip(*ratios, strict=True)] or [Effect()] * len(pairs)
@@ -218,8 +220,11 @@ def imputation_model(record: Record) -> MultiStateFit:
     return fit_msm(frame, **arguments | {"ties": arguments["ties"] | {TREATMENT: [dying] * (len(dying) > 1)}})
 
 
-def _completions(imputer: Imputer, count: int, seed: int, progress: Progress = silent) -> Iterator[Completion]:
-    generator = np.random.default_rng(seed)
+def _completions(
+    record: Record, imputer: Imputer, count: int, seed: int, progress: Progress = silent
+) -> Iterator[tuple[Completion, Bools]]:
+    """Each with the visits that would have taken place."""
+    generator, follow_up = np.random.default_rng(seed), FollowUp(record)
     for _ in range(count):
         progress(0.0)
-        yield imputer.draw(generator)
+        yield imputer.draw(generator), follow_up.draw(generator)

@@ -109,6 +109,7 @@ def correction_section(study: Study, correction: Correction) -> Section:
     )
     if corrected.fit is not None:
         errors = corrected.fit.error_matrix()
+        errors = errors[errors[["true_state", "recorded_state"]].isin(study.states.names).all(axis=1)]  # Not "Dead".
         section = replace(
             section,
             figures=(

@@ -36,9 +36,9 @@ def grid_section(study: Study, grid: Grid) -> Section:
         figures=(
             Figure("The answer under every combination of choices", grid_chart(table, grid.plan.axes, own, titles)),
         ),
-        caption=f"Each column is one combination, and yours is yellow. Above the dashed line, more patients with "
-        f"{treated} had the event. Lines are {study.confidence} intervals, a filled dot {filled}, and a cross is a "
-        "failure. This is no menu of results: report the analysis that was planned.",
+        caption="Each column is one combination, and yours is yellow. Dots are the difference in 100 patients with "
+        f"{treated}, with {study.confidence} intervals. A filled dot {filled}, and a cross is a failure. This is no "
+        "menu of results: report the analysis that was planned.",
         points=tuple(grid_points(study, grid, own)),
         tables=(Table("Every answer", in_hundreds(study, listed).rename(columns=headings), folded=True),),
         warnings=_failures(table),
@@ -89,7 +89,7 @@ def _panel_title(study: Study, method: Primary) -> str:
     title = METHOD_TITLES[method]
     if method == primary_analysis(study):
         title = f"Observed, tested by {title.lower()}" if tests_whole_scale(study) else f"{title} (primary)"
-    return f"{title}: difference in 100" + ", while followed" * (method == "logistic" and study.states.visit is None)
+    return title + ", while followed" * (method == "logistic" and study.states.visit is None)
 
 
 def _failures(table: pd.DataFrame) -> tuple[str, ...]:

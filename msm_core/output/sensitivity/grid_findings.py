@@ -13,7 +13,7 @@ from msm_core.analysis.study import Study
 from msm_core.inference.risks import Difference
 from msm_core.output.compare.wording import METHOD_WORDS, span
 from msm_core.output.sensitivity.answers import PLACES, asked, gap_text, tests_whole_scale, verdict_words
-from msm_core.phrases import counted, first_few
+from msm_core.phrases import counted, first_few, quoted
 
 AXIS_PHRASES = {
     DEFINITION: "the state definition",
@@ -96,5 +96,5 @@ def _what_matters(grid: Grid, own: int) -> str:
     ] * bool(changed)
     shared = [labels[0] for labels in zip(*(one.labels for one in dissent), strict=True) if len(set(labels)) == 1]
     if shared:
-        sentences.append(f"Every other verdict comes with: {'; '.join(shared)}.")
+        sentences.append(f"The verdict differs only under {first_few(map(quoted, shared), 9)}.")
     return " ".join(sentences)

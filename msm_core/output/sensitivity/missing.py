@@ -101,7 +101,8 @@ def imputation_method(study: Study, method: Method) -> str:
         later * (not study.trial.one_visit)
         + first * (not study.trial.has_baseline)
         + "Nothing was imputed after death or an absorbing state"
-        + ", nor after an exit that is not a loss" * (study.states.visit is None)
+        + ", nor after an exit that is not a loss. Those lost were followed for as long as others in their arm"
+        * (study.states.visit is None)
         + f". Each completed trial was analysed by {METHOD_WORDS[method]}."
     )
 

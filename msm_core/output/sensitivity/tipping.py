@@ -128,8 +128,8 @@ def _one_arm(tipping: TippingMap, rows: pd.DataFrame, arm: int) -> tuple[float, 
     odds = f"over {held:g}" if shift == CERTAIN else f"{held:g} to {shift:g}"
     found = answers.verdict_words(study, tipped["call"].iloc[0])
     return shift, (
-        f"It would find {found} once some share between {shares[held]:.0%} and {shares[shift]:.0%} of {who} {had}, "
-        f"where {shares[1]:.0%} is expected ({odds} times the odds)."
+        f"It would find {found} at some point between {shares[held]:.0%} and {shares[shift]:.0%} of {who} having "
+        f"{had}. That is {odds} times the predicted odds, which give {shares[1]:.0%}."
     )
 
 
@@ -150,6 +150,8 @@ def _chart(tipping: TippingMap, rows: pd.DataFrame, legend: dict[str, str]) -> C
             color=colour_by("verdict", list(legend), list(legend.values()), legend=False)
         ),
         alt.Chart(rows.head(1)).mark_rect(fillOpacity=0, stroke=INK, strokeWidth=2).encode(x=x, y=y),
-        base.mark_text(dy=-7, fontSize=13, fontWeight="bold", color=INK).encode(text="gap:N"),
-        base.mark_text(dy=9, fontSize=11, color=INK).encode(text="p:N"),
+        base.mark_text(dy=-7, fontSize=alt.expr("width < 480 ? 9 : 13"), fontWeight="bold", color=INK).encode(
+            text="gap:N"
+        ),
+        base.mark_text(dy=9, fontSize=11, opacity=alt.expr("width < 480 ? 0 : 1"), color=INK).encode(text="p:N"),
     ).properties(height=46 * len(control) + 80)
