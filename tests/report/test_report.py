@@ -19,7 +19,7 @@ from msm_core.output.report.images import draw_all
 from msm_core.output.report.r_script import DATA_FILE
 from msm_core.output.report.word import report_docx
 from msm_core.output.section import Section, Table
-from msm_core.phrases import number
+from msm_core.phrases import number, with_interval
 from msm_core.simulation.examples import mrs_trial
 from tests.awkward import AGE, CONTROL, STATES, TREATED, WARD, WARDS, awkward_trial
 from tests.trials import study_of
@@ -134,6 +134,9 @@ def test_the_word_report_has_real_tables_every_picture_and_users_text_as_text():
     assert len(document.inline_shapes) == sum(len(section.figures) for section in report.sections)
     cells = {cell.text for table in document.tables for row in table.rows for cell in row.cells}
     assert {CONTROL, TREATED, *(f"cell{n}␛" for n in range(20))} <= cells
+    for model in ("logistic", "cox", "multistate"):
+        effect = fit_model(STUDY, model, "patient").effects[0]
+        assert with_interval(effect.ratio, effect.conf_low, effect.conf_high) in cells
     page = document.sections[0]
     room = page.page_width - page.left_margin - page.right_margin
     assert max(sum(column.width for column in table.columns) for table in document.tables) < 1.001 * room

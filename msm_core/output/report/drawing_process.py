@@ -14,7 +14,7 @@ import threading
 from typing import Any
 
 PATIENCE_SECONDS = 180
-STOPPED = "The drawing program stopped, most likely for lack of memory. Raise any memory limit, and try again."
+STOPPED = "The drawing program stopped, most likely for lack of memory. Lift any limit such as ulimit -v, and retry."
 REFUSED = "The drawing program could not read it. Try shorter or plainer names for the arms and states."
 
 

@@ -9,10 +9,12 @@ import pandas as pd
 
 from msm_core.output.section import Table
 from msm_core.output.tables import holds_figures, readable
+from msm_core.phrases import with_interval
 
 MOST_ROWS = 120
 MOST_ROWS_UNFOLDED = 24
 NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+RATIO_AND_LIMITS = re.compile(r"(Ratio|\w+ ratio)\|([\d.]+%) from\|\2 to")
 CONTROL_PICTURES = 0x2400
 
 
@@ -34,7 +36,7 @@ class Listing:
 
 
 def listing(table: Table) -> Listing:
-    shown = readable(table.rows).head(MOST_ROWS)
+    shown = _with_intervals(readable(table.rows).head(MOST_ROWS))
     if len(shown):
         shown = shown.loc[:, [any(map(_cell, column)) for _, column in shown.items()]]
     figures = [
@@ -44,6 +46,18 @@ def listing(table: Table) -> Listing:
     rows = [[_cell(value) for value in row] for row in shown.itertuples(index=False, name=None)]
     length = len(table.rows)
     return Listing(table.title, list(shown), rows, figures, length, table.folded and length > MOST_ROWS_UNFOLDED)
+
+
+def _with_intervals(rows: pd.DataFrame) -> pd.DataFrame:
+    """A ratio and its limits become one cell, as a paper prints them. The workbook keeps them apart."""
+    for place in range(rows.shape[1] - 2):
+        three = rows.iloc[:, place : place + 3]
+        found = RATIO_AND_LIMITS.fullmatch("|".join(three.columns))
+        if found and all(dtype.kind == "f" for dtype in three.dtypes):
+            cells = ["" if np.isnan(row[0]) else with_interval(*row) for row in three.to_numpy(float, na_value=np.nan)]
+            joined = pd.Series(cells, rows.index, object, f"{found[1]} ({found[2]} interval)")
+            return pd.concat([rows.iloc[:, :place], joined, rows.iloc[:, place + 3 :]], axis=1)
+    return rows
 
 
 def _cell(value: object) -> str:

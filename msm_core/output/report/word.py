@@ -102,7 +102,9 @@ def _section(document: Any, section: Section, drawings: Drawings) -> None:
         row = document.add_paragraph()
         for figure in section.figures[first : first + section.per_row]:
             _write(document, [_picture(row, figure, drawings, (TEXT_WIDTH_MM - 1) / section.per_row)], "Warning")
-    _write(document, [section.caption], "Note")
+    if section.caption:
+        caption = document.add_paragraph(printable(section.caption), "Note")
+        caption.paragraph_format.keep_with_next = bool(section.tables and not section.figures)
     _write(document, section.points, "List Bullet")
     _write(document, section.warnings, "Warning")
     for table in section.tables:

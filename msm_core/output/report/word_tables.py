@@ -31,7 +31,7 @@ def add_listing(document: Any, table: Listing) -> None:
         return
     lines = [table.headings, *table.rows]
     least, wanted = _widths(table)
-    for part, columns in enumerate(_across_the_page(least)):
+    for part, columns in enumerate(_across_the_page(least, 1 if any(table.figures[1:2]) else 2)):
         document.add_paragraph(printable(table.title) + " (continued)" * bool(part), "Caption")
         spare, wishes = TEXT_WIDTH_MM - least[columns].sum(), (wanted - least)[columns]
         grid = _grid(document, least[columns] + wishes * min(1, spare / max(wishes.sum(), 1)))
@@ -81,13 +81,14 @@ def _widths(table: Listing) -> tuple[Floats, Floats]:
     return LETTER_MM * np.array(least) + PADDING_MM, LETTER_MM * np.array(wanted) + PADDING_MM
 
 
-def _across_the_page(widths: Floats) -> Iterator[list[int]]:
-    """A table too wide for the page goes on below, with its first column again."""
-    columns = [0]
-    for column in range(1, len(widths)):
+def _across_the_page(widths: Floats, naming: int) -> Iterator[list[int]]:
+    """A table too wide for the page goes on below, with the first `naming` columns, which name its rows, again."""
+    names = list(range(min(naming, len(widths))))
+    columns = [*names]
+    for column in range(naming, len(widths)):
         if widths[[*columns, column]].sum() > TEXT_WIDTH_MM:
             yield columns
-            columns = [0]
+            columns = [*names]
         columns.append(column)
     if len(widths):
         yield columns
