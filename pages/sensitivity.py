@@ -5,7 +5,7 @@ import streamlit as st
 from app import controls, display
 from app.sensitivity import definitions, factor, grading, missing
 from app.sensitivity.shared import PATH, choices
-from msm_core.analysis.sensitivity.refits import endpoint_note, require_arms
+from msm_core.analysis.sensitivity.refits import require_arms
 
 PARTS = {
     "definitions": ("Definitions", definitions.draw),
@@ -25,9 +25,6 @@ controls.sub_view(
     {name: title for name, (title, _) in PARTS.items()},
     help="Other state definitions and rules, the visits that were missed, or mistakes in what was recorded.",
 )
-if part in ("missing", "tipping", "grading"):
-    for note in endpoint_note(study):
-        display.info(note)
 
 with display.guarded():
     require_arms(study)

@@ -10,7 +10,7 @@ from msm_core.analysis.compare.choices import AnswerChoices
 from msm_core.analysis.compare.question import event_question
 from msm_core.analysis.compare.verdict import verdict
 from msm_core.analysis.multistate.choices import MultiStateChoices
-from msm_core.analysis.sensitivity.choices import GapChoices, GradingChoices
+from msm_core.analysis.sensitivity.choices import GapChoices, GradingChoices, GridChoices
 from msm_core.analysis.sensitivity.gaps import reasons_by_site
 from msm_core.analysis.sensitivity.grading import correct_grading
 from msm_core.analysis.sensitivity.grid import plan_grid, run_grid
@@ -23,6 +23,7 @@ from msm_core.output.sensitivity.grading import correction_section
 from msm_core.output.sensitivity.grid import grid_section
 from msm_core.output.sensitivity.missing import imputation_section
 from msm_core.output.sensitivity.tipping import tipping_section
+from msm_core.panel.endpoint_rules import EndpointRules
 from msm_core.panel.states import StateRules
 from msm_core.simulation.examples import mrs_trial, skin_trial
 from msm_core.simulation.paths import states_at
@@ -148,6 +149,7 @@ def test_gaps_that_hide_nothing_give_back_the_headline(primary):
     assert found.patients == own.patients
 
 
+@pytest.mark.slow
 def test_imputation_removes_the_bias_of_losses_and_lets_the_lost_die():
     study = study_of(lost_at_random(3, 16_000), answer=OBSERVED)
     found = impute(study, imputations=3)
@@ -215,6 +217,21 @@ def test_an_open_question_stands_beside_the_verdict():
     section = grid_section(study, run_grid(study.trial, plan_grid(study), models=()))
     assert section.alerts[0].startswith("No winner is named")
     assert not any(word in section.lead + section.aside for word in ("favour", "better"))
+
+
+def test_setting_an_endpoint_aside_is_said_beside_the_finding():
+    study = study_of(skin_trial(200), endpoint=EndpointRules(ulcer="cat1"))
+    assert "do not test your headline" in imputation_section(study, impute(study, imputations=2)).alerts[0]
+
+
+def test_deaths_that_point_the_other_way_are_the_grids_verdict():
+    generator = np.random.default_rng(8)
+    arm, states = paths(generator, 800, 1.0)
+    states[(arm == 1) & (generator.random(800) < 0.4), 1:] = DEAD
+    study = study_of(ward_table(arm, states, np.zeros((800, 4), dtype=bool)))
+    grid = run_grid(study.trial, plan_grid(study, GridChoices(visit_rules=())), models=())
+    assert grid.primary[0].difference.conf_high < 0
+    assert grid_section(study, grid).lead.endswith("deaths at odds with the event.")
 
 
 def test_reasons_for_missing_grades_by_site():

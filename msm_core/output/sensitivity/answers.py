@@ -25,7 +25,7 @@ def method_colour(method: Primary) -> str:
 
 def verdict_words(study: Study, call: Call, whole_scale: bool = False) -> str:
     """What follows "finds"."""
-    treated, margin = study.group_names[1], 100 * (study.settings.answer.margin or 0)
+    treated = study.group_names[1]
     if call in ("treated", "control") and whole_scale:
         towards = study.states.names[0 if call == "treated" else -1]
         return f"a clear shift towards {towards} with {treated}"
@@ -33,9 +33,9 @@ def verdict_words(study: Study, call: Call, whole_scale: bool = False) -> str:
         return f"clearly {'more' if (call == 'treated') == study.event_is_good else 'fewer'} with {treated}"
     return {
         "neither": "no clear difference",
-        "deaths disagree": "that the event and deaths point opposite ways",
-        "within margin": f"any loss with {treated} within the margin of {margin:g} in 100",
-        "beyond margin": f"that a loss with {treated} could reach the margin of {margin:g} in 100",
+        "deaths disagree": "deaths at odds with the event",
+        "within margin": f"non-inferiority of {treated}",
+        "beyond margin": "no proof of non-inferiority",
         "failed": "no answer",
     }[call]
 

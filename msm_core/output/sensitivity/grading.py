@@ -15,7 +15,7 @@ from msm_core.analysis.sensitivity.grading import (
     grading_level,
     second_column,
 )
-from msm_core.analysis.sensitivity.refits import as_observed
+from msm_core.analysis.sensitivity.refits import as_observed, endpoint_note
 from msm_core.analysis.study import Study
 from msm_core.output.section import Figure, Section, Table
 from msm_core.output.sensitivity import pieces
@@ -122,6 +122,7 @@ def correction_section(study: Study, correction: Correction) -> Section:
     rates = f"The error rates {RATE_SOURCES[correction.use]}."
     return replace(
         section,
+        alerts=(*endpoint_note(study), *section.alerts),
         points=(*section.points, rates, *filter(None, [" ".join(correction.notes)])),
         method=f"A hidden Markov model was fitted at {correction.level} level to each visit's own grade, not the worst "
         "so far. Its risks are of the true event, and its ratios of moves between true states. Errors are taken to be "

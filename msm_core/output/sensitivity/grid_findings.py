@@ -33,7 +33,7 @@ def grid_headline(study: Study, grid: Grid, own: int) -> str:
     if total == 1:
         return f"Nothing is varied, so there is only your own verdict: {words}. Choose what to vary above."
     if not counts:
-        return f"Your verdict holds in all {total:,} combinations of choices: {words}."
+        return f"Your verdict holds in {'both' if total == 2 else f'all {total:,}'} combinations of choices: {words}."
     failed = counts.pop("failed", 0)
     others = [f"{n:,} find{'s' * (n == 1)} {verdict_words(study, call, whole)}" for call, n in counts.most_common()]
     others += [f"{failed:,} could not be analysed"] * bool(failed)
@@ -49,13 +49,15 @@ def grid_answer(study: Study, grid: Grid, own: int) -> str:
     source = f"The verdict follows {METHOD_WORDS[primary]}. As observed" if tests_whole_scale(study) else ""
     return (
         f"{source or f'By {METHOD_WORDS[primary]}'}, of 100 patients with {study.group_names[1]}, {gap_text(mine)} "
-        f"{asked(study, timeless)}. Across the combinations, the estimate {_range(grid.primary)}."
+        f"{asked(study, timeless)}."
+        + f" Across the combinations, the estimate {_range(grid.primary)}."
+        * (len(grid.primary) > 1)
     )
 
 
 def grid_points(study: Study, grid: Grid, own: int) -> list[str]:
     mine = grid.primary[own]
-    if not mine.answered:
+    if not mine.answered or len(grid.primary) == 1:
         return []
     points = [_what_matters(grid, own)]
     for model in grid.cells[own]:

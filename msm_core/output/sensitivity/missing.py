@@ -11,6 +11,7 @@ from msm_core.analysis.compare.models import Effect
 from msm_core.analysis.compare.question import primary_analysis
 from msm_core.analysis.sensitivity.gaps import Record, left_early, reasons_by_site
 from msm_core.analysis.sensitivity.imputation import Imputation
+from msm_core.analysis.sensitivity.refits import endpoint_note
 from msm_core.analysis.sensitivity.selection import Selection
 from msm_core.analysis.study import Study
 from msm_core.arrays import run_starts
@@ -40,6 +41,7 @@ def selection_section(study: Study, selection: Selection) -> Section:
         tables.append(pieces.error_matrix_table("Under-reporting when sites are unseen", study, unseen))
     return replace(
         section,
+        alerts=(*endpoint_note(study), *section.alerts),
         figures=(*section.figures, *_chance_figure(study, chances, names)),
         caption=f"{section.caption} If sicker patients miss more visits, the chance of a missing visit rises from "
         "state to state, and ignoring those visits can mislead."
@@ -75,7 +77,7 @@ def imputation_section(study: Study, imputation: Imputation) -> Section:
         title="Filling in the missing visits",
         lead=_imputation_lead(imputation),
         aside=other_analysis(study, imputation.method),
-        alerts=(*answers.cautions(study), *uncounted_losses(record)),
+        alerts=(*endpoint_note(study), *answers.cautions(study), *uncounted_losses(record)),
         figures=answers.difference_figure("The answer with and without imputation", study, findings, colours),
         caption=f"Lines are {study.confidence} intervals. Imputation assumes that missing patients fared like similar "
         "patients who were seen (missing at random). The tipping point drops that assumption.",
@@ -183,6 +185,7 @@ def _imputation_lead(imputation: Imputation) -> str:
     if not after.answered:
         return f"The imputations give no answer. {after.note}"
     was, now = (answers.verdict_words(study, finding.call) for finding in (before, after))
-    opening = f"The verdict stands: {now}." if was == now else f"The verdict changes from {was} to {now}."
+    whose = "The verdict" if imputation.method == primary_analysis(study) else "The verdict of the observed risks"
+    opening = f"{whose} stands: {now}." if was == now else f"{whose} changes from {was} to {now}."
     timeless = imputation.method == "logistic" and study.states.visit is None
     return f"{opening} With imputation, {answers.risks_text(study, after, timeless)}."

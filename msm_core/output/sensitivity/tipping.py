@@ -6,6 +6,7 @@ import pandas as pd
 
 from msm_core.analysis.sensitivity.finding import Call
 from msm_core.analysis.sensitivity.imputation import CERTAIN, TippingMap
+from msm_core.analysis.sensitivity.refits import endpoint_note
 from msm_core.analysis.study import Study
 from msm_core.output.chart_style import Chart, colour_by
 from msm_core.output.section import Figure, Section, Table
@@ -29,7 +30,7 @@ def tipping_section(study: Study, tipping: TippingMap) -> Section:
     asking = record.study
     timeless = tipping.method == "logistic" and asking.states.visit is None
     calls = [finding.call for finding in tipping.findings]
-    words = {call: answers.verdict_words(asking, call).removeprefix("that ") for call in FILLS if call in calls}
+    words = {call: answers.verdict_words(asking, call) for call in FILLS if call in calls}
     legend = {text[0].upper() + text[1:]: FILLS[call] for call, text in words.items()}
     rows = tipping.cells.assign(
         control=tipping.cells["control_shift"].map(_labels(tipping, 0)),
@@ -44,7 +45,7 @@ def tipping_section(study: Study, tipping: TippingMap) -> Section:
         title="Tipping point",
         lead=lead,
         aside=" ".join(filter(None, [rest, missing.other_analysis(study, tipping.method)])),
-        alerts=(*answers.cautions(study), *missing.uncounted_losses(record)),
+        alerts=(*endpoint_note(study), *answers.cautions(study), *missing.uncounted_losses(record)),
         legend=tuple(legend.items()),
         figures=(Figure("Tipping-point map", _chart(tipping, rows, legend)),),
         caption=f"Each cell is how many more in 100 {answers.asked(asking, timeless)} with {study.group_names[1]}. "
