@@ -39,6 +39,11 @@ def test_a_label_is_drawn_whole_whatever_it_says():
     assert images.png(figure, drawing).startswith(b"\x89PNG")
 
 
+def test_a_title_too_wide_for_its_panel_runs_on_to_a_second_line():
+    figure = Figure("Arm", {"mark": "point", "title": "Alternating pressure mattress, high specification"})
+    assert {"Alternating pressure mattress, high", "specification"} <= words_in(images.svg(figure, per_row=2))
+
+
 def test_a_chart_that_cannot_be_drawn_costs_only_itself():
     with pytest.raises(MsmExplorerError, match="“Broken” could not be drawn"):
         images.svg(BROKEN)

@@ -3,6 +3,7 @@
 import base64
 import io
 import re
+import textwrap
 import zipfile
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ from msm_core.output.vega_names import DISGUISE, disguised
 from msm_core.phrases import quoted
 from msm_core.progress import Progress, silent
 
-PAGE_WIDTH = 860
+PAGE_WIDTH, TITLE_LETTER_WIDTH = 860, 11
 PAPER_THEME = {
     # These share their letter widths, so labels measured here fit on the reader's machine.
     "font": "Liberation Sans, Arial, Helvetica, sans-serif",
@@ -125,6 +126,10 @@ def _on_paper(spec: Spec, width: int, sizing: str) -> Spec:
     own = spec.get("config", {})
     theme = {name: own.get(name, {}) | part if isinstance(part, dict) else part for name, part in PAPER_THEME.items()}
     sized = spec | {"config": own | theme, "background": "white"}
+    title = spec.get("title")
+    title = {"text": title} if isinstance(title, str) else title
+    if title and isinstance(title["text"], str):  # Vega makes no room for a title that is wider than the chart.
+        sized["title"] = title | {"text": textwrap.wrap(title["text"], width // TITLE_LETTER_WIDTH) or ""}
     if "mark" in spec or "layer" in spec:
         sized |= {"width": width, "autosize": {"type": sizing, "contains": "padding"}}
     elif "vconcat" in spec:
