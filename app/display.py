@@ -7,8 +7,10 @@ import traceback
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from typing import Any, Literal
+from weakref import WeakKeyDictionary
 
 import pandas as pd
+import pyarrow as pa
 import streamlit as st
 
 from app import session
@@ -21,6 +23,7 @@ from msm_core.output.tables import csv_text, holds_figures, readable
 
 WORD_JOINER = "\u2060"
 MOST_OPEN_WARNINGS = 2
+_PREPARED: WeakKeyDictionary[Table, tuple[pa.Table, dict[str, Any]]] = WeakKeyDictionary()
 
 
 def literal(text: object) -> str:
@@ -77,8 +80,6 @@ def require_study() -> Study:
         st.stop()
     study = session.study()
     source_line(study)
-    if study.arms and study.arms.assumptions:
-        info(f"{' '.join(study.arms.assumptions)} Change that in the sidebar, or confirm it on the Data page.")
     return study
 
 
@@ -88,7 +89,8 @@ def source_line(study: Study) -> None:
     adjusted = [f"Adjusted for {', '.join(study.covariates)}."] if study.covariates else []
     subgroup = [f"Subgroup {settings.subgroup.describe()}."] if settings.subgroup else []
     subgroup += [f"Per protocol ({flag})."] if (flag := settings.endpoint.per_protocol) else []
-    caption(" ".join([about, *subgroup, *adjusted, settings.multistate.departures(study.trial.time_unit)]))
+    assumed = study.arms.assumptions if study.arms else ()
+    caption(" ".join([about, *assumed, *subgroup, *adjusted, settings.multistate.departures(study.trial.time_unit)]))
 
 
 def section(key: Hashable, build: Callable[[], Section]) -> None:
@@ -132,18 +134,30 @@ def method(text: str, title: str = "How this was computed") -> None:
 
 
 def figure(item: Figure) -> None:
-    # Streamlit edits the specification it is given, and this one may be shared with other users.
-    st.vega_lite_chart(spec=copy.deepcopy(item.spec), width="stretch", alt=item.title)
+    # Streamlit edits the specification that it is given, and this one may be shared with other users.
+    spec = {name: part if name == "layer" else copy.deepcopy(part) for name, part in item.spec.items()}
+    st.vega_lite_chart(spec=spec, width="stretch", alt=item.title)
 
 
 def table(item: Table) -> None:
+    if item not in _PREPARED:
+        _PREPARED[item] = _prepared(item.rows)
     with st.expander(literal(item.title)) if item.folded else st.container(gap="xsmall"):
         if not item.folded:
             st.markdown(f"**{literal(item.title)}**")
-        frame(item.rows)
+        _grid(*_PREPARED[item])
 
 
 def frame(rows: pd.DataFrame) -> None:
+    _grid(*_prepared(rows))
+
+
+def _grid(rows: pa.Table, columns: dict[str, Any]) -> None:
+    height: int | Literal["content"] = "content" if len(rows) <= 16 else 420
+    st.dataframe(rows, hide_index=True, column_config=columns, height=height, placeholder="")
+
+
+def _prepared(rows: pd.DataFrame) -> tuple[pa.Table, dict[str, Any]]:
     """Words align left and figures right, whether a figure is held as a number or as text."""
     shown = readable(rows)
     columns = {
@@ -152,14 +166,9 @@ def frame(rows: pd.DataFrame) -> None:
         if column.dtype.kind == "f" and not column.abs().max() >= 1e4 and not column.equals(column.round(2))
     }
     texts = [name for name, dtype in shown.dtypes.items() if dtype.kind == "O"]
-    columns |= {
-        name: st.column_config.TextColumn(alignment="right")
-        for name in texts
-        if name != shown.columns[0] and holds_figures(shown[name])
-    }
-    height: int | Literal["content"] = "content" if len(rows) <= 16 else 420
-    typed = shown.astype(dict.fromkeys(texts, "string"))
-    st.dataframe(typed, hide_index=True, column_config=columns, height=height, placeholder="")
+    figures = [name for name in texts if name != shown.columns[0] and holds_figures(shown[name])]
+    columns |= {name: st.column_config.TextColumn(alignment="right") for name in figures}
+    return pa.Table.from_pandas(shown.astype(dict.fromkeys(texts, "string")), preserve_index=False), columns
 
 
 def download_csv(label: str, rows: Callable[[], pd.DataFrame], file_name: str, help: str) -> None:

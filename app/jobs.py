@@ -1,14 +1,13 @@
 """Long work in the background: it queues, shows progress, can be cancelled, and leaves the page usable."""
 
 import os
-import threading
 from collections.abc import Callable, Hashable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Generic, TypeVar
 
 import streamlit as st
 
-from app import display, inbox, session
+from app import display, inbox, load, session
 from app.cache import BoundedCache
 from msm_core.progress import Cancelled, Progress
 
@@ -16,19 +15,20 @@ Result = TypeVar("Result")
 
 # One core stays free for everyone's pages.
 WORKERS = ThreadPoolExecutor(max_workers=max(1, min(4, (os.cpu_count() or 2) - 1)), thread_name_prefix="job")
-TURNS = threading.Semaphore(2)
-"""A page's slower fits take turns, so that in a busy room everyone's first results still come quickly."""
 QUICK_SECONDS = 0.4
+YIELD_SECONDS = 1.0
+"""At each step a job gives way to pages for up to this long."""
 EXAMPLE_RESULTS = BoundedCache(16)
 """When a whole room starts the same job on an example trial, only the first does the work."""
 
 
 class Job(Generic[Result]):
-    def __init__(self, key: Hashable, work: Callable[[Progress], Result]) -> None:
-        self.key, self.share, self.cancelled = key, 0.0, False
+    def __init__(self, key: Hashable, work: Callable[[Progress], Result], asked_for: bool = True) -> None:
+        self.key, self.share, self.cancelled, self.asked_for = key, 0.0, False, asked_for
         self.future = WORKERS.submit(work, self._report)
 
     def _report(self, share: float) -> None:
+        load.await_lull(0, at_most=YIELD_SECONDS)
         if self.cancelled:
             raise Cancelled
         self.share = min(max(share, 0.0), 1.0)
@@ -60,9 +60,13 @@ def in_background(
             st.button(button or "Run again", key=f"start:{name}", on_click=ask, help=help or "Start.", type="primary")
             return None
         asked.discard((name, key))
-        job = jobs[name] = Job(key, work if session.upload() else _shared((name, key), work))
+        job = jobs[name] = Job(
+            key, work if session.upload() else _shared((name, key), work), asked_for=button is not None
+        )
     # The user's next click can cancel the job during this wait.
-    if not wait([job.future], QUICK_SECONDS).done or job.cancelled:
+    with load.waiting_for_a_job():
+        done = wait([job.future], QUICK_SECONDS).done
+    if not done or job.cancelled:
         _watch(name, job)
         return None
     return job.future.result()
@@ -72,15 +76,17 @@ def _shared(key: Hashable, work: Callable[[Progress], Result]) -> Callable[[Prog
     return lambda progress: EXAMPLE_RESULTS.get(key, lambda: work(progress))
 
 
-def in_turn(work: Callable[[], Result]) -> Result:
-    with TURNS:
-        return work()
-
-
 def abandon(name: str) -> None:
     """A run that nobody is waiting for must not hold up other users."""
     if job := st.session_state.get("jobs", {}).pop(name, None):
         job.cancel()
+
+
+def leave_page() -> None:
+    """Drop the unfinished jobs that the last page began by itself. One that the user asked for goes on."""
+    for name, job in list(st.session_state.get("jobs", {}).items()):
+        if not job.asked_for and not job.future.done():
+            abandon(name)
 
 
 @st.fragment(run_every=0.7)

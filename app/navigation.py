@@ -5,8 +5,9 @@ from pathlib import Path
 import altair as alt
 import streamlit as st
 
-from app import display, inbox, saving, session, sidebar
+from app import display, inbox, jobs, load, saving, session, sidebar
 from app.data import meaning_card
+from app.style import PAGE_STYLE
 from msm_core.output.html import STYLE
 
 PAGES_FOLDER = Path(__file__).resolve().parents[1] / "pages"
@@ -23,30 +24,15 @@ PAGES = (
     ("report.py", "Report", "report"),
 )
 PAGES_WITHOUT_DATA = ("plan-a-trial", "learn")
-PAGE_STYLE = """
-[data-testid="stMainBlockContainer"] { padding: 4.2rem 2rem 3rem; max-width: 76rem; }
-[data-testid="stMainBlockContainer"] h3 { font-size: 1.45rem; }
-[data-testid="stSidebarHeader"] { height: 2.2rem; margin-bottom: 0; }
-[data-testid="stCaptionContainer"] { opacity: 0.78; }
-[data-testid="stMain"] [role="radiogroup"] { row-gap: 0.2rem; }
-.st-key-meaning-grid p { font-size: 0.875rem; }
-.st-key-meaning-grid button { min-height: 0; padding: 0 0.25rem; }
-.st-key-meaning-grid button p { text-decoration: underline; }
-/* Streamlit stacks columns by the window's width, of which the sidebar takes over a third on a tablet. */
-[data-testid="stMainBlockContainer"] { container: page / inline-size; }
-@container page (max-width: 44rem) {
-  [data-testid="stColumn"] { min-width: 13rem; }
-  [data-testid="stColumn"]:not(:has(.stElementContainer)):nth-child(3) { display: none; }
-  [data-testid="stColumn"] [data-testid="stCheckbox"] :is(div, p) { white-space: normal; }
-  [data-testid="stColumn"]:has(.st-key-plan-controls) { min-width: 100%; }
-  .st-key-plan-controls { flex-flow: row wrap; align-items: end; }
-  .st-key-plan-controls > * { flex: 1 1 13rem; min-width: 0; }
-  .st-key-plan-controls > :has([data-testid="stExpander"], .stMarkdown) { flex-basis: 100%; }
-}
-"""
+LAST_PAGE_KEY = "last page"
 
 
 def run() -> None:
+    with load.serving():
+        _draw()
+
+
+def _draw() -> None:
     # Checking each piece of a chart against the schema costs more than fitting the models.
     alt.utils.schemapi.disable_debug_mode()
     pages = [st.Page(PAGES_FOLDER / script, title=title, url_path=link) for script, title, link in PAGES]
@@ -60,9 +46,13 @@ def run() -> None:
         saving.read_link()
         inbox.work_through()
         saving.write_link()
-    with st.sidebar, display.guarded():
-        sidebar.draw()
-        saving.draw()
+    if st.session_state.get(LAST_PAGE_KEY) != page.url_path:
+        jobs.leave_page()
+        st.session_state[LAST_PAGE_KEY] = page.url_path
+    if page.url_path not in PAGES_WITHOUT_DATA:
+        with st.sidebar, display.guarded():
+            sidebar.draw(page.url_path or "compare")
+            saving.draw()
     if refusal := session.take_refusal():
         display.error(refusal)
     with display.guarded():

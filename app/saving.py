@@ -23,9 +23,10 @@ TRIAL_PARAMETER, SETTINGS_PARAMETER = "trial", "settings"
 
 
 def offer_download(key: str) -> None:
+    study, settings = session.study(), session.settings()
     st.download_button(
         "Download settings",
-        settings_json(pinned(session.study(), session.settings())),
+        lambda: settings_json(pinned(study, settings)),
         "msm-explorer-settings.json",
         "application/json",
         key=key,

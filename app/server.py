@@ -5,6 +5,7 @@ Streamlit has no setting for what is changed here, and a later version may move 
 
 import asyncio
 import importlib
+import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -14,6 +15,8 @@ import streamlit
 from starlette.formparsers import MultiPartParser
 from starlette.requests import Request
 from streamlit.web import cli
+
+from msm_core.commands.dashboard import PREPARE
 
 TESTED_WITH = ("streamlit==1.68.0", "starlette==1.11.0")
 ADDRESS_LOOKUPS = ("get_external_ip", "get_internal_ip")
@@ -82,8 +85,16 @@ def keep_private() -> None:
         )
 
 
+def prepare_examples() -> None:
+    # In an installed wheel, `app` lives inside the library and is not importable until this runs.
+    sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+    importlib.import_module("app.warming").start()
+
+
 if __name__ == "__main__":
     keep_private()
+    if os.environ.get(PREPARE):
+        prepare_examples()
     cli.main(
         ["run", str(Path(__file__).with_name("main.py")), *sys.argv[1:]],
         prog_name="streamlit",

@@ -13,6 +13,7 @@ from typing import TypeVar
 import pandas as pd
 import streamlit as st
 
+from app import load as traffic
 from app.cache import BoundedCache
 from msm_core.analysis.examples import EXAMPLES
 from msm_core.analysis.opening import open_files, open_trial
@@ -20,6 +21,7 @@ from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
 from msm_core.errors import MsmExplorerError
 from msm_core.output.section import Section
+from msm_core.panel.states import open_under
 from msm_core.reading.cells import with_plain_numbers
 from msm_core.reading.export import Export
 from msm_core.reading.options import ReadingOptions
@@ -42,7 +44,7 @@ class Caches:
     results: BoundedCache
 
 
-SHARED = Caches(*(BoundedCache(size) for size in (len(EXAMPLES), 4, 24, 800)))
+SHARED = Caches(*(BoundedCache(size) for size in (len(EXAMPLES), 4, 24, 6000)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,9 +143,7 @@ def trial(chosen: Settings | None = None) -> Trial:
 
 
 def open_questions() -> list[Question]:
-    """A long scale needs no cut points once its values have been grouped by hand."""
-    grouped = settings().states.groups is not None
-    return [question for question in trial().open_questions if not (grouped and question.topic == "cuts")]
+    return list(open_under(trial(), settings().states))
 
 
 def study(chosen: Settings | None = None) -> Study:
@@ -160,7 +160,19 @@ def study_key(chosen: Settings | None = None) -> Hashable:
 
 def cached(key: Hashable, compute: Callable[[], Result]) -> Result:
     """Remember a result of the current study. `key` holds whatever else it depends on."""
-    return _caches().results.get((study_key(), key), compute)
+
+    def in_turn() -> Result:
+        with traffic.turn():
+            return compute()
+
+    choices = settings().for_study() if problem_with(settings()) else study().definite_settings
+    return _caches().results.get((user().source, choices, key), in_turn)
+
+
+def example_trial(source: str, chosen: Settings) -> Trial:
+    """For work that belongs to no user."""
+    key = source, chosen.reading, chosen.roles
+    return SHARED.trials.get(key, lambda: build_trial(EXAMPLES[source].table(), chosen.roles))
 
 
 def change(edit: Callable[[Settings], Settings]) -> None:

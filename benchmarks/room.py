@@ -1,94 +1,174 @@
-"""A room of users on the real server, over loopback: python -m benchmarks.room
+"""A room of users on the real server, over loopback: python -m benchmarks.room --users 100
 
-Each user holds a connection as a browser would and moves a random sidebar switch every 8 to 20 seconds. Thirty
-browsers would not fit beside the server, so the wait is until the server has sent the whole page.
+Each user acts every 8 to 20 seconds: they move a random switch on Compare or, one time in four, look at another page
+and then come back. Browsers would not fit beside the server, so a wait lasts until the whole page has been sent.
 """
 
+import argparse
 import asyncio
+import os
 import random
+import sys
 import time
+from collections.abc import Callable, Coroutine
 from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import psutil
-from streamlit.proto.BackMsg_pb2 import BackMsg
-from streamlit.proto.ForwardMsg_pb2 import ForwardMsg
-from websockets.asyncio.client import ClientConnection, connect
 
-from benchmarks.measuring import machine, verdict
+from benchmarks.measuring import ROOT, machine, verdict
+from benchmarks.visitor import Page, Visitor, visit
+from msm_core import skin_trial
+from msm_core.commands.dashboard import PREPARE
 from tests.browser.driver import running_server
 
-USERS, SWITCHES_EACH = 30, 10
 THINKING_SECONDS = (8, 20)
-LONGEST_WAIT = 120
-SWITCHES = ("State definition", "The event", "A visit counts when", "For a missing visit", "Control arm")
+SWITCHES = ("State definition", "The event", "A visit counts when", "For a missing visit")
+OTHER_PAGES = ("data", "multi-state", "time-to-event", "ordinal-outcome", "sensitivity", "learn")
+LONE_SWITCHES = (
+    ("A visit counts when", "Every site was graded"),
+    ("State definition", "Three states"),
+    ("For a missing visit", "Keep complete cases only"),
+    ("State definition", "Four states"),
+    ("The event", "Category 1 or worse"),
+    ("For a missing visit", "Skip it"),
+    ("A visit counts when", "The key sites were graded"),
+)
+MOST_MEGABYTES, MOST_TIMES_ALONE = 2000, 10
 
 
 @dataclass
 class Log:
     arrivals: list[float] = field(default_factory=list)
-    first_cards: list[float] = field(default_factory=list)
-    whole_page: list[float] = field(default_factory=list)
+    waits: list[float] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
+    megabytes: float = 0.0
+
+    def record(self, visitor: Visitor, page: Page, waits: list[float]) -> None:
+        waits.append(page.seconds)
+        self.errors += page.errors
+        if "too busy" in page.text or not (visitor.link or "msm-cards" in page.text):
+            self.errors.append("a page had no results")
+
+    @property
+    def late(self) -> float:
+        return float(np.percentile(self.waits, 95))
 
 
-async def draw_page(socket: ClientConnection, request: BackMsg, log: Log) -> tuple[dict[str, list[str]], float, float]:
-    """The switches on the page with their options, and the seconds to the first cards and to the end."""
-    start, cards, switches = time.perf_counter(), np.nan, {}
-    await socket.send(request.SerializeToString())
-    while True:
-        message = ForwardMsg.FromString(await asyncio.wait_for(socket.recv(decode=False), LONGEST_WAIT))
-        element = message.delta.new_element
-        if element.selectbox.label in SWITCHES:
-            switches[element.selectbox.id] = list(element.selectbox.options)
-        if np.isnan(cards) and 'class="msm-cards"' in element.html.body:
-            cards = time.perf_counter() - start
-        if element.HasField("exception") or (element.HasField("alert") and element.alert.format == element.alert.ERROR):
-            log.errors.append(element.exception.message or element.alert.body)
-        if message.HasField("script_finished"):
-            if np.isnan(cards):
-                log.errors.append("a page had no results")
-            return switches, cards, time.perf_counter() - start
+User = Callable[[int, str, Log], Coroutine[Any, Any, None]]
 
 
-async def user(number: int, address: str, log: Log) -> None:
+async def act(visitor: Visitor, chance: random.Random) -> Page:
+    if visitor.link:
+        return await visitor.go_to("")
+    if chance.random() < 0.25:
+        return await visitor.go_to(chance.choice(OTHER_PAGES))
+    label = chance.choice([label for label in SWITCHES if label in visitor.page.switches])
+    # Only the events that every release offers, so that releases can be compared.
+    options = [text for text in visitor.page.switches[label][1] if not text.startswith(("Recovery", "New ", "Healing"))]
+    return await visitor.choose(label, chance.choice(options))
+
+
+async def on_an_example(actions: int, number: int, address: str, log: Log) -> None:
     chance = random.Random(number)
     await asyncio.sleep(chance.uniform(0, THINKING_SECONDS[1]))
-    link = f"{address.replace('http', 'ws')}/_stcore/stream"
-    async with connect(link, max_size=None, proxy=None, ping_interval=None, open_timeout=LONGEST_WAIT) as socket:
-        request = BackMsg()
-        request.rerun_script.query_string = "trial=stroke" if number % 3 == 0 else "trial=skin"
-        switches, _, seconds = await draw_page(socket, request, log)
-        log.arrivals.append(seconds)
-        for _ in range(SWITCHES_EACH):
+    async with visit(address, "trial=stroke" if number % 3 == 0 else "trial=skin") as visitor:
+        log.record(visitor, await visitor.go_to(""), log.arrivals)
+        for _ in range(actions):
             await asyncio.sleep(chance.uniform(*THINKING_SECONDS))
-            request, switch = BackMsg(), chance.choice(sorted(switches))
-            request.rerun_script.widget_states.widgets.add(id=switch, string_value=chance.choice(switches[switch]))
-            switches, cards, seconds = await draw_page(socket, request, log)
-            log.first_cards.append(cards)
-            log.whole_page.append(seconds)
+            log.record(visitor, await act(visitor, chance), log.waits)
 
 
-async def room(address: str, server: psutil.Process) -> tuple[Log, float]:
-    log, peak = Log(), 0
-    everyone = asyncio.gather(*(user(number, address, log) for number in range(USERS)), return_exceptions=True)
+def own_file(number: int) -> bytes:
+    """About 145,000 rows, with an arm whose name nobody else has."""
+    table = skin_trial(1760, seed=number)
+    return table.assign(arm=table["arm"].cat.rename_categories({"APM": f"Own{number}x"})).to_csv(index=False).encode()
+
+
+async def on_their_own_file(actions: int, files: list[bytes], number: int, address: str, log: Log) -> None:
+    chance = random.Random(number)
+    await asyncio.sleep(chance.uniform(0, 3 * THINKING_SECONDS[1]))
+    async with visit(address) as visitor:
+        await visitor.go_to("")
+        for step in range(actions + 1):
+            page = await (act(visitor, chance) if step else visitor.upload(f"Own{number}x.csv", files[number]))
+            log.record(visitor, page, log.waits if step else log.arrivals)
+            seen = {other for other in range(len(files)) if f"Own{other}x" in page.text}
+            if seen - {number} or not (seen or visitor.link):
+                log.errors.append(f"user {number} saw the data of {sorted(seen)}")
+            await asyncio.sleep(chance.uniform(*THINKING_SECONDS))
+
+
+async def alone(address: str) -> float:
+    """The median wait after a switch on an upload the size of the skin example, for which nothing is prepared."""
+    async with visit(address) as visitor:
+        for query in ("trial=stroke", "trial=skin"):  # The first pages also pay for the imports.
+            async with visit(address, query) as first:
+                await first.go_to("")
+        await visitor.go_to("")
+        await visitor.upload("alone.csv", own_file(0))
+        return float(np.median([(await visitor.choose(*switch)).seconds for switch in LONE_SWITCHES]))
+
+
+async def room(user: User, users: int, address: str, server: psutil.Process) -> Log:
+    log = Log()
+    everyone = asyncio.gather(*(user(number, address, log) for number in range(users)), return_exceptions=True)
     while not everyone.done():
-        peak = max(peak, server.memory_info().rss)
+        log.megabytes = max(log.megabytes, server.memory_info().rss / 2**20)
         await asyncio.sleep(0.1)
     log.errors += [repr(outcome) for outcome in everyone.result() if outcome is not None]
-    return log, peak / 2**20
+    return log
 
 
-def main() -> None:
-    with running_server() as (address, process):
-        log, peak = asyncio.run(room(address, psutil.Process(process.pid)))
-    print(f"{USERS} users, {len(log.whole_page)} switches; {machine()}")
-    for name, waits in (("arrival", log.arrivals), ("first results", log.first_cards), ("whole page", log.whole_page)):
-        median, late = np.percentile(waits, [50, 95])
-        print(f"Wait for {name}: median {median:.2f} s, 95th percentile {late:.2f} s")
-    print(f"Errors: {len(log.errors)} (target 0: {verdict(not log.errors)})", *set(log.errors), sep="\n")
-    print(f"Peak memory {peak:.0f} MB (target 2,000: {verdict(peak < 2000)})")
+def measure(checkout: Path, user: User, users: int, idle: float) -> tuple[Log, float]:
+    with running_server(cwd=checkout, env=os.environ | {"PYTHONPATH": str(checkout), PREPARE: "1" * bool(idle)}) as (
+        address,
+        process,
+    ):
+        server = psutil.Process(process.pid)
+        # The room fills once the server has nothing left to prepare, or after `idle` seconds.
+        start = time.perf_counter()
+        while time.perf_counter() - start < idle and server.cpu_percent(4) > 5:
+            pass
+        waited, lone = time.perf_counter() - start, asyncio.run(alone(address))
+        print(f"{checkout.name}: idle for {waited:.0f} s; a lone user waits {lone:.2f} s")
+        log = asyncio.run(room(user, users, address, server))
+    for name, waits in (("the first page", log.arrivals), (f"{len(log.waits)} later pages", log.waits)):
+        print("  Wait for {}: median {:.2f} s, 95th percentile {:.2f} s".format(name, *np.percentile(waits, [50, 95])))
+    print(f"  Peak memory {log.megabytes:,.0f} MB; {len(log.errors)} errors", *set(log.errors), sep="\n    ")
+    return log, lone
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--users", type=int, default=30)
+    parser.add_argument("--actions", type=int, default=10, help="for each user")
+    parser.add_argument("--uploads", action="store_true", help="each user brings a file of their own")
+    parser.add_argument("--idle", type=float, default=300, help="the most seconds before the room fills")
+    parser.add_argument("--against", type=Path, help="a checkout of another version, to measure in the same way")
+    options = parser.parse_args()
+    print(f"{options.users} users; {machine()}")
+    user: User = partial(on_an_example, options.actions)
+    if options.uploads:
+        user = partial(on_their_own_file, options.actions, [own_file(number) for number in range(options.users)])
+    log, lone = measure(ROOT, user, options.users, 0 if options.uploads else options.idle)
+    targets = {"No error": not log.errors}
+    if not options.uploads:
+        targets[f"Under {MOST_MEGABYTES:,} MB"] = log.megabytes < MOST_MEGABYTES
+        targets[f"Within {MOST_TIMES_ALONE} times a lone user's wait"] = log.late <= MOST_TIMES_ALONE * lone
+    if options.against:
+        other, other_lone = measure(options.against.resolve(), user, options.users, options.idle)
+        print(
+            f"Times shorter: the 95th percentile {other.late / log.late:.1f}, a lone user's wait "
+            f"{other_lone / lone:.1f}"
+        )
+    for target, holds in targets.items():
+        print(f"{target}: {verdict(holds)}")
+    return int(not all(targets.values()))
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

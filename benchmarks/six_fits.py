@@ -9,7 +9,9 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from benchmarks.measuring import machine, median_seconds, run_measured, run_r, verdict
+from benchmarks.room import LONE_SWITCHES
 from msm_core.analysis.compare.models import MODEL_TITLES, fit_model, model_sample
+from msm_core.analysis.multistate.choices import MultiStateChoices
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
 from msm_core.reading.table import read_table
@@ -17,19 +19,9 @@ from msm_core.simulation.examples import skin_trial
 from msm_core.trial.loading import build_trial
 from tests.browser.driver import Dashboard, chromium, running_server
 
-SWITCHES = (
-    ("A visit counts when", "Every site was graded"),
-    ("State definition", "Three states"),
-    ("For a missing visit", "Keep complete cases only"),
-    ("State definition", "Four states"),
-    ("The event", "Category 1 or worse"),
-    ("For a missing visit", "Skip it"),
-    ("A visit counts when", "The key sites were graded"),
-)
-
 
 def against_r(file: Path) -> None:
-    trial, settings = build_trial(read_table(file)), Settings(control="HSF")
+    trial, settings = build_trial(read_table(file)), Settings(control="HSF", multistate=MultiStateChoices(classic=True))
     study = Study(trial, settings)
     for level in study.levels:
         for model in ("cox", "multistate"):
@@ -59,12 +51,12 @@ def switch_waits(file: Path) -> None:
     with running_server() as (address, process), chromium() as browser:
         window = Dashboard(browser, address).open().upload(file)
         window.main.get_by_text(file.name).wait_for()
-        waits = [_wait_after(window.settle(), *switch) for switch in SWITCHES]
+        waits = [_wait_after(window.settle(), *switch) for switch in LONE_SWITCHES]
         status = Path(f"/proc/{process.pid}/status")
         if status.exists():
             peak = int(status.read_text().split("VmHWM:")[1].split()[0]) / 1024
             print(f"Peak memory of the server after these switches: {peak:.0f} MB (target 600: {verdict(peak < 600)})")
-    for name, seconds in zip(("patient-level cards", "whole page"), zip(*waits, strict=True), strict=True):
+    for name, seconds in zip(("the cards", "whole page"), zip(*waits, strict=True), strict=True):
         print(f"Switch to {name}: median {statistics.median(seconds):.2f} s, longest {max(seconds):.2f} s (aim 1.5)")
 
 

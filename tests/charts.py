@@ -5,7 +5,8 @@ def assert_valid(figures):
     """Against Vega-Lite's schema, whether a chart was built by Altair or filled in directly."""
     for figure in figures:
         if isinstance(figure.chart, dict):
-            assert figure.chart["data"]["values"]
-            alt.LayerChart.validate(figure.chart | {"data": {"values": []}})
+            (inner,) = figure.chart["layer"]
+            assert inner["data"]["values"]
+            alt.LayerChart.validate(figure.chart | {"layer": [inner | {"data": {"values": []}}]})
         else:
             assert figure.chart.to_dict(validate=True)

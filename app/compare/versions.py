@@ -7,8 +7,7 @@ import streamlit as st
 
 from app import display, inbox, session
 from msm_core.analysis.settings import Settings
-from msm_core.analysis.study import Study
-from msm_core.output.compare.versions import Version, version_card, version_of, who_changed
+from msm_core.output.compare.versions import Version, version_card, who_changed
 from msm_core.output.html import cards_html
 
 STATE_KEY = "versions"
@@ -22,13 +21,13 @@ class _History:
     pinned: dict[Settings, Version] = field(default_factory=dict)
 
 
-def draw(study: Study) -> None:
-    history, current = _history(), (study.settings, session.cached("version", lambda: version_of(study)))
-    if history.now and history.now[0] != study.settings:
+def draw(settings: Settings, now: Version) -> None:
+    history, current = _history(), (settings, now)
+    if history.now and history.now[0] != settings:
         history.before = history.now
     history.now = current
     if history.before:
-        before, now = history.before[1], current[1]
+        before = history.before[1]
         st.html(cards_html([version_card("Before", before, [now]), version_card("Now", now, [before])], "msm-brief"))
     if history.before or history.pinned:
         _actions(history, *current)

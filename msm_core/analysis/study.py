@@ -27,8 +27,9 @@ from msm_core.panel.samples import (
     with_status,
     without_time,
 )
-from msm_core.panel.states import NO_STATE, define_states
+from msm_core.panel.states import NO_STATE, define_states, open_under
 from msm_core.phrases import distinct_names, quoted
+from msm_core.trial.audit import Question
 from msm_core.trial.flags import marked_yes
 from msm_core.trial.scales import NO_GRADE
 from msm_core.trial.trial import Trial
@@ -85,6 +86,18 @@ class Study:
     def group_names(self) -> tuple[str, ...]:
         """Control first."""
         return self.arms.names if self.arms else (EVERYONE,)
+
+    @cached_property
+    def definite_settings(self) -> Settings:
+        """One spelling of the choices, whether they were left at their defaults or made by hand."""
+        states, arms = self.states, self.arms
+        rules = self.settings.states.but(groups=states.groups, worst_so_far=states.worst_so_far, visit=self.horizon)
+        named = {"control": arms.control, "treated": arms.treated} if arms and not arms.assumptions else {}
+        return self.settings.for_study().but(states=rules, **named)
+
+    @property
+    def open_questions(self) -> tuple[Question, ...]:
+        return open_under(self.trial, self.settings.states)
 
     @property
     def confidence(self) -> Confidence:

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+PREPARE = "MSM_EXPLORER_PREPARE"
 THIS_COMPUTER = "127.0.0.1"
 OWN_NAMES = (THIS_COMPUTER, "localhost", "::1")
 STREAMLIT_OPTIONS = {
@@ -39,6 +40,9 @@ def dashboard(
     host: Annotated[str, typer.Option(help="The address to serve on. There is no login.")] = THIS_COMPUTER,
     browser: Annotated[bool, typer.Option(help="Open the dashboard in a browser.")] = True,
     allow_host: Annotated[list[str] | None, typer.Option(help="Another name that browsers may use; repeat.")] = None,
+    prepare: Annotated[
+        bool | None, typer.Option(help="Work out the examples while idle. Default: if others can connect.")
+    ] = None,
 ) -> None:
     """Compare logistic, Cox and multi-state models of a trial. With no command, open the dashboard."""
     if context.invoked_subcommand is not None:
@@ -55,6 +59,8 @@ def dashboard(
         typer.echo(f"Serving on {host}. There is no login: anyone who can reach the port can use it.", err=True)
     # Each user has a thread, and each thread would otherwise keep its own heap and start more threads.
     environment = {"OPENBLAS_NUM_THREADS": "1", "MALLOC_ARENA_MAX": "2"} | dict(os.environ)
+    if host not in OWN_NAMES if prepare is None else prepare:
+        environment[PREPARE] = "1"
     if os.name == "nt":  # Windows cannot replace a process.
         raise typer.Exit(subprocess.call(command, env=environment))
     os.execve(sys.executable, command, environment)

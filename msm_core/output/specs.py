@@ -13,7 +13,9 @@ Spec = dict[str, Any]
 
 
 def layered(layers: Sequence[Spec], rows: pd.DataFrame, *, height: int, title: str = "") -> Spec:
-    spec: Spec = {"layer": list(layers), "data": {"values": json.loads(rows.to_json(orient="records"))}}
+    # One level down, the data are sent as they are. At the top, the dashboard would convert them on every redraw.
+    values = json.loads(rows.to_json(orient="records", double_precision=6))
+    spec: Spec = {"layer": [{"data": {"values": values}, "layer": list(layers)}]}
     return spec | {"height": height} | ({"title": {"text": title, "fontSize": 14}} if title else {})
 
 
@@ -39,3 +41,8 @@ def tooltip(*texts: str, numbers: Sequence[str] = (), shares: Sequence[str] = ()
         *(number(field, format=".4~g") for field in numbers),
         *(number(field, format=".1%") for field in shares),
     ]
+
+
+def with_layer(spec: Spec, layer: Spec) -> Spec:
+    (inner,) = spec["layer"]
+    return spec | {"layer": [inner | {"layer": [*inner["layer"], layer]}]}

@@ -14,6 +14,7 @@ from msm_core.choices import Choices
 from msm_core.errors import InputError
 from msm_core.limits import MAX_STATES
 from msm_core.phrases import first_few, quoted
+from msm_core.trial.audit import Question
 from msm_core.trial.scales import MRS_DEAD, NO_GRADE, Scale, mrs_scores, mrs_span
 from msm_core.trial.trial import Trial
 
@@ -146,7 +147,10 @@ def presets(scale: Scale) -> dict[str, Grouping]:
 def define_states(trial: Trial, rules: StateRules) -> States:
     scale = trial.scale
     groups = rules.groups or next(iter(presets(scale).values()))
+    if len(groups) > MAX_STATES and (cuts := [each for each in open_under(trial, rules) if each.topic == "cuts"]):
+        raise cuts[0].with_traceback(None)
     _check(groups, scale)
+    groups = _in_order(groups, scale)
     recovery = rules.recovery is not None
     if recovery and rules.event is not None:
         raise InputError("The event cannot be both a worsening and a recovery. Choose one of them.")
@@ -164,6 +168,19 @@ def define_states(trial: Trial, rules: StateRules) -> States:
         visit = trial.schedule.nearest(90 / trial.days_per_unit if rules.visit is None else rules.visit)
     absorbing = worst_so_far or _never_left(trial, groups)
     return States(scale, groups, worst_so_far, absorbing, binary_event, timed_event, visit, recovery)
+
+
+def open_under(trial: Trial, rules: StateRules) -> tuple[Question, ...]:
+    """The trial's open questions. A long scale needs no cut points once its values have been grouped by hand."""
+    return tuple(each for each in trial.open_questions if not (rules.groups and each.topic == "cuts"))
+
+
+def _in_order(groups: Grouping, scale: Scale) -> Grouping:
+    """Groups made before a scale was turned round would otherwise keep its old direction, and name the wrong arm."""
+    places = [[scale.grades.index(grade) for grade in group.grades] for group in groups]
+    if min(places[0]) < max(places[-1]):
+        return groups
+    return tuple(group.but(grades=group.grades[::-1]) for group in reversed(groups))
 
 
 def _event_state(named: str, groups: Grouping, recovery: bool) -> int:

@@ -7,7 +7,7 @@ import pandas as pd
 from msm_core.analysis.compare.models import MODEL_TITLES
 from msm_core.output.chart_style import INK, MODEL_COLOURS, NEUTRAL, SERIES, Chart, colour_by, state_colour
 from msm_core.output.forest import ratio_axis
-from msm_core.output.specs import Spec, mark, number
+from msm_core.output.specs import Spec, mark, number, with_layer
 from msm_core.simulation.teaching import STATES
 
 TRUTH = INK
@@ -104,4 +104,4 @@ def many_intervals(rows: pd.DataFrame, title: str, limits: tuple[float, float]) 
 def with_true_line(spec: Spec) -> Spec:
     """For a chart whose rows have `time` and `truth`."""
     line = mark("line", {"color": TRUTH, "strokeDash": [5, 3]}, x=number("time"), y=number("truth"))
-    return spec | {"layer": [*spec["layer"], line]}
+    return with_layer(spec, line)

@@ -1,0 +1,33 @@
+import threading
+
+from app import load, session, warming
+from msm_core.analysis.examples import EXAMPLES
+from msm_core.output.compare import answer
+from tests.app.pages import choose, open_page, shown
+
+
+def test_a_prepared_setting_is_found_when_a_user_reaches_it_by_the_switches(monkeypatch):
+    usual = EXAMPLES["stroke"].settings
+    plans = [settings for _, settings in warming.likely_settings(session.example_trial("stroke", usual), usual)]
+    (wanted,) = (
+        each
+        for each in plans
+        if (len(each.states.groups), each.states.event, each.missing.visits) == (7, "mRS 5", "skip")
+    )
+    app = open_page("compare.py", "stroke")
+    monkeypatch.setattr(warming, "QUIET_SECONDS", 0)
+    warming.prepare("stroke", wanted)
+    monkeypatch.setattr(answer, "headline", None)  # Building the section again would now fail.
+    assert "How many patients in 100 had mRS 5 or worse at month 3? Death counts." in shown(
+        choose(app, "page:event", "mRS 5 or worse")
+    )
+
+
+def test_under_overload_the_page_says_that_the_server_is_busy(monkeypatch):
+    app = open_page("compare.py", "stroke")
+    monkeypatch.setattr(load, "TURNS", threading.Semaphore(0))
+    monkeypatch.setattr(load, "BUSY_AFTER", 0)
+    monkeypatch.setattr(load, "GIVE_UP_AFTER", 0)
+    choose(app, "page:event", "mRS 1 or worse")
+    assert app.toast[0].value == load.BUSY
+    assert "too busy" in app.warning[0].value
