@@ -56,5 +56,5 @@ else:
                 display.download_csv(template.title, template.rows, template.file_name, "A CSV file that Excel opens.")
 
     if trial:
-        display.section("checks", partial(checks_section, trial))
+        display.section("checks", partial(checks_section, trial, data_checks.covariates_in_use()))
         data_checks.draw(trial)

@@ -16,7 +16,7 @@ from msm_core.analysis.study import Study
 from msm_core.arguments import public
 from msm_core.commands.options import OPTIONS, with_options
 from msm_core.errors import InputError
-from msm_core.output.compare import headline
+from msm_core.output.compare import alerts, headline
 from msm_core.output.compare.tables import answers_table
 from msm_core.output.tables import plain_text
 from msm_core.panel.states import presets
@@ -59,19 +59,19 @@ class Analysis:
 
     @property
     def warnings(self) -> list[str]:
-        return [*headline.warnings(self._study), *headline.reading_warnings(self._study)]
+        return [*alerts.warnings(self._study), *alerts.reading_warnings(self._study)]
 
     @property
     def questions(self) -> list[str]:
         """The keywords that would settle what the file leaves open."""
         study = self._study
-        keywords = [keyword for question in study.trial.open_questions for keyword in question.keywords]
+        keywords = [keyword for question in study.open_questions for keyword in question.keywords]
         return list(dict.fromkeys([*keywords, *(study.arms.open_keywords if study.arms else ())]))
 
     def __repr__(self) -> str:
         shown = self.answers.loc[:, :"note"]
         opening = " ".join(filter(None, [self.headline, headline.agreement(self._study)]))
-        return "\n\n".join([opening, *headline.warnings(self._study), plain_text(shown)])
+        return "\n\n".join([opening, *alerts.warnings(self._study), plain_text(shown)])
 
     def _repr_html_(self) -> str:
         from msm_core.output.compare.notebook import answer_html  # Charts are slow to import.

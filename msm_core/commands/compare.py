@@ -13,8 +13,8 @@ from msm_core.analysis.study import Study
 from msm_core.commands.analyse import Analysis, open_study
 from msm_core.commands.options import OPTIONS, flag
 from msm_core.errors import InputError
+from msm_core.output.compare.alerts import warnings
 from msm_core.output.compare.findings import ordinary_cox_note
-from msm_core.output.compare.headline import warnings
 from msm_core.output.tables import csv_text, plain_text
 from msm_core.phrases import counted
 from msm_core.trial.audit import Question
@@ -72,7 +72,7 @@ def how_to_settle(keywords: tuple[str, ...]) -> str:
 
 
 def _describe(study: Study, with_ratios: bool) -> None:
-    _say(*study.trial.notes, *(f"Open question: {q} {how_to_settle(q.keywords)}" for q in study.trial.open_questions))
+    _say(*study.trial.notes, *(f"Open question: {q} {how_to_settle(q.keywords)}" for q in study.open_questions))
     if study.arms:
         _say(*study.arms.assumptions, *[how_to_settle(study.arms.open_keywords)] * bool(study.arms.open_keywords))
         _say(f"Ratios are for {study.arms.contrast}.")

@@ -83,6 +83,7 @@ OPTIONS = {
     "parameter": Option(str, "roles.parameter", "The measurement to analyse, such as MRS."),
     "time_unit": Option(TimeUnit, "roles.time_unit", "The unit of the times."),
     "first_visit": Option(FirstVisit, "roles.first_visit", "Whether the first visit came before treatment."),
+    "gaps": Option(bool, "roles.gaps", "Whether each time counts from the previous visit.", "--gaps/--no-gaps"),
     "day_first": Option(bool, "roles.day_first", "In 03/04/2024.", "--day-first/--month-first"),
     "first_visit_day": Option(float, "roles.first_visit_day", "For dates with no randomisation date."),
     "visit_time": Option(list[str], "roles.visit_times", "LABEL=TIME, or LABEL= to leave out; repeat."),

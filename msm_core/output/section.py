@@ -11,6 +11,7 @@ import pandas as pd
 
 from msm_core.output.chart_style import Chart
 from msm_core.output.specs import Spec
+from msm_core.output.vega_names import disguised
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +23,7 @@ class Figure:
     @cached_property
     def spec(self) -> dict[str, Any]:
         """As Vega-Lite. Checking it against the schema is slow, so only the tests do."""
-        return self.chart if isinstance(self.chart, dict) else self.chart.to_dict(validate=False)
+        return dict(disguised(self.chart if isinstance(self.chart, dict) else self.chart.to_dict(validate=False)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -46,7 +46,7 @@ KEYWORDS: dict[Topic, tuple[str, ...]] = {
     "two_arms": ("two_arms",),
     "ids": ("ids_within_centre",),
     "death": ("death_column", "death_time_column"),
-    "gaps": ("time_column",),
+    "gaps": ("gaps",),
 }
 """The keywords of `analyse` that settle each topic."""
 CheckName = Literal[

@@ -9,6 +9,7 @@ import pytest
 
 from msm_core import InputError, analyse, mrs_trial
 from msm_core.analysis.compare.models import fit_model
+from msm_core.analysis.saved_settings import pinned, settings_json
 from msm_core.output.compare.answer import answer_section
 from msm_core.output.compare.findings import meaning
 from msm_core.output.compare.headline import agreement
@@ -221,3 +222,16 @@ def test_the_answer_draws_itself_in_a_notebook_and_text_stays_text():
     assert "<svg" in html
     assert "&lt;b&gt;New" in html
     assert "<b>" not in html
+
+
+def test_saved_states_follow_the_scale_when_it_is_turned_round():
+    table = one_visit(100, 50).rename(columns={"mrs": "score"})
+    study = analyse(table, better="lower")._study
+    saved = settings_json(pinned(study, study.settings)).encode()
+    assert [analyse(table, settings=saved, better=end).favours for end in (None, "higher")] == ["drug", "placebo"]
+
+
+def test_a_long_scale_asks_for_cut_points():
+    table = one_visit(100, 50).rename(columns={"mrs": "score"}).assign(score=np.arange(400) % 30)
+    with pytest.raises(InputError, match="keyword cut"):
+        analyse(table)

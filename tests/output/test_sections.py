@@ -1,3 +1,5 @@
+import json
+
 import pandas as pd
 import pytest
 
@@ -46,3 +48,10 @@ def test_p_values_have_two_significant_figures_and_figures_are_told_from_words()
     assert readable(table)["Share"].equals(table["Share"])
     assert holds_figures(pd.Series(["0.48 (0.32 to 0.72)", "not estimable", "< 0.0001"]))
     assert not holds_figures(pd.Series(["12 weeks", "Category 1"]))
+
+
+def test_an_arm_named_like_a_javascript_property_reaches_no_chart_as_that_name():
+    data = mrs_trial(300).assign(arm=lambda d: d["arm"].cat.rename_categories({"Continuous oxygen": "constructor"}))
+    spec = json.dumps(deaths_section(study_of(data, treated=["constructor"])).figures[0].spec)
+    assert "constructor" in spec
+    assert '"constructor"' not in spec

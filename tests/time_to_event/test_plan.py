@@ -16,7 +16,7 @@ from msm_core.analysis.time_to_event.protocol import (
     with_primary_analysis,
 )
 from msm_core.analysis.time_to_event.subgroups import chosen_factors
-from msm_core.output.compare.headline import warnings
+from msm_core.output.compare.alerts import warnings
 from msm_core.output.time_to_event.interim import interim_section
 from msm_core.output.time_to_event.protocol import populations_section
 from msm_core.panel.endpoint_rules import EndpointRules

@@ -11,6 +11,7 @@ from msm_core.analysis.compare.models import ModelResult, fit_model, fit_to_deat
 from msm_core.analysis.compare.question import (
     Ask,
     adjusters,
+    cox_question,
     death_question,
     event_question,
     require_every_arm,
@@ -82,11 +83,13 @@ def model_behind(study: Study, ask: Ask, method: Method) -> ModelResult:
 
 def cox_risks(study: Study, ask: Ask) -> StandardisedCox:
     def build() -> StandardisedCox:
-        rows, result = sample_for(study, ask).rows, model_behind(study, ask, "cox")
-        if not isinstance(result.fit, CoxFit):
-            raise FitError(result.failure)
-        patient, frailty = rows["patient"].to_numpy(), np.zeros(len(study.trial.ids))
-        frailty[result.sample.rows["patient"]] = result.fit._log_frailties
+        rows, frailty = sample_for(study, ask).rows, np.zeros(len(study.trial.ids))
+        patient = rows["patient"].to_numpy()
+        if ask == cox_question(study):  # Deaths that only stand beside the answer need no ratio, and so no frailty.
+            result = model_behind(study, ask, "cox")
+            if not isinstance(result.fit, CoxFit):
+                raise FitError(result.failure)
+            frailty[result.sample.rows["patient"]] = result.fit._log_frailties
         time, status, arm = rows["time"].to_numpy(), rows["status"].to_numpy(), require_every_arm(study, patient)
         return StandardisedCox(time, status, arm, adjusters(study, patient), frailty[patient])
 

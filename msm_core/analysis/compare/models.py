@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.multistate.model import bridged_states_note, fit_multistate, seen_moves, study_moves
+from msm_core.analysis.multistate.model import bridged_states_note, death_moves, fit_multistate, seen_moves, study_moves
 from msm_core.analysis.multistate.rows import multistate_sample, state_names
 from msm_core.analysis.study import TREATMENT, Study
 from msm_core.errors import FitError, MsmExplorerError
@@ -16,7 +16,7 @@ from msm_core.inference.testing import likelihood_ratio_p
 from msm_core.markov.result import BASELINE, MultiStateFit
 from msm_core.panel.derivation import Level
 from msm_core.panel.samples import Sample
-from msm_core.phrases import NOT_ESTIMABLE, quoted
+from msm_core.phrases import NOT_ESTIMABLE, move_name, quoted
 from msm_core.regression.cox import fit_cox
 from msm_core.regression.logistic import fit_logistic
 
@@ -66,7 +66,7 @@ def fit_model(study: Study, model: ModelName, level: Level) -> ModelResult:
 
 def fit_to_deaths(study: Study) -> ModelResult:
     """The Cox model of the time to death."""
-    if study.timed_by_death:
+    if study.states.ends_in_death and study.states.timed_event == study.states.worst:
         return fit_model(study, "cox", "patient")
     return study.keep("cox on deaths", lambda: _fit_model(study, "cox", "patient", study.death_sample()))
 
@@ -140,7 +140,7 @@ def _fit_model(study: Study, model: ModelName, level: Level, sample: Sample) -> 
         counts = seen_moves(study, level)
         events = int(counts.sum() - counts.trace())
         effects = _move_effects(study, level, fit, failure)
-        notes += bridged_states_note(study, level)
+        notes = [*_about_chosen_moves(study, level, notes), *bridged_states_note(study, level)]
         p_value = np.nan
         if isinstance(fit, MultiStateFit) and any(effect.estimable for effect in effects):
             p_value = fit.overall_p_value(TREATMENT)
@@ -152,6 +152,21 @@ def _fit_model(study: Study, model: ModelName, level: Level, sample: Sample) -> 
         p_value = effects[0].p_value
     patients, units = rows["patient"].nunique(), rows["unit"].nunique()
     return ModelResult(model, level, sample, fit, failure, effects, p_value, patients, units, events, tuple(notes))
+
+
+def _about_chosen_moves(study: Study, level: Level, notes: list[str]) -> list[str]:
+    """The model adds a move to death from every state. That some prove unneeded is no fault for the user to mend."""
+    if not notes or study.settings.multistate.moves:
+        return notes
+    dying = {move_name(*move) for move in death_moves(study, level)}
+    others = {move_name(*move) for move in study_moves(study, level)} - dying
+    return [
+        note
+        for note in notes
+        if note.startswith("The effect")
+        or any(name in note for name in others)
+        or not any(name in note for name in dying)
+    ]
 
 
 def _likelihood_ratio(study: Study, model: ModelName, level: Level, rows: pd.DataFrame, fit: Fit) -> float:

@@ -89,7 +89,7 @@ def _verdict(study: Study) -> Verdict:
         better,
         death,
         better_arm(study, death) if death else None,
-        tuple(question for question in study.trial.open_questions if question.decisive),
+        tuple(question for question in study.open_questions if question.decisive),
         None if margin is None or np.isnan(harm) else bool(harm < margin),
     )
 

@@ -9,8 +9,9 @@ from msm_core.analysis.compare.verdict import verdict
 from msm_core.analysis.multistate.model import death_moves
 from msm_core.analysis.study import Study
 from msm_core.output.chart_style import MODEL_COLOURS
+from msm_core.output.compare.alerts import warnings
 from msm_core.output.compare.findings import ratio_line
-from msm_core.output.compare.headline import agreement, headline, warnings
+from msm_core.output.compare.headline import agreement, headline
 from msm_core.output.compare.wording import (
     METHOD_TITLES,
     METHOD_WORDS,

@@ -1,22 +1,18 @@
-"""The first sentences on the page, and the warnings that stand beside them."""
+"""The first sentences on the page: who did better, by how much, and whether the models agree."""
 
 from msm_core.analysis.compare.answers import Answer, answer, methods_for
-from msm_core.analysis.compare.imbalance import imbalances
 from msm_core.analysis.compare.question import event_question, primary_analysis
 from msm_core.analysis.compare.verdict import Verdict, better_arm, verdict
 from msm_core.analysis.study import Study
 from msm_core.output.compare.wording import (
     METHOD_WORDS,
-    at_time,
     both_risks,
     decimals,
     more_or_fewer,
     needed_to_treat,
     span,
 )
-from msm_core.output.time_to_event.endpoints import endpoint_warnings, population_note
-from msm_core.panel.derivation import mixed_state_note
-from msm_core.phrases import counted, first_few, p_text, percent, quoted, with_interval
+from msm_core.phrases import first_few, p_text, with_interval
 
 
 def headline(study: Study) -> str:
@@ -47,54 +43,6 @@ def agreement(study: Study) -> str:
         if alike := [other for other in others if better_arm(study, other) == arm]:
             sentences.append(_stance(study, alike, arm, agrees=arm == found.better))
     return " ".join(sentences)
-
-
-def warnings(study: Study) -> tuple[str, ...]:
-    """What could make the headline wrong."""
-    found, notes = verdict(study), list[str]()
-    if found.failure and found.event.risks:
-        primary = METHOD_WORDS[primary_analysis(study)]
-        notes.append(f"The headline uses the observed risks, since {primary} gives no answer. {found.failure}")
-    if "departs" in found.event.doubts:
-        notes.append(
-            f"The headline follows {METHOD_WORDS[found.event.method]}, which does not fit the observed risks. "
-            "Compare them in the picture, and consider making the observed risks the primary analysis."
-        )
-    ask = found.event.ask
-    for each in imbalances(study):
-        shares = ", against ".join(
-            f"{percent(s)} with {n}" for s, n in zip(each.shares[::-1], study.group_names[::-1], strict=True)
-        )
-        if each.reason is not None:
-            notes.append(
-                f"Exits for {quoted(each.reason)} differ clearly between the arms ({shares}), which could make "
-                "or hide a difference."
-            )
-            continue
-        when = f" {'at' if ask.at_visit else 'by'} {at_time(study, ask.time)}" * study.trial.timed
-        notes.append(
-            f"Missing outcomes differ clearly between the arms: the outcome{when} is unknown for {shares}. That could "
-            "make or hide a difference, in deaths too. The Sensitivity page shows how much it matters."
-        )
-    if found.whole_scale:
-        notes += found.whole_scale.warnings
-    if study.settings.subgroup:
-        notes.append(
-            f"This is a subgroup ({study.settings.subgroup.describe()}), so the result is exploratory unless it "
-            "was planned."
-        )
-    return (*notes, *population_note(study), *endpoint_warnings(study))
-
-
-def reading_warnings(study: Study) -> tuple[str, ...]:
-    """What was assumed or left out in reading the file."""
-    checks = [check for check in study.trial.audit.checks if check.count]
-    return (
-        *mixed_state_note(study.states),
-        *(f"{question} {question.assumption}".strip() for question in study.trial.open_questions),
-        *(study.arms.assumptions if study.arms else ()),
-        *(f"{check.title}: {counted(check.count, check.noun)}, {check.action}." for check in checks),
-    )
 
 
 def _opening(study: Study, found: Verdict) -> str:

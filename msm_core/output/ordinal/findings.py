@@ -13,7 +13,7 @@ UNSETTLED = "A question about the file is still open, and its answer could chang
 
 
 def unsettled(study: Study) -> bool:
-    return bool(study.arms) and any(question.decisive for question in study.trial.open_questions)
+    return bool(study.arms) and any(question.decisive for question in study.open_questions)
 
 
 def ratio_figures(effect: Effect) -> str:

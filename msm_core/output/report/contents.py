@@ -22,8 +22,8 @@ from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
 from msm_core.analysis.time_to_event.follow_up import has_time_to_event
 from msm_core.errors import MsmExplorerError
+from msm_core.output.compare.alerts import reading_warnings
 from msm_core.output.compare.answer import answer_section
-from msm_core.output.compare.headline import reading_warnings
 from msm_core.output.compare.pictures import deaths_section, each_arm_section, risk_section
 from msm_core.output.compare.ratios import ratios_section, sites_section
 from msm_core.output.data.description import baseline_section

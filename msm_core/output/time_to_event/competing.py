@@ -15,6 +15,7 @@ from msm_core.analysis.time_to_event.follow_up import (
 from msm_core.analysis.time_to_event.models import fine_gray, is_clustered
 from msm_core.inference.result import Fit
 from msm_core.inference.testing import FEW_CLUSTERS
+from msm_core.output.compare.alerts import risk_alerts
 from msm_core.output.compare.wording import at_time, in_100
 from msm_core.output.section import Figure, Section, Table
 from msm_core.output.tables import ratio_headings
@@ -25,7 +26,6 @@ from msm_core.output.time_to_event.wording import (
     curve_table,
     interval_text,
     not_adjusted,
-    risk_alerts,
     term_name,
     unadjusted_note,
 )

@@ -10,6 +10,7 @@ from msm_core.analysis.time_to_event.follow_up import FollowUp, follow_up, obser
 from msm_core.analysis.time_to_event.models import fine_gray, treatment_likelihood_ratio
 from msm_core.errors import FitError
 from msm_core.output.chart_style import MODEL_COLOURS
+from msm_core.output.compare.alerts import risk_alerts
 from msm_core.output.section import Card, Figure, Section, Table
 from msm_core.output.time_to_event.advice import advice_sentences, competition, crossing_note
 from msm_core.output.time_to_event.charts import incidence_chart
@@ -22,7 +23,6 @@ from msm_core.output.time_to_event.wording import (
     not_adjusted,
     other_question,
     p_cell,
-    risk_alerts,
     risks_sentence,
     standing,
     unadjusted_note,

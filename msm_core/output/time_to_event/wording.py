@@ -7,13 +7,12 @@ from msm_core.analysis.compare.models import Effect
 from msm_core.analysis.compare.question import event_question
 from msm_core.analysis.compare.verdict import verdict
 from msm_core.analysis.study import TREATMENT, Study
-from msm_core.analysis.time_to_event.follow_up import FollowUp, censored_deaths, curves_at, observed_answer
-from msm_core.analysis.time_to_event.models import assigned_by_centre
+from msm_core.analysis.time_to_event.follow_up import curves_at, observed_answer
 from msm_core.inference.risks import Difference
-from msm_core.output.compare.wording import at_time, both_risks, decimals, happened, more_or_fewer, span
+from msm_core.output.compare.wording import both_risks, decimals, happened, more_or_fewer, span
 from msm_core.output.section import Table
 from msm_core.output.time_to_event.charts import round_times
-from msm_core.phrases import NOT_ESTIMABLE, counted, number, p_figures, p_text
+from msm_core.phrases import NOT_ESTIMABLE, number, p_figures, p_text
 
 
 def not_adjusted(study: Study) -> str:
@@ -72,28 +71,6 @@ def other_question(study: Study) -> str:
         f"The Compare page asks another question: who {happened(study, ask)}. A state at one visit has no time, so "
         f"this page follows the time to {study.timed_sample('patient').outcome}."
     )
-
-
-def risk_alerts(study: Study, followed: FollowUp) -> tuple[str, ...]:
-    """What could make the risks, or their intervals, wrong."""
-    alerts, when = [], at_time(study, followed.ask.time)
-    if dead := censored_deaths(study, followed):
-        alerts.append(
-            f"{counted(dead, 'patient')} who died by {when} count as if they could still have had the event, which "
-            "overstates its chance. Add death to the exits that compete, under Endpoint options."
-        )
-    last_steps = followed.incidence().groupby("arm", sort=False).last()
-    if ((last_steps["time"] < followed.ask.time) & (last_steps["share"] < 1 - 1e-9)).any():
-        alerts.append(
-            f"Nobody in one arm is at risk after {at_time(study, followed.longest_horizon)}, so its risk by {when} is "
-            "only carried forward from then."
-        )
-    if assigned_by_centre(study):
-        alerts.append(
-            "No centre has patients in both arms. The curves' intervals and tests treat patients as independent, so "
-            "they are too sure; with few centres, so are the models'."
-        )
-    return tuple(alerts)
 
 
 def has_own_dates(study: Study) -> bool:

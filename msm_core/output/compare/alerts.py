@@ -1,0 +1,94 @@
+"""The warnings that stand beside the headline."""
+
+import contextlib
+
+from msm_core.analysis.compare.imbalance import imbalances
+from msm_core.analysis.compare.question import primary_analysis
+from msm_core.analysis.compare.verdict import verdict
+from msm_core.analysis.study import Study
+from msm_core.analysis.time_to_event.follow_up import FollowUp, censored_deaths, follow_up
+from msm_core.analysis.time_to_event.models import assigned_by_centre
+from msm_core.errors import MsmExplorerError
+from msm_core.output.compare.wording import (
+    METHOD_WORDS,
+    at_time,
+)
+from msm_core.output.time_to_event.endpoints import endpoint_warnings, population_note
+from msm_core.panel.derivation import mixed_state_note
+from msm_core.phrases import counted, percent, quoted
+
+
+def warnings(study: Study) -> tuple[str, ...]:
+    """What could make the headline wrong."""
+    found, notes = verdict(study), list[str]()
+    if found.failure and found.event.risks:
+        primary = METHOD_WORDS[primary_analysis(study)]
+        notes.append(f"The headline uses the observed risks, since {primary} gives no answer. {found.failure}")
+    if "departs" in found.event.doubts:
+        notes.append(
+            f"The headline follows {METHOD_WORDS[found.event.method]}, which does not fit the observed risks. "
+            "Compare them in the picture, and consider making the observed risks the primary analysis."
+        )
+    ask = found.event.ask
+    for each in imbalances(study):
+        shares = ", against ".join(
+            f"{percent(s)} with {n}" for s, n in zip(each.shares[::-1], study.group_names[::-1], strict=True)
+        )
+        if each.reason is not None:
+            notes.append(
+                f"Exits for {quoted(each.reason)} differ clearly between the arms ({shares}), which could make "
+                "or hide a difference."
+            )
+            continue
+        when = f" {'at' if ask.at_visit else 'by'} {at_time(study, ask.time)}" * study.trial.timed
+        notes.append(
+            f"Missing outcomes differ clearly between the arms: the outcome{when} is unknown for {shares}. That could "
+            "make or hide a difference, in deaths too. The Sensitivity page shows how much it matters."
+        )
+    with contextlib.suppress(MsmExplorerError):  # With nobody to follow, the headline says so.
+        notes += _clustered(study) if ask.at_visit else risk_alerts(study, follow_up(study))
+    if found.whole_scale:
+        notes += found.whole_scale.warnings
+    if study.settings.subgroup:
+        notes.append(
+            f"This is a subgroup ({study.settings.subgroup.describe()}), so the result is exploratory unless it "
+            "was planned."
+        )
+    return (*notes, *population_note(study), *endpoint_warnings(study))
+
+
+def reading_warnings(study: Study) -> tuple[str, ...]:
+    """What was assumed or left out in reading the file."""
+    checks = [check for check in study.trial.audit.checks if check.count]
+    return (
+        *mixed_state_note(study.states),
+        *(f"{question} {question.assumption}".strip() for question in study.open_questions),
+        *(study.arms.assumptions if study.arms else ()),
+        *(f"{check.title}: {counted(check.count, check.noun)}, {check.action}." for check in checks),
+    )
+
+
+def risk_alerts(study: Study, followed: FollowUp) -> tuple[str, ...]:
+    """What could make the risks, or their intervals, wrong."""
+    alerts, when = [], at_time(study, followed.ask.time)
+    if dead := censored_deaths(study, followed):
+        alerts.append(
+            f"{counted(dead, 'patient')} who died by {when} count as if they could still have had the event, which "
+            "overstates its chance. Add death to the exits that compete, under Endpoint options."
+        )
+    last_steps = followed.incidence().groupby("arm", sort=False).last()
+    if ((last_steps["time"] < followed.ask.time) & (last_steps["share"] < 1 - 1e-9)).any():
+        alerts.append(
+            f"Nobody in one arm is at risk after {at_time(study, followed.longest_horizon)}, so its risk by {when} is "
+            "only carried forward from then."
+        )
+    return (*alerts, *_clustered(study))
+
+
+def _clustered(study: Study) -> tuple[str, ...]:
+    if not assigned_by_centre(study):
+        return ()
+    return (
+        "No centre has patients in both arms. The intervals of the risks treat patients as independent, so they are "
+        "too sure; with few centres, so are the ratios'.",
+    )
