@@ -115,6 +115,7 @@ def test_the_example_s_mobility_is_found_and_corrected():
     assert found.matrix == pytest.approx(two_by_two(0.125, 0.125), abs=0.03)
     fit = correct_factor(study, factor, found.matrix).fit
     assert fit.terms == ("treatment", "mobility[chairfast]")
+    assert not fit.notes
     assert fit.estimates[1] < fit.naive.estimates[1] < 0
 
     age = read_factor(study, FactorChoices(column="age", cut=80))
@@ -122,6 +123,7 @@ def test_the_example_s_mobility_is_found_and_corrected():
         estimate_factor_errors(age)
     typed = FactorChoices(rates=[TypedRate(true="80 or more", recorded="below 80", rate=0.2)])
     assert typed_errors(age, typed) == pytest.approx(two_by_two(0.05, 0.2))
+    assert correct_factor(study, age, typed_errors(age, typed)).fit.terms[-1] == "age[80 or more]"
 
 
 @pytest.mark.slow

@@ -186,7 +186,7 @@ def correct_factor(
         outcome="event",
         covariates=study.terms("patient"),
         factor=name,
-        errors=errors,
+        errors=pd.DataFrame(errors, list(factor.levels), list(factor.levels)),
         replicates=choices.replicates,
         extrapolant=choices.extrapolant,
         seed=seed,

@@ -104,10 +104,10 @@ def _same_or_not(study: Study, before: Effect, after: Effect) -> str:
     if np.isnan([was, now]).any():
         return "the two cannot be compared"
     if was == now:
-        return f"{'both are' if was else 'neither is'} clearly different from 1"
+        return f"{'both are' if was else 'neither is'} clear"
     if was and now:
         return "the two clearly point opposite ways"
-    return f"only the {'corrected' if now else 'recorded'} one is clearly different from 1"
+    return f"only the {'corrected' if now else 'recorded'} one is clear"
 
 
 def _error_rates(factor: Factor, matrix: Floats) -> str:
