@@ -5,6 +5,9 @@ PAGE_STYLE = """
 [data-testid="stMainBlockContainer"] h3 { font-size: 1.45rem; }
 [data-testid="stSidebarHeader"] { height: 2.2rem; margin-bottom: 0; }
 [data-testid="stSidebar"] [data-testid="stVerticalBlock"] { gap: 0.7rem; }
+[data-testid="stSidebarHeader"]::before { content: "MSM Explorer"; font-weight: 600; white-space: nowrap; }
+/* Streamlit keeps an empty sidebar open after a change of page. On a phone it holds the menu, and stays. */
+[data-testid="stSidebar"]:not(:has([data-testid="stElementContainer"], [data-testid="stSidebarNav"])) { display: none; }
 [data-testid="stCaptionContainer"] { opacity: 0.8; }
 [data-testid="stMain"] [role="radiogroup"] { row-gap: 0.2rem; }
 /* Streamlit's coloured text is too pale to read on its own tints. */

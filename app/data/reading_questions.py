@@ -49,8 +49,8 @@ class Form:
         shown = widget(label, *arguments, key=key, **options)
         return lambda: st.session_state.get(key, shown)
 
-    def submit(self, label: str, request: inbox.Request, **options: Any) -> None:
-        st.form_submit_button(label, on_click=inbox.on_click(request), **options)
+    def submit(self, label: str, request: inbox.Request, *, help: str, **options: Any) -> None:
+        st.form_submit_button(label, on_click=inbox.on_click(request), help=help, **options)
 
 
 def ask(question: Question) -> None:

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from msm_core.arguments import public
 from msm_core.arrays import Bools, Floats
@@ -22,7 +22,6 @@ FLAT_VARIANCE = 1000.0
 """In a regression, a search that runs off to infinity always ends with more variance than this along its path."""
 WEAK_ERROR = 2.5
 """Above this, a 95% interval for a ratio spans more than four orders of magnitude."""
-Z_95 = float(ndtri(0.975))
 NOT_CONVERGED = "The fit did not settle, so its figures should not be used. Try fewer covariates or a simpler model."
 
 

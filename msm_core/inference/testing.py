@@ -7,7 +7,6 @@ from scipy.special import chdtrc
 from msm_core.arrays import Floats
 from msm_core.phrases import counted
 
-ALPHA = 0.05
 FEW_CLUSTERS = 20
 
 

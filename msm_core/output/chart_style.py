@@ -29,6 +29,8 @@ BEST_TO_WORST = (
     (92, 83, 165),
 )
 """Steadily darker, so the order survives colour blindness and grey print (CARTO's Sunset, CC BY)."""
+DEATH_COLOUR = "#43307a"
+"""For a death that is no state of the scale."""
 
 
 def arm_colours(names: Sequence[str]) -> list[str]:
@@ -40,6 +42,12 @@ def state_colours(count: int) -> list[str]:
     anchors, places = np.array(BEST_TO_WORST), np.linspace(0, len(BEST_TO_WORST) - 1, count)
     channels = [np.interp(places, np.arange(len(anchors)), channel).round().astype(int) for channel in anchors.T]
     return [f"#{red:02x}{green:02x}{blue:02x}" for red, green, blue in zip(*channels, strict=True)]
+
+
+def ink_on(fill: str) -> str:
+    """The colour of text on a state's colour."""
+    red, green, blue = bytes.fromhex(fill[1:])
+    return "#1c1c28" if 0.299 * red + 0.587 * green + 0.114 * blue > 135 else "#ffffff"
 
 
 def series_legend(names: Iterable[str]) -> tuple[tuple[str, str], ...]:

@@ -7,7 +7,6 @@ import pandas as pd
 from msm_core.inference.confidence import Confidence
 from msm_core.phrases import NOT_ESTIMABLE, p_figures
 
-RATIO_HEADINGS = {"ratio": "Ratio", "conf_low": "95% from", "conf_high": "95% to", "p_value": "p", "note": "Note"}
 FORMULA_START = ("=", "+", "-", "@", "\t", "\r")
 PLAIN_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 P_HEADING = re.compile(r"p|p [a-z( ].*|.*[ ,] ?p|p-value")
@@ -42,7 +41,8 @@ def plain_text(table: pd.DataFrame) -> str:
 
 
 def ratio_headings(confidence: Confidence) -> dict[str, str]:
-    return RATIO_HEADINGS | {"conf_low": f"{confidence} from", "conf_high": f"{confidence} to"}
+    limits = {"conf_low": f"{confidence} from", "conf_high": f"{confidence} to"}
+    return {"ratio": "Ratio", **limits, "p_value": "p", "note": "Note"}
 
 
 def readable(rows: pd.DataFrame) -> pd.DataFrame:

@@ -6,13 +6,17 @@ import numpy as np
 import pandas as pd
 
 from msm_core.arrays import Bools, run_ends, run_starts, seen_before
+from msm_core.errors import FitError
 from msm_core.panel.derivation import Exclusion, Panel
 from msm_core.panel.exits import CENSORED, COMPETING, EVENT, known_alive_until
 from msm_core.panel.states import NO_STATE
+from msm_core.phrases import counted
 from msm_core.trial.trial import Trial
 
 UNIT_COLUMNS = ["unit", "patient", "site"]
 NO_FOLLOW_UP = "No usable follow-up visit"
+SPANS_EVENT = "Scored at that visit in a group that spans the event"
+MOST_SPANNING = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,15 +61,17 @@ def binary_sample(trial: Trial, panel: Panel) -> Sample:
 def event_at_visit(trial: Trial, panel: Panel, visit: float) -> Sample:
     states = panel.states
     is_event = states.is_event(states.binary_event)
-    visits, exclusions = _telling(panel, is_event)
+    visits = _telling(panel, is_event)[0]
     at_visit = _at_visit(trial, panel, visits.assign(state=visits["best"]), visit)
     rows = at_visit.rows[UNIT_COLUMNS].assign(event=is_event[at_visit.rows["state"]].astype(int))
-    unknown = at_visit.exclusions[0]
-    vague = panel.visits[~panel.visits.index.isin(visits.index) & (panel.visits["best"] != NO_STATE)]
-    spans = np.isin(unknown.patients, vague["patient"][trial.schedule.snap(vague["time"].to_numpy()) == visit])
-    exclusions += (replace(unknown, patients=unknown.patients[~spans]),)
+    seen = panel.visits[panel.visits["best"] != NO_STATE]
+    unknown = seen[~seen["unit"].isin(rows["unit"])]
+    vague = unknown["unit"][trial.schedule.snap(unknown["time"].to_numpy()) == visit]
+    unknown = unknown.drop_duplicates("unit")
+    spans, patient = unknown["unit"].isin(vague).to_numpy(), unknown["patient"].to_numpy()
+    exclusions: tuple[Exclusion, ...] = (Exclusion(at_visit.exclusions[0].reason, patient[~spans]),)
     if spans.any():
-        exclusions += (Exclusion("Scored at that visit in a group that spans the event", unknown.patients[spans]),)
+        exclusions += (Exclusion(SPANS_EVENT, patient[spans]),)
     if trial.scale.death is None and panel.level == "patient":
         # The scale has no place for the dead, who count all the same: as the event, or as no recovery.
         dead = trial.death_time <= (visit if trial.timed else np.finfo(float).max)
@@ -76,6 +82,17 @@ def event_at_visit(trial: Trial, panel: Panel, visit: float) -> Sample:
             exclusions = tuple(replace(each, patients=each.patients[~dead[each.patients]]) for each in exclusions)
     when = f" at {trial.time_unit} {visit:g}" if trial.timed else ""
     return Sample(rows, states.event_words(states.binary_event) + when, exclusions)
+
+
+def require_telling_scores(sample: Sample) -> Sample:
+    """Those whose group spans the event are the patients nearest the other side, so the rest would mislead."""
+    spanning = sum(len(each.patients) for each in sample.exclusions if each.reason == SPANS_EVENT)
+    if spanning > MOST_SPANNING * len(sample.rows):
+        raise FitError(
+            f"At that visit {counted(spanning, 'patient')} have only a group of scores that lies on both sides of the "
+            "event. Choose an event that begins where a group does, or another visit."
+        )
+    return sample
 
 
 def without_time(timed: Sample) -> Sample:

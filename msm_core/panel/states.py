@@ -158,14 +158,15 @@ def define_states(trial: Trial, rules: StateRules) -> States:
     if recovery and worst_so_far:
         raise InputError("Nobody can recover while the worst state so far is used. Take the states as recorded.")
     binary_event = timed_event = len(groups) - 1
-    if (named := rules.recovery if recovery else rules.event) is not None:
-        binary_event = timed_event = _event_state(named, groups, recovery)
-    elif scale.kind == "mrs":
-        poor = (state for state, group in enumerate(groups) if mrs_scores(group.grades[0])[0] >= POOR_MRS)
-        binary_event = max(next(poor, binary_event), 1)
     visit = None
     if scale.kind == "mrs" or trial.one_visit:
         visit = trial.schedule.nearest(90 / trial.days_per_unit if rules.visit is None else rules.visit)
+    if (named := rules.recovery if recovery else rules.event) is not None:
+        binary_event = timed_event = _event_state(named, groups, recovery)
+    elif scale.kind == "mrs":
+        poor = [state for state, group in enumerate(groups) if mrs_scores(group.grades[0])[0] >= POOR_MRS]
+        told = [state for state in poor if state not in _spanned(trial, groups, visit)]
+        binary_event = max(next(iter(told or poor), binary_event), 1)
     absorbing = worst_so_far or _never_left(trial, groups)
     return States(scale, groups, worst_so_far, absorbing, binary_event, timed_event, visit, recovery)
 
@@ -173,6 +174,16 @@ def define_states(trial: Trial, rules: StateRules) -> States:
 def open_under(trial: Trial, rules: StateRules) -> tuple[Question, ...]:
     """The trial's open questions. A long scale needs no cut points once its values have been grouped by hand."""
     return tuple(each for each in trial.open_questions if not (rules.groups and each.topic == "cuts"))
+
+
+def _spanned(trial: Trial, groups: Grouping, visit: float | None) -> set[int]:
+    """The states that cannot begin the event at a visit, because a group such as 0-3 lies on both sides of that cut."""
+    best, worst, time = (trial.grades[name].to_numpy() for name in ("best", "worst", "time"))
+    ranged = np.flatnonzero(best != worst)
+    ranged = ranged[trial.schedule.snap(time[ranged]) == visit]
+    state = _state_of_grade(trial.scale, groups)
+    spans = set(zip(state[best[ranged]].tolist(), state[worst[ranged]].tolist(), strict=True))
+    return {cut for low, high in spans for cut in range(low + 1, high + 1)}
 
 
 def _in_order(groups: Grouping, scale: Scale) -> Grouping:

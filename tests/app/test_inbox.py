@@ -23,7 +23,7 @@ def choose_another_rule(app):
 
 
 def test_a_choice_stopped_half_way_is_finished_by_the_next_run(monkeypatch):
-    app = open_page("learning.py", "stroke")
+    app = open_page("report.py", "stroke")
     before = user_of(app).settings["stroke"]
     fail_once(monkeypatch, st.stop)
     chosen = choose_another_rule(app)
@@ -34,7 +34,7 @@ def test_a_choice_stopped_half_way_is_finished_by_the_next_run(monkeypatch):
 
 
 def test_a_choice_that_fails_is_reported_once_and_its_widget_goes_back(monkeypatch):
-    app = open_page("learning.py", "stroke")
+    app = open_page("report.py", "stroke")
     before = control(app.selectbox, PATH).value
     fail_once(monkeypatch, lambda: 1 / 0)
     choose_another_rule(app)
@@ -44,7 +44,7 @@ def test_a_choice_that_fails_is_reported_once_and_its_widget_goes_back(monkeypat
 
 
 def test_a_widget_keeps_its_identity_and_so_the_focus_through_its_own_change():
-    app = open_page("learning.py", "stroke")
+    app = open_page("report.py", "stroke")
     key = control(app.selectbox, PATH).key
     choose_another_rule(app)
     assert control(app.selectbox, PATH).key == key

@@ -235,3 +235,12 @@ def test_a_long_scale_asks_for_cut_points():
     table = one_visit(100, 50).rename(columns={"mrs": "score"}).assign(score=np.arange(400) % 30)
     with pytest.raises(InputError, match="keyword cut"):
         analyse(table)
+
+
+def test_a_group_that_spans_the_event_moves_the_default_and_gives_no_wrong_number():
+    table = stroke(patients=400)
+    grouped = table["mrs"].astype(int).astype(str).mask((table["month"] == 3) & (table["mrs"] <= 3), "0-3")
+    usual, spanned = (analyse(table.assign(mrs=grouped), event=event) for event in (None, 3))
+    assert usual.headline == analyse(table, event=4).headline
+    assert spanned.headline.startswith("These data give no answer. At that visit")
+    assert np.isnan(spanned.ratios["ratio"][0])

@@ -9,6 +9,7 @@ pytestmark = pytest.mark.browser
 ROW_HEIGHT = 35
 
 
+@pytest.mark.slow
 def test_the_grid_opens_and_a_row_is_applied(dashboard, tmp_path):
     skin_trial(300).to_csv(tmp_path / "ward.csv", index=False)
     dashboard.open("sensitivity").upload(tmp_path / "ward.csv")

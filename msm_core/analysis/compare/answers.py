@@ -24,6 +24,7 @@ from msm_core.errors import FitError, MsmExplorerError
 from msm_core.inference.result import NOT_CONVERGED
 from msm_core.inference.risks import Difference, Risks
 from msm_core.markov.result import MultiStateFit
+from msm_core.panel.samples import require_telling_scores
 from msm_core.regression.cox import CoxFit
 from msm_core.regression.standardised import observed_incidence, observed_shares, standardised_logistic
 from msm_core.regression.standardised_cox import StandardisedCox
@@ -119,7 +120,7 @@ def time_well(study: Study) -> TimeWell | None:
 
 
 def observed_risks(study: Study, ask: Ask) -> Risks:
-    rows = sample_for(study, ask).rows
+    rows = require_telling_scores(sample_for(study, ask)).rows
     patient = rows["patient"].to_numpy()
     arm = require_every_arm(study, patient)
     if ask.at_visit:
@@ -130,7 +131,7 @@ def observed_risks(study: Study, ask: Ask) -> Risks:
 
 
 def _logistic(study: Study, ask: Ask) -> Risks:
-    rows = study.binary_sample("patient").rows
+    rows = require_telling_scores(study.binary_sample("patient")).rows
     patient, event = rows["patient"].to_numpy(), rows["event"].to_numpy(float)
     risks = standardised_logistic(event, require_every_arm(study, patient), adjusters(study, patient))[0]
     return risks.among(patient, len(study.trial.ids))

@@ -12,7 +12,7 @@ from msm_core.analysis.study import Study
 from msm_core.arrays import Floats
 from msm_core.errors import MsmExplorerError
 from msm_core.markov.engine import probability_columns
-from msm_core.panel.samples import event_at_visit
+from msm_core.panel.samples import event_at_visit, require_telling_scores
 from msm_core.regression.incidence import cumulative_incidence
 from msm_core.regression.standardised import observed_shares
 
@@ -75,8 +75,8 @@ def _incidence(study: Study, ask: Ask) -> pd.DataFrame:
 def _at_each_visit(study: Study) -> pd.DataFrame:
     parts = []
     for visit in study.trial.schedule.times:
-        rows = event_at_visit(study.trial, study.panel("patient"), visit).rows
-        with contextlib.suppress(MsmExplorerError):  # A visit that one arm never had.
+        with contextlib.suppress(MsmExplorerError):  # A visit that one arm never had, or whose scores cannot tell.
+            rows = require_telling_scores(event_at_visit(study.trial, study.panel("patient"), visit)).rows
             shares = observed_shares(
                 rows["event"].to_numpy(float), require_every_arm(study, rows["patient"].to_numpy())
             )

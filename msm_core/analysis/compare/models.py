@@ -15,7 +15,7 @@ from msm_core.inference.result import NOT_CONVERGED, WEAK_ERROR, Fit
 from msm_core.inference.testing import likelihood_ratio_p
 from msm_core.markov.result import BASELINE, MultiStateFit
 from msm_core.panel.derivation import Level
-from msm_core.panel.samples import Sample
+from msm_core.panel.samples import Sample, require_telling_scores
 from msm_core.phrases import NOT_ESTIMABLE, move_name, quoted
 from msm_core.regression.cox import fit_cox
 from msm_core.regression.logistic import fit_logistic
@@ -124,6 +124,7 @@ def _fit_model(study: Study, model: ModelName, level: Level, sample: Sample) -> 
             raise FitError(
                 "This trial has one outcome visit, and this model needs several to follow patients over time."
             )
+        require_telling_scores(sample)
         if rows.empty:
             reasons = "; ".join(f"{e.reason}: {len(e.patients):,}" for e in sample.exclusions if len(e.patients))
             raise FitError(

@@ -1,53 +1,70 @@
 """The states as boxes in a row, with an arc for each allowed move."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import altair as alt
 import numpy as np
 import pandas as pd
 
-from msm_core.output.chart_style import NEUTRAL, Chart, arm_colour, state_colours
+from msm_core.output.chart_style import NEUTRAL, Chart, arm_colour, ink_on
 from msm_core.output.data.marks import MARK
 
 BOX_WIDTH, BOX_HEIGHT = 0.72, 38
 LINE_HEIGHT = 15
 
 
-def state_diagram(states: Sequence[str], labels: pd.DataFrame, arms: Sequence[str], title: str = "") -> Chart:
+def state_diagram(
+    colours: Mapping[str, str], labels: pd.DataFrame, arms: Sequence[str], title: str = "", floor: str | None = None
+) -> Chart:
     """Moves to a later state arch above the boxes, and moves back hang below.
 
-    `labels` has `from_state`, `to_state`, `arm` and `text`: the lines written at each arc, in order. A line whose
-    `arm` is empty is grey. Each arc's arrowhead is a mark, numbered in the order of the moves.
-    Heights are in pixels from the boxes' middle.
+    `colours` has the states in order. `labels` has `from_state`, `to_state`, `arm` and `text`: the lines written at
+    each arrow, in order. A line whose `arm` is empty is grey. Each arrowhead is a mark, numbered in the order of the
+    moves. The `floor` state, which many lead to, lies beneath the others. Heights are pixels from the boxes' middle.
     """
-    room = LINE_HEIGHT * labels.groupby(["from_state", "to_state"]).size().max() + 22
+    states = [state for state in colours if state != floor]
+    moves = labels.groupby(["from_state", "to_state"], sort=False)
+    room = LINE_HEIGHT * moves.size().max() + 22
+    back = max((states.index(a) - states.index(b) for a, b in moves.groups if b != floor), default=0)
+    ground = -(BOX_HEIGHT / 2 + room * (max(back, 0) + 1) + 8)
     arcs: list[pd.DataFrame] = []
     lines = []
-    for (origin, target), rows in labels.groupby(["from_state", "to_state"], sort=False):
-        start, end = states.index(origin), states.index(target)
-        side, span = np.sign(end - start), abs(end - start)
-        height = 22 + room * (span - 1)
-        along = np.linspace(0, 1, 21)
-        inset = 0.2 / span
-        x = start + side * inset + (end - start - 2 * side * inset) * (1 - np.cos(np.pi * along)) / 2
-        y = side * (BOX_HEIGHT / 2 + height * np.sin(np.pi * along))
-        arcs.append(pd.DataFrame({"x": x, "y": y, "arc": len(arcs), "step": range(21), "side": side}))
-        offsets = LINE_HEIGHT * (np.arange(len(rows))[::-side] + 1)
-        lines.append(rows[["arm", "text"]].assign(x=x[10], y=y[10] + side * offsets))
+    along = np.linspace(0, 1, 21)
+    for (origin, target), rows in moves:
+        start, text = states.index(origin), rows[["arm", "text"]]
+        if target == floor:
+            x, y, shape = np.full(21, start - 0.28), -BOX_HEIGHT / 2 + (ground + BOX_HEIGHT / 2) * along, "down"
+            lines.append(text.assign(x=start + 0.08, y=ground + LINE_HEIGHT * (np.arange(len(rows))[::-1] + 1)))
+        else:
+            end = states.index(target)
+            side, span = np.sign(end - start), abs(end - start)
+            inset, shape = 0.2 / span, "right" if side > 0 else "left"
+            x = start + side * inset + (end - start - 2 * side * inset) * (1 - np.cos(np.pi * along)) / 2
+            y = side * (BOX_HEIGHT / 2 + (22 + room * (span - 1)) * np.sin(np.pi * along))
+            lines.append(text.assign(x=x[10], y=y[10] + side * LINE_HEIGHT * (np.arange(len(rows))[::-side] + 1)))
+        tip = np.arange(21) == (18 if target == floor else 10)
+        arcs.append(
+            pd.DataFrame(
+                {"x": x, "y": y, "arc": len(arcs), "step": range(21), "tip": tip, "shape": f"triangle-{shape}"}
+            )
+        )
     curves, texts = pd.concat(arcs), pd.concat(lines)
-    low, high = min(texts["y"].min(), -BOX_HEIGHT / 2) - 10, max(texts["y"].max(), BOX_HEIGHT / 2) + 10
+    boxes = pd.DataFrame({"state": states, "x": np.arange(len(states), dtype=float), "y": 0.0, "width": BOX_WIDTH})
+    if floor is not None:
+        boxes.loc[len(boxes)] = [floor, (len(states) - 1) / 2, ground - BOX_HEIGHT / 2, len(states) - 1 + BOX_WIDTH]
+    boxes["fill"] = boxes["state"].map(colours)
+    boxes["ink"] = [ink_on(fill) for fill in boxes["fill"]]
+    half = boxes["width"] / 2
+    outlines = boxes.assign(
+        x=boxes["x"] - half, x2=boxes["x"] + half, y=boxes["y"] - BOX_HEIGHT / 2, y2=boxes["y"] + BOX_HEIGHT / 2
+    )
+    low, high = min(texts["y"].min(), outlines["y"].min()) - 10, max(texts["y"].max(), BOX_HEIGHT / 2) + 10
     x_scale = alt.Scale(domain=[-0.45, len(states) - 0.55], nice=False)
     place = {
         "x": alt.X("x:Q", axis=None, scale=x_scale),
         "y": alt.Y("y:Q", axis=None, scale=alt.Scale(domain=[low, high], nice=False)),
     }
-    middle = np.arange(len(states))
-    boxes = pd.DataFrame({"state": states, "fill": state_colours(len(states)), "x": middle, "y": 0})
-    boxes["ink"] = np.where(middle > 0.7 * (len(states) - 1), "white", "#222222")
-    outlines = boxes.assign(x=middle - BOX_WIDTH / 2, x2=middle + BOX_WIDTH / 2, y=-BOX_HEIGHT / 2, y2=BOX_HEIGHT / 2)
-    tips = curves[curves["step"] == 10].assign(
-        shape=lambda rows: np.where(rows["side"] > 0, "triangle-right", "triangle-left")
-    )
+    tips = curves[curves["tip"]]
 
     def layer(rows: pd.DataFrame) -> alt.Chart:
         return alt.Chart(rows).encode(x=place["x"], y=place["y"])  # type: ignore[arg-type]

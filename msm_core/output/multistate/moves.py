@@ -7,18 +7,25 @@ import numpy as np
 import pandas as pd
 
 from msm_core.analysis.compare.models import fit_model
-from msm_core.analysis.multistate.model import arm_names, settled
+from msm_core.analysis.multistate.model import arm_names, death_moves, settled
 from msm_core.analysis.multistate.prevalence import prevalence_times, study_occupancy
 from msm_core.analysis.multistate.questions import predictions_by_arm
 from msm_core.analysis.multistate.rows import multistate_sample, state_names
 from msm_core.analysis.study import TREATMENT, Study
 from msm_core.inference.result import WEAK_ERROR
 from msm_core.markov.result import MultiStateFit
-from msm_core.output.chart_style import Chart, arm_colours, state_colour, state_colours, time_title
+from msm_core.output.chart_style import (
+    DEATH_COLOUR,
+    Chart,
+    arm_colours,
+    colour_by,
+    state_colours,
+    time_title,
+)
 from msm_core.output.compare.findings import meaning
 from msm_core.output.data.marks import ClickableFigure, Mark
 from msm_core.output.multistate.diagram import state_diagram
-from msm_core.output.multistate.prevalence import who_is_shown
+from msm_core.output.multistate.prevalence import who_is_shown, whose_deaths
 from msm_core.output.section import Figure, Section, Table
 from msm_core.panel.derivation import Level, mixed_state_note
 from msm_core.panel.states import NO_STATE
@@ -53,6 +60,8 @@ def rates_section(study: Study, fit: MultiStateFit, level: Level) -> Section:
     edges = [-np.inf, *breaks, np.inf]
     figures, tables = [], []
     length, span = useful_period(study, level)
+    key, dying = _colours(study, level), death_moves(study, level)
+    floor = dying[0][1] if len(dying) > 1 else None
     for period, (start, end) in enumerate(itertools.pairwise(edges)):
         name = "" if not len(breaks) else f"Before {unit} {end:g}" if period == 0 else f"From {unit} {start:g}"
         moment = min(fit._engine.observations.origin, end - 1e-9) if period == 0 else start
@@ -70,9 +79,9 @@ def rates_section(study: Study, fit: MultiStateFit, level: Level) -> Section:
         )
         lines = [moves.assign(arm=arm, text=_chances(table, length)) for arm, table in rates.items()]
         labels = pd.concat([*lines, moves.assign(arm="", text=[f"{count:,} seen" for count in seen])])
-        states = [str(state) for state in fit._engine.model.structure.states]
+        colours = {name: key[name] for name in map(str, fit._engine.model.structure.states)}
         figures.append(
-            ClickableFigure(f"State diagram {name}".strip(), state_diagram(states, labels, arms, name), marks)
+            ClickableFigure(f"State diagram {name}".strip(), state_diagram(colours, labels, arms, name, floor), marks)
         )
         columns = {f"Rate, {arm}": intervals(table) for arm, table in rates.items()}
         table = pd.DataFrame({"Move": [move_name(*move) for move in moves.to_numpy()], "Seen": seen, **columns})
@@ -102,6 +111,10 @@ def useful_period(study: Study, level: Level) -> tuple[float, str]:
     longer = [words for words, length in PERIODS.items() if length >= 0.75 * gap]
     words = (longer or list(PERIODS)[-1:])[0]
     return PERIODS[words] / days, words
+
+
+def _colours(study: Study, level: Level) -> dict[str, str]:
+    return dict(zip(state_names(study, level), [*state_colours(len(study.states.names)), DEATH_COLOUR], strict=False))
 
 
 def _chances(rates: pd.DataFrame, length: float) -> list[str]:
@@ -152,13 +165,14 @@ def _covariate_table(fit: MultiStateFit) -> tuple[Table, ...]:
 
 def occupancy_section(study: Study, fit: MultiStateFit, level: Level, horizon: float) -> Section:
     table, unit = study_occupancy(study, fit, level, horizon).dropna(), study.trial.time_unit
-    names, last = state_names(study, level), table["state"].iloc[-1]
+    key = _colours(study, level)
+    last = table["state"][table["state"].isin(study.states.names)].iloc[-1]
     at_end = table[(table["time"] == horizon) & (table["state"] == last)]
     shares = " and ".join(
         f"{percent(share)} ({arm})" for arm, share in zip(at_end["arm"], at_end["share"], strict=True)
     )
     figures = tuple(
-        Figure(f"Expected states over time: {arm}", _stack(rows, names, str(arm), unit))
+        Figure(f"Expected states over time: {arm}", _stack(rows, key, str(arm), unit))
         for arm, rows in table.groupby("arm", sort=False)
     )
     return Section(
@@ -166,19 +180,20 @@ def occupancy_section(study: Study, fit: MultiStateFit, level: Level, horizon: f
         lead=f"Of {who_is_shown(study, level)}, the share expected in “{last}” at {unit} {horizon:g} is {shares}.",
         figures=figures,
         per_row=len(figures),
-        legend=tuple(zip(names, state_colours(len(names)), strict=True)),
-        caption="The model's forecast, had none of them been lost or sent home.",
+        legend=tuple(key.items()),
+        caption=f"The model's forecast, had none of them been lost or sent home.{whose_deaths(study, level)}",
     )
 
 
-def _stack(rows: pd.DataFrame, names: tuple[str, ...], arm: str, unit: str) -> Chart:
+def _stack(rows: pd.DataFrame, key: dict[str, str], arm: str, unit: str) -> Chart:
+    names = list(key)
     return (
         alt.Chart(rows.assign(order=-rows["state"].map(names.index)), title=alt.Title(arm, fontSize=14), height=320)
         .mark_area(opacity=1)
         .encode(
             x=alt.X("time:Q", title=time_title(unit), scale=alt.Scale(nice=False, zero=False)),
             y=alt.Y("share:Q", title=None, stack="normalize", axis=alt.Axis(format="%")),
-            color=state_colour(names, legend=False),
+            color=colour_by("state", names, list(key.values()), legend=False),
             order="order:Q",
             tooltip=["state:N", alt.Tooltip("time:Q", format=".3~f"), alt.Tooltip("share:Q", format=".1%")],
         )

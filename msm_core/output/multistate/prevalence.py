@@ -5,7 +5,7 @@ import pandas as pd
 
 from msm_core.analysis.multistate.model import settled
 from msm_core.analysis.multistate.prevalence import FEWEST_FOLLOWED, study_prevalence
-from msm_core.analysis.multistate.rows import everyone_seen
+from msm_core.analysis.multistate.rows import adds_death, everyone_seen
 from msm_core.analysis.study import Study
 from msm_core.markov.prevalence import PrevalenceMethod
 from msm_core.markov.result import MultiStateFit
@@ -51,7 +51,8 @@ def prevalence_section(
         legend=tuple(zip(names, arm_colours(names), strict=True)),
         caption=f"Lines and bands are what the model expects, with {study.confidence} intervals. Dots are what was "
         f"observed{bars}. "
-        f"In a good fit the dots follow the lines. Shares are of {who_is_shown(study, level)}.",
+        "In a good fit the dots follow the lines. Shares are of "
+        f"{who_is_shown(study, level)}.{whose_deaths(study, level)}",
         tables=(
             Table(f"{counted_as}: {level}s", followed.rename_axis("Arm").reset_index(), folded=True),
             Table("Observed and expected shares", _readable(table, unit), folded=True),
@@ -121,3 +122,9 @@ def _readable(table: pd.DataFrame, unit: str) -> pd.DataFrame:
 
 def who_is_shown(study: Study, level: Level) -> str:
     return f"all {counted(everyone_seen(study, level)['unit'].nunique(), level)} with any known state"
+
+
+def whose_deaths(study: Study, level: Level) -> str:
+    if not (adds_death(study, level) and study.states.absorbing):
+        return ""
+    return f" Anyone who reaches {study.states.or_worse(study.states.worst)} stays there, even if they later die."

@@ -10,16 +10,13 @@ import pandas as pd
 from msm_core.analysis.ordinal.choices import Visit
 from msm_core.analysis.ordinal.grid import Scores
 from msm_core.arrays import Floats, Ints
-from msm_core.output.chart_style import NEUTRAL, Chart, colour_by, state_colours
+from msm_core.output.chart_style import DEATH_COLOUR, NEUTRAL, Chart, colour_by, ink_on, state_colours
 from msm_core.output.data.marks import MARK, ClickableFigure, Mark
 from msm_core.phrases import distinct_names
 
 BAR = 30
 LETTER_WIDTH = 6
 """Pixels that a segment needs for each character of its label."""
-DARK_TEXT, LIGHT_TEXT = "#1c1c28", "#ffffff"
-DEATH_COLOUR = "#43307a"
-"""For a death that is no state of the scale."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +54,7 @@ class Bars:
                 "start": (ends - shares).ravel(),
                 "end": ends.ravel(),
                 "middle": (ends - shares / 2).ravel(),
-                "ink": np.tile([_ink(colour) for colour in self.colours], len(rows)),
+                "ink": np.tile([ink_on(colour) for colour in self.colours], len(rows)),
             }
         )
         tooltip = [alt.Tooltip("part:N", title="In"), alt.Tooltip("share:Q", title="Share", format=".1%")]
@@ -118,8 +115,3 @@ def score_bars(scores: Scores, visit: Visit, shares: Floats | None = None, among
     runs = [name for name, (first, last) in zip(scores.names, scores.spans, strict=True) if first < last]
     bars = Bars(scores.study.group_names, scores.names, score_colours(scores), scores.label(visit) + among, runs)
     return bars.of_patients(f"Scores at {scores.when(visit)}", scores.patients, scores.group, scores.at(visit), shares)
-
-
-def _ink(colour: str) -> str:
-    red, green, blue = bytes.fromhex(colour[1:])
-    return DARK_TEXT if 0.299 * red + 0.587 * green + 0.114 * blue > 135 else LIGHT_TEXT

@@ -14,7 +14,7 @@ from msm_core.output.report.drawing_process import Renderer
 from msm_core.output.report.text import printable
 from msm_core.output.section import Figure, Section
 from msm_core.output.specs import Spec
-from msm_core.output.vega_names import DISGUISE, disguised
+from msm_core.output.vega_names import DISGUISE
 from msm_core.phrases import quoted
 from msm_core.progress import Progress, silent
 
@@ -54,7 +54,7 @@ Drawings = dict[Figure, Drawing]
 
 
 def svg(figure: Figure, per_row: int = 1, with_legend: bool = False) -> str:
-    spec = disguised(_printable(_with_legend(figure.spec) if with_legend else figure.spec))
+    spec = _printable(_with_legend(figure.spec) if with_legend else figure.spec)
     width = PAGE_WIDTH // per_row
     drawing = _render(figure, {"spec": _on_paper(spec, width, "fit")}, "svg")
     if "…</text>" in drawing:
