@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from app.data.click_through import MARK_LABEL, PATIENT_LABEL
+from msm_core.output.vega_names import DISGUISE
 from msm_core.simulation.examples import skin_trial
 
 pytestmark = [pytest.mark.browser, pytest.mark.slow]
@@ -21,6 +22,10 @@ def uploaded(dashboard, tmp_path, table):
 
 def chart(dashboard, position=0):
     return dashboard.main.get_by_test_id("stVegaLiteChart").nth(position)
+
+
+def written(picture, text):
+    return picture.get_by_text(re.compile(f"^{re.escape(text)}{DISGUISE}?$"))
 
 
 def spot(dashboard, arm, site):
@@ -102,7 +107,7 @@ def test_a_users_text_stays_text_and_a_keyboard_reaches_the_record(dashboard, tm
     for part in ("Who went where", "Body map"):
         dashboard.click(part)
         for text in odd:
-            expect(chart(dashboard).get_by_text(text, exact=True).first).to_be_visible()
+            expect(written(chart(dashboard), text).first).to_be_visible()
 
     for label, typed in ((MARK_LABEL, "<b>x</b>: a.b[0], with"), (PATIENT_LABEL, "constructor")):
         box = dashboard.main.get_by_role("combobox", name=label)
@@ -113,6 +118,6 @@ def test_a_users_text_stays_text_and_a_keyboard_reaches_the_record(dashboard, tm
         dashboard.settle()
     expect(dashboard.main).to_contain_text("Patient constructor. Arm: <b>x</b>. Centre: constructor.")
     for text in odd:
-        expect(chart(dashboard, 2).get_by_text(text, exact=True)).to_be_visible()
+        expect(written(chart(dashboard, 2), text)).to_be_visible()
     assert dashboard.main.locator("b").count() == 0
     dashboard.assert_no_failure()

@@ -61,7 +61,7 @@ def test_a_question_that_stops_the_analysis_is_answered_on_the_page_in_view():
 
 @pytest.mark.slow
 def test_a_planned_trial_survives_a_change_of_data():
-    app = open_page("learning.py", settings=Settings().at("view.planning.target", 0.93))
+    app = open_page("report.py", settings=Settings().at("view.planning.target", 0.93))
     next(box for box in app.selectbox if box.label == "Trial").select_index(1).run()
     user = user_of(app)
     assert (user.source, user.settings[user.source].view.planning.target) == ("stroke", 0.93)
