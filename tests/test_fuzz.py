@@ -25,3 +25,12 @@ def test_a_few_seconds_of_fuzzing_raise_only_our_own_errors(target):
     done = subprocess.run(command, capture_output=True, text=True, cwd=Path(__file__).parents[1])
     assert done.returncode == 0, done.stdout + done.stderr
     assert re.search(r" [1-9]\d* accepted, [1-9]\d* refused, 0 faults", done.stdout)
+
+
+def test_a_long_run_of_accents_in_a_grade_is_refused_and_does_not_hang():
+    from benchmarks.fuzz.__main__ import outcome
+    from msm_core import analyse, skin_trial
+
+    table = skin_trial(20).astype({"grade": object})
+    table.loc[table.index[::2], "grade"] = "a" + "\u0301" * 40_000 + "\u0316" * 40_000
+    assert outcome(lambda: analyse(table), most_cpu_seconds=10) == "refused"

@@ -134,7 +134,9 @@ def unit_named(name: str) -> TimeUnit | None:
 
 
 def folded(text: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", text).casefold().replace("_", " ").split())
+    if len(text) <= LONGEST_NAME:  # Unicode takes quadratic time over a long run of accents.
+        text = unicodedata.normalize("NFKC", text)
+    return " ".join(text.casefold().replace("_", " ").split())
 
 
 def plain(text: str) -> str:
