@@ -18,7 +18,7 @@ WORKERS = ThreadPoolExecutor(max_workers=max(1, min(4, (os.cpu_count() or 2) - 1
 QUICK_SECONDS = 0.4
 YIELD_SECONDS = 1.0
 """At each step a job gives way to pages for up to this long."""
-EXAMPLE_RESULTS = BoundedCache(16)
+EXAMPLE_RESULTS = BoundedCache(64)
 """When a whole room starts the same job on an example trial, only the first does the work."""
 
 
@@ -60,9 +60,7 @@ def in_background(
             st.button(button or "Run again", key=f"start:{name}", on_click=ask, help=help or "Start.", type="primary")
             return None
         asked.discard((name, key))
-        job = jobs[name] = Job(
-            key, work if session.upload() else _shared((name, key), work), asked_for=button is not None
-        )
+        job = jobs[name] = Job(key, work if session.upload() else shared(name, key, work), asked_for=button is not None)
     # The user's next click can cancel the job during this wait.
     with load.waiting_for_a_job():
         done = wait([job.future], QUICK_SECONDS).done
@@ -72,8 +70,8 @@ def in_background(
     return job.future.result()
 
 
-def _shared(key: Hashable, work: Callable[[Progress], Result]) -> Callable[[Progress], Result]:
-    return lambda progress: EXAMPLE_RESULTS.get(key, lambda: work(progress))
+def shared(name: str, key: Hashable, work: Callable[[Progress], Result]) -> Callable[[Progress], Result]:
+    return lambda progress: EXAMPLE_RESULTS.get((name, key), lambda: work(progress))
 
 
 def abandon(name: str) -> None:

@@ -1,21 +1,35 @@
 """Working out the examples' likeliest settings while nobody is using the server."""
 
 import contextlib
+import gc
 import itertools
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from typing import Any
 
 from app import load, session
-from app.compare.first_view import first_view
+from app.compare.first_view import first_view as compare_view
+from app.multistate.first_view import first_view as multistate_view
+from app.ordinal.first_view import first_view as ordinal_view
+from app.sensitivity import definitions
+from app.time_to_event.first_view import first_view as time_to_event_view
+from msm_core.analysis.compare.models import fit_model
 from msm_core.analysis.examples import EXAMPLES
-from msm_core.analysis.settings import Settings
+from msm_core.analysis.multistate.questions import prediction_window
+from msm_core.analysis.ordinal.scores import study_scores
+from msm_core.analysis.settings import Settings, ViewChoices
 from msm_core.analysis.study import Study
 from msm_core.errors import MsmExplorerError
+from msm_core.markov.result import MultiStateFit
+from msm_core.output.section import Section
 from msm_core.panel.derivation import SITE_RULES, VISIT_RULES
 from msm_core.panel.states import StateRules, define_states, presets
 from msm_core.trial.trial import Trial
 
 QUIET_SECONDS = 1.0
+
+Builders = Mapping[Hashable, Callable[[], Any]]
+FirstView = Callable[[Study, ViewChoices], Builders]
 
 
 def start() -> None:
@@ -34,12 +48,37 @@ def likely_settings(trial: Trial, usual: Settings) -> Iterator[tuple[int, Settin
             yield moved, usual.but(states=StateRules(groups=groups, event=event), missing=missing)
 
 
-def prepare(source: str, settings: Settings) -> None:
+def prepare(source: str, settings: Settings, views: Iterable[FirstView] = (compare_view,)) -> None:
     study = Study(session.example_trial(source, settings), settings)
-    for key, build in first_view(study, settings.view).items():
+    for first_view in views:
         load.await_lull(QUIET_SECONDS, at_most=float("inf"))
         with contextlib.suppress(MsmExplorerError):  # Whoever asks for it will be told why.
-            session.SHARED.results.get((source, study.definite_settings, key), build)
+            for key, build in first_view(study, settings.view).items():
+                result = session.SHARED.results.get((source, study.definite_settings, key), build)
+                for figure in result.figures if isinstance(result, Section) else ():
+                    _ = figure.spec  # Kept once worked out.
+
+
+def _multistate(study: Study, view: ViewChoices) -> Builders:
+    fit = fit_model(study, "multistate", "patient").fit
+    if not isinstance(fit, MultiStateFit):
+        return {}
+    return multistate_view(study, fit, "patient", prediction_window(study, view.multistate, "patient")[1])
+
+
+def _time_to_event(study: Study, view: ViewChoices) -> Builders:
+    return time_to_event_view(study, view.survival.horizon)
+
+
+def _ordinal(study: Study, view: ViewChoices) -> Builders:
+    return ordinal_view(study_scores(study, view.ordinal.death), view.ordinal)
+
+
+def _sensitivity(study: Study, view: ViewChoices) -> Builders:
+    return definitions.first_view(study, view.sensitivity.grid)
+
+
+OTHER_PAGES = (_multistate, _time_to_event, _ordinal, _sensitivity)
 
 
 def _prepare_all() -> None:
@@ -48,5 +87,7 @@ def _prepare_all() -> None:
         for source, example in EXAMPLES.items()
         for moved, settings in likely_settings(session.example_trial(source, example.settings), example.settings)
     ]
-    for _, source, settings in sorted(plans, key=lambda plan: plan[0]):
-        prepare(source, settings)
+    for views in ((compare_view,), OTHER_PAGES):
+        for _, source, settings in sorted(plans, key=lambda plan: plan[0]):
+            prepare(source, settings, views)
+    gc.freeze()  # Or every full collection walks all that was prepared.

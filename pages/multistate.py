@@ -8,12 +8,12 @@ import streamlit as st
 from app import controls, display, jobs, session
 from app.data import click_through
 from app.multistate import controls as multistate_controls
+from app.multistate.first_view import first_view
 from msm_core.analysis.compare.models import fit_model
 from msm_core.analysis.multistate.model import compares_arms
 from msm_core.analysis.multistate.questions import chosen_patient, prediction_window
 from msm_core.markov.result import MultiStateFit
 from msm_core.output.multistate import checks
-from msm_core.output.multistate.moves import occupancy_section, rates_section
 from msm_core.output.multistate.predictions import arm_difference_section, patient_section
 from msm_core.output.multistate.prevalence import prevalence_section
 from msm_core.output.section import Section
@@ -57,8 +57,8 @@ def on_request(name: str, work: Callable[[Progress], Section], button: str, help
 parts = {"moves": "Moves", "predictions": "Predictions", "checks": "Checks"}
 controls.sub_view("Show", "view.multistate.part", view.part, parts, help="Only the part on show is computed.")
 if view.part == "moves":
-    click_through.section(("rates", level), lambda: rates_section(study, fit, level))
-    display.section(("occupancy", level, horizon), lambda: occupancy_section(study, fit, level, horizon))
+    for key, build in first_view(study, fit, level, horizon).items():
+        click_through.section(key, build)
 
 elif view.part == "predictions":
     with st.columns(3)[0]:

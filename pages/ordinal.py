@@ -7,6 +7,7 @@ import streamlit as st
 from app import controls, display, jobs, session
 from app.data import click_through
 from app.ordinal import controls as ordinal_controls
+from app.ordinal.first_view import first_view
 from msm_core.analysis.ordinal.choices import OrdinalChoices, Part
 from msm_core.analysis.ordinal.grid import Scores
 from msm_core.analysis.ordinal.repeated import compare_time_codings, fit_repeated
@@ -17,7 +18,6 @@ from msm_core.analysis.ordinal.utility import fit_utilities
 from msm_core.analysis.ordinal.wins import fit_wins
 from msm_core.analysis.study import Study
 from msm_core.output.ordinal.class_count import bootstrap_section, class_count_section
-from msm_core.output.ordinal.distribution import distribution_section, flow_section
 from msm_core.output.ordinal.pieces import in_arm
 from msm_core.output.ordinal.repeated import proportions_section, repeated_section, time_codings_section
 from msm_core.output.ordinal.shift import alternatives_section, shift_section, sliding_section
@@ -38,12 +38,8 @@ def parts_on_offer(study: Study) -> dict[Part, str]:
 
 
 def distribution(scores: Scores, choices: OrdinalChoices) -> None:
-    click_through.section(
-        ("ordinal distribution", scores.death, choices.standardised),
-        partial(distribution_section, scores, choices.standardised),
-    )
-    if len(scores.times) > 1:
-        display.section(("ordinal flow", scores.death), partial(flow_section, scores))
+    for key, build in first_view(scores, choices).items():
+        click_through.section(key, build)
 
 
 def shift(scores: Scores, choices: OrdinalChoices) -> None:

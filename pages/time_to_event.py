@@ -7,11 +7,11 @@ import streamlit as st
 
 from app import controls, display, jobs, session
 from app.time_to_event import plan
+from app.time_to_event.first_view import first_view
 from msm_core.analysis.time_to_event.choices import Part
 from msm_core.analysis.time_to_event.follow_up import NO_TIME_TO_EVENT, follow_up, has_time_to_event
 from msm_core.analysis.time_to_event.subgroups import chosen_factors, possible_factors
 from msm_core.output.time_to_event.competing import competing_section
-from msm_core.output.time_to_event.curves import advice_section, curves_section
 from msm_core.output.time_to_event.hazards import hazards_section
 from msm_core.output.time_to_event.interim import interim_section
 from msm_core.output.time_to_event.patient import patient_section
@@ -32,9 +32,8 @@ has_ulcer_endpoints = trial.scale.kind == "skin" and trial.has_baseline
 
 def curves() -> None:
     follow_up(study)  # When nobody can be followed, say so once.
-    display.section("time-to-event curves", lambda: curves_section(study))
-    if study.arms:
-        display.section(("advice", choices.horizon), lambda: advice_section(study, choices.horizon))
+    for key, build in first_view(study, choices.horizon).items():
+        display.section(key, build)
 
 
 def hazards() -> None:

@@ -68,6 +68,9 @@ def section(key: Hashable, build: Callable[[], Section]) -> None:
 
 def show(content: Section, *, study: Study | None = None, heading: bool = True, for_report: bool = True) -> None:
     """As `display.show`. `study` is the one whose patients the marks name, if it is not the current one."""
+    if not any(map(_marks, content.figures)):
+        display.show(content, heading=heading, for_report=for_report)
+        return
     if for_report:
         session.user().shown[content.title] = session.study_key(), content
     above = replace(content, figures=(), caption="", points=(), tables=(), warnings=(), method="")

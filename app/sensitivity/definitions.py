@@ -1,17 +1,19 @@
 """Every definition at once."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import partial
 
 import streamlit as st
 
-from app import controls, display, inbox, jobs, session
+from app import controls, display, inbox, jobs, load, session
 from app.sensitivity.shared import PATH, choices, level_choice
 from msm_core.analysis.compare.models import ModelName
+from msm_core.analysis.sensitivity.choices import GridChoices
 from msm_core.analysis.sensitivity.grid import Grid, run_grid
 from msm_core.analysis.sensitivity.plan import GridPlan, plan_grid
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
+from msm_core.output.section import Section
 from msm_core.output.sensitivity.grid import combination_table, grid_section
 from msm_core.panel.derivation import SITE_RULES, VISIT_RULES
 from msm_core.panel.states import presets
@@ -23,9 +25,7 @@ def draw(study: Study) -> None:
     plan = _plan(study)
     with st.expander("What is varied"):
         _controls(study, plan)
-    # The quick models come at once. The dear fits wait to be asked for, since other users queue behind them.
-    quick: tuple[ModelName, ...] = ("logistic", "cox") if plan.choices.level == "patient" else ()
-    key = study.trial, plan
+    quick, key = _quick_models(plan), (study.trial, plan)
     grid = jobs.in_background("grid", key, partial(run_grid, study.trial, plan, models=quick), button=None)
     if grid is None:
         return
@@ -42,8 +42,25 @@ def draw(study: Study) -> None:
             or grid
         )
     with result:
-        display.section(("grid", plan, tuple(grid.cells[0])), partial(grid_section, study, grid))
+        display.section(_section_key(grid), partial(grid_section, study, grid))
     _rows(study, grid)
+
+
+def first_view(study: Study, chosen: GridChoices) -> dict[Hashable, Callable[[], Section]]:
+    """For an example trial, outside any page. The grid itself is worked out here, and kept for its job to find."""
+    plan = plan_grid(study, chosen)
+    work = partial(run_grid, study.trial, plan, models=_quick_models(plan))
+    grid = jobs.shared("grid", (study.trial, plan), work)(lambda _: load.await_lull(0, at_most=jobs.YIELD_SECONDS))
+    return {_section_key(grid): partial(grid_section, study, grid)}
+
+
+def _quick_models(plan: GridPlan) -> tuple[ModelName, ...]:
+    """The dear fits wait to be asked for, since other users queue behind them."""
+    return ("logistic", "cox") if plan.choices.level == "patient" else ()
+
+
+def _section_key(grid: Grid) -> Hashable:
+    return "grid", grid.plan, tuple(grid.cells[0])
 
 
 def _plan(study: Study) -> GridPlan:

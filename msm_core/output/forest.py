@@ -46,5 +46,5 @@ def forest_chart(rows: pd.DataFrame, title: str, series: Sequence[str] | None = 
         estimable.mark_square(size=90, opacity=1).encode(x=alt.X("ratio:Q", scale=scale, axis=axis)),
         alt.Chart(rows[["label", "text"]])
         .mark_text(align="left", dx=8, color=INK, fontSize=12)
-        .encode(y=y, x=alt.value(alt.expr("width")), text="text:N"),
+        .encode(y=y, x=alt.XValue(alt.expr("width")), text="text:N"),
     ).properties(height=26 * len(rows) + 85)

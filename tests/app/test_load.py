@@ -1,6 +1,9 @@
 import threading
 
+import pytest
+
 from app import load, session, warming
+from app.sensitivity import definitions
 from msm_core.analysis.examples import EXAMPLES
 from msm_core.output.compare import answer
 from tests.app.pages import choose, open_page, shown
@@ -21,6 +24,17 @@ def test_a_prepared_setting_is_found_when_a_user_reaches_it_by_the_switches(monk
     assert "How many patients in 100 had mRS 5 or worse at month 3? Death counts." in shown(
         choose(app, "page:event", "mRS 5 or worse")
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", ["multistate.py", "time_to_event.py", "ordinal.py", "sensitivity.py"])
+def test_a_prepared_page_computes_no_section(monkeypatch, page):
+    settings = EXAMPLES["stroke"].settings.at("states.event", "mRS 4")
+    monkeypatch.setattr(warming, "QUIET_SECONDS", 0)
+    warming.prepare("stroke", settings, warming.OTHER_PAGES)
+    monkeypatch.setattr(load, "turn", None)  # Anything not yet kept would now fail.
+    monkeypatch.setattr(definitions, "run_grid", lambda *_, **__: 1 / 0)
+    assert open_page(page, "stroke", settings=settings).get("vega_lite_chart")
 
 
 def test_under_overload_the_page_says_that_the_server_is_busy(monkeypatch):

@@ -59,7 +59,7 @@ def against_truth(
             x=x("estimate"), tooltip=["method:N", alt.Tooltip("estimate:Q", format=".3~g")]
         ),
         each_row.mark_text(align="left", dx=4, color=INK, fontSize=13).encode(
-            x=alt.value(0), y=y("top"), text=f"{row}:N"
+            x=alt.XValue(0), y=y("top"), text=f"{row}:N"
         ),
     ]
     if number_format is None:

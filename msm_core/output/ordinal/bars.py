@@ -93,7 +93,7 @@ class Bars:
             layers.append(
                 alt.Chart(pd.DataFrame({"row": rows, "text": [f"n = {total:,}" for total in counts.sum(axis=1)]}))
                 .mark_text(align="left", dx=8, color=NEUTRAL, fontSize=12)
-                .encode(y=y, x=alt.value(alt.expr("width")), text="text:N")
+                .encode(y=y, x=alt.XValue(alt.expr("width")), text="text:N")
             )
         chart = alt.layer(*layers).resolve_scale(color="independent")
         chart = chart.properties(height=46 * len(rows) + 32, padding={"right": 4, "top": 2})

@@ -57,7 +57,7 @@ def grouped_intervals(
         marks.mark_rule(strokeWidth=2).encode(x=alt.X("conf_low:Q", scale=scale, axis=axis), x2="conf_high:Q"),
         marks.mark_square(size=60, opacity=1).encode(x=alt.X("estimate:Q", scale=scale, axis=axis)),
         base.mark_text(align="left", dx=8, color=NEUTRAL, fontSize=11).encode(
-            x=alt.value(alt.expr("width")), text="text:N"
+            x=alt.XValue(alt.expr("width")), text="text:N"
         ),
     ).properties(height=len(groups) * (15 * (len(series) if stacked else 1) + 12) + 70)
 

@@ -72,4 +72,4 @@ def _below_axis(line: int) -> alt.YValue:
 def _margin_text(text: str, line: int) -> alt.Chart:
     label = alt.Chart(pd.DataFrame({"text": [text]}))
     marks = label.mark_text(align="right", color=NEUTRAL, fontSize=12, limit=110, fontWeight=400 if line else 700)
-    return marks.encode(x=alt.value(-24), y=_below_axis(line), text="text:N")
+    return marks.encode(x=alt.XValue(-24), y=_below_axis(line), text="text:N")
