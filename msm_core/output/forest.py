@@ -42,9 +42,11 @@ def forest_chart(rows: pd.DataFrame, title: str, series: Sequence[str] | None = 
         alt.Chart(pd.DataFrame({"ratio": [1]}))
         .mark_rule(color=NEUTRAL, strokeDash=[4, 3])
         .encode(x=alt.X("ratio:Q", scale=scale, axis=axis)),
-        estimable.mark_rule(strokeWidth=2).encode(x=alt.X("conf_low:Q", scale=scale, axis=axis), x2="conf_high:Q"),
+        estimable.mark_rule(strokeWidth=2).encode(
+            x=alt.X("conf_low:Q", scale=scale, axis=axis), x2=alt.X2("conf_high:Q")
+        ),
         estimable.mark_square(size=90, opacity=1).encode(x=alt.X("ratio:Q", scale=scale, axis=axis)),
         alt.Chart(rows[["label", "text"]])
         .mark_text(align="left", dx=8, color=INK, fontSize=12)
-        .encode(y=y, x=alt.XValue(alt.expr("width")), text="text:N"),
+        .encode(y=y, x=alt.XValue(alt.expr("width")), text=alt.Text("text:N")),
     ).properties(height=26 * len(rows) + 85)

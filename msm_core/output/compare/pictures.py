@@ -134,9 +134,9 @@ def each_arm_section(study: Study) -> Section:
     drawn = alt.Chart(rows[["arm", "difference", "low", "high", "text"]]).encode(y=y, tooltip=["arm:N", "text:N"])
     chart = alt.layer(
         alt.Chart(pd.DataFrame({"low": [0]})).mark_rule(color=NEUTRAL, strokeDash=[4, 3]).encode(x=x),
-        drawn.mark_rule(color=TREATED, strokeWidth=2).encode(x=x, x2="high:Q"),
-        drawn.mark_square(color=TREATED, size=90, opacity=1).encode(x="difference:Q"),
-        drawn.mark_text(dy=-13, color=INK, fontSize=12).encode(x="difference:Q", text="text:N"),
+        drawn.mark_rule(color=TREATED, strokeWidth=2).encode(x=x, x2=alt.X2("high:Q")),
+        drawn.mark_square(color=TREATED, size=90, opacity=1).encode(x=alt.X("difference:Q")),
+        drawn.mark_text(dy=-13, color=INK, fontSize=12).encode(x=alt.X("difference:Q"), text=alt.Text("text:N")),
     ).properties(height=48 * len(rows) + 70)
     level = study.confidence
     headings = {"arm": "Arm", "difference": "Difference in 100", "low": f"{level} from", "high": f"{level} to"}

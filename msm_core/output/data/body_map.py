@@ -158,12 +158,16 @@ def _chart(spots: pd.DataFrame, placed: pd.DataFrame, listed: list[int]) -> alt.
     drawn = alt.Chart(spots.join(pd.concat(places), how="inner")).encode(**at)
     layers += [
         drawn.mark_point(shape="circle", size=560, opacity=1, stroke=NEUTRAL, strokeWidth=1).encode(
-            fill=alt.Fill("colour:N", scale=None), tooltip=["site:N", "count:N"], description="spoken:N"
+            fill=alt.Fill("colour:N", scale=None),
+            tooltip=["site:N", "count:N"],
+            description=alt.Description("spoken:N"),
         ),
-        drawn.mark_text(fontSize=11, dy=0.5, aria=False).encode(text="figure:N", fill=alt.Fill("ink:N", scale=None)),
+        drawn.mark_text(fontSize=11, dy=0.5, aria=False).encode(
+            text=alt.Text("figure:N"), fill=alt.Fill("ink:N", scale=None)
+        ),
     ]
     if words:
-        names = alt.Chart(pd.DataFrame(words, columns=["text", "x", "y"])).encode(**at, text="text:N")
+        names = alt.Chart(pd.DataFrame(words, columns=["text", "x", "y"])).encode(**at, text=alt.Text("text:N"))
         layers.append(
             names.mark_text(align="left", fontSize=12, color=INK, lineBreak="\n", lineHeight=LIST_LINE, aria=False)
         )
@@ -173,16 +177,16 @@ def _chart(spots: pd.DataFrame, placed: pd.DataFrame, listed: list[int]) -> alt.
 def _body_layers(placed: pd.DataFrame, at: dict[str, Any]) -> list[alt.Chart]:
     def strokes(points: pd.DataFrame, **style: Any) -> alt.Chart:
         drawn = alt.Chart(points).mark_line(stroke=NEUTRAL, strokeCap="round", aria=False, **style)
-        return drawn.encode(**at, detail="stroke:N", order="step:Q")
+        return drawn.encode(**at, detail=alt.Detail("stroke:N"), order=alt.Order("step:Q"))
 
     labels = alt.Chart(body.region_labels(placed)).encode(**at)
     leaders = labels.mark_rule(color=NEUTRAL, strokeDash=[1, 2], aria=False)
     return [
         strokes(body.outlines(), interpolate="cardinal-closed", strokeWidth=1.5, fill=NEUTRAL, fillOpacity=0.12),
         strokes(body.features(), interpolate="cardinal", strokeWidth=1),
-        leaders.encode(x=alt.X("edge:Q", axis=None), x2="site_x:Q", y2="site_y:Q"),
-        labels.mark_text(fontSize=11, color=INK, aria=False).encode(text="text:N"),
+        leaders.encode(x=alt.X("edge:Q", axis=None), x2=alt.X2("site_x:Q"), y2=alt.Y2("site_y:Q")),
+        labels.mark_text(fontSize=11, color=INK, aria=False).encode(text=alt.Text("text:N")),
         alt.Chart(body.bearings())
         .mark_text(fontSize=12, fontWeight="bold", color=INK, aria=False)
-        .encode(**at, text="text:N"),
+        .encode(**at, text=alt.Text("text:N")),
     ]

@@ -82,7 +82,7 @@ def _balance_chart(differences: pd.DataFrame, contrast: str) -> Chart:
             tooltip=["characteristic:N", alt.Tooltip("difference:Q", format=".2f")],
         )
     )
-    small = alt.Chart(band).mark_rect(color=NEUTRAL, opacity=0.18).encode(x=x, x2="to:Q")
+    small = alt.Chart(band).mark_rect(color=NEUTRAL, opacity=0.18).encode(x=x, x2=alt.X2("to:Q"))
     return alt.LayerChart(layer=[small, points], height=rows_height(labels) + 90)
 
 
@@ -145,7 +145,7 @@ def _missing_map(cells: pd.DataFrame, unit: str) -> Chart:
     if drawn["time"].nunique() <= MOST_LABELLED_VISITS:
         ink = alt.when(alt.datum.dark).then(alt.value("white")).otherwise(alt.value("#222"))
         size = alt.ExprRef(f"width < {30 * drawn['time'].nunique()} ? 9 : 12")
-        layers.append(base.mark_text(fontSize=size).encode(text="figure:N", color=ink))
+        layers.append(base.mark_text(fontSize=size).encode(text=alt.Text("figure:N"), color=ink))
     return alt.LayerChart(layer=layers, height=rows_height(labels, 13) + 70)
 
 

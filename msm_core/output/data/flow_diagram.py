@@ -152,9 +152,9 @@ def _chart(layouts: list[_Layout]) -> alt.LayerChart:
             lineBreak="\n",
             lineHeight=by_width("line"),
             **lettering,
-        ).encode(x=x("left"), y=y("start"), text="text:N", description="spoken:N"),
+        ).encode(x=x("left"), y=y("start"), text=alt.Text("text:N"), description=alt.Description("spoken:N")),
         lines.mark_text(align="right", dx=alt.ExprRef(f"-{inset}"), aria=False, **lettering).encode(
-            x=x("right"), y=y("start"), text="count:N"
+            x=x("right"), y=y("start"), text=alt.Text("count:N")
         ),
     ]
     return alt.LayerChart(layer=layers, height=round(height) + 14)

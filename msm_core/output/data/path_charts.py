@@ -63,8 +63,12 @@ def endings_figure(study: Study, group: int, last: Ints) -> ClickableFigure:
     )
     x = alt.X("start:Q", title=None, scale=alt.Scale(domain=[0, 1]), axis=alt.Axis(format="%", tickCount=5))
     base = alt.Chart(rows)
-    bars = base.mark_bar().encode(x=x, x2="end:Q", color=_state_colour(study), tooltip=["state:N", "patients:Q"])
-    figures = base.mark_text(fontSize=13).encode(x="middle:Q", text="label:N", fill=alt.Fill("ink:N", scale=None))
+    bars = base.mark_bar().encode(
+        x=x, x2=alt.X2("end:Q"), color=_state_colour(study), tooltip=["state:N", "patients:Q"]
+    )
+    figures = base.mark_text(fontSize=13).encode(
+        x=alt.X("middle:Q"), text=alt.Text("label:N"), fill=alt.Fill("ink:N", scale=None)
+    )
     marks = (
         Mark(
             f"{arm}: " + ("no usable visit" if state == NO_STATE else f"last seen as {quoted(states[state])}"), patients
@@ -94,7 +98,7 @@ def strips_figure(study: Study, group: int, visits: pd.DataFrame, span: list[flo
         .mark_bar()
         .encode(
             x=alt.X("time:Q", title=time_title(study.trial.time_unit), scale=alt.Scale(domain=span, nice=False)),
-            x2="until:Q",
+            x2=alt.X2("until:Q"),
             y=alt.Y(f"{MARK}:O", axis=None, scale=alt.Scale(paddingInner=0.15)),
             color=_state_colour(study),
             tooltip=["state:N", "time:Q"],

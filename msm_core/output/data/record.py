@@ -198,7 +198,7 @@ def _grid(study: Study, record: Record) -> alt.LayerChart:
     )
     layers = [base.mark_rect(stroke=NEUTRAL, strokeWidth=0.5).encode(fill=alt.Fill("colour:N", scale=None))]
     if len(visits) <= MOST_LETTERED_VISITS:
-        layers.append(base.mark_text(fontSize=12).encode(text="letter:N", fill=alt.Fill("ink:N", scale=None)))
+        layers.append(base.mark_text(fontSize=12).encode(text=alt.Text("letter:N"), fill=alt.Fill("ink:N", scale=None)))
     divider = alt.Chart(pd.DataFrame({"label": [labels[state_row]]})).mark_rule(color=INK, strokeWidth=2)
     layers.append(divider.encode(y=alt.Y("label:N", bandPosition=0)))
     return alt.LayerChart(layer=layers, height=rows_height(labels, 9) + 70)

@@ -52,9 +52,9 @@ def against_truth(
     each_row, estimates = alt.Chart(rows.drop_duplicates(row)), alt.Chart(rows).encode(y=y("line"), color=colour)
     bands = alt.Chart(pd.DataFrame({"top": top - 0.7, "end": top + lines - 0.9}).drop_duplicates())
     layers = [
-        bands.mark_rect(color=NEUTRAL, opacity=0.09).encode(y=y("top"), y2="end:Q"),
-        each_row.mark_rule(color=TRUTH, strokeWidth=3).encode(x=x("truth"), y=y("start"), y2="end:Q"),
-        estimates.mark_rule(strokeWidth=2).encode(x=x("conf_low"), x2="conf_high:Q"),
+        bands.mark_rect(color=NEUTRAL, opacity=0.09).encode(y=y("top"), y2=alt.Y2("end:Q")),
+        each_row.mark_rule(color=TRUTH, strokeWidth=3).encode(x=x("truth"), y=y("start"), y2=alt.Y2("end:Q")),
+        estimates.mark_rule(strokeWidth=2).encode(x=x("conf_low"), x2=alt.X2("conf_high:Q")),
         estimates.mark_square(size=90, opacity=1).encode(
             x=x("estimate"), tooltip=["method:N", alt.Tooltip("estimate:Q", format=".3~g")]
         ),
@@ -75,7 +75,7 @@ def paths_with_visits(paths: pd.DataFrame, visits: pd.DataFrame) -> Chart:
     y, x = alt.Y("unit:O", axis=None), alt.X("day:Q", title="Days", scale=alt.Scale(nice=False, padding=8))
     colour = state_colour(STATES).legend(orient="top", title=None, columns=2, symbolOpacity=1, symbolStrokeWidth=0)
     return alt.layer(
-        alt.Chart(paths).mark_bar(size=12).encode(x=x, x2="until:Q", y=y, color=colour),
+        alt.Chart(paths).mark_bar(size=12).encode(x=x, x2=alt.X2("until:Q"), y=y, color=colour),
         alt.Chart(visits[["unit", "day", "state"]].astype({"state": str}))
         .mark_circle(size=130, opacity=1, stroke="#444b57", strokeWidth=1.5)
         .encode(x=x, y=y, color=colour, tooltip=["day:Q", "state:N"]),
@@ -90,7 +90,7 @@ def many_intervals(rows: pd.DataFrame, title: str, limits: tuple[float, float]) 
         .mark_rule(strokeWidth=2)
         .encode(
             x=alt.X("conf_low:Q", scale=scale, axis=axis),
-            x2="conf_high:Q",
+            x2=alt.X2("conf_high:Q"),
             y=alt.Y("rank:Q", axis=None, scale=alt.Scale(nice=False, padding=4)),
             color=colour_by("verdict", ["hit", "miss"], [NEUTRAL, FALSE_ALARM], legend=False),
         ),

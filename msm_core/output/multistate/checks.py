@@ -99,7 +99,7 @@ def _observed_against_expected(table: pd.DataFrame) -> Chart:
     return alt.layer(
         alt.Chart(pd.DataFrame({"surprise": [-2], "end": [2]}))
         .mark_rect(color=NEUTRAL, opacity=0.15)
-        .encode(x=x, x2="end:Q"),
+        .encode(x=x, x2=alt.X2("end:Q")),
         alt.Chart(changes[["gap", "move", "observed", "expected", "surprise"]])
         .mark_circle(size=90, opacity=0.85)
         .encode(

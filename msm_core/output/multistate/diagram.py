@@ -70,19 +70,21 @@ def state_diagram(
         return alt.Chart(rows).encode(x=place["x"], y=place["y"])  # type: ignore[arg-type]
 
     chart = alt.layer(
-        layer(curves).mark_line(color=NEUTRAL, strokeWidth=1.5).encode(detail="arc:N", order="step:Q"),
+        layer(curves)
+        .mark_line(color=NEUTRAL, strokeWidth=1.5)
+        .encode(detail=alt.Detail("arc:N"), order=alt.Order("step:Q")),
         layer(tips.assign(**{MARK: tips["arc"]}))
         .mark_point(color=NEUTRAL, filled=True, size=260, opacity=1)
         .encode(shape=alt.Shape("shape:N", scale=None)),
         layer(outlines)
         .mark_rect(cornerRadius=7)
-        .encode(x2="x2:Q", y2="y2:Q", fill=alt.Fill("fill:N", scale=None), tooltip=["state:N"]),
+        .encode(x2=alt.X2("x2:Q"), y2=alt.Y2("y2:Q"), fill=alt.Fill("fill:N", scale=None), tooltip=["state:N"]),
         layer(boxes)
         .mark_text(fontSize=13, fontWeight=600, limit=alt.expr(f"width * {BOX_WIDTH / len(states):.3f}"))
-        .encode(text="state:N", fill=alt.Fill("ink:N", scale=None)),
+        .encode(text=alt.Text("state:N"), fill=alt.Fill("ink:N", scale=None)),
         layer(texts[texts["arm"] != ""])
         .mark_text(fontSize=13, fontWeight=600)
-        .encode(text="text:N", color=arm_colour(arms, legend=False)),
-        layer(texts[texts["arm"] == ""]).mark_text(fontSize=12, color=NEUTRAL).encode(text="text:N"),
+        .encode(text=alt.Text("text:N"), color=arm_colour(arms, legend=False)),
+        layer(texts[texts["arm"] == ""]).mark_text(fontSize=12, color=NEUTRAL).encode(text=alt.Text("text:N")),
     ).properties(height=int(high - low) + (60 if title else 25))
     return chart.properties(title=alt.Title(title, fontSize=14)) if title else chart

@@ -194,7 +194,7 @@ def _stack(rows: pd.DataFrame, key: dict[str, str], arm: str, unit: str) -> Char
             x=alt.X("time:Q", title=time_title(unit), scale=alt.Scale(nice=False, zero=False)),
             y=alt.Y("share:Q", title=None, stack="normalize", axis=alt.Axis(format="%")),
             color=colour_by("state", names, list(key.values()), legend=False),
-            order="order:Q",
+            order=alt.Order("order:Q"),
             tooltip=["state:N", alt.Tooltip("time:Q", format=".3~f"), alt.Tooltip("share:Q", format=".1%")],
         )
     )

@@ -86,7 +86,9 @@ def _bars(rows: pd.DataFrame, arms: tuple[str, ...], title: str, number_format: 
     x = alt.X("estimate:Q", title=None, axis=alt.Axis(format=number_format, tickCount=5))
     return alt.layer(
         base.mark_bar(opacity=0.45, size=24).encode(x=x, color=arm_colour(arms, legend=False)),
-        base.mark_rule(strokeWidth=2.5).encode(x="conf_low:Q", x2="conf_high:Q", color=arm_colour(arms, legend=False)),
+        base.mark_rule(strokeWidth=2.5).encode(
+            x=alt.X("conf_low:Q"), x2=alt.X2("conf_high:Q"), color=arm_colour(arms, legend=False)
+        ),
     ).properties(title=alt.Title(title, fontSize=14), height=160)
 
 
@@ -182,5 +184,6 @@ def _outlook(rows: pd.DataFrame, arms: tuple[str, ...], origin: str) -> Chart:
     )
     x = alt.X("estimate:Q", title=None, scale=alt.Scale(domain=[0, 1]), axis=alt.Axis(format="%", tickCount=3))
     return alt.layer(
-        base.mark_bar(opacity=0.5).encode(x=x), base.mark_rule(strokeWidth=2).encode(x="conf_low:Q", x2="conf_high:Q")
+        base.mark_bar(opacity=0.5).encode(x=x),
+        base.mark_rule(strokeWidth=2).encode(x=alt.X("conf_low:Q"), x2=alt.X2("conf_high:Q")),
     ).properties(title=alt.Title(f"From {origin}", fontSize=14), height=100 + 34 * rows["to_state"].nunique())

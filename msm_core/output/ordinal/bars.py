@@ -81,19 +81,19 @@ class Bars:
         colour = colour_by("part", self.parts, self.colours, legend=False)
         fits = alt.expr(f"datum.share * width >= {LETTER_WIDTH} * (length(datum.text) + 1) ? 1 : 0")
         layers = [
-            alt.Chart(pieces).mark_bar(size=BAR).encode(x=x, x2="end:Q", y=y, color=colour, tooltip=tooltip),
+            alt.Chart(pieces).mark_bar(size=BAR).encode(x=x, x2=alt.X2("end:Q"), y=y, color=colour, tooltip=tooltip),
             alt.Chart(joins)
             .mark_rule(color=NEUTRAL, strokeDash=[3, 2], yOffset=BAR / 2, y2Offset=-BAR / 2)
-            .encode(x=x, x2="end:Q", y=y, y2="next:N"),
+            .encode(x=x, x2=alt.X2("end:Q"), y=y, y2=alt.Y2("next:N")),
             alt.Chart(labelled.assign(text=texts))
             .mark_text(fontSize=12, opacity=fits)
-            .encode(x="middle:Q", y=y, text="text:N", color=alt.Color("ink:N", scale=None)),
+            .encode(x=alt.X("middle:Q"), y=y, text=alt.Text("text:N"), color=alt.Color("ink:N", scale=None)),
         ]
         if counts is not None:
             layers.append(
                 alt.Chart(pd.DataFrame({"row": rows, "text": [f"n = {total:,}" for total in counts.sum(axis=1)]}))
                 .mark_text(align="left", dx=8, color=NEUTRAL, fontSize=12)
-                .encode(y=y, x=alt.XValue(alt.expr("width")), text="text:N")
+                .encode(y=y, x=alt.XValue(alt.expr("width")), text=alt.Text("text:N"))
             )
         chart = alt.layer(*layers).resolve_scale(color="independent")
         chart = chart.properties(height=46 * len(rows) + 32, padding={"right": 4, "top": 2})

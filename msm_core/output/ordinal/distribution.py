@@ -205,13 +205,25 @@ def flow_chart(moves: np.ndarray, visits: list[str], names: list[str], colours: 
     return alt.layer(
         alt.Chart(pd.DataFrame(ribbons, columns=["ribbon", "x", "top", "bottom", "state", "to", "patients"]))
         .mark_area(interpolate="basis", opacity=0.5)
-        .encode(x=x, y=y, y2="bottom:Q", detail="ribbon:N", color=colour, tooltip=["state:N", "to:N", "patients:Q"]),
+        .encode(
+            x=x,
+            y=y,
+            y2=alt.Y2("bottom:Q"),
+            detail=alt.Detail("ribbon:N"),
+            color=colour,
+            tooltip=["state:N", "to:N", "patients:Q"],
+        ),
         alt.Chart(pd.DataFrame(nodes, columns=["x", "x2", "top", "bottom", "state", "share"]))
         .mark_rect()
         .encode(
-            x=x, x2="x2:Q", y=y, y2="bottom:Q", color=colour, tooltip=["state:N", alt.Tooltip("share:Q", format=".1%")]
+            x=x,
+            x2=alt.X2("x2:Q"),
+            y=y,
+            y2=alt.Y2("bottom:Q"),
+            color=colour,
+            tooltip=["state:N", alt.Tooltip("share:Q", format=".1%")],
         ),
         alt.Chart(pd.DataFrame({"x": range(len(visits)), "visit": visits}))
         .mark_text(color=NEUTRAL, fontSize=12, baseline="top")
-        .encode(x=x, y=alt.YValue(alt.expr("height")), text="visit:N"),
+        .encode(x=x, y=alt.YValue(alt.expr("height")), text=alt.Text("visit:N")),
     ).properties(title=alt.Title(title, fontSize=14), height=400)

@@ -178,8 +178,8 @@ def _paths_chart(found: Trajectories, fit: LatentClassFit, names: list[str]) -> 
     )
     return alt.layer(
         base.mark_line(strokeWidth=3).encode(y=alt.Y("fitted:Q", scale=scale, axis=grid)),
-        base.mark_circle(size=55, opacity=1).encode(y="observed:Q"),
+        base.mark_circle(size=55, opacity=1).encode(y=alt.Y("observed:Q")),
         alt.Chart(pd.DataFrame({"place": range(len(scores.names)), "state": scores.names}))
         .mark_text(align="right", dx=-8, color=NEUTRAL, fontSize=12, limit=150)
-        .encode(x=alt.XValue(0), y="place:Q", text="state:N"),
+        .encode(x=alt.XValue(0), y=alt.Y("place:Q"), text=alt.Text("state:N")),
     ).properties(height=360, **({"title": alt.Title(found.arm, fontSize=14)} if found.arm else {}))

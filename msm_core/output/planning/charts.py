@@ -38,7 +38,7 @@ def power_axis(field: str, title: str = "Power") -> alt.Y:
 
 def reference_line(channel: str, value: float) -> alt.Chart:
     rule = alt.Chart(pd.DataFrame({"at": [value]})).mark_rule(color=NEUTRAL, strokeDash=[5, 4])
-    return rule.encode(y="at:Q") if channel == "y" else rule.encode(x="at:Q")
+    return rule.encode(y=alt.Y("at:Q")) if channel == "y" else rule.encode(x=alt.X("at:Q"))
 
 
 def dot_chart(rows: pd.DataFrame, axis: alt.X, reference: float, title: str) -> Chart:
@@ -52,6 +52,6 @@ def dot_chart(rows: pd.DataFrame, axis: alt.X, reference: float, title: str) -> 
     )
     return alt.layer(
         base.mark_circle(size=55, opacity=1).encode(x=axis),
-        base.mark_rule().encode(x="low:Q", x2="high:Q"),
+        base.mark_rule().encode(x=alt.X("low:Q"), x2=alt.X2("high:Q")),
         reference_line("x", reference),
     ).properties(title=alt.Title(title, fontSize=14), height=100 + len(labels) * (14 + 8 * len(legend)))

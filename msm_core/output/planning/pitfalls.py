@@ -192,7 +192,9 @@ def _by_error(rows: pd.DataFrame, field: str, title: str, reference: float | Non
     )
     share = alt.Y("low:Q", title=None, scale=alt.Scale(zero=False), axis=alt.Axis(format="~%", tickCount=5))
     return alt.layer(
-        base.mark_area(opacity=0.14).encode(y=share, y2="high:Q"),
-        base.mark_line(point=True).encode(y="share:Q", tooltip=["analysis:N", alt.Tooltip("share:Q", format=".1%")]),
+        base.mark_area(opacity=0.14).encode(y=share, y2=alt.Y2("high:Q")),
+        base.mark_line(point=True).encode(
+            y=alt.Y("share:Q"), tooltip=["analysis:N", alt.Tooltip("share:Q", format=".1%")]
+        ),
         *([] if reference is None else [reference_line("y", reference)]),
     ).properties(title=alt.Title(title, fontSize=14), height=280)

@@ -84,5 +84,6 @@ def _chart(rows: pd.DataFrame, field: str, title: str, legend: tuple[tuple[str, 
         tooltip=["follow_up:Q", "visits:N", alt.Tooltip("assessments:Q", format=",.0f"), "power:Q"],
     )
     return alt.layer(
-        base.mark_line(point=True).encode(y=power_axis("power")), base.mark_rule().encode(y="low:Q", y2="high:Q")
+        base.mark_line(point=True).encode(y=power_axis("power")),
+        base.mark_rule().encode(y=alt.Y("low:Q"), y2=alt.Y2("high:Q")),
     ).properties(height=300)

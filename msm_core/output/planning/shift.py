@@ -50,5 +50,5 @@ def _formula_line(plan: SizePlan[ShiftDesign]) -> alt.LayerChart:
     sizes = np.geomspace(plan.curves["n"].min(), plan.curves["n"].max(), 40 * plan.design.has_effect)
     line = alt.Chart(pd.DataFrame({"n": sizes, "power": whitehead_power(plan.design, sizes)}))
     return alt.LayerChart(
-        layer=[line.mark_line(color=INK, strokeDash=[2, 3], strokeWidth=1.5).encode(x="n:Q", y="power:Q")]
+        layer=[line.mark_line(color=INK, strokeDash=[2, 3], strokeWidth=1.5).encode(x=alt.X("n:Q"), y=alt.Y("power:Q"))]
     )

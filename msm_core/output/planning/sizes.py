@@ -86,9 +86,9 @@ def power_curves_chart(plan: SizePlan[Any]) -> alt.LayerChart:
     dots = alt.Chart(named(points)).encode(**shared)  # type: ignore[arg-type]
     tooltip = ["analysis:N", alt.Tooltip("n:Q", title="patients"), alt.Tooltip("power:Q", format=".1%"), "failed:Q"]
     layers = [
-        smooth.mark_area(opacity=0.14).encode(y=power_axis("low"), y2="high:Q"),
-        smooth.mark_line(strokeWidth=2).encode(y="power:Q"),
-        dots.mark_circle(size=40, opacity=1).encode(y="power:Q", tooltip=tooltip),
+        smooth.mark_area(opacity=0.14).encode(y=power_axis("low"), y2=alt.Y2("high:Q")),
+        smooth.mark_line(strokeWidth=2).encode(y=alt.Y("power:Q")),
+        dots.mark_circle(size=40, opacity=1).encode(y=alt.Y("power:Q"), tooltip=tooltip),
         reference_line("y", plan.target),
     ]
     return alt.LayerChart(layer=layers, height=320)

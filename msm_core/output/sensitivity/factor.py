@@ -158,7 +158,7 @@ def _chart(fit: SimexFit, term: str, title: str) -> Chart:
         .mark_circle(size=70, color=MODEL_COLOURS["logistic"], opacity=1)
         .encode(x=x, y=y, tooltip=tooltip),
         corrected.mark_rule(color=SERIES[5], strokeWidth=2).encode(
-            y=alt.Y("conf_low:Q", scale=scale, axis=axis), y2="conf_high:Q"
+            y=alt.Y("conf_low:Q", scale=scale, axis=axis), y2=alt.Y2("conf_high:Q")
         ),
         corrected.mark_square(size=100, color=SERIES[5], opacity=1).encode(y=y),
     ).properties(title=alt.Title(title, fontSize=13), height=290)

@@ -86,16 +86,16 @@ def grid_chart(table: pd.DataFrame, axes: Sequence[str], own: int, titles: Mappi
     labels = pd.DataFrame(stack.labels)
     mine = pd.DataFrame({"combination": [own + 0.5], "to": [own + 1.5]})
     return alt.layer(
-        alt.Chart(mine).mark_rect(color=OWN_COLOUR, opacity=0.3).encode(x=x, x2="to:Q"),
+        alt.Chart(mine).mark_rect(color=OWN_COLOUR, opacity=0.3).encode(x=x, x2=alt.X2("to:Q")),
         alt.Chart(labels).mark_rule(color=NEUTRAL, opacity=0.15).encode(y=y),
         alt.Chart(labels[labels["no_effect"]]).mark_rule(color=NEUTRAL, strokeDash=[4, 3]).encode(y=y),
         alt.Chart(labels)
         .mark_text(align="right", dx=-6, color=NEUTRAL, fontSize=12, limit=220)
-        .encode(x=alt.XValue(0), y=y, text="text:N"),
+        .encode(x=alt.XValue(0), y=y, text=alt.Text("text:N")),
         alt.Chart(pd.DataFrame(stack.titles))
         .mark_text(align="left", color=NEUTRAL, fontSize=13, fontWeight="bold")
-        .encode(x=alt.XValue(0), y=y, text="text:N"),
-        fitted.mark_rule(opacity=0.5).encode(y=alt.Y("low:Q", scale=down, axis=None), y2="high:Q"),
+        .encode(x=alt.XValue(0), y=y, text=alt.Text("text:N")),
+        fitted.mark_rule(opacity=0.5).encode(y=alt.Y("low:Q", scale=down, axis=None), y2=alt.Y2("high:Q")),
         fitted.mark_circle(size=size, opacity=1).encode(y=y, fillOpacity=filled),
         fitted.mark_point(size=size, opacity=1, strokeWidth=1.3).encode(y=y),
         alt.Chart(estimates[failed])

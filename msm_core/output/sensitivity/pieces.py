@@ -54,10 +54,10 @@ def grouped_intervals(
         base = base.encode(yOffset=alt.YOffset("series:N", scale=alt.Scale(domain=list(series))))
     marks = base.encode(color=colour_by("series", series, colours, legend=False))
     return alt.layer(
-        marks.mark_rule(strokeWidth=2).encode(x=alt.X("conf_low:Q", scale=scale, axis=axis), x2="conf_high:Q"),
+        marks.mark_rule(strokeWidth=2).encode(x=alt.X("conf_low:Q", scale=scale, axis=axis), x2=alt.X2("conf_high:Q")),
         marks.mark_square(size=60, opacity=1).encode(x=alt.X("estimate:Q", scale=scale, axis=axis)),
         base.mark_text(align="left", dx=8, color=NEUTRAL, fontSize=11).encode(
-            x=alt.XValue(alt.expr("width")), text="text:N"
+            x=alt.XValue(alt.expr("width")), text=alt.Text("text:N")
         ),
     ).properties(height=len(groups) * (15 * (len(series) if stacked else 1) + 12) + 70)
 
@@ -143,8 +143,8 @@ def matrix_chart(rows: pd.DataFrame, names: Sequence[str], row_title: str, colum
     shade = alt.Color("share:Q", scale=alt.Scale(type="sqrt", domain=[0, 1], range=["#f4f2fa", "#b5a2e6"]), legend=None)
     return alt.layer(
         base.mark_rect(stroke="white").encode(color=shade),
-        base.mark_text(dy=-7, fontSize=13, fontWeight="bold", color=INK).encode(text="text:N"),
-        base.mark_text(dy=9, fontSize=11, color=INK).encode(text="detail:N"),
+        base.mark_text(dy=-7, fontSize=13, fontWeight="bold", color=INK).encode(text=alt.Text("text:N")),
+        base.mark_text(dy=9, fontSize=11, color=INK).encode(text=alt.Text("detail:N")),
     ).properties(height=44 * len(names) + 70)
 
 

@@ -152,7 +152,9 @@ def _chart(tipping: TippingMap, rows: pd.DataFrame, legend: dict[str, str]) -> C
         ),
         alt.Chart(rows.head(1)).mark_rect(fillOpacity=0, stroke=INK, strokeWidth=2).encode(x=x, y=y),
         base.mark_text(dy=-7, fontSize=alt.expr("width < 480 ? 9 : 13"), fontWeight="bold", color=INK).encode(
-            text="gap:N"
+            text=alt.Text("gap:N")
         ),
-        base.mark_text(dy=9, fontSize=11, opacity=alt.expr("width < 480 ? 0 : 1"), color=INK).encode(text="p:N"),
+        base.mark_text(dy=9, fontSize=11, opacity=alt.expr("width < 480 ? 0 : 1"), color=INK).encode(
+            text=alt.Text("p:N")
+        ),
     ).properties(height=46 * len(control) + 80)

@@ -45,8 +45,8 @@ def incidence_chart(curves: pd.DataFrame, arms: tuple[str, ...], unit: str, titl
     share = alt.Y("low:Q", title=title, axis=alt.Axis(format="~%", tickCount=5))
     tooltip = ["arm:N", "time:Q", alt.Tooltip("share:Q", format=".1%"), alt.Tooltip("at_risk:Q", title="at risk")]
     layers = [
-        steps.mark_area(opacity=0.15, interpolate="step-after").encode(y=share, y2="high:Q"),
-        steps.mark_line(strokeWidth=2, interpolate="step-after").encode(y="share:Q", tooltip=tooltip),
+        steps.mark_area(opacity=0.15, interpolate="step-after").encode(y=share, y2=alt.Y2("high:Q")),
+        steps.mark_line(strokeWidth=2, interpolate="step-after").encode(y=alt.Y("share:Q"), tooltip=tooltip),
         alt.Chart(pd.DataFrame({"time": [min(asked, end)]})).mark_rule(color=NEUTRAL, strokeDash=[4, 3]).encode(x=x),
         _margin_text("At risk", 0),
     ]
@@ -72,4 +72,4 @@ def _below_axis(line: int) -> alt.YValue:
 def _margin_text(text: str, line: int) -> alt.Chart:
     label = alt.Chart(pd.DataFrame({"text": [text]}))
     marks = label.mark_text(align="right", color=NEUTRAL, fontSize=12, limit=110, fontWeight=400 if line else 700)
-    return marks.encode(x=alt.XValue(-24), y=_below_axis(line), text="text:N")
+    return marks.encode(x=alt.XValue(-24), y=_below_axis(line), text=alt.Text("text:N"))

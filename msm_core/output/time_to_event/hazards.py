@@ -87,7 +87,7 @@ def _residual_chart(check: HazardCheck, position: int, unit: str, z: float) -> C
         alt.Chart(pd.DataFrame({"residual": [check.estimates[position]]}))
         .mark_rule(color=NEUTRAL, strokeDash=[4, 3])
         .encode(y=y),
-        base.mark_rule(color=MODEL_COLOURS["cox"], strokeWidth=2).encode(y="low:Q", y2="high:Q"),
+        base.mark_rule(color=MODEL_COLOURS["cox"], strokeWidth=2).encode(y=alt.Y("low:Q"), y2=alt.Y2("high:Q")),
         base.mark_square(color=MODEL_COLOURS["cox"], size=80, opacity=1).encode(y=y, tooltip=["events:Q"]),
     ).properties(title=alt.Title("Scaled Schoenfeld residuals", fontSize=14), height=340)
 

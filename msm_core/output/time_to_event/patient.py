@@ -114,6 +114,6 @@ def _grade_chart(study: Study, patient: int) -> Chart:
     colour = colour_by("grade", LABELS, COLOURS, legend=False)
     layers = (
         base.mark_rect(stroke="white").encode(color=colour),
-        base.mark_text().encode(text="code:N", color=alt.Color("ink:N", scale=None, legend=None)),
+        base.mark_text().encode(text=alt.Text("code:N"), color=alt.Color("ink:N", scale=None, legend=None)),
     )
     return alt.layer(*layers).resolve_scale(color="independent").properties(height=22 * cells["site"].nunique() + 70)

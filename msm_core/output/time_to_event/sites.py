@@ -59,7 +59,7 @@ def _incidence_chart(study: Study, incidence: pd.DataFrame) -> Chart:
     )
     tooltip = ["site:N", "arm:N", "events:Q", "followed:Q"]
     return alt.layer(
-        base.mark_line(color=NEUTRAL, strokeWidth=1).encode(detail="site:N"),
+        base.mark_line(color=NEUTRAL, strokeWidth=1).encode(detail=alt.Detail("site:N")),
         base.mark_circle(size=90, opacity=0.85).encode(color=arm_colour(study.group_names), tooltip=tooltip),
     )
 
