@@ -9,6 +9,7 @@ MAX_COLUMNS = 2_000
 MAX_CELLS = 100_000_000
 """As many as a CSV file of the largest size can fill."""
 MAX_STATES = 12
+LONGEST_STATE_NAME = 200
 
 
 def check_bytes(size: int, when: str = "") -> None:

@@ -12,7 +12,7 @@ from pydantic import Field
 from msm_core.arrays import Bools, Ints, run_starts, seen_before
 from msm_core.choices import Choices
 from msm_core.errors import InputError
-from msm_core.limits import MAX_STATES
+from msm_core.limits import LONGEST_STATE_NAME, MAX_STATES
 from msm_core.phrases import first_few, quoted
 from msm_core.trial.audit import Question
 from msm_core.trial.scales import MRS_DEAD, NO_GRADE, Scale, mrs_scores, mrs_span
@@ -24,7 +24,7 @@ ULCER_GRADES = ("2", "3", "4", "U")
 
 
 class StateGroup(Choices):
-    name: str = Field(max_length=200)
+    name: str = Field(max_length=LONGEST_STATE_NAME)
     grades: tuple[str, ...]
 
 
@@ -250,7 +250,7 @@ def _check(groups: Grouping, scale: Scale) -> None:
 
 
 def _named(*groups: tuple[str, tuple[str, ...]]) -> Grouping:
-    return tuple(StateGroup(name=name, grades=grades) for name, grades in groups)
+    return tuple(StateGroup(name=name[:LONGEST_STATE_NAME], grades=grades) for name, grades in groups)
 
 
 def _mrs_bands(scale: Scale, lowest: Sequence[int]) -> Grouping | None:

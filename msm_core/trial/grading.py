@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from msm_core.arrays import Bools, Ints
+from msm_core.limits import LONGEST_STATE_NAME
 from msm_core.phrases import first_few, quoted
 from msm_core.reading.cells import DECLARED_MISSING, is_number, means_unknown, relabel, tally, where
 from msm_core.trial.audit import Audit, Question, with_counts
@@ -149,6 +150,13 @@ def read_grades(values: pd.Categorical, outcome: Outcome, roles: Roles, audit: A
     spans: Mapping[str, tuple[str, ...]]
     if roles.scale == "custom":
         custom = custom_scale(rest, wanted, outcome, roles, audit)
+        if wordy := [grade for grade in custom.scale.grades if len(grade) > LONGEST_STATE_NAME]:
+            raise Question(
+                f"{outcome.name} holds {quoted(wordy[0][:40] + '…')}, which at over {LONGEST_STATE_NAME} "
+                "characters is too long "
+                "for a grade. Shorten it in the file, or choose another column.",
+                role="state",
+            )
         scale, better, death = custom.scale, custom.better, custom.death
         spans = {grade: (grade,) for grade in scale.grades} | dict(custom.spans)
         meaning |= {text: text for text in rest if text in custom.spans}

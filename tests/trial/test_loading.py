@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from msm_core import InputError
+from msm_core import InputError, analyse
 from msm_core.simulation.examples import skin_trial
 from msm_core.trial.audit import Question
 from msm_core.trial.grading import grade_of
@@ -274,3 +274,10 @@ def test_a_mistyped_arm_is_not_the_one_compared_by_default():
     arms = ["control"] * 12 + ["oxygen"] * 12 + ["oxigen"]
     study = study_of("id,arm,month,mrs\n" + "".join(f"{n},{arm},3,1\n" for n, arm in enumerate(arms)))
     assert study.arms.treated == ("oxygen",)
+
+
+def test_a_grade_too_long_to_name_a_state_is_refused_with_the_reason():
+    long = "very " * 50 + "ill"
+    table = pd.DataFrame({"id": np.arange(40).repeat(2), "arm": ["a", "a", "b", "b"] * 20, "day": [0, 7] * 40})
+    with pytest.raises(InputError, match="too long for a grade"):
+        analyse(table.assign(state=["well", long, "well", "well"] * 20), state_column="state")
