@@ -5,6 +5,7 @@ import streamlit as st
 from app import inbox, session
 from app.display import literal
 from msm_core.analysis.settings import Settings
+from msm_core.limits import LONGEST_STATE_NAME
 from msm_core.panel.states import Grouping, StateGroup
 from msm_core.trial.scales import Scale
 
@@ -33,7 +34,13 @@ def draw(scale: Scale, current: Grouping) -> None:
         st.caption("Or name the state of each grade yourself. Grades with the same name become one state.")
         for grade, key in keys.items():
             name = scale.label(grade)
-            st.text_input(literal(name), state_of.get(grade, name), key=key, help="The state this grade belongs to.")
+            st.text_input(
+                literal(name),
+                state_of.get(grade, name),
+                max_chars=LONGEST_STATE_NAME,
+                key=key,
+                help="The state this grade belongs to.",
+            )
         st.form_submit_button("Use these states", on_click=apply, help="Refit every model with this grouping.")
 
 

@@ -34,7 +34,7 @@ def as_frame(data: AnyFrame) -> pd.DataFrame:
         try:
             return pd.DataFrame(dict(data) if isinstance(data, Mapping) else data)
         except (TypeError, ValueError):
-            raise InputError("The columns do not make a table. Give each as a list, all of one length.") from None
+            raise InputError("The columns do not make a data frame. Give each as a list, all of one length.") from None
 
     import narwhals
 

@@ -1,46 +1,24 @@
 """Any library's data frame, with any types of column, as the pandas one that the rest of the code expects."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from msm_core.errors import InputError
+from msm_core.columns import as_frame
 from msm_core.reading.cells import cell_text, unique_names
 
 
 def plain_frame(data: Any) -> pd.DataFrame:
     """With distinct names, rows counted from 0, and only NumPy's types and categories."""
-    table = _as_pandas(data)
+    table = as_frame(data)
     if keys := [name for name in table.index.names if name is not None and name not in table.columns]:
         table = table.reset_index(keys, allow_duplicates=True)
     names = (" ".join(map(cell_text, name)) if isinstance(name, tuple) else name for name in table.columns)
     columns = zip(unique_names(names), table.items(), strict=True)
     rows = pd.RangeIndex(len(table))
     return pd.DataFrame({name: _plain(column).set_axis(rows) for name, (_, column) in columns}, rows, copy=False)
-
-
-def _as_pandas(data: Any) -> pd.DataFrame:
-    if isinstance(data, pd.DataFrame):
-        return data
-    if isinstance(data, Mapping) or (isinstance(data, np.ndarray) and data.dtype.names):
-        try:
-            return pd.DataFrame(data)
-        except (ValueError, TypeError):
-            raise InputError("The columns given are not all lists of one length. Pass a data frame.") from None
-    import narwhals.stable.v2 as narwhals
-
-    frame = narwhals.from_native(data, pass_through=True)
-    if isinstance(frame, narwhals.LazyFrame):
-        frame = frame.collect()
-    if not isinstance(frame, narwhals.DataFrame):
-        raise InputError(
-            f"The data must be a data frame, such as one of pandas, Polars or Arrow, and not {type(data).__name__}. "
-            "read_table makes one from a file."
-        )
-    return frame.to_pandas()
 
 
 def _plain(column: pd.Series) -> pd.Series:
