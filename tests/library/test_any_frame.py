@@ -27,6 +27,8 @@ PEOPLE = PATIENTS.assign(
 )
 SEEN = VISITS.assign(state=VISITS["state"].mask(VISITS.index % 37 == 5))
 SKIN = VISITS.head(100).assign(site="heel", grade=lambda rows: rows["state"] - 1, left=4)
+TRIAL = core.mrs_trial(150).query("arm != 'Night-time oxygen'").reset_index()[["patient", "arm", "month", "mrs"]]
+TRIAL = TRIAL.astype({"patient": object, "arm": object})
 TERMS = {"covariates": ["treated", "age", "ward"]}
 SCORE, TIMED = {"outcome": "score"} | TERMS, {"time": "day", "event": "event"} | TERMS
 
@@ -79,6 +81,7 @@ CALLS = {
             win_odds(data, outcome="pain", arm="treated", control=0, strata="ward").tidy()["estimate"].iloc[-1]
         ),
     ),
+    "analyse": (TRIAL, lambda data: core.analyse(data).answers[["risk_control", "difference", "conf_low", "patients"]]),
     "compare_fits": (PEOPLE, nested),
     "assess_agreement": (PEOPLE, agreement),
     "derive_endpoints": (SKIN, endpoints),
