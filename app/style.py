@@ -2,6 +2,7 @@
 
 PAGE_STYLE = """
 [data-testid="stMainBlockContainer"] { padding: 3.4rem 2rem 3rem; max-width: 76rem; }
+.st-key-meaning-open, .st-key-meaning-folded { margin-top: 0.5rem; }
 [data-testid="stMainBlockContainer"] h3 { font-size: 1.45rem; }
 [data-testid="stSidebarHeader"] { height: 2.2rem; margin-bottom: 0; }
 [data-testid="stSidebar"] [data-testid="stVerticalBlock"] { gap: 0.7rem; }

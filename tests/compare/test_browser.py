@@ -4,7 +4,7 @@ from playwright.sync_api import expect
 from msm_core.simulation.examples import skin_trial
 from tests.browser.driver import Dashboard
 
-pytestmark = pytest.mark.browser
+pytestmark = [pytest.mark.browser, pytest.mark.slow]
 
 
 def test_upload_a_file_change_a_switch_and_see_before_beside_now(dashboard, tmp_path):
@@ -31,7 +31,6 @@ def test_upload_a_file_change_a_switch_and_see_before_beside_now(dashboard, tmp_
     dashboard.assert_no_failure()
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("trial", ["skin", "stroke"])
 def test_the_first_screen_of_a_laptop_holds_the_answer_and_both_switches(browser, server, trial):
     window = Dashboard(browser, server, 1366, 768).open(f"?trial={trial}")

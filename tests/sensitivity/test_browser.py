@@ -5,11 +5,10 @@ from msm_core.analysis.examples import EXAMPLES
 from msm_core.analysis.saved_settings import read_link_code
 from msm_core.simulation.examples import skin_trial
 
-pytestmark = pytest.mark.browser
+pytestmark = [pytest.mark.browser, pytest.mark.slow]
 ROW_HEIGHT = 35
 
 
-@pytest.mark.slow
 def test_the_grid_opens_and_a_row_is_applied(dashboard, tmp_path):
     skin_trial(300).to_csv(tmp_path / "ward.csv", index=False)
     dashboard.open("sensitivity").upload(tmp_path / "ward.csv")
@@ -31,7 +30,6 @@ def test_the_grid_opens_and_a_row_is_applied(dashboard, tmp_path):
     dashboard.assert_no_failure()
 
 
-@pytest.mark.slow
 def test_leaving_the_grid_applies_nothing(dashboard):
     dashboard.open("sensitivity?trial=stroke")
     expect(dashboard.main).to_contain_text("Apply a combination")

@@ -1,10 +1,9 @@
 import pytest
 from playwright.sync_api import expect
 
-pytestmark = pytest.mark.browser
+pytestmark = [pytest.mark.browser, pytest.mark.slow]
 
 
-@pytest.mark.slow
 def test_the_page_opens_on_both_example_trials(dashboard):
     dashboard.open("time-to-event")
     charts = dashboard.main.get_by_test_id("stVegaLiteChart")
