@@ -188,7 +188,7 @@ def occupancy_section(study: Study, fit: MultiStateFit, level: Level, horizon: f
 def _stack(rows: pd.DataFrame, key: dict[str, str], arm: str, unit: str) -> Chart:
     names = list(key)
     return (
-        alt.Chart(rows.assign(order=-rows["state"].map(names.index)), title=alt.Title(arm, fontSize=14), height=320)
+        alt.Chart(rows.assign(order=-rows["state"].map(names.index)), title=alt.Title(arm, fontSize=14), height=240)
         .mark_area(opacity=1)
         .encode(
             x=alt.X("time:Q", title=time_title(unit), scale=alt.Scale(nice=False, zero=False)),

@@ -96,7 +96,7 @@ class Bars:
                 .encode(y=y, x=alt.XValue(alt.expr("width")), text=alt.Text("text:N"))
             )
         chart = alt.layer(*layers).resolve_scale(color="independent")
-        chart = chart.properties(height=46 * len(rows) + 32, padding={"right": 4, "top": 2})
+        chart = chart.properties(height=38 * len(rows) + 32, padding={"right": 4, "top": 2})
         title = alt.Title(self.heading, fontSize=14, anchor="start", offset=0)
         return chart.properties(title=title) if self.heading else chart
 

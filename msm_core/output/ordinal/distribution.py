@@ -226,4 +226,4 @@ def flow_chart(moves: np.ndarray, visits: list[str], names: list[str], colours: 
         alt.Chart(pd.DataFrame({"x": range(len(visits)), "visit": visits}))
         .mark_text(color=NEUTRAL, fontSize=12, baseline="top")
         .encode(x=x, y=alt.YValue(alt.expr("height")), text=alt.Text("visit:N")),
-    ).properties(title=alt.Title(title, fontSize=14), height=400)
+    ).properties(title=alt.Title(title, fontSize=14), height=310)
