@@ -14,7 +14,7 @@ from msm_core.output.chart_style import DEATH_COLOUR, NEUTRAL, Chart, colour_by,
 from msm_core.output.data.marks import MARK, ClickableFigure, Mark
 from msm_core.phrases import distinct_names
 
-BAR = 30
+BAR = 23
 LETTER_WIDTH = 6
 """Pixels that a segment needs for each character of its label."""
 
