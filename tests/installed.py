@@ -22,7 +22,7 @@ def check(environment):
         where = "import importlib.util as i; print([bool(i.find_spec(name)) for name in ('app', 'pages', 'msm_core')])"
         assert run(environment / "bin" / "python", "-c", where).strip() == "[False, False, True]"
         mrs_trial(300).to_csv(Path(folder) / "trial.csv", index=False)
-        assert run(command, "compare", "trial.csv", "--format", "csv").count("multistate") == 11
+        assert run(command, "compare", "trial.csv", "--classic", "--format", "csv").count("multistate") == 11
         run(command, "report", "trial.csv", "--extras", "extras")
         assert (Path(folder) / "extras" / "refit.R").exists()
 
