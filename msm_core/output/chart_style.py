@@ -3,7 +3,7 @@
 A user's text only ever appears as a value or a title, never as a field name or in an expression.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import TypeAlias
 
 import altair as alt
@@ -48,10 +48,6 @@ def ink_on(fill: str) -> str:
     """The colour of text on a state's colour."""
     red, green, blue = bytes.fromhex(fill[1:])
     return "#1c1c28" if 0.299 * red + 0.587 * green + 0.114 * blue > 135 else "#ffffff"
-
-
-def series_legend(names: Iterable[str]) -> tuple[tuple[str, str], ...]:
-    return tuple(zip(names, SERIES, strict=False))
 
 
 def colour_by(field: str, names: Sequence[str], colours: Sequence[str], legend: bool = True) -> alt.Color:
