@@ -9,14 +9,13 @@ from msm_core.arrays import Bools, run_ends, run_starts, seen_before
 from msm_core.errors import FitError
 from msm_core.panel.derivation import Exclusion, Panel
 from msm_core.panel.exits import CENSORED, COMPETING, EVENT, known_alive_until
-from msm_core.panel.states import NO_STATE
+from msm_core.panel.states import MOST_SPANNING, NO_STATE
 from msm_core.phrases import counted
 from msm_core.trial.trial import Trial
 
 UNIT_COLUMNS = ["unit", "patient", "site"]
 NO_FOLLOW_UP = "No usable follow-up visit"
 SPANS_EVENT = "Scored at that visit in a group that spans the event"
-MOST_SPANNING = 0.02
 
 
 @dataclass(frozen=True, eq=False)

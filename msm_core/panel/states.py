@@ -20,6 +20,8 @@ from msm_core.trial.trial import Trial
 
 NO_STATE = NO_GRADE
 POOR_MRS = 3
+MOST_SPANNING = 0.02
+"""How many may be left out because their score spans the event, for each patient who is analysed."""
 ULCER_GRADES = ("2", "3", "4", "U")
 
 
@@ -177,13 +179,17 @@ def open_under(trial: Trial, rules: StateRules) -> tuple[Question, ...]:
 
 
 def _spanned(trial: Trial, groups: Grouping, visit: float | None) -> set[int]:
-    """The states that cannot begin the event at a visit, because a group such as 0-3 lies on both sides of that cut."""
+    """The states that cannot begin the event at a visit, because a group such as 0-3 lies on both sides of that cut.
+
+    An assessor's rare "2-3" is no such group, and must not change the question for the whole trial.
+    """
     best, worst, time = (trial.grades[name].to_numpy() for name in ("best", "worst", "time"))
-    ranged = np.flatnonzero(best != worst)
-    ranged = ranged[trial.schedule.snap(time[ranged]) == visit]
-    state = _state_of_grade(trial.scale, groups)
-    spans = set(zip(state[best[ranged]].tolist(), state[worst[ranged]].tolist(), strict=True))
-    return {cut for low, high in spans for cut in range(low + 1, high + 1)}
+    if (best == worst).all():
+        return set()
+    scored = (best != NO_GRADE) & (trial.schedule.snap(time) == visit)
+    state, cuts = _state_of_grade(trial.scale, groups), np.arange(len(groups))
+    spanning = ((state[best[scored], None] < cuts) & (cuts <= state[worst[scored], None])).sum(axis=0)
+    return set(cuts[spanning > MOST_SPANNING * (scored.sum() - spanning)].tolist())
 
 
 def _in_order(groups: Grouping, scale: Scale) -> Grouping:

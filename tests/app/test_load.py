@@ -31,7 +31,7 @@ def test_a_prepared_setting_is_found_when_a_user_reaches_it_by_the_switches(monk
 def test_a_prepared_page_computes_no_section(monkeypatch, page):
     settings = EXAMPLES["stroke"].settings.at("states.event", "mRS 4")
     monkeypatch.setattr(warming, "QUIET_SECONDS", 0)
-    warming.prepare("stroke", settings, warming.OTHER_PAGES)
+    warming.prepare("stroke", settings, (warming.compare_view, *warming.OTHER_PAGES))
     monkeypatch.setattr(load, "turn", None)  # Anything not yet kept would now fail.
     monkeypatch.setattr(definitions, "run_grid", lambda *_, **__: 1 / 0)
     assert open_page(page, "stroke", settings=settings).get("vega_lite_chart")

@@ -244,3 +244,11 @@ def test_a_group_that_spans_the_event_moves_the_default_and_gives_no_wrong_numbe
     assert usual.headline == analyse(table, event=4).headline
     assert spanned.headline.startswith("These data give no answer. At that visit")
     assert np.isnan(spanned.ratios["ratio"][0])
+
+
+def test_a_few_uncertain_scores_do_not_change_the_question():
+    table = stroke(patients=400)
+    unsure = table.index[(table["month"] == 3) & table["mrs"].between(2, 3)][:2]
+    found = analyse(table.assign(mrs=table["mrs"].astype(int).astype(str).mask(table.index.isin(unsure), "2-3")))
+    assert "mRS 3 or worse at month 3" in found.headline
+    assert found.answers["patients"][0] == analyse(table).answers["patients"][0] - 2

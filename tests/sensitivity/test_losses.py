@@ -204,8 +204,8 @@ def test_one_outcome_visit_is_imputed_and_the_other_models_say_why_not():
 def test_ranges_are_imputed_within_their_bounds():
     table = mrs_trial(300).query("arm != 'Night-time oxygen'")
     early = (table["month"] == table["month"].min()) & pd.to_numeric(table["mrs"], errors="coerce").between(2, 3)
-    study = study_of(table.assign(mrs=table["mrs"].astype(object).mask(early, "2-3")))
-    found, whole = impute(study, imputations=4), impute(study_of(table), imputations=4)
+    ranged = table.assign(mrs=table["mrs"].astype(object).mask(early, "2-3"))
+    found, whole = (impute(study_of(each, states=StateRules(event="3")), imputations=4) for each in (ranged, table))
     assert found.uncertain.sum() == whole.uncertain.sum() + early.sum()
     assert found.imputed.patients == whole.imputed.patients > found.skipped.patients
 
