@@ -93,13 +93,34 @@ def source_line(study: Study) -> None:
     caption(" ".join([about, *assumed, *subgroup, *adjusted, settings.multistate.departures(study.trial.time_unit)]))
 
 
-def section(key: Hashable, build: Callable[[], Section]) -> None:
+def figures(content: Section) -> None:
+    in_rows(content, lambda place: figure(content.figures[place]))
+
+
+def in_rows(content: Section, draw: Callable[[int], None]) -> None:
+    """Lay out a section's figures, each drawn by its position, and their caption."""
+    for first in range(0, len(content.figures), content.per_row):
+        columns: Sequence[Any] = st.columns(content.per_row) if content.per_row > 1 else [nullcontext()]
+        for column, place in zip(columns, range(first, len(content.figures)), strict=False):
+            with column, guarded():
+                draw(place)
+    caption(content.caption)
+
+
+def section(key: Hashable, build: Callable[[], Section], draw_figures: Callable[[Section], None] = figures) -> None:
     """Build a section of the current study once, and draw it. `key` holds whatever else it depends on."""
     with guarded():
-        show(session.cached(key, build))
+        show(session.cached(key, build), draw_figures=draw_figures)
 
 
-def show(content: Section, *, heading: bool = True, for_report: bool = True, with_method: bool = True) -> None:
+def show(
+    content: Section,
+    *,
+    heading: bool = True,
+    for_report: bool = True,
+    with_method: bool = True,
+    draw_figures: Callable[[Section], None] = figures,
+) -> None:
     if for_report:
         session.user().shown[content.title] = session.study_key(), content
     if heading:
@@ -112,12 +133,7 @@ def show(content: Section, *, heading: bool = True, for_report: bool = True, wit
         st.html(cards_html(content.cards))
     if content.legend:
         st.html(legend_html(content.legend))
-    for first in range(0, len(content.figures), content.per_row):
-        columns: Sequence[Any] = st.columns(content.per_row) if content.per_row > 1 else [nullcontext()]
-        for column, item in zip(columns, content.figures[first:], strict=False):
-            with column, guarded():
-                figure(item)
-    caption(content.caption)
+    draw_figures(content)
     if content.points:
         st.html(points_html(content.points))
     _warnings(content.warnings)

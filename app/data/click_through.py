@@ -8,8 +8,7 @@ In `msm_core/output`, number the marks in a column `MARK` of the chart's data, a
     chart = alt.Chart(rows.assign(**{MARK: range(len(marks))})).mark_bar().encode(...)
     Section(..., figures=(ClickableFigure("States by arm", chart, marks),))
 
-On the page, call `click_through.section` in place of `display.section`, or `click_through.show` in place of
-`display.show`; `click_through.figures` draws figures alone. The report draws the same section as it always did.
+On the page, call `click_through.section` in place of `display.section`. The report draws the section with no clicks.
 
 In a layered chart the first layer that has the column takes the clicks and outlines the chosen mark. A layer above it
 lets clicks through, unless it has a tooltip: then give it the column too. Several rows may share a number.
@@ -17,8 +16,8 @@ lets clicks through, unless it has a tooltip: then give it the column too. Sever
 What is chosen here names patients, so it is kept out of the settings, of links and of the report.
 """
 
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -61,39 +60,19 @@ class _Choice:
 
 
 def section(key: Hashable, build: Callable[[], Section]) -> None:
-    """As `display.section`."""
-    with display.guarded():
-        show(session.cached(key, build))
+    display.section(key, build, _figures)
 
 
-def show(content: Section, *, study: Study | None = None, heading: bool = True, for_report: bool = True) -> None:
-    """As `display.show`. `study` is the one whose patients the marks name, if it is not the current one."""
-    if not any(map(_marks, content.figures)):
-        display.show(content, heading=heading, for_report=for_report)
-        return
-    if for_report:
-        session.user().shown[content.title] = session.study_key(), content
-    above = replace(content, figures=(), caption="", points=(), tables=(), warnings=(), method="")
-    display.show(above, heading=heading, for_report=False)
-    figures(content.figures, content.title, per_row=content.per_row, caption=content.caption, study=study)
-    below = replace(content, lead="", cards=(), legend=(), figures=(), caption="")
-    display.show(below, heading=False, for_report=False)
-
-
-def figures(
-    items: Sequence[Figure], name: str, *, per_row: int = 1, caption: str = "", study: Study | None = None
-) -> None:
-    """Figures that share one list of patients. `name` tells them from any others on the page."""
+def _figures(content: Section) -> None:
+    """A section's figures share one list of patients."""
+    items, name = content.figures, content.title
     marks = [mark for item in items for mark in _marks(item)]
     choice = _choice(name, (session.study_key(), len(marks)))
-    if choice.drawn != tuple(items):  # A redrawn chart forgets its click, as when a slider is moved.
+    if choice.drawn != items:  # A redrawn chart forgets its click, as when a slider is moved.
         choice.pick(choice.position)
-        choice.drawn = tuple(items)
-    for first in range(0, len(items), per_row):
-        for column, place in zip(st.columns(per_row), range(first, len(items)), strict=False):
-            with column, display.guarded():
-                _figure(items[place], f"{name}:{place}", choice, sum(len(_marks(item)) for item in items[:place]))
-    display.caption(caption)
+        choice.drawn = items
+    offsets = np.cumsum([0, *(len(_marks(item)) for item in items)])
+    display.in_rows(content, lambda place: _figure(items[place], f"{name}:{place}", choice, int(offsets[place])))
     if marks:
         help = "The same as clicking the picture."
         _list(MARK_LABEL, name, [mark.label for mark in marks], choice, "Click the picture, or choose here", help)
@@ -102,7 +81,7 @@ def figures(
                 choice.just_clicked = False
                 st.toast("The patients are listed below the picture.", icon=":material/arrow_downward:", duration=2)
             with st.container(border=True), display.guarded():
-                _patients(study or session.study(), marks[choice.position], name)
+                _patients(session.study(), marks[choice.position], name)
 
 
 def _marks(item: Figure) -> tuple[Mark, ...]:

@@ -17,6 +17,7 @@ from msm_core.output.section import Section
 from msm_core.output.sensitivity.grid import combination_table, grid_section
 from msm_core.panel.derivation import SITE_RULES, VISIT_RULES
 from msm_core.panel.states import presets
+from msm_core.progress import Progress
 
 PLAN_KEY, TABLE_KEY = "grid plan", "grid rows"
 
@@ -25,8 +26,8 @@ def draw(study: Study) -> None:
     plan = _plan(study)
     with st.expander("What is varied"):
         _controls(study, plan)
-    quick, key = _quick_models(plan), (study.trial, plan)
-    grid = jobs.in_background("grid", key, partial(run_grid, study.trial, plan, models=quick), button=None)
+    key = study.trial, plan
+    grid = jobs.in_background("grid", key, _quick_grid(study, plan), button=None)
     if grid is None:
         return
     result = st.container()
@@ -36,7 +37,7 @@ def draw(study: Study) -> None:
                 "whole grid",
                 key,
                 partial(run_grid, study.trial, plan),
-                button="Add the multi-state model" if quick else "Add all three models, site by site",
+                button="Add the multi-state model" if grid.cells[0] else "Add all three models, site by site",
                 help="Refits it under every combination. You can use other pages meanwhile.",
             )
             or grid
@@ -49,14 +50,15 @@ def draw(study: Study) -> None:
 def first_view(study: Study, chosen: GridChoices) -> dict[Hashable, Callable[[], Section]]:
     """For an example trial, outside any page. The grid itself is worked out here, and kept for its job to find."""
     plan = plan_grid(study, chosen)
-    work = partial(run_grid, study.trial, plan, models=_quick_models(plan))
-    grid = jobs.shared("grid", (study.trial, plan), work)(lambda _: load.await_lull(0, at_most=jobs.YIELD_SECONDS))
+    work = jobs.shared("grid", (study.trial, plan), _quick_grid(study, plan))
+    grid = work(lambda _: load.await_lull(0, at_most=jobs.YIELD_SECONDS))
     return {_section_key(grid): partial(grid_section, study, grid)}
 
 
-def _quick_models(plan: GridPlan) -> tuple[ModelName, ...]:
+def _quick_grid(study: Study, plan: GridPlan) -> Callable[[Progress], Grid]:
     """The dear fits wait to be asked for, since other users queue behind them."""
-    return ("logistic", "cox") if plan.choices.level == "patient" else ()
+    models: tuple[ModelName, ...] = ("logistic", "cox") if plan.choices.level == "patient" else ()
+    return partial(run_grid, study.trial, plan, models=models)
 
 
 def _section_key(grid: Grid) -> Hashable:
