@@ -96,10 +96,12 @@ def choose_arms(trial: Trial, control: str | None, treated: tuple[str, ...] | No
 
 
 def _pooled_name(treated: tuple[str, ...], control: str) -> str:
-    """`oxygen (pooled)` when the arms share words that the control lacks; otherwise all their names."""
+    """`Oxygen (pooled)` when the arms share words that the control lacks; otherwise all their names."""
     shared = [word for word in treated[0].split() if all(word in arm.split() for arm in treated)]
     if len(treated) > 1 and set(shared) - set(control.split()):
-        return f"{' '.join(shared)} (pooled)"
+        name = " ".join(shared)
+        # It may open a sentence. A name such as "rt-PA" or "mCIMT" keeps its case.
+        return f"{name.capitalize() if name.islower() and all(arm[0].isupper() for arm in treated) else name} (pooled)"
     return " + ".join(treated)
 
 

@@ -19,7 +19,7 @@ from msm_core.trial.scales import MRS_DEAD, NO_GRADE, Scale, mrs_scores, mrs_spa
 from msm_core.trial.trial import Trial
 
 NO_STATE = NO_GRADE
-POOR_MRS = 3
+POOR_MRS, USUAL_MRS_DAY = 3, 90
 MOST_SPANNING = 0.02
 """How many may be left out because their score spans the event, for each patient who is analysed."""
 ULCER_GRADES = ("2", "3", "4", "U")
@@ -162,7 +162,7 @@ def define_states(trial: Trial, rules: StateRules) -> States:
     binary_event = timed_event = len(groups) - 1
     visit = None
     if scale.kind == "mrs" or trial.one_visit:
-        visit = trial.schedule.nearest(90 / trial.days_per_unit if rules.visit is None else rules.visit)
+        visit = trial.schedule.nearest(USUAL_MRS_DAY / trial.days_per_unit if rules.visit is None else rules.visit)
     if (named := rules.recovery if recovery else rules.event) is not None:
         binary_event = timed_event = _event_state(named, groups, recovery)
     elif scale.kind == "mrs":

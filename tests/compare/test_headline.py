@@ -252,3 +252,10 @@ def test_a_few_uncertain_scores_do_not_change_the_question():
     found = analyse(table.assign(mrs=table["mrs"].astype(int).astype(str).mask(table.index.isin(unsure), "2-3")))
     assert "mRS 3 or worse at month 3" in found.headline
     assert found.answers["patients"][0] == analyse(table).answers["patients"][0] - 2
+
+
+@pytest.mark.parametrize(("months", "by", "warned"), [((1, 6), None, True), ((1, 6), 6, False), ((3, 6), None, False)])
+def test_a_default_visit_far_from_day_90_is_pointed_out(months, by, warned):
+    table = stroke(patients=200).query("month <= 6")
+    found = analyse(table.assign(month=table["month"].map(dict(zip((3, 6), months, strict=True)))), by=by)
+    assert any("This answer is for month 1, and follow-up runs to month 6" in each for each in found.warnings) == warned

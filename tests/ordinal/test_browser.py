@@ -15,7 +15,7 @@ def test_the_ordinal_page_on_both_examples(dashboard):
     dashboard.assert_no_failure()
 
     dashboard.select("Trial", "Synthetic stroke trial")
-    expect(main).to_contain_text("with oxygen (pooled)")
+    expect(main).to_contain_text("with Oxygen (pooled)")
     bars = main.get_by_test_id("stVegaLiteChart").first
     box = bars.bounding_box()
     bars.click(position={"x": 0.35 * box["width"], "y": 0.42 * box["height"]})

@@ -15,7 +15,10 @@ from msm_core.output.compare.wording import (
 )
 from msm_core.output.time_to_event.endpoints import endpoint_warnings, population_note
 from msm_core.panel.derivation import mixed_state_note
+from msm_core.panel.states import USUAL_MRS_DAY
 from msm_core.phrases import counted, percent, quoted
+
+NEAR_DAYS = 21
 
 
 def warnings(study: Study) -> tuple[str, ...]:
@@ -30,6 +33,7 @@ def warnings(study: Study) -> tuple[str, ...]:
             "Compare them in the picture, and consider making the observed risks the primary analysis."
         )
     ask = found.event.ask
+    notes += _unusual_visit(study)
     for each in imbalances(study):
         shares = ", against ".join(
             f"{percent(s)} with {n}" for s, n in zip(each.shares[::-1], study.group_names[::-1], strict=True)
@@ -83,6 +87,21 @@ def risk_alerts(study: Study, followed: FollowUp) -> tuple[str, ...]:
             "only carried forward from then."
         )
     return (*alerts, *_clustered(study))
+
+
+def _unusual_visit(study: Study) -> tuple[str, ...]:
+    """With no visit near the usual day, the nearest is only a guess at the protocol's."""
+    trial, visit = study.trial, study.states.visit
+    if visit is None or trial.one_visit or visit != trial.schedule.nearest(USUAL_MRS_DAY / trial.days_per_unit):
+        return ()
+    last = float(trial.schedule.times[-1])
+    if visit == last or abs(visit * trial.days_per_unit - USUAL_MRS_DAY) <= NEAR_DAYS:
+        return ()
+    return (
+        f"No visit is near day {USUAL_MRS_DAY}, when the mRS is usually judged. This answer is for "
+        f"{at_time(study, visit)}, and follow-up runs to {at_time(study, last)}: choose the visit that your protocol "
+        "names.",
+    )
 
 
 def _clustered(study: Study) -> tuple[str, ...]:

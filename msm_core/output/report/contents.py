@@ -1,7 +1,7 @@
 """What a report holds, whichever form it is written in."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from hashlib import sha256
 from importlib.metadata import version
@@ -104,7 +104,7 @@ def build_report(study: Study, settings: Settings, file: DataFile, extra: Iterab
     made = f"Made on {date.today().isoformat()} with {software} and Python {python_version()}"
     return Report(
         file,
-        tuple(opening),
+        tuple(replace(section, warnings=()) for section in opening),  # The list of them all follows at once.
         details,
         (
             *[UNADJUSTED_LOOKS] * (len(settings.view.survival.interim.events) > 1),
