@@ -59,7 +59,9 @@ def _load_file(name: str, content: bytes) -> None:
 
 def _adopt(settings: Settings) -> None:
     confirm_fit(session.study(settings))
-    session.user().settings[session.user().source] = settings
+    user = session.user()
+    user.settings[user.source] = settings
+    user.confirmed |= session.upload() is not None  # Saved settings state what the file means.
 
 
 def read_link() -> None:

@@ -6,7 +6,7 @@ user's session.
 
 import hashlib
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -32,6 +32,7 @@ from msm_core.trial.trial import Trial
 
 UPLOAD = "upload"
 STATE_KEY = "user"
+UNCONFIRMED = Question("Was your file understood? Confirm it under “What your file means”.")
 
 Result = TypeVar("Result")
 
@@ -55,7 +56,7 @@ class Upload:
     patient_name: str | None = None
     patient_file: bytes | None = None
     """A second file, of patient-level columns."""
-    caches: Caches = field(default_factory=lambda: Caches(*(BoundedCache(size) for size in (3, 2, 3, 40))))
+    caches: Caches = field(default_factory=lambda: Caches(*(BoundedCache(size) for size in (3, 4, 3, 40))))
 
     @cached_property
     def checksum(self) -> str:
@@ -82,7 +83,9 @@ class User:
     settings: dict[str, Settings] = field(default_factory=lambda: {n: e.settings for n, e in EXAMPLES.items()})
     """Each source keeps its own choices."""
     confirmed: bool = False
-    """Whether the user has seen to what their upload was taken to mean."""
+    """Whether the user has seen to what their upload was taken to mean. Until then no winner is named."""
+    questioned: bool = False
+    """Whether they have been asked about it. Answering the last question confirms the rest."""
     refusal: str | None = None
     shown: dict[str, tuple[Hashable, Section]] = field(default_factory=dict)
     """The sections this user has seen, by title, each with the `study_key` it was computed under."""
@@ -148,14 +151,29 @@ def open_questions() -> list[Question]:
 
 def study(chosen: Settings | None = None) -> Study:
     choices = (chosen or settings()).for_study()
-    return _caches().studies.get(study_key(choices), lambda: Study(trial(choices), choices))
+    return _caches().studies.get(study_key(choices), lambda: Study(_as_confirmed(choices), choices))
+
+
+def _as_confirmed(chosen: Settings) -> Trial:
+    """An unconfirmed reading is one more open question, so every page and the report withhold the winner."""
+    read = trial(chosen)
+    if not _unconfirmed() or any(question.decisive for question in open_under(read, chosen.states)):
+        return read
+    return _caches().trials.get(
+        (UNCONFIRMED, chosen.reading, chosen.roles),
+        lambda: replace(read, audit=replace(read.audit, assumed=[*read.audit.assumed, UNCONFIRMED])),
+    )
+
+
+def _unconfirmed() -> bool:
+    return upload() is not None and not user().confirmed
 
 
 def study_key(chosen: Settings | None = None) -> Hashable:
-    """Equal for two moments exactly when the data and the sidebar's choices are."""
+    """Equal for two moments exactly when the data, their confirmation and the sidebar's choices are."""
     current = upload()
     data = user().source if current is None else current.checksum + (current.patient_checksum or "")
-    return data, (chosen or settings()).for_study()
+    return data, _unconfirmed(), (chosen or settings()).for_study()
 
 
 def cached(key: Hashable, compute: Callable[[], Result]) -> Result:
@@ -166,7 +184,7 @@ def cached(key: Hashable, compute: Callable[[], Result]) -> Result:
             return compute()
 
     choices = settings().for_study() if problem_with(settings()) else study().definite_settings
-    return _caches().results.get((user().source, choices, key), in_turn)
+    return _caches().results.get(((UNCONFIRMED if _unconfirmed() else user().source), choices, key), in_turn)
 
 
 def example_trial(source: str, chosen: Settings) -> Trial:
@@ -217,7 +235,7 @@ def load(name: str, content: bytes, *, synthetic: bool = False, chosen: Settings
         refuse(f"{name} was not loaded. {error}")
         return False
     current.settings[UPLOAD] = _with_plan(chosen or Settings())
-    current.upload, current.source, current.confirmed = new, UPLOAD, synthetic
+    current.upload, current.source, current.confirmed, current.questioned = new, UPLOAD, synthetic, False
     return True
 
 

@@ -61,9 +61,16 @@ class Log:
 User = Callable[[int, str, Log], Coroutine[Any, Any, None]]
 
 
+def confirmation(visitor: Visitor) -> str | None:
+    """The button that accepts what an upload was taken to mean, while one is on show."""
+    return next((label for label in visitor.page.buttons if label.startswith(("That is right", "Go on with"))), None)
+
+
 async def act(visitor: Visitor, chance: random.Random) -> Page:
     if visitor.link:
         return await visitor.go_to("")
+    if button := confirmation(visitor):
+        return await visitor.press(button)
     if chance.random() < 0.25:
         return await visitor.go_to(chance.choice(OTHER_PAGES))
     label = chance.choice([label for label in SWITCHES if label in visitor.page.switches])
@@ -110,6 +117,8 @@ async def alone(address: str) -> float:
                 await first.go_to("")
         await visitor.go_to("")
         await visitor.upload("alone.csv", own_file(0))
+        if button := confirmation(visitor):
+            await visitor.press(button)
         return float(np.median([(await visitor.choose(*switch)).seconds for switch in LONE_SWITCHES]))
 
 

@@ -21,6 +21,7 @@ class Page:
     text: str = ""
     switches: dict[str, tuple[str, list[str]]] = field(default_factory=dict)
     """Each drop-down list's id and options, by its label."""
+    buttons: dict[str, str] = field(default_factory=dict)
     uploader: str = ""
     errors: list[str] = field(default_factory=list)
 
@@ -36,6 +37,9 @@ class Visitor:
 
     async def choose(self, label: str, option: str) -> Page:
         return await self._draw(WidgetState(id=self.page.switches[label][0], string_value=option))
+
+    async def press(self, label: str) -> Page:
+        return await self._draw(WidgetState(id=self.page.buttons[label], trigger_value=True))
 
     async def upload(self, name: str, content: bytes) -> Page:
         start, request = time.perf_counter(), BackMsg()
@@ -81,6 +85,8 @@ class Visitor:
             elif kind == "selectbox":
                 page.switches[element.selectbox.label] = element.selectbox.id, list(element.selectbox.options)
                 page.text += " ".join(element.selectbox.options)
+            elif kind == "button":
+                page.buttons[element.button.label] = element.button.id
             elif kind == "file_uploader" and "upload your own" in element.file_uploader.label:
                 page.uploader = element.file_uploader.id
             elif kind == "exception" or (kind == "alert" and element.alert.format == element.alert.ERROR):

@@ -34,13 +34,15 @@ def draw(on_data_page: bool) -> bool:
         return on_data_page
     except MsmExplorerError:
         return True  # The page says why.
-    user = session.user()
-    study = None if session.problem_with(session.settings()) else session.study()
+    user, study = session.user(), _study()
     waiting = len(questions) + bool(study and _control_is_open(study))
-    if waiting:
-        user.confirmed = True  # So that the last answer folds the card.
+    if user.questioned and not waiting and not user.confirmed:
+        user.confirmed = True
+        study = _study()
+    user.questioned |= bool(waiting)
+    decisive = any(question.decisive for question in questions)
     title = f"What your file means: {counted(waiting, 'question')} for you" if waiting else "What your file means"
-    is_open = bool(waiting) or not user.confirmed
+    is_open = decisive or not user.confirmed or bool(questions and study is None)
     # A new key for each state makes the browser forget that the user opened or closed the card by hand.
     with st.container(key=f"meaning-{'open' if is_open else 'folded'}"), st.expander(title, expanded=is_open):
         for question in sorted(questions, key=lambda question: not question.decisive)[:MOST_AT_ONCE]:
@@ -50,12 +52,17 @@ def draw(on_data_page: bool) -> bool:
                 _control_question(study)
             _statements(study)
         with st.container(horizontal=True, vertical_alignment="center"):
-            if not waiting and not user.confirmed:
-                help = "Fold this card away. You can open it again."
-                st.button("That is right", type="primary", on_click=inbox.on_click(_confirm), help=help)
+            if study and not decisive and not user.confirmed:
+                help = "Name the better arm, and fold this card away. You can open it again."
+                label = "Go on with what is assumed" if waiting else "That is right"
+                st.button(label, type="primary", on_click=inbox.on_click(_confirm), help=help)
             if not on_data_page:
                 _link_to_data("Choose other columns, on the Data page")
     return study is not None or on_data_page or not questions
+
+
+def _study() -> Study | None:
+    return None if session.problem_with(session.settings()) else session.study()
 
 
 def _confirm() -> None:
@@ -97,7 +104,7 @@ def _control_question(study: Study) -> None:
 def _statements(study: Study) -> None:
     changers: dict[Subject, Callable[[Study], None]] = {
         "better": _better,
-        "event": question_controls.event,
+        "event": _event,
         "time": _first_visit,
         "ids": _ids,
         "death": _death,
@@ -140,6 +147,11 @@ def _better(study: Study) -> None:
     else:
         ends = {order: f"{order[0]} is best" for order in sorted([grades, grades[::-1]])}
         _choose("The better end", "order", grades, ends, "Turns the scale round.", lambda order: {"order": order})
+
+
+def _event(study: Study) -> None:
+    question_controls.event(study)
+    question_controls.time(study, "card")
 
 
 def _first_visit(study: Study) -> None:

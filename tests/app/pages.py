@@ -10,12 +10,12 @@ from msm_core.analysis.settings import Settings
 ROOT = Path(__file__).parents[2]
 
 
-def open_page(script, source="skin", table=None, settings=None, unfolded=()):
+def open_page(script, source="skin", table=None, settings=None, unfolded=(), confirmed=True):
     """Run a page on an example trial, or on `table` as if it had been uploaded.
 
     `unfolded` names the groups of rare options to open in the sidebar.
     """
-    user = session.User(source=source)
+    user = session.User(source=source, confirmed=confirmed)
     if table is not None:
         user.source, user.upload = session.UPLOAD, session.Upload("trial.csv", table.to_csv(index=False).encode())
         user.settings[session.UPLOAD] = Settings()

@@ -5,7 +5,8 @@ from playwright.sync_api import expect
 
 from app import session
 from msm_core.analysis.settings import Settings
-from tests.app.pages import checked, choose, control, open_page, user_of
+from tests.app.pages import checked, choose, control, open_page, shown, user_of
+from tests.compare.trials import stroke_trial
 
 
 def higher_is_better():
@@ -33,7 +34,7 @@ def press(app, label):
 
 
 def test_the_card_asks_then_folds_and_turning_the_scale_round_drops_the_old_states():
-    app = open_page("data.py", table=higher_is_better())
+    app = open_page("data.py", table=higher_is_better(), confirmed=False)
     assert (card(app).label, card(app).proto.expanded) == ("What your file means: 1 question for you", True)
     press(app, "Higher is better")
     assert (card(app).label, card(app).proto.expanded) == ("What your file means", False)
@@ -45,7 +46,26 @@ def test_the_card_asks_then_folds_and_turning_the_scale_round_drops_the_old_stat
     assert "“1” is best and “4” is worst" in words(app)
     assert user_of(app).settings[session.UPLOAD].states.groups is None
     choose(app, "card:event", "Recovery: a score of 1")
-    assert "The better arm has more patients with a score of 1." in words(app)
+    assert "The better arm has more patients with a score of 1 by week 8." in words(app)
+
+
+def headline(app):
+    return next(section.lead for title, section in shown(app).items() if title.startswith("How many"))
+
+
+@pytest.mark.parametrize(
+    ("arms", "button"),
+    [({}, "That is right"), pytest.param({"Usual care": "Red"}, "Go on with what is assumed", marks=pytest.mark.slow)],
+)
+def test_no_winner_is_named_until_the_card_is_confirmed(arms, button):
+    table = stroke_trial(np.random.default_rng(1), 200, shift=0.8).drop(columns="truth").replace({"arm": arms})
+    app = open_page("compare.py", table=table, confirmed=False)
+    assert card(app).proto.expanded
+    assert "fewer patients with mRS 3 or worse at month 3." in words(app)
+    assert headline(app).startswith("No winner is named until this is settled: Was your file understood?")
+    press(app, button)
+    assert not card(app).proto.expanded
+    assert headline(app).startswith("New did better.")
 
 
 @pytest.mark.slow

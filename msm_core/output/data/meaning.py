@@ -5,7 +5,9 @@ from typing import Literal
 
 import numpy as np
 
+from msm_core.analysis.compare.question import event_question
 from msm_core.analysis.study import Study
+from msm_core.output.compare.wording import at_time
 from msm_core.phrases import counted, first_few, quoted
 from msm_core.trial.audit import Topic
 from msm_core.trial.scales import SCALE_NAMES
@@ -44,7 +46,7 @@ def statements(study: Study) -> tuple[Statement, ...]:
         ("death", "Who died", _deaths(trial), given.death is not None),
         ("arm", "The arms", _arms(study), given.arm is not None and not control_is_open),
     )
-    asked: set[str] = {question.topic for question in trial.open_questions}
+    asked: set[str] = {question.topic for question in study.open_questions}
     asked |= {"arm"} if control_is_open and settings.control is None else set()
     return tuple(
         Statement(subject, title, text, "open" if asked & set(TOPICS[subject]) else "known" if chosen else "guess")
@@ -68,7 +70,9 @@ def _event(study: Study) -> str:
     states = study.states
     words = states.event_words(states.binary_event)
     share = "more" if study.event_is_good else "fewer"
-    return f"The better arm has {share} {'deaths' if words == 'death' else f'patients with {words}'}."
+    when = f" {'at' if event_question(study).at_visit and words != 'death' else 'by'} {at_time(study, study.horizon)}"
+    who = "deaths" if words == "death" else f"patients with {words}"
+    return f"The better arm has {share} {who}{when * study.trial.timed}."
 
 
 def _time(trial: Trial) -> str:
