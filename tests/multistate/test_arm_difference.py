@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -5,6 +7,7 @@ from msm_core import mrs_trial, skin_trial
 from msm_core.analysis.compare.models import multistate_fit
 from msm_core.analysis.compare.question import Ask
 from msm_core.analysis.multistate.questions import patient_difference
+from msm_core.output.multistate.moves import occupancy_section
 from msm_core.output.multistate.predictions import arm_difference_section
 from tests.trials import study_of
 
@@ -32,6 +35,14 @@ def test_just_after_the_first_visit_the_risk_is_the_share_seen_dead():
     assert risk["estimate"].to_numpy() == pytest.approx(seen, abs=1e-4)
     errors = (risk["conf_high"] - risk["conf_low"]).to_numpy() / 3.92
     assert errors == pytest.approx(np.sqrt(seen * (1 - seen) / 950), rel=0.03)
+
+
+def test_the_forecast_speaks_of_the_event_and_not_of_the_worst_state():
+    study, scored = study_of(STROKE), STROKE.query("month == 3").dropna(subset="mrs")
+    seen = (scored["mrs"] >= 3).groupby(scored["arm"], observed=True).mean()[["Continuous oxygen", "Control"]]
+    lead = occupancy_section(study, multistate_fit(study, "patient"), "patient", 3.001).lead
+    assert "mRS 3 or worse at month 3" in lead
+    assert [float(share) for share in re.findall(r"([\d.]+)%", lead)] == pytest.approx(100 * seen.to_numpy(), abs=0.5)
 
 
 def test_one_early_baseline_adds_no_event_free_days():

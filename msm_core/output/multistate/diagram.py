@@ -10,7 +10,7 @@ from msm_core.output.chart_style import NEUTRAL, Chart, arm_colour, ink_on
 from msm_core.output.data.marks import MARK
 
 BOX_WIDTH, BOX_HEIGHT = 0.72, 38
-LINE_HEIGHT = 15
+LINE_HEIGHT, LABEL_EMS = 15, 6.2
 
 
 def state_diagram(
@@ -33,15 +33,16 @@ def state_diagram(
     for (origin, target), rows in moves:
         start, text = states.index(origin), rows[["arm", "text"]]
         if target == floor:
-            x, y, shape = np.full(21, start - 0.28), -BOX_HEIGHT / 2 + (ground + BOX_HEIGHT / 2) * along, "down"
-            lines.append(text.assign(x=start + 0.08, y=ground + LINE_HEIGHT * (np.arange(len(rows))[::-1] + 1)))
+            x, y, shape = np.full(21, float(start)), -BOX_HEIGHT / 2 + (ground + BOX_HEIGHT / 2) * along, "down"
+            lines.append(text.assign(x=start, y=ground + LINE_HEIGHT * (np.arange(len(rows))[::-1] + 1), beside=True))
         else:
             end = states.index(target)
             side, span = np.sign(end - start), abs(end - start)
             inset, shape = 0.2 / span, "right" if side > 0 else "left"
             x = start + side * inset + (end - start - 2 * side * inset) * (1 - np.cos(np.pi * along)) / 2
             y = side * (BOX_HEIGHT / 2 + (22 + room * (span - 1)) * np.sin(np.pi * along))
-            lines.append(text.assign(x=x[10], y=y[10] + side * LINE_HEIGHT * (np.arange(len(rows))[::-side] + 1)))
+            heights = y[10] + side * LINE_HEIGHT * (np.arange(len(rows))[::-side] + 1)
+            lines.append(text.assign(x=x[10], y=heights, beside=False))
         tip = np.arange(21) == (18 if target == floor else 10)
         arcs.append(
             pd.DataFrame(
@@ -59,12 +60,16 @@ def state_diagram(
         x=boxes["x"] - half, x2=boxes["x"] + half, y=boxes["y"] - BOX_HEIGHT / 2, y2=boxes["y"] + BOX_HEIGHT / 2
     )
     low, high = min(texts["y"].min(), outlines["y"].min()) - 10, max(texts["y"].max(), BOX_HEIGHT / 2) + 10
-    x_scale = alt.Scale(domain=[-0.45, len(states) - 0.55], nice=False)
+    x_scale = alt.Scale(domain=[-0.45, len(states) - (0.55 if floor is None else 0.05)], nice=False)
     place = {
         "x": alt.X("x:Q", axis=None, scale=x_scale),
         "y": alt.Y("y:Q", axis=None, scale=alt.Scale(domain=[low, high], nice=False)),
     }
     tips = curves[curves["tip"]]
+    # On a phone, a label must still fit between its neighbours.
+    large, small = (alt.expr(f"min({size}, width / {LABEL_EMS * len(states):.1f})") for size in (13, 12))
+
+    align, shift = alt.expr("datum.beside ? 'left' : 'center'"), alt.expr("datum.beside ? 9 : 0")
 
     def layer(rows: pd.DataFrame) -> alt.Chart:
         return alt.Chart(rows).encode(x=place["x"], y=place["y"])  # type: ignore[arg-type]
@@ -80,11 +85,13 @@ def state_diagram(
         .mark_rect(cornerRadius=7)
         .encode(x2=alt.X2("x2:Q"), y2=alt.Y2("y2:Q"), fill=alt.Fill("fill:N", scale=None), tooltip=["state:N"]),
         layer(boxes)
-        .mark_text(fontSize=13, fontWeight=600, limit=alt.expr(f"width * {BOX_WIDTH / len(states):.3f}"))
+        .mark_text(fontSize=large, fontWeight=600, limit=alt.expr(f"width * {BOX_WIDTH / len(states):.3f}"))
         .encode(text=alt.Text("state:N"), fill=alt.Fill("ink:N", scale=None)),
         layer(texts[texts["arm"] != ""])
-        .mark_text(fontSize=13, fontWeight=600)
+        .mark_text(fontSize=large, fontWeight=600, align=align, dx=shift)
         .encode(text=alt.Text("text:N"), color=arm_colour(arms, legend=False)),
-        layer(texts[texts["arm"] == ""]).mark_text(fontSize=12, color=NEUTRAL).encode(text=alt.Text("text:N")),
+        layer(texts[texts["arm"] == ""])
+        .mark_text(fontSize=small, color=NEUTRAL, align=align, dx=shift)
+        .encode(text=alt.Text("text:N")),
     ).properties(height=int(high - low) + (60 if title else 25))
     return chart.properties(title=alt.Title(title, fontSize=14)) if title else chart

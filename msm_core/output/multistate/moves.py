@@ -41,6 +41,7 @@ PERIODS = {
     "a year": 365.25,
 }
 """In days."""
+DASH = "–"
 
 
 def at_level(title: str, level: Level) -> str:
@@ -58,7 +59,7 @@ def rates_section(study: Study, fit: MultiStateFit, level: Level) -> Section:
     unit, arms, result = study.trial.time_unit, arm_names(study, fit, level), fit_model(study, "multistate", level)
     breaks = fit._engine.model.breaks
     edges = [-np.inf, *breaks, np.inf]
-    figures, tables = [], []
+    figures, tables, dashes = [], [], False
     length, span = useful_period(study, level)
     key, dying = _colours(study, level), death_moves(study, level)
     floor = dying[0][1] if len(dying) > 1 else None
@@ -79,6 +80,7 @@ def rates_section(study: Study, fit: MultiStateFit, level: Level) -> Section:
         )
         lines = [moves.assign(arm=arm, text=_chances(table, length)) for arm, table in rates.items()]
         labels = pd.concat([*lines, moves.assign(arm="", text=[f"{count:,} seen" for count in seen])])
+        dashes |= bool((labels["text"] == DASH).any())
         colours = {name: key[name] for name in map(str, fit._engine.model.structure.states)}
         figures.append(
             ClickableFigure(f"State diagram {name}".strip(), state_diagram(colours, labels, arms, name, floor), marks)
@@ -97,7 +99,9 @@ def rates_section(study: Study, fit: MultiStateFit, level: Level) -> Section:
         figures=tuple(figures),
         legend=tuple(zip(arms, arm_colours(arms), strict=True)),
         caption=f"Each arrow shows how many in 100 make that move, as their next, within {span}{average}. “Seen” "
-        "counts visits that went straight from the one state to the other.",
+        "counts visits that went straight from the one state to the other."
+        + " A dash is too rare to estimate."
+        * dashes,
         points=(*_change_point(study, level), *_frailty_point(fit)),
         tables=(*tables, *_covariate_table(fit)),
         warnings=(*result.warnings, *mixed_state_note(study.states)),
@@ -122,7 +126,7 @@ def _chances(rates: pd.DataFrame, length: float) -> list[str]:
     leaving = rates["estimate"].groupby(rates["from_state"]).transform("sum")
     chances = 100 * rates["estimate"] / leaving * -np.expm1(-leaving * length)
     return [
-        "–" if text == NOT_ESTIMABLE else f"{chance:.{int(chance < 0.95)}f} in 100"
+        DASH if text == NOT_ESTIMABLE else f"{chance:.{int(chance < 0.95)}f} in 100"
         for chance, text in zip(chances, intervals(rates), strict=True)
     ]
 
@@ -166,10 +170,13 @@ def _covariate_table(fit: MultiStateFit) -> tuple[Table, ...]:
 def occupancy_section(study: Study, fit: MultiStateFit, level: Level, horizon: float) -> Section:
     table, unit = study_occupancy(study, fit, level, horizon).dropna(), study.trial.time_unit
     key = _colours(study, level)
-    last = table["state"][table["state"].isin(study.states.names)].iloc[-1]
-    at_end = table[(table["time"] == horizon) & (table["state"] == last)]
-    shares = " and ".join(
-        f"{percent(share)} ({arm})" for arm, share in zip(at_end["arm"], at_end["share"], strict=True)
+    states = study.states
+    event = list(itertools.compress(states.names, states.is_event(states.binary_event)))
+    if states.visit is not None and not states.recovery:  # At a visit, an added state of death counts too.
+        event += list(key)[len(states.names) :]
+    at_end = table[(table["time"] == horizon) & table["state"].isin(event)].groupby("arm", sort=False)["share"].sum()
+    shares = ", against ".join(
+        percent(share) + f" with {arm}" * bool(study.arms) for arm, share in at_end[::-1].items()
     )
     figures = tuple(
         Figure(f"Expected states over time: {arm}", _stack(rows, key, str(arm), unit))
@@ -177,7 +184,8 @@ def occupancy_section(study: Study, fit: MultiStateFit, level: Level, horizon: f
     )
     return Section(
         title=at_level("Where are patients expected to be?", level),
-        lead=f"Of {who_is_shown(study, level)}, the share expected in “{last}” at {unit} {horizon:g} is {shares}.",
+        lead=f"Of {who_is_shown(study, level)}, the model's share for {states.event_words(states.binary_event)} at "
+        f"{unit} {horizon:g} is {shares}.",
         figures=figures,
         per_row=len(figures),
         legend=tuple(key.items()),
