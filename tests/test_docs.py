@@ -36,3 +36,7 @@ def test_an_example_runs_and_prints_its_results(code, tmp_path, monkeypatch, cap
     msm_core.skin_trial(400).to_csv("trial.csv", index=False)
     exec(code, {})
     assert re.search(r"\d\.\d", capsys.readouterr().out)
+
+
+def test_the_examples_import_from_the_package_itself():
+    assert [path.name for path, text in PAGES.items() if re.search(r"^(from|import) msm_core\.", text, re.M)] == []
