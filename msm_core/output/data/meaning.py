@@ -38,8 +38,9 @@ def statements(study: Study) -> tuple[Statement, ...]:
     trial, settings = study.trial, study.settings
     given, rules = settings.roles, settings.states
     control_is_open = bool(study.arms and study.arms.assumptions)
+    scale_is_known = trial.scale.kind != "custom" or "better" in trial.audit.grounds
     rows: tuple[tuple[Subject, str, str, bool], ...] = (
-        ("better", "Which end is better", _better(trial), bool(given.better or given.order or given.scale)),
+        ("better", "Which end is better", _better(trial), scale_is_known or bool(given.better or given.order)),
         ("event", "The event", _event(study), bool(rules.event or rules.recovery or settings.endpoint.ulcer)),
         ("time", "When time starts", _time(trial), given.first_visit is not None or trial.scale.kind == "mrs"),
         ("ids", "Who is who", _ids(trial), given.ids_within_centre is not None or given.subject is not None),
