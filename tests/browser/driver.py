@@ -82,8 +82,10 @@ class Dashboard:
         """Change page within the session, as a click on the menu does."""
         link = self.page.get_by_role("link", name=title, exact=True).locator("visible=true")
         more = self.page.get_by_role("button", name=re.compile(r"\d+ more"))
+        # The menu is redrawn as it is measured, so what was there a moment ago may be gone.
         link.or_(more).first.wait_for()
-        if not link.count():
+        self.settle()
+        if more.count() and not link.count():
             more.click()
             link = self.page.get_by_role("menuitem", name=title, exact=True)
         link.first.click()
