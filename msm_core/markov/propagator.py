@@ -14,7 +14,8 @@ from msm_core.markov.structure import Structure
 WORST_CONDITION = 300.0
 TAYLOR_TERMS = 13
 MANY_PATTERNS = 24
-"""From this many triangular generators on, back-substitution over the batch beats one LAPACK call each."""
+"""From this many generators on, it pays to use their shape."""
+MOST_LOPSIDED = 1e4
 
 
 class Segments:
@@ -46,7 +47,7 @@ class Propagator:
     def __init__(self, structure: Structure, rates: Floats, segments: Segments, careful: bool = False) -> None:
         self.structure, self.rates, self.segments = structure, rates, segments
         self.generators = structure.generators(rates)
-        self.values, self.vectors, self.inverses, unsafe = _eigen(self.generators, structure.progressive, careful)
+        self.values, self.vectors, self.inverses, unsafe = _eigen(self.generators, structure, careful)
         self.unsafe = np.flatnonzero(segments.spread(unsafe)) if unsafe.any() else None
         self.left, self.right = segments.spread(self.vectors), segments.spread(self.inverses)
         self.growth = np.exp(segments.spread(self.values) * segments.duration)
@@ -130,19 +131,21 @@ def expm(matrices: Floats, direction: Floats | None = None) -> Floats:
     return power if direction is None else slope
 
 
-def _eigen(generators: Floats, triangular: bool, careful: bool) -> tuple[Floats, Floats, Floats, np.ndarray]:
+def _eigen(generators: Floats, structure: Structure, careful: bool) -> tuple[Floats, Floats, Floats, np.ndarray]:
     """Eigenvalues (n, batch), eigenvectors and their inverses (n, n, batch), and which cannot be trusted."""
     batch, size = generators.shape[:2]
     if careful:
         values, (vectors, inverses) = np.zeros((size, batch)), np.full((2, size, size, batch), np.inf)
-    elif triangular and batch >= MANY_PATTERNS:
+    elif structure.progressive and batch >= MANY_PATTERNS:
         values, vectors, inverses = _triangular_eigen(np.ascontiguousarray(generators.transpose(1, 2, 0)))
+    elif batch >= MANY_PATTERNS and (found := _ladder_eigen(generators, structure.rungs)):
+        values, vectors, inverses = found
     else:
         values, vectors = np.linalg.eig(generators)
         try:
             inverses = np.linalg.inv(vectors)
         except np.linalg.LinAlgError:
-            return _eigen(generators, triangular, careful=True)
+            return _eigen(generators, structure, careful=True)
         values, vectors, inverses = values.T, vectors.transpose(1, 2, 0), inverses.transpose(1, 2, 0)
     with np.errstate(over="ignore", invalid="ignore"):
         unsafe = ~((np.abs(vectors).max(axis=0) * np.abs(inverses).max(axis=1)).max(axis=0) < WORST_CONDITION)
@@ -163,4 +166,25 @@ def _triangular_eigen(generators: Floats) -> tuple[Floats, Floats, Floats]:
             coupling = np.einsum("kb,kjb->jb", generators[row, later], vectors[later, later])
             vectors[row, later] = coupling / np.where(gaps == 0, 1e-100, gaps)
             inverses[row, later] = -np.einsum("kb,kjb->jb", vectors[row, later], inverses[later, later])
+    return values, vectors, inverses
+
+
+def _ladder_eigen(generators: Floats, rungs: int) -> tuple[Floats, Floats, Floats] | None:
+    """Rescaling its states makes a ladder symmetric, which is quicker to solve. None if that would lose accuracy."""
+    if not rungs:
+        return None
+    (batch, size), steps, ladder = generators.shape[:2], np.arange(rungs - 1), generators[:, :rungs, :rungs]
+    scale = np.ones((batch, rungs))
+    with np.errstate(all="ignore"):
+        scale[:, 1:] = np.cumprod(np.sqrt(ladder[:, steps, steps + 1] / ladder[:, steps + 1, steps]), axis=1)
+        if not (scale.max(axis=1) < MOST_LOPSIDED * scale.min(axis=1)).all():
+            return None
+    rates, axes = np.linalg.eigh(ladder * scale[:, :, None] / scale[:, None])
+    values, (vectors, inverses) = np.zeros((size, batch)), np.zeros((2, size, size, batch))
+    values[:rungs] = rates.T
+    vectors[:rungs, :rungs] = (axes / scale[:, :, None]).transpose(1, 2, 0)
+    inverses[:rungs, :rungs] = (axes * scale[:, :, None]).transpose(2, 1, 0)
+    if size > rungs:  # Rows sum to zero, so the last state's eigenvector is all ones.
+        vectors[:, -1] = inverses[-1, -1] = 1
+        inverses[:rungs, -1] = -inverses[:rungs, :rungs].sum(axis=1)
     return values, vectors, inverses

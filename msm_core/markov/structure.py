@@ -99,6 +99,16 @@ class Structure:
         """Whether every move leads to a later state, which makes the generator triangular."""
         return bool((self.targets > self.origins).all())
 
+    @cached_property
+    def rungs(self) -> int:
+        """How many states form a ladder, climbed both ways one rung at a time, with at most a last state to fall to.
+
+        The mRS is one. Zero for any other structure.
+        """
+        count = len(self.states) - int(self.absorbing[-1])
+        steps = (self.targets - self.origins)[self.targets < count]
+        return count if count > 1 and len(steps) == 2 * (count - 1) and (np.abs(steps) == 1).all() else 0
+
     def generators(self, rates: Floats) -> Floats:
         """(..., moves) rates become (..., states, states) generators."""
         return (rates @ self.unit_generators).reshape(*rates.shape[:-1], len(self.states), len(self.states))

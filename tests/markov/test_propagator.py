@@ -7,6 +7,7 @@ from msm_core.markov.propagator import Propagator, Segments
 from msm_core.markov.structure import Structure
 
 FORWARD = [(1, 2), (2, 3), (3, 4)]
+LADDER = [(1, 2), (2, 3), (2, 1), (3, 2)]
 RATES = {
     "distinct": (FORWARD, [0.5, 0.2, 0.9]),
     "equal": (FORWARD, [0.5, 0.5, 0.5]),
@@ -14,6 +15,12 @@ RATES = {
     "one nearly zero": (FORWARD, [0.5, 0.2, 1e-12]),
     "stiff": ([*FORWARD, (3, 2)], [0.1, 3e3, 0.2, 2e3]),
     "complex eigenvalues": ([(1, 2), (2, 3), (3, 1)], [1.0, 1.1, 0.9]),
+    "ladder": (LADDER, [0.5, 0.2, 0.3, 0.9]),
+    "ladder and death": ([*LADDER, (1, 4), (3, 4)], [0.5, 0.2, 0.3, 0.9, 0.01, 0.4]),
+    "ladder, hardly any death": ([*LADDER, (3, 4)], [0.5, 0.2, 0.3, 0.9, 1e-12]),
+    "ladder, nearly broken": ([*LADDER, (3, 4)], [0.5, 1e-9, 0.3, 1e-9, 0.4]),
+    "lopsided ladder": ([*LADDER, (3, 4)], [0.5, 0.2, 1e-7, 0.9, 0.4]),
+    "too lopsided": ([*LADDER, (3, 4)], [0.5, 0.2, 1e-30, 0.9, 0.4]),
     "two absorbing states": ([(1, 2), (1, 3), (2, 4)], [0.4, 0.1, 0.3]),
 }
 
