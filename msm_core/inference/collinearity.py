@@ -40,7 +40,7 @@ def examine(matrix: Floats, names: Sequence[str], owners: Sequence[str]) -> tupl
             rest -= (basis @ rest) @ basis  # One pass leaves rounding error as large as what is being measured.
             share = np.sqrt(rest @ rest) / length if length else 0.0
             name, earlier = quoted(names[position]), np.flatnonzero(kept)
-            loadings = np.abs(_loadings(matrix[:, earlier], column)[:-1])
+            loadings = np.abs(loadings_on(matrix[:, earlier], column)[:-1])
             partners = earlier[loadings > (SAME if share <= SAME else 0.1)]
             twins = first_few(dict.fromkeys(quoted(owners[index]) for index in partners))
             if share <= SAME:
@@ -70,7 +70,7 @@ def separating(matrix: Floats, close: Sequence[int], kinds: Sequence[object]) ->
     order = sorted(range(len(kinds)), key=lambda position: kinds[position] is not None)
     for position in (position for position in order if position in close):
         earlier = [index for index in order[: order.index(position)] if kinds[index] in (None, kinds[position])]
-        *loadings, constant = _loadings(columns[:, earlier], matrix[:, position])
+        *loadings, constant = loadings_on(columns[:, earlier], matrix[:, position])
         rest = matrix[:, position] - columns[:, earlier] @ loadings - constant
         spread = rest.std()
         if spread > CLOSE * np.sqrt(np.mean(matrix[:, position] ** 2)):
@@ -81,6 +81,6 @@ def separating(matrix: Floats, close: Sequence[int], kinds: Sequence[object]) ->
     return Mixing(weights, offset)
 
 
-def _loadings(others: Floats, column: Floats) -> Floats:
+def loadings_on(others: Floats, column: Floats) -> Floats:
     """Least-squares coefficients, with the constant's last."""
     return np.linalg.lstsq(np.column_stack([others, np.ones(len(column))]), column)[0]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import pandas as pd
 from msm_core.arrays import Floats, Ints, distinct_rows
 from msm_core.columns import NUMBER_KINDS, as_number, numbers, refuse_dates
 from msm_core.errors import InputError
-from msm_core.inference.collinearity import Mixing, examine, separating
+from msm_core.inference.collinearity import Mixing, examine, loadings_on, separating
 from msm_core.inference.formula import Expansion, Formula
 from msm_core.phrases import counted, first_few, quoted
 
@@ -47,6 +48,8 @@ class Design:
     mixing: Mixing | None = None
     """What `conditioned` did to the columns."""
     formula: "FormulaSource | None" = None
+    repeats: Floats | None = None
+    """(terms + 1, aliased) each aliased term as a sum of the standardised terms and a constant."""
 
     @property
     def matrix(self) -> Floats:
@@ -116,6 +119,12 @@ class Design:
             choices = f"Choose from {first_few(self.covariates, 12)}." if self.covariates else "It has none."
             raise InputError(f"{quoted(covariate)} is not among the model's estimated covariates. {choices}")
 
+    def terms_of(self, name: str) -> list[str]:
+        """The terms of a covariate, such as `region[pelvis]` and `region[trunk]` for `region`; else the name itself."""
+        every = (*self.terms, *self.aliased)
+        own = [term.name for term in every if term.covariate == name]
+        return own if own and all(term.name != name for term in every) else [name]
+
     def _positions(self, covariate: str) -> list[int]:
         return [position for position, term in enumerate(self.terms) if term.covariate == covariate]
 
@@ -139,6 +148,14 @@ class Design:
             raw = np.array(columns).reshape(len(self.terms), len(data)).T
         return self._mixed((raw - self.centres) / self.scales)
 
+    def keeps_aliases(self, data: pd.DataFrame, encoded: Floats) -> bool:
+        """Whether other rows' aliased terms repeat the rest as the design's did, so that their effects add nothing."""
+        if self.repeats is None:
+            return not self.aliased
+        plain = self.mixing.undo(encoded) if self.mixing else encoded
+        found = replace(self, terms=self.aliased, mixing=None).encode(data)
+        return np.allclose(found, plain @ self.repeats[:-1] + self.repeats[-1], atol=1e-5)
+
     def with_values(self, rows: Floats, values: Mapping[str, object]) -> Floats:
         """Standardised rows with some covariates set to values given on the user's own scale."""
         for covariate, value in values.items():
@@ -161,13 +178,17 @@ class Design:
 
     def require_value(self, covariate: str, value: object) -> None:
         self._require(covariate)
-        levels = self.levels.get(covariate)
         if not isinstance(value, Hashable):
             raise InputError(f"{quoted(covariate)} needs one value here. Predict for each value in turn.")
-        if levels is not None and (value is pd.NA or value not in levels):
-            raise InputError(f"{quoted(covariate)} has no level {quoted(value)}. Use {first_few(levels, 12)}.")
-        if levels is None and (isinstance(value, str) or not np.isfinite(as_number(value))):
+        if covariate in self.levels:
+            self.require_level(covariate, value)
+        elif isinstance(value, str) or not np.isfinite(as_number(value)):
             raise InputError(f"{quoted(covariate)} is a number in this model, so {quoted(value)} cannot be used.")
+
+    def require_level(self, covariate: str, value: object) -> None:
+        levels = self.levels[covariate]
+        if value is pd.NA or value not in levels:
+            raise InputError(f"{quoted(covariate)} has no level {quoted(value)}. Use {first_few(levels, 12)}.")
 
     def _formula_with_values(self, formula: "FormulaSource", rows: Floats, values: Mapping[str, object]) -> Floats:
         """A product cannot be taken apart, so each row is traced to its pattern and that is encoded again."""
@@ -190,8 +211,19 @@ class FormulaSource:
     expansion: Expansion
     table: pd.DataFrame
     """Each pattern's covariates, on the user's scale."""
+    values: Floats
+    """Each pattern's columns, as they were fitted."""
+
+    @cached_property
+    def _row_wise(self) -> bool:
+        return self.expansion.is_row_wise(self.table, self.values)
 
     def columns(self, table: pd.DataFrame, terms: Sequence[Term]) -> Floats:
+        if not self._row_wise:
+            raise InputError(
+                "A term of the formula depends on the other rows, so it would mean something else in a prediction. "
+                "Write it with mean(), median(), sd(), quantile() or a number, or add it as a column."
+            )
         return self.expansion.columns(table)[:, [self.expansion.names.index(term.name) for term in terms]]
 
 
@@ -214,7 +246,7 @@ def build_design(data: pd.DataFrame, covariates: Sequence[str], rows: Ints | Non
         expansion, raw = Expansion.learn(covariates, table)
         if not np.allclose(raw[example][pattern], raw):
             raise InputError("The formula's terms must depend on each row's own values only. Add a column instead.")
-        source = FormulaSource(expansion, table.iloc[example].reset_index(drop=True))
+        source = FormulaSource(expansion, table.iloc[example].reset_index(drop=True), raw[example])
         for name, owner, column in zip(expansion.names, expansion.owners, raw[example].T, strict=True):
             columns.append(_standardised(name, owner, column, pd.unique(column), weights))
     else:
@@ -238,6 +270,7 @@ def build_design(data: pd.DataFrame, covariates: Sequence[str], rows: Ints | Non
         (*notes, *about),
         close=tuple(terms[position].name for position in close),
         formula=source,
+        repeats=None if kept.all() else loadings_on(matrix[:, kept], matrix[:, ~kept]),
     )
 
 
@@ -257,12 +290,25 @@ def _code(
     refuse_dates(name, levels[:1])
     if not isinstance(column.dtype, pd.CategoricalDtype) and len(levels) > 2:
         notes += _numbers_as_text(name, levels)
-    if len(levels) > MAX_LEVELS:
+    if len(levels) <= MAX_LEVELS:
+        notes += _spelt_alike(name, levels)
+    else:
         raise InputError(
             f"{quoted(name)} is text with {counted(len(levels), 'different value')}, too many to adjust for "
             f"(the limit is {MAX_LEVELS}). Group its values, or make it a number."
         )
     return codes, tuple(levels)
+
+
+def _spelt_alike(name: str, levels: Sequence[Hashable]) -> list[str]:
+    spellings: dict[str, list[str]] = {}
+    for level in levels:
+        # One or two letters may differ in case on purpose, as the genotypes AA, Aa and aa do.
+        text = " ".join(str(level).split())
+        spellings.setdefault(text.casefold() if len(text) > 2 else text, []).append(quoted(level))
+    twins = [spelling for group in spellings.values() if len(group) > 1 for spelling in group]
+    note = f"{first_few(twins, 6)} in {quoted(name)} differ only in spaces or capitals, but count as separate groups."
+    return [f"{note} Spell them alike if they are the same."] if twins else []
 
 
 def _numbers_as_text(name: str, levels: Sequence[Hashable]) -> list[str]:

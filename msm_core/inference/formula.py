@@ -1,5 +1,6 @@
 """Covariates given as a model formula, such as `"arm * age + C(centre)"`. formulaic does the algebra."""
 
+import keyword
 import re
 import warnings
 from collections.abc import Sequence
@@ -17,9 +18,16 @@ from msm_core.phrases import first_few, quoted
 Covariates: TypeAlias = Sequence[str] | str | None
 """Column names, or one formula."""
 
-OPERATOR = re.compile(r"[~+*:(^/]")
-WORD = re.compile(r"""`([^`]*)`|"[^"]*"|'[^']*'|(?<![\w.])([^\W\d][\w.]*+)(?!\s*+(?:\(|=[^=]))|(\^)""")
-NOT_COVARIATES = re.compile(r"\||\b(?:strata|cluster|frailty|offset|Surv)\(")
+OPERATOR = re.compile(r"[~+*:(^/]|%in%|(?:^|-) ?1$")
+TEXT = r""""[^"]*"|'[^']*'"""
+WORD = re.compile(rf"`([^`]*)`|{TEXT}|(?<![\w.])([^\W\d][\w.]*+)(?!\s*+(?:\(|=[^=]))|(\^)")
+SYNONYM = re.compile(
+    r"(?<![\w.`])(?P<column>`[^`]*`|\w++)\.(?P<method>mean|median|std|min|max)\(\)"
+    rf"|`[^`]*`|{TEXT}|(?P<prefix>\bas\.(?=factor\()|\bnp\.(?=(?:mean|median|min|max|quantile)\())"
+)
+STAND_IN = "_column_{}_"
+NOT_COVARIATES = re.compile(r"\b(?:strata|cluster|frailty|offset|Surv)\(")
+FUNCTIONS = "I, factor, relevel, log, sqrt, scale, poly, bs, cr, ifelse, pmin, pmax, mean and sd"
 
 
 class Formula(tuple[str, ...]):
@@ -35,18 +43,45 @@ class Formula(tuple[str, ...]):
             name = word[1] or word[2]
             if name is not None and name in columns:
                 used.append(name)
-                return name if name.isidentifier() and not word[1] else f"`{name}`"
+                plain = name.isidentifier() and not keyword.iskeyword(name) and not re.search(rf"\b{name}\(", text)
+                return name if plain else f"`{name}`"
             return "**" if word[3] else word[0]  # R's power would be Python's exclusive or.
 
-        spelt = WORD.sub(respelt, text).strip().removeprefix("~")
-        bare = re.sub(r"`[^`]*`", "", spelt)
+        spelt = WORD.sub(respelt, SYNONYM.sub(_as_in_r, text)).strip().removeprefix("~")
+        bare = re.sub(rf"`[^`]*`|{TEXT}", "", spelt)
         if "~" in bare:
             raise InputError("Give only what follows the ~ as `covariates`. The outcome has an argument of its own.")
-        if NOT_COVARIATES.search(bare):
+        brackets = _brackets(bare)
+        if NOT_COVARIATES.search(bare) or any("|" in inside for called, inside in brackets if not called):
             raise InputError("A formula holds covariates only. Use the arguments `cluster`, `frailty` and `strata`.")
+        for _, inside in brackets:
+            # Python would take `a > 1 & b` for `a > (1 & b)`, where R takes it for `(a > 1) & b`.
+            if any(re.search("[&|]", part) and re.search("[<>]|[=!]=", part) for part in inside.split(",")):
+                raise InputError("Put brackets round each comparison beside & or |, as in I((age > 70) & (sex == 1)).")
         formula = cls(dict.fromkeys(used))
         formula.text = spelt
         return formula
+
+
+def _as_in_r(found: re.Match[str]) -> str:
+    """`age.mean()` and `np.mean(age)` become `mean(age)`, which is remembered for predictions."""
+    if found["method"]:
+        return f"{found['method'].replace('std', 'sd')}({found['column']})"
+    return "" if found["prefix"] else found[0]
+
+
+def _brackets(text: str) -> list[tuple[bool, str]]:
+    """The whole text and each bracket: whether it lies in a function's call, and what it holds outside inner ones."""
+    closed, opened = [], [(False, "")]
+    for piece in re.split(r"([(){}])", text):
+        called, inside = opened[-1]
+        if piece in ("(", "{"):
+            opened.append((called or piece == "{" or inside.rstrip()[-1:].isalnum(), ""))
+        elif piece in (")", "}") and len(opened) > 1:
+            closed.append(opened.pop())
+        else:
+            opened[-1] = called, inside + piece
+    return closed + opened
 
 
 def read_covariates(data: pd.DataFrame, covariates: Covariates) -> tuple[str, ...]:
@@ -94,17 +129,30 @@ class Expansion:
 
     @classmethod
     def learn(cls, formula: Formula, table: pd.DataFrame) -> tuple["Expansion", Floats]:
-        matrix = _evaluated(formula.text, formula.text, table)
+        matrix = _evaluated(_disguised(formula.text, table.columns), formula.text, table)
         terms = matrix.model_spec.structure
         if not terms or str(terms[0].term) != "1":
             raise InputError("The model needs its intercept. Remove the “- 1” or “0 +” from the formula.")
-        columns = [(str(each.term), str(name)) for each in terms[1:] for name in each.columns]
+        columns = [
+            (_undisguised(str(each.term), table.columns), _undisguised(str(name), table.columns))
+            for each in terms[1:]
+            for name in each.columns
+        ]
         names = tuple(name.replace("[T.", "[") for _, name in columns)
         expansion = cls(matrix.model_spec, formula.text, names, tuple(owner for owner, _ in columns))
         return expansion, expansion._finite(matrix)
 
     def columns(self, table: pd.DataFrame) -> Floats:
         return self._finite(_evaluated(self.specification, self.text, table))
+
+    def is_row_wise(self, table: pd.DataFrame, values: Floats) -> bool:
+        """Whether the rows at each term's extremes get the same `values` when they stand alone."""
+        firsts = values[:, [self.owners.index(owner) for owner in set(self.owners)]]
+        try:
+            rows = {*firsts.argmin(axis=0), *firsts.argmax(axis=0)}
+            return all(np.allclose(self.columns(table.iloc[[row]]), values[row]) for row in rows)
+        except InputError:
+            return False
 
     def _finite(self, matrix: pd.DataFrame) -> Floats:
         values = matrix.to_numpy(dtype=float)[:, 1:]
@@ -116,19 +164,46 @@ class Expansion:
         return values
 
 
+def _disguised(text: str, columns: pd.Index) -> str:
+    """Names in backticks as fixed stand-ins. formulaic's own are random, so it forgets a centre or knot under them."""
+    stand_ins = {f"`{name}`": STAND_IN.format(position) for position, name in enumerate(columns)}
+    return re.sub(rf"`[^`]*`|{TEXT}", lambda found: stand_ins.get(found[0], found[0]), text)
+
+
+def _undisguised(text: str, columns: pd.Index) -> str:
+    def name(found: re.Match[str]) -> str:
+        before, own = text[: found.start()], str(columns[int(found[1])])
+        alone = before[-1:] in ("", ":") and text[found.end() :][:1] in ("", ":", "[")
+        return own if alone else f"`{own}`"
+
+    return re.sub(STAND_IN.format(r"(\d+)"), name, text)
+
+
 def _evaluated(specification: Any, text: str, table: pd.DataFrame) -> Any:
     from formulaic import model_matrix
     from formulaic.errors import DataMismatchWarning, FormulaicError
-    from formulaic.transforms import C
 
-    as_in_r = {"factor": C, "sqrt": np.sqrt}
+    from msm_core.inference.formula_functions import R_FUNCTIONS
+
+    stand_ins = {STAND_IN.format(position): table[name] for position, name in enumerate(table) if f"`{name}`" in text}
+    hiding_functions = [name for name in table if f"`{name}`" in text and re.search(rf"\b{re.escape(name)}\(", text)]
+    both = table.drop(columns=hiding_functions).assign(**stand_ins)
     try:
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("error", DataMismatchWarning)
-            return model_matrix(specification, table, context=as_in_r, na_action="ignore")
+            return model_matrix(specification, both, context=R_FUNCTIONS, na_action="ignore")
     except (FormulaicError, DataMismatchWarning, SyntaxError, TypeError, ValueError) as error:
-        cause = str(error).split("\n")[0].rstrip(".")
-        raise InputError(
-            f"The formula {quoted(text.strip())} cannot be used: {cause}. Check its names against the columns, and put "
-            "a name with spaces in `backticks`."
-        ) from error
+        cause = _undisguised(_cause(error), table.columns)
+        raise InputError(f"The formula {quoted(text.strip())} cannot be used: {cause}.") from error
+
+
+def _cause(error: Exception) -> str:
+    said = str(error).split("\n")[0].rstrip(".")
+    if unseen := re.search(r"categories outside of the nominated levels[^{]*\{(.*)\}", said):
+        levels = re.sub(r"np\.\w+\(([^)]*)\)", r"\1", unseen[1])
+        return f"one of its factors has no level {levels}. Use the levels that the model was fitted to"
+    if "extend beyond" in said:
+        return "a value lies beyond the ends of its spline. Keep within the range fitted, or use cr() for bs()"
+    if (unknown := re.search(r"name '(\w+)' is not defined", said)) and f"{unknown[1]}(" in said:
+        return f"there is no function {unknown[1]}. Add the term as a column, or use {FUNCTIONS}"
+    return f"{said}. Check its names against the columns, and put a name with spaces in `backticks`"

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from msm_core.arrays import Floats
-from msm_core.columns import AnyFrame, plain_columns, rows_with_values
+from msm_core.columns import AnyFrame, as_frame, plain_columns, rows_with_values
 from msm_core.errors import FitError, InputError
 from msm_core.inference.design import Design
 from msm_core.inference.result import NOT_CONVERGED
@@ -30,20 +30,27 @@ def new_rows(design: Design, data: AnyFrame, others: Sequence[str] = ()) -> tupl
 
     A Series, or a dict of single values, is one patient.
     """
-    if design.aliased:
-        names = first_few(quoted(term.name) for term in design.aliased)
-        raise InputError(f"The effect of {names} is unknown, so other patients cannot be predicted. Refit without it.")
     if isinstance(data, pd.Series):
         data = data.to_dict()
     if isinstance(data, Mapping) and not any(map(pd.api.types.is_list_like, data.values())):
         data = pd.DataFrame(dict(data), index=[0])
-    table = plain_columns(data, [*design.covariates, *others])
-    known = rows_with_values(table, design.covariates)[0]
-    for name in design.covariates:
-        if name in design.levels:
-            for value in table[name][known].unique():
-                design.require_value(name, value)
+    data = as_frame(data)
+    names = design.covariates
+    if not design.formula:
+        names = tuple(dict.fromkeys([*names, *(term.covariate for term in design.aliased)]))
+    if absent := [quoted(name) for name in (*names, *others) if name not in (*data.columns, *data.index.names)]:
+        raise InputError(f"There is no column {absent[0]}. A prediction needs every covariate and stratum.")
+    table = plain_columns(data, [*names, *others])
+    known = rows_with_values(table, names)[0]
+    for name in design.levels:
+        for value in table[name][known].unique():
+            design.require_level(name, value)
     encoded = np.full((len(table), len(design.terms)), np.nan)
     if known.any():
         encoded[known] = design.encode(table[known])
+        if not design.keeps_aliases(table[known], encoded[known]):
+            unknown = first_few(quoted(term.name) for term in design.aliased)
+            raise InputError(
+                f"The effect of {unknown} is unknown, and some of these patients would need it. Refit without it."
+            )
     return table, encoded
