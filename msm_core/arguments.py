@@ -12,6 +12,7 @@ import pandas as pd
 
 from msm_core.errors import InputError, MsmExplorerError
 from msm_core.phrases import first_few
+from msm_core.progress import silent
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -34,15 +35,19 @@ def public(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
     signature = inspect.signature(function)
     simple = {name: each.annotation for name, each in signature.parameters.items()}
 
+    def tolerated(name: str, value: Any) -> Any:
+        if simple.get(name) is int and isinstance(value, float) and value.is_integer():
+            return int(value)
+        return silent if name == "progress" and value is None else value
+
     @functools.wraps(function)
     def call(*args: Any, **kwargs: Any) -> Result:
         for name, value in (*zip(simple, args, strict=False), *kwargs.items()):
             # Any text is true, so a wrong switch would never fail by itself.
             if simple.get(name) in (bool, bool | None) and value is not None and not _fits(value, bool):
                 raise _refusal(name, value, bool)
-        for name, value in kwargs.items():
-            if simple.get(name) is int and isinstance(value, float) and value.is_integer():
-                kwargs[name] = int(value)
+        args = (*map(tolerated, simple, args), *args[len(simple) :])
+        kwargs = {name: tolerated(name, value) for name, value in kwargs.items()}
         try:
             return function(*args, **kwargs)
         except MsmExplorerError:
@@ -69,11 +74,15 @@ def _explained(function: Callable[..., Any], args: tuple[Any, ...], kwargs: dict
         cause = f"there is no argument {first_few(strangers)}" if strangers else str(error)
         return ArgumentError(f"{function.__name__}: {cause}. It takes {first_few(names, 30) or 'no arguments'}.")
     hints = typing.get_type_hints(function)
-    for name, value in given.items():
-        starred = signature.parameters[name].kind in (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
-        if name in hints and not starred and not _fits(value, hints[name]):
-            return _refusal(name, value, hints[name])
-    return None
+    starred = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
+    wrong = [
+        name
+        for name, value in given.items()
+        if name in hints and signature.parameters[name].kind not in starred and not _fits(value, hints[name])
+    ]
+    # One value or None usually does for a list, so any other argument is the likelier cause.
+    wrong.sort(key=lambda name: given[name] is None or _fits([given[name]], hints[name]))
+    return _refusal(wrong[0], given[wrong[0]], hints[wrong[0]]) if wrong else None
 
 
 def _refusal(name: str, value: object, hint: Any) -> ArgumentError:
@@ -105,7 +114,7 @@ def _described(hint: Any) -> str:
     if origin in KINDS:
         return KINDS[origin][0]
     if origin in (typing.Union, types.UnionType):
-        return " or ".join(dict.fromkeys(map(_described, parts)))
+        return (", or " if any(map(typing.get_args, parts)) else " or ").join(dict.fromkeys(map(_described, parts)))
     if origin is Literal:
         return " or ".join(map(repr, parts))
     if origin is Mapping:

@@ -18,6 +18,9 @@ NUMBER_KINDS = ("integer", "floating", "mixed-integer-float", "decimal", "boolea
 DATE_TYPES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64, pd.Period)
 SAME_TIME = float(np.sqrt(np.finfo(float).eps))
 """Times closer than this share of their mean size differ only by rounding. It is the tolerance of R's `coxph`."""
+SAME_SCORE = 1e-10
+"""The same for scores, as a share of their typical size. It is smaller, since a measurement may span many orders."""
+ANSWERS = {"yes": 1.0, "y": 1.0, "true": 1.0, "no": 0.0, "n": 0.0, "false": 0.0}
 
 
 def as_frame(data: AnyFrame) -> pd.DataFrame:
@@ -77,14 +80,30 @@ def _plain(column: pd.Series) -> Any:
         values = np.asarray(column)
     elif isinstance(dtype, pd.StringDtype):
         values = column.to_numpy(dtype=object, na_value=None)
-    elif isinstance(dtype, pd.Float32Dtype | pd.Float64Dtype) or dtype == np.float16:
+    elif isinstance(dtype, pd.Float32Dtype) or dtype == np.float32:
+        return _as_typed(column.to_numpy(dtype=np.float32, na_value=np.nan))
+    elif isinstance(dtype, pd.Float64Dtype) or dtype == np.float16:
         return column.to_numpy(dtype=float, na_value=np.nan)  # A nullable float may hold a NaN that is not "missing".
     if values is not None:
         column = pd.Series(values, name=column.name)
+        if column.dtype == np.float32:
+            return _as_typed(column.to_numpy())
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.array.remove_categories([""]) if "" in column.dtype.categories else values
     if column.dtype == object and (blanks := _blank_texts(column)):
         return column.mask(column.isin(blanks), None).to_numpy()
+    return values
+
+
+def _as_typed(single: np.ndarray) -> Floats:
+    """Single precision, as Stata keeps it, turned back into the decimals that were typed: 9.3, not 9.30000019."""
+    values = single.astype(float)
+    with np.errstate(all="ignore"):
+        places = -np.floor(np.log10(np.abs(values)))
+        for digits in (7, 6):
+            scale = 10 ** np.maximum(places + digits - 1, 0)
+            short = np.rint(values * scale) / scale
+            values = np.where(short.astype(np.float32) == single, short, values)
     return values
 
 
@@ -120,7 +139,9 @@ def as_names(names: str | Iterable[str] | None) -> tuple[str, ...]:
     """Accept one column name, or None, where a list is expected, and drop repeats."""
     if names is None:
         return ()
-    listed = [names] if isinstance(names, pd.DataFrame) else as_list(names)
+    # A Series that is mostly repeats is a column's values, not a list of names.
+    is_data = isinstance(names, pd.DataFrame) or (isinstance(names, pd.Series) and len(names) > 2 * names.nunique())
+    listed = [names] if is_data else as_list(names)
     return tuple(dict.fromkeys(map(_name, listed)))
 
 
@@ -229,10 +250,35 @@ def tied_times(times: Floats) -> Floats:
     return distinct[apart][np.searchsorted(distinct[apart], times, side="right") - 1]
 
 
+def tied_scores(scores: Any) -> np.ndarray:
+    """Scores that are equal but for rounding, as changes from baseline are, all given their shortest spelling."""
+    scores = np.asarray(scores)
+    distinct = np.sort(pd.unique(scores))
+    if scores.dtype.kind != "f" or len(distinct) < 2:
+        return scores
+    sizes = np.abs(distinct)
+    # Many spellings of zero can make the typical size itself a rounding error.
+    apart = np.diff(distinct, prepend=-np.inf) > SAME_SCORE * max(np.quantile(sizes, 0.75), sizes.max() / 1000)
+    if apart.all():
+        return scores
+    groups = np.split(distinct, np.flatnonzero(apart)[1:])
+    kept = [min(group.tolist(), key=lambda value: len(repr(value))) for group in groups]
+    return np.array(kept)[np.searchsorted(distinct[apart], scores, side="right") - 1]
+
+
 def yes_or_no(data: pd.DataFrame, name: str) -> Bools:
-    values = numbers(data, name)
-    other = np.unique(values[(values != 0) & (values != 1)])
-    if len(other):
-        found = first_few(f"{value:g}" for value in other)
-        raise InputError(f"{quoted(name)} must be 1 for an event and 0 for none, but has {found}. Recode it.")
-    return values == 1
+    """A column of 1 and 0, or of words that can mean nothing else."""
+    column = data[name]
+    if column.dtype.kind in "biuf":
+        codes, labels, values = None, None, numbers(data, name)
+    else:
+        codes, labels = pd.factorize(column, use_na_sentinel=False)
+        refuse_dates(name, labels.dropna())
+        values = np.array([ANSWERS.get(str(label).strip().casefold(), as_number(label)) for label in labels])
+    if (wrong := (values != 0) & (values != 1)).any():
+        others = [f"{value:g}" for value in np.unique(values[wrong])] if labels is None else map(quoted, labels[wrong])
+        raise InputError(
+            f"{quoted(name)} must be 1 for an event and 0 for none, but has {first_few(others)}. Recode it: "
+            "comparing the column with the event's code gives True and False, which will do."
+        )
+    return values == 1 if codes is None else (values == 1)[codes]

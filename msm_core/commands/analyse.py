@@ -1,10 +1,13 @@
 """`analyse`: a trial's file in, its answer out. The command line comes this way too."""
 
+import datetime
 import inspect
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from msm_core.analysis.compare.models import comparison_table, fit_level
@@ -14,6 +17,7 @@ from msm_core.analysis.saved_settings import confirm_fit, read_settings
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
 from msm_core.arguments import public
+from msm_core.columns import as_list
 from msm_core.commands.options import OPTIONS, with_options
 from msm_core.errors import InputError
 from msm_core.output.compare import alerts, headline
@@ -93,12 +97,31 @@ def analyse(source: Any, *, settings: Any = None, **options: Any) -> Analysis:
         One for each flag of `msm-explorer compare`: `--state-column` is `state_column`, and a flag that can be
         repeated takes a list. The commonest are `control`, `event` or `recovery`, `by`, `adjust` and `better`.
     """
+    if isinstance(settings, Mapping):
+        raise InputError("`settings` is a saved file. To pass a dict of keywords, write analyse(data, **keywords).")
+    options = {name: _as_option(name, value) for name, value in options.items()}
     try:
         return Analysis(open_study(source, settings, options)[0])
     except Question as question:
         raise InputError(
             f"{question} Use the keyword {first_few(question.keywords, 9).replace(' and ', ' or ')}."
         ) from None
+
+
+def _as_option(name: str, value: Any) -> Any:
+    """Python's values as the command line would spell them."""
+    kind = OPTIONS[name].kind if name in OPTIONS and OPTIONS[name].path else None
+    if kind in (str, float, int) and pd.api.types.is_list_like(value) and len(value := list(value)):
+        if len(value) > 1:
+            step = {"event": "the mildest state that counts", "recovery": "the worst state that counts"}.get(name)
+            raise InputError(f"`{name}` takes one value, not several. Give {step or 'each in an analysis of its own'}.")
+        value = value[0]
+    if name in ("control", "treated") and value is not None:  # An arm may be a column of True and False.
+        arms = [str(arm) if isinstance(arm, bool | np.bool_) else arm for arm in as_list(value)]
+        return arms[0] if name == "control" and arms else arms
+    if kind is float and isinstance(value, bool | np.bool_ | datetime.timedelta | np.timedelta64):
+        raise InputError(f"`{name}` must be a number, not {value}. A time is in the unit of the data's own times.")
+    return value
 
 
 analyse.__signature__ = inspect.Signature(  # type: ignore[attr-defined]

@@ -1,6 +1,8 @@
 """The significance level, which every interval and verdict follows."""
 
+from collections.abc import Sized
 from dataclasses import dataclass
+from numbers import Real
 
 from scipy.special import ndtri
 
@@ -15,15 +17,18 @@ class Confidence:
     @classmethod
     def of_level(cls, level: float) -> "Confidence":
         if not 0 < level < 1:
-            raise InputError(f"The confidence level must lie between 0 and 1, such as 0.95, but is {level}.")
+            raise InputError(f"The confidence level must lie between 0 and 1, such as 0.95, but is {level:g}.")
         return cls(1 - level)
 
     @classmethod
     def given(cls, confidence: "Confidence | float") -> "Confidence":
         """Accept a level, such as 0.9, where a `Confidence` is expected."""
-        if isinstance(confidence, Confidence | float | int):
-            return confidence if isinstance(confidence, Confidence) else cls.of_level(confidence)
-        raise InputError(f"The confidence level must be a number, such as 0.95, but is {confidence!r}.")
+        if isinstance(confidence, Confidence):
+            return confidence
+        if isinstance(confidence, Real):
+            return cls.of_level(float(confidence))
+        shown = f"a {type(confidence).__name__}" if isinstance(confidence, Sized) else repr(confidence)
+        raise InputError(f"The confidence level must be a number, such as 0.95, but is {shown}.")
 
     @property
     def level(self) -> float:

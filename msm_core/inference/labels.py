@@ -4,6 +4,7 @@ import re
 from collections.abc import Hashable, Sequence
 
 import numpy as np
+import pandas as pd
 
 from msm_core.columns import as_number
 
@@ -23,6 +24,17 @@ def stated_order(labels: Sequence[Hashable], *, listed: bool, ordered: bool = Fa
     if ordered or len(labels) < 2 or (listed and not sorted_by_pandas):
         return labels
     return rising
+
+
+def unlabelled(axis: pd.Index) -> bool:
+    """Whether a table's rows or columns have only the positions that pandas gives them by itself."""
+    return isinstance(axis, pd.RangeIndex) and axis.name is None and (axis.start, axis.step) == (0, 1)
+
+
+def jumbled(labels: Sequence[Hashable]) -> bool:
+    """Whether they are numbered, and listed neither upwards nor downwards."""
+    rising = _by_number(list(labels))
+    return rising is not None and list(labels) not in (rising, rising[::-1])
 
 
 def _numbers_then_text(labels: list[Hashable]) -> bool:

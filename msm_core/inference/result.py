@@ -57,6 +57,7 @@ class Fit:
     _title: str = "Fit"
     _basis: Basis | None = None
 
+    @public
     def at(self, confidence: Confidence | float) -> Self:
         """The same fit, giving all its intervals at another level."""
         return replace(self, confidence=Confidence.given(confidence))

@@ -9,17 +9,19 @@ from scipy.special import chdtrc
 from msm_core.arguments import public
 from msm_core.arrays import Floats, distinct_rows
 from msm_core.errors import FitError
+from msm_core.inference import notebook
 from msm_core.inference.design import Term
 from msm_core.inference.result import NOT_CONVERGED
 from msm_core.inference.testing import likelihood_ratio_p
 from msm_core.markov.change_point import candidate_times
 from msm_core.markov.fit import fit_observations
 from msm_core.markov.result import MultiStateFit
+from msm_core.phrases import counted, p_text
 
 WAS_BETTER, WAS_WORSE = "(better at the visit before)", "(worse at the visit before)"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class AssumptionCheck:
     """A likelihood-ratio test against a wider model, or a Wald test when the fit's errors are robust."""
 
@@ -29,6 +31,21 @@ class AssumptionCheck:
     wider: MultiStateFit
     change_at: float | None = None
     """For the test of constant rates, the time at which a change helps most."""
+
+    def _lines(self) -> list[str]:
+        what = "the previous state" if self.change_at is None else f"a change of rates at time {self.change_at:g}"
+        freedom = counted(self.degrees, "degree of freedom", "degrees of freedom")
+        allowing = "" if self.change_at is None else ", allowing for the number of times tried"
+        return [
+            f"Test of {what}: {p_text(self.p_value)}{allowing}",
+            f"Statistic {self.statistic:.4g} on {freedom}. The model that it was tested against is `wider`.",
+        ]
+
+    def __repr__(self) -> str:
+        return "\n".join([*self._lines(), *self.wider.notes])
+
+    def _repr_html_(self) -> str:
+        return notebook.page(self._lines(), [], self.wider.notes)
 
 
 @public

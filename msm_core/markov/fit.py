@@ -20,9 +20,10 @@ from msm_core.markov.engine import Engine
 from msm_core.markov.estimation import find_maximum
 from msm_core.markov.likelihood import Likelihood
 from msm_core.markov.model import NO_EFFECT, Model
+from msm_core.markov.move_lists import allowed_moves, by_covariate, error_chances, grouped_moves, listed_moves
 from msm_core.markov.observations import Columns, Observations, read_observations
 from msm_core.markov.result import BASELINE, MultiStateFit
-from msm_core.markov.structure import Move, Specification, State, Structure, as_move
+from msm_core.markov.structure import Move, Specification, State, Structure
 from msm_core.markov.weak_parameters import parameter_notes
 
 
@@ -57,7 +58,8 @@ def fit_msm(
     subject, time, state
         Columns: who or what was followed, when it was seen, and in which state. Rows may come in any order.
     transitions
-        The (from, to) moves that can happen at an instant. Several may happen between two visits.
+        The (from, to) moves that can happen at an instant. Several may happen between two visits. Or a dict of
+        each state's destinations, or a data frame labelled with the states that is positive where a move is allowed.
     covariates
         Numeric or text columns, or one formula such as `"arm * age"`, whose terms (`"arm:age"`) `ties` and
         `effects` then name. A value holds from its visit to the next, so covariates may vary in time.
@@ -77,6 +79,7 @@ def fit_msm(
         (true, recorded) pairs whose probabilities are estimated.
     error_rates
         `{(true, recorded): probability}`: a starting value for a pair in `misclassified`, else a fixed one.
+        Or a data frame labelled with the states, with the true ones in its rows.
     error_free
         A column that is 1 at visits whose state is known to be true.
     first_state
@@ -93,15 +96,15 @@ def fit_msm(
     if frailty is not None and cluster is None:
         raise InputError("A frailty needs `cluster`: the column that says which subjects share it.")
     specification = Specification(
-        Structure.from_moves(transitions, *order),
-        ties=ties or {},
-        effects=effects or {},
-        shared_rates=tuple(tuple(map(as_move, group)) for group in _listed(shared_rates)),
+        Structure.from_moves(allowed_moves(transitions), *order),
+        ties={name: grouped_moves(each) for name, each in by_covariate("ties", ties, "[[(1, 2), (2, 3)]]").items()},
+        effects={name: listed_moves(each) for name, each in by_covariate("effects", effects, "[(1, 2)]").items()},
+        shared_rates=tuple(map(tuple, grouped_moves(shared_rates))),
         exact_entry=tuple(_listed(exact_entry)),
         censored={code: _listed(states) for code, states in (censored or {}).items()},
         breaks=tuple(sorted(set(as_times(moments, "breaks").tolist()) if (moments := _listed(breaks)) else ())),
-        misclassified=tuple(dict.fromkeys(map(as_move, _listed(misclassified)))),
-        error_rates={as_move(pair): rate for pair, rate in (error_rates or {}).items()},
+        misclassified=tuple(dict.fromkeys(listed_moves(misclassified))),
+        error_rates=error_chances(error_rates),
         missing=missing,
         first_state=first_state,
         frailty=frailty,

@@ -8,13 +8,14 @@ import pandas as pd
 from msm_core.arguments import public
 from msm_core.arrays import Floats, Ints, draw_categories, run_ends, run_starts, seen_before, sum_by
 from msm_core.errors import FitError
+from msm_core.inference import notebook
 from msm_core.markov.engine import Engine
 from msm_core.markov.hidden_paths import HiddenPaths
 from msm_core.markov.model import Intervals
 from msm_core.markov.observations import EMPTY, Observations
 from msm_core.markov.refitting import refits
 from msm_core.markov.result import MultiStateFit
-from msm_core.phrases import counted
+from msm_core.phrases import counted, p_text
 from msm_core.progress import Progress, silent
 
 GAP_GROUPS = 3
@@ -22,7 +23,7 @@ SMALLEST_EXPECTED = 0.5
 """A floor under the statistic's denominators, so that one very rare move cannot decide the test."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class MovesCheck:
     table: pd.DataFrame
     """`shortest_gap`, `longest_gap`, `from_state`, `to_state`, `observed` and `expected`."""
@@ -31,6 +32,15 @@ class MovesCheck:
     failed: int
     """Simulated trials that could not be refitted; they are left out of the p-value."""
     notes: tuple[str, ...]
+
+    def _heading(self) -> str:
+        return f"Observed against expected moves: Pearson's statistic {self.statistic:.4g}, {p_text(self.p_value)}"
+
+    def __repr__(self) -> str:
+        return "\n".join([self._heading(), self.table.to_string(index=False), *self.notes])
+
+    def _repr_html_(self) -> str:
+        return notebook.page([self._heading()], [notebook.table(self.table, "By the gap between visits")], self.notes)
 
 
 @public

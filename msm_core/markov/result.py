@@ -41,6 +41,7 @@ class MultiStateFit(Fit):
     _slots: tuple[int, ...]
     """Equal for terms that share one parameter."""
 
+    @public
     def at(self, confidence: Confidence | float) -> Self:
         confidence = Confidence.given(confidence)
         return replace(self, confidence=confidence, _engine=replace(self._engine, confidence=confidence))
@@ -65,8 +66,9 @@ class MultiStateFit(Fit):
 
     @public
     def overall_p_value(self, term: str) -> float:
-        """Hochberg's test that `term` affects no move. Tied effects count once."""
-        rows = {slot: row for row, slot in enumerate(self._slots) if self.terms[row] == term}
+        """Hochberg's test that `term`, or any level of a text covariate, affects no move. Tied effects count once."""
+        names = self._engine.model.design.terms_of(term)
+        rows = {(self.terms[row], slot): row for row, slot in enumerate(self._slots) if self.terms[row] in names}
         if not rows:
             raise InputError(f"The model has no term {quoted(term)}. The terms are listed by tidy().")
         p_values = self.tidy()["p_value"].to_numpy()[list(rows.values())]

@@ -1,5 +1,6 @@
 """New ulcers and healing, site by site and then for each patient, by the rules of `endpoint_rules.RULES`."""
 
+import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,12 +10,12 @@ import pandas as pd
 
 from msm_core.arguments import public
 from msm_core.arrays import Bools, Floats, Ints, run_starts
-from msm_core.columns import AnyFrame, plain_columns
+from msm_core.columns import AnyFrame, plain_columns, tied_scores
 from msm_core.errors import InputError
 from msm_core.panel.assessments import Assessments, prepare_assessments
 from msm_core.panel.derivation import Exclusion, Level
 from msm_core.panel.endpoint_rules import ENDPOINT_NAMES, RULES, Endpoint, EndpointRules
-from msm_core.panel.exits import CENSORED, COMPETING, DEATH, EVENT, left_for, reasons_like
+from msm_core.panel.exits import CENSORED, COMPETING, DEATH, EVENT, exit_reasons, left_for, reasons_like
 from msm_core.panel.samples import UNIT_COLUMNS, Sample
 from msm_core.phrases import first_few, quoted
 from msm_core.trial.loading import build_trial
@@ -73,9 +74,18 @@ def derive_endpoints(
     those of patients a `status` (0 censored, 1 event, 2 competing). `rule` names the rules used; `note` words them.
     """
     data = plain_columns(data, [subject, time, site, grade, exit_reason, exit_time, device_confirmed])
-    table = data[list(dict.fromkeys(filter(None, [subject, time, site, grade, exit_reason, device_confirmed])))]
-    if exit_time:  # Under its own name, reading might take it to be in another unit than `time`.
+    if any(name is None for name in (subject, time, site, grade)):
+        raise InputError("`subject`, `time`, `site` and `grade` must each name a column. For one site, add a column.")
+    data = _with_tied_times(data, [time] if exit_time is None else [time, exit_time])
+    for name in (exit_reason, exit_time):
+        if name is not None:
+            _warn_of_two_exits(data, subject, name)
+    named = [name for name in (subject, time, site, grade, exit_reason, device_confirmed) if name is not None]
+    table = data[list(dict.fromkeys(named))].rename(columns=str)
+    if exit_time is not None:  # Under its own name, reading might take it to be in another unit than `time`.
         table = table.assign(**{EXIT_TIME: data[exit_time].array})
+    subject, time, site, grade = map(str, (subject, time, site, grade))
+    exit_reason, device_confirmed = (None if name is None else str(name) for name in (exit_reason, device_confirmed))
     roles = Roles(
         subject=subject,
         time=time,
@@ -86,7 +96,7 @@ def derive_endpoints(
         arm=NO_COLUMN,
         centre=NO_COLUMN,
         exit_reason=exit_reason or NO_COLUMN,
-        exit_time=EXIT_TIME if exit_time else NO_COLUMN,
+        exit_time=NO_COLUMN if exit_time is None else EXIT_TIME,
         time_unit="day",
         scale="skin",
     )
@@ -99,6 +109,11 @@ def derive_endpoints(
     assessments = prepare_assessments(trial, rules, np.ones(len(trial.ids), dtype=bool))
     notes = [check.describe() for name, check in found.items() if name not in ("before baseline", "covariates")]
     notes += [note for note in trial.audit.notes if quoted(EXIT_TIME) in note and not note.startswith("Columns")]
+    if codes := [quoted(reason) for reason in exit_reasons(trial) if re.fullmatch(r"(?i)[\d.-]+|true|yes", reason)]:
+        notes.append(
+            f"{quoted(exit_reason)} holds {first_few(codes)}, which name no reason, so those exits count as censored. "
+            "Write died or withdrew_clinical for an exit that competes with the event."
+        )
     for note in (*notes, *assessments.notes):
         warnings.warn(note, stacklevel=3)
     derived, typed = (
@@ -109,6 +124,27 @@ def derive_endpoints(
         patient=_in_own_words(derived["patient"], list(trial.ids), trial.grades["patient"], typed[subject]),
         site=_in_own_words(derived["site"], trial.sites, trial.grades["site"], typed[site]),
     )
+
+
+def _with_tied_times(data: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """Times that differ only by rounding, from each other or from the baseline's 0, made equal."""
+    names = [name for name in dict.fromkeys(names) if data[name].dtype.kind in "iuf"]
+    times = np.array([data[name].to_numpy(dtype=float, na_value=np.nan) for name in names])
+    known = np.isfinite(times)
+    tied = tied_scores(np.append(times[known], 0.0))[:-1]
+    if np.array_equal(tied, times[known]):
+        return data
+    data, times[known] = data.copy(deep=False), tied
+    for name, column in zip(names, times, strict=True):
+        data[name] = column
+    return data
+
+
+def _warn_of_two_exits(data: pd.DataFrame, subject: str, name: str) -> None:
+    exits = data[list({subject, name})].dropna().drop_duplicates()[subject]
+    if len(who := exits[exits.duplicated()].unique()):
+        patients = first_few(map(quoted, who))
+        warnings.warn(f"{quoted(name)} differs between the rows of {patients}. The earliest is used.", stacklevel=4)
 
 
 def derive_outcomes(assessments: Assessments, endpoint: Endpoint, rules: EndpointRules, patients: Ints) -> Outcomes:

@@ -24,7 +24,7 @@ MEASURES = {
 }
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Agreement:
     counts: Floats
     """(first assessor's state, second assessor's state)."""
@@ -33,10 +33,16 @@ class Agreement:
     notes: tuple[str, ...]
     confidence: Confidence = USUAL
 
+    def _heading(self) -> str:
+        return f"Agreement over {self.counts.sum():,.0f} pairs"
+
+    def __repr__(self) -> str:
+        return "\n".join([self._heading(), self.measures.rename(index=MEASURES).to_string(), *self.notes])
+
     def _repr_html_(self) -> str:
         rows = self.measures.rename(index=MEASURES).reset_index(names="measure")
         table = notebook.table(rows, f"Estimates with {self.confidence} intervals", notebook.intervals(rows))
-        return notebook.page([f"Agreement over {self.counts.sum():,.0f} pairs"], [table], self.notes)
+        return notebook.page([self._heading()], [table], self.notes)
 
 
 @public
@@ -51,6 +57,8 @@ def assess_agreement(
     A data frame, such as `pandas.crosstab` gives, is read by its labels, without any margins. Words in alphabetical
     order need `order`: the states from lowest to highest.
     """
+    if pd.api.types.is_list_like(confidence):
+        raise InputError("Give one cross-table, not each assessor's grades: pandas.crosstab(first, second) makes it.")
     confidence = Confidence.given(confidence)
     aligned, notes = by_position(counts, order)
     tables = _checked(aligned)

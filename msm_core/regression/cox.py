@@ -96,8 +96,10 @@ def fit_cox(
     groups, labels = pd.factorize(data[cluster]) if cluster is not None else (None, ())
     if groups is None or len(labels) < 2:
         groups = None
-        if frailty is not None or cluster is not None:
+        if frailty is not None:
             notes.append("There are no clusters to share a frailty, so this is an ordinary Cox model.")
+        elif cluster is not None:
+            notes.append(f"{quoted(cluster)} has only one value, so this is an ordinary Cox model.")
     elif frailty is None:
         residuals = PartialLikelihood(risk, matrix @ point).score_residuals(matrix)
         robust = sandwich(covariance, sum_by(groups, residuals, len(labels)))
@@ -166,6 +168,8 @@ def _follow_up(
                 f"Left out {counted(instant.sum(), 'row')} (with {counted(events[instant].sum(), 'event')}) whose "
                 f"{quoted(entry)} equals {quoted(time)}, which leaves no time at risk."
             )
+            if not events[~instant].any():
+                raise FitError(f"{notes[-1]} No event is left. Check that the entry is the start of each row's time.")
             data, entries, times, events = data[~instant], entries[~instant], times[~instant], events[~instant]
         _require_events(events)
     if not strata:

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from msm_core.columns import as_list, as_number, same_label
+from msm_core.columns import as_frame, as_list, as_number, same_label
 from msm_core.errors import InputError
-from msm_core.inference.labels import stated_order
+from msm_core.inference.labels import stated_order, unlabelled
 from msm_core.phrases import counted, first_few, quoted
 
 MARGINS = ("all", "total", "totals", "sum")
@@ -17,15 +17,14 @@ MARGINS = ("all", "total", "totals", "sum")
 
 def by_position(counts: Any, order: Sequence[Hashable] | None) -> tuple[ArrayLike, list[str]]:
     """One table or a list of them, aligned by label, and notes. Anything without labels is returned as it is."""
-    if isinstance(counts, Mapping):
-        counts = pd.DataFrame.from_dict(dict(counts), orient="index")
     several = isinstance(counts, list | tuple) and len(counts) > 0
-    given = list(counts) if several else [counts]
-    if not all(isinstance(table, pd.DataFrame) for table in given):
+    notes: list[str] = []
+    given = [_labelled(table, notes) for table in (counts if several else [counts])]
+    if not all(isinstance(table, pd.DataFrame) and table.shape != (0, 0) for table in given):
         return counts, []
     if any(axis.nlevels > 1 for table in given for axis in table.axes):
         raise InputError("The cross-table has more than one level of labels. Give a list of tables, one per patient.")
-    notes = []
+    notes = list(dict.fromkeys(notes))
     tables = [_without_margins(table) for table in given]
     graded = [table.loc[table.index.notna(), table.columns.notna()] for table in tables]
     if lost := sum(table.to_numpy().sum() for table in tables) - sum(table.to_numpy().sum() for table in graded):
@@ -45,6 +44,37 @@ def by_position(counts: Any, order: Sequence[Hashable] | None) -> tuple[ArrayLik
         places = np.ix_(*([states.index(same_label(label)) for label in axis] for axis in table.axes))
         np.add.at(square, places, table.to_numpy())
     return (aligned if several else aligned[0]), notes
+
+
+def _labelled(table: Any, notes: list[str]) -> Any:
+    """A table that has labels, as a frame with the states on both axes. Anything else is returned as it is."""
+    if isinstance(table, Mapping):
+        table = pd.DataFrame.from_dict(dict(table), orient="index")
+    elif isinstance(table, pd.Series) and table.index.nlevels == 2:  # As `value_counts` of two columns gives.
+        return table.groupby(level=[0, 1], dropna=False, observed=False).sum().unstack(fill_value=0)
+    elif hasattr(table, "columns"):
+        table = as_frame(table)
+    if not isinstance(table, pd.DataFrame):
+        return table
+    if unlabelled(table.index) and table.shape[1] > 2 and len(table):
+        # A table read from a file has its rows' states in its first column, whose own name is no state.
+        first, *others = map(same_label, table.columns)
+        states = [same_label(label) for label in table.iloc[:, 0]]
+        stands_apart = len(others) == len(table) or (isinstance(first, str) and isinstance(others[0], float))
+        if stands_apart and first not in states and len(set(states)) == len(states) and set(states) & set(others):
+            return table.iloc[:, 1:].set_axis(pd.Index(table.iloc[:, 0]))
+    for side in (table, table.T):
+        if unlabelled(side.index) and set(map(same_label, side.columns)) != set(side.index):
+            if len(side) != side.shape[1]:
+                raise InputError(
+                    "The cross-table must be square, or have its states as the labels of both rows and columns. "
+                    "To count pairs of grades, use pandas.crosstab(first, second)."
+                )
+            # Positions from 0 would be mistaken for grades. Beside words they are paired in order anyway.
+            if np.isfinite([*map(as_number, side.columns)]).any():
+                notes.append("Only one side of the table has labels, so the other was taken to be in the same order.")
+                return table.set_axis(side.columns, axis=0).set_axis(side.columns, axis=1)
+    return table
 
 
 def _without_margins(table: pd.DataFrame) -> pd.DataFrame:

@@ -102,7 +102,8 @@ def _causes(column: pd.Series, cause: Hashable, censored: object, notes: list[st
     codes, labels = pd.factorize(column, sort=True)
     name, found = quoted(column.name), first_few(map(quoted, labels), 8)
     keys = [same_label(label) for label in labels]
-    ends = {same_label(code) for code in as_list(0 if censored is None else censored)}
+    codes_given = as_list(0 if censored is None else censored)
+    ends = set(map(same_label, codes_given))
     if same_label(cause) in ends:
         raise InputError(
             f"{cause} in {name} means censored, so it cannot be the cause. Choose another, or set `censored`."
@@ -110,8 +111,8 @@ def _causes(column: pd.Series, cause: Hashable, censored: object, notes: list[st
     happened, ended = np.array([key == same_label(cause) for key in keys]), np.array([key in ends for key in keys])
     if not happened.any():
         raise InputError(f"No row of {name} has the cause {quoted(cause)}. It holds {found}.")
-    if not ends - {0} <= set(keys):
-        raise InputError(f"No row of {name} has the censoring code {quoted(censored)}. It holds {found}.")
+    if unused := [quoted(code) for code in codes_given if same_label(code) not in (0, *keys)]:
+        raise InputError(f"No row of {name} has the censoring code {first_few(unused)}. It holds {found}.")
     competing = [quoted(label) for label in labels[~happened & ~ended]]
     if censored is None and not ended.any() and (len(competing) > 1 or "censor" in "".join(competing).casefold()):
         raise InputError(

@@ -11,11 +11,11 @@ from scipy.special import chdtrc
 
 from msm_core.arguments import public
 from msm_core.arrays import Floats, Ints
-from msm_core.columns import AnyFrame, as_names, as_number, refuse_dates
+from msm_core.columns import AnyFrame, as_names, as_number, numbers, refuse_dates, tied_scores
 from msm_core.errors import FitError, InputError
 from msm_core.inference.design import Design, build_design
 from msm_core.inference.formula import Covariates, model_rows
-from msm_core.inference.labels import stated_order
+from msm_core.inference.labels import jumbled, stated_order
 from msm_core.inference.nesting import Basis
 from msm_core.inference.result import NOT_CONVERGED, Effects, Fit, covariate_effects
 from msm_core.phrases import counted, first_few, quoted
@@ -112,7 +112,7 @@ class OrdinalFit(Fit):
     def test_equal_cuts(self, terms: Sequence[str] | None = None) -> WaldTest:
         """Wald's test that each term (all, by default) has one effect at all the cuts where it is estimable."""
         identity, differences = np.eye(len(self.terms)), []
-        for term in as_names(self.terms if terms is None else terms):
+        for term in as_names(self.terms) if terms is None else self._named(terms):
             estimable = [position for position in self.positions(term) if np.isfinite(self.estimates[position])]
             differences += list(np.diff(identity[estimable], axis=0))
         return self._wald(differences)
@@ -120,8 +120,12 @@ class OrdinalFit(Fit):
     @public
     def test_zero(self, terms: Sequence[str]) -> WaldTest:
         """Wald's test that every estimable effect of these terms is zero."""
-        at = [position for term in as_names(terms) for position in self.positions(term)]
+        at = [position for term in self._named(terms) for position in self.positions(term)]
         return self._wald(list(np.eye(len(self.terms))[at][np.isfinite(self.estimates[at])]))
+
+    def _named(self, names: Sequence[str]) -> list[str]:
+        """A text covariate stands for all its terms."""
+        return [term for name in as_names(names) for term in self._chances.design.terms_of(name)]
 
     def _wald(self, rows: list[Floats]) -> WaldTest:
         if not rows:
@@ -146,11 +150,13 @@ def ordered_codes(
     """Each row's category from 0, the categories seen from lowest to highest, and notes."""
     column, notes = data[outcome], []
     listed = isinstance(column.dtype, pd.CategoricalDtype)
+    if column.dtype.kind == "f":
+        column = pd.Series(tied_scores(numbers(data, outcome)))
     codes, distinct = pd.factorize(column, sort=listed or column.dtype != object)
     seen = distinct.tolist()
     refuse_dates(outcome, seen)
     if not listed and column.dtype.kind not in "biuf" and np.isfinite([*map(as_number, seen)]).all():
-        codes, distinct = pd.factorize(pd.to_numeric(pd.Series(seen, dtype=object)).to_numpy()[codes], sort=True)
+        codes, distinct = pd.factorize(tied_scores(pd.to_numeric(pd.Series(seen, dtype=object)))[codes], sort=True)
         seen = distinct.tolist()
     if len(seen) == 1:
         raise FitError(
@@ -164,6 +170,14 @@ def ordered_codes(
         )
     declared = listed and bool(column.cat.ordered)
     scale = column.cat.categories.tolist() if listed else seen
+    if listed and not any_order and jumbled(seen):
+        # pandas sorts text by the alphabet, and Arrow lists it as it comes. Neither is an order of the user's.
+        by_itself = seen == (sorted(seen, key=str) if declared else column.unique().tolist())
+        if by_itself:
+            raise InputError(
+                f"The categories of {quoted(outcome)} run {first_few(map(quoted, seen), 8)}, which is not the order "
+                "of their numbers. List them from lowest to highest, or use plain numbers."
+            )
     # Only the labels that occur need an order: an unused missing-data word must not stand in the way.
     order = stated_order(scale, listed=listed, ordered=declared) or stated_order(seen, listed=False)
     if order is None and not (any_order and listed):

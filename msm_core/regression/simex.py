@@ -11,11 +11,11 @@ from scipy.special import expit
 
 from msm_core.arguments import public
 from msm_core.arrays import Bools, Floats
-from msm_core.columns import AnyFrame, as_frame, same_label, yes_or_no
+from msm_core.columns import AnyFrame, as_frame, as_times, same_label, yes_or_no
 from msm_core.errors import FitError, InputError
 from msm_core.inference.design import build_design
 from msm_core.inference.formula import Formula, model_rows, read_covariates
-from msm_core.inference.labels import stated_order
+from msm_core.inference.labels import stated_order, unlabelled
 from msm_core.inference.result import UNBOUNDED_ERROR, Fit
 from msm_core.phrases import counted, first_few, quoted
 from msm_core.progress import Progress, silent
@@ -41,9 +41,10 @@ class SimexFit(Fit):
     failed: int
     """How many refits had no finite estimate."""
 
+    @public
     def curve(self, added: ArrayLike) -> Floats:
         """(amounts, terms) the fitted curve, which gives the corrected coefficients at -1."""
-        return _weights(self.added, self.extrapolant, added) @ self.means
+        return _weights(self.added, self.extrapolant, as_times(added, "added")) @ self.means
 
 
 def error_power(errors: ArrayLike, power: float) -> Floats:
@@ -192,9 +193,9 @@ def _by_level(errors: ArrayLike, levels: list[Hashable], column: pd.Series, note
     named, keys = first_few(map(quoted, levels), 12), [same_label(level) for level in levels]
     if isinstance(errors, Mapping):
         errors = pd.DataFrame.from_dict(dict(errors), orient="index")
-    if isinstance(errors, pd.DataFrame) and not all(isinstance(axis, pd.RangeIndex) for axis in errors.axes):
+    if isinstance(errors, pd.DataFrame) and not all(map(unlabelled, errors.axes)):
         rows, columns = ([same_label(label) for label in axis] for axis in errors.axes)
-        if isinstance(errors.index, pd.RangeIndex) and set(rows) != set(keys):  # A file with only a heading.
+        if unlabelled(errors.index) and set(rows) != set(keys):  # A file with only a heading.
             rows = columns
         if not (set(rows) == set(columns) == set(keys) and errors.shape == (len(keys),) * 2):
             raise InputError(

@@ -10,7 +10,7 @@ from scipy.special import logit
 
 from msm_core.arguments import public
 from msm_core.arrays import Bools, Floats, Ints
-from msm_core.columns import AnyFrame, as_names, complete_rows, numbers, same_label
+from msm_core.columns import AnyFrame, as_names, complete_rows, numbers, same_label, tied_scores
 from msm_core.errors import FitError, InputError
 from msm_core.inference import notebook
 from msm_core.inference.confidence import USUAL, Confidence
@@ -61,9 +61,10 @@ class WinOdds:
     def rows(self) -> int:
         return self.overall.control + self.overall.treated
 
-    def at(self, confidence: Confidence) -> Self:
+    @public
+    def at(self, confidence: Confidence | float) -> Self:
         """The same result, giving its intervals at another level."""
-        return replace(self, confidence=confidence)
+        return replace(self, confidence=Confidence.given(confidence))
 
     @public
     def tidy(self, exponentiate: bool = True, level: float | None = None) -> pd.DataFrame:
@@ -118,6 +119,8 @@ def win_odds(
         raise InputError(f"`better` must be “lower” or “higher”, not {quoted(better)}.")
     groups, covariates = as_names(() if strata is None else strata), as_names(covariates)
     rows, notes = complete_rows(data, [outcome, arm, *groups, *covariates])
+    if outcome in (*groups, *covariates):
+        raise InputError(f"{quoted(outcome)} is the outcome, so it cannot be a covariate or a stratum too. Remove it.")
     treated = _treated(rows[arm], control)
     rank, about_order = _ranks(rows, outcome)
     if better == "higher":
@@ -134,7 +137,7 @@ def win_odds(
 def _ranks(rows: pd.DataFrame, outcome: str) -> tuple[Ints, list[str]]:
     """From 0 at the lowest. Numbers may take any number of values, since no cut is estimated."""
     if rows[outcome].dtype.kind in "biuf":
-        return np.unique(numbers(rows, outcome), return_inverse=True)[1], []
+        return np.unique(tied_scores(numbers(rows, outcome)), return_inverse=True)[1], []
     rank, _, notes = ordered_codes(rows, outcome)
     return rank, notes
 
