@@ -187,7 +187,7 @@ def _evaluated(specification: Any, text: str, table: pd.DataFrame) -> Any:
 
     stand_ins = {STAND_IN.format(position): table[name] for position, name in enumerate(table) if f"`{name}`" in text}
     hiding_functions = [name for name in table if f"`{name}`" in text and re.search(rf"\b{re.escape(name)}\(", text)]
-    both = table.drop(columns=hiding_functions).assign(**stand_ins)
+    both = table.drop(columns=hiding_functions).assign(**stand_ins) if stand_ins else table
     try:
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("error", DataMismatchWarning)
