@@ -9,6 +9,7 @@ from scipy.special import expit
 
 from msm_core.arguments import public
 from msm_core.arrays import Floats, Ints, draw_categories
+from msm_core.errors import InputError
 from msm_core.markov.structure import Structure
 from msm_core.simulation.paths import states_at
 
@@ -65,7 +66,7 @@ MRS_SHARES_AT_MONTH_3 = (0.125, 0.275, 0.13, 0.16, 0.155, 0.07, 0.085)
 @public
 def skin_trial(patients: int = 1800, seed: int = 2) -> pd.DataFrame:
     """A synthetic mattress trial: one row per patient, visit and skin site."""
-    generator = np.random.default_rng(seed)
+    generator = _generator(patients, seed)
     people, risk = _skin_patients(generator, patients)
     planned = np.array(SKIN_VISIT_DAYS)
     days = planned + generator.integers(-1, 2, (patients, len(planned))) * (planned > 0)
@@ -92,6 +93,12 @@ def skin_trial(patients: int = 1800, seed: int = 2) -> pd.DataFrame:
         second_opinion=pd.Categorical.from_codes(second.ravel(), grades[:5]),
         mobility=pd.Categorical.from_codes(mobility.repeat(len(SITES)), ["chairfast", "bedfast"]),
     )
+
+
+def _generator(patients: int, seed: int) -> np.random.Generator:
+    if patients < 1:
+        raise InputError(f"A trial needs at least one patient, not {patients}. Ask for more.")
+    return np.random.default_rng(seed)
 
 
 def _skin_patients(generator: np.random.Generator, count: int) -> tuple[pd.DataFrame, Floats]:
@@ -144,7 +151,7 @@ def _mobility(generator: np.random.Generator, bedfast: np.ndarray, days: Ints) -
 @public
 def mrs_trial(patients: int = 4000, seed: int = 1) -> pd.DataFrame:
     """A synthetic three-arm stroke trial with a small benefit of oxygen: one row per patient and visit."""
-    generator = np.random.default_rng(seed)
+    generator = _generator(patients, seed)
     arm = generator.permutation(np.resize(["Control", "Continuous oxygen", "Night-time oxygen"], patients))
     age = np.clip(generator.normal(72, 12, patients), 20, 100).round()
     nihss = np.minimum(generator.negative_binomial(1.8, 0.22, patients), 38)
