@@ -1,7 +1,5 @@
 """Who died, and when: from a score, an exit reason, or columns of their own."""
 
-import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,90 +11,13 @@ from msm_core.phrases import counted, first_few, quoted
 from msm_core.reading.cells import is_number, where
 from msm_core.trial.audit import Audit, Question
 from msm_core.trial.dates import are_dates
-from msm_core.trial.flags import NO, YES
-from msm_core.trial.roles import DAYS_PER_UNIT, NO_COLUMN, Roles
+from msm_core.trial.death_columns import NEARLY_ALL, death_code, death_columns, read_flags, says_death
+from msm_core.trial.roles import DAYS_PER_UNIT, ROLE_NAMES, Roles
 from msm_core.trial.schedule import Schedule
 from msm_core.trial.source import Source
-from msm_core.trial.wording import DEAD, mentions, split_visit, unit_named, words
+from msm_core.trial.wording import split_visit
 
-DEATH_NAME = (
-    rf"{DEAD}|deaths|dth|dthfl|dthdtc?|dthdy|dod|mort|mortality|(date|days?|time)(of|to)?death|death(date|dt|day|time)"
-)
-LIFE_NAME = r"alive|survived|survivor"
-STATUS_NAME = r"(vital|survival|life) status|survival"
-NOT_A_DEATH = (
-    r"cause|reason|place|or|composite|dependen[a-z]*|disab[a-z]*|risk|predicted|prob[a-z]*|score|complete|form|free"
-    r"|family|father|mother|parent|spouse|partner|fetal|cardiac|cardiovascular|cv|vascular|cancer|related|without|and"
-)
-WHEN = r"date|dt|dtc|time|when|dthdtc?|dthdy|dod|(date|days?|time)(of|to)?death|death(date|dt|day|time)"
-LIVING = r"alive|living|survived|survivor|censored|not dead"
-UNTOLD = r"unknown|not known|lost( to follow up)?|ltfu|withdr[ae]wn?|99+"
-NEARLY_ALL = 0.95
 MOSTLY_DATED = 0.8
-
-
-def says_death(text: str) -> bool:
-    """Of an exit reason: `Died` and `Adverse event (death)`, but not `Withdrew, not dead` or `Death of a carer`."""
-    return mentions(text, rf"{DEAD}|fatal") and not mentions(
-        text, rf"(not|no|non|other than|before) ({DEAD}|fatal)|alive|spouse|carer|partner|relative|family"
-    )
-
-
-def death_columns(source: Source, names: Sequence[str]) -> list[str]:
-    """Those that say who died, with the one that counts most deaths first."""
-    found = {}
-    for name in names:
-        titled = mentions(name, f"{DEATH_NAME}|{LIFE_NAME}|{STATUS_NAME}")
-        if (titled or source.table[name].dtype.kind == "O") and not mentions(name, NOT_A_DEATH) and not _is_when(name):
-            died, strangers = _read_flags(source, name)
-            values = source.distinct(name)
-            # Under any other heading, such as `status`, only the words themselves can say so.
-            by_name = mentions(name, f"{DEATH_NAME}|{LIFE_NAME}")
-            if (
-                values
-                and not strangers
-                and (by_name or any(re.fullmatch(f"{DEAD}|{LIVING}", words(v)) for v in values))
-            ):
-                found[name] = int((died == 1).sum())
-    return sorted(found, key=lambda name: -found[name])
-
-
-def any_deaths(source: Source, roles: Roles) -> bool:
-    if roles.death in source.names:
-        return bool((_read_flags(source, str(roles.death))[0] == 1).any())
-    if roles.exit_reason in source.names and any(map(says_death, source.distinct(str(roles.exit_reason)))):
-        return True
-    return roles.death_time in source.names and bool(source.distinct(str(roles.death_time)))
-
-
-def guess_death_time(source: Source, names: Sequence[str]) -> str:
-    def holds_times(name: str) -> bool:
-        found = source.distinct(name)
-        return bool(found) and (sum(map(is_number, found)) > len(found) / 2 or are_dates(found))
-
-    titled = (name for name in names if mentions(name, DEATH_NAME) and not mentions(name, f"{NOT_A_DEATH}|age"))
-    return next((name for name in titled if _is_when(name) and holds_times(name)), NO_COLUMN)
-
-
-def _is_when(name: str) -> bool:
-    """`death_day` is a time, but `dead_day_90` is a yes or a no."""
-    return mentions(name, WHEN) or (unit_named(name) is not None and split_visit(name)[0] is None)
-
-
-def _read_flags(source: Source, name: str) -> tuple[Floats, list[str]]:
-    """For each row 1 if it says dead, 0 if alive, or NaN; and the values that say neither."""
-    values = source.known(name)
-    if len(values.categories) > 20:
-        return np.full(len(values), np.nan), list(values.categories[:4])
-    yes = 0.0 if mentions(name, LIFE_NAME) and not mentions(name, DEATH_NAME) else 1.0
-    meanings = ((DEAD, 1.0), (LIVING, 0.0), (f"{YES}|checked", yes), (f"{NO}|unchecked", 1 - yes), (UNTOLD, np.nan))
-    read: list[float | None] = []
-    for text in values.categories:
-        label = re.sub(r"^\d (?=\D)", "", words(text))
-        coded = text in ("-9", "-99", "-999")
-        read.append(np.nan if coded else next((v for pattern, v in meanings if re.fullmatch(pattern, label)), None))
-    strangers = [text for text, value in zip(values.categories, read, strict=True) if value is None]
-    return np.array([*read, None], dtype=float)[values.codes], strangers
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,25 +60,29 @@ def reported_deaths(
         reasons = source.known(roles.exit_reason)
         on_exit = anywhere(where(reasons, map(says_death, reasons.categories)))
     if roles.death:
-        flags, strangers = _read_flags(source, roles.death)
+        flags, strangers = read_flags(source, roles.death)
         if strangers:
             raise InputError(
                 f"{quoted(roles.death)} must say yes or no, 1 or 0, or dead or alive, but has "
-                f"{first_few(map(quoted, strangers))}. Choose another column for deaths, or correct those values."
+                f"{first_few(map(quoted, strangers))}. Choose another column, or add the value that means death, "
+                f"in the form {quoted(f'{roles.death}={strangers[0][:60]}')}."
             )
         flagged = anywhere(flags == 1)
-        if (flagged & anywhere(flags == 0)).any():  # It is filled in visit by visit.
-            by = np.fmin(by, earliest(np.where(flags == 1, visit_time, np.nan)))
-        for name in dict.fromkeys([roles.death, *_same_at_other_times(source, roles.death)]):
-            dead = anywhere(_read_flags(source, name)[0] == 1)
+        if (flagged & anywhere((flags != 1) & (source.known(roles.death).codes >= 0))).any():
+            by = np.fmin(by, earliest(np.where(flags == 1, visit_time, np.nan)))  # It is filled in visit by visit.
+        if code := death_code(source, roles.death):
+            audit.unsuitable[code[0]] = "says who died"
+            on_exit = on_exit | flagged if code[0] == roles.exit_reason else on_exit
+        for name in _with_fellows(source, roles):
+            dead = anywhere(read_flags(source, name)[0] == 1)
+            if added := (dead & ~flagged).sum():
+                audit.notes.append(f"{quoted(name)} adds {counted(added, 'death')} to those in {quoted(roles.death)}.")
             flagged, audit.unsuitable[name] = flagged | dead, "says who died"
-            if (visit := split_visit(name)[0]) and visit[1] and roles.time_unit:
+            if (visit := split_visit(code[0] if code else name)[0]) and visit[1] and roles.time_unit:
                 limit = round(visit[0] * DAYS_PER_UNIT[visit[1]] / DAYS_PER_UNIT[roles.time_unit], 9)
                 by = np.where(dead, np.fmin(by, limit), by)
         # Alive at 90 days does not deny a later date of death.
         alive = anywhere(flags == 0) & ~flagged if split_visit(roles.death)[0] is None else nobody
-    elif given.death is None:
-        _ask_about_unread(source, roles, audit)
 
     time, filled = earliest(death_time), nobody
     if roles.death_time:
@@ -184,23 +109,16 @@ def _is_a_time(text: str, cells: pd.Categorical) -> bool:
     return float(text) >= 0 and text not in ("999", "9999") and (float(text) > 0 or (cells == text).mean() < 0.3)
 
 
-def _same_at_other_times(source: Source, name: str) -> list[str]:
+def _with_fellows(source: Source, roles: Roles) -> list[str]:
+    """Deaths may be spread over columns, by time, place or cause. Choosing a lesser one sets the others aside."""
+    name = str(roles.death)
+    taken = {getattr(roles, role) for role in ROLE_NAMES if role != "death"}
+    found = death_columns(source, [other for other in source.names if other not in taken])
+    if found[:1] == [name] and not death_code(source, name):
+        return found
     visit, stem = split_visit(name)
-    alike = [other for other in source.names if visit and split_visit(other)[0] and split_visit(other)[1] == stem]
-    return death_columns(source, alike)
-
-
-def _ask_about_unread(source: Source, roles: Roles, audit: Audit) -> None:
-    for name in source.names:
-        titled = mentions(name, f"{DEATH_NAME}|{LIFE_NAME}|{STATUS_NAME}") and not mentions(name, NOT_A_DEATH)
-        if titled and name not in dict(roles).values() and not _is_when(name) and 2 <= len(source.distinct(name)) <= 4:
-            text = (
-                f"{quoted(name)} seems to say who died, but holds {first_few(map(quoted, source.distinct(name)), 4)}. "
-                "Recode it as dead and alive, or say that no column holds deaths."
-            )
-            audit.assume(Question(text, "death", role="death"), f"{quoted(name)} is not used for deaths.")
-            audit.unsuitable[name] = "seems to say who died"
-            return
+    alike = [other for other in found if visit and split_visit(other)[0] and split_visit(other)[1] == stem]
+    return list(dict.fromkeys([name, *alike]))
 
 
 def place_deaths(

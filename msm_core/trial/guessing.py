@@ -12,7 +12,7 @@ from msm_core.phrases import first_few, quoted
 from msm_core.reading.cells import is_number
 from msm_core.trial.audit import Question
 from msm_core.trial.dates import are_dates
-from msm_core.trial.deaths import death_columns, guess_death_time
+from msm_core.trial.death_columns import death_columns, guess_death_time, only_deaths
 from msm_core.trial.finding_arm import guess_arm
 from msm_core.trial.grading import grade_of, is_missing, scale_shown_by
 from msm_core.trial.named_scales import GOS_NAME, SCALE_NAME
@@ -84,7 +84,8 @@ NOT_A_VISIT_TIME = (
 )
 FOLLOW_UP_NAMES = (
     r"(days|weeks|months|years|time) (on|in) (study|trial)|futime|last (seen|contact|known alive)( date| days?)?"
-    r"|(survival|surv|os)( time)? (days|weeks|months|years|time)|(follow ?up|fu) (time|days|weeks|months|years|length)",
+    r"|(survival|surv|os)( time)? (days|weeks|months|years|time)|(follow ?up|fu) (time|days|weeks|months|years|length)"
+    r"|(days|weeks|months|years|time) to death or (censor[a-z]*|last .*)",
 )
 
 
@@ -216,7 +217,7 @@ def _wide_columns(source: Source, names: list[str], subject: str, given: Roles) 
     if given.time or _is_repeated(source, subject):
         return ()
     visits = other_visit_columns(source, names)
-    taken = (*visits, *death_columns(source, names)) if visits else ()
+    taken = (*visits, *only_deaths(source, names)) if visits else ()
     return () if _outcome(source, [name for name in names if name not in taken], subject) else visits
 
 
@@ -264,7 +265,7 @@ def _outcome(source: Source, names: list[str], subject: str, tiers: int = len(OU
     if len(candidates) > 1:
         candidates.sort(key=lambda name: at_entry(name) and not ranked_names([name], OUTCOME_NAMES[:1]))
         # A `status` of dead or alive is the outcome only if there is no other.
-        candidates.sort(key=death_columns(source, candidates).__contains__)
+        candidates.sort(key=only_deaths(source, candidates).__contains__)
     # AVAL numbers a skin grade that AVALC spells out, and only the spelling tells A from 1.
     spelt = [name for name in candidates if words(name) == "avalc" and scale_shown_by(source.distinct(name)) == "skin"]
     numbered = [name for name in candidates if words(name) == "aval"]

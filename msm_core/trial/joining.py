@@ -9,10 +9,11 @@ from msm_core.reading.cells import labels, unique_names
 from msm_core.reading.export import Export
 from msm_core.trial.audit import Audit, Check, Question
 from msm_core.trial.checks import listing
-from msm_core.trial.deaths import any_deaths
+from msm_core.trial.death_columns import any_deaths, death_columns, guess_death_time
 from msm_core.trial.finding_arm import guess_arm
 from msm_core.trial.guessing import guess_subject
 from msm_core.trial.identity import ids_with_centres
+from msm_core.trial.missed_deaths import DEATH_SHEETS, EXIT_SHEETS
 from msm_core.trial.roles import Roles
 from msm_core.trial.source import Source, groups_that_vary
 from msm_core.trial.wording import ranked_names
@@ -87,8 +88,9 @@ def patient_sheet_candidates(export: Export) -> list[str]:
     if not guess_subject(source, source.names):
         return []
     named = ranked_names(export.sheets, PATIENT_SHEETS)
-    rest = () if guess_arm(source, source.names, "") else export.sheets
-    return list(dict.fromkeys([*named, *rest]))[:MOST_SHEETS_TRIED]
+    fates = ranked_names(export.sheets, (DEATH_SHEETS, EXIT_SHEETS))
+    rest = [] if guess_arm(source, source.names, "") else [name for name in export.sheets if name not in fates]
+    return list(dict.fromkeys([*named, *rest, *fates]))[:MOST_SHEETS_TRIED]
 
 
 def describes_patients(other: Export, visits: Export) -> bool:
@@ -100,7 +102,10 @@ def describes_patients(other: Export, visits: Export) -> bool:
     ids = theirs.known(key)
     if len(ids.categories) < (ids.codes >= 0).sum():
         return False
-    return bool((_matching(ours.known(subject).categories, ids.categories, Audit()) >= 0).mean() > 0.5)
+    matched = _matching(ours.known(subject).categories, ids.categories, Audit()) >= 0
+    # A list of the dead names few of the patients.
+    of_deaths = death_columns(theirs, theirs.names) or guess_death_time(theirs, theirs.names)
+    return bool(matched.sum() > (len(ids.categories) if of_deaths else len(matched)) / 2)
 
 
 def with_unvisited(source: Source, unvisited: pd.DataFrame | None, roles: Roles, audit: Audit) -> Source:

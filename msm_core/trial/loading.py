@@ -15,6 +15,7 @@ from msm_core.trial.cdisc import one_measure
 from msm_core.trial.checks import Rows, report_oddities, usable_rows
 from msm_core.trial.custom_scale import Outcome
 from msm_core.trial.date_columns import with_counted_dates, with_whole_dates
+from msm_core.trial.death_columns import with_coded_deaths
 from msm_core.trial.death_scores import first_times, reviewed, with_death_grade, with_death_rows
 from msm_core.trial.deaths import Reported, place_deaths, reported_deaths
 from msm_core.trial.finding_arm import ask_about_arm
@@ -23,6 +24,7 @@ from msm_core.trial.grading import Grades, read_grades
 from msm_core.trial.guessing import guess_roles, require_roles
 from msm_core.trial.identity import ask_about_ids, with_unique_ids
 from msm_core.trial.joining import join_patients, with_unvisited
+from msm_core.trial.missed_deaths import ask_about_missed_deaths
 from msm_core.trial.missing_codes import with_codes_declared
 from msm_core.trial.patients import patient_table
 from msm_core.trial.redcap import with_redcap_arms
@@ -72,6 +74,7 @@ def load_trial(export: Export, given: Roles, patient_file: Export | None = None)
     )
     grades = reviewed(grades, rows, order, reported, outcome, given, audit)
     order, death_time, dated = _deaths(grades, rows, order, reported, timing, audit)
+    ask_about_missed_deaths(source, roles, given, subject.codes, np.isfinite(death_time), export.sheets, audit)
     report_oddities(rows, order, grades.scale, audit)
 
     table, scale = _grade_table(grades, rows, order), grades.scale
@@ -113,7 +116,7 @@ def detect(export: Export, given: Roles, patient_file: Export | None, audit: Aud
         audit.notes += [f"Patient file: {note}" for note in patient_file.notes]
         extra = with_codes_declared(Source(patient_file.table, patient_file.lines), given, audit)
         source, given = join_patients(source, extra, given, audit)
-    source = with_counted_dates(source, export.from_sas, audit)
+    source = with_coded_deaths(with_counted_dates(source, export.from_sas, audit), given)
     return source, guess_roles(source, given)
 
 

@@ -1,4 +1,7 @@
+import io
+
 import numpy as np
+import pandas as pd
 import pytest
 
 from msm_core import InputError
@@ -93,3 +96,77 @@ def test_someone_who_died_before_any_visit_is_taken_from_the_patient_file():
     people = "USUBJID,TRT01P,DTHFL,DTHDY\n1,a,,\n2,b,,\n3,a,,\n4,b,,\n5,b,Y,4\n6,a,,\n"
     trial = opened(visits, people)
     assert (list(trial.patients["TRT01P"]), dead_rows(trial)) == (list("ababba"), [("5", 4)])
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells"),
+    [
+        ("all_cause_mortality", "0110"),
+        ("os_event", "0110"),
+        ("OS_STATUS", ["0:LIVING", "1:DECEASED", "1:DECEASED", "0:LIVING"]),
+        ("Dead or alive", ["Alive", "Dead", "Dead", "Alive"]),
+        ("disposition", ["Home", "Expired", "Expired", "Rehab"]),
+        ("withdrawal_reason", ["", "RIP", "Patient passed away", "Wife died"]),
+        ("reason_missing", ["", "patient died", "patient died", "moved"]),
+        ("Reason (choice=Death)", ["Unchecked", "Checked", "Checked", "Unchecked"]),
+        ("cause_of_death", ["", "Pneumonia", "Stroke", "none"]),
+        ("died_in_hospital,died_after_discharge", ["0,0", "1,0", "0,1", "0,0"]),
+        ("vascular_death,non_vascular_death", ["0,0", "1,0", "0,1", "0,0"]),
+    ],
+)
+def test_deaths_are_found_in_other_words_and_over_several_columns(heading, cells):
+    trial = stroke(heading, cells)
+    assert (dead_rows(trial), asked(trial)) == ([("2", 30), ("3", 90)], set())
+    assert dead_rows(stroke(heading, cells, death=trial.roles.death)) == dead_rows(trial)
+
+
+@pytest.mark.parametrize(
+    ("column", "cells", "code"),
+    [
+        ("status", "0220", "2"),
+        ("exit_reason", "1341", "3,4"),
+        ("censored", "1001", "0"),
+        ("vital_status", "ADDA", "D"),
+        ("cv_death", "0110", "1"),
+        ("remarks", ["", "died at home", "died at home", "well"], "died at home"),
+    ],
+)
+def test_coded_deaths_are_asked_about_and_the_code_settles_it(column, cells, code):
+    heading, cells = f"{column},exit_day", [f"{cell},{day}" for cell, day in zip(cells, (90, 13, 50, 90), strict=True)]
+    trial = stroke(heading, cells, arm="")
+    assert (asked(trial), dead_rows(trial)) == ({"death"}, [])
+    told = stroke(heading, cells, death=f"{column}={code}")
+    assert (asked(told), dead_rows(told), told.covariates) == (set(), [("2", 13), ("3", 50)], ())
+
+
+def test_a_code_for_death_that_the_column_lacks_is_refused():
+    with pytest.raises(InputError, match="never holds “7”"):
+        stroke("status", "0220", death="status=7")
+
+
+@pytest.mark.parametrize("heading", ["alive_at_home", "alive_independent", "death_stroke"])
+def test_a_composite_invents_no_deaths(heading):
+    assert np.isinf(stroke(heading, "0110").death_time).all()
+
+
+def test_a_worded_scale_that_ends_in_death_is_still_the_outcome():
+    trial = opened("id,nihss_score,outcome\n1,4,Good\n2,9,Poor\n3,20,Dead\n")
+    assert trial.scale.grades == ("Good", "Poor", "Dead")
+
+
+def test_a_sheet_of_deaths_is_joined_or_asked_about():
+    def book(deaths):
+        content = io.BytesIO()
+        visits = pd.DataFrame({"id": range(6), "arm": ["a", "b"] * 3, "mrs_30d": 2, "mrs_90d": [None, 1, 2, 3, 4, 5]})
+        with pd.ExcelWriter(content) as writer:
+            visits.to_excel(writer, sheet_name="Scores", index=False)
+            pd.DataFrame(deaths).to_excel(writer, sheet_name="Deaths", index=False)
+        return opened(content.getvalue())
+
+    assert dead_rows(book({"id": [0], "death_day": [44]})) == [("0", 44)]
+    assert asked(book({"id": [0], "seen": [44]})) == {"death"}
+
+
+def test_labels_beside_a_numbered_score_say_who_died():
+    trial = opened("id,score,finding\n1,1,1_Death\n2,2,2_Worse\n3,3,3_Better\n", better="higher")
+    assert (list(np.isfinite(trial.death_time)), asked(trial)) == ([True, False, False], set())

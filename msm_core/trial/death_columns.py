@@ -1,0 +1,198 @@
+"""Which columns say who died or when, and what their values mean."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from msm_core.arrays import Floats
+from msm_core.phrases import first_few, quoted
+from msm_core.reading.cells import is_number, relabel
+from msm_core.trial.audit import Question
+from msm_core.trial.dates import are_dates
+from msm_core.trial.flags import NO, YES
+from msm_core.trial.named_scales import SCALE_NAME
+from msm_core.trial.ranking import means_death, numbered
+from msm_core.trial.roles import NO_COLUMN, Roles
+from msm_core.trial.shapes import MRS_NAME
+from msm_core.trial.source import Source
+from msm_core.trial.wording import DEAD, UNITS, mentions, plain, split_visit, unit_named, words
+
+DEATH_NAME = (
+    rf"{DEAD}|deaths|die|dth|dthfl|dthdtc?|dthdy|dod|mort|mortality|os (event|status|ind)"
+    r"|(date|days?|time)(of|to)?death|death(date|dt|day|time)"
+)
+LIFE_NAME = r"alive|survived?|survivor"
+STATUS_NAME = r"(vital|survival|life) status|survival"
+FATE_NAME = r"status|outcome|disposition|destination|discharged?|reason|fate|vital|survival"
+"""Among other words, one for death under such a heading is the patient's own."""
+CAUSE_NAME = rf"(primary |main )?((cause|place|mode) of ({DEAD})|({DEAD}|dth) (cause|place))|dthcaus"
+ONE_CAUSE = r"cardiac|cardiovascular|cv|vascular|cancer|related"
+NOT_A_DEATH = (
+    r"(?<!dead )(?<!alive )or|or(?! alive| dead)|composite|(in)?dependen[a-z]*|disab[a-z]*|risk|predicted|prob[a-z]*"
+    r"|score|complete|form|free|family|father|mother|parents?|spouse|partner|carer|fetal|without|and"
+)
+PLAIN_WORD = (
+    rf"{DEATH_NAME}|{LIFE_NAME}|{ONE_CAUSE}|{'|'.join(UNITS.values())}|[\d.]+|non|other|all|any|cause|allcause|overall"
+    r"|is|has|was|did|the|patient|participant|subject|pt|still|known|or|yn|y|n|yes|no|flag|fl|ind|indicator|status"
+    r"|event|os|vital|at|by|in|to|of|on|within|during|before|after|post|since|last|previous|end|final|visit|contact"
+    r"|study|trial|follow|up|fu|hospital|hosp|inhospital|inpatient|icu|discharged?|reason|exit|withdrawal|choice|file"
+)
+"""Any other word may change the meaning, as in `death_stroke` and `alive_at_home`."""
+WHEN = r"date|dt|dtc|time|when|dthdtc?|dthdy|dod|(date|days?|time)(of|to)?death|death(date|dt|day|time)"
+LIVING = r"alive|living|survived|survivor|censored|not dead"
+UNTOLD = r"unknown|not known|lost( to follow up)?|ltfu|withdr[ae]wn?|99+"
+NEARLY_ALL = 0.95
+MOST_VALUES = 20
+
+
+def says_death(text: str) -> bool:
+    """Of an exit reason: `Died` and `Adverse event (death)`, but not `Withdrew, not dead` or `Death of a carer`."""
+    denied = (
+        rf"(not|no|non|other than|before) ({DEAD}|fatal)|alive"
+        r"|spouse|carer|partner|relative|family|wife|husband|mother|father|son|daughter|battery"
+    )
+    expired = re.fullmatch(r"(\d+ )?((patient|subject|pt) )?expired", words(text))
+    return bool(expired) or (mentions(text, rf"{DEAD}|fatal") and not mentions(text, denied))
+
+
+def is_titled_as_death(name: str) -> bool:
+    return mentions(name, f"{DEATH_NAME}|{LIFE_NAME}|{STATUS_NAME}") and not mentions(name, NOT_A_DEATH)
+
+
+def death_columns(source: Source, names: Sequence[str]) -> list[str]:
+    """Those that say who died. The plainest that counts most deaths is first."""
+    found = {}
+    for name in names:
+        if _may_say_who_died(source, name):
+            died, strangers = read_flags(source, name)
+            if not strangers:
+                partial = mentions(name, ONE_CAUSE) or _holds_causes(name)
+                found[name] = partial, -int((died == 1).sum())
+    # Deaths of one cause are not all the deaths.
+    if len(found) == 1 and mentions(next(iter(found)), ONE_CAUSE):
+        return []
+    return sorted(found, key=found.__getitem__)
+
+
+def only_deaths(source: Source, names: Sequence[str]) -> list[str]:
+    """The columns of deaths that cannot also be a scale, as one of `Good`, `Poor` and `Dead` can."""
+    plainly = rf"{DEAD}|{LIVING}|{UNTOLD}|{YES}|{NO}|(un)?checked|9"
+    found = death_columns(source, names)
+    return [name for name in found if all(re.fullmatch(plainly, _label(text)) for text in source.distinct(name))]
+
+
+def _may_say_who_died(source: Source, name: str) -> bool:
+    by_name = mentions(name, f"{DEATH_NAME}|{LIFE_NAME}") or _holds_causes(name)
+    if not (by_name or source.table[name].dtype.kind == "O") or mentions(name, NOT_A_DEATH) or is_when(name):
+        return False
+    if not (values := source.distinct(name)):
+        return False
+    if _holds_causes(name) or (by_name and all(re.fullmatch(PLAIN_WORD, word) for word in words(name).split())):
+        return True
+    if len(values) > MOST_VALUES:
+        return False
+    # Under any other heading, only the words themselves can say so.
+    labels = [label for text in values if not re.fullmatch(UNTOLD, label := _label(text))]
+    plainly = bool(labels) and all(re.fullmatch(f"{DEAD}|{LIVING}", label) for label in labels)
+    # A numbered score often has its labels, such as `1_Death`, in a column beside it.
+    spelt_out = any(means_death(text) and (numbered(text)[0] is not None or words(name) == "avalc") for text in values)
+    told = spelt_out or (mentions(name, FATE_NAME) and any(map(says_death, values)))
+    return plainly or (told and not mentions(name, f"{MRS_NAME}|{SCALE_NAME}"))
+
+
+def _holds_causes(name: str) -> bool:
+    return bool(re.fullmatch(CAUSE_NAME, words(name)))
+
+
+def _label(text: str) -> str:
+    return re.sub(r"^\d (?=\D)", "", words(text))
+
+
+def any_deaths(source: Source, roles: Roles) -> bool:
+    if roles.death in source.names and (read_flags(source, str(roles.death))[0] == 1).any():
+        return True
+    if roles.exit_reason in source.names and any(map(says_death, source.distinct(str(roles.exit_reason)))):
+        return True
+    dated = roles.death_time in source.names and bool(source.distinct(str(roles.death_time)))
+    return dated and roles.death not in source.names
+
+
+def guess_death_time(source: Source, names: Sequence[str]) -> str:
+    def holds_times(name: str) -> bool:
+        found = source.distinct(name)
+        return bool(found) and (sum(map(is_number, found)) > len(found) / 2 or are_dates(found))
+
+    other = f"{NOT_A_DEATH}|{ONE_CAUSE}|cause of|reason|place|age|check(ed)?|search(ed)?"
+    titled = (name for name in names if mentions(name, DEATH_NAME) and not mentions(name, other))
+    return next((name for name in titled if is_when(name) and holds_times(name)), NO_COLUMN)
+
+
+def is_when(name: str) -> bool:
+    """`death_day` is a time, but `dead_day_90` is a yes or a no."""
+    return "=" not in name and (mentions(name, WHEN) or (unit_named(name) is not None and split_visit(name)[0] is None))
+
+
+def read_flags(source: Source, name: str) -> tuple[Floats, list[str]]:
+    """For each row 1 if it says dead, 0 if alive, or NaN; and the values that cannot be read."""
+    values = source.known(name)
+    texts = list(values.categories)
+    if _holds_causes(name):
+        blank = rf"{NO}|{LIVING}|none|n a|not applicable|99+"
+        died = np.array([*(np.nan if re.fullmatch(blank, words(text)) else 1.0 for text in texts), np.nan])
+        # With a cause for everyone, some code means that there is none.
+        return died[values.codes], texts[:4] if (died[values.codes] == 1).mean() > NEARLY_ALL else []
+    if len(texts) > MOST_VALUES:
+        return np.full(len(values), np.nan), texts[:4]
+    yes = 0.0 if mentions(name, LIFE_NAME) and not mentions(name, DEATH_NAME) else 1.0
+    meanings = ((LIVING, 0.0), (f"{YES}|checked", yes), (f"{NO}|unchecked", 1 - yes), (UNTOLD, np.nan))
+    # Beside `Died`, words such as `Completed` or `Home` are other fates.
+    worded = any(map(says_death, texts))
+
+    def meaning(text: str) -> float | None:
+        if says_death(text):
+            return 1.0
+        if text in ("-9", "-99", "-999"):
+            return np.nan
+        other = np.nan if worded and not is_number(text) else None
+        return next((value for pattern, value in meanings if re.fullmatch(pattern, _label(text))), other)
+
+    read = list(map(meaning, texts))
+    strangers = [text for text, value in zip(texts, read, strict=True) if value is None]
+    return np.array([*read, None], dtype=float)[values.codes], strangers
+
+
+def death_code(source: Source, choice: str | None) -> tuple[str, list[str]] | None:
+    """The column and values of a choice such as `status=2` or `reason=3,4`."""
+    name, _, typed = (choice or "").rpartition("=")
+    if name not in source.names:
+        return None
+    found = {plain(text): text for text in source.distinct(name)}
+    wanted = [typed] if plain(typed) in found else typed.split(",")
+    return name, [found.get(plain(text), text) for text in wanted]
+
+
+def with_coded_deaths(source: Source, given: Roles) -> Source:
+    """A choice such as `status=2` becomes a column of that name, which says dead or alive."""
+    if given.death in source.names or not (code := death_code(source, given.death)):
+        return source
+    name, fatal = code
+    tables = [source]
+    if source.unvisited is not None and name in source.unvisited:
+        tables.append(Source(source.unvisited, np.zeros(len(source.unvisited), dtype=int)))
+    found = list(dict.fromkeys(text for table in tables for text in table.distinct(name)))
+    if absent := [text for text in fatal if text not in found]:
+        raise Question(
+            f"{quoted(name)} never holds {first_few(map(quoted, absent))}. "
+            f"Choose the value that means death from {first_few(map(quoted, found), 12)}.",
+            "death",
+            role="death",
+        )
+
+    def recoded(table: Source) -> Source:
+        values = table.known(name)
+        labels = ["dead" if text in fatal else "alive" for text in values.categories]
+        return table.with_columns({str(given.death): relabel(values, labels)})
+
+    source, *others = map(recoded, tables)
+    return Source(source.table, source.lines, others[0].table if others else source.unvisited)

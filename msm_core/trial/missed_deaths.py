@@ -1,0 +1,90 @@
+"""Asking about a column or sheet that may hold deaths which were not counted."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from msm_core.arrays import Bools, Ints
+from msm_core.phrases import first_few, quoted
+from msm_core.reading.cells import is_number, tally, where
+from msm_core.trial.audit import Audit, Question
+from msm_core.trial.death_columns import (
+    FATE_NAME,
+    NOT_A_DEATH,
+    is_titled_as_death,
+    is_when,
+    read_flags,
+    says_death,
+)
+from msm_core.trial.named_scales import SCALE_NAME
+from msm_core.trial.roles import ROLE_NAMES, Roles
+from msm_core.trial.shapes import MRS_NAME
+from msm_core.trial.source import Source
+from msm_core.trial.wording import mentions, ranked_names, words
+
+CODED_FATE = r"((final|patient|study|fu|follow up|discharge) )?(status|disposition)|(os )?(cens|censor(ed)?|cnsr)"
+DEATH_SHEETS = r".*\b(deaths?|died|deceased|mortality|survival|vital status)\b.*|(ad)?dd"
+EXIT_SHEETS = r".*\b(exits?|withdrawals?|disposition|discontinuations?|end of (study|trial)|eos)\b.*|(ad)?ds"
+MOST_CODES = 9
+MOST_TEXTS_SEARCHED = 500
+
+
+def ask_about_missed_deaths(
+    source: Source, roles: Roles, given: Roles, patient: Ints, died: Bools, sheets: Sequence[str], audit: Audit
+) -> None:
+    """`died` marks the patients whose deaths were counted."""
+    if given.death is not None or any(question.topic == "death" for question in audit.assumed):
+        return
+    uncounted = np.append(~died, False)[patient]
+    taken = {getattr(roles, role) for role in ROLE_NAMES if role != "exit_reason"}
+    for name in source.names:
+        if name not in taken and (values := _doubtful_values(source, name, roles, uncounted, bool(died.any()))):
+            choices = tuple(f"{name}={value}" for value in values)
+            text = (
+                f"{quoted(name)} may say who died: it holds {first_few((quoted(v[:60]) for v in values), 4)}. If so, "
+                f"give the column and its value for death, in the form {quoted(choices[0][:120])}. "
+                "Otherwise say that no column holds deaths."
+            )
+            question = Question(text, "death", choices=choices, role="death")
+            audit.assume(question, f"{quoted(name)} is not used for deaths.")
+            if is_titled_as_death(name):
+                audit.unsuitable[name] = "seems to say who died"
+            return
+    if len(sheets) > 1 and not died.any() and not roles.death:
+        for sheet in ranked_names(sheets, [DEATH_SHEETS] if roles.exit_reason else [DEATH_SHEETS, EXIT_SHEETS])[:1]:
+            text = (
+                f"No death was found, but the file also has {quoted(sheet)}. If that holds deaths, copy them beside "
+                "the visits or the patients, as a column of yes and no or a date of death. "
+                "Otherwise say that no column holds deaths."
+            )
+            audit.assume(Question(text, "death", role="death"), "Nobody is assumed to have died.")
+
+
+def _doubtful_values(source: Source, name: str, roles: Roles, uncounted: Bools, any_died: bool) -> list[str]:
+    """The column's values that may mean death, the likeliest first. `uncounted` marks the rows of the living."""
+    titled = is_titled_as_death(name) and not is_when(name)
+    fate = not any_died and (name == roles.exit_reason or bool(re.fullmatch(CODED_FATE, words(name))))
+    worded = source.table[name].dtype.kind == "O" and not mentions(name, f"{MRS_NAME}|{SCALE_NAME}")
+    if mentions(name, NOT_A_DEATH) or not (titled or fate or worded):
+        return []
+    values = source.known(name)
+    texts = list(values.categories)
+    searched = len(texts) <= MOST_TEXTS_SEARCHED or mentions(name, FATE_NAME)
+    if not (titled or fate or (searched and any(map(says_death, texts)))):
+        return []
+    living = tally(values[uncounted])
+    if said := [text for text, rows in zip(texts, living, strict=True) if rows and says_death(text)]:
+        return said[:MOST_CODES]
+    if not 0 < len(texts) <= MOST_CODES:
+        return []
+    rarest_first = [texts[at] for at in np.argsort(tally(values), kind="stable")]
+    if titled:
+        flags, strangers = read_flags(source, name)
+        if not strangers:
+            marked = (flags == 1) & uncounted
+            return [text for text in texts if (marked & where(values, (each == text for each in texts))).any()]
+        # A value that only the dead have is the code for death, and they are counted already.
+        return rarest_first if living.all() and (len(texts) > 1 or (values.codes < 0).any()) else []
+    coded = len(texts) > 1 and all(is_number(text) or len(text) == 1 for text in texts)
+    return rarest_first if fate and coded and source.share_varying(name, str(roles.subject)) < 0.5 else []
