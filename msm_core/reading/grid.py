@@ -9,7 +9,7 @@ from msm_core import limits
 from msm_core.arrays import Bools, Ints
 from msm_core.errors import InputError
 from msm_core.phrases import counted, first_few, quoted
-from msm_core.reading.cells import drop_unused, in_order, is_number, unique_names
+from msm_core.reading.cells import drop_unused, in_order, is_number, means_unknown, unique_names
 from msm_core.reading.decimals import with_decimal_points
 from msm_core.reading.export import Export
 from msm_core.reading.options import ReadingOptions
@@ -18,6 +18,7 @@ Grid = list[pd.Categorical]
 """Columns of tidy text, all of one length, from the file's first row."""
 
 TOP_ROWS = 50
+FEWEST_LABELLED_ROWS, FEWEST_LABELLED_NUMBERS = 10, 3
 SUMMARY = re.compile(r"(grand )?totals?\b|(sum|mean|average|count)$|n ?=|#", re.IGNORECASE)
 NO_ROWS = "The file has a header but no rows. Export it again with its data."
 
@@ -43,6 +44,9 @@ def table_in(grid: Grid, options: ReadingOptions, comma_is_likely: bool = False)
     if repeats.any():
         notes.append(f"Skipped {counted(repeats.sum(), 'repeat')} of the header row.")
     keep &= ~repeats
+    if _holds_labels(grid, keep, header + 1):
+        notes.append(f"Skipped row {header + 2}, which describes the columns.")
+        keep[header + 1] = False
     if footer := _footer(grid, keep, filled, filled[header]):
         texts = (quoted(next(filter(None, _row(grid, row)))[:40]) for row in footer)
         notes.append(f"Skipped {counted(len(footer), 'row')} of notes below the data: {first_few(texts)}.")
@@ -106,6 +110,23 @@ def _like_data(grid: Grid, row: int) -> int:
         for text, column in zip(_row(grid, row), grid, strict=True)
         if text
     )
+
+
+def _holds_labels(grid: Grid, keep: Bools, row: int) -> bool:
+    """A second row of headings: words that never come again, above several columns of numbers."""
+    cells = [(text, column) for text, column in zip(_row(grid, row), grid, strict=True) if len(column.categories)]
+    texts = [text for text, _ in cells]
+    if keep.sum() < FEWEST_LABELLED_ROWS or len(set(texts)) < len(texts):
+        return False
+    if any(not text or is_number(text) or means_unknown(text) for text in texts):
+        return False
+    numbers = 0
+    for _, column in cells:
+        if (keep & (column.codes == column.codes[row])).sum() != 1:
+            return False
+        below = column[row + 1 : row + 1 + TOP_ROWS].dropna()
+        numbers += len(below) > 0 and all(is_number(text) or means_unknown(text) for text in below)
+    return numbers >= FEWEST_LABELLED_NUMBERS
 
 
 def _equal_to_row(grid: Grid, row: int) -> Bools:

@@ -8,6 +8,7 @@ from msm_core.arrays import Bools
 from msm_core.phrases import counted, first_few, quoted
 from msm_core.reading.cells import tally, where
 from msm_core.trial.audit import Audit, Question
+from msm_core.trial.named_scales import SCALE_NAME
 from msm_core.trial.roles import Roles
 from msm_core.trial.shapes import GRADE_NAME
 from msm_core.trial.source import Source
@@ -62,6 +63,15 @@ def _parameter(source: Source, measure: str, given: str | None) -> str:
         text = f"{quoted(measure)} lists {first_few(map(quoted, found), 12)}. Which of them is the outcome?"
         raise Question(text, "parameter", found)
     return parameter
+
+
+def parameter_title(source: Source, measure: str | None, parameter: str) -> str:
+    """A code such as `QS01` names no scale, but its label may."""
+    label = _column(source, "PARAM") or _column(source, "QSTEST")
+    if not measure or not label or mentions(parameter, SCALE_NAME):
+        return parameter
+    found = source.text(label)[np.asarray(source.text(measure) == parameter)].dropna().unique()
+    return str(found[0]) if len(found) == 1 else parameter
 
 
 def _column(source: Source, wanted: str) -> str | None:

@@ -47,6 +47,17 @@ def day_number(text: str, day_first: bool) -> float:
     return datetime.date(full_year, number, int(day)).toordinal()
 
 
+def time_of_day(text: str) -> float:
+    """As a share of the day, or NaN if none is written."""
+    clock = CLOCK.search(text.lower()) if len(text) <= LONGEST_DATE else None
+    if not clock:
+        return np.nan
+    hour, minute = map(int, re.findall(r"\d+", clock[0])[:2])
+    if clock[4]:
+        hour = hour % 12 + 12 * clock[4].startswith("p")
+    return (60 * hour + minute) / 1440
+
+
 def are_dates(texts: Iterable[str]) -> bool:
     sample = [text for text in list(texts)[:: max(len(list(texts)) // 60, 1)] if not means_unknown(text)]
     real = sum(day_number(text, True) > 0 or day_number(text, False) > 0 for text in sample)

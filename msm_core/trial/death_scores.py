@@ -31,11 +31,17 @@ def reviewed(
     first = first_times(fatal, patient, time, len(reported.died))
     later = time > first[patient]
     revived, followed = (len(np.unique(patient[flag])) for flag in (later & ~fatal, later))
+    holders = np.isfinite(first)
     if grades.dead.any():
         # Some trials number a named scale backwards.
-        if grades.death and not given.better and revived >= max(FEWEST_TO_TELL, followed / 2):
+        recovers = revived >= max(FEWEST_TO_TELL, followed / 2)
+        at_best = first_times(grades.worst[order] == 0, patient, time, len(first)) < np.inf
+        unborne = reported.died[holders].mean() < 0.5 if holders.any() else False
+        misplaced = unborne and (reported.died & at_best).sum() >= max(FEWEST_TO_TELL, reported.died.sum() / 2)
+        if grades.death and not given.better and (recovers or misplaced):
             low, high = (scale.grades[0], scale.grades[-1])[:: 1 if grades.better == "lower" else -1]
-            doubt = f"Its name says that {grades.death} is death, but {counted(revived, 'patient')} improve from it. "
+            sign = f"{counted(revived, 'patient')} improve from it" if recovers else "the dead have the other end"
+            doubt = f"Its name says that {grades.death} is death, but {sign}. "
             audit.assume(
                 direction_question(outcome, low, high, doubt), f"{str(grades.better).title()} is assumed to be better."
             )
@@ -43,7 +49,6 @@ def reviewed(
                 grades, scale=replace(scale, ends_in_death=False), dead=np.zeros_like(grades.dead), death=None
             )
         return grades
-    holders = np.isfinite(first)
     dated = ~np.isnan(reported.time[holders])
     borne_out = reported.died[holders].all() and not revived and not (first < reported.time).any()
     # Without dates, the sickest may all have died later; but then some of the dead would have been missed.

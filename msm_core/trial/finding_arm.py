@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from msm_core.arrays import Bools
@@ -25,6 +26,8 @@ SURE_NAMES = (
 )
 NOT_AN_ARM = r"age|blood|ethnic|date|dt|day|week|end|start|prior|previous|history|hx|data access|redcap|event"
 CONTROL_VALUE = r"placebo|sham|control|(usual|standard|routine) (of )?(care|treatment)"
+AS_RANDOMISED = r"randomi[sz](ed|ation)|rando?|alloc(ated|ation)?|assign(ed|ment)|itt|planned|trtp|trt 0?1 pn?"
+LEAST_ADHERENCE = 0.7
 MOST_ARMS, MOST_LIKELY_ARMS = 20, 6
 CROSSED_SHARE, FEWEST_CROSSED = 0.25, 3
 """More patients than this in two arms are a design, not slips."""
@@ -44,7 +47,23 @@ def guess_arm(source: Source, names: Sequence[str], subject: str) -> str:
         (name for name in others if _has_control(source, name) and (mentions(name, ARM_WORD) or steady(name))),
         (name for name in others if mentions(name, ARM_WORD) and fits(name) and steady(name)),
     )
-    return next((name for tier in candidates for name in tier), NO_COLUMN)
+    arm = next((name for tier in candidates for name in tier), NO_COLUMN)
+    if not arm or mentions(arm, AS_RANDOMISED):
+        return arm
+    titled = (*ranked_names(names, SURE_NAMES), *named)
+    randomised = (name for name in titled if mentions(name, AS_RANDOMISED) and fits(name))
+    return next((name for name in randomised if _mostly_agree(source, name, arm)), arm)
+
+
+def _mostly_agree(source: Source, randomised: str, received: str) -> bool:
+    """Most patients get what they were allocated, but not all. An exact copy changes nothing."""
+    ours, theirs = source.known(randomised).codes, source.known(received).codes
+    known = (ours >= 0) & (theirs >= 0)
+    counts = np.zeros((ours.max() + 1, theirs.max() + 1))
+    np.add.at(counts, (ours[known], theirs[known]), 1)
+    if len(counts) < 2 or not counts.sum(axis=1).all() or len(set(counts.argmax(axis=1))) < len(counts):
+        return False
+    return bool(LEAST_ADHERENCE <= counts.max(axis=1).sum() / counts.sum() < 1)
 
 
 def is_named_as_arm(name: str) -> bool:
@@ -88,9 +107,23 @@ def two_arm_rule(roles: Roles) -> str:
     return roles.two_arms or ("exclude" if is_named_as_arm(roles.arm or "") else "first")
 
 
+def _are_sequences(arms: Sequence[str]) -> bool:
+    """`AB` and `BA`, or `Drug then placebo` and `Placebo then drug`."""
+    parts = [list(arm) if re.fullmatch(r"[A-Z]{2,4}", arm) else words(arm).split() for arm in arms]
+    worded = not any(part.isdigit() for each in parts for part in each)
+    return worded and len({tuple(each) for each in parts}) > 1 and len({tuple(sorted(each)) for each in parts}) == 1
+
+
 def refuse_crossover(torn: Bools, arms: Sequence[str], roles: Roles) -> None:
     """`torn` marks the patients who are recorded in more than one arm."""
     randomised = is_named_as_arm(roles.arm or "") or any(mentions(arm, CONTROL_VALUE) for arm in arms)
+    if roles.two_arms is None and _are_sequences(arms):
+        raise Question(
+            f"This looks like a crossover trial: {quoted(roles.arm)} holds {first_few(map(quoted, arms))}, the same "
+            "treatments in another order. The models here compare separate groups. Load the first period alone with "
+            "its treatment as the arm, or keep each patient in their first arm to compare the sequences.",
+            "two_arms",
+        )
     if roles.two_arms is None and randomised and torn.sum() >= FEWEST_CROSSED and torn.mean() > CROSSED_SHARE:
         raise Question(
             f"This looks like a crossover trial: {torn.sum():,} of {counted(len(torn), 'patient')} have more than one "

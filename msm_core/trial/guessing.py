@@ -6,23 +6,28 @@ from functools import partial
 
 import numpy as np
 
-from msm_core.arrays import distinct_rows
-from msm_core.limits import MAX_STATES
 from msm_core.phrases import first_few, quoted
 from msm_core.reading.cells import is_number
 from msm_core.trial.audit import Question
+from msm_core.trial.cdisc import parameter_title
 from msm_core.trial.dates import are_dates
 from msm_core.trial.death_columns import death_columns, guess_death_time, only_deaths
 from msm_core.trial.finding_arm import guess_arm
+from msm_core.trial.finding_outcome import (
+    OUTCOME_NAMES,
+    guess_outcome,
+    outcome_by_elimination,
+    outcome_candidates,
+    require_one_outcome,
+)
 from msm_core.trial.grading import grade_of, is_missing, scale_shown_by
-from msm_core.trial.named_scales import GOS_NAME, SCALE_NAME
+from msm_core.trial.named_scales import REVERSED
 from msm_core.trial.roles import NO_COLUMN, ROLE_NAMES, Roles
 from msm_core.trial.scales import ScaleKind
 from msm_core.trial.shapes import (
     MRS_NAME,
-    NOT_A_GRADE,
-    NOT_AN_OUTCOME,
     SKIN_NAME,
+    is_repeated,
     other_visit_columns,
     site_columns,
     visit_columns,
@@ -30,7 +35,6 @@ from msm_core.trial.shapes import (
 )
 from msm_core.trial.source import Source
 from msm_core.trial.wording import (
-    BASELINE,
     DATE_NAME,
     SHORT_UNITS,
     SIDES,
@@ -65,13 +69,6 @@ NAMES: dict[str, tuple[str, ...]] = {
     "exit_time": (rf"(?=.*(day|week|month|year|time|date|dt)).*\b({LEAVING})\b.*|eosdy|eosdt",),
     "measure": (r"paramcd|qstestcd", r"param|qstest"),
 }
-OUTCOME_NAMES = (
-    r"mrs|(modified )?rankin( scale)?( score)?|mrs (score|grade)|grade|category|stage|state|avalc?|qsstres[cn]|qsorres"
-    rf"|(extended )?({GOS_NAME})( scale| score)?( extended)?",
-    rf".*\b({MRS_NAME}|{GOS_NAME}|grade|category|cat|stage|state|epuap)\b.*",
-    r"score|outcome|status|result|response|value|severity|skin( status| condition)?",
-    r".*\b(score|outcome)\b.*",
-)
 TIME_NAME = r"time|t|visit|visitnum|avisitn?|event|timepoint|assessment|follow ?up|fu|occasion|wave|period"
 TIME_WORDS = (
     rf"{TIME_NAME}|study|trial|analysis|relative|rel|since|from|after|post|of|in|on|no|number|num|follow|up|followup"
@@ -87,6 +84,8 @@ FOLLOW_UP_NAMES = (
     r"|(survival|surv|os)( time)? (days|weeks|months|years|time)|(follow ?up|fu) (time|days|weeks|months|years|length)"
     r"|(days|weeks|months|years|time) to death or (censor[a-z]*|last .*)",
 )
+SKIN_GAIN = r"heal(th|ed|ing)?|improve[a-z]*|recover[a-z]*|response|integrity|quality|intact|free"
+FEWEST_TO_SHOW_A_SCALE = 30
 
 
 def guess_roles(source: Source, given: Roles) -> Roles:
@@ -117,7 +116,7 @@ def guess_roles(source: Source, given: Roles) -> Roles:
     settle("death_time", lambda: guess_death_time(source, free()))
     if wide is None:
         wide = () if given.state else _wide_columns(source, free(), subject, given)
-    state = settle("state", lambda: NO_COLUMN if wide else _outcome(source, free(), subject))
+    state = settle("state", lambda: NO_COLUMN if wide else guess_outcome(source, free(), subject))
     wide = () if state else wide
     by_visit = bool(wide) and _are_visits(source, wide)
     site = settle("site", lambda: _site(source, free(), subject, chosen["measure"]) if by_visit or not wide else "")
@@ -145,7 +144,10 @@ def guess_roles(source: Source, given: Roles) -> Roles:
             chosen["death_time"] = chosen["death_time"] or guess_death_time(absent, spare)
     settle("arm", lambda: guess_arm(source, free(), subject))
     named("centre", per_patient)
-    return given.but(**chosen, outcome_columns=wide, scale=scale)
+    roles = given.but(**chosen, outcome_columns=wide, scale=scale)
+    if given.state is None and not (state or wide) and (state := outcome_by_elimination(source, roles)):
+        return guess_roles(source, given.but(state=state))
+    return roles
 
 
 def require_named_columns(source: Source, given: Roles) -> None:
@@ -164,32 +166,16 @@ def require_roles(source: Source, roles: Roles, given: Roles) -> None:
             else _choose_from(source)
         )
         raise Question(f"No column looks like the {ROLE_NAMES['state']}. {advice}", choices=likely, role="state")
+    if given.state is None:
+        require_one_outcome(source, roles)
     if roles.time and not roles.subject and given.subject is None and len(source.distinct(roles.time)) > 1:
         raise Question(f"No column looks like the {ROLE_NAMES['subject']}. {_choose_from(source)}", role="subject")
     stacked = roles.site or roles.measure
-    if not (roles.time or roles.outcome_columns) and _is_repeated(source, roles.subject or "", stacked):
+    if not (roles.time or roles.outcome_columns) and is_repeated(source, roles.subject or "", stacked):
         raise Question(f"No column looks like the {ROLE_NAMES['time']}. {_choose_from(source)}", role="time")
     used = [roles.subject, roles.time, roles.state, roles.site, roles.arm, *(roles.outcome_columns or ())]
     if twice := next((name for name in used if name and used.count(name) > 1), None):
         raise Question(f"{quoted(twice)} is chosen for two different parts. Choose another column for one of them.")
-
-
-def outcome_candidates(source: Source, roles: Roles) -> tuple[str, ...]:
-    """The columns that could hold an ordered outcome, the likeliest first."""
-    subject = roles.subject if _is_repeated(source, roles.subject or "") else None
-    taken = [getattr(roles, role) for role in ROLE_NAMES if role not in ("state", "death")]
-    merit: dict[str, tuple[bool, bool, bool, int]] = {}
-    for name in source.names:
-        found = [] if name in taken or mentions(name, NOT_AN_OUTCOME) else source.distinct(name)
-        if len(found) < 2 or are_dates(found) or (subject and source.share_varying(name, subject) == 0):
-            continue
-        if (subject and roles.time and source.share_varying(name, roles.time) == 0) or name.startswith("column "):
-            continue
-        if len(found) <= MAX_STATES or all(map(is_number, found[:50])):
-            fractions = any(is_number(text) and float(text) % 1 for text in found[:50])
-            before = mentions(name, f"{BASELINE}|sex|gender|dose")
-            merit[name] = before, fractions, not 2 < len(found) <= MAX_STATES, -source.names.index(name)
-    return tuple(sorted(merit, key=merit.__getitem__))
 
 
 def _choose_from(source: Source) -> str:
@@ -207,28 +193,18 @@ def _wide_columns(source: Source, names: list[str], subject: str, given: Roles) 
         visits = visit_columns(source, names)
         # Several rows per patient with a plain outcome column are long data, whatever else they carry along.
         others = [name for name in names if name not in visits]
-        if visits and not (_is_repeated(source, subject) and _outcome(source, others, subject, 2)):
+        if visits and not (is_repeated(source, subject) and guess_outcome(source, others, subject, 2)):
             return tuple(name for name in visits if not _is_baseline_mrs(name)) or visits
     plain = ranked_names(names, OUTCOME_NAMES[:1])
     if any(mentions(name, MRS_NAME) for name in plain) or (plain and _site(source, names, subject, None)):
         return ()
     if sites := site_columns(source, names):
         return sites
-    if given.time or _is_repeated(source, subject):
+    if given.time or is_repeated(source, subject):
         return ()
     visits = other_visit_columns(source, names)
     taken = (*visits, *only_deaths(source, names)) if visits else ()
-    return () if _outcome(source, [name for name in names if name not in taken], subject) else visits
-
-
-def _is_repeated(source: Source, subject: str, within: str | None = None) -> bool:
-    """Whether patients have several rows, even for one value of `within`."""
-    if not subject:
-        return False
-    groups = len(source.text(subject).categories)
-    if within:
-        groups = len(distinct_rows(*(source.text(name).codes + np.intp(1) for name in (subject, within)))[1])
-    return groups < len(source.table) / 1.2
+    return () if guess_outcome(source, [name for name in names if name not in taken], subject) else visits
 
 
 def _are_visits(source: Source, columns: Sequence[str]) -> bool:
@@ -243,33 +219,6 @@ def _is_baseline_mrs(name: str) -> bool:
     """Such a column holds the score before the stroke, which is a covariate and not a visit."""
     visit, rest = split_visit(name)
     return mentions(name, MRS_NAME) and (visit[0] == 0 if visit else mentions(rest, "0"))
-
-
-def _outcome(source: Source, names: list[str], subject: str, tiers: int = len(OUTCOME_NAMES)) -> str:
-    painful = [name for name in names if mentions(name, "pain") and not mentions(name, NOT_AN_OUTCOME)]
-    names = [name for name in names if not mentions(name, NOT_A_GRADE)]
-    repeated = _is_repeated(source, subject)
-
-    def at_entry(name: str) -> bool:
-        return mentions(name, BASELINE) or (repeated and source.share_varying(name, subject) == 0)
-
-    candidates = [name for name in ranked_names(names, OUTCOME_NAMES[:tiers]) if source.distinct(name)]
-    if tiers == len(OUTCOME_NAMES):
-        # Most named scales are also recorded once at entry, as a covariate.
-        named = (name for name in names if mentions(name, SCALE_NAME) and source.distinct(name))
-        candidates += [name for name in named if not at_entry(name) and (repeated or split_visit(name)[0])]
-    if not candidates:
-        candidates = [name for name in names if scale_shown_by(source.distinct(name)[:50])]
-    if not candidates and tiers == len(OUTCOME_NAMES):
-        candidates = [name for name in ranked_names(painful, (*OUTCOME_NAMES, "pain")) if not at_entry(name)]
-    if len(candidates) > 1:
-        candidates.sort(key=lambda name: at_entry(name) and not ranked_names([name], OUTCOME_NAMES[:1]))
-        # A `status` of dead or alive is the outcome only if there is no other.
-        candidates.sort(key=only_deaths(source, candidates).__contains__)
-    # AVAL numbers a skin grade that AVALC spells out, and only the spelling tells A from 1.
-    spelt = [name for name in candidates if words(name) == "avalc" and scale_shown_by(source.distinct(name)) == "skin"]
-    numbered = [name for name in candidates if words(name) == "aval"]
-    return next(iter(spelt + numbered + candidates), NO_COLUMN)
 
 
 def is_anatomical(source: Source, name: str) -> bool:
@@ -302,17 +251,21 @@ def _side(source: Source, names: list[str]) -> str:
 def _scale(source: Source, outcome: Sequence[str], site: str, measure: str | None, parameter: str | None) -> ScaleKind:
     names = [name for name in outcome if name]
     measured = [parameter] if parameter else source.distinct(measure) if measure else []
-    titles = [*names, *measured]
-    if any(mentions(title, MRS_NAME) or words(title).startswith("mrs") for title in titles):
-        return "mrs"
+    titles = [*names, *measured, *(parameter_title(source, measure, kind) for kind in measured if len(measured) == 1)]
     values = source.values_in(names)
+    # A grade that was turned round, or made a yes or no, keeps its name but not its direction.
+    unlike = any(mentions(title, REVERSED) for title in titles) and all(map(is_number, values))
+    if any(mentions(title, MRS_NAME) or words(title).startswith("mrs") for title in titles):
+        halved = set(values) == {"0", "1"} and not measure and len(source.table) >= FEWEST_TO_SHOW_A_SCALE
+        return "custom" if unlike or halved else "mrs"
     if shown := scale_shown_by(values):
         return shown
     fits = [bool(grade_of(text, "skin")) for text in values if not is_missing(text)]
     by_site = any(split_site(name)[0] for name in names)
     as_grade = bool(site) and any(mentions(title, "grade|category|cat|stage|avalc?") for title in titles)
     of_skin = any(mentions(title, SKIN_NAME) for title in titles) and sum(fits) >= len(fits) / 2
-    return "skin" if any(fits) and (by_site or as_grade or of_skin) else "custom"
+    unlike = unlike or (not by_site and not as_grade and any(mentions(title, SKIN_GAIN) for title in titles))
+    return "skin" if any(fits) and (by_site or as_grade or of_skin) and not unlike else "custom"
 
 
 def _time(source: Source, names: list[str], subject: str, dates_have_origin: bool, once: bool, has_start: bool) -> str:

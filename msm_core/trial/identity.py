@@ -8,13 +8,16 @@ from msm_core.phrases import counted, quoted
 from msm_core.reading.cells import from_texts
 from msm_core.trial.audit import Audit, Question
 from msm_core.trial.finding_arm import guess_arm
-from msm_core.trial.guessing import NAMES, guess_subject, is_anatomical
+from msm_core.trial.guessing import NAMES, SERIAL, guess_subject, is_anatomical
 from msm_core.trial.roles import ROLE_NAMES, Roles
 from msm_core.trial.source import Source, groups_that_vary
 from msm_core.trial.trial import Trial
 from msm_core.trial.wording import mentions, ranked_names, words
 
 LIFELONG = r"age|sex|gender|male|female|dob|date of birth|brthdt"
+OTHER_PLACES = (
+    rf"(ward|investigator|country|facility|cluster|care home|nursing home|zentrum|centro)( ?({SERIAL}|name))?"
+)
 TELLING_SHARE, FEWEST_TELLING = 0.2, 2
 """So many of the shared ids must differ in arm, age or sex before they are taken for different people."""
 SHARED_SHARE = 0.1
@@ -25,7 +28,7 @@ def with_unique_ids(source: Source, given: Roles, audit: Audit) -> tuple[Source,
     subject = given.subject or guess_subject(source, source.names)
     if subject not in source.names or given.subject == "" or given.ids_within_centre is False:
         return source, given
-    candidates = _centres(source, subject, given)
+    candidates = _centres(source, subject, given, (*NAMES["centre"], OTHER_PLACES))
     if given.ids_within_centre and not candidates:
         raise Question(
             "The ids are said to restart in each centre, but no column looks like the centre.", role="centre"
@@ -57,11 +60,11 @@ def ids_with_centres(source: Source, subject: str, centre: str) -> pd.Categorica
     return from_texts(np.argsort(ranked)[pair], texts)
 
 
-def _centres(source: Source, subject: str, given: Roles) -> list[str]:
+def _centres(source: Source, subject: str, given: Roles, patterns: tuple[str, ...]) -> list[str]:
     if given.centre is not None:
         return [given.centre] if given.centre in source.names else []
     taken = [subject, *(getattr(given, role) for role in ROLE_NAMES)]
-    named = ranked_names((name for name in source.names if name not in taken), NAMES["centre"])
+    named = ranked_names((name for name in source.names if name not in taken), patterns)
     return [name for name in named if not is_anatomical(source, name)]
 
 
@@ -92,7 +95,7 @@ def ask_about_ids(source: Source, trial: Trial, given: Roles, audit: Audit) -> N
     roles = trial.roles
     if roles.ids_within_centre is not None or not roles.subject:
         return
-    for name in _centres(source, roles.subject, given):
+    for name in _centres(source, roles.subject, given, NAMES["centre"]):
         is_skin_site = name == roles.site and trial.scale.kind == "skin" and words(name).split()[0] == "site"
         share = source.share_varying(name, roles.subject)
         if not is_skin_site and share >= SHARED_SHARE and share * len(trial.ids) >= FEWEST_TELLING:

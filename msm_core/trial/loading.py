@@ -11,7 +11,7 @@ from msm_core.phrases import quoted
 from msm_core.reading.cells import from_texts, in_order, relabel, with_plain_numbers
 from msm_core.reading.export import Export
 from msm_core.trial.audit import Audit, Question
-from msm_core.trial.cdisc import one_measure
+from msm_core.trial.cdisc import one_measure, parameter_title
 from msm_core.trial.checks import Rows, report_oddities, usable_rows
 from msm_core.trial.custom_scale import Outcome
 from msm_core.trial.date_columns import with_counted_dates, with_whole_dates
@@ -20,6 +20,7 @@ from msm_core.trial.death_scores import first_times, reviewed, with_death_grade,
 from msm_core.trial.deaths import Reported, place_deaths, reported_deaths
 from msm_core.trial.finding_arm import ask_about_arm
 from msm_core.trial.first_visit import from_day_zero, has_baseline
+from msm_core.trial.frequencies import one_row_each
 from msm_core.trial.grading import Grades, read_grades
 from msm_core.trial.guessing import guess_roles, require_roles
 from msm_core.trial.identity import ask_about_ids, with_unique_ids
@@ -133,10 +134,11 @@ def _long_table(
     audit.source_roles = roles
     if not roles.arm and given.arm is None:
         source, roles = with_redcap_arms(source, roles, audit)
+    source, roles = one_row_each(source, roles, audit)
     columns = roles.outcome_columns or (str(roles.state),)
     outcome = Outcome(
         quoted(roles.parameter or columns[0]) if len(columns) == 1 else f"The outcome ({quoted(columns[0])} and so on)",
-        (roles.parameter,) if roles.measure and roles.parameter else columns,
+        (parameter_title(source, roles.measure, roles.parameter),) if roles.measure and roles.parameter else columns,
         {text: code for name in columns for text, code in export.codes.get(name, {}).items()},
         len(columns) == 1 and columns[0] in export.stated_order,
     )

@@ -27,7 +27,7 @@ NAMED_SCALES = (
     NamedScale("Braden Scale", r"braden", "higher", 6, 23),
     NamedScale("Norton Scale", r"norton", "higher", 5, 20),
     NamedScale("Waterlow score", r"waterlow", "lower", 0, 64),
-    NamedScale("Clinical Global Impression", r"cgi ?[sic]?|clinical global impressions?", "lower", 1, 7),
+    NamedScale("Clinical Global Impression", r"cgi ?([sic]|sev|imp)?|clinical global impressions?", "lower", 1, 7),
     NamedScale("NIH Stroke Scale", r"nihss|nih stroke", "lower", 0, 42),
     NamedScale("Glasgow Coma Scale", r"gcs|glasgow coma", "higher", 3, 15),
     NamedScale("Cerebral Performance Category", r"cpc|cerebral performance", "lower", 1, 5, death=5),
@@ -39,9 +39,10 @@ NAMED_SCALES = (
     NamedScale("Montreal Cognitive Assessment", r"mo ?ca", "higher", 0, 30),
 )
 SCALE_NAME = "|".join(dict.fromkeys(scale.pattern for scale in NAMED_SCALES))
+REVERSED = r"rev|reversed?|inv|inverted|flipped"
 DERIVED = (
     r"change|chg|diff|difference|delta|binary|bin|dich[a-z]*|good|poor|(un)?fav[a-z]*|group|grp|responder"
-    r"|rev|reversed?|inv|inverted|recoded?"
+    rf"|{REVERSED}|recoded?|decline|loss|drop|fall|gain|reduction|decrease|increase|worsening|errors?|deficit"
 )
 LEAST_REACH = 0.3
 """Numbers that stay in the bottom of a scale's range are more likely codes for bands of it, in either order."""

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from msm_core import limits
+from msm_core.arrays import distinct_rows
 from msm_core.phrases import first_few, quoted
 from msm_core.reading.cells import from_texts
 from msm_core.trial.audit import Audit
@@ -27,6 +28,16 @@ NOT_AN_OUTCOME = (
 NOT_A_GRADE = f"{NOT_AN_OUTCOME}|pain"
 """Pain is an outcome in its own trials, but never a skin grade or an mRS score."""
 FILLERS = r"\b(at|after|on|score|scale|modified|visit|v|fu|follow up|t)\b"
+
+
+def is_repeated(source: Source, subject: str, within: str | None = None) -> bool:
+    """Whether patients have several rows, even for one value of `within`."""
+    if not subject:
+        return False
+    groups = len(source.text(subject).categories)
+    if within:
+        groups = len(distinct_rows(*(source.text(name).codes + np.intp(1) for name in (subject, within)))[1])
+    return groups < len(source.table) / 1.2
 
 
 def visit_families(names: Sequence[str]) -> dict[str, list[str]]:

@@ -11,17 +11,19 @@ from msm_core.phrases import counted, quoted
 from msm_core.reading.cells import category_numbers, drop_unused, is_number, tally, where
 from msm_core.trial.audit import Audit, Question, with_counts
 from msm_core.trial.cdisc import baseline_flags
+from msm_core.trial.clock_times import several_a_day, with_clock_times
 from msm_core.trial.dates import are_dates, day_comes_first, day_number
 from msm_core.trial.redcap import event_column
 from msm_core.trial.roles import DAYS_PER_UNIT, NO_COLUMN, Roles, TimeUnit
 from msm_core.trial.source import Source
-from msm_core.trial.wording import column_visit, folded, mentions, split_arm, split_site, split_visit, unit_named
+from msm_core.trial.wording import column_visit, folded, mentions, split_arm, split_site, split_visit, unit_named, words
 
 USUAL_FIRST_MRS_DAY = 90.0
 MOST_BARE_MONTHS = 24
 MOST_LISTED_VISITS = 60
 SHORT_TIMES: tuple[TimeUnit, ...] = ("minute", "hour")
 MOST_SHORT_UNITS = 360
+BEFORE_TREATMENT = r"(pre|before) ?(dose|dosing|treatment|intervention)"
 NUMBERED = r"visit|v|t|fu|follow ?up|assessment|time ?point|wave"
 
 
@@ -48,13 +50,16 @@ def read_times(source: Source, roles: Roles, patient: Ints, graded: Bools, audit
     ]
     start = [roles.start] if roles.start and dated else []
     days, roles = _day_numbers(source, [*dated, *start], roles, audit)
+    if roles.time in days and several_a_day(source, roles, days[roles.time], patient):
+        days, roles = with_clock_times(source, days, roles, patient, audit)
+    assert roles.time
     origin = earliest(days[start[0]], patient) if start else None
     timed = True
     if roles.time and roles.time in days:
         when = days[roles.time]
         origin, roles = _origin(source, roles, when, origin, patient, graded, audit)
         roles = roles.but(time_unit=roles.time_unit or "day")
-        time = (when - origin[patient]) / DAYS_PER_UNIT[roles.time_unit or "day"]
+        time = _elapsed(when, origin[patient], roles.time_unit or "day")
     elif not (timed := _has_times(source, roles, audit)):
         time, roles = np.ones(len(patient)), roles.but(time_unit=roles.time_unit or "day")
     else:
@@ -103,7 +108,12 @@ def _patient_times(
     if origin is None:
         audit.notes.append(f"The dates in {quoted(name)} were not used: there is no randomisation date to count from.")
         return None
-    return (days[name] - origin) / DAYS_PER_UNIT[unit]
+    return _elapsed(days[name], origin, unit)
+
+
+def _elapsed(days: Floats, origin: Floats, unit: TimeUnit) -> Floats:
+    """To the minute, so that rounding cannot make two times of one."""
+    return np.round((days - origin) * 1440) / round(1440 * DAYS_PER_UNIT[unit])
 
 
 def _until_last_entry(time: Floats, entered: Bools, patient: Ints) -> Floats:
@@ -219,6 +229,10 @@ def _numbers_and_labels(source: Source, roles: Roles, graded: Bools, audit: Audi
     read_visit = column_visit if from_names else split_visit
     labelled = [int(at) for at in np.flatnonzero(~bare) if at not in set_by_user]
     visits = {at: read_visit(split_site(texts[at])[1] if from_names else texts[at])[0] for at in labelled}
+    untreated = [at for at in labelled if re.fullmatch(BEFORE_TREATMENT, words(texts[at]))]
+    has_zero = (amounts == 0).any() or any(visit and visit[0] == 0 for visit in visits.values())
+    if len(untreated) == 1 and roles.scale != "mrs" and not has_zero:
+        visits[untreated[0]] = 0.0, None
     found_units = {visit[1] for visit in visits.values() if visit}
     if roles.scale != "mrs" and found_units & set(SHORT_TIMES) and not found_units & {"day", "week", "year"}:
         # Beside `4h`, `20m` may as well be minutes as months.

@@ -111,6 +111,8 @@ def split_visit(label: str) -> tuple[tuple[float, TimeUnit | None] | None, str]:
     for unit, pattern in UNITS.items():
         for match in re.finditer(rf"\b(?:{pattern}) ({AMOUNT})\b|(?<![\w.])({AMOUNT}) (?:{pattern})\b", text):
             found.append((float(match[1] or match[2]), unit, match))
+    if both := re.fullmatch(rf"(\d+) ({UNITS['hour']}) (\d+) ({UNITS['minute']}|m)", text):
+        return (60.0 * int(both[1]) + int(both[3]), "minute"), ""
     # Two times, as in `Week 2 Day 3` or `Day 7-10`, have no single reading.
     if len(found) == 1 and not re.match(r" (to )?\d", text[found[0][2].end() :]):
         amount, unit, match = found[0]

@@ -116,3 +116,9 @@ def test_a_transport_file_offers_its_data_sets_as_sheets(version):
     assert list(export.table["AVAL"]) == list("01234560")
     trial = opened(content, reading={"patient_sheet": "adsl"})
     assert list(trial.patients["TRT01P"]) == ["Placebo", "Drug"] * 4
+
+
+@pytest.mark.parametrize(("second", "rows"), [("Patient,Group,At 30 days,At 90 days", 12), ("P0,a,refused,lost", 13)])
+def test_a_row_of_labels_is_skipped_but_not_a_patient(second, rows):
+    data = [f"{number},a,{number % 5},{number % 3}" for number in range(12)]
+    assert len(read_table("\n".join(["id,arm,mrs30,mrs90", second, *data]).encode())) == rows

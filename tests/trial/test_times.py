@@ -121,3 +121,16 @@ def test_a_sheet_with_a_row_for_each_patient_is_joined():
         pd.DataFrame({"id": [2, 1], "arm": ["drug", "placebo"]}).to_excel(book, sheet_name="C", index=False)
     assert list(opened(buffer.getvalue()).patients["arm"]) == ["placebo", "drug"]
     assert opened(buffer.getvalue(), reading={"patient_sheet": ""}).arms == ()
+
+
+def test_labels_before_the_dose_and_in_hours_with_minutes():
+    trial = opened("id,timepoint,score\n1,Pre-dose,1\n1,30 min,2\n1,1 h 30 min,3\n")
+    assert (list(trial.grades["time"]), trial.time_unit, trial.has_baseline) == ([0, 30, 90], "minute", True)
+
+
+def test_the_time_of_day_counts_when_visits_share_a_date():
+    stamps = ("2024-01-13 09:00", "2024-01-13 1:30 PM", "2024-01-14 09:00")
+    rows = [f"1,{stamp},{score},2024-01-14" for score, stamp in enumerate(stamps)] + ["2,2024-01-13 10:00,1,"]
+    trial = opened("\n".join(["id,date,score,death_date", *rows]), first_visit="baseline")
+    assert (list(trial.grades["time"]), trial.time_unit) == ([0, 4.5, 24, 0], "hour")
+    assert trial.death_time[0] == pytest.approx(39 - 1 / 60)

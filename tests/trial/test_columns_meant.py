@@ -1,0 +1,98 @@
+"""Files in which the column with the likeliest name is not the one that is meant."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from msm_core.trial.audit import Question
+from tests.exports import asked, opened
+
+ROWS = np.arange(40)
+ARM = np.where(ROWS % 2, "drug", "placebo")
+
+
+def once(roles=None, **columns):
+    return opened(pd.DataFrame({"id": ROWS, "arm": ARM, **columns}).to_csv(index=False), **roles or {})
+
+
+def twice(**columns):
+    table = pd.DataFrame({"id": ROWS // 2, "arm": ARM[ROWS // 2], "week": ROWS % 2 * 4, **columns})
+    return opened(table.to_csv(index=False))
+
+
+@pytest.mark.parametrize(
+    ("other", "top", "outcome"),
+    [("mrs_admission", 5, "mrs_final"), ("initial_score", 5, "final_score"), ("mrs_0_2", 2, "mrs_fu")],
+)
+def test_a_score_at_entry_or_a_dichotomy_gives_way(other, top, outcome):
+    assert once(**{other: ROWS % top, outcome: ROWS % 6}).audit.source_roles.state == outcome
+
+
+def test_a_stage_that_never_changes_is_no_outcome():
+    assert twice(stage=ROWS // 2 % 3, response=ROWS % 3).roles.state == "response"
+
+
+@pytest.mark.parametrize("names", [("mrs_discharge", "mrs_followup"), ("stage", "outcome")])
+def test_equally_likely_outcomes_are_asked_about(names):
+    columns = dict.fromkeys(names, ROWS % 5)
+    with pytest.raises(Question, match="could each be the outcome") as raised:
+        once(**columns)
+    assert raised.value.choices == names
+    assert once({"state": names[1]}, **columns).audit.source_roles.state == names[1]
+
+
+def test_the_only_column_that_changes_is_the_outcome():
+    trial = twice(age=ROWS // 2 + 50, mobility=ROWS % 3)
+    assert (trial.roles.state, asked(trial)) == ("mobility", {"better"})
+
+
+@pytest.mark.parametrize(
+    ("name", "scores"),
+    [
+        ("rankin_reversed", ROWS % 7),
+        ("mrs_independent", ROWS // 3 % 2),
+        ("ulcer_healing_score", ROWS % 5),
+        ("barthel_decline", ROWS % 4 * 5),
+    ],
+)
+def test_a_scale_made_from_a_known_one_has_no_known_direction(name, scores):
+    trial = once({"state": name}, **{name: scores})
+    assert (trial.scale.kind, asked(trial)) == ("custom", {"better"})
+
+
+def test_deaths_at_the_best_end_cast_doubt_on_a_name():
+    scores = ROWS % 5 + 1
+    assert not asked(once(gos=scores, died=scores == 1))
+    backwards = once(gos=scores, died=scores == 5)
+    assert (asked(backwards), np.isfinite(backwards.death_time).sum()) == ({"better"}, 8)
+
+
+@pytest.mark.parametrize(("label", "best"), [("Glasgow Outcome Scale", "5"), ("Modified Rankin Scale", "0")])
+def test_a_parameter_is_known_by_its_label(label, best):
+    trial = once(PARAMCD="QS01", PARAM=label, AVAL=ROWS % 5 + 1)
+    assert (trial.scale.grades[0], asked(trial)) == (best, set())
+
+
+def test_a_table_of_counts_stands_for_its_patients():
+    trial = opened("arm,mrs,n\ndrug,1,30\ndrug,6,0\nplacebo,1,12\nplacebo,6,9\n")
+    assert dict(trial.patients["arm"].value_counts()) == {"drug": 30, "placebo": 21}
+    assert (np.isfinite(trial.death_time).sum(), trial.covariates) == (9, ())
+    assert len(opened("arm,mrs,count\ndrug,1,30\ndrug,1,2\nplacebo,1,12\n").ids) == 3
+
+
+def test_the_allocation_is_preferred_to_the_treatment_received():
+    table = pd.DataFrame({"treatment": np.where(ROWS < 6, "placebo", ARM), "mrs": ROWS % 7})
+    assert opened(table.assign(rand_group=ARM).to_csv(index=False)).roles.arm == "rand_group"
+    assert opened(table.assign(randomised=ROWS < 38).to_csv(index=False)).roles.arm == "treatment"
+
+
+@pytest.mark.parametrize("arms", [("AB", "BA"), ("Drug then placebo", "Placebo then drug")])
+def test_arms_that_are_sequences_are_a_crossover(arms):
+    columns = {"arm": np.tile(arms, 20), "mrs": ROWS % 7}
+    with pytest.raises(Question, match="crossover"):
+        once(**columns)
+    assert once({"two_arms": "first"}, **columns).arms == arms
+
+
+def test_ids_may_restart_on_each_ward():
+    assert len(once(id=ROWS % 5, ward=ROWS // 5, mrs=ROWS % 7).ids) == 40
