@@ -27,7 +27,7 @@ from msm_core.reading.grid import NO_ROWS
 from msm_core.reading.isolation import parse_apart
 from msm_core.reading.options import ReadingOptions
 from msm_core.reading.parsers.results import DataSet, Variable
-from msm_core.reading.sheets import Candidate, choice_note, choose
+from msm_core.reading.sheets import Candidate, alike_tables, choice_note, choose
 
 NAMES = {
     "sav": "SPSS file",
@@ -70,6 +70,7 @@ def read_data_sets(content: bytes, kind: Format, options: ReadingOptions) -> Exp
         }
         chosen = choose(tables, options.sheet, noun)
         notes.append(choice_note(chosen, tables, noun))
+        exports[chosen] = replace(exports[chosen], alike=alike_tables(chosen, tables, options.sheet))
     return replace(
         exports[chosen],
         notes=(*notes, *exports[chosen].notes),

@@ -20,6 +20,8 @@ class Export:
     kind: Literal["text", "workbook", "typed"] = "typed"
     sheets: tuple[str, ...] = ()
     """What `ReadingOptions.sheet` can choose: a workbook's sheets, or several SAS data sets or R data frames."""
+    alike: tuple[str, ...] = ()
+    """Other sheets with the same columns as this one, if it was not chosen by the user."""
     codes: dict[str, dict[str, str]] = field(default_factory=dict)
     """For each column with value labels, the code behind each label."""
     from_sas: bool = False

@@ -49,6 +49,13 @@ def choice_note(chosen: str, tables: Mapping[str, Candidate], noun: str) -> str:
     return f"Read the {noun} {quoted(chosen)}" + (f", and not {others}." if others else ".")
 
 
+def alike_tables(chosen: str, tables: Mapping[str, Candidate], wanted: str | None) -> tuple[str, ...]:
+    """A trial may be split into a sheet for each arm, centre or visit."""
+    headings = set(_headings(tables[chosen]))
+    others = (name for name, table in tables.items() if wanted is None and name != chosen and table.visible)
+    return tuple(name for name in others if set(_headings(tables[name])) == headings)
+
+
 def holds_data(name: str, table: Candidate) -> bool:
     """Rather than notes, or a description of other sheets' columns."""
     headings = _headings(table)

@@ -13,7 +13,7 @@ from msm_core.reading.grid import table_in
 from msm_core.reading.isolation import parse_apart
 from msm_core.reading.options import ReadingOptions
 from msm_core.reading.parsers.results import Column, Sheet
-from msm_core.reading.sheets import Candidate, choice_note, choose, holds_data
+from msm_core.reading.sheets import Candidate, alike_tables, choice_note, choose, holds_data
 
 MOST_CRASHES = 5
 
@@ -42,7 +42,8 @@ def read_workbook(content: bytes, options: ReadingOptions) -> Export:
             f"Could not look in {first_few(map(quoted, oversized))}, which spans too many cells. If the visits are "
             "there, delete the stray cells far from its data."
         )
-    return replace(export, kind="workbook", sheets=tuple(tables), notes=(*notes, *export.notes))
+    alike = alike_tables(chosen, tables, options.sheet)
+    return replace(export, kind="workbook", sheets=tuple(tables), alike=alike, notes=(*notes, *export.notes))
 
 
 def _sheets(content: bytes) -> list[Sheet]:

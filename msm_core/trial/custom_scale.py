@@ -11,7 +11,7 @@ from msm_core.errors import InputError
 from msm_core.limits import MAX_STATES
 from msm_core.phrases import first_few, quoted
 from msm_core.reading.cells import cell_text, is_number
-from msm_core.trial.audit import Audit, Question
+from msm_core.trial.audit import Audit, Question, with_counts
 from msm_core.trial.named_scales import NamedScale, named_scale
 from msm_core.trial.ranking import first_is_best, means_death, numbered, ranked_by_words
 from msm_core.trial.roles import Better, Roles
@@ -19,6 +19,7 @@ from msm_core.trial.scales import Scale, finest_partition
 from msm_core.trial.wording import DEAD, plain, words
 
 MOST_CUSTOM_VALUES = 100
+LIKELY_CODES = ("8", "9", "77", "88", "97", "98", "777", "888", "998", "-1", "-7", "-8", "-77", "-88")
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,7 @@ def custom_scale(
     living = [text for text in distinct if text not in dead]
     if number := _numbers(living):
         found = _numbered_scale(number, dead, outcome, roles, audit)
+        _ask_about_codes(number, rows, found.scale, outcome, audit)
     elif roles.cuts:
         raise InputError(f"{outcome.name} holds words, so it has no cut points. Group its values into states instead.")
     else:
@@ -119,6 +121,30 @@ def _numbered_scale(
     worst = {text for text, span in spans.items() if span == (grades[-1],)}
     ends_in_death = bool(dead) or (bool(worst) and worst <= fatal)
     return CustomScale(Scale("custom", tuple(grades), ends_in_death), spans, better, death)
+
+
+def _ask_about_codes(
+    number: Mapping[str, tuple[float, float]], rows: Mapping[str, int], scale: Scale, outcome: Outcome, audit: Audit
+) -> None:
+    """A 9 on a scale of 0 to 3 would be its best or its worst grade."""
+    codes = {text: rows[text] for text in rows if plain(text) in LIKELY_CODES and plain(text) in number}
+    ends = {end for text, span in number.items() if text not in LIKELY_CODES for end in span}
+    if not codes or not 1 < len(ends) <= MAX_STATES or any(end % 1 for end in ends):
+        return
+    low, high = min(ends), max(ends)
+    for code in sorted((float(plain(text)) for text in codes), key=abs):  # Those next to the scale are part of it.
+        low, high = (code if code == low - 1 else low), (code if code == high + 1 else high)
+    named = named_scale(outcome.titles, sorted(ends))
+    if named:
+        low, high = named.lowest, named.highest
+    elif len(ends) <= (max(ends) - min(ends)) / 2:
+        return  # The scale has wide gaps of its own.
+    elif high >= 5:
+        high = max(high, 9)  # Few patients may have reached the top of a scale out of ten.
+    if strays := {text: count for text, count in codes.items() if not low <= float(plain(text)) <= high}:
+        text = f"{outcome.name} holds {with_counts(strays)}, apart from its other values. Is that a grade, or missing?"
+        question = Question(text, "values", strays, scale.grades, keywords=("value",))
+        audit.assume(question, "It is assumed to be a grade.")
 
 
 def _direction(rising: Sequence[str], named: NamedScale | None, outcome: Outcome, roles: Roles, audit: Audit) -> Better:

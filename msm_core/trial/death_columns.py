@@ -20,26 +20,31 @@ from msm_core.trial.wording import DEAD, UNITS, mentions, plain, split_visit, un
 
 DEATH_NAME = (
     rf"{DEAD}|deaths|die|dth|dthfl|dthdtc?|dthdy|dod|mort|mortality|os (event|status|ind)"
-    r"|(date|days?|time)(of|to)?death|death(date|dt|day|time)"
+    r"|(date|days?|time)(of|to)?death|(death|dth)(date|dt|day|time)"
+    r"|(is|has)(dead|died)|(death|dead|died|dth)(yn|ind|fl|flag)|expired? flag"
 )
+GLUED_NAME = r"(?!deadline|deadspace)[a-z]{0,4}(dead|death)[a-z]{0,6}|dth[a-z]*"
+"""As in the eight-letter names of older files: `FDEAD`."""
 LIFE_NAME = r"alive|survived?|survivor"
-STATUS_NAME = r"(vital|survival|life) status|survival"
+STATUS_NAME = r"(vital|surv(ival)?|life) status|survival"
 FATE_NAME = r"status|outcome|disposition|destination|discharged?|reason|fate|vital|survival"
 """Among other words, one for death under such a heading is the patient's own."""
-CAUSE_NAME = rf"(primary |main )?((cause|place|mode) of ({DEAD})|({DEAD}|dth) (cause|place))|dthcaus"
+CAUSE_NAME = rf"(primary |main )?((cause|place|mode) of ({DEAD})|({DEAD}|dth) (cause|place))|dthcaus|age at death"
 ONE_CAUSE = r"cardiac|cardiovascular|cv|vascular|cancer|related"
 NOT_A_DEATH = (
     r"(?<!dead )(?<!alive )or|or(?! alive| dead)|composite|(in)?dependen[a-z]*|disab[a-z]*|risk|predicted|prob[a-z]*"
     r"|score|complete|form|free|family|father|mother|parents?|spouse|partner|carer|fetal|without|and"
+    r"|twin|sibling|graft|tissue|fear"
 )
 PLAIN_WORD = (
     rf"{DEATH_NAME}|{LIFE_NAME}|{ONE_CAUSE}|{'|'.join(UNITS.values())}|[\d.]+|non|other|all|any|cause|allcause|overall"
     r"|is|has|was|did|the|patient|participant|subject|pt|still|known|or|yn|y|n|yes|no|flag|fl|ind|indicator|status"
     r"|event|os|vital|at|by|in|to|of|on|within|during|before|after|post|since|last|previous|end|final|visit|contact"
     r"|study|trial|follow|up|fu|hospital|hosp|inhospital|inpatient|icu|discharged?|reason|exit|withdrawal|choice|file"
+    rf"|expired?|confirmed|{FATE_NAME}|for|why|not|missing|missed|assessed|leaving|discontinuation|s?ae|adverse|eos"
 )
 """Any other word may change the meaning, as in `death_stroke` and `alive_at_home`."""
-WHEN = r"date|dt|dtc|time|when|dthdtc?|dthdy|dod|(date|days?|time)(of|to)?death|death(date|dt|day|time)"
+WHEN = r"date|dt|dtc|time|when|dthdtc?|dthdy|dod|(date|days?|time)(of|to)?death|(death|dth)(date|dt|day|time)"
 LIVING = r"alive|living|survived|survivor|censored|not dead"
 UNTOLD = r"unknown|not known|lost( to follow up)?|ltfu|withdr[ae]wn?|99+"
 NEARLY_ALL = 0.95
@@ -49,15 +54,15 @@ MOST_VALUES = 20
 def says_death(text: str) -> bool:
     """Of an exit reason: `Died` and `Adverse event (death)`, but not `Withdrew, not dead` or `Death of a carer`."""
     denied = (
-        rf"(not|no|non|other than|before) ({DEAD}|fatal)|alive"
-        r"|spouse|carer|partner|relative|family|wife|husband|mother|father|son|daughter|battery"
+        rf"(not|no|non|other than|before|near|risk of) ({DEAD}|fatal)|alive"
+        r"|spouse|carer|partner|relative|family|wife|husband|mother|father|son|daughter|battery|tissue|resuscitated"
     )
-    expired = re.fullmatch(r"(\d+ )?((patient|subject|pt) )?expired", words(text))
+    expired = re.fullmatch(r"(\d+ )?((patient|subject|pt) )?(expired|mort)", words(text))
     return bool(expired) or (mentions(text, rf"{DEAD}|fatal") and not mentions(text, denied))
 
 
 def is_titled_as_death(name: str) -> bool:
-    return mentions(name, f"{DEATH_NAME}|{LIFE_NAME}|{STATUS_NAME}") and not mentions(name, NOT_A_DEATH)
+    return mentions(name, f"{DEATH_NAME}|{GLUED_NAME}|{LIFE_NAME}|{STATUS_NAME}") and not mentions(name, NOT_A_DEATH)
 
 
 def death_columns(source: Source, names: Sequence[str]) -> list[str]:
@@ -88,7 +93,7 @@ def _may_say_who_died(source: Source, name: str) -> bool:
         return False
     if not (values := source.distinct(name)):
         return False
-    if _holds_causes(name) or (by_name and all(re.fullmatch(PLAIN_WORD, word) for word in words(name).split())):
+    if _holds_causes(name) or (by_name and _is_plain(name)):
         return True
     if len(values) > MOST_VALUES:
         return False
@@ -97,8 +102,12 @@ def _may_say_who_died(source: Source, name: str) -> bool:
     plainly = bool(labels) and all(re.fullmatch(f"{DEAD}|{LIVING}", label) for label in labels)
     # A numbered score often has its labels, such as `1_Death`, in a column beside it.
     spelt_out = any(means_death(text) and (numbered(text)[0] is not None or words(name) == "avalc") for text in values)
-    told = spelt_out or (mentions(name, FATE_NAME) and any(map(says_death, values)))
+    told = spelt_out or (mentions(name, FATE_NAME) and _is_plain(name) and any(map(says_death, values)))
     return plainly or (told and not mentions(name, f"{MRS_NAME}|{SCALE_NAME}"))
+
+
+def _is_plain(name: str) -> bool:
+    return all(re.fullmatch(PLAIN_WORD, word) for word in words(name).split())
 
 
 def _holds_causes(name: str) -> bool:
@@ -138,7 +147,7 @@ def read_flags(source: Source, name: str) -> tuple[Floats, list[str]]:
     values = source.known(name)
     texts = list(values.categories)
     if _holds_causes(name):
-        blank = rf"{NO}|{LIVING}|none|n a|not applicable|99+"
+        blank = rf"{NO}|{LIVING}|none|n a|not applicable|9|99+"
         died = np.array([*(np.nan if re.fullmatch(blank, words(text)) else 1.0 for text in texts), np.nan])
         # With a cause for everyone, some code means that there is none.
         return died[values.codes], texts[:4] if (died[values.codes] == 1).mean() > NEARLY_ALL else []

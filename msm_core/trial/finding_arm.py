@@ -47,12 +47,18 @@ def guess_arm(source: Source, names: Sequence[str], subject: str) -> str:
         (name for name in others if _has_control(source, name) and (mentions(name, ARM_WORD) or steady(name))),
         (name for name in others if mentions(name, ARM_WORD) and fits(name) and steady(name)),
     )
-    arm = next((name for tier in candidates for name in tier), NO_COLUMN)
+    # In a stroke trial, `arm` may be the weak one.
+    found = [name for tier in candidates for name in tier]
+    arm = min(found, key=lambda name: _holds_sides(source, name), default=NO_COLUMN)
     if not arm or mentions(arm, AS_RANDOMISED):
         return arm
     titled = (*ranked_names(names, SURE_NAMES), *named)
     randomised = (name for name in titled if mentions(name, AS_RANDOMISED) and fits(name))
     return next((name for name in randomised if _mostly_agree(source, name, arm)), arm)
+
+
+def _holds_sides(source: Source, name: str) -> bool:
+    return {"left", "right"} <= set(map(words, source.distinct(name)))
 
 
 def _mostly_agree(source: Source, randomised: str, received: str) -> bool:

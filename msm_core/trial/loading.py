@@ -7,7 +7,7 @@ import pandas as pd
 
 from msm_core.arrays import Floats, Ints, distinct_rows
 from msm_core.errors import InputError
-from msm_core.phrases import quoted
+from msm_core.phrases import first_few, quoted
 from msm_core.reading.cells import from_texts, in_order, relabel, with_plain_numbers
 from msm_core.reading.export import Export
 from msm_core.trial.audit import Audit, Question
@@ -50,6 +50,12 @@ def load_trial(export: Export, given: Roles, patient_file: Export | None = None)
     if export.table.empty:
         raise InputError("The table has no rows. Load one with data.")
     audit = Audit(notes=list(export.notes))
+    if export.alike:
+        text = (
+            f"The table that was read has the same columns as {first_few(map(quoted, export.alike), 6)}. If they are "
+            "parts of one trial, put their rows in one sheet. Otherwise choose the sheet to analyse."
+        )
+        audit.assume(Question(text, keywords=("sheet",)), "Only one of them is analysed.")
     source, roles, outcome = _long_table(export, given, patient_file, audit)
     assert roles.subject
     assert roles.state
@@ -75,7 +81,7 @@ def load_trial(export: Export, given: Roles, patient_file: Export | None = None)
     )
     grades = reviewed(grades, rows, order, reported, outcome, given, audit)
     order, death_time, dated = _deaths(grades, rows, order, reported, timing, audit)
-    ask_about_missed_deaths(source, roles, given, subject.codes, np.isfinite(death_time), export.sheets, audit)
+    ask_about_missed_deaths(source, rows, given, np.isfinite(death_time), export.sheets, audit)
     report_oddities(rows, order, grades.scale, audit)
 
     table, scale = _grade_table(grades, rows, order), grades.scale

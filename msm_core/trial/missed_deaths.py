@@ -4,11 +4,13 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
-from msm_core.arrays import Bools, Ints
+from msm_core.arrays import Bools
 from msm_core.phrases import first_few, quoted
 from msm_core.reading.cells import is_number, tally, where
 from msm_core.trial.audit import Audit, Question
+from msm_core.trial.checks import Rows
 from msm_core.trial.death_columns import (
     FATE_NAME,
     NOT_A_DEATH,
@@ -19,11 +21,15 @@ from msm_core.trial.death_columns import (
 )
 from msm_core.trial.named_scales import SCALE_NAME
 from msm_core.trial.roles import ROLE_NAMES, Roles
+from msm_core.trial.scales import NO_GRADE
 from msm_core.trial.shapes import MRS_NAME
 from msm_core.trial.source import Source
+from msm_core.trial.timing import earliest
 from msm_core.trial.wording import mentions, ranked_names, words
 
 CODED_FATE = r"((final|patient|study|fu|follow up|discharge) )?(status|disposition)|(os )?(cens|censor(ed)?|cnsr)"
+LOOSE_FATE = rf"{FATE_NAME}|exit|event|end|leaving"
+NEAR_THE_END, FEWEST_HOLDERS = 0.8, 5
 DEATH_SHEETS = r".*\b(deaths?|died|deceased|mortality|survival|vital status)\b.*|(ad)?dd"
 EXIT_SHEETS = r".*\b(exits?|withdrawals?|disposition|discontinuations?|end of (study|trial)|eos)\b.*|(ad)?ds"
 MOST_CODES = 9
@@ -31,15 +37,18 @@ MOST_TEXTS_SEARCHED = 500
 
 
 def ask_about_missed_deaths(
-    source: Source, roles: Roles, given: Roles, patient: Ints, died: Bools, sheets: Sequence[str], audit: Audit
+    source: Source, rows: Rows, given: Roles, died: Bools, sheets: Sequence[str], audit: Audit
 ) -> None:
     """`died` marks the patients whose deaths were counted."""
     if given.death is not None or any(question.topic == "death" for question in audit.assumed):
         return
-    uncounted = np.append(~died, False)[patient]
+    roles, uncounted = rows.roles, np.append(~died, False)[rows.subject.codes]
     taken = {getattr(roles, role) for role in ROLE_NAMES if role != "exit_reason"}
     for name in source.names:
-        if name not in taken and (values := _doubtful_values(source, name, roles, uncounted, bool(died.any()))):
+        if name not in taken and (values := _doubtful_values(source, name, rows, uncounted, bool(died.any()))):
+            if roles.death:  # To answer that no column holds deaths would lose those of this one.
+                audit.notes.append(f"Deaths were taken from {quoted(roles.death)}, and not from {quoted(name)}.")
+                continue
             choices = tuple(f"{name}={value}" for value in values)
             text = (
                 f"{quoted(name)} may say who died: it holds {first_few((quoted(v[:60]) for v in values), 4)}. If so, "
@@ -61,10 +70,11 @@ def ask_about_missed_deaths(
             audit.assume(Question(text, "death", role="death"), "Nobody is assumed to have died.")
 
 
-def _doubtful_values(source: Source, name: str, roles: Roles, uncounted: Bools, any_died: bool) -> list[str]:
+def _doubtful_values(source: Source, name: str, rows: Rows, uncounted: Bools, any_died: bool) -> list[str]:
     """The column's values that may mean death, the likeliest first. `uncounted` marks the rows of the living."""
     titled = is_titled_as_death(name) and not is_when(name)
-    fate = not any_died and (name == roles.exit_reason or bool(re.fullmatch(CODED_FATE, words(name))))
+    plain_fate = name == rows.roles.exit_reason or bool(re.fullmatch(CODED_FATE, words(name)))
+    fate = not any_died and (plain_fate or (mentions(name, LOOSE_FATE) and not is_when(name)))
     worded = source.table[name].dtype.kind == "O" and not mentions(name, f"{MRS_NAME}|{SCALE_NAME}")
     if mentions(name, NOT_A_DEATH) or not (titled or fate or worded):
         return []
@@ -74,7 +84,7 @@ def _doubtful_values(source: Source, name: str, roles: Roles, uncounted: Bools, 
     if not (titled or fate or (searched and any(map(says_death, texts)))):
         return []
     living = tally(values[uncounted])
-    if said := [text for text, rows in zip(texts, living, strict=True) if rows and says_death(text)]:
+    if said := [text for text, count in zip(texts, living, strict=True) if count and says_death(text)]:
         return said[:MOST_CODES]
     if not 0 < len(texts) <= MOST_CODES:
         return []
@@ -87,4 +97,26 @@ def _doubtful_values(source: Source, name: str, roles: Roles, uncounted: Bools, 
         # A value that only the dead have is the code for death, and they are counted already.
         return rarest_first if living.all() and (len(texts) > 1 or (values.codes < 0).any()) else []
     coded = len(texts) > 1 and all(is_number(text) or len(text) == 1 for text in texts)
-    return rarest_first if fate and coded and source.share_varying(name, str(roles.subject)) < 0.5 else []
+    if not (fate and coded and source.share_varying(name, str(rows.roles.subject)) < 0.5):
+        return []
+    return rarest_first if plain_fate else _ending_scores(values, rows)
+
+
+def _ending_scores(values: pd.Categorical, rows: Rows) -> list[str]:
+    """The values whose patients seldom have a score near the end of follow-up, when the others mostly do."""
+    patient = rows.subject.codes
+    last = -earliest(np.where(rows.worst != NO_GRADE, -rows.time, np.nan), patient)
+    if np.isnan(last).all():
+        return []
+    stayed = last >= NEAR_THE_END * np.nanquantile(last, 0.75)
+    found = []
+    for code, text in enumerate(values.categories):
+        holds = np.zeros(len(last), dtype=bool)
+        holds[patient[(values.codes == code) & (patient >= 0)]] = True
+        if (
+            FEWEST_HOLDERS <= holds.sum() < len(last) - 1
+            and stayed[holds].mean() <= 0.1
+            and stayed[~holds].mean() > 0.5
+        ):
+            found.append(text)
+    return found

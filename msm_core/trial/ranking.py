@@ -12,7 +12,11 @@ MUCH, SOMEWHAT, SLIGHTLY = (
     r"moderate(ly)?",
     r"(slight|minimal|mild)(ly)?",
 )
-GOOD_THING = r"relief|improve[a-z]*|better|response|satisf[a-z]*|benefit|recover[a-z]*|heal(ed|ing)|control|function"
+GOOD_THING = (
+    r"relief|improve[a-z]*|better|response|satisf[a-z]*|benefit|recover[a-z]*|heal(ed|ing)|control|function"
+    r"|comfort|efficacy|effectiveness|strength|appetite|analgesia"
+)
+BAD_THING = r"pain|severity|symptoms?|toxicity|cgi"
 NOUN = rf"( (?!{GOOD_THING}|mild|moderate|severe)[a-z]+)?"
 # Each runs from best to worst.
 CHANGE = (
@@ -103,7 +107,13 @@ def first_is_best(texts: Sequence[str], titles: Sequence[str]) -> bool | None:
 def _shows_harm(texts: Sequence[str], ladder: tuple[str, ...], titles: Sequence[str]) -> bool:
     if ladder is not SEVERITY:
         return True
-    return any(mentions(text, HARM) for text in texts) and not any(mentions(title, GOOD_THING) for title in titles)
+    # What runs from mild to marked may be a benefit, as what runs from mild to severe cannot.
+    neutral_top = any(mentions(text, "marked(ly)?|high") for text in texts)
+    named = any(mentions(title, BAD_THING) for title in titles)
+    harms = [
+        text for text in texts if mentions(text, HARM) and (named or not (neutral_top and mentions(text, "mild(ly)?")))
+    ]
+    return bool(harms) and not any(mentions(title, GOOD_THING) for title in titles)
 
 
 def _rung(label: str, ladder: tuple[str, ...]) -> float | None:

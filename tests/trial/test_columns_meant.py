@@ -1,5 +1,7 @@
 """Files in which the column with the likeliest name is not the one that is meant."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -96,3 +98,37 @@ def test_arms_that_are_sequences_are_a_crossover(arms):
 
 def test_ids_may_restart_on_each_ward():
     assert len(once(id=ROWS % 5, ward=ROWS // 5, mrs=ROWS % 7).ids) == 40
+
+
+def test_an_arm_that_is_left_or_right_gives_way():
+    assert once(arm=np.where(ROWS % 3, "Left", "Right"), group=ARM, mrs=ROWS % 7).roles.arm == "group"
+
+
+@pytest.mark.parametrize(("name", "topics"), [("effect_score", {"better"}), ("pain_score", set())])
+def test_mild_to_marked_may_measure_a_benefit(name, topics):
+    assert asked(once(**{name: np.tile(["none", "mild", "moderate", "marked"], 10)})) == topics
+
+
+@pytest.mark.parametrize(("name", "scores"), [("score", [0, 1, 2, 3, 9]), ("gose", [1, 2, 3, 4, 5, 6, 7, 8, 9])])
+def test_a_code_apart_from_the_scale_is_asked_about(name, scores):
+    columns = {name: np.resize(scores, 40)}
+    assert asked(once({"better": "higher"}, **columns)) == {"values"}
+    for grade, best in ((None, str(scores[-2])), ("9", "9")):
+        trial = once({"better": "higher", "values": [("9", grade)]}, **columns)
+        assert (trial.scale.grades[0], asked(trial)) == (best, set())
+    assert not asked(once({"better": "higher"}, score=ROWS % 10))
+
+
+def test_a_vague_code_is_asked_about_only_if_the_scores_stop():
+    scores = {"mrs_30d": ROWS % 5, "mrs_90d": np.where(ROWS < 8, None, ROWS % 5)}
+    assert [each.choices for each in once(**scores, event=(ROWS < 8) * 1).open_questions] == [("event=1",)]
+    assert not asked(once(**scores, event=ROWS % 2))
+
+
+def test_a_sheet_for_each_centre_is_not_analysed_alone_in_silence():
+    content, table = io.BytesIO(), pd.DataFrame({"id": ROWS, "arm": ARM, "mrs": ROWS % 7})
+    with pd.ExcelWriter(content) as writer:
+        table[:20].to_excel(writer, sheet_name="North", index=False)
+        table[20:].to_excel(writer, sheet_name="South", index=False)
+    assert [question.keywords for question in opened(content.getvalue()).open_questions] == [("sheet",)]
+    assert not asked(opened(content.getvalue(), reading={"sheet": "South"}))

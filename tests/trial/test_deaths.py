@@ -103,6 +103,9 @@ def test_someone_who_died_before_any_visit_is_taken_from_the_patient_file():
     [
         ("all_cause_mortality", "0110"),
         ("os_event", "0110"),
+        ("isdead", "0110"),
+        ("died,alive_at_home", ["0,0", "1,0", "1,0", "0,1"]),
+        ("age_at_death", ["", "71", "80", ""]),
         ("OS_STATUS", ["0:LIVING", "1:DECEASED", "1:DECEASED", "0:LIVING"]),
         ("Dead or alive", ["Alive", "Dead", "Dead", "Alive"]),
         ("disposition", ["Home", "Expired", "Expired", "Rehab"]),
@@ -115,7 +118,7 @@ def test_someone_who_died_before_any_visit_is_taken_from_the_patient_file():
     ],
 )
 def test_deaths_are_found_in_other_words_and_over_several_columns(heading, cells):
-    trial = stroke(heading, cells)
+    trial = stroke(heading, cells, arm="")
     assert (dead_rows(trial), asked(trial)) == ([("2", 30), ("3", 90)], set())
     assert dead_rows(stroke(heading, cells, death=trial.roles.death)) == dead_rows(trial)
 
@@ -128,6 +131,7 @@ def test_deaths_are_found_in_other_words_and_over_several_columns(heading, cells
         ("censored", "1001", "0"),
         ("vital_status", "ADDA", "D"),
         ("cv_death", "0110", "1"),
+        ("FDEAD", "NYYN", "Y"),
         ("remarks", ["", "died at home", "died at home", "well"], "died at home"),
     ],
 )
@@ -147,6 +151,11 @@ def test_a_code_for_death_that_the_column_lacks_is_refused():
 @pytest.mark.parametrize("heading", ["alive_at_home", "alive_independent", "death_stroke"])
 def test_a_composite_invents_no_deaths(heading):
     assert np.isinf(stroke(heading, "0110").death_time).all()
+
+
+@pytest.mark.parametrize(("heading", "word"), [("consent_status", "Expired"), ("wound_status", "dead tissue")])
+def test_the_status_of_something_else_invents_no_deaths(heading, word):
+    assert np.isinf(stroke(heading, ["fine", word, word, "fine"]).death_time).all()
 
 
 def test_a_worded_scale_that_ends_in_death_is_still_the_outcome():
