@@ -84,6 +84,8 @@ def outcome_by_elimination(source: Source, roles: Roles) -> str:
     """Whatever its name, the only column that changes from visit to visit is the outcome."""
     if not roles.time or not is_repeated(source, roles.subject or ""):
         return NO_COLUMN
+    if len(source.distinct(str(roles.subject))) < FEWEST_UNCHANGING:
+        return NO_COLUMN
     found = outcome_candidates(source, roles)
     return found[0] if len(found) == 1 and len(source.distinct(found[0])) <= MAX_STATES else NO_COLUMN
 
