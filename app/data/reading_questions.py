@@ -55,6 +55,11 @@ class Form:
 
 def ask(question: Question) -> None:
     """The question's own text is already on the page."""
+    if question.keywords == ("sheet",):
+        sheets = session.exports()[0].sheets[:MOST_BUTTONS]
+        edits = {f"Use only {sheet}": partial(_with_sheet, sheet=sheet) for sheet in sheets}
+        button_row("sheet", edits, "Analyse this sheet, and none of the others.")
+        return
     if answers := _one_click_answers(question):
         edits = {label: partial(with_changes, changes=changes) for label, changes in answers.items()}
         button_row(question.topic, edits, "Read the file again with this answer.")
@@ -91,6 +96,10 @@ def undo_button() -> None:
             on_click=inbox.on_click(session.reread, _without_corrections),
             help="Forget every answer about this file, and guess again.",
         )
+
+
+def _with_sheet(settings: Settings, sheet: str) -> Settings:
+    return settings.at("reading.sheet", sheet)
 
 
 def _without_corrections(settings: Settings) -> Settings:
@@ -148,7 +157,8 @@ def _one_click_answers(question: Question) -> dict[str, Changes]:
         case "two_arms":
             return {"Leave them out": {"two_arms": "exclude"}, "Keep each in their first arm": {"two_arms": "first"}}
         case "death":
-            return {"No column says who died": {"death": NO_COLUMN, str(question.role): NO_COLUMN}}
+            coded = {f"Died if {code[:80]}": {"death": code} for code in choices}
+            return coded | {"No column says who died": {"death": NO_COLUMN, str(question.role): NO_COLUMN}}
         case "gaps":
             return {"Yes, add them up": {"gaps": True}, "No, use them as they are": {"gaps": False}}
     return {}

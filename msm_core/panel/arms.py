@@ -10,8 +10,10 @@ from msm_core.arrays import Bools, Ints
 from msm_core.choices import Choices
 from msm_core.errors import InputError
 from msm_core.phrases import first_few, quoted
+from msm_core.trial.flags import NO, YES
 from msm_core.trial.patients import CONSTANT
 from msm_core.trial.trial import Trial
+from msm_core.trial.wording import mentions
 
 CONTROL_NAMES = r"control|ctrl|placebo|sham|(usual|standard|routine)([ _-]?(of[ _-])?(care|treatment))?|soc|tau"
 CONTROL_CODES = ("0", "no", "none", "false")
@@ -69,7 +71,7 @@ def choose_arms(trial: Trial, control: str | None, treated: tuple[str, ...] | No
     arms = tuple(sorted(arms, key=lambda arm: sizes[arm] < sizes.max() / 10))
     if control is None:
         free = [arm for arm in arms if arm not in (treated or ())] or list(arms)
-        named = [arm for arm in free if _names_a_control(arm)]
+        named = [arm for arm in free if _names_a_control(arm, str(trial.roles.arm))]
         control = (named or free)[0]
         if len(named) != 1 and len(free) > 1:
             assumptions["control"] = f"No single arm is named like a control, so {quoted(control)} is assumed to be it."
@@ -105,8 +107,16 @@ def _pooled_name(treated: tuple[str, ...], control: str) -> str:
     return " + ".join(treated)
 
 
-def _names_a_control(arm: str) -> bool:
-    return arm.lower() in CONTROL_CODES or bool(re.search(rf"(?<![a-z])({CONTROL_NAMES})(?![a-z])", arm.lower()))
+def _names_a_control(arm: str, column: str) -> bool:
+    """In a column called `placebo`, it is yes that marks the control."""
+    if _has_control_word(column) and re.fullmatch(f"{YES}|{NO}", arm.lower()):
+        # A name such as `drug_vs_placebo` says nothing of which is which.
+        return not mentions(column, "vs|v|versus|or") and bool(re.fullmatch(YES, arm.lower()))
+    return arm.lower() in CONTROL_CODES or _has_control_word(arm)
+
+
+def _has_control_word(text: str) -> bool:
+    return bool(re.search(rf"(?<![a-z])({CONTROL_NAMES})(?![a-z])", text.lower()))
 
 
 def in_subgroup(trial: Trial, subgroup: Subgroup) -> Bools:

@@ -15,7 +15,7 @@ from msm_core.errors import InputError
 from msm_core.panel.assessments import Assessments, prepare_assessments
 from msm_core.panel.derivation import Exclusion, Level
 from msm_core.panel.endpoint_rules import ENDPOINT_NAMES, RULES, Endpoint, EndpointRules
-from msm_core.panel.exits import CENSORED, COMPETING, DEATH, EVENT, exit_reasons, left_for, reasons_like
+from msm_core.panel.exits import CENSORED, COMPETING, EVENT, death_reasons, exit_reasons, left_for
 from msm_core.panel.samples import UNIT_COLUMNS, Sample
 from msm_core.phrases import first_few, quoted
 from msm_core.trial.loading import build_trial
@@ -215,7 +215,7 @@ def endpoint_table(trial: Trial, assessments: Assessments, rules: EndpointRules,
 
 def exit_rule(trial: Trial, rows: pd.DataFrame) -> np.ndarray:
     """The key of `EXIT_RULES` that gave each row its status."""
-    status, died = rows["status"], left_for(trial, reasons_like(trial, DEATH))[rows["patient"]]
+    status, died = rows["status"], left_for(trial, death_reasons(trial))[rows["patient"]]
     return np.select([status == EVENT, status == CENSORED, died], ["C1", "C4", "C2"], "C3")
 
 

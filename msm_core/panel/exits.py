@@ -7,11 +7,11 @@ import numpy as np
 from msm_core.arrays import Bools, Floats
 from msm_core.columns import numbers
 from msm_core.panel.endpoint_rules import EndpointRules
+from msm_core.trial.death_columns import says_death
 from msm_core.trial.scales import NO_GRADE
 from msm_core.trial.trial import Trial
 
 CENSORED, EVENT, COMPETING = 0, 1, 2
-DEATH = r"(?<![a-z])(died|death|dead|deceased)(?![a-z])"
 CLINICAL_WITHDRAWAL = r"^(?!.*no[nt]?[ _-]?clinical)(?=.*withdr).*clinical"
 LOSS = r"lost|ltfu|withdr|drop[ _-]?(ped)?[ _-]?out|refus|moved|discontinu|consent"
 
@@ -25,18 +25,35 @@ def reasons_like(trial: Trial, pattern: str) -> tuple[str, ...]:
     return tuple(reason for reason in exit_reasons(trial) if re.search(pattern, reason.lower()))
 
 
+def death_reasons(trial: Trial) -> tuple[str, ...]:
+    """By the words that the file was read with, or by the codes that the user gave."""
+    coded = (trial.roles.death or "").startswith(f"{trial.roles.exit_reason}=")
+    return tuple(
+        reason
+        for reason in exit_reasons(trial)
+        if says_death(reason) or (coded and np.isfinite(trial.death_time[left_for(trial, (reason,))]).all())
+    )
+
+
+def reasons_other_than(trial: Trial, pattern: str) -> list[str]:
+    """Those that are not deaths, and do not match the pattern."""
+    known = {*death_reasons(trial), *reasons_like(trial, pattern)}
+    return [reason for reason in exit_reasons(trial) if reason not in known]
+
+
 def competing_reasons(trial: Trial, rules: EndpointRules) -> tuple[str, ...]:
     if rules.competing is not None:
         return tuple(reason for reason in exit_reasons(trial) if reason in rules.competing)
     # Where death is a grade, the states say whether it is part of the event.
     graded = trial.scale.kind == "mrs" or trial.scale.death is not None
-    return reasons_like(trial, CLINICAL_WITHDRAWAL if graded else f"{DEATH}|{CLINICAL_WITHDRAWAL}")
+    competing = {*reasons_like(trial, CLINICAL_WITHDRAWAL), *(() if graded else death_reasons(trial))}
+    return tuple(reason for reason in exit_reasons(trial) if reason in competing)
 
 
 def competing_exits(trial: Trial, rules: EndpointRules) -> Bools:
     """For each of the trial's patients, whether their follow-up was ended by something that competes with the event."""
     left = left_for(trial, competing_reasons(trial, rules))
-    if trial.scale.death is not None or (rules.competing is not None and reasons_like(trial, DEATH)):
+    if trial.scale.death is not None or (rules.competing is not None and death_reasons(trial)):
         return left
     # A death after the trial's visits were over ended nobody's follow-up.
     return left | (trial.death_time <= trial.grades["time"].max())

@@ -11,13 +11,14 @@ ROOT = Path(__file__).parents[2]
 
 
 def open_page(script, source="skin", table=None, settings=None, unfolded=(), confirmed=True):
-    """Run a page on an example trial, or on `table` as if it had been uploaded.
+    """Run a page on an example trial, or on `table` (a frame, or a file's bytes) as if it had been uploaded.
 
     `unfolded` names the groups of rare options to open in the sidebar.
     """
     user = session.User(source=source, confirmed=confirmed)
     if table is not None:
-        user.source, user.upload = session.UPLOAD, session.Upload("trial.csv", table.to_csv(index=False).encode())
+        content = table if isinstance(table, bytes) else table.to_csv(index=False).encode()
+        user.source, user.upload = session.UPLOAD, session.Upload("trial.csv", content)
         user.settings[session.UPLOAD] = Settings()
     if settings is not None:
         user.settings[user.source] = settings

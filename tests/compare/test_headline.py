@@ -259,3 +259,26 @@ def test_a_default_visit_far_from_day_90_is_pointed_out(months, by, warned):
     table = stroke(patients=200).query("month <= 6")
     found = analyse(table.assign(month=table["month"].map(dict(zip((3, 6), months, strict=True)))), by=by)
     assert any("This answer is for month 1, and follow-up runs to month 6" in each for each in found.warnings) == warned
+
+
+@pytest.mark.parametrize(
+    ("column", "new", "asked"), [("placebo", 0, False), ("treated", 1, False), ("drug_vs_placebo", 1, True)]
+)
+def test_the_control_is_the_arm_that_a_yes_or_no_column_calls_so(column, new, asked):
+    table = one_visit(100, 50)
+    found = analyse(table.assign(**{column: np.where(table.pop("arm") == "drug", new, 1 - new)}), arm_column=column)
+    assert (found.favours, "control" in found.questions) == (str(new), asked)
+    assert found.answers["difference"][0] == pytest.approx(-0.25)
+
+
+@pytest.mark.parametrize(
+    ("names", "options"),
+    [
+        ({"died": "Expired", "went home": "Went home, not dead"}, {}),
+        ({"died": "3", "went home": "2", "completed": "1"}, {"death_column": "exit_reason=3"}),
+    ],
+)
+def test_exits_compete_by_the_same_reading_that_counts_the_deaths(names, options):
+    table = ward(patients=300)
+    found, usual = analyse(table.replace({"exit_reason": names}), **options), analyse(table)
+    pd.testing.assert_frame_equal(found.answers, usual.answers)

@@ -1,3 +1,5 @@
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -66,6 +68,26 @@ def test_no_winner_is_named_until_the_card_is_confirmed(arms, button):
     press(app, button)
     assert not card(app).proto.expanded
     assert headline(app).startswith("New did better.")
+
+
+@pytest.mark.slow
+def test_a_code_for_death_is_given_with_one_click():
+    table = stroke_trial(np.random.default_rng(1), 200, deaths_on_exit_form=True).drop(columns="truth")
+    died = table.query("exit_reason == 'death'")["patient"].nunique()
+    app = open_page("data.py", table=table.replace({"death": "7", "completed": "1"}), confirmed=False)
+    assert "No death was found" in words(app)
+    assert f"{died} patients, going by" in words(press(app, "Died if exit_reason=7"))
+
+
+@pytest.mark.slow
+def test_one_of_several_like_sheets_is_chosen_with_one_click():
+    book, table = io.BytesIO(), stroke_trial(np.random.default_rng(1), 200).drop(columns="truth")
+    with pd.ExcelWriter(book) as sheets:
+        for name, rows in (("North", table[:360]), ("South", table[360:])):
+            rows.to_excel(sheets, sheet_name=name, index=False)
+    app = open_page("data.py", table=book.getvalue(), confirmed=False)
+    assert "80 patients, by" in words(press(app, "Use only South"))
+    assert not card(app).proto.expanded
 
 
 @pytest.mark.slow

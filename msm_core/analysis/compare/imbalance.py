@@ -7,7 +7,7 @@ import numpy as np
 from msm_core.analysis.compare.question import event_question, event_sample
 from msm_core.analysis.study import Study
 from msm_core.arrays import Bools, Floats
-from msm_core.panel.exits import CENSORED, DEATH, exit_reasons, known_alive_until, left_for, reasons_like
+from msm_core.panel.exits import CENSORED, known_alive_until, left_for, reasons_other_than
 from msm_core.regression.incidence import gray_test
 from msm_core.regression.standardised import observed_shares
 
@@ -32,7 +32,7 @@ def imbalances(study: Study) -> list[Imbalance]:
     unknown, p_value = _without_outcome(study)
     if p_value < CLEARLY:
         found.append(Imbalance(None, _shares(study, unknown)))
-    reasons = [reason for reason in exit_reasons(trial) if reason not in reasons_like(trial, f"{DEATH}|{FINISHED}")]
+    reasons = reasons_other_than(trial, FINISHED)
     until = known_alive_until(trial)
     for reason in reasons if len(reasons) <= MOST_REASONS else ():
         left = left_for(trial, (reason,))

@@ -6,7 +6,16 @@ import pandas as pd
 from msm_core.analysis.sensitivity.choices import GapChoices
 from msm_core.analysis.study import Study
 from msm_core.arrays import Bools, Floats, Ints, run_ends, run_starts
-from msm_core.panel.exits import DEATH, LOSS, competing_reasons, exit_reasons, exit_times, left_for, reasons_like
+from msm_core.panel.exits import (
+    LOSS,
+    competing_reasons,
+    death_reasons,
+    exit_reasons,
+    exit_times,
+    left_for,
+    reasons_like,
+    reasons_other_than,
+)
 from msm_core.panel.states import NO_STATE
 from msm_core.trial.trial import Trial
 
@@ -17,7 +26,7 @@ USUALLY_ATTENDED = 0.5
 
 def possible_losses(trial: Trial) -> list[str]:
     """The exit reasons after which a visit could still have been due: never death or discharge."""
-    return [reason for reason in exit_reasons(trial) if reason not in reasons_like(trial, f"{DEATH}|{FINISHED}")]
+    return reasons_other_than(trial, FINISHED)
 
 
 def lost_reasons(study: Study, choices: GapChoices) -> tuple[str, ...]:
@@ -42,7 +51,7 @@ def due_until(trial: Trial, visits: pd.DataFrame, lost: Bools) -> Floats:
     """For each of the trial's patients, the time after which no visit can be called missing."""
     everyone = range(len(trial.ids))
     last_row = visits.groupby("patient")["time"].max().reindex(everyone).to_numpy()
-    left, died = exit_times(trial), left_for(trial, reasons_like(trial, DEATH))
+    left, died = exit_times(trial), left_for(trial, death_reasons(trial))
     graded = visits[visits["seen"] != NO_STATE].groupby("patient")["time"].max()
     last_graded = graded.reindex(everyone, fill_value=-np.inf).to_numpy()
     until = np.where(np.isnan(left), np.where(died, last_graded, last_row), left)

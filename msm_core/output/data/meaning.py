@@ -90,7 +90,7 @@ def _time(trial: Trial) -> str:
 def _ids(trial: Trial) -> str:
     roles, patients = trial.audit.source_roles, counted(len(trial.ids), "patient")
     if not roles.subject:
-        return f"{patients}, one for each row."
+        return f"{patients}, with no column of ids."
     within = f", which restarts in each {quoted(roles.centre)}" if roles.ids_within_centre and roles.centre else ""
     return f"{patients}, by {quoted(roles.subject)}{within}."
 
