@@ -139,6 +139,9 @@ def _choose(
 def _better(study: Study) -> None:
     trial = study.trial
     grades, better = trial.scale.grades, trial.roles.better
+    if column := trial.audit.source_roles.state:
+        help = "The grade or score that is analysed."
+        _choose("Outcome column", "outcome", column, _columns(study), help, lambda name: {"state": name})
     if trial.scale.kind != "custom":
         display.caption("This scale's order is fixed. If yours is another scale, say so on the Data page.")
     elif better:

@@ -71,6 +71,13 @@ def test_no_winner_is_named_until_the_card_is_confirmed(arms, button):
 
 
 @pytest.mark.slow
+def test_another_outcome_column_is_chosen_on_the_card_and_its_direction_is_asked_afresh():
+    table = higher_is_better()
+    app = press(open_page("data.py", table=table.assign(y=10 - table["score"]), confirmed=False), "Higher is better")
+    assert "“y” runs from 6 to 9. Which end is better" in words(choose(app, "card outcome", "y"))
+
+
+@pytest.mark.slow
 def test_a_code_for_death_is_given_with_one_click():
     table = stroke_trial(np.random.default_rng(1), 200, deaths_on_exit_form=True).drop(columns="truth")
     died = table.query("exit_reason == 'death'")["patient"].nunique()
