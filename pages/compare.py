@@ -7,6 +7,7 @@ from app.compare import controls as question
 from app.compare import versions
 from app.compare.first_view import first_view
 from app.multistate.controls import prevalence_method
+from msm_core.output.compare.alerts import unadjusted_looks
 from msm_core.output.compare.pictures import each_arm_section
 from msm_core.output.compare.ratios import ratios_section, sites_section
 
@@ -23,6 +24,8 @@ with display.guarded():
     with time:
         question.time(study, "page")
     display.show(answer, heading=False, with_method=False)
+    for warning in unadjusted_looks(view):
+        display.warning(f"{warning} Their boundaries are on the Time to event page.")
     question.offer_new_model(study)
     versions.draw(study.settings, session.cached("version", builders["version"]))
 

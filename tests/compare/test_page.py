@@ -1,5 +1,7 @@
 import numpy as np
+import pytest
 
+from msm_core.analysis.examples import EXAMPLES
 from msm_core.analysis.saved_settings import read_settings
 from tests.app.pages import checked, choose, control, open_page, shown, user_of
 from tests.charts import assert_valid
@@ -62,3 +64,11 @@ def test_version_1_settings_open_classic_and_are_offered_the_usual_model():
     ]
     assert not user_of(click(app, "Use the usual model")).settings["upload"].multistate.classic
     assert "Prevalence of Dead" in [figure.title for figure in shown(app)["Does the multi-state model fit?"].figures]
+
+
+@pytest.mark.slow
+def test_planned_interim_looks_are_warned_of_beside_the_headline():
+    planned = EXAMPLES["skin"].settings.at("view.survival.interim.events", (100, 200))
+    for settings, warned in ((None, False), (planned, True)):
+        app = open_page("compare.py", settings=settings)
+        assert any("Interim looks were planned" in each.value for each in app.warning) == warned

@@ -5,6 +5,7 @@ import contextlib
 from msm_core.analysis.compare.imbalance import imbalances
 from msm_core.analysis.compare.question import primary_analysis
 from msm_core.analysis.compare.verdict import verdict
+from msm_core.analysis.settings import ViewChoices
 from msm_core.analysis.study import Study
 from msm_core.analysis.time_to_event.follow_up import FollowUp, censored_deaths, follow_up
 from msm_core.analysis.time_to_event.models import assigned_by_centre
@@ -70,6 +71,12 @@ def reading_warnings(study: Study) -> tuple[str, ...]:
         *(study.arms.assumptions if study.arms else ()),
         *(f"{check.title}: {counted(check.count, check.noun)}, {check.action}." for check in checks),
     )
+
+
+def unadjusted_looks(view: ViewChoices) -> tuple[str, ...]:
+    if len(view.survival.interim.events) < 2:
+        return ()
+    return ("Interim looks were planned, and the headline and its interval make no allowance for them.",)
 
 
 def risk_alerts(study: Study, followed: FollowUp) -> tuple[str, ...]:

@@ -22,7 +22,7 @@ from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
 from msm_core.analysis.time_to_event.follow_up import has_time_to_event
 from msm_core.errors import MsmExplorerError
-from msm_core.output.compare.alerts import reading_warnings
+from msm_core.output.compare.alerts import reading_warnings, unadjusted_looks
 from msm_core.output.compare.answer import answer_section
 from msm_core.output.compare.pictures import deaths_section, each_arm_section, risk_section
 from msm_core.output.compare.ratios import ratios_section, sites_section
@@ -41,7 +41,6 @@ from msm_core.output.time_to_event.interim import interim_section
 from msm_core.trial.scales import SCALE_NAMES
 
 PACKAGES = ("msm-explorer", "numpy", "scipy", "pandas", "lifelines", "statsmodels")
-UNADJUSTED_LOOKS = "Interim looks were planned, and the headline and its interval make no allowance for them."
 Builders = dict[str, Callable[[], Section | None]]
 """By what to call each if it fails."""
 
@@ -107,7 +106,7 @@ def build_report(study: Study, settings: Settings, file: DataFile, extra: Iterab
         tuple(replace(section, warnings=()) for section in opening),  # The list of them all follows at once.
         details,
         (
-            *[UNADJUSTED_LOOKS] * (len(settings.view.survival.interim.events) > 1),
+            *unadjusted_looks(settings.view),
             *_warnings(study, opening, details),
             *failures,
         ),
