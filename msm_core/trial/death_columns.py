@@ -16,7 +16,7 @@ from msm_core.trial.ranking import means_death, numbered
 from msm_core.trial.roles import NO_COLUMN, Roles
 from msm_core.trial.shapes import MRS_NAME
 from msm_core.trial.source import Source
-from msm_core.trial.wording import DEAD, UNITS, mentions, plain, split_visit, unit_named, words
+from msm_core.trial.wording import DEAD, LONGEST_NAME, UNITS, mentions, plain, split_visit, unit_named, words
 
 DEATH_NAME = (
     rf"{DEAD}|deaths|die|dth|dthfl|dthdtc?|dthdy|dod|mort|mortality|os (event|status|ind)"
@@ -31,10 +31,14 @@ FATE_NAME = r"status|outcome|disposition|destination|discharged?|reason|fate|vit
 """Among other words, one for death under such a heading is the patient's own."""
 CAUSE_NAME = rf"(primary |main )?((cause|place|mode) of ({DEAD})|({DEAD}|dth) (cause|place))|dthcaus|age at death"
 ONE_CAUSE = r"cardiac|cardiovascular|cv|vascular|cancer|related"
+OTHER_PERSON = (
+    r"family|relatives?|kin|father|mother|parents?|spouse|partner|husband|wife|son|daughter|brother|sister|sibling"
+    r"|twin|carer|caregiver|donor"
+)
 NOT_A_DEATH = (
     r"(?<!dead )(?<!alive )or|or(?! alive| dead)|composite|(in)?dependen[a-z]*|disab[a-z]*|risk|predicted|prob[a-z]*"
-    r"|score|complete|form|free|family|father|mother|parents?|spouse|partner|carer|fetal|without|and"
-    r"|twin|sibling|graft|tissue|fear"
+    rf"|score|complete|form|free|{OTHER_PERSON}|fetal|without|and|graft|tissue|fear"
+    r"|history|hx|fhx?|famhx|(cancer|cardiac|arrest) survivor|survivor (of )?cancer"
 )
 PLAIN_WORD = (
     rf"{DEATH_NAME}|{LIFE_NAME}|{ONE_CAUSE}|{'|'.join(UNITS.values())}|[\d.]+|non|other|all|any|cause|allcause|overall"
@@ -42,22 +46,32 @@ PLAIN_WORD = (
     r"|event|os|vital|at|by|in|to|of|on|within|during|before|after|post|since|last|previous|end|final|visit|contact"
     r"|study|trial|follow|up|fu|hospital|hosp|inhospital|inpatient|icu|discharged?|reason|exit|withdrawal|choice|file"
     rf"|expired?|confirmed|{FATE_NAME}|for|why|not|missing|missed|assessed|leaving|discontinuation|s?ae|adverse|eos"
+    r"|avalc"
 )
 """Any other word may change the meaning, as in `death_stroke` and `alive_at_home`."""
 WHEN = r"date|dt|dtc|time|when|dthdtc?|dthdy|dod|(date|days?|time)(of|to)?death|(death|dth)(date|dt|day|time)"
 LIVING = r"alive|living|survived|survivor|censored|not dead"
 UNTOLD = r"unknown|not known|lost( to follow up)?|ltfu|withdr[ae]wn?|99+"
+THE_PATIENT = r"(\d+ )?((patient|participant|subject|pt) )?"
+KEY_WORD = rf"{DEAD}|{LIVING}|yes|no"
 NEARLY_ALL = 0.95
 MOST_VALUES = 20
 
 
 def says_death(text: str) -> bool:
     """Of an exit reason: `Died` and `Adverse event (death)`, but not `Withdrew, not dead` or `Death of a carer`."""
+    own = re.match(rf"{THE_PATIENT}(died|passed away)\b", words(text))
+    return may_say_death(text) and (bool(own) or not mentions(text, OTHER_PERSON))
+
+
+def may_say_death(text: str) -> bool:
+    """Also where it is not clear who died, as in `Daughter reports death`."""
     denied = (
-        rf"(not|no|non|other than|before|near|risk of) ({DEAD}|fatal)|alive"
-        r"|spouse|carer|partner|relative|family|wife|husband|mother|father|son|daughter|battery|tissue|resuscitated"
+        rf"(not|no|non|other than|before|near|risk of) ({DEAD}|fatal)|alive|battery|tissue|resuscitated"
+        rf"|({OTHER_PERSON})( (s|member|has|had|is|recently)){{0,2}} ({DEAD})"
+        rf"|({DEAD})( (of|in)( (a|the|his|her))?)? ({OTHER_PERSON})$|family history"
     )
-    expired = re.fullmatch(r"(\d+ )?((patient|subject|pt) )?(expired|mort)", words(text))
+    expired = re.fullmatch(rf"{THE_PATIENT}(expired|mort|(to )?(mortuary|morgue))", words(text))
     return bool(expired) or (mentions(text, rf"{DEAD}|fatal") and not mentions(text, denied))
 
 
@@ -66,14 +80,17 @@ def is_titled_as_death(name: str) -> bool:
 
 
 def death_columns(source: Source, names: Sequence[str]) -> list[str]:
-    """Those that say who died. The plainest that counts most deaths is first."""
+    """Those that say who died, the one that counts most first.
+
+    An oddly named one goes before them all, so that it can be asked about, and set aside by choosing another.
+    """
     found = {}
     for name in names:
         if _may_say_who_died(source, name):
             died, strangers = read_flags(source, name)
             if not strangers:
                 partial = mentions(name, ONE_CAUSE) or _holds_causes(name)
-                found[name] = partial, -int((died == 1).sum())
+                found[name] = is_plain(name), partial, -int((died == 1).sum())
     # Deaths of one cause are not all the deaths.
     if len(found) == 1 and mentions(next(iter(found)), ONE_CAUSE):
         return []
@@ -93,7 +110,7 @@ def _may_say_who_died(source: Source, name: str) -> bool:
         return False
     if not (values := source.distinct(name)):
         return False
-    if _holds_causes(name) or (by_name and _is_plain(name)):
+    if _holds_causes(name) or (by_name and is_plain(name)):
         return True
     if len(values) > MOST_VALUES:
         return False
@@ -102,12 +119,13 @@ def _may_say_who_died(source: Source, name: str) -> bool:
     plainly = bool(labels) and all(re.fullmatch(f"{DEAD}|{LIVING}", label) for label in labels)
     # A numbered score often has its labels, such as `1_Death`, in a column beside it.
     spelt_out = any(means_death(text) and (numbered(text)[0] is not None or words(name) == "avalc") for text in values)
-    told = spelt_out or (mentions(name, FATE_NAME) and _is_plain(name) and any(map(says_death, values)))
+    told = spelt_out or (mentions(name, FATE_NAME) and is_plain(name) and any(map(says_death, values)))
     return plainly or (told and not mentions(name, f"{MRS_NAME}|{SCALE_NAME}"))
 
 
-def _is_plain(name: str) -> bool:
-    return all(re.fullmatch(PLAIN_WORD, word) for word in words(name).split())
+def is_plain(name: str) -> bool:
+    """Whether the name leaves no doubt that any deaths under it are the patient's own."""
+    return _holds_causes(name) or all(re.fullmatch(f"{PLAIN_WORD}|{WHEN}", word) for word in words(name).split())
 
 
 def _holds_causes(name: str) -> bool:
@@ -133,7 +151,9 @@ def guess_death_time(source: Source, names: Sequence[str]) -> str:
         return bool(found) and (sum(map(is_number, found)) > len(found) / 2 or are_dates(found))
 
     other = f"{NOT_A_DEATH}|{ONE_CAUSE}|cause of|reason|place|age|check(ed)?|search(ed)?"
-    titled = (name for name in names if mentions(name, DEATH_NAME) and not mentions(name, other))
+    titled = [name for name in names if mentions(name, DEATH_NAME) and not mentions(name, other)]
+    # A death is reported, confirmed or registered later than it happens.
+    titled.sort(key=lambda name: not is_plain(name) or mentions(name, "confirmed|known"))
     return next((name for name in titled if is_when(name) and holds_times(name)), NO_COLUMN)
 
 
@@ -153,8 +173,9 @@ def read_flags(source: Source, name: str) -> tuple[Floats, list[str]]:
         return died[values.codes], texts[:4] if (died[values.codes] == 1).mean() > NEARLY_ALL else []
     if len(texts) > MOST_VALUES:
         return np.full(len(values), np.nan), texts[:4]
-    yes = 0.0 if mentions(name, LIFE_NAME) and not mentions(name, DEATH_NAME) else 1.0
-    meanings = ((LIVING, 0.0), (f"{YES}|checked", yes), (f"{NO}|unchecked", 1 - yes), (UNTOLD, np.nan))
+    key, yes = _key(name), _meaning_of_yes(name)
+    no = None if yes is None else 1 - yes
+    meanings = ((LIVING, 0.0), (f"{YES}|checked", yes), (f"{NO}|unchecked", no), (UNTOLD, np.nan))
     # Beside `Died`, words such as `Completed` or `Home` are other fates.
     worded = any(map(says_death, texts))
 
@@ -166,9 +187,25 @@ def read_flags(source: Source, name: str) -> tuple[Floats, list[str]]:
         other = np.nan if worded and not is_number(text) else None
         return next((value for pattern, value in meanings if re.fullmatch(pattern, _label(text))), other)
 
-    read = list(map(meaning, texts))
+    read = [meaning(key.get(text, text)) for text in texts]
     strangers = [text for text, value in zip(texts, read, strict=True) if value is None]
     return np.array([*read, None], dtype=float)[values.codes], strangers
+
+
+def _key(name: str) -> dict[str, str]:
+    """The codes that a heading explains, as in `Status (0=dead, 1=alive)`."""
+    text = name[:LONGEST_NAME].lower()
+    code_first = re.findall(rf"\b(\d) ?[=:] ?({KEY_WORD})\b", text)
+    word_first = [(code, word) for word, code in re.findall(rf"\b({KEY_WORD}) ?[=:] ?(\d)\b", text)]
+    return dict(max(code_first, word_first, key=len))
+
+
+def _meaning_of_yes(name: str) -> float | None:
+    """1 for dead and 0 for alive. Under `dead_or_alive`, a yes could be either."""
+    of_life = mentions(name, LIFE_NAME)
+    if of_life and mentions(name, DEATH_NAME):
+        return None
+    return float(of_life == mentions(name, rf"(non|not) ({LIFE_NAME}|{DEAD})"))
 
 
 def death_code(source: Source, choice: str | None) -> tuple[str, list[str]] | None:

@@ -25,7 +25,7 @@ from msm_core.trial.grading import Grades, read_grades
 from msm_core.trial.guessing import guess_roles, require_roles
 from msm_core.trial.identity import ask_about_ids, with_unique_ids
 from msm_core.trial.joining import join_patients, with_unvisited
-from msm_core.trial.missed_deaths import ask_about_missed_deaths
+from msm_core.trial.missed_deaths import ask_about_missed_deaths, ask_about_unlikely_deaths
 from msm_core.trial.missing_codes import with_codes_declared
 from msm_core.trial.patients import patient_table
 from msm_core.trial.redcap import with_redcap_arms
@@ -81,6 +81,7 @@ def load_trial(export: Export, given: Roles, patient_file: Export | None = None)
     )
     grades = reviewed(grades, rows, order, reported, outcome, given, audit)
     order, death_time, dated = _deaths(grades, rows, order, reported, timing, audit)
+    ask_about_unlikely_deaths(rows, graded & ~grades.dead, reported, given, audit)
     ask_about_missed_deaths(source, rows, given, np.isfinite(death_time), export.sheets, audit)
     report_oddities(rows, order, grades.scale, audit)
 

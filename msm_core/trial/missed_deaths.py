@@ -1,4 +1,4 @@
-"""Asking about a column or sheet that may hold deaths which were not counted."""
+"""Asking about deaths that may have been missed, or counted in error."""
 
 import re
 from collections.abc import Sequence
@@ -7,18 +7,20 @@ import numpy as np
 import pandas as pd
 
 from msm_core.arrays import Bools
-from msm_core.phrases import first_few, quoted
+from msm_core.phrases import counted, first_few, quoted
 from msm_core.reading.cells import is_number, tally, where
 from msm_core.trial.audit import Audit, Question
 from msm_core.trial.checks import Rows
 from msm_core.trial.death_columns import (
     FATE_NAME,
     NOT_A_DEATH,
+    is_plain,
     is_titled_as_death,
     is_when,
+    may_say_death,
     read_flags,
-    says_death,
 )
+from msm_core.trial.deaths import Reported
 from msm_core.trial.named_scales import SCALE_NAME
 from msm_core.trial.roles import ROLE_NAMES, Roles
 from msm_core.trial.scales import NO_GRADE
@@ -28,12 +30,34 @@ from msm_core.trial.timing import earliest
 from msm_core.trial.wording import mentions, ranked_names, words
 
 CODED_FATE = r"((final|patient|study|fu|follow up|discharge) )?(status|disposition)|(os )?(cens|censor(ed)?|cnsr)"
-LOOSE_FATE = rf"{FATE_NAME}|exit|event|end|leaving"
+LOOSE_FATE = (
+    rf"{FATE_NAME}|exit|event|end|leaving|(withdraw(al)?|drop ?out|discont[a-z]*|termination) (code|type|cause)"
+)
 NEAR_THE_END, FEWEST_HOLDERS = 0.8, 5
 DEATH_SHEETS = r".*\b(deaths?|died|deceased|mortality|survival|vital status)\b.*|(ad)?dd"
 EXIT_SHEETS = r".*\b(exits?|withdrawals?|disposition|discontinuations?|end of (study|trial)|eos)\b.*|(ad)?ds"
 MOST_CODES = 9
 MOST_TEXTS_SEARCHED = 500
+
+
+def ask_about_unlikely_deaths(rows: Rows, living: Bools, reported: Reported, given: Roles, audit: Audit) -> None:
+    """A guessed column whose dead are scored to the end may be about someone else, or coded backwards.
+
+    `living` marks the rows with a living score. Some do die after follow-up, so a plain name needs many such patients.
+    """
+    role = "death" if rows.roles.death else "death_time"
+    if not (name := getattr(rows.roles, role)) or getattr(given, role) is not None or not reported.died.any():
+        return
+    outlived = (reported.died & np.isnan(reported.time) & _stayed(rows, living)).sum()
+    fewest = max(reported.died.sum() / 2, len(reported.died) / 3) if is_plain(name) else 0
+    if outlived >= max(FEWEST_HOLDERS, fewest):
+        text = (
+            f"By {quoted(name)}, {counted(reported.died.sum(), 'patient')} died, yet {outlived:,} of them were scored "
+            "alive at the end of follow-up. If that is right, choose it as the column of deaths. Otherwise give the "
+            "column and its value for death, in the form “status=2”, or say that no column holds deaths."
+        )
+        question = Question(text, "death", keywords=(f"{role}_column",), role=role)
+        audit.assume(question, "They are assumed to have died after their last score.")
 
 
 def ask_about_missed_deaths(
@@ -81,10 +105,10 @@ def _doubtful_values(source: Source, name: str, rows: Rows, uncounted: Bools, an
     values = source.known(name)
     texts = list(values.categories)
     searched = len(texts) <= MOST_TEXTS_SEARCHED or mentions(name, FATE_NAME)
-    if not (titled or fate or (searched and any(map(says_death, texts)))):
+    if not (titled or fate or (searched and any(map(may_say_death, texts)))):
         return []
     living = tally(values[uncounted])
-    if said := [text for text, count in zip(texts, living, strict=True) if count and says_death(text)]:
+    if said := [text for text, count in zip(texts, living, strict=True) if count and may_say_death(text)]:
         return said[:MOST_CODES]
     if not 0 < len(texts) <= MOST_CODES:
         return []
@@ -96,7 +120,7 @@ def _doubtful_values(source: Source, name: str, rows: Rows, uncounted: Bools, an
             return [text for text in texts if (marked & where(values, (each == text for each in texts))).any()]
         # A value that only the dead have is the code for death, and they are counted already.
         return rarest_first if living.all() and (len(texts) > 1 or (values.codes < 0).any()) else []
-    coded = len(texts) > 1 and all(is_number(text) or len(text) == 1 for text in texts)
+    coded = (len(texts) > 1 or not plain_fate) and all(is_number(text) or len(text) == 1 for text in texts)
     if not (fate and coded and source.share_varying(name, str(rows.roles.subject)) < 0.5):
         return []
     return rarest_first if plain_fate else _ending_scores(values, rows)
@@ -105,18 +129,19 @@ def _doubtful_values(source: Source, name: str, rows: Rows, uncounted: Bools, an
 def _ending_scores(values: pd.Categorical, rows: Rows) -> list[str]:
     """The values whose patients seldom have a score near the end of follow-up, when the others mostly do."""
     patient = rows.subject.codes
-    last = -earliest(np.where(rows.worst != NO_GRADE, -rows.time, np.nan), patient)
-    if np.isnan(last).all():
-        return []
-    stayed = last >= NEAR_THE_END * np.nanquantile(last, 0.75)
+    stayed = _stayed(rows, rows.worst != NO_GRADE)
     found = []
     for code, text in enumerate(values.categories):
-        holds = np.zeros(len(last), dtype=bool)
+        holds = np.zeros(len(stayed), dtype=bool)
         holds[patient[(values.codes == code) & (patient >= 0)]] = True
-        if (
-            FEWEST_HOLDERS <= holds.sum() < len(last) - 1
-            and stayed[holds].mean() <= 0.1
-            and stayed[~holds].mean() > 0.5
-        ):
+        if FEWEST_HOLDERS <= holds.sum() < len(stayed) and stayed[holds].mean() <= 0.1 and stayed[~holds].mean() > 0.5:
             found.append(text)
     return found
+
+
+def _stayed(rows: Rows, scored: Bools) -> Bools:
+    """The patients who have one of the `scored` rows near the end of follow-up."""
+    last = -earliest(np.where(scored, -rows.time, np.nan), rows.subject.codes)[:-1]
+    if np.isnan(last).all():
+        return np.zeros(len(last), dtype=bool)
+    return np.asarray(last >= NEAR_THE_END * np.nanquantile(last, 0.75))

@@ -104,6 +104,11 @@ def test_someone_who_died_before_any_visit_is_taken_from_the_patient_file():
         ("all_cause_mortality", "0110"),
         ("os_event", "0110"),
         ("isdead", "0110"),
+        ("non_survivor", "0110"),
+        ("Status (0=dead; 1=alive)", "1001"),
+        ("Died (yes=1; no=2)", "2112"),
+        ("discharged_to,discharge_destination", ["a,Home", "b,Mortuary", "b,Morgue", "a,Home"]),
+        ("exit_reason", ["Death in the family", "Died (family told)", "Patient died; wife rang", "Wife has died"]),
         ("died,alive_at_home", ["0,0", "1,0", "1,0", "0,1"]),
         ("age_at_death", ["", "71", "80", ""]),
         ("OS_STATUS", ["0:LIVING", "1:DECEASED", "1:DECEASED", "0:LIVING"]),
@@ -132,6 +137,8 @@ def test_deaths_are_found_in_other_words_and_over_several_columns(heading, cells
         ("vital_status", "ADDA", "D"),
         ("cv_death", "0110", "1"),
         ("FDEAD", "NYYN", "Y"),
+        ("dead_or_alive", "1001", "0"),
+        ("exit_reason", ["done", "Son reports death", "Son reports death", "done"], "Son reports death"),
         ("remarks", ["", "died at home", "died at home", "well"], "died at home"),
     ],
 )
@@ -179,3 +186,52 @@ def test_a_sheet_of_deaths_is_joined_or_asked_about():
 def test_labels_beside_a_numbered_score_say_who_died():
     trial = opened("id,score,finding\n1,1,1_Death\n2,2,2_Worse\n3,3,3_Better\n", better="higher")
     assert (list(np.isfinite(trial.death_time)), asked(trial)) == ([True, False, False], set())
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells"),
+    [
+        ("cancer_survivor", "0100"),
+        ("fh_cardiac_death", "1001"),
+        ("husband_status", ["Dead", "Alive", "Alive", "Dead"]),
+        ("donor_type", ["Deceased", "Living", "Living", "Deceased"]),
+    ],
+)
+def test_history_and_other_people_add_no_deaths_and_no_question(heading, cells):
+    alone = stroke(heading, cells, arm="")
+    beside = stroke(f"died,{heading}", [f"{died},{cell}" for died, cell in zip("0110", cells, strict=True)], arm="")
+    assert (np.isinf(alone.death_time).all(), asked(alone)) == (True, set())
+    assert (list(beside.death_time), asked(beside)) == ([NEVER, 30, 90, NEVER], set())
+
+
+def test_the_day_a_death_was_reported_is_not_the_day_of_death():
+    trial = stroke("death_reported_day,death_day", [",", "200,13", "210,50", ","])
+    assert list(trial.death_time) == [NEVER, 13, 50, NEVER]
+
+
+PATIENT = np.arange(30)
+LEFT_EARLY = PATIENT < 6
+
+
+def larger(columns, **roles):
+    scores = {"id": PATIENT, "mrs_30d": 2, "mrs_90d": np.where(LEFT_EARLY, np.nan, 3)}
+    return opened(pd.DataFrame(scores | columns).to_csv(index=False), arm="", **roles)
+
+
+def test_deaths_of_patients_who_are_scored_to_the_end_are_asked_about():
+    backwards = {"died": 1 - LEFT_EARLY}
+    assert (asked(larger(backwards)), asked(larger(backwards, death="died"))) == ({"death"}, set())
+    assert list(np.isfinite(larger(backwards, death="died=0").death_time)) == list(LEFT_EARLY)
+    assert not asked(larger({"died": (PATIENT > 22) * 1}))
+
+
+def test_an_oddly_named_column_of_deaths_is_asked_about_and_can_be_set_aside():
+    odd = {"proxy_vital": np.where(PATIENT > 22, "Dead", "Alive")}
+    assert (asked(larger(odd)), np.isinf(larger(odd, death="").death_time).all()) == ({"death"}, True)
+    both = odd | {"died": LEFT_EARLY * 1}
+    assert asked(larger(both)) == {"death"}
+    assert list(np.isfinite(larger(both, death="died").death_time)) == list(LEFT_EARLY)
+
+
+def test_a_withdrawal_code_that_ends_the_scores_is_asked_about():
+    assert asked(larger({"dropout_code": np.where(LEFT_EARLY, "3", "")})) == {"death"}
