@@ -27,6 +27,7 @@ SURE_NAMES = (
 NOT_AN_ARM = r"age|blood|ethnic|date|dt|day|week|end|start|prior|previous|history|hx|data access|redcap|event"
 CONTROL_VALUE = r"placebo|sham|control|(usual|standard|routine) (of )?(care|treatment)"
 AS_RANDOMISED = r"randomi[sz](ed|ation)|rando?|alloc(ated|ation)?|assign(ed|ment)|itt|planned|trtp|trt 0?1 pn?"
+PERIOD = r"period|phase|per|p"
 LEAST_ADHERENCE = 0.7
 MOST_ARMS, MOST_LIKELY_ARMS = 20, 6
 CROSSED_SHARE, FEWEST_CROSSED = 0.25, 3
@@ -120,6 +121,36 @@ def _are_sequences(arms: Sequence[str]) -> bool:
     return worded and len({tuple(each) for each in parts}) > 1 and len({tuple(sorted(each)) for each in parts}) == 1
 
 
+def switched_in_second_period(source: Source, roles: Roles) -> Bools:
+    """The rows whose arm differs from that in a column for another period, as `TRT02P` is to `TRT01P`."""
+
+    def stem(name: str) -> list[str]:
+        return re.sub(rf"\b({PERIOD}|\d+|first|second|st|nd)\b", "", words(name)).split()
+
+    arm = str(roles.arm)
+    ours = source.known(arm)
+    for name in source.names:
+        if name == arm or not is_named_as_arm(name) or stem(name) != stem(arm):
+            continue
+        theirs = source.known(name)
+        # Noughts and ones under `arm_1` and `arm_2` only say which arm it is.
+        indicators = set(map(words, theirs.categories)) <= {"0", "1", "yes", "no", "checked", "unchecked"}
+        if set(theirs.categories) != set(ours.categories) or (indicators and not mentions(name, PERIOD)):
+            continue
+        known = (ours.codes >= 0) & (theirs.codes >= 0)
+        switched = known & (theirs.set_categories(ours.categories).codes != ours.codes)
+        if switched.sum() >= max(FEWEST_CROSSED, known.sum() / 2):
+            if roles.two_arms is None:
+                raise Question(
+                    f"This looks like a crossover trial: most patients have one treatment in {quoted(arm)} and another "
+                    f"in {quoted(name)}. The models here compare separate groups. Load the first period alone, or say "
+                    "what to do with those patients.",
+                    "two_arms",
+                )
+            return np.asarray(switched)
+    return np.zeros(len(ours), dtype=bool)
+
+
 def refuse_crossover(torn: Bools, arms: Sequence[str], roles: Roles) -> None:
     """`torn` marks the patients who are recorded in more than one arm."""
     randomised = is_named_as_arm(roles.arm or "") or any(mentions(arm, CONTROL_VALUE) for arm in arms)
@@ -134,7 +165,8 @@ def refuse_crossover(torn: Bools, arms: Sequence[str], roles: Roles) -> None:
         raise Question(
             f"This looks like a crossover trial: {torn.sum():,} of {counted(len(torn), 'patient')} have more than one "
             f"{quoted(roles.arm)}. The models here compare separate groups. Load the first period alone, or say what "
-            "to do with those patients. If each centre numbers its own patients, say that instead.",
+            "to do with those patients. If each centre numbers its own patients, say that instead. "
+            "If each arm does, give every patient an id of their own.",
             "two_arms",
             keywords=("two_arms", "ids_within_centre"),
         )

@@ -15,10 +15,12 @@ from msm_core.trial.shapes import FILLERS, MRS_NAME, NOT_A_GRADE, NOT_AN_OUTCOME
 from msm_core.trial.source import Source
 from msm_core.trial.wording import BASELINE, mentions, ranked_names, split_visit, words
 
+GRADE_WORD = r"grade|category|cat|stage|state"
+KNOWN_SCALE = rf"{MRS_NAME}|{GOS_NAME}|{SKIN_NAME}"
 OUTCOME_NAMES = (
     r"mrs|(modified )?rankin( scale)?( score)?|mrs (score|grade)|grade|category|stage|state|avalc?|qsstres[cn]|qsorres"
     rf"|(extended )?({GOS_NAME})( scale| score)?( extended)?",
-    rf".*\b({MRS_NAME}|{GOS_NAME}|grade|category|cat|stage|state|epuap)\b.*",
+    rf".*\b({MRS_NAME}|{GOS_NAME}|{GRADE_WORD}|epuap)\b.*",
     r"score|outcome|status|result|response|value|severity|skin( status| condition)?",
     r".*\b(score|outcome)\b.*",
 )
@@ -50,6 +52,8 @@ def guess_outcome(source: Source, names: list[str], subject: str, tiers: int = l
         candidates = [name for name in names if mentions(name, LOOSE_NAME) and not at_entry(name)]
         candidates = [name for name in candidates if source.distinct(name)] if len(candidates) == 1 else []
     if len(candidates) > 1:
+        # `ulcer_stage` says what it grades; so does `ae_grade`, which is something else.
+        candidates.sort(key=lambda name: not (ranked_names([name], OUTCOME_NAMES[:1]) or _names_its_scale(name)))
         many = repeated and len(source.distinct(subject)) >= FEWEST_UNCHANGING
         candidates.sort(key=lambda name: at_entry(name) and (many or not ranked_names([name], OUTCOME_NAMES[:1])))
         # `mrs_0_2` says yes or no to what another column scores.
@@ -62,22 +66,46 @@ def guess_outcome(source: Source, names: list[str], subject: str, tiers: int = l
     return next(iter(spelt + numbered + candidates), NO_COLUMN)
 
 
+def _names_its_scale(name: str) -> bool:
+    return bool(ranked_names([name], OUTCOME_NAMES[:2])) and mentions(name, KNOWN_SCALE)
+
+
 def require_one_outcome(source: Source, roles: Roles) -> None:
-    """For a guess, where the patient has one row: `mrs_discharge` is no likelier than `mrs_final`."""
-    if not (state := roles.state) or is_repeated(source, roles.subject or ""):
+    """For an outcome that was guessed."""
+    if not (state := roles.state):
         return
+    taken = [getattr(roles, role) for role in ROLE_NAMES]
+    spare = [name for name in source.names if name not in taken]
+    if is_repeated(source, roles.subject or ""):
+        rivals = _rivals_at_visits(source, state, spare, roles)
+    else:
+        rivals = _rivals_in_one_row(state, [name for name in spare if len(source.distinct(name)) > 1])
+    if rivals:
+        listed = first_few(map(quoted, (state, *rivals)), 8)
+        raise Question(f"{listed} could each be the outcome. Which is?", choices=(state, *rivals), role="state")
+
+
+def _rivals_at_visits(source: Source, state: str, spare: list[str], roles: Roles) -> list[str]:
+    """`ae_grade` is no likelier than `wound_grade`, nor a bare `grade` than `mrs_total`."""
+    if not mentions(state, GRADE_WORD) or mentions(state, KNOWN_SCALE):
+        return []
+    titled = [name for name in ranked_names(spare, OUTCOME_NAMES[:2]) if not mentions(name, NOT_A_GRADE)]
+    if ranked_names([state], OUTCOME_NAMES[:1]):
+        titled = [name for name in titled if roles.scale == "custom" and _names_its_scale(name)]
+    changing = [name for name in titled if source.share_varying(name, str(roles.subject)) > 0]
+    return [] if not changing or scale_shown_by(source.distinct(state)) else changing
+
+
+def _rivals_in_one_row(state: str, spare: list[str]) -> list[str]:
+    """`mrs_discharge` is no likelier than `mrs_final`."""
 
     def stem(name: str) -> list[str]:
         return re.sub(rf"\b({LATER})\b|{FILLERS}", "", words(name)).split() or re.findall("score", words(name))
 
-    taken = [getattr(roles, role) for role in ROLE_NAMES]
-    spare = [name for name in source.names if name not in taken and len(source.distinct(name)) > 1]
     rivals = [name for name in spare if stem(name) == stem(state) != [] and mentions(f"{name} {state}", LATER)]
-    if mentions(state, "stage|state|category|cat") and not mentions(state, f"{MRS_NAME}|{SKIN_NAME}|{GOS_NAME}"):
+    if mentions(state, "stage|state|category|cat") and not mentions(state, KNOWN_SCALE):
         rivals += ranked_names(spare, ["outcome|response"])  # A stage is as often that of the disease at entry.
-    if rivals:
-        listed = first_few(map(quoted, (state, *rivals)), 8)
-        raise Question(f"{listed} could each be the outcome. Which is?", choices=(state, *rivals), role="state")
+    return rivals
 
 
 def outcome_by_elimination(source: Source, roles: Roles) -> str:

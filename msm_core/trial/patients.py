@@ -11,7 +11,7 @@ from msm_core.reading.cells import category_numbers, cell_text, drop_unused, hol
 from msm_core.trial.audit import Audit, Check, CheckName
 from msm_core.trial.checks import Rows, listing
 from msm_core.trial.dates import are_dates
-from msm_core.trial.finding_arm import refuse_crossover, two_arm_rule
+from msm_core.trial.finding_arm import refuse_crossover, switched_in_second_period, two_arm_rule
 from msm_core.trial.grading import MISSING_CODES
 from msm_core.trial.roles import Roles
 from msm_core.trial.source import Source, groups_that_vary
@@ -54,7 +54,7 @@ def patient_table(source: Source, rows: Rows, order: Ints, exit_time: Floats | N
         column = columns[name] = pd.api.extensions.take(values, at, allow_fill=True)
         if isinstance(column, pd.Categorical):
             if name in (roles.arm, roles.centre):
-                column = _one_each(name, values, column, rows, audit)
+                column = _one_each(source, name, values, column, rows, audit)
             columns[name] = drop_unused(column)
         if name in (roles.arm, roles.exit_reason, roles.exit_time, roles.death, roles.death_time):
             continue
@@ -145,11 +145,14 @@ def _why_unsuitable(name: str, column: pd.Series, roles: Roles) -> str | None:
     return None
 
 
-def _one_each(name: str, values: pd.Categorical, first: pd.Categorical, rows: Rows, audit: Audit) -> pd.Categorical:
+def _one_each(
+    source: Source, name: str, values: pd.Categorical, first: pd.Categorical, rows: Rows, audit: Audit
+) -> pd.Categorical:
     patient = rows.subject.codes
     torn = groups_that_vary(patient, values.codes, len(first))
     if name == rows.roles.arm:
         refuse_crossover(torn, values.categories, rows.roles)
+        torn[patient[switched_in_second_period(source, rows.roles) & (patient >= 0)]] = True
     flagged = np.flatnonzero(np.append(torn, False)[patient] & (values.codes >= 0)) if torn.any() else np.arange(0)
     found = listing(rows.subject[flagged], rows.lines[flagged], np.asarray(values[flagged], dtype=object))
     found = found.drop_duplicates(["Patient", "Detail"]).sort_values("Patient", kind="stable")

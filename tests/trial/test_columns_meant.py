@@ -132,3 +132,20 @@ def test_a_sheet_for_each_centre_is_not_analysed_alone_in_silence():
         table[20:].to_excel(writer, sheet_name="South", index=False)
     assert [question.keywords for question in opened(content.getvalue()).open_questions] == [("sheet",)]
     assert not asked(opened(content.getvalue(), reading={"sheet": "South"}))
+
+
+def two_graded_columns(first, second):
+    rows = (f"{n},{day},{(n + day) % 4},{(n * day) % 3}" for n in range(6) for day in (0, 7))
+    return "\n".join([f"id,day,{first},{second}", *rows])
+
+
+@pytest.mark.parametrize(("other", "outcome"), [("ae_grade", "pu_grade"), ("mobility_category", "mrs_total")])
+def test_a_name_that_gives_its_scale_goes_before_the_grade_of_something_else(other, outcome):
+    assert opened(two_graded_columns(other, outcome)).roles.state == outcome
+
+
+@pytest.mark.parametrize(("other", "outcome"), [("ae_grade", "wound_grade"), ("grade", "mrs_total")])
+def test_two_grades_that_change_between_visits_are_asked_about(other, outcome):
+    with pytest.raises(InputError, match="could each be the outcome"):
+        opened(two_graded_columns(other, outcome))
+    assert opened(two_graded_columns(other, outcome), state=outcome).roles.state == outcome

@@ -62,6 +62,34 @@ def test_a_crossover_is_refused_by_name_until_the_user_says_what_to_do():
     assert list(trial_of({"two_arms": "first"}, drug=crossed).patients["drug"]) == list(ARM[::2])
 
 
+@pytest.mark.parametrize(("first", "second"), [("treatment_period1", "treatment_period2"), ("TRT01P", "TRT02P")])
+def test_a_crossover_with_a_column_for_each_period_is_refused(first, second):
+    columns = {first: ARM, second: np.where(ARM == "drug", "placebo", "drug")}
+    with pytest.raises(InputError, match="crossover"):
+        trial_of(**columns)
+    assert list(trial_of({"two_arms": "first"}, **columns).patients[first]) == list(ARM[::2])
+    assert trial_of(**{first: ARM, second: "drug"}).arms == ("drug", "placebo")
+
+
+def test_a_column_of_noughts_and_ones_for_each_arm_is_no_crossover():
+    assert trial_of(arm_1=PATIENT % 2, arm_2=1 - PATIENT % 2).arms == ("0", "1")
+
+
+def test_ids_that_restart_in_each_arm_are_told_apart_by_age():
+    columns = {"id": PATIENT % 12, "arm": np.where(PATIENT < 12, "placebo", "drug")}
+    trial = trial_of(age=50 + PATIENT, **columns)
+    assert (len(trial.ids), asked(trial)) == (24, set())
+    saved = pinned(Study(trial, Settings()), Settings()).roles
+    assert list(build_trial(BASE.assign(age=50 + PATIENT, **columns), saved).ids) == list(trial.ids)
+    with pytest.raises(InputError, match="crossover"):
+        trial_of(age=50 + PATIENT % 12 + PATIENT // 12, **columns)
+
+
+def test_a_centre_on_the_first_row_alone_places_all_of_the_patients_rows():
+    trial = trial_of(id=PATIENT % 8, arm=ARM, centre=np.where(BASE["month"] == 3, PATIENT // 8, np.nan))
+    assert (len(trial.ids), len(trial.grades), asked(trial)) == (24, 48, set())
+
+
 @pytest.mark.parametrize("name", ["TxDrug", "treat_ITT", "rand_group", "trtgrp", "Assigned therapy"])
 def test_the_arm_is_found_by_its_name(name):
     trial = trial_of(risk_group=PATIENT % 3, **{name: PATIENT % 2})
