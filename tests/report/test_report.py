@@ -13,7 +13,7 @@ import pytest
 from msm_core.analysis.compare.models import fit_model
 from msm_core.output.compare.headline import headline
 from msm_core.output.report.bundle import CHARTS_FILE, WORKBOOK_FILE, companions
-from msm_core.output.report.contents import UNADJUSTED_LOOKS, DataFile, build_report
+from msm_core.output.report.contents import DataFile, build_report
 from msm_core.output.report.document import report_html
 from msm_core.output.report.images import draw_all
 from msm_core.output.report.r_script import DATA_FILE
@@ -150,5 +150,5 @@ def test_the_report_adds_what_the_saved_choices_point_to():
     usual, fuller = (build_report(study, each, FILE) for each in (study.settings, settings))
     assert len(fuller.sections) == len(usual.sections) + 2
     assert "looks at 20 and 60 events" in " ".join(fuller.methods)
-    assert fuller.warnings[0] == UNADJUSTED_LOOKS
-    assert UNADJUSTED_LOOKS not in usual.warnings
+    assert fuller.warnings[0].startswith("Interim looks were planned")
+    assert "Interim looks" not in " ".join(usual.warnings)
