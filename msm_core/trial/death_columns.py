@@ -197,7 +197,7 @@ def _key(name: str) -> dict[str, str]:
     text = name[:LONGEST_NAME].lower()
     code_first = re.findall(rf"\b(\d) ?[=:] ?({KEY_WORD})\b", text)
     word_first = [(code, word) for word, code in re.findall(rf"\b({KEY_WORD}) ?[=:] ?(\d)\b", text)]
-    return dict(max(code_first, word_first, key=len))
+    return dict(code_first if len(code_first) >= len(word_first) else word_first)
 
 
 def _meaning_of_yes(name: str) -> float | None:

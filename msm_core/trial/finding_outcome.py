@@ -50,7 +50,8 @@ def guess_outcome(source: Source, names: list[str], subject: str, tiers: int = l
         candidates = [name for name in ranked_names(painful, (*OUTCOME_NAMES, "pain")) if not at_entry(name)]
     if not candidates and tiers == len(OUTCOME_NAMES):
         candidates = [name for name in names if mentions(name, LOOSE_NAME) and not at_entry(name)]
-        candidates = [name for name in candidates if source.distinct(name)] if len(candidates) == 1 else []
+        # A yes or no such as `improved` is usually cut from a finer score under some other name.
+        candidates = [name for name in candidates if len(source.distinct(name)) > 2] if len(candidates) == 1 else []
     if len(candidates) > 1:
         # `ulcer_stage` says what it grades; so does `ae_grade`, which is something else.
         candidates.sort(key=lambda name: not (ranked_names([name], OUTCOME_NAMES[:1]) or _names_its_scale(name)))

@@ -43,6 +43,13 @@ def test_equally_likely_outcomes_are_asked_about(names):
     assert once({"state": names[1]}, **columns).audit.source_roles.state == names[1]
 
 
+def test_a_loosely_named_yes_or_no_does_not_hide_the_score_it_was_cut_from():
+    assert once(improvement=ROWS % 5).audit.source_roles.state == "improvement"
+    with pytest.raises(Question) as raised:
+        once(film=ROWS % 5, improved=ROWS % 5 > 2)
+    assert raised.value.choices == ("film", "improved")
+
+
 def test_the_only_column_that_changes_is_the_outcome():
     trial = twice(age=ROWS // 2 + 50, mobility=ROWS % 3)
     assert (trial.roles.state, asked(trial)) == ("mobility", {"better"})
@@ -146,6 +153,6 @@ def test_a_name_that_gives_its_scale_goes_before_the_grade_of_something_else(oth
 
 @pytest.mark.parametrize(("other", "outcome"), [("ae_grade", "wound_grade"), ("grade", "mrs_total")])
 def test_two_grades_that_change_between_visits_are_asked_about(other, outcome):
-    with pytest.raises(InputError, match="could each be the outcome"):
+    with pytest.raises(Question, match="could each be the outcome"):
         opened(two_graded_columns(other, outcome))
     assert opened(two_graded_columns(other, outcome), state=outcome).roles.state == outcome
