@@ -11,12 +11,12 @@ def counted(count: float, noun: str, plural: str | None = None) -> str:
     return f"{count:,.0f} {noun if count == 1 else plural or noun + 's'}"
 
 
-def first_few(items: Iterable[object], shown: int = 3) -> str:
+def first_few(items: Iterable[object], shown: int = 3, last: str = "and") -> str:
     """`a, b and c`, or `a, b, c and 12 more`."""
     names = [str(item) for item in items]
     if len(names) > shown:
-        return f"{', '.join(names[:shown])} and {len(names) - shown:,} more"
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+        return f"{', '.join(names[:shown])} {last} {len(names) - shown:,} more"
+    return f" {last} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def quoted(text: object) -> str:
@@ -40,6 +40,11 @@ def number(value: float) -> str:
     if value == 0 or abs(value) >= 0.1:
         return f"{value:,.2f}"
     return f"{value:.{1 - math.floor(math.log10(abs(value)))}f}"
+
+
+def moment(unit: str, time: float) -> str:
+    """`day 28`, or `month 12.2` for a planned visit that was found as the median of scattered times."""
+    return f"{unit} {round(time, 1):g}" if abs(time) >= 10 else f"{unit} {time:.3g}"
 
 
 def percent(share: float) -> str:

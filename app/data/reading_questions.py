@@ -150,7 +150,8 @@ def _one_click_answers(question: Question) -> dict[str, Changes]:
         case "arm":
             return {name: {"arm": name} for name in choices} | {"There is no arm": {"arm": NO_COLUMN}}
         case "columns" if question.role == "state":
-            return {f"Use {name}": {"state": name} for name in choices}
+            series = {f"Use {each[0]} to {each[-1]}": {"outcome_columns": each} for each in question.series}
+            return series | {f"Use {name}": {"state": name} for name in choices[: MOST_BUTTONS - len(series)]}
         case "ids":
             restart = {f"Yes, in each {name}": {"ids_within_centre": True, "centre": name} for name in choices}
             return restart | {"No, each id is one patient": {"ids_within_centre": False}}

@@ -103,9 +103,7 @@ def analyse(source: Any, *, settings: Any = None, **options: Any) -> Analysis:
     try:
         return Analysis(open_study(source, settings, options)[0])
     except Question as question:
-        raise InputError(
-            f"{question} Use the keyword {first_few(question.keywords, 9).replace(' and ', ' or ')}."
-        ) from None
+        raise InputError(f"{question} Use the keyword {first_few(question.keywords, 9, 'or')}.") from None
 
 
 def _as_option(name: str, value: Any) -> Any:

@@ -80,6 +80,7 @@ class Question(InputError):
         keywords: tuple[str, ...] = (),
         decisive: bool = True,
         role: str | None = None,
+        series: tuple[tuple[str, ...], ...] = (),
     ) -> None:
         super().__init__(text)
         self.topic = topic
@@ -88,8 +89,10 @@ class Question(InputError):
         self.choices = choices
         self.role = role
         """The role whose column is in doubt, if one is."""
+        self.series = series
+        """Runs of columns, each of which could be the outcome at several visits."""
         if role and topic == "columns":
-            keywords = ("id_column" if role == "subject" else f"{role}_column",)
+            keywords = ("id_column" if role == "subject" else f"{role}_column", *["outcome_column"] * bool(series))
         self.keywords = keywords or KEYWORDS[topic]
         self.decisive = decisive
         """Whether the answer could change which arm does better."""

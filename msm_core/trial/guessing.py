@@ -25,6 +25,7 @@ from msm_core.trial.named_scales import REVERSED
 from msm_core.trial.roles import NO_COLUMN, ROLE_NAMES, Roles
 from msm_core.trial.scales import ScaleKind
 from msm_core.trial.shapes import (
+    GRADE_NAME,
     MRS_NAME,
     SKIN_NAME,
     is_repeated,
@@ -86,6 +87,7 @@ FOLLOW_UP_NAMES = (
 )
 SKIN_GAIN = r"heal(th|ed|ing)?|improve[a-z]*|recover[a-z]*|response|integrity|quality|intact|free"
 FEWEST_TO_SHOW_A_SCALE = 30
+MOST_SERIES = 4
 
 
 def guess_roles(source: Source, given: Roles) -> Roles:
@@ -159,13 +161,7 @@ def require_named_columns(source: Source, given: Roles) -> None:
 
 def require_roles(source: Source, roles: Roles, given: Roles) -> None:
     if not (roles.state or roles.outcome_columns):
-        likely = outcome_candidates(source, roles)
-        advice = (
-            f"It may be {first_few(map(quoted, likely), 8).replace(' and “', ' or “')}."
-            if likely
-            else _choose_from(source)
-        )
-        raise Question(f"No column looks like the {ROLE_NAMES['state']}. {advice}", choices=likely, role="state")
+        raise _which_outcome(source, roles)
     if given.state is None:
         require_one_outcome(source, roles)
     if roles.time and not roles.subject and given.subject is None and len(source.distinct(roles.time)) > 1:
@@ -176,6 +172,18 @@ def require_roles(source: Source, roles: Roles, given: Roles) -> None:
     used = [roles.subject, roles.time, roles.state, roles.site, roles.arm, *(roles.outcome_columns or ())]
     if twice := next((name for name in used if name and used.count(name) > 1), None):
         raise Question(f"{quoted(twice)} is chosen for two different parts. Choose another column for one of them.")
+
+
+def _which_outcome(source: Source, roles: Roles) -> Question:
+    likely = outcome_candidates(source, roles)
+    wide = not is_repeated(source, roles.subject or "")
+    families = visit_families([name for name in source.names if name in likely]).values() if wide else ()
+    series = tuple(tuple(members) for members in families if len(members) > 1)[:MOST_SERIES]
+    advice = f"It may be {first_few(map(quoted, likely), 8, 'or')}." if likely else _choose_from(source)
+    if runs := [f"{quoted(each[0])} to {quoted(each[-1])}" for each in series]:
+        advice += f" Or it may have a column per visit: {first_few(runs, MOST_SERIES, 'or')}."
+    text = f"No column looks like the {ROLE_NAMES['state']}. {advice}"
+    return Question(text, choices=likely, role="state", series=series)
 
 
 def _choose_from(source: Source) -> str:
@@ -193,7 +201,10 @@ def _wide_columns(source: Source, names: list[str], subject: str, given: Roles) 
         visits = visit_columns(source, names)
         # Several rows per patient with a plain outcome column are long data, whatever else they carry along.
         others = [name for name in names if name not in visits]
-        if visits and not (is_repeated(source, subject) and guess_outcome(source, others, subject, 2)):
+        long = is_repeated(source, subject) and (
+            guess_outcome(source, others, subject, 2) or not _look_like_grades(source, visits, others, subject)
+        )
+        if visits and not long:
             return tuple(name for name in visits if not _is_baseline_mrs(name)) or visits
     plain = ranked_names(names, OUTCOME_NAMES[:1])
     if any(mentions(name, MRS_NAME) for name in plain) or (plain and _site(source, names, subject, None)):
@@ -205,6 +216,12 @@ def _wide_columns(source: Source, names: list[str], subject: str, given: Roles) 
     visits = other_visit_columns(source, names)
     taken = (*visits, *only_deaths(source, names)) if visits else ()
     return () if guess_outcome(source, [name for name in names if name not in taken], subject) else visits
+
+
+def _look_like_grades(source: Source, visits: Sequence[str], others: list[str], subject: str) -> bool:
+    """Beside several rows for each patient, bare names such as `base` and `V4` are covariates unless rows are sites."""
+    named = any(mentions(name, GRADE_NAME) or split_site(name)[0] for name in visits)
+    return named or bool(scale_shown_by(source.values_in(visits)) or _site(source, others, subject, None))
 
 
 def _are_visits(source: Source, columns: Sequence[str]) -> bool:
@@ -296,6 +313,8 @@ def _time(source: Source, names: list[str], subject: str, dates_have_origin: boo
                     return 0
                 return 6 if not subject or source.share_varying(name, subject) > 0 else 9
             return 6 if mentions(name, "time|t") else 7 if timely else 9
+        if once and not timely:  # `6 months` under `duration` is how long the illness has lasted.
+            return 9
         timed = sum(bool((visit := split_visit(text)[0]) and visit[1]) for text in sample)
         return 3 if timed and timed >= len(sample) / 3 else 8 if timely and found else 9
 

@@ -109,6 +109,13 @@ def test_a_question_that_stops_the_analysis_is_answered_on_the_page_in_view():
 
 
 @pytest.mark.slow
+def test_a_run_of_columns_is_chosen_with_one_click():
+    table = pd.DataFrame({"id": range(60), "arm": ["a", "b"] * 30, **{f"mood_{m}m": range(m, 60 + m) for m in (2, 5)}})
+    app = press(open_page("data.py", table=table), "Use mood_2m to mood_5m")
+    assert "The outcome (“mood_2m” and so on)" in words(app)
+
+
+@pytest.mark.slow
 def test_a_planned_trial_survives_a_change_of_data():
     app = open_page("report.py", settings=Settings().at("view.planning.target", 0.93))
     next(box for box in app.selectbox if box.label == "Trial").select_index(1).run()

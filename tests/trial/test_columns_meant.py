@@ -156,3 +156,21 @@ def test_two_grades_that_change_between_visits_are_asked_about(other, outcome):
     with pytest.raises(Question, match="could each be the outcome"):
         opened(two_graded_columns(other, outcome))
     assert opened(two_graded_columns(other, outcome), state=outcome).roles.state == outcome
+
+
+def test_a_run_of_columns_with_an_unknown_name_is_offered_whole():
+    visits = {f"mood.{month}m": ROWS + month for month in (2, 5, 8)}
+    with pytest.raises(Question, match=r"a column per visit: “mood\.2m” to “mood\.8m”") as raised:
+        once(**visits)
+    assert (raised.value.series, raised.value.keywords) == ((tuple(visits),), ("state_column", "outcome_column"))
+    assert list(once({"outcome_columns": tuple(visits), "cuts": (20,)}, **visits).schedule.times) == [2, 5, 8]
+
+
+def test_covariates_named_like_visits_do_not_make_a_long_file_wide():
+    assert twice(base=ROWS // 2 % 5, V4=ROWS // 2 % 2, fits=ROWS % 3).roles.state == "fits"
+
+
+def test_how_long_an_illness_has_lasted_is_not_the_time_of_its_one_visit():
+    months = np.where(ROWS % 3, "6 months", "12 months")
+    assert not once(score=ROWS % 4, duration=months).timed
+    assert once(score=ROWS % 4, visit=months).timed
