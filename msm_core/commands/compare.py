@@ -84,7 +84,7 @@ def _describe(study: Study, with_ratios: bool) -> None:
         for result in fit_level(study, level):
             left_out = [e for e in (*panel.exclusions, *result.sample.exclusions) if len(e.patients)]
             sentences = [f"{e.reason}: left out {counted(len(e.patients), level)}." for e in left_out]
-            if result.model == "cox" and cox_cluster(study, level) is None:
+            if result.model == "cox" and result.fit and cox_cluster(study, level) is None:
                 sentences.append(ordinary_cox_note(study))
             title = f"{MODEL_TITLES[result.model]}, {level} level ({result.sample.outcome})."
             _say(" ".join([title, *sentences, *result.warnings, result.failure or ""]).strip())

@@ -10,11 +10,12 @@ from msm_core.errors import FitError
 from msm_core.panel.derivation import Exclusion, Panel
 from msm_core.panel.exits import CENSORED, COMPETING, EVENT, known_alive_until
 from msm_core.panel.states import MOST_SPANNING, NO_STATE
-from msm_core.phrases import counted
+from msm_core.phrases import counted, moment
 from msm_core.trial.trial import Trial
 
 UNIT_COLUMNS = ["unit", "patient", "site"]
 NO_FOLLOW_UP = "No usable follow-up visit"
+ALREADY_THERE = "Had already reached"
 SPANS_EVENT = "Scored at that visit in a group that spans the event"
 
 
@@ -79,7 +80,7 @@ def event_at_visit(trial: Trial, panel: Panel, visit: float) -> Sample:
             extra = pd.DataFrame({"unit": added, "patient": added, "site": 0, "event": int(not states.recovery)})
             rows = pd.concat([rows, extra]).sort_values("unit", ignore_index=True)
             exclusions = tuple(replace(each, patients=each.patients[~dead[each.patients]]) for each in exclusions)
-    when = f" at {trial.time_unit} {visit:g}" if trial.timed else ""
+    when = f" at {moment(trial.time_unit, visit)}" if trial.timed else ""
     return Sample(rows, states.event_words(states.binary_event) + when, exclusions)
 
 
@@ -123,7 +124,7 @@ def _at_visit(trial: Trial, panel: Panel, visits: pd.DataFrame, visit: float) ->
     order = np.lexsort((distance, visits["unit"].to_numpy()))
     best = order[run_starts(visits["unit"].to_numpy()[order])]
     found = np.isfinite(distance[best])
-    when = f"{trial.time_unit} {visit:g}"
+    when = moment(trial.time_unit, visit)
     return Sample(
         visits.iloc[best[found]][[*UNIT_COLUMNS, "state"]].reset_index(drop=True),
         f"the state at {when}",
@@ -164,7 +165,7 @@ def _followed_from_outside(
     alone = first & run_ends(unit) & ~already
     unwanted: Bools = (already | alone)[first][np.cumsum(first) - 1]
     return visits[~unwanted], (
-        Exclusion(f"Had already reached {name} when first seen", patient[already]),
+        Exclusion(f"{ALREADY_THERE} {name} when first seen", patient[already]),
         Exclusion(NO_FOLLOW_UP, patient[alone]),
     )
 

@@ -282,3 +282,16 @@ def test_exits_compete_by_the_same_reading_that_counts_the_deaths(names, options
     table = ward(patients=300)
     found, usual = analyse(table.replace({"exit_reason": names}), **options), analyse(table)
     pd.testing.assert_frame_equal(found.answers, usual.answers)
+
+
+def test_an_answer_about_a_minority_says_who_is_not_in_it():
+    patient, visit = np.divmod(np.arange(300), 3)
+    ill = np.where(visit == 0, patient < 60, (patient + visit) % 3 == 0)
+    table = pd.DataFrame({"id": patient, "arm": patient % 2, "month": visit * 6.0893, "status": ill * 1})
+    result = analyse(table, better="lower")
+    assert "by month 12.2 with" in result.headline
+    assert (
+        "This answer leaves out 60 of the 100 patients. Had already reached a score of 1 when first seen: 60. "
+        "To ask how many of them got better, make the event a recovery."
+    ) in result.warnings
+    assert not any("leaves out" in warning for warning in analyse(table.query("id > 55"), better="lower").warnings)

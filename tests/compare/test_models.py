@@ -88,6 +88,9 @@ def test_with_one_visit_each_only_the_logistic_model_has_a_ratio():
     table = table_of(study_of(STROKE.query("month == 3"))).groupby("model").first()
     assert table["ratio"].notna().to_dict() == {"cox": False, "logistic": True, "multistate": False}
     assert "one outcome visit" in table.loc["multistate", "note"]
+    steps = flow_table(study_of(STROKE.query("month == 3")), "patient").query("Model == 'Multi-state'")["Step"]
+    assert "Left out: One visit shows no move" in set(steps)
+    assert not steps.str.contains("already reached").any()
 
 
 def test_a_forbidden_move_names_the_patient():

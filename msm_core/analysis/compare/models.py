@@ -14,7 +14,7 @@ from msm_core.errors import FitError, MsmExplorerError
 from msm_core.inference.result import NOT_CONVERGED, WEAK_ERROR, Fit
 from msm_core.inference.testing import likelihood_ratio_p
 from msm_core.markov.result import BASELINE, MultiStateFit
-from msm_core.panel.derivation import Level
+from msm_core.panel.derivation import Exclusion, Level
 from msm_core.panel.samples import Sample, require_telling_scores
 from msm_core.phrases import NOT_ESTIMABLE, move_name, quoted
 from msm_core.regression.cox import fit_cox
@@ -82,7 +82,11 @@ def multistate_fit(study: Study, level: Level) -> MultiStateFit | None:
 
 def model_sample(study: Study, model: ModelName, level: Level) -> Sample:
     if model == "multistate":
-        return multistate_sample(study, level)
+        sample = multistate_sample(study, level)
+        if not study.trial.one_visit:
+            return sample
+        everyone = study.panel(level).visits.drop_duplicates("unit")["patient"].to_numpy()
+        return Sample(sample.rows[:0], sample.outcome, (Exclusion("One visit shows no move", everyone),))
     return study.binary_sample(level) if model == "logistic" else study.timed_sample(level)
 
 

@@ -14,7 +14,7 @@ from msm_core.analysis.study import TREATMENT, Study
 from msm_core.arrays import Bools, Floats, Ints
 from msm_core.errors import FitError
 from msm_core.panel.states import NO_STATE
-from msm_core.phrases import counted, first_few, p_text, quoted
+from msm_core.phrases import counted, first_few, moment, p_text, quoted
 from msm_core.regression.balance import Balance
 
 WELL_ATTENDED = 0.7
@@ -110,7 +110,7 @@ class Scores:
             return "the last visit"
         if visit == BY_HORIZON:
             return f"the last visit up to {self.when(self.study.horizon)}"
-        return f"{self.study.trial.time_unit} {visit:g}" if self.study.trial.timed else "the outcome visit"
+        return moment(self.study.trial.time_unit, visit) if self.study.trial.timed else "the outcome visit"
 
     def label(self, visit: Visit) -> str:
         when = self.when(visit)

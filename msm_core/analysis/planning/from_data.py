@@ -10,7 +10,7 @@ from msm_core.analysis.planning.editing import tidy_number
 from msm_core.analysis.study import Study
 from msm_core.errors import FitError
 from msm_core.panel.samples import visit_sample
-from msm_core.phrases import first_few, move_name, quoted
+from msm_core.phrases import first_few, moment, move_name, quoted
 from msm_core.simulation.power.design_base import MAX_PATIENTS, MIN_PATIENTS
 from msm_core.simulation.power.designs import ShiftDesign, TrialDesign
 from msm_core.simulation.power.ordinal_fits import proportional_odds_fits
@@ -37,7 +37,7 @@ def fitted_shift(study: Study) -> tuple[ShiftDesign, str]:
     rows = visit_sample(trial, study.panel("patient"), visit).rows
     counts = np.zeros((len(study.group_names), len(states.names)))
     np.add.at(counts, (study.group[rows["patient"]], rows["state"]), 1)
-    when, cut = f" at {trial.time_unit} {visit:g}" * trial.timed, states.binary_event + states.recovery
+    when, cut = f" at {moment(trial.time_unit, visit)}" * trial.timed, states.binary_event + states.recovery
     if not counts[0, :cut].any() or not counts[0, cut:].any():
         raise FitError(
             f"In {quoted(study.group_names[0])}, everybody or nobody has {states.or_worse(cut)}{when}. "

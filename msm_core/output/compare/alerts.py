@@ -1,10 +1,12 @@
 """The warnings that stand beside the headline."""
 
 import contextlib
+from collections import Counter
 
 from msm_core.analysis.compare.imbalance import imbalances
-from msm_core.analysis.compare.question import primary_analysis
+from msm_core.analysis.compare.question import event_sample, primary_analysis
 from msm_core.analysis.compare.verdict import verdict
+from msm_core.analysis.data.flow import reasons_left_out
 from msm_core.analysis.settings import ViewChoices
 from msm_core.analysis.study import Study
 from msm_core.analysis.time_to_event.follow_up import FollowUp, censored_deaths, follow_up
@@ -16,10 +18,12 @@ from msm_core.output.compare.wording import (
 )
 from msm_core.output.time_to_event.endpoints import endpoint_warnings, population_note
 from msm_core.panel.derivation import mixed_state_note
+from msm_core.panel.samples import ALREADY_THERE
 from msm_core.panel.states import USUAL_MRS_DAY
 from msm_core.phrases import counted, percent, quoted
 
 NEAR_DAYS = 21
+MANY_LEFT_OUT = 0.25
 
 
 def warnings(study: Study) -> tuple[str, ...]:
@@ -34,7 +38,7 @@ def warnings(study: Study) -> tuple[str, ...]:
             "Compare them in the picture, and consider making the observed risks the primary analysis."
         )
     ask = found.event.ask
-    notes += _unusual_visit(study)
+    notes += (*_unusual_visit(study), *_many_left_out(study))
     for each in imbalances(study):
         shares = ", against ".join(
             f"{percent(s)} with {n}" for s, n in zip(each.shares[::-1], study.group_names[::-1], strict=True)
@@ -109,6 +113,19 @@ def _unusual_visit(study: Study) -> tuple[str, ...]:
         f"{at_time(study, visit)}, and follow-up runs to {at_time(study, last)}: choose the visit that your protocol "
         "names.",
     )
+
+
+def _many_left_out(study: Study) -> tuple[str, ...]:
+    """In a trial of treatment, many patients begin with the event, and the headline is then about the others."""
+    reasons = Counter(reasons_left_out(study, event_sample(study))[study.included])
+    total, kept = reasons.total(), reasons.pop("", 0)
+    if not kept or total - kept < MANY_LEFT_OUT * total:
+        return ()
+    reason, count = reasons.most_common(1)[0]
+    text = f"This answer leaves out {total - kept:,} of the {total:,} patients. {reason}: {count:,}."
+    if reason.startswith(ALREADY_THERE) and not study.event_is_good:
+        text += " To ask how many of them got better, make the event a recovery."
+    return (text,)
 
 
 def _clustered(study: Study) -> tuple[str, ...]:

@@ -8,6 +8,7 @@ from msm_core.analysis.compare.question import Ask, sample_for
 from msm_core.analysis.multistate.model import settled
 from msm_core.analysis.study import Study
 from msm_core.inference.risks import Difference
+from msm_core.phrases import moment
 
 METHOD_TITLES: dict[Primary, str] = {
     "observed": "Observed",
@@ -29,7 +30,7 @@ PAST = {"reaching": "reached", "developing": "developed", "healing": "healed", "
 
 
 def at_time(study: Study, time: float) -> str:
-    return f"{study.trial.time_unit} {time:g}"
+    return moment(study.trial.time_unit, time)
 
 
 def happened(study: Study, ask: Ask, timeless: bool = False) -> str:

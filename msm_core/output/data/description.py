@@ -11,7 +11,7 @@ from msm_core.output.data.marks import MARK, ClickableFigure, Mark
 from msm_core.output.data.shading import WHITE_INK_FROM, shade
 from msm_core.output.data.wrapping import row_axis, row_labels, rows_height, wrapped
 from msm_core.output.section import Figure, Section, Table
-from msm_core.phrases import counted, distinct_names, first_few, percent, quoted
+from msm_core.phrases import counted, distinct_names, first_few, moment, percent, quoted
 
 NOTABLE_DIFFERENCE = 0.1
 MOST_LABELLED_VISITS = 16
@@ -106,7 +106,9 @@ def missing_section(study: Study) -> Section:
     )
     gaps = due[due["missing"]].groupby([by, "visit"])["patient"].unique()
     marks = tuple(
-        Mark(f"{cell.row}: a {what} missing near {trial.time_unit} {cell.time:g}", gaps.get(place, np.empty(0, int)))
+        Mark(
+            f"{cell.row}: a {what} missing near {moment(trial.time_unit, cell.time)}", gaps.get(place, np.empty(0, int))
+        )
         for place, cell in zip(zip(cells[by], cells["visit"], strict=True), cells.itertuples(), strict=True)
     )
     shares = due.groupby("arm")["missing"].mean()

@@ -12,7 +12,7 @@ from msm_core.output.data.flow_diagram import Box, Line, flow_diagram
 from msm_core.output.section import Section, Table
 from msm_core.panel.arms import NO_ARM
 from msm_core.panel.exits import exit_reasons
-from msm_core.phrases import counted, distinct_names
+from msm_core.phrases import counted, distinct_names, moment
 from msm_core.trial.wording import mentions, words
 
 MOST_REASONS = 5
@@ -54,7 +54,7 @@ def _entry(study: Study) -> str:
 
 def _fate_titles(study: Study, fates: pd.DataFrame) -> dict[Fate, str]:
     trial, known = study.trial, knowable_fates(study.trial, fates)
-    last = f"{trial.time_unit} {trial.schedule.times[-1]:g}" if trial.timed else "the visit"
+    last = moment(trial.time_unit, trial.schedule.times[-1]) if trial.timed else "the visit"
     titles: dict[Fate, str] = {
         "died": "Died",
         "withdrew": "Withdrew",

@@ -8,7 +8,7 @@ import numpy as np
 from msm_core.analysis.compare.question import event_question
 from msm_core.analysis.study import Study
 from msm_core.output.compare.wording import at_time
-from msm_core.phrases import counted, first_few, quoted
+from msm_core.phrases import counted, first_few, moment, quoted
 from msm_core.trial.audit import Topic
 from msm_core.trial.scales import SCALE_NAMES
 from msm_core.trial.trial import Trial
@@ -81,10 +81,10 @@ def _time(trial: Trial) -> str:
     if not trial.timed:
         return "Each patient has one outcome. The file gives it no time."
     if trial.one_visit:
-        return f"At randomisation. There is one outcome visit, at {unit} {times[0]:.4g}."
+        return f"At randomisation. There is one outcome visit, at {moment(unit, times[0])}."
     if trial.has_baseline:
-        return f"With a baseline visit before treatment, at {unit} {times[0]:.4g}."
-    return f"At randomisation. The first visit, at {unit} {times[0]:.4g}, is already an outcome."
+        return f"With a baseline visit before treatment, at {moment(unit, times[0])}."
+    return f"At randomisation. The first visit, at {moment(unit, times[0])}, is already an outcome."
 
 
 def _ids(trial: Trial) -> str:

@@ -29,7 +29,7 @@ from msm_core.output.multistate.prevalence import who_is_shown, whose_deaths
 from msm_core.output.section import Figure, Section, Table
 from msm_core.panel.derivation import Level, mixed_state_note
 from msm_core.panel.states import NO_STATE
-from msm_core.phrases import NOT_ESTIMABLE, move_name, number, p_text, percent, with_interval
+from msm_core.phrases import NOT_ESTIMABLE, moment, move_name, number, p_text, percent, with_interval
 
 PERIODS = {
     "an hour": 1 / 24,
@@ -64,9 +64,11 @@ def rates_section(study: Study, fit: MultiStateFit, level: Level) -> Section:
     key, dying = _colours(study, level), death_moves(study, level)
     floor = dying[0][1] if len(dying) > 1 else None
     for period, (start, end) in enumerate(itertools.pairwise(edges)):
-        name = "" if not len(breaks) else f"Before {unit} {end:g}" if period == 0 else f"From {unit} {start:g}"
-        moment = min(fit._engine.observations.origin, end - 1e-9) if period == 0 else start
-        rates = {arm: each.rates() for arm, each in predictions_by_arm(study, fit, level, {}, moment).items()}
+        name = (
+            "" if not len(breaks) else f"Before {moment(unit, end)}" if period == 0 else f"From {moment(unit, start)}"
+        )
+        when = min(fit._engine.observations.origin, end - 1e-9) if period == 0 else start
+        rates = {arm: each.rates() for arm, each in predictions_by_arm(study, fit, level, {}, when).items()}
         moves = rates[arms[0]][["from_state", "to_state"]]
         changes = _direct_changes(study, level, start, end)
         made = [
@@ -135,7 +137,9 @@ def _change_point(study: Study, level: Level) -> tuple[str, ...]:
     change_at = settled(study, level).change_at
     if change_at is None:
         return ()
-    return (f"Constant rates clearly fail, so the model lets them change at {study.trial.time_unit} {change_at:g}.",)
+    return (
+        f"Constant rates clearly fail, so the model lets them change at {moment(study.trial.time_unit, change_at)}.",
+    )
 
 
 def _direct_changes(study: Study, level: Level, start: float, end: float) -> pd.DataFrame:
@@ -185,7 +189,7 @@ def occupancy_section(study: Study, fit: MultiStateFit, level: Level, horizon: f
     return Section(
         title=at_level("Where are patients expected to be?", level),
         lead=f"Of {who_is_shown(study, level)}, the model's share for {states.event_words(states.binary_event)} at "
-        f"{unit} {horizon:g} is {shares}.",
+        f"{moment(unit, horizon)} is {shares}.",
         figures=figures,
         per_row=len(figures),
         legend=tuple(key.items()),

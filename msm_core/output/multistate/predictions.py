@@ -15,7 +15,7 @@ from msm_core.output.chart_style import Chart, arm_colour, arm_colours
 from msm_core.output.multistate.moves import at_level, intervals
 from msm_core.output.section import Figure, Section, Table
 from msm_core.panel.derivation import Level
-from msm_core.phrases import NOT_ESTIMABLE, distinct_names, move_name, percent, with_interval
+from msm_core.phrases import NOT_ESTIMABLE, distinct_names, moment, move_name, percent, with_interval
 
 FIGURES = ["estimate", "conf_low", "conf_high"]
 
@@ -26,13 +26,13 @@ def arm_difference_section(study: Study, fit: MultiStateFit, level: Level, horiz
     if level == "patient":
         ask = Ask("event", horizon, states.visit is not None, states.recovery)
         table, threshold, kept = patient_difference(study, fit, ask), states.binary_event, not ask.good
-        when = f"{'at' if ask.at_visit else 'by'} {unit} {horizon:g}"
+        when = f"{'at' if ask.at_visit else 'by'} {moment(unit, horizon)}"
     else:
         table, threshold, kept, when = (
             site_difference(study, fit, horizon),
             states.timed_event,
             True,
-            f"by {unit} {horizon:g}",
+            f"by {moment(unit, horizon)}",
         )
     event = states.event_words(threshold)
     table["arm"] = [control, treated, "Difference"] * (len(table) // 3)
@@ -104,7 +104,7 @@ def patient_section(
         return table[table["from_state"].isin(living)] if "from_state" in table else table
 
     chances, stay = ask(lambda each: each.transition_probabilities(horizon)), ask(Prediction.mean_stay)
-    span = f"from {unit} {start:g} to {unit} {horizon:g}"
+    span = f"from {moment(unit, start)} to {moment(unit, horizon)}"
     who = ", ".join(
         f"{name} {value:g}" if isinstance(value, float) else f"{name} {value}" for name, value in patient.items()
     )
@@ -118,7 +118,8 @@ def patient_section(
         outlook = " and ".join(f"{percent(row.estimate)} ({row.arm})" for row in example.itertuples())
         origin, target = example[["from_state", "to_state"]].iloc[0]
         lead = (
-            f"Starting in “{origin}” at {unit} {start:g}, the chance of “{target}” at {unit} {horizon:g} is {outlook}."
+            f"Starting in “{origin}” at {moment(unit, start)}, the chance of “{target}” at {moment(unit, horizon)} is "
+            f"{outlook}."
         )
     stays = stay[["arm", "state"]].set_axis(["Arm", "State"], axis=1).assign(**{f"Mean stay, {unit}s": intervals(stay)})
     next_state = ask(Prediction.next_state)
@@ -138,7 +139,8 @@ def patient_section(
         ),
         per_row=min(3, len(living)) if len(living) != 4 else 2,
         legend=tuple(zip(arms, arm_colours(arms), strict=True)),
-        caption=f"Chances at {unit} {horizon:g}, with {study.confidence} intervals, for {who or 'an average patient'}.",
+        caption=f"Chances at {moment(unit, horizon)}, with {study.confidence} intervals, for "
+        f"{who or 'an average patient'}.",
         tables=(
             Table("Mean stay before the next move", stays),
             Table(f"Chance of each state {span}, %", _grid(chances, _percentages(chances)), folded=True),

@@ -13,7 +13,7 @@ from msm_core.output.chart_style import arm_colours, time_title
 from msm_core.output.section import Figure, Section, Table
 from msm_core.output.specs import Spec, colour_by, layered, mark, number, tooltip
 from msm_core.panel.derivation import Level
-from msm_core.phrases import counted, percent
+from msm_core.phrases import counted, distinct_names, moment, percent
 
 METHOD_NAMES: dict[PrevalenceMethod, str] = {
     "aalen-johansen": "Allow for early leavers (Aalen-Johansen)",
@@ -37,7 +37,7 @@ def prevalence_section(
     unit, names = study.trial.time_unit, study.group_names
     states = list(table["state"].unique())
     followed = table.pivot_table(index="arm", columns="time", values="followed").reindex(names).dropna().astype(int)
-    followed.columns = [f"{unit.capitalize()} {time:g}" for time in followed.columns]
+    followed.columns = distinct_names([moment(unit.capitalize(), time) for time in followed.columns])
     counted_as = "Still followed" if method == "aalen-johansen" else "Counted"
     bars = ", with bars" if table["observed_low"].notna().any() else ""
     return Section(
@@ -104,7 +104,7 @@ def _verdict(study: Study, level: Level, table: pd.DataFrame) -> str:
     poor = (gaps >= CLOSE_ENOUGH) & (gaps > BEYOND_CHANCE * chance)
     worst = rows.loc[(gaps[poor] if poor.any() else gaps).idxmax()]
     where = (
-        f"{worst['state']} at {study.trial.time_unit} {worst['time']:g} ({worst['arm']}): "
+        f"{worst['state']} at {moment(study.trial.time_unit, worst['time'])} ({worst['arm']}): "
         f"{percent(worst['observed'])} observed, {percent(worst['expected'])} expected"
     )
     if poor.any():

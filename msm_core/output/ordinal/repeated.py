@@ -11,7 +11,7 @@ from msm_core.output.chart_style import Chart, arm_colour, arm_colours, time_tit
 from msm_core.output.ordinal.findings import UNSETTLED, contrast, odds_sentence, unsettled
 from msm_core.output.ordinal.pieces import ForestRow, accounting, death_method, odds_forest, odds_table
 from msm_core.output.section import Figure, Section, Table
-from msm_core.phrases import counted, number, p_text, percent
+from msm_core.phrases import counted, moment, number, p_text, percent
 from msm_core.regression.cumulative_logit import share_between_clusters
 
 FEWEST_JUDGED = 30
@@ -145,8 +145,8 @@ def proportions_section(repeated: Repeated) -> Section:
         worst = judged.loc[(judged["observed"] - judged["expected"]).abs().idxmax()]
         opening = "Where enough were scored, the" if len(judged) < len(table) else "The"
         lead = (
-            f"{opening} model is furthest out for “{worst['state']}” at {unit} {worst['time']:g} ({worst['arm']}): "
-            f"{percent(worst['observed'])} observed, {percent(worst['expected'])} expected."
+            f"{opening} model is furthest out for “{worst['state']}” at {moment(unit, worst['time'])} "
+            f"({worst['arm']}): {percent(worst['observed'])} observed, {percent(worst['expected'])} expected."
         )
     readable = table.assign(**(100 * table[["observed", "expected"]]).round(1))
     readable.columns = ["Arm", unit.capitalize(), "State", "Scored", "Observed %", "Expected %"]

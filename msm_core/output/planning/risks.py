@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from msm_core.phrases import quoted
+from msm_core.phrases import moment, quoted
 from msm_core.simulation.power.counts import expected_attendance
 from msm_core.simulation.power.designs import ShiftDesign, Sized, TrialDesign
 from msm_core.simulation.power.risks import STILL_FOLLOWED, TrueRisks, risk_time, risk_visit, true_deaths, true_risks
@@ -22,7 +22,7 @@ def risk_sentence(design: Sized) -> str:
     event, verdict = event_name(design), VERDICTS.get(_concern(design), "")
     if isinstance(design, ShiftDesign):
         return f"In this design, {_in_each_arm(true_risks(design), f'score {event}')}{verdict}."
-    when = f"by {design.time_unit} {risk_time(design):g}"
+    when = f"by {moment(design.time_unit, risk_time(design))}"
     sentence = f"In this design, {_in_each_arm(true_risks(design), f'reach {event} {when}')}{verdict}."
     return f"{sentence} By then {_in_each_arm(true_deaths(design), 'die')}." if design.death else sentence
 
@@ -63,12 +63,12 @@ def thin_follow_up(design: TrialDesign) -> tuple[str, ...]:
     """Why risks are compared before the end of follow-up, or why they should be."""
     unit, time, end = design.time_unit, risk_time(design), design.times[-1]
     if expected_attendance(design)[risk_visit(design) - 1] < STILL_FOLLOWED:
-        return (f"Under a tenth of an arm is still seen at {unit} {time:g}, so the risk difference is imprecise.",)
+        return (f"Under a tenth of an arm is still seen at {moment(unit, time)}, so the risk difference is imprecise.",)
     if design.by is not None or time == end:
         return ()
     return (
-        f"Risks are compared at {unit} {time:g}, the last visit with a tenth of each arm still seen. "
-        f"By {unit} {end:g}, {_in_each_arm(true_risks(design.but(by=end)), 'would have the event')}.",
+        f"Risks are compared at {moment(unit, time)}, the last visit with a tenth of each arm still seen. "
+        f"By {moment(unit, end)}, {_in_each_arm(true_risks(design.but(by=end)), 'would have the event')}.",
     )
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 from msm_core.analysis.study import Study
 from msm_core.analysis.time_to_event.advice import Advice, Analysis, crossing
 from msm_core.analysis.time_to_event.follow_up import FollowUp
-from msm_core.phrases import counted, p_text, percent
+from msm_core.phrases import counted, moment, p_text, percent
 
 ANALYSIS_NAMES: dict[Analysis, str] = {
     "cox": "Cox regression",
@@ -62,7 +62,7 @@ def crossing_note(study: Study, curves: pd.DataFrame) -> list[str]:
     if times is None:
         return []
     return [
-        f"The curves cross between {unit} {times[0]:g} and {unit} {times[1]:g}. Early and late "
+        f"The curves cross between {moment(unit, times[0])} and {moment(unit, times[1])}. Early and late "
         "differences then partly cancel in a test of the curves and in a single ratio. Compare the curves at "
         "times that matter, or the time free of the event."
     ]

@@ -11,7 +11,7 @@ from msm_core.output.chart_style import arm_colour
 from msm_core.output.section import Card, Figure, Section, Table
 from msm_core.output.time_to_event.charts import drawn_steps, time_axis
 from msm_core.output.time_to_event.wording import has_own_dates, interval_text, not_adjusted, standing, unadjusted_note
-from msm_core.phrases import counted, number
+from msm_core.phrases import counted, moment, number
 from msm_core.regression.incidence import RestrictedMeans
 
 
@@ -30,7 +30,9 @@ def restricted_mean_section(study: Study, horizon: float | None) -> Section:
     table = table.assign(**{f"{level} from": fit.means - margin, f"{level} to": fit.means + margin})
     warnings = []
     if horizon > fit.horizon:
-        warnings.append(f"Follow-up ends at {unit} {fit.horizon:g}, so that is used instead of {unit} {horizon:g}.")
+        warnings.append(
+            f"Follow-up ends at {moment(unit, fit.horizon)}, so that is used instead of {moment(unit, horizon)}."
+        )
     if (fewest := followed.count(followed.time >= fit.horizon).min()) < FEWEST_AT_RISK:
         warnings.append(f"An arm has only {counted(fewest, 'patient')} at risk at the horizon. Choose an earlier one.")
     if (fit.means + margin > fit.horizon).any():
@@ -47,14 +49,14 @@ def restricted_mean_section(study: Study, horizon: float | None) -> Section:
         points=("This comparison does not assume proportional hazards, but it does depend on the horizon.", *points),
         tables=(Table("Restricted means", table),),
         warnings=tuple(warnings),
-        method=f"The restricted mean is the area under the Kaplan-Meier curve up to {unit} {fit.horizon:g}, with a "
-        f"Greenwood-type variance.{dating}",
+        method=f"The restricted mean is the area under the Kaplan-Meier curve up to {moment(unit, fit.horizon)}, with "
+        f"a Greenwood-type variance.{dating}",
     )
 
 
 def difference_card(study: Study, fit: RestrictedMeans, sentence: str, badge: str) -> Card:
     difference, unit = _difference(fit), study.trial.time_unit
-    subtitle = f"Extra {unit}s without the event, by {unit} {fit.horizon:g}"
+    subtitle = f"Extra {unit}s without the event, by {moment(unit, fit.horizon)}"
     sentence = sentence if difference.estimable else difference.note
     detail = interval_text(study, difference)
     return Card("Restricted mean", subtitle, number(difference.ratio), detail, (), sentence, "", badge)
@@ -67,9 +69,9 @@ def _difference(fit: RestrictedMeans) -> Effect:
 
 def _lead(study: Study, fit: RestrictedMeans, followed: FollowUp) -> str:
     unit, outcome = study.trial.time_unit, followed.outcome
-    start = f"Up to {unit} {fit.horizon:g}, patients spent on average"
+    start = f"Up to {moment(unit, fit.horizon)}, patients spent on average"
     if followed.competing.any():
-        start = f"Up to {unit} {fit.horizon:g}, had there been no competing exits, patients would spend on average"
+        start = f"Up to {moment(unit, fit.horizon)}, had there been no competing exits, patients would spend on average"
     if study.arms is None:
         return f"{start} {number(fit.means[0])} {unit}s without {outcome}."
     difference, (control, treated) = _difference(fit), study.arms.names
