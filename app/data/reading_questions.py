@@ -152,6 +152,8 @@ def _one_click_answers(question: Question) -> dict[str, Changes]:
         case "columns" if question.role == "state":
             series = {f"Use {each[0]} to {each[-1]}": {"outcome_columns": each} for each in question.series}
             return series | {f"Use {name}": {"state": name} for name in choices[: MOST_BUTTONS - len(series)]}
+        case "columns" if question.role == "subject":
+            return {"Each row is one patient, seen once": {"subject": NO_COLUMN, "time": NO_COLUMN}}
         case "ids":
             restart = {f"Yes, in each {name}": {"ids_within_centre": True, "centre": name} for name in choices}
             return restart | {"No, each id is one patient": {"ids_within_centre": False}}

@@ -92,7 +92,7 @@ class Question(InputError):
         self.series = series
         """Runs of columns, each of which could be the outcome at several visits."""
         if role and topic == "columns":
-            keywords = ("id_column" if role == "subject" else f"{role}_column", *["outcome_column"] * bool(series))
+            keywords = ("id_column" if role == "subject" else f"{role}_column", *keywords)
         self.keywords = keywords or KEYWORDS[topic]
         self.decisive = decisive
         """Whether the answer could change which arm does better."""

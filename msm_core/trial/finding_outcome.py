@@ -24,7 +24,8 @@ OUTCOME_NAMES = (
     r"score|outcome|status|result|response|value|severity|skin( status| condition)?",
     r".*\b(score|outcome)\b.*",
 )
-AT_ENTRY = rf"{BASELINE}|admission|adm|entry|initial|screening|enrol+ment|inclusion|presentation"
+AT_ENTRY = rf"{BASELINE}|rand|admission|adm|admit|entry|initial|screening|enrol+ment|inclusion|presentation"
+SELDOM_AT_ENTRY = rf"{KNOWN_SCALE}|cpc|outcome"
 LATER = r"discharge|final|follow ?up|fu|end|last|exit|post"
 LOOSE_NAME = r"rating|ordinal|improved|improvement|relief|cgi(sev|imp)[a-z]*"
 FEWEST_UNCHANGING = 20
@@ -80,10 +81,24 @@ def require_one_outcome(source: Source, roles: Roles) -> None:
     if is_repeated(source, roles.subject or ""):
         rivals = _rivals_at_visits(source, state, spare, roles)
     else:
+        _refuse_score_at_entry(source, state, roles)
         rivals = _rivals_in_one_row(state, [name for name in spare if len(source.distinct(name)) > 1])
     if rivals:
         listed = first_few(map(quoted, (state, *rivals)), 8)
         raise Question(f"{listed} could each be the outcome. Which is?", choices=(state, *rivals), role="state")
+
+
+def _refuse_score_at_entry(source: Source, state: str, roles: Roles) -> None:
+    """A severity score that names no later time usually describes the patient at entry."""
+    visit = split_visit(state)[0]
+    if roles.time or (visit and visit[0]) or mentions(state, f"{LATER}|after|since|from"):
+        return
+    others = [name for name in outcome_candidates(source, roles) if name != state]
+    severity = mentions(state, SCALE_NAME) and not mentions(state, SELDOM_AT_ENTRY)
+    if mentions(state, AT_ENTRY) or (severity and any(2 < len(source.distinct(name)) <= MAX_STATES for name in others)):
+        choices = (*others[:7], state)
+        text = f"{quoted(state)} may have been scored at entry. Which column is the outcome: "
+        raise Question(f"{text}{first_few(map(quoted, choices), 8, 'or')}?", choices=choices, role="state")
 
 
 def _rivals_at_visits(source: Source, state: str, spare: list[str], roles: Roles) -> list[str]:

@@ -165,7 +165,12 @@ def require_roles(source: Source, roles: Roles, given: Roles) -> None:
     if given.state is None:
         require_one_outcome(source, roles)
     if roles.time and not roles.subject and given.subject is None and len(source.distinct(roles.time)) > 1:
-        raise Question(f"No column looks like the {ROLE_NAMES['subject']}. {_choose_from(source)}", role="subject")
+        raise Question(
+            f"No column looks like the {ROLE_NAMES['subject']}. {_choose_from(source)} If each row is one patient and "
+            f"{quoted(roles.time)} is not the time of a visit, say that there is no time column.",
+            role="subject",
+            keywords=("time_column",),
+        )
     stacked = roles.site or roles.measure
     if not (roles.time or roles.outcome_columns) and is_repeated(source, roles.subject or "", stacked):
         raise Question(f"No column looks like the {ROLE_NAMES['time']}. {_choose_from(source)}", role="time")
@@ -183,7 +188,7 @@ def _which_outcome(source: Source, roles: Roles) -> Question:
     if runs := [f"{quoted(each[0])} to {quoted(each[-1])}" for each in series]:
         advice += f" Or it may have a column per visit: {first_few(runs, MOST_SERIES, 'or')}."
     text = f"No column looks like the {ROLE_NAMES['state']}. {advice}"
-    return Question(text, choices=likely, role="state", series=series)
+    return Question(text, choices=likely, role="state", series=series, keywords=("outcome_column",) * bool(series))
 
 
 def _choose_from(source: Source) -> str:

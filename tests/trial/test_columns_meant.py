@@ -174,3 +174,25 @@ def test_how_long_an_illness_has_lasted_is_not_the_time_of_its_one_visit():
     months = np.where(ROWS % 3, "6 months", "12 months")
     assert not once(score=ROWS % 4, duration=months).timed
     assert once(score=ROWS % 4, visit=months).timed
+
+
+@pytest.mark.parametrize("name", ["gcs_score_rand", "gcs_score", "mrs_admission", "Baseline stage"])
+def test_a_score_at_entry_is_never_the_outcome_for_want_of_another_name(name):
+    columns = {name: ROWS % 3 + 3, "ohs6": ROWS % 7}
+    with pytest.raises(Question, match="scored at entry") as raised:
+        once(**columns)
+    assert raised.value.choices == ("ohs6", name)
+    assert once({"state": name}, **columns).audit.source_roles.state == name
+
+
+@pytest.mark.parametrize("name", ["gcs_score_day7", "final_gcs_score", "gos_score", "stage after randomisation"])
+def test_a_later_score_is_not_taken_for_one_at_entry(name):
+    assert once(**{name: ROWS % 3 + 3, "region": ROWS % 7}).audit.source_roles.state == name
+
+
+def test_a_time_to_treatment_with_no_ids_can_be_set_aside():
+    text = pd.DataFrame({"time": np.where(ROWS % 3, "0-90", "91-180"), "arm": ARM, "mrs": ROWS % 7}).to_csv(index=False)
+    with pytest.raises(Question, match="say that there is no time column") as raised:
+        opened(text)
+    assert raised.value.keywords == ("id_column", "time_column")
+    assert len(opened(text, time="").ids) == 40
