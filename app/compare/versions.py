@@ -23,7 +23,9 @@ class _History:
 
 def draw(settings: Settings, now: Version) -> None:
     history, current = _history(), (settings, now)
-    if history.now and history.now[0] != settings:
+    if history.now and history.now[1].open_questions - now.open_questions:
+        history.before = None  # A question about the file was answered, so what came before was only a guess.
+    elif history.now and history.now[0] != settings:
         history.before = history.now
     history.now = current
     if history.before:

@@ -36,6 +36,12 @@ def test_the_question_is_changed_in_place_and_versions_can_be_pinned_and_returne
         assert_valid(section.figures)
 
 
+def test_a_switch_has_a_before_and_settling_what_the_file_means_has_none():
+    app = open_page("compare.py", table=WARD, confirmed=False)
+    assert "Before" in text_of(choose(app, "page:time", "Day 14"))
+    assert "Before" not in text_of(click(app, "That is right"))
+
+
 def test_each_arm_is_shown_against_the_control_and_improving_moves_are_turned_round():
     table = stroke_trial(np.random.default_rng(2), 600, shift=0.5).drop(columns="truth")
     table["arm"] = table["arm"].mask(table["patient"] % 4 == 0, "Other")

@@ -25,6 +25,7 @@ class Version:
     winner: str
     ids: pd.Index
     """Of the patients analysed. Ids outlive a change in how the file is read, and positions do not."""
+    open_questions: frozenset[str]
 
 
 def version_of(study: Study) -> Version:
@@ -50,7 +51,8 @@ def version_of(study: Study) -> Version:
         "primary": METHOD_TITLES[primary_analysis(study)],
         "level": f"{study.confidence} intervals",
     }
-    return Version(choices, result, winner, pd.Index(study.trial.ids[analysed(study)]))
+    asked = frozenset(str(question) for question in study.open_questions)
+    return Version(choices, result, winner, pd.Index(study.trial.ids[analysed(study)]), asked)
 
 
 def version_card(title: str, version: Version, others: list[Version]) -> Card:
