@@ -42,7 +42,7 @@ def event(study: Study, place: str = "card") -> None:
 def _with_event(study: Study, settings: Settings, choice: tuple[str, str]) -> Settings:
     kind, name = choice
     rules = settings.states.but(event=None, recovery=None)
-    usual = define_states(study.trial, StateRules(groups=rules.groups))
+    usual = define_states(study.trial, StateRules(groups=rules.groups, visit=rules.visit))
     if kind == "recovery":
         rules = rules.but(recovery=name, worst_so_far=False if usual.worst_so_far or rules.worst_so_far else None)
     elif kind == "event" and name != usual.names[usual.binary_event]:

@@ -42,6 +42,15 @@ def test_a_switch_has_a_before_and_settling_what_the_file_means_has_none():
     assert "Before" not in text_of(click(app, "That is right"))
 
 
+def test_the_chosen_event_is_asked_about_though_it_is_the_usual_one_at_another_visit():
+    table = stroke_trial(np.random.default_rng(3), 200).drop(columns="truth")
+    grouped = table["mrs"].astype(int).astype(str).mask((table["month"] == 3) & (table["mrs"] <= 3), "0-3")
+    app = choose(open_page("compare.py", table=table.assign(mrs=grouped)), "page:time", "Month 12")
+    for event in ("mRS 4 or worse", "mRS 3 or worse"):
+        asked = shown(choose(app, "page:event", event))
+        assert f"How many patients in 100 had {event} at month 12? Death counts." in asked
+
+
 def test_each_arm_is_shown_against_the_control_and_improving_moves_are_turned_round():
     table = stroke_trial(np.random.default_rng(2), 600, shift=0.5).drop(columns="truth")
     table["arm"] = table["arm"].mask(table["patient"] % 4 == 0, "Other")
