@@ -67,6 +67,10 @@ CheckName = Literal[
 LIST_COLUMNS = ["Patient", "Source row", "Detail"]
 
 
+def column_keyword(role: str) -> str:
+    return "id_column" if role == "subject" else f"{role}_column"
+
+
 class Question(InputError):
     """Only the user can settle this. `topic` is the choice that answers it."""
 
@@ -92,7 +96,7 @@ class Question(InputError):
         self.series = series
         """Runs of columns, each of which could be the outcome at several visits."""
         if role and topic == "columns":
-            keywords = ("id_column" if role == "subject" else f"{role}_column", *keywords)
+            keywords = (column_keyword(role), *keywords)
         self.keywords = keywords or KEYWORDS[topic]
         self.decisive = decisive
         """Whether the answer could change which arm does better."""

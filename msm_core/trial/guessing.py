@@ -34,6 +34,7 @@ from msm_core.trial.shapes import (
     visit_columns,
     visit_families,
 )
+from msm_core.trial.shared_columns import require_separate_columns
 from msm_core.trial.source import Source
 from msm_core.trial.wording import (
     DATE_NAME,
@@ -174,9 +175,7 @@ def require_roles(source: Source, roles: Roles, given: Roles) -> None:
     stacked = roles.site or roles.measure
     if not (roles.time or roles.outcome_columns) and is_repeated(source, roles.subject or "", stacked):
         raise Question(f"No column looks like the {ROLE_NAMES['time']}. {_choose_from(source)}", role="time")
-    used = [roles.subject, roles.time, roles.state, roles.site, roles.arm, *(roles.outcome_columns or ())]
-    if twice := next((name for name in used if name and used.count(name) > 1), None):
-        raise Question(f"{quoted(twice)} is chosen for two different parts. Choose another column for one of them.")
+    require_separate_columns(roles)
 
 
 def _which_outcome(source: Source, roles: Roles) -> Question:

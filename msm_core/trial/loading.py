@@ -33,6 +33,7 @@ from msm_core.trial.roles import DAYS_PER_UNIT, ROLE_NAMES, Roles
 from msm_core.trial.scales import NO_GRADE, SCALE_NAMES
 from msm_core.trial.schedule import schedule_of
 from msm_core.trial.shapes import to_long
+from msm_core.trial.shared_columns import without_shared_exit_time
 from msm_core.trial.source import Source
 from msm_core.trial.timing import Timing, read_times
 from msm_core.trial.trial import Trial
@@ -139,6 +140,7 @@ def _long_table(
     source, roles = one_measure(source, roles, audit)
     source = with_unvisited(source, unvisited, roles, audit)
     audit.source_roles = roles
+    roles = without_shared_exit_time(roles, audit)
     if not roles.arm and given.arm is None:
         source, roles = with_redcap_arms(source, roles, audit)
     source, roles = one_row_each(source, roles, audit)
