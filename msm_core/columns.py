@@ -112,14 +112,15 @@ def _blank_texts(column: pd.Series) -> list[str]:
         distinct = pd.unique(column.to_numpy())
     except TypeError:
         raise InputError(f"{quoted(column.name)} holds lists or the like. Keep one value in each cell.") from None
-    texts = [value for value in distinct.tolist() if isinstance(value, str)]
+    all_text = pd.api.types.infer_dtype(distinct, skipna=False) == "string"
+    texts = distinct.tolist() if all_text else [value for value in distinct.tolist() if isinstance(value, str)]
     held = set(distinct.tolist()).difference(texts) if 0 < len(texts) < len(distinct) else set()
     if held and (twins := [text for text in texts if np.isfinite(number := as_number(text)) and number in held]):
         raise InputError(
             f"{quoted(column.name)} holds {first_few(map(quoted, twins))} both as text and as a number, which would "
             "count as different values. Make the column all numbers or all text."
         )
-    return [text for text in texts if not text.strip()]
+    return [*filter(str.isspace, texts), *[""] * ("" in texts)]
 
 
 def _from_arrow(values: Any) -> Any:
@@ -215,6 +216,8 @@ def refuse_dates(name: Hashable, values: Iterable[object]) -> None:
 def numbers(data: pd.DataFrame, name: str) -> Floats:
     """A column as floats, with NaN where it is empty."""
     column = data[name]
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biu":
+        return column.to_numpy(dtype=float)  # Whole numbers can be neither empty nor infinite.
     if column.dtype.kind in "biuf":
         values: Floats = column.to_numpy(dtype=float, na_value=np.nan)
     else:
@@ -234,7 +237,10 @@ def numbers(data: pd.DataFrame, name: str) -> Floats:
 
 def as_times(values: Any, name: str) -> Floats:
     """An argument that holds one time or several."""
-    times = numbers(plain_columns({name: pd.Series(as_list(values), dtype=object)}, [name]), name)
+    values = as_list(values)
+    if all(type(value) in (int, float) and abs(value) < 1e300 for value in values):
+        return np.array(values, dtype=float)
+    times = numbers(plain_columns({name: pd.Series(values, dtype=object)}, [name]), name)
     if np.isnan(times).any():
         raise InputError(f"{quoted(name)} has an empty value. Give numbers only.")
     return times

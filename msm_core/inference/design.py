@@ -284,10 +284,11 @@ def _code(
         values = numbers(data, name)
         return pd.factorize(values if rows is None else values[rows])
     values = column.values if column.dtype == object else column.array
-    if column.dtype == object:
-        refuse_dates(name, pd.unique(values)[: MAX_LEVELS + 1])
-    codes, levels = pd.factorize(values if rows is None else values.take(rows), sort=True)
-    refuse_dates(name, levels[:1])
+    codes, found = pd.factorize(values if rows is None else values.take(rows))
+    # Before sorting, which dates among other values would break.
+    refuse_dates(name, found[: MAX_LEVELS + 1])
+    ranks, levels = pd.factorize(found, sort=True)
+    codes = np.append(ranks, -1)[codes]
     if not isinstance(column.dtype, pd.CategoricalDtype) and len(levels) > 2:
         notes += _numbers_as_text(name, levels)
     if len(levels) <= MAX_LEVELS:

@@ -81,7 +81,8 @@ class Fit:
             }
             estimates = np.append(first.estimates, estimates)
             variances = np.append(np.diag(first.covariance), variances)
-        return pd.DataFrame(labels | wald_columns(estimates, np.sqrt(variances), exponentiate, level))
+        columns = wald_columns(estimates.copy(), np.sqrt(variances), exponentiate, level)
+        return pd.DataFrame(labels | columns, copy=False)
 
     def _intercepts(self) -> "Effects | None":
         return None

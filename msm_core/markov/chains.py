@@ -120,9 +120,10 @@ class ForwardBackward:
         current = start
         for steps, width in chains.positions:
             self.before[:, steps] = current = current[:, :width]
-            current = np.einsum("ic,ijc->jc", current, matrices[:, :, steps]) * weights[:, steps]
-            self.scale[steps] = scale = np.maximum(current.sum(axis=0), SMALLEST)
-            self.filtered[:, steps] = current = current / scale
+            current = np.einsum("ic,ijc->jc", current, matrices[:, :, steps])
+            current *= weights[:, steps]
+            current /= np.maximum(current.sum(axis=0), SMALLEST, out=self.scale[steps])
+            self.filtered[:, steps] = current
 
     def logliks(self) -> Floats:
         """(chains,)"""

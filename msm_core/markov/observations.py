@@ -87,8 +87,9 @@ def _natural(label: object) -> tuple[float, list[str], str]:
 def read_observations(data: AnyFrame, columns: Columns, specification: Specification) -> Observations:
     names = [columns.subject, columns.time, columns.cluster]
     data = plain_columns(data, [*names, columns.state, columns.error_free, *columns.covariates])
-    keep, notes = rows_with_values(data, names)
     unit, ids = pd.factorize(data[columns.subject].values)
+    # Searching a column of text for empty cells is slow, and its codes already show whether there are any.
+    keep, notes = rows_with_values(data, names if (unit < 0).any() else names[1:])
     time, label = numbers(data, columns.time), _labels(data[columns.state], specification)
     row = np.flatnonzero(keep)
     steps = np.diff(unit[row])

@@ -84,8 +84,12 @@ class Propagator:
         gaps = self.values[:, None] - self.values
         close = np.abs(gaps) < 1e-7
         spread, growth = self.segments.spread, self.growth
-        slopes = (growth[:, None] - growth) * spread(~close / (gaps + close))
-        slopes += spread(close) * (growth * self.segments.duration)
+        slopes = growth[:, None] - growth
+        slopes *= spread(~close / (gaps + close))
+        if np.count_nonzero(close) == self.values.size:  # As usual, each eigenvalue is close only to itself.
+            np.einsum("iis->is", slopes)[...] = growth * self.segments.duration
+        else:
+            slopes += spread(close) * (growth * self.segments.duration)
         if self.unsafe is not None:
             slopes[:, :, self.unsafe] = 0
         return slopes
