@@ -34,10 +34,12 @@ def test_upload_a_file_change_a_switch_and_see_before_beside_now(dashboard, tmp_
 @pytest.mark.parametrize("trial", ["skin", "stroke"])
 def test_the_first_screen_of_a_laptop_holds_the_answer_and_both_switches(browser, server, trial):
     window = Dashboard(browser, server, 1366, 768).open(f"?trial={trial}")
-    window.main.get_by_test_id("stVegaLiteChart").first.wait_for()
+    picture = window.main.get_by_test_id("stVegaLiteChart").first
+    # Charts appear in no fixed order, so for a moment the first may be one from further down.
+    expect(picture).to_be_in_viewport()
     cards = window.main.locator(".msm-cards").first.bounding_box()
     assert cards["y"] + cards["height"] < 768
-    assert window.main.get_by_test_id("stVegaLiteChart").first.bounding_box()["y"] < 768 - 60
+    assert picture.bounding_box()["y"] < 768 - 60
     for name in ("State definition", "For a missing visit"):
         expect(window.page.get_by_role("combobox", name=name)).to_be_in_viewport(ratio=1)
     window.context.close()
