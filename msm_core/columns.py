@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from itertools import filterfalse
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -120,7 +121,7 @@ def _blank_texts(column: pd.Series) -> list[str]:
             f"{quoted(column.name)} holds {first_few(map(quoted, twins))} both as text and as a number, which would "
             "count as different values. Make the column all numbers or all text."
         )
-    return [*filter(str.isspace, texts), *[""] * ("" in texts)]
+    return list(filterfalse(str.strip, texts))
 
 
 def _from_arrow(values: Any) -> Any:

@@ -81,6 +81,7 @@ class Fit:
             }
             estimates = np.append(first.estimates, estimates)
             variances = np.append(np.diag(first.covariance), variances)
+        # Only the estimates would be shared with the fit, so the frame need not copy the rest.
         columns = wald_columns(estimates.copy(), np.sqrt(variances), exponentiate, level)
         return pd.DataFrame(labels | columns, copy=False)
 

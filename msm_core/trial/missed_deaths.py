@@ -9,7 +9,7 @@ import pandas as pd
 from msm_core.arrays import Bools
 from msm_core.phrases import counted, first_few, quoted
 from msm_core.reading.cells import is_number, tally, where
-from msm_core.trial.audit import Audit, Question
+from msm_core.trial.audit import Audit, Question, column_keyword
 from msm_core.trial.checks import Rows
 from msm_core.trial.death_columns import (
     FATE_NAME,
@@ -56,7 +56,7 @@ def ask_about_unlikely_deaths(rows: Rows, living: Bools, reported: Reported, giv
             "alive at the end of follow-up. If that is right, choose it as the column of deaths. Otherwise give the "
             "column and its value for death, in the form “status=2”, or say that no column holds deaths."
         )
-        question = Question(text, "death", keywords=(f"{role}_column",), role=role)
+        question = Question(text, "death", keywords=(column_keyword(role),), role=role)
         audit.assume(question, "They are assumed to have died after their last score.")
 
 
