@@ -142,7 +142,8 @@ def _one_click_answers(question: Question) -> dict[str, Changes]:
     match question.topic:
         case "better":
             low, high = question.choices
-            return {f"Lower is better: {low}": {"better": "lower"}, f"Higher is better: {high}": {"better": "higher"}}
+            higher = {"better": "higher"} | ({"scale": "custom"} if "scale" in question.keywords else {})
+            return {f"Lower is better: {low}": {"better": "lower"}, f"Higher is better: {high}": higher}
         case "order" if len(found) == 2 and question.assumption:
             return {f"{order[0]} is better": {"order": order} for order in (found, found[::-1])}
         case "first_visit":

@@ -21,7 +21,7 @@ from msm_core.trial.wording import DEAD, LONGEST_NAME, UNITS, mentions, plain, s
 DEATH_NAME = (
     rf"{DEAD}|deaths|die|dth|dthfl|dthdtc?|dthdy|dod|mort|mortality|os (event|status|ind)"
     r"|(date|days?|time)(of|to)?death|(death|dth)(date|dt|day|time)"
-    r"|(is|has)(dead|died)|(death|dead|died|dth)(yn|ind|fl|flag)|expired? flag"
+    r"|(is|has)(dead|died)|(death|dead|died|dth)(yn|ind|fl|flag)|expired? flag|^fatal( event| outcome)?$"
 )
 GLUED_NAME = r"(?!deadline|deadspace)[a-z]{0,4}(dead|death)[a-z]{0,6}|dth[a-z]*"
 """As in the eight-letter names of older files: `FDEAD`."""

@@ -21,9 +21,10 @@ FEWEST_TO_TELL = 3
 def reviewed(
     grades: Grades, rows: Rows, order: Ints, reported: Reported, outcome: Outcome, given: Roles, audit: Audit
 ) -> Grades:
-    """A custom scale's death grade may be borne out by the other columns, or belied by the scores that follow it."""
+    """A scale's death grade may be borne out by the other columns, or belied by the scores that follow it."""
     scale = grades.scale
-    if scale.kind != "custom" or not (grades.dead.any() or reported.died.any()):
+    guessed_mrs = scale.kind == "mrs" and not given.scale and grades.dead.any()
+    if not guessed_mrs and (scale.kind != "custom" or not (grades.dead.any() or reported.died.any())):
         return grades
     order = order[grades.worst[order] != NO_GRADE]
     patient, time = rows.subject.codes[order], rows.time[order]
@@ -34,17 +35,22 @@ def reviewed(
     holders = np.isfinite(first)
     if grades.dead.any():
         # Some trials number a named scale backwards.
-        recovers = revived >= max(FEWEST_TO_TELL, followed / 2)
+        # A few mistyped scores among many deaths do not put the mRS in doubt.
+        could_recover = int((first < time.max()).sum()) if guessed_mrs else followed
+        recovers = revived >= max(FEWEST_TO_TELL, could_recover / 2)
         at_best = first_times(grades.worst[order] == 0, patient, time, len(first)) < np.inf
         unborne = reported.died[holders].mean() < 0.5 if holders.any() else False
         misplaced = unborne and (reported.died & at_best).sum() >= max(FEWEST_TO_TELL, reported.died.sum() / 2)
         if grades.death and not given.better and (recovers or misplaced):
-            low, high = (scale.grades[0], scale.grades[-1])[:: 1 if grades.better == "lower" else -1]
+            low, high = (scale.grades[0], scale.grades[-1])[:: -1 if grades.better == "higher" else 1]
             sign = f"{counted(revived, 'patient')} improve from it" if recovers else "the dead have the other end"
             doubt = f"Its name says that {grades.death} is death, but {sign}. "
-            audit.assume(
-                direction_question(outcome, low, high, doubt), f"{str(grades.better).title()} is assumed to be better."
-            )
+            question = direction_question(outcome, low, high, doubt)
+            if guessed_mrs:
+                question.keywords += ("scale",)
+                audit.assume(question, "It is assumed to be the mRS. If higher is better, make it a custom scale.")
+                return grades
+            audit.assume(question, f"{str(grades.better).title()} is assumed to be better.")
             return replace(
                 grades, scale=replace(scale, ends_in_death=False), dead=np.zeros_like(grades.dead), death=None
             )

@@ -9,7 +9,6 @@ import numpy as np
 from msm_core.phrases import first_few, quoted
 from msm_core.reading.cells import is_number
 from msm_core.trial.audit import Question
-from msm_core.trial.cdisc import parameter_title
 from msm_core.trial.dates import are_dates
 from msm_core.trial.death_columns import death_columns, guess_death_time, only_deaths
 from msm_core.trial.finding_arm import guess_arm
@@ -20,14 +19,12 @@ from msm_core.trial.finding_outcome import (
     outcome_candidates,
     require_one_outcome,
 )
-from msm_core.trial.grading import grade_of, is_missing, scale_shown_by
-from msm_core.trial.named_scales import REVERSED
+from msm_core.trial.finding_scale import guess_scale
+from msm_core.trial.grading import scale_shown_by
 from msm_core.trial.roles import NO_COLUMN, ROLE_NAMES, Roles
-from msm_core.trial.scales import ScaleKind
 from msm_core.trial.shapes import (
     GRADE_NAME,
     MRS_NAME,
-    SKIN_NAME,
     is_repeated,
     other_visit_columns,
     site_columns,
@@ -40,6 +37,7 @@ from msm_core.trial.wording import (
     DATE_NAME,
     SHORT_UNITS,
     SIDES,
+    UNITS,
     column_visit,
     mentions,
     ranked_names,
@@ -86,8 +84,6 @@ FOLLOW_UP_NAMES = (
     r"|(survival|surv|os)( time)? (days|weeks|months|years|time)|(follow ?up|fu) (time|days|weeks|months|years|length)"
     r"|(days|weeks|months|years|time) to death or (censor[a-z]*|last .*)",
 )
-SKIN_GAIN = r"heal(th|ed|ing)?|improve[a-z]*|recover[a-z]*|response|integrity|quality|intact|free"
-FEWEST_TO_SHOW_A_SCALE = 30
 MOST_SERIES = 4
 
 
@@ -128,7 +124,7 @@ def guess_roles(source: Source, given: Roles) -> Roles:
     if measure and len(source.distinct(measure)) > 1 and source.share_varying(measure, site) == 0:
         chosen["measure"] = NO_COLUMN
     settle("side", lambda: _side(source, free()) if site else NO_COLUMN)
-    scale = given.scale or _scale(source, wide or (state,), site, chosen["measure"], given.parameter)
+    scale = given.scale or guess_scale(source, wide or (state,), site, chosen["measure"], given.parameter)
     dated = scale != "mrs" or bool(chosen["start"])
     once = not subject or len(source.text(subject).categories) == len(source.table)
     if settle("death", lambda: next(iter(death_columns(source, free())), NO_COLUMN)) and given.exit_time is None:
@@ -206,7 +202,9 @@ def _wide_columns(source: Source, names: list[str], subject: str, given: Roles) 
         # Several rows per patient with a plain outcome column are long data, whatever else they carry along.
         others = [name for name in names if name not in visits]
         long = is_repeated(source, subject) and (
-            guess_outcome(source, others, subject, 2) or not _look_like_grades(source, visits, others, subject)
+            guess_outcome(source, others, subject, 2)
+            or not _look_like_grades(source, visits, others, subject)
+            or _number_is_no_time(source, visits, others, subject)
         )
         if visits and not long:
             return tuple(name for name in visits if not _is_baseline_mrs(name)) or visits
@@ -226,6 +224,14 @@ def _look_like_grades(source: Source, visits: Sequence[str], others: list[str], 
     """Beside several rows for each patient, bare names such as `base` and `V4` are covariates unless rows are sites."""
     named = any(mentions(name, GRADE_NAME) or split_site(name)[0] for name in visits)
     return named or bool(scale_shown_by(source.values_in(visits)) or _site(source, others, subject, None))
+
+
+def _number_is_no_time(source: Source, visits: Sequence[str], others: list[str], subject: str) -> bool:
+    """Beside a column of weeks, the 3 of a lone `mrs_3cat` is no visit."""
+    if len(visits) != 1 or ((visit := column_visit(visits[0])[0]) and visit[1]):
+        return False
+    clocks = ranked_names(others, [f"visit|time|{'|'.join(UNITS.values())}"])
+    return any(source.share_varying(name, subject) > 0 for name in clocks if len(name) > 1)
 
 
 def _are_visits(source: Source, columns: Sequence[str]) -> bool:
@@ -267,26 +273,6 @@ def _side(source: Source, names: list[str]) -> str:
     titled = (name for name in names if mentions(name, "side|laterality|lat"))
     sided = "|".join(SIDES.values())
     return next((name for name in titled if any(mentions(text, sided) for text in source.distinct(name))), NO_COLUMN)
-
-
-def _scale(source: Source, outcome: Sequence[str], site: str, measure: str | None, parameter: str | None) -> ScaleKind:
-    names = [name for name in outcome if name]
-    measured = [parameter] if parameter else source.distinct(measure) if measure else []
-    titles = [*names, *measured, *(parameter_title(source, measure, kind) for kind in measured if len(measured) == 1)]
-    values = source.values_in(names)
-    # A grade that was turned round, or made a yes or no, keeps its name but not its direction.
-    unlike = any(mentions(title, REVERSED) for title in titles) and all(map(is_number, values))
-    if any(mentions(title, MRS_NAME) or words(title).startswith("mrs") for title in titles):
-        halved = set(values) == {"0", "1"} and not measure and len(source.table) >= FEWEST_TO_SHOW_A_SCALE
-        return "custom" if unlike or halved else "mrs"
-    if shown := scale_shown_by(values):
-        return shown
-    fits = [bool(grade_of(text, "skin")) for text in values if not is_missing(text)]
-    by_site = any(split_site(name)[0] for name in names)
-    as_grade = bool(site) and any(mentions(title, "grade|category|cat|stage|avalc?") for title in titles)
-    of_skin = any(mentions(title, SKIN_NAME) for title in titles) and sum(fits) >= len(fits) / 2
-    unlike = unlike or (not by_site and not as_grade and any(mentions(title, SKIN_GAIN) for title in titles))
-    return "skin" if any(fits) and (by_site or as_grade or of_skin) and not unlike else "custom"
 
 
 def _time(source: Source, names: list[str], subject: str, dates_have_origin: bool, once: bool, has_start: bool) -> str:

@@ -16,9 +16,11 @@ class NamedScale:
     lowest: float
     highest: float
     death: float | None = None
+    rates_improvement: bool = False
 
 
 GOS_NAME = r"gos ?e?|e ?gos|glasgow outcome"
+CGI_NAME = r"cgi ?([sic]|sev|imp)?|clinical global impressions?"
 # A scale with two ranges is listed twice.
 NAMED_SCALES = (
     NamedScale("Glasgow Outcome Scale", GOS_NAME, "higher", 1, 8, death=1),
@@ -27,7 +29,7 @@ NAMED_SCALES = (
     NamedScale("Braden Scale", r"braden", "higher", 6, 23),
     NamedScale("Norton Scale", r"norton", "higher", 5, 20),
     NamedScale("Waterlow score", r"waterlow", "lower", 0, 64),
-    NamedScale("Clinical Global Impression", r"cgi ?([sic]|sev|imp)?|clinical global impressions?", "lower", 1, 7),
+    NamedScale("Clinical Global Impression", CGI_NAME, "lower", 1, 7, rates_improvement=True),
     NamedScale("NIH Stroke Scale", r"nihss|nih stroke", "lower", 0, 42),
     NamedScale("Glasgow Coma Scale", r"gcs|glasgow coma", "higher", 3, 15),
     NamedScale("Cerebral Performance Category", r"cpc|cerebral performance", "lower", 1, 5, death=5),
@@ -39,10 +41,15 @@ NAMED_SCALES = (
     NamedScale("Montreal Cognitive Assessment", r"mo ?ca", "higher", 0, 30),
 )
 SCALE_NAME = "|".join(dict.fromkeys(scale.pattern for scale in NAMED_SCALES))
-REVERSED = r"rev|reversed?|inv|inverted|flipped"
+TURNED = (
+    r"rev|reversed?|inv|inverted|flipped|chg|diff|difference|delta|decline|drop|gain(ed)?|reduction|decrease|increase"
+    r"|worsening"
+)
+"""Under these words the numbers are a change in a score, or the score backwards."""
+IMPROVEMENT = r"improve[a-z]*|recovery"
 DERIVED = (
-    r"change|chg|diff|difference|delta|binary|bin|dich[a-z]*|good|poor|(un)?fav[a-z]*|group|grp|responder"
-    rf"|{REVERSED}|recoded?|decline|loss|drop|fall|gain|reduction|decrease|increase|worsening|errors?|deficit"
+    rf"{TURNED}|change|binary|bin|dich[a-z]*|good|poor|(un)?fav[a-z]*|group|grp|responder|recoded?|loss|fall|errors?"
+    r"|deficit|dependen(cy|ce)"
 )
 LEAST_REACH = 0.3
 """Numbers that stay in the bottom of a scale's range are more likely codes for bands of it, in either order."""
@@ -57,5 +64,6 @@ def named_scale(titles: Iterable[str], numbers: Sequence[float]) -> NamedScale |
         reach = scale.lowest + LEAST_REACH * (scale.highest - scale.lowest)
         fits = scale.lowest <= min(numbers) and reach <= max(numbers) <= scale.highest
         if fits and all(re.search(rf"\b({scale.pattern})\b", words(title)) for title in titles):
-            return scale
+            changed = any(mentions(title, IMPROVEMENT) for title in titles) and not scale.rates_improvement
+            return None if changed else scale
     return None

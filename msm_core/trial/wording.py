@@ -37,7 +37,7 @@ UNITS: dict[TimeUnit, str] = {
 }
 SHORT_UNITS = r"y|h|hr|min"
 """Alone these name an outcome, a heart rate or a minimum more often than a unit."""
-DEAD = r"dead|death|died|deceased|rip|passed away|deces|decedee?|verstorben|overleden|fallecid[oa]"
+DEAD = r"dead|death|died|deceased|rip|passed away|exitus|deces|decedee?|verstorben|overleden|fallecid[oa]"
 DATE_NAME = r"[a-z]*date|datum|[a-z]*dtc?|adtm|dod"
 LONGEST_NAME = 200
 """Only this much of a name or label is searched, so that no pattern can take long over one."""

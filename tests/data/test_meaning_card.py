@@ -51,6 +51,14 @@ def test_the_card_asks_then_folds_and_turning_the_scale_round_drops_the_old_stat
     assert "The better arm has more patients with a score of 1 by week 8." in words(app)
 
 
+@pytest.mark.slow
+def test_an_mrs_that_runs_backwards_is_turned_round_with_one_click():
+    table = higher_is_better().rename(columns={"score": "mrs"}).replace({"mrs": {3: 6, 4: 5}})
+    app = open_page("data.py", table=table, confirmed=False)
+    assert "Its name says that 6 is death, but 60 patients improve from it" in words(app)
+    assert "“6” is best and “1” is worst" in words(press(app, "Higher is better"))
+
+
 def headline(app):
     return next(section.lead for title, section in shown(app).items() if title.startswith("How many"))
 

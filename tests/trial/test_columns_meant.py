@@ -62,11 +62,61 @@ def test_the_only_column_that_changes_is_the_outcome():
         ("mrs_independent", ROWS // 3 % 2),
         ("ulcer_healing_score", ROWS % 5),
         ("barthel_decline", ROWS % 4 * 5),
+        ("rankin_improvement", ROWS % 5),
+        ("mrs_points_gained", ROWS % 5),
+        ("nihss_recovery", ROWS % 5 * 4),
+        ("ulcer_grade_reduction", ROWS % 4),
+        ("mrs_outcome", ROWS % 2 + 1),
+        ("mrs_group", ROWS % 3 + 1),
+        ("mrs_0_2", np.where(ROWS, ROWS % 2, 99)),
+        ("ulcer", ROWS % 2),
+        ("ulcer", ROWS % 2 + 1),
+        ("skin_state", ROWS % 4 + 1),
+        ("ulcer_count", ROWS % 4),
     ],
 )
 def test_a_scale_made_from_a_known_one_has_no_known_direction(name, scores):
     trial = once({"state": name}, **{name: scores})
     assert (trial.scale.kind, asked(trial)) == ("custom", {"better"})
+
+
+@pytest.mark.parametrize(
+    ("name", "scores", "kind"),
+    [
+        ("mrs_category", ROWS % 7, "mrs"),
+        ("ulcer_grade", ROWS % 2 + 1, "skin"),
+        ("skin_state", ROWS % 4, "skin"),
+        ("cgi_improvement", ROWS % 7 + 1, "custom"),
+    ],
+)
+def test_a_known_scale_under_a_longer_name_is_still_known(name, scores, kind):
+    trial = once({"state": name}, **{name: scores})
+    assert (trial.scale.kind, asked(trial)) == (kind, set())
+
+
+def test_a_yes_or_no_for_each_site_is_no_skin_grade():
+    trial = twice(sacrum=ROWS % 3 // 2, left_heel=ROWS % 5 // 4)
+    assert (trial.scale.grades, asked(trial)) == (("0", "1"), {"better"})
+
+
+def test_a_change_among_the_parameters_leaves_the_mrs_known():
+    table = pd.DataFrame({"USUBJID": ROWS // 2, "PARAMCD": np.tile(["MRS", "NIHSS_CHG"], 20), "AVAL": ROWS % 7})
+    assert opened(table.to_csv(index=False), arm="").scale.kind == "mrs"
+
+
+def test_the_number_in_a_lone_score_is_no_visit_beside_a_column_of_weeks():
+    trial = twice(mrs_7pt=ROWS % 6)
+    assert (trial.roles.time, len(trial.ids), asked(trial)) == ("week", 20, set())
+
+
+def test_an_mrs_whose_dead_recover_is_queried_unless_they_are_few():
+    backwards = twice(mrs=np.where(ROWS % 2, ROWS % 5, 6))
+    assert (backwards.scale.kind, [each.keywords for each in backwards.open_questions]) == (
+        "mrs",
+        [("better", "scale")],
+    )
+    mistyped = np.where(ROWS % 2, np.where(ROWS < 6, 2, np.nan), np.where(ROWS < 20, 6, 3))
+    assert not asked(twice(mrs=mistyped))
 
 
 def test_deaths_at_the_best_end_cast_doubt_on_a_name():

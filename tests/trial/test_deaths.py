@@ -41,6 +41,12 @@ def test_a_death_counts_wherever_it_is_recorded(heading, cells):
     assert list(trial.table["id"].astype(str)[trial.grades["row"]]) == list(trial.ids[trial.grades["patient"]])
 
 
+@pytest.mark.parametrize(("heading", "dead"), [("fatal", 2), ("exitus", 2), ("non_fatal_mi", 0)])
+def test_a_fatal_event_is_a_death_and_a_non_fatal_one_is_none(heading, dead):
+    trial = stroke(heading, ["no", "yes", "yes", "no"], arm="")
+    assert (np.isfinite(trial.death_time).sum(), asked(trial)) == (dead, set())
+
+
 def test_an_undated_death_is_put_at_the_next_visit_or_after_follow_up():
     trial = stroke("died", ["no", "yes", "yes", "yes"])
     assert (list(trial.death_time), trial.death_is_dated) == ([NEVER, 30, 90, 150], False)
