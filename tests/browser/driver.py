@@ -14,6 +14,7 @@ from playwright.sync_api import expect, sync_playwright
 
 CHROMIUM_FLAGS = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 PATIENCE_MS = int(os.environ.get("BROWSER_PATIENCE_SECONDS", "120")) * 1000
+UNDRAWN = '[data-testid="stSkeleton"], [data-testid="stVegaLiteChart"]:not(:has(svg.marks, canvas))'
 
 
 def find_chromium():
@@ -92,12 +93,14 @@ class Dashboard:
         return self.settle()
 
     def settle(self):
-        """Wait until the script has finished and stays finished."""
+        """Wait until the script has finished and stays finished, and the browser has drawn what it sent."""
         idle = self.page.locator('[data-testid="stApp"][data-test-script-state="notRunning"]')
         for _ in range(2):
             # The page's own timer waits behind its work, so a slow machine gets longer.
             self.page.evaluate("new Promise(done => setTimeout(() => requestAnimationFrame(done), 250))")
             idle.wait_for()
+            # Charts appear later and in no fixed order, so until then the first may be one from further down.
+            expect(self.page.locator(UNDRAWN).locator("visible=true")).to_have_count(0)
         return self
 
     def upload(self, path):

@@ -40,7 +40,7 @@ def test_axe_finds_no_serious_fault(browser, server, axe, theme):
 def test_a_phone_needs_no_sideways_scrolling(browser, server, link):
     window = Dashboard(browser, server, 390, 800).open(link)
     charts = window.main.get_by_test_id("stVegaLiteChart")
-    charts.first.wait_for()
+    assert charts.count() > 0
     assert window.main.evaluate("element => element.scrollWidth") <= 390
     assert all(300 < chart.bounding_box()["width"] <= 390 for chart in charts.all())
     window.context.close()

@@ -35,8 +35,6 @@ def test_upload_a_file_change_a_switch_and_see_before_beside_now(dashboard, tmp_
 def test_the_first_screen_of_a_laptop_holds_the_answer_and_both_switches(browser, server, trial):
     window = Dashboard(browser, server, 1366, 768).open(f"?trial={trial}")
     picture = window.main.get_by_test_id("stVegaLiteChart").first
-    # Charts appear in no fixed order, so for a moment the first may be one from further down.
-    expect(picture).to_be_in_viewport()
     cards = window.main.locator(".msm-cards").first.bounding_box()
     assert cards["y"] + cards["height"] < 768
     assert picture.bounding_box()["y"] < 768 - 60
