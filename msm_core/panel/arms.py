@@ -17,6 +17,7 @@ from msm_core.trial.wording import mentions
 
 CONTROL_NAMES = r"control|ctrl|placebo|sham|(usual|standard|routine)([ _-]?(of[ _-])?(care|treatment))?|soc|tau"
 CONTROL_CODES = ("0", "no", "none", "false")
+NOT_RANDOMISED = r"screen(ing)? ?fail[a-z]*|scrnfail|(not|non|un) ?(randomi[sz]ed|assigned|allocated)|notassgn"
 NO_ARM = -1
 
 
@@ -68,7 +69,7 @@ def choose_arms(trial: Trial, control: str | None, treated: tuple[str, ...] | No
     column = trial.patients[trial.roles.arm]
     # A mistyped name makes an arm of one or two patients, which must not be the one assumed.
     sizes = column.value_counts()
-    arms = tuple(sorted(arms, key=lambda arm: sizes[arm] < sizes.max() / 10))
+    arms = tuple(sorted(arms, key=lambda arm: (mentions(arm, NOT_RANDOMISED), sizes[arm] < sizes.max() / 10)))
     if control is None:
         free = [arm for arm in arms if arm not in (treated or ())] or list(arms)
         named = [arm for arm in free if _names_a_control(arm, str(trial.roles.arm))]

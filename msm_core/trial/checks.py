@@ -53,7 +53,9 @@ def usable_rows(rows: Rows, unwanted: Bools, audit: Audit) -> Ints:
     site = np.zeros(len(patient), dtype=np.int8) if rows.site is None else rows.site.codes
     placed = (patient >= 0) & (site >= 0) & ~np.isnan(rows.time)
     graded = rows.worst != NO_GRADE
-    rows.report(audit, "unplaced", "Grades with no id, time or site", "left out", np.flatnonzero(~placed & graded))
+    nameless = (graded & (patient < 0)).sum() >= graded.sum() / 2
+    action = "left out" + " (if an id is only on each patient's first row, fill it down)" * bool(nameless)
+    rows.report(audit, "unplaced", "Grades with no id, time or site", action, np.flatnonzero(~placed & graded))
     if idle := (~placed & ~graded).sum():
         audit.notes.append(f"Rows with no grade that also lack an id, a time or a site were skipped: {idle:,}.")
 

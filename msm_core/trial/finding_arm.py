@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from msm_core.arrays import Bools
+from msm_core.arrays import Bools, Floats
 from msm_core.phrases import counted, first_few, quoted
 from msm_core.trial.audit import Audit, Question
 from msm_core.trial.dates import are_dates
@@ -62,12 +62,17 @@ def _holds_sides(source: Source, name: str) -> bool:
     return {"left", "right"} <= set(map(words, source.distinct(name)))
 
 
+def _crossed(source: Source, down: str, across: str) -> Floats:
+    ours, theirs = source.known(down).codes, source.known(across).codes
+    known = (ours >= 0) & (theirs >= 0)
+    counts = np.zeros((int(ours.max()) + 1, int(theirs.max()) + 1))
+    np.add.at(counts, (ours[known], theirs[known]), 1)
+    return counts
+
+
 def _mostly_agree(source: Source, randomised: str, received: str) -> bool:
     """Most patients get what they were allocated, but not all. An exact copy changes nothing."""
-    ours, theirs = source.known(randomised).codes, source.known(received).codes
-    known = (ours >= 0) & (theirs >= 0)
-    counts = np.zeros((ours.max() + 1, theirs.max() + 1))
-    np.add.at(counts, (ours[known], theirs[known]), 1)
+    counts = _crossed(source, randomised, received)
     if len(counts) < 2 or not counts.sum(axis=1).all() or len(set(counts.argmax(axis=1))) < len(counts):
         return False
     return bool(LEAST_ADHERENCE <= counts.max(axis=1).sum() / counts.sum() < 1)
@@ -91,22 +96,32 @@ def _has_control(source: Source, name: str) -> bool:
 def ask_about_arm(source: Source, patients: pd.DataFrame, roles: Roles, audit: Audit) -> None:
     """For an arm that was guessed. A name such as `risk_group` is not enough to name a winner on."""
     arm = roles.arm
-    if arm and (ranked_names([arm], SURE_NAMES) or _only_arm_words(arm) or _has_control(source, arm)):
+    if arm and _has_control(source, arm):
+        return
+    blinded = [name for name in patients.columns if arm and _is_other_allocation(source, name, arm)]
+    if arm and not blinded and (ranked_names([arm], SURE_NAMES) or _only_arm_words(arm)):
         return
     taken = (arm, roles.centre, roles.exit_reason, roles.exit_time, roles.death, roles.death_time, *audit.unsuitable)
     pairs = [name for name in patients.columns if name not in taken and patients[name].nunique() == 2]
     # Randomisation makes groups of much the same size.
     pairs.sort(key=lambda name: (mentions(name, "sex|gender|male|female"), patients[name].value_counts(True).max()))
     if arm:
-        text = f"Is {quoted(arm)} the randomised arm?"
-        audit.assume(
-            Question(text, "arm", choices=(arm, *pairs), role="arm"), f"{quoted(arm)} is assumed to be the arm."
-        )
+        text = f"Is {quoted(arm)} the randomised arm{f', or {quoted(blinded[0])}' if blinded else ''}?"
+        choices = tuple(dict.fromkeys((arm, *blinded, *pairs)))
+        audit.assume(Question(text, "arm", choices=choices, role="arm"), f"{quoted(arm)} is assumed to be the arm.")
     elif pairs:
         listed = f"{first_few(map(quoted, pairs), 6)} {'has' if len(pairs) == 1 else 'have'}"
         text = f"No column is named like an arm, but {listed} two values. Which is the arm?"
         assumption = "With no arm, the trial is described as a whole and nothing is compared."
         audit.assume(Question(text, "arm", choices=tuple(pairs), role="arm"), assumption)
+
+
+def _is_other_allocation(source: Source, name: str, arm: str) -> bool:
+    """A column with a placebo in it, which the supposed arm does not predict."""
+    if not _has_control(source, name) or not any(mentions(text, "placebo|sham") for text in source.distinct(name)):
+        return False
+    counts = _crossed(source, arm, name)
+    return bool(counts.any() and counts.max(axis=1).sum() < LEAST_ADHERENCE * counts.sum())
 
 
 def two_arm_rule(roles: Roles) -> str:

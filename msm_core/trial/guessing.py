@@ -20,6 +20,7 @@ from msm_core.trial.finding_outcome import (
     require_one_outcome,
 )
 from msm_core.trial.finding_scale import guess_scale
+from msm_core.trial.frequencies import count_column
 from msm_core.trial.grading import scale_shown_by
 from msm_core.trial.roles import NO_COLUMN, ROLE_NAMES, Roles
 from msm_core.trial.shapes import (
@@ -76,7 +77,7 @@ TIME_WORDS = (
 )
 NOT_A_VISIT_TIME = (
     rf"age|aged|birth|dob|brthdt|death|died|dthdt|onset|stay|los|admission|admitted|discharge|consent|{LEAVING}"
-    r"|entered|created|updated|exported|timestamp|trtedt|old"
+    r"|entered|created|updated|exported|timestamp|trtedt|old|remaining"
     r"|complete|completed|status|done|flag|dthdy|dthdtc|dod"
 )
 FOLLOW_UP_NAMES = (
@@ -191,7 +192,7 @@ def _choose_from(source: Source) -> str:
 
 
 def guess_subject(source: Source, names: Iterable[str]) -> str:
-    candidates = ranked_names(names, NAMES["subject"])
+    candidates = [name for name in ranked_names(names, NAMES["subject"]) if not count_column(source, [name])]
     # STUDYID names the trial, and `patient` may be a yes or a no.
     return max(candidates, key=lambda name: min(len(source.text(name).categories), 3), default=NO_COLUMN)
 

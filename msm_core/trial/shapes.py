@@ -23,7 +23,8 @@ SKIN_NAME = r"skin|ulcer|pu|epuap|npuap"
 GRADE_NAME = rf"{MRS_NAME}|{SKIN_NAME}|grade|category|cat|stage|state"
 NOT_AN_OUTCOME = (
     r"complete|completed|date|dt|timestamp|comments?|notes?|reason|assessor|rater|method|done|photo|size|age"
-    r"|pre|premorbid|prestroke|prior|before|second|change|chg|diff|shift|binary|dich[a-z]*|good|poor|marital"
+    r"|pre|premorbid|prestroke|prior|prev|previous|historic(al)?|before"
+    r"|second|change|chg|diff|shift|binary|dich[a-z]*|good|poor|marital"
 )
 NOT_A_GRADE = f"{NOT_AN_OUTCOME}|pain"
 """Pain is an outcome in its own trials, but never a skin grade or an mRS score."""

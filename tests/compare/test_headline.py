@@ -295,3 +295,11 @@ def test_an_answer_about_a_minority_says_who_is_not_in_it():
         "To ask how many of them got better, make the event a recovery."
     ) in result.warnings
     assert not any("leaves out" in warning for warning in analyse(table.query("id > 55"), better="lower").warnings)
+
+
+def test_with_nobody_to_analyse_the_warnings_say_why():
+    rows = np.arange(80)
+    table = pd.DataFrame({"id": rows // 2, "arm": rows // 2 % 2, "day": rows % 2 * 7, "ulcer_grade": rows % 2 * 2})
+    warnings = " ".join(analyse(table.assign(id=table["id"].where(table["day"] == 0))).warnings)
+    assert "Every patient is left out." in warnings
+    assert "40 rows, left out (if an id is only on each patient's first row, fill it down)" in warnings

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from msm_core.panel.arms import choose_arms
 from msm_core.trial.audit import Question
 from tests.exports import asked, opened
 
@@ -24,7 +25,12 @@ def twice(**columns):
 
 @pytest.mark.parametrize(
     ("other", "top", "outcome"),
-    [("mrs_admission", 5, "mrs_final"), ("initial_score", 5, "final_score"), ("mrs_0_2", 2, "mrs_fu")],
+    [
+        ("mrs_admission", 5, "mrs_final"),
+        ("mrs_previous", 5, "mrs_result"),
+        ("initial_score", 5, "final_score"),
+        ("mrs_0_2", 2, "mrs_fu"),
+    ],
 )
 def test_a_score_at_entry_or_a_dichotomy_gives_way(other, top, outcome):
     assert once(**{other: ROWS % top, outcome: ROWS % 6}).audit.source_roles.state == outcome
@@ -41,6 +47,14 @@ def test_equally_likely_outcomes_are_asked_about(names):
         once(**columns)
     assert raised.value.choices == names
     assert once({"state": names[1]}, **columns).audit.source_roles.state == names[1]
+
+
+@pytest.mark.parametrize("names", [("mrs", "mrs_90d"), ("mrs_usual", "mrs_phone")])
+def test_a_second_mrs_is_asked_about_unless_it_repeats_the_first(names):
+    with pytest.raises(Question, match="could each be the outcome") as raised:
+        once(**dict(zip(names, (ROWS % 3, ROWS % 7), strict=True)))
+    assert raised.value.choices == names
+    assert not asked(once(**dict(zip(names, (ROWS % 7, np.minimum(ROWS % 7, 5)), strict=True))))
 
 
 def test_a_loosely_named_yes_or_no_does_not_hide_the_score_it_was_cut_from():
@@ -137,6 +151,30 @@ def test_a_table_of_counts_stands_for_its_patients():
     assert dict(trial.patients["arm"].value_counts()) == {"drug": 30, "placebo": 21}
     assert (np.isfinite(trial.death_time).sum(), trial.covariates) == (9, ())
     assert len(opened("arm,mrs,count\ndrug,1,30\ndrug,1,2\nplacebo,1,12\n").ids) == 3
+
+
+@pytest.mark.parametrize("name", ["patients", "Total", "weight"])
+def test_a_loosely_named_count_needs_a_full_table(name):
+    assert len(opened(f"arm,mrs,{name}\ndrug,1,30\ndrug,6,4\nplacebo,1,12\nplacebo,6,9\n").ids) == 55
+    assert len(opened(f"arm,mrs,{name}\ndrug,1,30\ndrug,2,4\nplacebo,3,12\nplacebo,6,9\n").ids) == 4
+
+
+def test_a_placebo_in_another_column_casts_doubt_on_the_arm():
+    table = pd.DataFrame({"treatment": np.where(ROWS < 20, "yes", "no"), "pack": ARM, "mrs": ROWS % 7})
+    (question,) = opened(table.to_csv(index=False)).open_questions
+    assert (question.choices, question.decisive) == (("treatment", "pack"), True)
+    assert not asked(opened(table.assign(treatment=ROWS % 2).to_csv(index=False)))
+
+
+@pytest.mark.parametrize("other", ["Screen Failure", "Not randomised"])
+def test_those_who_were_never_randomised_are_not_assumed_to_be_an_arm(other):
+    arms = choose_arms(once(arm=np.tile([other, "placebo", "zinc", "zinc"], 10), mrs=ROWS % 7), None, None)
+    assert (arms.control, arms.treated) == ("placebo", ("zinc",))
+
+
+def test_days_remaining_are_not_taken_for_the_time():
+    with pytest.raises(Question, match="No column looks like the time"):
+        opened("id,days_remaining,mrs\n1,28,2\n1,0,1\n")
 
 
 def test_the_allocation_is_preferred_to_the_treatment_received():

@@ -119,10 +119,11 @@ def _many_left_out(study: Study) -> tuple[str, ...]:
     """In a trial of treatment, many patients begin with the event, and the headline is then about the others."""
     reasons = Counter(reasons_left_out(study, event_sample(study))[study.included])
     total, kept = reasons.total(), reasons.pop("", 0)
-    if not kept or total - kept < MANY_LEFT_OUT * total:
+    if not total or total - kept < MANY_LEFT_OUT * total:
         return ()
     reason, count = reasons.most_common(1)[0]
-    text = f"This answer leaves out {total - kept:,} of the {total:,} patients. {reason}: {count:,}."
+    who = f"This answer leaves out {total - kept:,} of the {total:,} patients" if kept else "Every patient is left out"
+    text = f"{who}. {reason}: {count:,}."
     if reason.startswith(ALREADY_THERE) and not study.event_is_good:
         text += " To ask how many of them got better, make the event a recovery."
     return (text,)
