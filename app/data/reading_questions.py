@@ -8,7 +8,7 @@ import streamlit as st
 
 from app import display, inbox, session
 from msm_core.analysis.settings import Settings
-from msm_core.phrases import counted
+from msm_core.phrases import counted, first_few
 from msm_core.reading.options import ReadingOptions
 from msm_core.trial.audit import Question
 from msm_core.trial.roles import DAYS_PER_UNIT, NO_COLUMN, Roles
@@ -153,6 +153,11 @@ def _one_click_answers(question: Question) -> dict[str, Changes]:
         case "columns" if question.role == "state":
             series = {f"Use {each[0]} to {each[-1]}": {"outcome_columns": each} for each in question.series}
             return series | {f"Use {name}": {"state": name} for name in choices[: MOST_BUTTONS - len(series)]}
+        case "outcome" if question.series:
+            more, same = question.series
+            return {f"Add {first_few(choices, 3)}": {"outcome_columns": more}, "Add none": {"outcome_columns": same}}
+        case "outcome":
+            return {f"Use {name}": {"state": name} for name in choices}
         case "columns" if question.role == "subject":
             return {"Each row is one patient, seen once": {"subject": NO_COLUMN, "time": NO_COLUMN}}
         case "ids":

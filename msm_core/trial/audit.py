@@ -14,6 +14,7 @@ from msm_core.trial.roles import Roles
 
 Topic = Literal[
     "columns",
+    "outcome",
     "parameter",
     "day_first",
     "time_unit",
@@ -32,6 +33,7 @@ Topic = Literal[
 ]
 KEYWORDS: dict[Topic, tuple[str, ...]] = {
     "columns": ("id_column", "time_column", "state_column"),
+    "outcome": ("outcome_column",),
     "parameter": ("parameter",),
     "day_first": ("day_first",),
     "time_unit": ("time_unit", "visit_time"),

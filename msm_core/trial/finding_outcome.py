@@ -8,7 +8,7 @@ from msm_core.reading.cells import is_number
 from msm_core.trial.audit import Question
 from msm_core.trial.dates import are_dates
 from msm_core.trial.death_columns import only_deaths
-from msm_core.trial.grading import grade_of, is_missing, scale_shown_by
+from msm_core.trial.grading import scale_shown_by
 from msm_core.trial.named_scales import GOS_NAME, SCALE_NAME
 from msm_core.trial.roles import NO_COLUMN, ROLE_NAMES, Roles
 from msm_core.trial.shapes import FILLERS, MRS_NAME, NOT_A_GRADE, NOT_AN_OUTCOME, SKIN_NAME, is_repeated
@@ -54,6 +54,9 @@ def guess_outcome(source: Source, names: list[str], subject: str, tiers: int = l
         # A yes or no such as `improved` is usually cut from a finer score under some other name.
         candidates = [name for name in candidates if len(source.distinct(name)) > 2] if len(candidates) == 1 else []
     if len(candidates) > 1:
+        # `ulcer_grade_nurse` is one more opinion beside `ulcer_grade`.
+        parts = {name: set(words(name).split()) for name in candidates if _names_its_scale(name)}
+        candidates.sort(key=lambda name: repeated and any(other < parts.get(name, set()) for other in parts.values()))
         # `ulcer_stage` says what it grades; so does `ae_grade`, which is something else.
         candidates.sort(key=lambda name: not (ranked_names([name], OUTCOME_NAMES[:1]) or _names_its_scale(name)))
         many = repeated and len(source.distinct(subject)) >= FEWEST_UNCHANGING
@@ -83,7 +86,6 @@ def require_one_outcome(source: Source, roles: Roles) -> None:
     else:
         _refuse_score_at_entry(source, state, roles)
         rivals = _rivals_in_one_row(state, [name for name in spare if len(source.distinct(name)) > 1])
-        rivals += [name for name in spare if name not in rivals and _is_another_mrs(source, state, name)]
     if rivals:
         listed = first_few(map(quoted, (state, *rivals)), 8)
         raise Question(f"{listed} could each be the outcome. Which is?", choices=(state, *rivals), role="state")
@@ -123,14 +125,6 @@ def _rivals_in_one_row(state: str, spare: list[str]) -> list[str]:
     if mentions(state, "stage|state|category|cat") and not mentions(state, KNOWN_SCALE):
         rivals += ranked_names(spare, ["outcome|response"])  # A stage is as often that of the disease at entry.
     return rivals
-
-
-def _is_another_mrs(source: Source, state: str, name: str) -> bool:
-    """Beside `mrs_90d`, a bare `mrs` may be the score before the stroke. A copy or a grouping of it is no rival."""
-    if not (mentions(state, MRS_NAME) and mentions(name, MRS_NAME)) or mentions(name, f"{NOT_A_GRADE}|{AT_ENTRY}|0"):
-        return False
-    grades = [grade_of(text, "mrs") for text in source.distinct(name) if not is_missing(text)]
-    return len(grades) > 2 and all(grades) and source.share_varying(name, state) > 0
 
 
 def outcome_by_elimination(source: Source, roles: Roles) -> str:

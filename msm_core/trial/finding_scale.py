@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from msm_core.reading.cells import is_number
 from msm_core.trial.cdisc import parameter_title
+from msm_core.trial.empty_grades import MANY_EMPTY
 from msm_core.trial.grading import grade_of, is_missing, scale_shown_by
 from msm_core.trial.named_scales import IMPROVEMENT, TURNED
 from msm_core.trial.scales import ScaleKind
@@ -37,18 +38,22 @@ def guess_scale(
     turned = bare and len(measured) < 2 and titled(f"{TURNED}|{IMPROVEMENT}")
     telling = bare and not measure and len(source.table) >= FEWEST_TO_SHOW_A_SCALE
     numbers = set(map(float, scores)) if telling else set()
-    yes_or_no = numbers in ({0, 1}, {1, 2})
     if titled(MRS_NAME) or any(words(title).startswith("mrs") for title in titles):
         banded = titled(BANDED) and 0 < len(numbers) <= MOST_BANDS and max(numbers) <= MOST_BANDS
-        return "custom" if turned or yes_or_no or banded else "mrs"
+        return "custom" if turned or banded or numbers in ({0, 1}, {1, 2}) else "mrs"
     if shown := scale_shown_by(values):
         return shown
     fits = [bool(grade_of(text, "skin")) for text in scores]
-    # Where no skin is ever healthy, the numbers are more likely codes that count from 1.
-    coded = not titled(SKIN_GRADE) and (yes_or_no or min(numbers, default=0) == 1)
+    # Where no skin is ever healthy, the numbers are more likely codes that count from 1, unless it is left empty.
+    from_one = min(numbers, default=0) == 1 and _share_empty(source, names) < MANY_EMPTY
+    coded = not titled(SKIN_GRADE) and (numbers == {0, 1} or from_one)
     if turned or coded or not any(fits):
         return "custom"
     if any(split_site(name)[0] for name in names) or (site and titled(SKIN_GRADE)):
         return "skin"
     of_skin = titled(SKIN_NAME) and sum(fits) >= len(fits) / 2
     return "skin" if of_skin and not (titled(SKIN_GAIN) or (bare and titled(NO_SKIN_GRADE))) else "custom"
+
+
+def _share_empty(source: Source, names: Sequence[str]) -> float:
+    return sum(float((source.known(name).codes < 0).mean()) for name in names) / len(names)

@@ -19,6 +19,8 @@ from msm_core.trial.roles import Better, Roles
 from msm_core.trial.scales import MRS, MRS_DEAD, NO_GRADE, SCALE_NAMES, SKIN, Scale, ScaleKind, mrs_scale, mrs_scores
 from msm_core.trial.wording import DEAD, folded, mentions, merge_spellings, plain
 
+EMPTY = "(empty)"
+"""What the user calls an empty cell, to give it a grade."""
 MISSING_CODES = ("-9", "-99", "-999", "99", "999", "9999")
 REASONS = re.compile(
     r"n/?a ?\d{3}|n/a\b.*|nd|unknown|lost( to follow.?up)?|ltfu|withdr[ae]wn?|refused|declined|absent from ward"

@@ -18,6 +18,7 @@ from msm_core.trial.date_columns import with_counted_dates, with_whole_dates
 from msm_core.trial.death_columns import with_coded_deaths
 from msm_core.trial.death_scores import first_times, reviewed, with_death_grade, with_death_rows
 from msm_core.trial.deaths import Reported, place_deaths, reported_deaths
+from msm_core.trial.empty_grades import ask_about_empty_grades, with_empty_named
 from msm_core.trial.finding_arm import ask_about_arm
 from msm_core.trial.first_visit import from_day_zero, has_baseline
 from msm_core.trial.frequencies import one_row_each
@@ -37,6 +38,7 @@ from msm_core.trial.shared_columns import without_shared_exit_time
 from msm_core.trial.source import Source
 from msm_core.trial.timing import Timing, read_times
 from msm_core.trial.trial import Trial
+from msm_core.trial.unused_scores import ask_about_unused_scores
 from msm_core.trial.visit_order import in_visit_order
 from msm_core.trial.wording import SIDES, mentions, merge_spellings, site_name
 
@@ -60,10 +62,11 @@ def load_trial(export: Export, given: Roles, patient_file: Export | None = None)
     source, roles, outcome = _long_table(export, given, patient_file, audit)
     assert roles.subject
     assert roles.state
-    subject, typed = source.known(roles.subject), source.text(roles.state)
+    subject, typed = source.known(roles.subject), with_empty_named(source.text(roles.state), roles)
     if not len(subject.categories):
         raise Question(f"{quoted(roles.subject)} is empty. Choose the column with the patient id.", role="subject")
     grades = read_grades(typed, outcome, roles, audit)
+    ask_about_empty_grades(typed, grades, outcome.name, roles, audit)
     graded = grades.worst != NO_GRADE
     timing = in_visit_order(source, read_times(source, roles, subject.codes, graded, audit), subject, given, audit)
     timing, replaced = from_day_zero(source, timing, subject.codes, graded, audit)
@@ -136,6 +139,7 @@ def _long_table(
     require_roles(source, roles, given)
     named = ", ".join(f"{title} {quoted(name)}" for role, title in ROLE_NAMES.items() if (name := getattr(roles, role)))
     audit.notes.append(f"Columns: {named}." if named else "No column has a role but the scores.")
+    ask_about_unused_scores(source, roles, given, audit)
     unvisited = source.unvisited
     source, roles = one_measure(source, roles, audit)
     source = with_unvisited(source, unvisited, roles, audit)

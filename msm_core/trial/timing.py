@@ -297,8 +297,10 @@ def _unit_of_bare(numbers: Floats, values: pd.Categorical, title: str, roles: Ro
     suffixes = roles.scale == "mrs" and not audit.source_roles.time and not numbered
     if not len(later):
         return "day"
-    if suffixes and later.max() <= MOST_BARE_MONTHS:
-        return "month"
+    unit: TimeUnit = "month" if suffixes and later.max() <= MOST_BARE_MONTHS else "day"
+    counting = len(later) > 1 and set(later) == set(range(1, len(later) + 1))  # As in `mrs1`, `mrs2`, `mrs3`.
+    if unit == "month" and not counting:
+        return unit
     if suffixes and later.min() > MOST_BARE_MONTHS:
         return "day"
     few = len(values.categories) <= MOST_LISTED_VISITS
@@ -311,6 +313,6 @@ def _unit_of_bare(numbers: Floats, values: pd.Categorical, title: str, roles: Ro
             _counts(values, np.ones(len(values.categories), dtype=bool)) if few else None,
             decisive=False,
         ),
-        f"Nothing gives the unit of the times in {title} ({span}), so days are assumed.",
+        f"Nothing gives the unit of the times in {title} ({span}), so {unit}s are assumed.",
     )
-    return "day"
+    return unit

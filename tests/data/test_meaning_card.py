@@ -59,6 +59,16 @@ def test_an_mrs_that_runs_backwards_is_turned_round_with_one_click():
     assert "“6” is best and “1” is worst" in words(press(app, "Higher is better"))
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("button", "visit"), [("Add rankin_3m", "month 3"), ("Add none", "month 1")])
+def test_a_visit_under_another_name_is_added_or_left_with_one_click(button, visit):
+    rows = np.arange(60)
+    table = pd.DataFrame({"arm": rows % 2, "mrs_1m": rows % 5, "rankin_3m": rows % 4, "mrs_6m": rows % 3})
+    app = press(open_page("data.py", table=table, confirmed=False), button)
+    assert card(app).label == "What your file means"
+    assert f"mRS 3 or worse at {visit}." in words(app)
+
+
 def headline(app):
     return next(section.lead for title, section in shown(app).items() if title.startswith("How many"))
 

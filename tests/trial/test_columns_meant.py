@@ -51,10 +51,57 @@ def test_equally_likely_outcomes_are_asked_about(names):
 
 @pytest.mark.parametrize("names", [("mrs", "mrs_90d"), ("mrs_usual", "mrs_phone")])
 def test_a_second_mrs_is_asked_about_unless_it_repeats_the_first(names):
-    with pytest.raises(Question, match="could each be the outcome") as raised:
-        once(**dict(zip(names, (ROWS % 3, ROWS % 7), strict=True)))
-    assert raised.value.choices == names
+    columns = dict(zip(names, (ROWS % 3, ROWS % 7), strict=True))
+    (question,) = once(**columns).open_questions
+    assert (question.choices, question.keywords, question.decisive) == (names, ("state_column",), True)
+    assert not asked(once({"state": names[1]}, **columns))
     assert not asked(once(**dict(zip(names, (ROWS % 7, np.minimum(ROWS % 7, 5)), strict=True))))
+
+
+def test_two_assessors_are_asked_about_unless_one_has_the_plain_name():
+    nurse, expert = ROWS % 3, ROWS % 5
+    assert asked(twice(ulcer_grade_nurse=nurse, ulcer_grade_expert=expert)) == {"outcome"}
+    for trial in (
+        twice(ulcer_grade_nurse=nurse, ulcer_grade=expert),
+        twice(ulcer_grade=expert, skin_moisture=nurse),
+        twice(ulcer_grade=expert, ulcer_grade_2=np.where(ROWS < 10, nurse, np.nan)),
+    ):
+        assert (trial.roles.state, asked(trial)) == ("ulcer_grade", set())
+
+
+@pytest.mark.parametrize(
+    ("other", "decisive"),
+    [
+        ("rankin_3m", [True]),
+        ("mrs_3m_phone", [True]),
+        ("mrs_final", [True]),
+        ("mrs", [False]),
+        ("mrs_6m_proxy", []),
+        ("mrs_discharge", []),
+    ],
+)
+def test_a_visit_under_another_name_is_not_passed_over_in_silence(other, decisive):
+    columns = {"mrs_1m": ROWS % 6, other: ROWS % 5, "mrs_6m": ROWS % 4}
+    assert [question.decisive for question in once(**columns).open_questions] == decisive
+
+
+def test_mrs_columns_that_count_from_one_may_only_number_the_visits():
+    counted = once(mrs1=ROWS % 6, mrs2=ROWS % 5, mrs3=ROWS % 4)
+    assert (counted.time_unit, [question.topic for question in counted.open_questions]) == ("month", ["time_unit"])
+    assert not once(mrs1=ROWS % 6, mrs3=ROWS % 5, mrs6=ROWS % 4).open_questions
+
+
+@pytest.mark.parametrize(("name", "mark"), [("ulcer_grade", ""), ("ulcer_grade", "N/A"), ("skin", "")])
+def test_empty_cells_may_stand_for_healthy_skin(name, mark):
+    grades = np.where(ROWS % 2, ROWS // 2 % 4, 0)
+    table = pd.DataFrame({"id": ROWS // 2, "week": ROWS % 2 * 4, name: np.where(grades, grades.astype(str), mark)})
+    content, value = table.to_csv(index=False), mark or "(empty)"
+    assert [question.found for question in opened(content).open_questions if question.topic == "values"] == [
+        {value: 25}
+    ]
+    assert "values" not in asked(opened(content, values=[(value, None)]))
+    told = opened(content, values=[(value, "0")])
+    assert ([told.scale.grades[at] for at in told.grades["grade"]], asked(told)) == (list(grades.astype(str)), set())
 
 
 def test_a_loosely_named_yes_or_no_does_not_hide_the_score_it_was_cut_from():
