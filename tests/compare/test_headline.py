@@ -303,3 +303,13 @@ def test_with_nobody_to_analyse_the_warnings_say_why():
     warnings = " ".join(analyse(table.assign(id=table["id"].where(table["day"] == 0))).warnings)
     assert "Every patient is left out." in warnings
     assert "40 rows, left out (if an id is only on each patient's first row, fill it down)" in warnings
+
+
+def test_cox_with_no_deaths_does_not_deny_the_event_of_the_headline():
+    table = stroke(patients=200)
+    found = analyse(
+        table[~table["patient"].isin(table.query("mrs == 6")["patient"])][["patient", "arm", "month", "mrs"]]
+    )
+    (note,) = found.ratios.query("model == 'cox'")["note"]
+    assert found.answers["risk_control"][0] > 0
+    assert note.startswith("On this scale the model compares times to death, and the data record none.")

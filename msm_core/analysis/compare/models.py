@@ -137,6 +137,12 @@ def _fit_model(study: Study, model: ModelName, level: Level, sample: Sample) -> 
             )
         if model == "multistate":
             return fit_multistate(study, level)
+        states = study.states
+        if model == "cox" and states.timed_event != states.binary_event and not rows["event"].any():
+            raise FitError(
+                f"On this scale the model compares times to {states.event_words(states.timed_event)}, and the data "
+                "record none. If there were any, check how the file was read on the Data page."
+            )
         return (fit_logistic_model if model == "logistic" else fit_cox_model)(study, study.frame(rows, level), level)
 
     fit, failure = attempt(lambda: fitting().at(study.confidence))
