@@ -4,6 +4,11 @@ import shutil
 import pytest
 
 
+def pytest_collection_modifyitems(items):
+    """Start the longest tests first: at the end of a run they would leave the other workers idle."""
+    items.sort(key=lambda item: item.get_closest_marker("longest") is None)
+
+
 def require(tool, what):
     """A missing tool skips a test on a developer's machine, but must never go unnoticed in CI."""
     if not tool:

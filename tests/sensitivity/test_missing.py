@@ -250,6 +250,7 @@ def test_failures_are_counted_and_work_can_be_cancelled():
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 @pytest.mark.parametrize("design", ["dropout", "stroke"])
 def test_imputation_covers_under_missing_at_random(design):
     generator = np.random.default_rng(0)
