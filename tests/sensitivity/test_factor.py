@@ -127,7 +127,9 @@ def test_the_example_s_mobility_is_found_and_corrected():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("error", TABLE_7)
+@pytest.mark.parametrize(
+    "error", [error if error == 0.2 else pytest.param(error, marks=pytest.mark.longest) for error in TABLE_7]
+)
 def test_table_7(error):
     generator, rows, refused = np.random.default_rng(7), [], 0
     for replicate in range(500):
