@@ -8,7 +8,7 @@ import pytest
 from tests.browser.driver import Dashboard
 from tests.conftest import require
 
-pytestmark = [pytest.mark.browser, pytest.mark.slow]
+pytestmark = [pytest.mark.browser, pytest.mark.tour]
 AXE = "axe-core@4.14.1"
 OUR_PARTS = ("stHtml", "stVegaLiteChart", "stAlert", "stCaptionContainer")
 OURS = ", ".join([*(f'[data-testid="{part}"]' for part in OUR_PARTS), ".st-key-sub-view"])

@@ -62,7 +62,7 @@ def test_an_upload_outlasts_a_click_from_a_browser_that_still_shows_the_example(
     assert "was not applied" not in dashboard.main.inner_text()
 
 
-@pytest.mark.slow
+@pytest.mark.tour
 def test_an_upload_outlasts_a_click_made_while_it_is_being_read(dashboard, tmp_path):
     skin_trial(3000).to_csv(tmp_path / "large.csv", index=False)
     dashboard.open().send_file(tmp_path / "large.csv")
@@ -72,7 +72,7 @@ def test_an_upload_outlasts_a_click_made_while_it_is_being_read(dashboard, tmp_p
     dashboard.assert_no_failure()
 
 
-@pytest.mark.slow
+@pytest.mark.tour
 def test_an_earlier_upload_does_not_come_back_over_a_planned_trial(dashboard, tmp_path):
     mrs_trial(210).to_csv(tmp_path / "ward.csv", index=False)
     dashboard.open().upload(tmp_path / "ward.csv").go_to("Plan a trial")

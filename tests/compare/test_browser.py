@@ -4,7 +4,7 @@ from playwright.sync_api import expect
 from msm_core.simulation.examples import skin_trial
 from tests.browser.driver import Dashboard
 
-pytestmark = [pytest.mark.browser, pytest.mark.slow]
+pytestmark = [pytest.mark.browser, pytest.mark.tour]
 
 
 def test_upload_a_file_change_a_switch_and_see_before_beside_now(dashboard, tmp_path):

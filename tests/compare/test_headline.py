@@ -1,7 +1,6 @@
 """Each sentence of the answer, on a trial where it could be false."""
 
 import inspect
-import re
 
 import numpy as np
 import pandas as pd
@@ -53,8 +52,10 @@ def test_a_clear_headline_gives_both_risks_the_difference_and_the_number_to_trea
 def test_an_unclear_headline_gives_the_range_and_never_a_winner_or_no_effect():
     result = analyse(one_visit(100, 90))
     assert result.favours is None
-    assert "anything from 15 fewer to 5 more in 100 with drug" in result.headline
-    assert not re.search("better|no effect", result.headline)
+    assert result.headline == (
+        "No clear difference. 45 in 100 had mRS 3 or worse at day 90 with drug, against 50 with placebo. "
+        "The data allow anything from 15 fewer to 5 more in 100 with drug (95% interval)."
+    )
 
 
 def test_the_winner_does_not_depend_on_which_arm_is_the_control():
@@ -90,7 +91,7 @@ def test_fewer_ulcers_because_more_died_names_no_winner():
     assert row(result, "event", "cox")["conf_high"] < 0
     assert result.favours is None
     assert result.headline.startswith("Neither arm is the winner, because deaths point the other way.")
-    assert "favour" not in agreement(result._study)
+    assert agreement(result._study) == "This follows the Cox model. The logistic and multi-state models agree."
     assert list(result.ratios["to_state"].dropna()).count(5) == 3
     assert result.ratios.query("to_state == 5")["ratio"].nunique() == 1
 
@@ -216,7 +217,6 @@ def test_a_path_bytes_and_a_frame_give_the_same_answer(tmp_path):
     assert {"settings", "by", "state_column"} <= set(inspect.signature(analyse).parameters)
 
 
-@pytest.mark.slow
 def test_the_answer_draws_itself_in_a_notebook_and_text_stays_text():
     html = analyse(BENEFIT.assign(arm=BENEFIT["arm"].replace("New", "<b>New</b>")))._repr_html_()
     assert "<svg" in html

@@ -1,5 +1,4 @@
 import numpy as np
-import pytest
 
 from msm_core.analysis.examples import EXAMPLES
 from msm_core.analysis.saved_settings import read_settings
@@ -31,9 +30,9 @@ def test_the_question_is_changed_in_place_and_versions_can_be_pinned_and_returne
     assert "Pinned 1" in text_of(app)
     states = user_of(click(app, "Return to 1")).settings["upload"].states
     assert (states.event, states.visit) == (None, 14)
-    for section in shown(app).values():
-        assert len(section.points) <= 3
-        assert_valid(section.figures)
+    sections = shown(app).values()
+    assert max(len(section.points) for section in sections) <= 3
+    assert_valid([figure for section in sections for figure in section.figures])
 
 
 def test_a_switch_has_a_before_and_settling_what_the_file_means_has_none():
@@ -81,7 +80,6 @@ def test_version_1_settings_open_classic_and_are_offered_the_usual_model():
     assert "Prevalence of Dead" in [figure.title for figure in shown(app)["Does the multi-state model fit?"].figures]
 
 
-@pytest.mark.slow
 def test_planned_interim_looks_are_warned_of_beside_the_headline():
     planned = EXAMPLES["skin"].settings.at("view.survival.interim.events", (100, 200))
     for settings, warned in ((None, False), (planned, True)):

@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 from msm_core.simulation.examples import mrs_trial
 from tests.exports import written
 
-pytestmark = [pytest.mark.browser, pytest.mark.slow]
+pytestmark = [pytest.mark.browser, pytest.mark.tour]
 
 
 def test_a_workbook_leads_to_its_question_takes_a_patient_file_and_survives_a_bad_upload(dashboard, tmp_path):

@@ -10,7 +10,7 @@ from app.data.click_through import MARK_LABEL, PATIENT_LABEL
 from msm_core.output.vega_names import DISGUISE
 from msm_core.simulation.examples import skin_trial
 
-pytestmark = [pytest.mark.browser, pytest.mark.slow]
+pytestmark = [pytest.mark.browser, pytest.mark.tour]
 
 
 def uploaded(dashboard, tmp_path, table):

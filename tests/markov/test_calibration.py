@@ -11,7 +11,7 @@ from msm_core.markov.structure import Structure
 from tests.markov.fits import fit
 from tests.trials import FORWARD, ILLNESS_DEATH, simulate_panel
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.simulation(topic="multistate")
 
 REPLICATES = 1000
 RATIO, VARIANCE, HORIZON, START = 0.7, 0.5, 20, np.array([0.6, 0.3, 0.1, 0])
@@ -26,28 +26,30 @@ def true_risk_difference(variance):
 
 
 def summary(name, rows, truth):
-    """`rows` are (estimate, conf_low, conf_high) of every replicate: a failed one counts as a miss."""
+    """`rows` are (estimate, conf_low, conf_high) of every replicate: one with no interval counts as a miss."""
     estimate, low, high = np.array(rows, dtype=float).T
     coverage = np.mean((low <= truth) & (truth <= high))
-    print(f"{name}: truth {truth:.4f}, mean {np.nanmean(estimate):.4f}, coverage {coverage:.1%}")
-    assert len(rows) == REPLICATES
+    print(f"{name}: truth {truth:.4f}, mean {np.mean(estimate):.4f}, coverage {coverage:.1%}")
+    assert np.isfinite(estimate).all(), f"{name}: {np.sum(~np.isfinite(estimate))} replicates gave no estimate"
     assert 0.93 <= coverage <= 0.97, name
-    return np.nanmean(estimate)
+    return np.mean(estimate)
 
 
 def intervals(table):
     return table[["estimate", "conf_low", "conf_high"]].to_numpy()
 
 
-def test_a_frailty_and_its_effects_are_recovered():
+def test_a_frailty_and_its_effects_are_recovered(replicates):
     variances, effects, differences = [], [], []
-    for seed in range(REPLICATES):
+    for seed in range(replicates.count(REPLICATES, few=3)):
         data = simulate_panel(seed, units=200, visits=5, sites=5, ratio=RATIO, frailty=VARIANCE)
         result = fit(data, covariates=["treated"], cluster="patient", frailty="lognormal")
         assert result.converged
         variances.append((result.variance, *result.variance_interval()))
         effects.append(intervals(result.tidy())[3:])
         differences.append(intervals(result.arm_difference("treated", event=[4], end=HORIZON))[2])
+    if replicates.few:
+        return replicates.hold(variances=variances, effects=effects, differences=differences)
     assert summary("frailty variance", variances, VARIANCE) == pytest.approx(VARIANCE, rel=0.04)
     for move, rows in zip(FORWARD, np.swapaxes(effects, 0, 1), strict=True):
         assert summary(f"frailty model, effect on {move}", rows, np.log(RATIO)) == pytest.approx(
@@ -57,13 +59,15 @@ def test_a_frailty_and_its_effects_are_recovered():
     assert summary("frailty model, risk difference", differences, truth) == pytest.approx(truth, abs=0.004)
 
 
-def test_clustered_intervals_cover_where_plain_ones_do_not():
+def test_clustered_intervals_cover_where_plain_ones_do_not(replicates):
     """Without a frailty in the model, the target is the population's hazard ratio. With no effect, that is 1."""
     clustered, plain = [], []
-    for seed in range(REPLICATES):
+    for seed in range(replicates.count(REPLICATES, few=3)):
         data = simulate_panel(10_000 + seed, units=200, visits=5, sites=5, ratio=1, frailty=VARIANCE)
         for rows, cluster in ((clustered, "patient"), (plain, None)):
             rows.append(intervals(fit(data, covariates=["treated"], cluster=cluster).tidy())[3:])
+    if replicates.few:
+        return replicates.hold(clustered=clustered, plain=plain)
     for move, rows in zip(FORWARD, np.swapaxes(clustered, 0, 1), strict=True):
         assert summary(f"clustered errors, effect on {move}", rows, 0) == pytest.approx(0, abs=0.02)
     plain_coverage = np.mean(np.prod(np.array(plain)[:, :, 1:], axis=2) < 0)
@@ -71,17 +75,19 @@ def test_clustered_intervals_cover_where_plain_ones_do_not():
     assert plain_coverage < 0.92
 
 
-def test_the_risk_difference_is_recovered():
+def test_the_risk_difference_is_recovered(replicates):
     rows = []
-    for seed in range(REPLICATES):
+    for seed in range(replicates.count(REPLICATES, few=3)):
         result = fit(simulate_panel(20_000 + seed, units=400, ratio=RATIO), covariates=["treated"])
         rows.append(intervals(result.arm_difference("treated", event=[4], end=HORIZON))[2])
+    if replicates.few:
+        return replicates.hold(differences=rows)
     truth = true_risk_difference(0)
     assert summary("risk difference", rows, truth) == pytest.approx(truth, abs=0.004)
 
 
-def test_the_checks_rarely_reject_a_true_model():
-    trials, p_values = 200, []
+def test_the_checks_rarely_reject_a_true_model(replicates):
+    trials, p_values = replicates.count(200, few=3), []
     for seed in range(trials):
         result = fit(simulate_panel(30_000 + seed, ILLNESS_DEATH, ratio=1), transitions=list(ILLNESS_DEATH))
         checks = (
@@ -90,6 +96,8 @@ def test_the_checks_rarely_reject_a_true_model():
             check_previous_state(result),
         )
         p_values.append([check.p_value for check in checks])
+    if replicates.few:
+        return replicates.hold(p_values=p_values)
     rejected = np.mean(np.array(p_values) <= 0.05, axis=0)
     print(f"rejections of moves, constant rates and previous state in {trials} trials: {rejected}")
     assert ((rejected >= 0.01) & (rejected <= 0.09)).all()

@@ -25,6 +25,7 @@ FORMATS = (*TEXT_FORMATS, *BINARY_FORMATS)
 
 
 def check_round_trip(seed, scale, shape, kind):
+    """Returns the number of rows that came back."""
     generator = np.random.default_rng(seed)
     truth = random_trial(generator, scale)
     trial = opened(written(shaped(generator, truth, shape), kind))
@@ -36,6 +37,7 @@ def check_round_trip(seed, scale, shape, kind):
     assert (trial.scale.kind, trial.time_unit) == (scale, "day" if scale == "skin" else "month")
     assert trial.covariates == ("age",)
     assert not trial.audit.assumed
+    return len(found)
 
 
 def check_damage(seed, kind):
@@ -71,17 +73,23 @@ def test_damaged_files_raise_only_our_own_error():
     assert sum(check_damage(seed, kind) for seed, kind in enumerate(kinds)) > len(kinds) / 3
 
 
-@pytest.mark.slow
-def test_every_shape_in_every_format():
+@pytest.mark.simulation(topic="reading")
+def test_every_shape_in_every_format(replicates):
     cases = list(itertools.product(range(3), SHAPES, FORMATS))
-    for seed, (_, shape, kind) in enumerate(cases, start=1000):
-        check_round_trip(seed, *shape, kind)
+    cases = cases[: replicates.count(len(cases), few=len(FORMATS))]
+    rows = [check_round_trip(seed, *shape, kind) for seed, (_, shape, kind) in enumerate(cases, start=1000)]
+    if replicates.few:
+        return replicates.hold(rows=rows)
     print(f"{len(cases)} random trials came back unchanged")
 
 
-@pytest.mark.slow
-def test_many_damaged_files():
+@pytest.mark.simulation(topic="reading")
+def test_many_damaged_files(replicates):
     kinds = [*TEXT_FORMATS * 150, *BINARY_FORMATS * 30]
-    refused = sum(check_damage(seed, kind) for seed, kind in enumerate(kinds, start=1000))
+    kinds = kinds[: replicates.count(len(kinds), few=2 * len(TEXT_FORMATS))]
+    refusals = [check_damage(seed, kind) for seed, kind in enumerate(kinds, start=1000)]
+    if replicates.few:
+        return replicates.hold(refusals=refusals)
+    refused = sum(refusals)
     print(f"{refused} of {len(kinds)} damaged files were refused, and the rest read; none raised another error")
     assert refused > len(kinds) / 3

@@ -133,25 +133,31 @@ def test_unusable_requests_are_refused():
         fit_latent_classes(data[data["month"] == 0], **COLUMNS, classes=2)
 
 
-@pytest.mark.slow
-def test_classes_are_recovered_in_repeated_trials():
-    chosen, covered = [], []
-    for seed in range(100):
+@pytest.mark.simulation(topic="ordinal")
+def test_classes_are_recovered_in_repeated_trials(replicates):
+    chosen, intervals = [], []
+    for seed in range(replicates.count(100, few=1)):
         fits = fit_class_range(simulate(seed)[0], **COLUMNS, most=4, starts=20)
         chosen.append(min(fits, key=lambda fit: fit.bic).classes)
-        table, truth = fits[2].tidy(), CLASSES[:, 1:].ravel()
-        covered.append((table["conf_low"] < truth) & (truth < table["conf_high"]))
+        intervals.append(fits[2].tidy()[["conf_low", "conf_high"]].to_numpy())
+    if replicates.few:
+        return replicates.hold(chosen=chosen, intervals=intervals)
+    low, high = np.moveaxis(intervals, -1, 0)
+    truth = CLASSES[:, 1:].ravel()
+    covered = (low < truth) & (truth < high)
     print(f"BIC chose 3 classes in {chosen.count(3)} of 100 trials; intervals covered {np.mean(covered):.3f}")
     assert chosen.count(3) >= 95
     assert np.mean(covered) == pytest.approx(0.95, abs=0.03)
 
 
-@pytest.mark.slow
-def test_the_bootstrap_holds_its_size():
+@pytest.mark.simulation(topic="ordinal")
+def test_the_bootstrap_holds_its_size(replicates):
     p_values = []
-    for seed in range(100):
+    for seed in range(replicates.count(100, few=2)):
         fits = fit_class_range(simulate(seed, 200, np.array([(1, 0.5, -0.1)]))[0], **COLUMNS, most=2, starts=10)
         p_values.append(bootstrap_class_test(*fits, replicates=19, starts=10, seed=seed).p_value)
+    if replicates.few:
+        return replicates.hold(p_values=p_values)
     size = np.mean(np.array(p_values) <= 0.05)
     print(f"Bootstrap test: size {size:.2f} and mean p {np.mean(p_values):.2f} in 100 trials with one class")
     assert size <= 0.11

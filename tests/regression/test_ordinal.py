@@ -134,14 +134,17 @@ def test_scores_that_never_change_within_a_patient_give_no_variance_to_trust():
     assert "cannot be pinned down" in fit.notes[0]
 
 
-@pytest.mark.slow
-def test_the_brant_test_holds_its_size():
-    generator, rejected = np.random.default_rng(5), []
-    for _ in range(2000):
+@pytest.mark.simulation(topic="ordinal")
+def test_the_brant_test_holds_its_size(replicates):
+    generator, p_values = np.random.default_rng(5), []
+    for _ in range(replicates.count(2000, few=5)):
         data = pd.DataFrame({"treated": np.arange(600) % 2, "age": generator.normal(size=600)})
         latent = 0.5 * data["age"] - 0.4 * data["treated"] + generator.logistic(size=600)
         data["score"] = np.searchsorted([-1.5, -0.5, 0.3, 1.2], latent)
         fit = fit_every_cut(data, outcome="score", covariates=["treated", "age"])
-        rejected.append(fit.test_equal_cuts().p_value < 0.05)
+        p_values.append(fit.test_equal_cuts().p_value)
+    if replicates.few:
+        return replicates.hold(p_values=p_values)
+    rejected = np.array(p_values) < 0.05
     print(f"Brant test: size {np.mean(rejected):.3f} in {len(rejected)} trials")
     assert np.mean(rejected) == pytest.approx(0.05, abs=0.015)

@@ -116,7 +116,7 @@ def test_what_cannot_be_estimated_is_blank_or_refused():
         win_odds(data, **COLUMNS, better="high")
 
 
-@pytest.mark.slow
+@pytest.mark.simulation(topic="ordinal")
 @pytest.mark.parametrize(
     ("trial", "analysis"),
     [
@@ -126,19 +126,25 @@ def test_what_cannot_be_estimated_is_blank_or_refused():
         ({"patients": 300, "strata": 6}, {"strata": "centre"}),
         ({"patients": 120, "strata": 15}, {"strata": "centre"}),
     ],
+    ids=["plain", "adjusted", "adjusted for noise", "6 strata", "15 strata"],
 )
-def test_the_test_holds_its_size(trial, analysis):
-    pairs = [win_odds(simulate(seed, **trial), **COLUMNS, **analysis).overall for seed in range(1000)]
+def test_the_test_holds_its_size(replicates, trial, analysis):
+    seeds = range(replicates.count(1000, few=5))
+    pairs = [win_odds(simulate(seed, **trial), **COLUMNS, **analysis).overall for seed in seeds]
+    if replicates.few:
+        return replicates.hold(log_odds=[(found.log_odds, found.error) for found in pairs])
     size = np.mean([abs(found.log_odds) > 1.96 * found.error for found in pairs])
     print(f"Win odds, {trial}, {analysis}: size {size:.3f} in 1,000 trials")
     assert 0.025 < size < 0.07
 
 
-@pytest.mark.slow
-def test_standardised_intervals_cover_the_whole_populations_win_odds_and_are_narrower():
-    truth = win_odds(simulate(0, 1_000_000, effect=0.8), **COLUMNS).overall.log_odds
-    trials = [simulate(seed, 300, effect=0.8) for seed in range(1, 1001)]
+@pytest.mark.simulation(topic="ordinal")
+def test_standardised_intervals_cover_the_whole_populations_win_odds_and_are_narrower(replicates):
+    trials = [simulate(seed, 300, effect=0.8) for seed in range(1, 1 + replicates.count(1000, few=5))]
     found = [win_odds(trial, **COLUMNS, covariates=["severity"]).overall for trial in trials]
+    if replicates.few:
+        return replicates.hold(log_odds=[(pairs.log_odds, pairs.error) for pairs in found])
+    truth = win_odds(simulate(0, 1_000_000, effect=0.8), **COLUMNS).overall.log_odds
     covered = np.mean([abs(pairs.log_odds - truth) < 1.96 * pairs.error for pairs in found])
     print(f"Standardised win odds: coverage {covered:.3f} in 1,000 trials")
     assert covered == pytest.approx(0.95, abs=0.02)

@@ -6,7 +6,7 @@ from app.navigation import PAGES
 from tests.awkward import CONTROL, STATES, TREATED, awkward_trial
 from tests.browser.driver import Dashboard, running_server
 
-pytestmark = [pytest.mark.browser, pytest.mark.slow]
+pytestmark = [pytest.mark.browser, pytest.mark.tour]
 
 
 def download(window, label, path):

@@ -5,7 +5,7 @@ from msm_core.analysis.examples import EXAMPLES
 from msm_core.analysis.saved_settings import read_link_code
 from msm_core.simulation.examples import skin_trial
 
-pytestmark = [pytest.mark.browser, pytest.mark.slow]
+pytestmark = [pytest.mark.browser, pytest.mark.tour]
 ROW_HEIGHT = 35
 
 

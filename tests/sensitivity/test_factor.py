@@ -126,13 +126,13 @@ def test_the_example_s_mobility_is_found_and_corrected():
     assert correct_factor(study, age, typed_errors(age, typed)).fit.terms[-1] == "age[80 or more]"
 
 
-@pytest.mark.slow
+@pytest.mark.simulation(topic="simex")
 @pytest.mark.parametrize(
     "error", [error if error == 0.2 else pytest.param(error, marks=pytest.mark.longest) for error in TABLE_7]
 )
-def test_table_7(error):
+def test_table_7(replicates, error):
     generator, rows, refused = np.random.default_rng(7), [], 0
-    for replicate in range(500):
+    for replicate in range(replicates.count(500, few=2)):
         people, factor = fans_trial(generator, error)
         try:
             matrix = estimate_factor_errors(factor).matrix
@@ -142,6 +142,8 @@ def test_table_7(error):
             continue
         true = fit_logistic(people, outcome="event", covariates=["treated", "true"]).estimates[0]
         rows.append((true, fit.naive.estimates[0], fit.estimates[0], matrix[0, 1]))
+    if replicates.few:
+        return replicates.hold(estimates=rows, refused=[refused])
     true, naive, corrected, e0 = np.mean(rows, axis=0)
     print(f"\ne={error}: true {true:.3f}, naive {naive:.3f}, corrected {corrected:.3f}, e0 {e0:.3f}, refused {refused}")
     assert refused <= 25
@@ -151,10 +153,12 @@ def test_table_7(error):
         assert corrected - true == pytest.approx(-0.041, abs=0.015)
 
 
-@pytest.mark.slow
-def test_simex_standard_errors_match_the_spread_of_estimates():
-    generator = np.random.default_rng(8)
-    fits = [simex(fans_trial(generator, 0.1)[0], two_by_two(0.1, 0.1), seed=seed).tidy() for seed in range(400)]
+@pytest.mark.simulation(topic="simex")
+def test_simex_standard_errors_match_the_spread_of_estimates(replicates):
+    generator, seeds = np.random.default_rng(8), range(replicates.count(400, few=2))
+    fits = [simex(fans_trial(generator, 0.1)[0], two_by_two(0.1, 0.1), seed=seed).tidy() for seed in seeds]
+    if replicates.few:
+        return replicates.hold(estimates=[fit[["estimate", "std_error"]] for fit in fits])
     spread, stated = np.std([f["estimate"] for f in fits], axis=0), np.mean([f["std_error"] for f in fits], axis=0)
     print(f"\nspread {spread.round(3)}, mean standard error {stated.round(3)}")
     assert stated == pytest.approx(spread, rel=0.15)

@@ -110,9 +110,15 @@ def test_unusable_tables_are_refused(misgraded):
         correct_grading(misgraded[0], GradingChoices(counts=(1 - np.eye(4)).tolist()))
 
 
-@pytest.mark.slow
-def test_over_many_trials_the_hidden_model_is_unbiased_and_covers():
-    trials = [correct_grading(misgraded_study(seed, 1000)[0], GradingChoices()) for seed in range(200)]
+@pytest.mark.simulation(topic="grading")
+def test_over_many_trials_the_hidden_model_is_unbiased_and_covers(replicates):
+    seeds = range(replicates.count(200, few=2))
+    trials = [correct_grading(misgraded_study(seed, 1000)[0], GradingChoices()) for seed in seeds]
+    if replicates.few:
+        return replicates.hold(
+            recorded=[log_estimates(trial.recorded)[:2] for trial in trials],
+            corrected=[log_estimates(trial.corrected)[:2] for trial in trials],
+        )
     found = {}
     for name in ("recorded", "corrected"):
         estimates, errors, truth = np.stack([log_estimates(getattr(trial, name)) for trial in trials], axis=1)[:, :, 3:]

@@ -241,12 +241,17 @@ def test_reasons_for_missing_grades_by_site():
     assert counts["dressing"][lambda n: n > 0].to_dict() == dressed["site"].value_counts()[lambda n: n > 0].to_dict()
 
 
-@pytest.mark.slow
-def test_the_imputed_difference_covers_the_truth():
-    trials = [impute(study_of(lost_at_random(seed, 800)), imputations=8, seed=seed) for seed in range(120)]
+@pytest.mark.simulation(topic="imputation")
+def test_the_imputed_difference_covers_the_truth(replicates):
+    seeds = range(replicates.count(120, few=2))
+    trials = [impute(study_of(lost_at_random(seed, 800)), imputations=8, seed=seed) for seed in seeds]
+    gaps = {name: [getattr(trial, name).difference for trial in trials] for name in ("imputed", "skipped")}
+    intervals = {name: [(gap.estimate, gap.conf_low, gap.conf_high) for gap in gaps[name]] for name in gaps}
+    if replicates.few:
+        return replicates.hold(**intervals)
     truth, coverage = true_difference(0.7), {}
-    for name in ("imputed", "skipped"):
-        gaps = [getattr(trial, name).difference for trial in trials]
-        coverage[name] = np.mean([gap.conf_low < truth < gap.conf_high for gap in gaps])
-        print(f"\n{name}: bias {np.mean([gap.estimate for gap in gaps]) - truth:.4f}, coverage {coverage[name]:.3f}")
+    for name, rows in intervals.items():
+        estimate, low, high = np.transpose(rows)
+        coverage[name] = np.mean((low < truth) & (truth < high))
+        print(f"\n{name}: bias {estimate.mean() - truth:.4f}, coverage {coverage[name]:.3f}")
     assert coverage["imputed"] > 0.9 > coverage["skipped"]

@@ -249,23 +249,32 @@ def test_failures_are_counted_and_work_can_be_cancelled():
             work(study, progress=cancel)
 
 
-@pytest.mark.slow
+@pytest.mark.simulation(topic="imputation")
 @pytest.mark.longest
 @pytest.mark.parametrize("design", ["dropout", "stroke"])
-def test_imputation_covers_under_missing_at_random(design):
+def test_imputation_covers_under_missing_at_random(replicates, design):
+    build = dropout_study if design == "dropout" else stroke_study
+    seeds = range(1, 1 + replicates.count(500, few=2))
+    trials = [impute(build(seed, 600), imputations=10, seed=seed).models for seed in seeds]
+    intervals = {
+        model: [
+            [(effect.conf_low, effect.conf_high) for effect in (trial[model].imputed.effect, trial[model].observed)]
+            for trial in trials
+        ]
+        for model in ("logistic", "cox")
+    }
+    if replicates.few:
+        return replicates.hold(**intervals)
     generator = np.random.default_rng(0)
     if design == "dropout":
-        build, (arm, states) = dropout_study, true_paths(generator, 300_000, DAYS)
+        arm, states = true_paths(generator, 300_000, DAYS)
         complete = ladder_study(long_table(arm, DAYS, states))
     else:
-        build, (arm, states) = stroke_study, simulated.stroke_paths(generator, 300_000)
+        arm, states = simulated.stroke_paths(generator, 300_000)
         complete = study_of(long_table(arm, simulated.STROKE_MONTHS, simulated.STROKE_SCORES[states], "month", "mrs"))
-    trials = [impute(build(seed, 600), imputations=10, seed=seed).models for seed in range(1, 501)]
-    for model in ("logistic", "cox"):
+    for model, limits in intervals.items():
         truth = fit_model(complete, model, "patient").effects[0].ratio
-        imputed, skipped = (
-            np.mean([effect.conf_low < truth < effect.conf_high for effect in effects])
-            for effects in zip(*((trial[model].imputed.effect, trial[model].observed) for trial in trials), strict=True)
-        )
+        low, high = np.moveaxis(limits, -1, 0)
+        imputed, skipped = np.mean((low < truth) & (truth < high), axis=0)
         print(f"\n{design}, {model}: coverage {imputed:.3f} imputed, {skipped:.3f} skipped")
         assert imputed == pytest.approx(0.95, abs=0.025)

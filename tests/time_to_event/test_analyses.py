@@ -144,7 +144,7 @@ def null_trial(generator, centre, arm):
     return pd.DataFrame({"time": day, "status": status, "centre": centre, "treatment": arm})
 
 
-def rejection_rates(centres, whole_centres, trials):
+def null_p_values(centres, whole_centres, trials):
     """Of the page's Fine-Gray model; of one that clusters when it should not, or fails to; and of Gray's test."""
     generator, p_values = np.random.default_rng(centres), []
     model = {"time": "time", "event": "status", "cause": 1, "covariates": ["treatment"]}
@@ -155,21 +155,27 @@ def rejection_rates(centres, whole_centres, trials):
         fits.append(fit_fine_gray(data, **model, cluster=None if whole_centres else "centre"))
         gray = gray_test(*(data[name].to_numpy() for name in ("time", "status", "treatment"))).p_value
         p_values.append([*(2 * ndtr(-abs(fit.estimates[0]) / np.sqrt(fit.covariance[0, 0])) for fit in fits), gray])
-    return np.mean(np.array(p_values) < 0.05, axis=0)
+    return np.array(p_values)
 
 
-@pytest.mark.slow
+@pytest.mark.simulation(topic="time_to_event")
 @pytest.mark.parametrize("centres", [2, 3, 5, 20])
-def test_error_rates_when_treatment_does_nothing(centres):
-    page, clustered, gray = rejection_rates(centres, whole_centres=False, trials=600)
+def test_error_rates_when_treatment_does_nothing(replicates, centres):
+    p_values = null_p_values(centres, whole_centres=False, trials=replicates.count(600, few=3))
+    if replicates.few:
+        return replicates.hold(p_values=p_values)
+    page, clustered, gray = np.mean(p_values < 0.05, axis=0)
     print(f"{centres} centres, rejected at 5%: Fine-Gray {page:.1%} ({clustered:.1%} if clustered), Gray {gray:.1%}")
     assert 0.02 < page < 0.075
     assert 0.025 < gray < 0.075
     assert clustered > (0.1 if centres < 20 else page)
 
 
-@pytest.mark.slow
-def test_the_error_rate_when_many_whole_centres_are_assigned():
-    page, unclustered, _ = rejection_rates(60, whole_centres=True, trials=600)
+@pytest.mark.simulation(topic="time_to_event")
+def test_the_error_rate_when_many_whole_centres_are_assigned(replicates):
+    p_values = null_p_values(60, whole_centres=True, trials=replicates.count(600, few=3))
+    if replicates.few:
+        return replicates.hold(p_values=p_values)
+    page, unclustered, _ = np.mean(p_values < 0.05, axis=0)
     print(f"60 centres assigned whole, rejected at 5%: Fine-Gray {page:.1%} ({unclustered:.1%} if not clustered)")
     assert 0.03 < page < 0.085 < unclustered

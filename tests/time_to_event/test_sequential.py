@@ -96,15 +96,17 @@ def log_rank_at(events, generator, trials, ratio):
     return np.column_stack(found)
 
 
-@pytest.mark.slow
+@pytest.mark.simulation(topic="time_to_event")
 @pytest.mark.parametrize("spending", ["obrien-fleming", "pocock"])
-def test_simulated_trials_cross_at_the_nominal_rate_and_have_the_planned_power(spending):
+def test_simulated_trials_cross_at_the_nominal_rate_and_have_the_planned_power(replicates, spending):
     events, generator = [80, 150, 200], np.random.default_rng(5)
     design = sequential_design(events, spending=spending, futility=True)
-    null = np.vstack([log_rank_at(events, generator, 2000, 1.0) for _ in range(10)])
+    null = np.vstack([log_rank_at(events, generator, replicates.count(2000, few=1), 1.0) for _ in range(10)])
     crossed, naive = (null >= design.efficacy).any(axis=1).mean(), (null >= 1.96).any(axis=1).mean()
     ratio = np.exp(-2 * (ndtri(0.975) + ndtri(0.9)) * np.sqrt(design.inflation / events[-1]))
-    z = log_rank_at(events, generator, 4000, ratio)
+    z = log_rank_at(events, generator, replicates.count(4000, few=5), ratio)
+    if replicates.few:
+        return replicates.hold(efficacy=design.efficacy, futility=design.futility, null=null, with_effect=z)
     given_up = np.pad(z[:, :-1] < design.futility, ((0, 0), (1, 0))).cumsum(axis=1) > 0
     power = ((z >= design.efficacy) & ~given_up).any(axis=1).mean()
     print(f"{spending}: {crossed:.2%} of null trials cross ({naive:.2%} at 1.96); power {power:.1%}")

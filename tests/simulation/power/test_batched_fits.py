@@ -102,10 +102,14 @@ def test_a_failed_fit_is_not_significant_and_stays_out_of_bias_and_coverage():
     assert row["bias"] == pytest.approx(-0.2)
 
 
-@pytest.mark.slow
+@pytest.mark.simulation(topic="power")
 @pytest.mark.parametrize("test", ["hochberg", "likelihood-ratio"])
-def test_type_one_error_is_near_five_percent(test):
-    table = power_rows(simulate_power(TrialDesign(replicates=4000, test=test).without_effect()))
+def test_type_one_error_is_near_five_percent(replicates, test):
+    design = TrialDesign(replicates=replicates.count(4000, few=20), test=test)
+    results = simulate_power(design.without_effect())
+    if replicates.few:
+        return replicates.hold(results=results.select_dtypes("number"))
+    table = power_rows(results)
     print(table)
     assert len(table) == 7
     assert table["power"].between(0.035, 0.06).all()

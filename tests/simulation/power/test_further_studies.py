@@ -206,18 +206,22 @@ def test_both_ordinal_analyses_estimate_the_chosen_visits_effect():
     assert within > 1.1 * rescaled
 
 
-@pytest.mark.slow
-def test_only_the_repeated_model_survives_drop_out_at_random():
-    design = ScoresDesign(correlation=0.7, mechanism="mar", lost_control=0.4, lost_treated=0.05, replicates=200)
-    table = simulate_power(design.without_effect())
+@pytest.mark.simulation(topic="power")
+def test_only_the_repeated_model_survives_drop_out_at_random(replicates):
+    design = ScoresDesign(correlation=0.7, mechanism="mar", lost_control=0.4, lost_treated=0.05)
+    table = simulate_power(design.without_effect(), replicates=replicates.count(200, few=3))
+    if replicates.few:
+        return replicates.hold(results=table.select_dtypes("number"))
     print(table)
     assert table["power"][0] > 0.5
     assert table["power"][1] < 0.1
 
 
-@pytest.mark.slow
-def test_the_hidden_model_removes_the_bias_of_carrying_grades_forward():
-    table = simulate_power(MisgradingDesign(n=1000, replicates=100)).set_index("analysis")
+@pytest.mark.simulation(topic="power")
+def test_the_hidden_model_removes_the_bias_of_carrying_grades_forward(replicates):
+    table = simulate_power(MisgradingDesign(n=1000, replicates=replicates.count(100, few=2))).set_index("analysis")
+    if replicates.few:
+        return replicates.hold(results=table.select_dtypes("number"))
     print(table)
     assert (table.loc["hidden", "bias"].abs() < 3 * table.loc["hidden", "bias_mcse"]).all()
     assert table.loc["hidden", "coverage"].min() > 0.88

@@ -79,10 +79,14 @@ def test_a_risk_at_a_time_that_nobody_reached_is_a_failed_fit():
     assert simulate_power(design, analyses="risk_difference")["failed"].item() == 50
 
 
-@pytest.mark.slow
-def test_frailty_and_death_each_cost_power():
-    design = TrialDesign(n=680, every=3, by=30, replicates=2000, analyses=("cox", "risk_difference"))
-    alike, frail, dying = (simulate_power(design, **each)["power"] for each in ({}, {"frailty": 0.75}, {"death": 0.02}))
+@pytest.mark.simulation(topic="power")
+def test_frailty_and_death_each_cost_power(replicates):
+    trials = replicates.count(2000, few=20)
+    design = TrialDesign(n=680, every=3, by=30, replicates=trials, analyses=("cox", "risk_difference"))
+    tables = [simulate_power(design, **each) for each in ({}, {"frailty": 0.75}, {"death": 0.02})]
+    if replicates.few:
+        return replicates.hold(results=[table.select_dtypes("number") for table in tables])
+    alike, frail, dying = (table["power"] for table in tables)
     print(alike, frail, dying)
     assert (frail < alike - 0.05).all()
     assert (dying < alike - 0.05).all()
