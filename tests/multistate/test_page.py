@@ -45,8 +45,7 @@ def test_the_moves_and_effects_editors_reach_the_model():
     assert {"Do the model's assumptions hold?", "Which pattern of treatment effects fits best?"} <= set(
         shown(open_tab(app, "Checks"))
     )
-    for section in shown(app).values():
-        assert_valid(section.figures)
+    assert_valid([figure for section in shown(app).values() for figure in section.figures])
 
 
 def test_the_diagram_gives_chances_over_a_useful_period_and_the_dead_are_there_from_the_first_visit():

@@ -27,7 +27,8 @@ def test_charts_are_valid_vega_lite_and_every_section_has_content(simulate, role
     sections += [sites_section(study)] if "site" in study.levels else []
     for section in [*sections, prevalence, flow_section(study), moves_section(study), paths_section(study)]:
         assert section.figures or section.tables
-        assert_valid(section.figures)
+        if section.figures:
+            assert_valid(section.figures)
 
 
 def test_cards_escape_the_users_text():
