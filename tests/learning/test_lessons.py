@@ -19,6 +19,7 @@ def covers(rows):
 @pytest.mark.parametrize("lesson", LESSONS, ids=lambda lesson: lesson.title)
 def test_a_lesson_has_valid_charts_and_an_answer(lesson):
     section = lesson.run(lesson.choices[lesson.default])
+    assert section.figures
     for figure in section.figures:
         alt.LayerChart.validate(figure.spec)
     assert any(character.isdigit() for character in section.points[0])

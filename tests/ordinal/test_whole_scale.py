@@ -19,6 +19,7 @@ from msm_core.output.ordinal.shift import shift_section
 from msm_core.output.ordinal.trajectories import trajectories_section
 from msm_core.output.ordinal.wins import utility_section, wins_section
 from msm_core.regression.latent_classes import BootstrapTest
+from tests.charts import assert_valid
 from tests.trials import study_of
 
 
@@ -43,7 +44,7 @@ def test_the_win_odds_sentences_give_the_published_figures_turned_to_favour_trea
     assert "win odds 1.12 (1.04 to 1.20)" in section.lead  # 0.897 (0.833 to 0.966) of a worse score
     assert section.points[0].startswith("Number needed to treat: 18.4 (11.0 to 57.")
     assert "do not clearly differ (homogeneity test, p = 0.13)" in section.points[1]
-    assert all(figure.chart.to_dict(validate=True) for figure in section.figures)
+    assert_valid(section.figures)
 
 
 def test_harm_is_called_harm_and_an_unclear_result_gets_no_number_needed():

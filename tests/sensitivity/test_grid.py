@@ -40,6 +40,7 @@ def test_shared_fits_equal_separate_analyses(skin):
     for place, combination in enumerate(grid.plan.combinations):
         alone = Study(study.trial, combination.settings)
         assert grid.plan.position_of(alone) == place
+        assert set(grid.cells[place]) == {"logistic", "cox", "multistate"}
         for model, cell in grid.cells[place].items():
             assert cell.effects == fit_model(alone, model, "patient").effects
             assert cell.finding.difference == answer(alone, event_question(alone), model).difference

@@ -1,5 +1,7 @@
 """Patients who were lost, with death competing: the answer, and the sentences about it."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -216,7 +218,7 @@ def test_an_open_question_stands_beside_the_verdict():
     assert verdict(study).unsettled
     section = grid_section(study, run_grid(study.trial, plan_grid(study), models=()))
     assert section.alerts[0].startswith("No winner is named")
-    assert not any(word in section.lead + section.aside for word in ("favour", "better"))
+    assert re.fullmatch(r"Your verdict holds in all \d+ combinations of choices: no clear difference\.", section.lead)
 
 
 def test_setting_an_endpoint_aside_is_said_beside_the_finding():

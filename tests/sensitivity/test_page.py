@@ -5,6 +5,7 @@ from app import jobs
 from msm_core.analysis.settings import Settings
 from msm_core.simulation.examples import mrs_trial, skin_trial
 from tests.app.pages import checked, control, open_page, shown, user_of
+from tests.charts import assert_valid
 from tests.sensitivity.simulated import long_table, true_paths, with_dropout
 
 PATH = "view.sensitivity"
@@ -49,8 +50,7 @@ def test_every_part_gives_a_finding_and_a_valid_picture(build):
         for button in [button for button in app.button if str(button.key).startswith("start:")]:
             checked(button.click().run())
         assert shown(app)[title].lead
-        for figure in shown(app)[title].figures:
-            figure.chart.to_dict()
+        assert_valid(shown(app)[title].figures)
     assert "Visits most likely misgraded" not in shown(app)
 
 
