@@ -22,12 +22,14 @@ from msm_core.regression.win_odds import win_odds
 from msm_core.simulation.examples import mrs_trial, skin_trial
 from msm_core.simulation.power.blocks import simulate_power
 from msm_core.simulation.power.designs import TrialDesign
+from msm_core.version import __version__
 
 __all__ = [
     "FitError",
     "InputError",
     "MsmExplorerError",
     "TrialDesign",
+    "__version__",
     "analyse",
     "assess_agreement",
     "bootstrap_msm",

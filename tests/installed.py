@@ -7,6 +7,7 @@ import tempfile
 from pathlib import Path
 
 from app.navigation import PAGES
+from msm_core import __version__
 from msm_core.simulation.examples import mrs_trial
 from tests.browser.driver import Dashboard, chromium, running_server
 
@@ -21,6 +22,9 @@ def check(environment):
 
         where = "import importlib.util as i; print([bool(i.find_spec(name)) for name in ('app', 'pages', 'msm_core')])"
         assert run(environment / "bin" / "python", "-c", where).strip() == "[False, False, True]"
+        declared = "from importlib.metadata import version; print(version('msm-explorer'))"
+        assert run(environment / "bin" / "python", "-c", declared).strip() == __version__
+        assert run(command, "--version").strip() == f"msm-explorer {__version__}"
         mrs_trial(300).to_csv(Path(folder) / "trial.csv", index=False)
         assert run(command, "compare", "trial.csv", "--classic", "--format", "csv").count("multistate") == 11
         run(command, "report", "trial.csv", "--extras", "extras")

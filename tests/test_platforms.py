@@ -12,8 +12,11 @@ from pathlib import Path
 
 import pytest
 import typer
+from packaging.requirements import Requirement
+from packaging.version import Version
+from typer.testing import CliRunner
 
-from msm_core import cli
+from msm_core import __version__, cli
 from msm_core.commands.terminal import as_meant
 from msm_core.simulation.examples import mrs_trial
 
@@ -111,6 +114,24 @@ def test_the_versions_that_the_server_recommends_are_those_tested():
     from app.server import TESTED_WITH
 
     assert set(TESTED_WITH) <= set((ROOT / "requirements.txt").read_text().split())
+
+
+def test_no_later_series_than_the_one_tested_can_be_installed_of_what_the_server_changes():
+    from app.server import TESTED_WITH
+
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    allowed = {each.name: each.specifier for each in map(Requirement, project["dependencies"])}
+    tested = dict(pin.split("==") for pin in TESTED_WITH)
+    for name in ("streamlit", "starlette"):
+        version = Version(tested[name])
+        assert version in allowed[name]
+        assert f"{version.major}.{version.minor + 1}" not in allowed[name]
+
+
+def test_the_command_and_the_readmes_wheel_give_the_packages_version():
+    done = CliRunner().invoke(cli.app, ["--version"])
+    assert (done.exit_code, done.stdout) == (0, f"msm-explorer {__version__}\n")
+    assert re.findall(r"msm_explorer-(.+?)-py3", (ROOT / "README.md").read_text(encoding="utf-8")) == [__version__]
 
 
 def test_every_package_that_is_imported_is_declared():

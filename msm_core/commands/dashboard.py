@@ -8,6 +8,8 @@ from typing import Annotated
 
 import typer
 
+from msm_core.version import __version__
+
 PREPARE = "MSM_EXPLORER_PREPARE"
 THIS_COMPUTER = "127.0.0.1"
 OWN_NAMES = (THIS_COMPUTER, "localhost", "::1")
@@ -43,8 +45,12 @@ def dashboard(
     prepare: Annotated[
         bool | None, typer.Option(help="Work out the examples while idle. Default: if others can connect.")
     ] = None,
+    version: Annotated[bool, typer.Option("--version", help="Print the version and stop.")] = False,
 ) -> None:
     """Compare logistic, Cox and multi-state models of a trial. With no command, open the dashboard."""
+    if version:
+        typer.echo(f"msm-explorer {__version__}")
+        raise typer.Exit
     if context.invoked_subcommand is not None:
         return
     options = STREAMLIT_OPTIONS | {"server.address": host, "server.headless": str(not browser).lower()}

@@ -10,6 +10,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from msm_core import __version__
 from msm_core.analysis.compare.models import fit_model
 from msm_core.output.compare.headline import headline
 from msm_core.output.report.bundle import CHARTS_FILE, WORKBOOK_FILE, companions
@@ -73,10 +74,13 @@ def test_the_report_holds_the_results_every_warning_and_its_provenance():
     assert "synthetic" in page.text
     assert "Something else I ran — Mind the <gap>." in report.warnings
     assert f"pandas {pd.__version__}" in page.text
+    assert f"with msm-explorer {__version__}, numpy" in page.text
+    assert f"The analysis used MSM Explorer {__version__}." in page.text
 
 
 def test_the_report_needs_nothing_else_and_runs_nothing():
     _, page, _ = made()
+    assert page.links
     assert all(link.startswith(("#", "data:image/svg+xml;base64,")) for link in page.links)
     assert not page.tags & {"script", "link", "b", "u", "iframe"}
 
@@ -103,7 +107,7 @@ def test_every_chart_comes_as_svg_and_png():
     report, _, files = made()
     archive = zipfile.ZipFile(io.BytesIO(files[CHARTS_FILE]))
     pictures = [name for name in archive.namelist() if name.endswith(".png")]
-    assert 2 * len(pictures) == len(archive.namelist()) == 2 * sum(len(each.figures) for each in report.sections)
+    assert 2 * len(pictures) == len(archive.namelist()) == 2 * sum(len(each.figures) for each in report.sections) > 0
     assert all(archive.read(name).startswith(b"\x89PNG") and "synthetic" in name for name in pictures)
 
 

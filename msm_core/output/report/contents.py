@@ -39,8 +39,9 @@ from msm_core.output.report.methods import methods_paragraph
 from msm_core.output.section import Section, Table
 from msm_core.output.time_to_event.interim import interim_section
 from msm_core.trial.scales import SCALE_NAMES
+from msm_core.version import __version__
 
-PACKAGES = ("msm-explorer", "numpy", "scipy", "pandas", "lifelines", "statsmodels")
+PACKAGES = ("numpy", "scipy", "pandas", "lifelines", "statsmodels")
 Builders = dict[str, Callable[[], Section | None]]
 """By what to call each if it fails."""
 
@@ -99,7 +100,7 @@ def build_report(study: Study, settings: Settings, file: DataFile, extra: Iterab
     details = tuple(sections.values())[len(opening) :]
     for_paper = methods_paragraph(study, [*opening, *main])
     further = dict.fromkeys(section.method for section in details if section.method not in for_paper)
-    software = ", ".join(f"{name} {version(name)}" for name in PACKAGES)
+    software = ", ".join([f"msm-explorer {__version__}", *(f"{name} {version(name)}" for name in PACKAGES)])
     made = f"Made on {date.today().isoformat()} with {software} and Python {python_version()}"
     return Report(
         file,

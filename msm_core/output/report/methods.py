@@ -1,7 +1,6 @@
 """A methods paragraph for a paper, written from the choices that were made."""
 
 from collections.abc import Iterable
-from importlib.metadata import version
 
 from msm_core.analysis.compare.models import multistate_fit
 from msm_core.analysis.compare.question import event_question
@@ -14,6 +13,7 @@ from msm_core.panel.derivation import SITE_RULES, VisitRule, key_sites
 from msm_core.panel.exits import competing_reasons
 from msm_core.phrases import counted, first_few, move_name, quoted
 from msm_core.trial.scales import SCALE_NAMES
+from msm_core.version import __version__
 
 ALL = 999
 MISSING_VISITS: dict[VisitRule, str] = {
@@ -37,7 +37,7 @@ def methods_paragraph(study: Study, sections: Iterable[Section]) -> str:
         *(section.method for section in sections),
         *_multistate(study),
         f"Intervals are {level}, and tests two-sided at a level of {alpha:g}, not adjusted for interim looks.",
-        f"The analysis used MSM Explorer {version('msm-explorer')}.",
+        f"The analysis used MSM Explorer {__version__}.",
     ]
     return " ".join(filter(None, sentences))
 

@@ -5,7 +5,6 @@ import json
 import os
 import time
 from contextlib import suppress
-from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +13,7 @@ from msm_core.simulation.power.blocks import block_size
 from msm_core.simulation.power.designs import Design
 from msm_core.simulation.power.tally import Tally
 from msm_core.simulation.power.workers import Run
+from msm_core.version import __version__
 
 SAVE_EVERY_SECONDS = 1.0
 
@@ -23,7 +23,7 @@ class Journal:
 
     def __init__(self, path: Path) -> None:
         self.path, self._saved_at = path, -np.inf
-        self._release = version("msm-explorer")
+        self._release = __version__
         self._known: dict[str, tuple[int, Tally]] = {}
         with path.open("a+", encoding="utf-8", errors="replace") as lines:
             lines.seek(0)
