@@ -1,6 +1,7 @@
 BIN := .venv/bin
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -rsfE -n auto --maxprocesses 4
 
-.PHONY: run install test test-slow lint
+.PHONY: run install test test-slow test-tours test-simulations validate lint
 
 run: install
 	$(BIN)/msm-explorer $(ARGS)
@@ -10,11 +11,21 @@ install:
 	@$(or $(PYTHON),python3) .ci/environment.py $(PYTHON)
 
 test: install
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -rs -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(PYTEST) --dist loadfile $(ARGS)
 
-# A few simulations take minutes each, so an idle worker must be able to take over the tests queued behind them.
 test-slow: install
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -rsP -n auto --dist worksteal -m slow $(ARGS)
+	$(PYTEST) --dist worksteal -m slow $(ARGS)
+
+test-tours: install
+	$(PYTEST) --dist worksteal -m tour $(ARGS)
+
+# The first few replicates of each simulation, against stored values.
+test-simulations: install
+	$(PYTEST) --dist worksteal -m "simulation$(if $(TOPIC),(topic='$(TOPIC)'))" $(ARGS)
+
+# Everything long, or the topics named in TOPIC.
+validate: install
+	PATH="$(abspath $(BIN)):$$PATH" .ci/validate $(TOPIC)
 
 lint: install
 	$(BIN)/ruff check .
