@@ -101,7 +101,6 @@ MOVED = {
 }
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("promise", MOVED)
 def test_the_server_does_not_start_if_a_change_to_streamlit_has_no_effect(promise):
     script = f"import starlette.requests; {MOVED[promise]}; from app.server import keep_private; keep_private()"

@@ -15,7 +15,7 @@ from app.navigation import PAGES
 from msm_core.simulation.examples import mrs_trial, skin_trial
 from tests.browser.driver import Dashboard, running_server
 
-pytestmark = pytest.mark.browser
+pytestmark = [pytest.mark.browser, pytest.mark.tour]
 
 
 def test_two_users_with_files_of_the_same_name_never_see_each_others_data(browser, server, tmp_path):
@@ -39,7 +39,6 @@ def test_two_users_with_files_of_the_same_name_never_see_each_others_data(browse
         window.context.close()
 
 
-@pytest.mark.tour
 def test_no_request_leaves_the_machine_and_no_upload_touches_the_disk(browser, tmp_path):
     upload, log = tmp_path / "trial.csv", tmp_path / "watchdog.log"
     skin_trial(300).to_csv(upload, index=False)
@@ -92,7 +91,6 @@ def test_only_this_computer_and_a_proxy_with_tls_may_connect(server, host, schem
     assert connects(server, host, scheme) == admitted
 
 
-@pytest.mark.tour
 def test_another_name_can_be_allowed():
     with running_server([sys.executable, "-m", "msm_core.cli", "--allow-host", "ward.test"]) as (address, _):
         assert [connects(address, host, "http") for host in ("ward.test", "other.test")] == [True, False]

@@ -51,7 +51,6 @@ def test_the_card_asks_then_folds_and_turning_the_scale_round_drops_the_old_stat
     assert "The better arm has more patients with a score of 1 by week 8." in words(app)
 
 
-@pytest.mark.tour
 def test_an_mrs_that_runs_backwards_is_turned_round_with_one_click():
     table = higher_is_better().rename(columns={"score": "mrs"}).replace({"mrs": {3: 6, 4: 5}})
     app = open_page("data.py", table=table, confirmed=False)
@@ -59,7 +58,7 @@ def test_an_mrs_that_runs_backwards_is_turned_round_with_one_click():
     assert "“6” is best and “1” is worst" in words(press(app, "Higher is better"))
 
 
-@pytest.mark.tour
+@pytest.mark.slow
 @pytest.mark.parametrize(("button", "visit"), [("Add rankin_3m", "month 3"), ("Add none", "month 1")])
 def test_a_visit_under_another_name_is_added_or_left_with_one_click(button, visit):
     rows = np.arange(60)
@@ -75,7 +74,7 @@ def headline(app):
 
 @pytest.mark.parametrize(
     ("arms", "button"),
-    [({}, "That is right"), pytest.param({"Usual care": "Red"}, "Go on with what is assumed", marks=pytest.mark.tour)],
+    [({}, "That is right"), ({"Usual care": "Red"}, "Go on with what is assumed")],
 )
 def test_no_winner_is_named_until_the_card_is_confirmed(arms, button):
     table = stroke_trial(np.random.default_rng(1), 200, shift=0.8).drop(columns="truth").replace({"arm": arms})
@@ -88,14 +87,14 @@ def test_no_winner_is_named_until_the_card_is_confirmed(arms, button):
     assert headline(app).startswith("New did better.")
 
 
-@pytest.mark.tour
+@pytest.mark.slow
 def test_another_outcome_column_is_chosen_on_the_card_and_its_direction_is_asked_afresh():
     table = higher_is_better()
     app = press(open_page("data.py", table=table.assign(y=10 - table["score"]), confirmed=False), "Higher is better")
     assert "“y” runs from 6 to 9. Which end is better" in words(choose(app, "card outcome", "y"))
 
 
-@pytest.mark.tour
+@pytest.mark.slow
 def test_a_code_for_death_is_given_with_one_click():
     table = stroke_trial(np.random.default_rng(1), 200, deaths_on_exit_form=True).drop(columns="truth")
     died = table.query("exit_reason == 'death'")["patient"].nunique()
@@ -104,7 +103,7 @@ def test_a_code_for_death_is_given_with_one_click():
     assert f"{died} patients, going by" in words(press(app, "Died if exit_reason=7"))
 
 
-@pytest.mark.tour
+@pytest.mark.slow
 def test_one_of_several_like_sheets_is_chosen_with_one_click():
     book, table = io.BytesIO(), stroke_trial(np.random.default_rng(1), 200).drop(columns="truth")
     with pd.ExcelWriter(book) as sheets:
@@ -115,7 +114,7 @@ def test_one_of_several_like_sheets_is_chosen_with_one_click():
     assert not card(app).proto.expanded
 
 
-@pytest.mark.tour
+@pytest.mark.slow
 def test_a_question_that_stops_the_analysis_is_answered_on_the_page_in_view():
     table = higher_is_better().rename(columns={"score": "y"})
     table["y"] = table["y"] * 10 + table["id"] % 10
@@ -126,14 +125,14 @@ def test_a_question_that_stops_the_analysis_is_answered_on_the_page_in_view():
     assert "“20 or more” is best and “below 20” is worst" in words(app)
 
 
-@pytest.mark.tour
+@pytest.mark.slow
 def test_a_run_of_columns_is_chosen_with_one_click():
     table = pd.DataFrame({"id": range(60), "arm": ["a", "b"] * 30, **{f"mood_{m}m": range(m, 60 + m) for m in (2, 5)}})
     app = press(open_page("data.py", table=table), "Use mood_2m to mood_5m")
     assert "The outcome (“mood_2m” and so on)" in words(app)
 
 
-@pytest.mark.tour
+@pytest.mark.slow
 def test_a_planned_trial_survives_a_change_of_data():
     app = open_page("report.py", settings=Settings().at("view.planning.target", 0.93))
     next(box for box in app.selectbox if box.label == "Trial").select_index(1).run()

@@ -84,7 +84,6 @@ def test_a_move_leads_to_those_who_made_it():
     }
 
 
-@pytest.mark.slow
 def test_every_clickable_chart_is_valid_and_names_no_patient():
     study = study_of(skin_trial(60))
     for build in (flow_section, body_map_section, missing_section, endings_section, paths_section, moves_section):

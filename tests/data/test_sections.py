@@ -30,7 +30,6 @@ def test_the_baseline_table_describes_each_arm():
     assert baseline.differences["difference"][0] == pytest.approx(10 / 50**0.5)
 
 
-@pytest.mark.slow
 def test_a_long_label_is_drawn_whole_in_the_report():
     name = "Lives alone with no carer visiting during the working week"
     drawing = ElementTree.fromstring(svg(baseline_section(study_of(STROKE.replace("age", name))).figures[0]))

@@ -57,7 +57,6 @@ USUAL_CALLS = [
 ]
 
 
-@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(("function", "usual"), USUAL_CALLS, ids=lambda each: getattr(each, "__qualname__", ""))
 def test_no_argument_of_any_kind_gives_a_bare_error(function, usual):

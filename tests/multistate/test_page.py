@@ -29,6 +29,7 @@ def test_one_click_gives_the_classic_model_the_change_point_that_it_needs():
     assert user_of(app).settings["upload"].multistate.breaks == pytest.approx([11], abs=2)
 
 
+@pytest.mark.slow
 def test_the_moves_and_effects_editors_reach_the_model():
     app = open_page(
         "multistate.py", table=mrs_trial(900), settings=Settings(covariates=["age"], multistate={"classic": True})

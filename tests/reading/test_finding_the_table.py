@@ -94,7 +94,6 @@ def test_a_stray_cell_spoils_only_its_own_sheet():
     assert "Could not look in “Old”" in " ".join(export.notes)
 
 
-@pytest.mark.slow
 def test_notes_are_not_read_in_place_of_a_sheet_that_cannot_be_opened():
     book = workbook(Notes=[["by", "on"], ["us", "Monday"]], Data=VISITS)
     book["Data"]["XFD1048576"] = "x"
@@ -102,7 +101,7 @@ def test_notes_are_not_read_in_place_of_a_sheet_that_cannot_be_opened():
         read_table(saved(book))
 
 
-@pytest.mark.parametrize("version", [5, pytest.param(8, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("version", [5, 8])
 def test_a_transport_file_offers_its_data_sets_as_sheets(version):
     visits = pd.DataFrame(ADQS[1:], columns=ADQS[0])
     people = pd.DataFrame({"USUBJID": range(8), "TRT01P": ["Placebo", "Drug"] * 4})

@@ -22,7 +22,7 @@ def cpu_seconds(run, length):
     return time.process_time() - start
 
 
-@pytest.mark.parametrize("run", [REPEATED[0], *(pytest.param(run, marks=pytest.mark.slow) for run in REPEATED[1:])])
+@pytest.mark.parametrize("run", REPEATED)
 def test_a_long_cell_takes_time_in_proportion_to_its_length(run):
     short = cpu_seconds(run, 10_000)
     assert cpu_seconds(run, 160_000) < 3 * 16 * max(short, 0.005)
@@ -57,8 +57,8 @@ SHARED_STARTS = {"use_dictionary": False, "column_encoding": "DELTA_BYTE_ARRAY"}
     ("column", "options"),
     [
         (np.zeros(20_000), {}),
-        pytest.param(pa.array([bytes(1000)] * 200, pa.binary(1000)), {}, marks=pytest.mark.slow),
-        pytest.param(["x" * 1000] * 200, SHARED_STARTS, marks=pytest.mark.slow),
+        (pa.array([bytes(1000)] * 200, pa.binary(1000)), {}),
+        (["x" * 1000] * 200, SHARED_STARTS),
     ],
     ids=["repeated numbers", "repeated blocks", "shared starts"],
 )
@@ -70,6 +70,5 @@ def test_parquet_is_limited_by_its_size_in_memory(monkeypatch, column, options):
         read_table(content)
 
 
-@pytest.mark.slow
 def test_parquet_text_is_read_in_any_of_its_encodings():
     assert list(read_table(parquet(["north", "northern"], **SHARED_STARTS))["x"]) == ["north", "northern"]

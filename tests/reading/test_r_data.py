@@ -28,16 +28,13 @@ VISITS = {
     "scaled": [-1.5, 1.5] * 3,
     "risk": ["Low", "High", None, "Low", "High", "Low"],
 }
-slow = pytest.mark.slow
 
 
 def as_lists(table):
     return {name: [None if pd.isna(cell) else cell for cell in column] for name, column in table.items()}
 
 
-@pytest.mark.parametrize(
-    "name", ["workspace.RData", pytest.param("version_2.rda", marks=slow), pytest.param("list.rds", marks=slow)]
-)
+@pytest.mark.parametrize("name", ["workspace.RData", "version_2.rda", "list.rds"])
 def test_every_kind_of_column_comes_back_and_factors_keep_their_order(name):
     table = read_table(FOLDER / name)
     assert as_lists(table) == VISITS
@@ -53,7 +50,6 @@ def test_every_kind_of_column_comes_back_and_factors_keep_their_order(name):
     }
 
 
-@slow
 def test_data_frames_are_offered_as_sheets_and_what_is_skipped_is_named():
     export = read_export((FOLDER / "workspace.RData").read_bytes(), ReadingOptions())
     assert export.sheets == ("people", "visits")
@@ -63,12 +59,10 @@ def test_data_frames_are_offered_as_sheets_and_what_is_skipped_is_named():
     assert as_lists(people) == {"row names": ["P-a", "P-b", "P-c"], "id": [1, 2, 3], "age": [60, None, 70.5]}
 
 
-@slow
 def test_a_matrix_with_column_names_is_a_table():
     assert as_lists(read_table(FOLDER / "matrix.rds")) == {name: VISITS[name] for name in ("id", "month")}
 
 
-@slow
 @pytest.mark.parametrize(
     ("name", "kept", "cause"),
     [

@@ -31,7 +31,7 @@ def test_one_cut_character_spoils_only_its_own_cell(encoding, word, times):
     ("stored", "expected"),
     [
         (b"Cr\xc3\xa8me  Caf\xc3", ["Crème", "Caf\ufffd"]),
-        pytest.param(b"Cr\xe8me   Caf\xe9", ["Crème", "Café"], marks=pytest.mark.slow),
+        (b"Cr\xe8me   Caf\xe9", ["Crème", "Café"]),
     ],
 )
 def test_a_sas_file_is_decoded_by_its_whole_characters(stored, expected):
@@ -46,7 +46,6 @@ def test_text_gets_no_order_that_the_file_did_not_give_and_missing_words_are_not
     assert list(table["region"]) == ["NI", "UNK", "NI"]
 
 
-@pytest.mark.slow
 def test_parquet_keeps_stated_categories_and_invents_none():
     buffer, order = io.BytesIO(), ["none", "mild"]
     pd.DataFrame({"stated": pd.Categorical(order, order, ordered=True), "plain": order}).to_parquet(buffer)

@@ -58,7 +58,6 @@ def test_a_chart_that_cannot_be_drawn_costs_only_itself():
     assert names == ["01-broken-not-drawn.txt", "02-forest.svg", "02-forest.png"]
 
 
-@pytest.mark.slow
 def test_a_renderer_that_hangs_is_stopped_and_the_next_chart_is_drawn(monkeypatch):
     images.RENDERER.close()
     with monkeypatch.context() as patch:
@@ -68,7 +67,6 @@ def test_a_renderer_that_hangs_is_stopped_and_the_next_chart_is_drawn(monkeypatc
     assert "second" in words_in(images.svg(forest("second")))
 
 
-@pytest.mark.slow
 def test_arms_named_like_javascripts_own_words_get_every_chart():
     data = mrs_trial(240)
     names = {"Control": "constructor", "Continuous oxygen": "__proto__", "Night-time oxygen": "toString"}

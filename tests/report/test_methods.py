@@ -66,7 +66,6 @@ def test_the_methods_state_each_choice_only_when_it_is_made():
     assert "95%" not in chosen
 
 
-@pytest.mark.slow
 def test_the_methods_state_what_the_model_chose_by_itself():
     slowing = study_of(slowing_trial(), roles={"better": "lower"})
     assert f"day {settled(slowing, 'patient').change_at:g}, a time chosen from the data" in paragraph(slowing)

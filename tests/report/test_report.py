@@ -147,7 +147,6 @@ def test_the_word_report_has_real_tables_every_picture_and_users_text_as_text():
     assert not document.element.xpath("//w:hyperlink | //w:instrText | //w:fldSimple")
 
 
-@pytest.mark.slow
 def test_the_report_adds_what_the_saved_choices_point_to():
     study = study_of(mrs_trial(240), multistate={"classic": True})
     settings = study.settings.at("view.survival.interim.events", (20, 60)).at("view.ordinal.part", "wins")

@@ -202,7 +202,6 @@ def test_one_outcome_visit_is_imputed_and_the_other_models_say_why_not():
             work(study)
 
 
-@pytest.mark.slow
 def test_ranges_are_imputed_within_their_bounds():
     table = mrs_trial(300).query("arm != 'Night-time oxygen'")
     early = (table["month"] == table["month"].min()) & pd.to_numeric(table["mrs"], errors="coerce").between(2, 3)

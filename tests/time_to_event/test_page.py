@@ -57,7 +57,6 @@ def test_other_scales_with_stale_choices(table, parts):
     assert "Nothing competes" in shown(app)["Cumulative incidence, with competing exits"].lead
 
 
-@pytest.mark.slow
 def test_one_outcome_visit_has_no_time_to_event():
     table = mrs_trial(200)
     app = open_page("time_to_event.py", table=table[table["month"] == 3])

@@ -89,7 +89,6 @@ def test_deaths_that_were_told_not_to_compete_are_counted():
     assert "overstates its chance" in curves_section(study_of(table, endpoint=EndpointRules(competing=()))).alerts[0]
 
 
-@pytest.mark.slow
 def test_no_winner_is_named_when_the_treatment_kills():
     safe, deadly = study_of(weekly_trial(0.3)), study_of(weekly_trial(0.3, death_ratio=3))
     assert verdict(deadly).deaths_disagree
@@ -99,7 +98,6 @@ def test_no_winner_is_named_when_the_treatment_kills():
     assert "favours" not in " ".join(leads)
 
 
-@pytest.mark.slow
 def test_no_winner_is_named_until_it_is_known_which_end_is_better():
     table = weekly_trial(0.3)[["patient", "arm", "day", "grade"]]
     table = table.assign(score=np.where(table.pop("grade") == "2", 13, 11 + table["patient"] % 2))
@@ -108,7 +106,6 @@ def test_no_winner_is_named_until_it_is_known_which_end_is_better():
     assert "favours" not in " ".join(section.lead for section in sections(study))
 
 
-@pytest.mark.slow
 def test_more_recovery_favours_the_treatment_and_death_competes_with_it():
     table = weekly_trial(2.5)
     study = study_of(
@@ -118,7 +115,6 @@ def test_more_recovery_favours_the_treatment_and_death_competes_with_it():
     assert "had a competing exit" in advice_section(study, None).points[1]
 
 
-@pytest.mark.slow
 def test_every_interval_and_verdict_follows_the_significance_level():
     study = study_of(weekly_trial(0.75).assign(ward=lambda rows: rows["patient"] % 3), alpha=1e-4)
     for section in [*sections(study), subgroups_section(study, ("ward",))]:

@@ -78,7 +78,6 @@ def test_cell_fits_equal_patient_level_logistic_regression():
     assert [found.estimates.item(), found.errors.item()] == pytest.approx([row["estimate"], row["std_error"]], abs=1e-4)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("mean", "factor_ratio"), [(0.7, 5), (40, 1.5), (2, 1)])
 def test_the_count_models_equal_those_of_statsmodels(mean, factor_ratio):
     """The last has no excess variation, where the negative binomial model is Poisson's."""
@@ -162,7 +161,7 @@ def scores(**changes):
         {"n": 301, "mechanism": "mar", "visit": 2},
         {"n": 60, "shares": (0.3, 0.001, 0.3, 0.398, 0.001), "correlation": 0.8, "odds_ratios": (1, 2)},
         {"n": 80, "shares": (0.5, 0.5), "correlation": 0},
-        pytest.param({"correlation": 0.85, "odds_ratios": (1,) * 6, "n": 300}, marks=pytest.mark.slow),
+        {"correlation": 0.85, "odds_ratios": (1,) * 6, "n": 300},
     ],
 )
 def test_the_batched_ordinal_models_are_those_of_fit_ordinal(changes):
