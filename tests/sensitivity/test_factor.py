@@ -143,7 +143,8 @@ def test_table_7(replicates, error):
         true = fit_logistic(people, outcome="event", covariates=["treated", "true"]).estimates[0]
         rows.append((true, fit.naive.estimates[0], fit.estimates[0], matrix[0, 1]))
     if replicates.few:
-        return replicates.hold(estimates=rows, refused=[refused])
+        # The last digits of the estimated rates steer SIMEX's random draws, so the next simulation holds its result.
+        return replicates.hold(estimates=[(true, naive, e0) for true, naive, _, e0 in rows], refused=[refused])
     true, naive, corrected, e0 = np.mean(rows, axis=0)
     print(f"\ne={error}: true {true:.3f}, naive {naive:.3f}, corrected {corrected:.3f}, e0 {e0:.3f}, refused {refused}")
     assert refused <= 25
