@@ -7,6 +7,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 LAYERS = [
     "reading",
+    "meaning",
     "trial",
     "panel",
     "inference",
@@ -53,6 +54,11 @@ def test_a_folder_imports_only_from_those_above_it():
 @pytest.mark.parametrize("package", ["streamlit", "app", "pages"])
 def test_the_library_knows_nothing_of_the_dashboard(package):
     assert not [path for path in LIBRARY for module in imported_modules(path) if module.split(".")[0] == package]
+
+
+def test_only_the_engine_reaches_into_a_fit():
+    outside = [path for path in [*LIBRARY, *(ROOT / "app").rglob("*.py")] if "markov" not in path.parts]
+    assert not [path for path in outside if "._engine" in path.read_text(encoding="utf-8")]
 
 
 TOPICS = {"compare", "data", "multistate", "time_to_event", "ordinal", "sensitivity", "planning", "learning", "report"}

@@ -73,6 +73,7 @@ def ask(question: Question) -> None:
         "order": _order,
         "parameter": _parameter,
         "cuts": _cuts,
+        "exit_kinds": _exit_kinds,
     }
     if question.topic in fields:
         form = Form(f"question:{question.topic}")
@@ -168,6 +169,8 @@ def _one_click_answers(question: Question) -> dict[str, Changes]:
         case "death":
             coded = {f"Died if {code[:80]}": {"death": code} for code in choices}
             return coded | {"No column says who died": {"death": NO_COLUMN, str(question.role): NO_COLUMN}}
+        case "deaths_traced":
+            return {"Yes, all were traced": {"deaths_traced": True}, "No": {"deaths_traced": False}}
         case "gaps":
             return {"Yes, add them up": {"gaps": True}, "No, use them as they are": {"gaps": False}}
     return {}
@@ -228,6 +231,21 @@ def _cuts(form: Form, question: Question) -> Answer:
     help = "Each number is the lowest of a state. Those offered are the quartiles; your protocol's own are better."
     typed = form.field(st.text_input, "Cut points", ", ".join(question.choices), max_chars=200, help=help)
     return lambda: {"cuts": cuts} if (cuts := parse_numbers(typed())) else None
+
+
+def _exit_kinds(form: Form, question: Question) -> Answer:
+    places, help = st.columns(4), "After a competing exit the event can no longer happen. The lost may still have it."
+    fields = {
+        reason: form.field(
+            places[position % 4].selectbox,
+            display.literal(f"{reason[:40]} ({counted(count, 'patient')})"),
+            question.choices,
+            question.choices.index(kind) if (kind := question.proposed[reason]) else None,
+            help=help,
+        )
+        for position, (reason, count) in enumerate(list(question.found.items())[:MOST_FIELDS])
+    }
+    return lambda: {"exit_kinds": kinds} if (kinds := {r: field() for r, field in fields.items() if field()}) else None
 
 
 def time_fields(

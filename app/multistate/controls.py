@@ -116,7 +116,7 @@ def offer_change_point(study: Study, fit: MultiStateFit) -> None:
     if check is None:
         return
     when = f"{study.trial.time_unit} {check.change_at:g}"
-    breaks = sorted((*fit._engine.model.breaks.tolist(), check.change_at))
+    breaks = sorted((*fit.breaks, check.change_at))
     message, button = st.columns([3, 1], vertical_alignment="center")
     with message:
         display.warning(unsteady_warning(study, check))

@@ -14,7 +14,6 @@ from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
 from msm_core.output.sensitivity.missing import RATIO_TITLES, imputation_section, selection_section
 from msm_core.output.sensitivity.tipping import tipping_section
-from msm_core.panel.exits import exit_times
 from msm_core.phrases import counted, first_few
 
 GAPS = f"{PATH}.gaps"
@@ -111,7 +110,7 @@ def _schedule(study: Study) -> None:
             help="Patients who left for these reasons count as missing at every later visit of the schedule. Those "
             "who died or were discharged never do.",
         )
-    if np.isnan(exit_times(trial)).any():
+    if np.isnan(trial.follow_up.exit_time).any():
         controls.toggle(
             "A record that ends early with no reason is a loss",
             f"{GAPS}.until_schedule_ends",

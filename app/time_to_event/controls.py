@@ -1,15 +1,19 @@
 """The sidebar's options for the endpoint. Each option appears only when the file has what it needs."""
 
+from collections.abc import Callable
+from typing import Any
+
 import streamlit as st
 
 from app import controls, session
 from msm_core.analysis.settings import Settings
-from msm_core.analysis.study import Study
+from msm_core.analysis.study import Study, kept
 from msm_core.analysis.time_to_event.protocol import flag_columns
 from msm_core.panel.assessments import device_column, device_reasons, extra_sites, missing_reasons
-from msm_core.panel.exits import competing_reasons, exit_reasons
+from msm_core.panel.exits import competing_reasons
 from msm_core.trial.flags import is_flag
 from msm_core.trial.scales import SKIN
+from msm_core.trial.trial import Trial
 
 REVIEW_GRADES = ("A", "1", "2")
 
@@ -17,7 +21,7 @@ REVIEW_GRADES = ("A", "1", "2")
 def draw(study: Study) -> None:
     trial, rules = study.trial, study.settings.endpoint
     flags = flag_columns(study)
-    if not (rules.ulcer or flags or exit_reasons(trial)):
+    if not (rules.ulcer or flags or trial.follow_up.reasons):
         return
     with st.expander("Endpoint options"):
         if flags:
@@ -28,12 +32,12 @@ def draw(study: Study) -> None:
                 {None: "None: intention to treat"} | {name: name for name in flags},
                 help="Every model then uses only the patients marked yes in this column.",
             )
-        if exit_reasons(trial):
+        if trial.follow_up.reasons:
             controls.choose_several(
                 "Exits that compete",
                 "endpoint.competing",
                 competing_reasons(trial, rules),
-                exit_reasons(trial),
+                trial.follow_up.reasons,
                 help="After these, the event can no longer happen. The risks on every page allow for that.",
             )
         if rules.ulcer == "healing":
@@ -82,7 +86,7 @@ def _treatment_phase(study: Study) -> None:
 
 def _devices(study: Study) -> None:
     trial, rules = study.trial, study.settings.endpoint
-    if not study.keep("device reasons", lambda: device_reasons(trial)):
+    if not _of_trial(study, device_reasons):
         return
     controls.choose(
         "Device-related ulcers",
@@ -92,7 +96,7 @@ def _devices(study: Study) -> None:
         help="One that counts is read as Category 2. The others are sites that could not be assessed.",
     )
     if rules.devices == "confirmed":
-        flags = study.keep("row flags", lambda: [name for name in trial.patients if is_flag(trial.table[name])])
+        flags = _of_trial(study, _row_flags)
         controls.choose(
             "Confirmed by",
             "endpoint.device_confirmed",
@@ -103,8 +107,8 @@ def _devices(study: Study) -> None:
 
 
 def _review(study: Study) -> None:
-    trial, rules = study.trial, study.settings.endpoint
-    reasons = study.keep("missing reasons", lambda: missing_reasons(trial))
+    rules = study.settings.endpoint
+    reasons = _of_trial(study, missing_reasons)
     pairs = {f"{reason} → {SKIN.label(grade)}": (reason, grade) for reason in reasons for grade in REVIEW_GRADES}
 
     def apply(settings: Settings, chosen: list[str]) -> Settings:
@@ -119,10 +123,20 @@ def _review(study: Study) -> None:
             help="What if sites that were not assessed for this reason really had this grade?",
             apply=apply,
         )
-    if study.keep("extra sites", lambda: extra_sites(trial)):
+    if _of_trial(study, extra_sites):
         controls.toggle(
             "Extra sites began healthy",
             "endpoint.extra_sites_healthy",
             rules.extra_sites_healthy,
             help="A site added during follow-up has no baseline, so an ulcer there counts only with this on.",
         )
+
+
+@kept
+def _of_trial(study: Study, find: Callable[[Trial], list[Any]]) -> list[Any]:
+    """These look at every row, which is too slow to repeat on each click."""
+    return find(study.trial)
+
+
+def _row_flags(trial: Trial) -> list[str]:
+    return [name for name in trial.patients if is_flag(trial.table[name])]

@@ -2,8 +2,8 @@
 
 import threading
 from collections.abc import Callable, Hashable
-from functools import cached_property
-from typing import Any, TypeVar
+from functools import cached_property, wraps
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,24 +14,23 @@ from msm_core.errors import InputError
 from msm_core.inference.confidence import Confidence
 from msm_core.panel.arms import NO_ARM, choose_arms, in_subgroup, patient_column
 from msm_core.panel.assessments import Assessments, prepare_assessments
-from msm_core.panel.derivation import Exclusion, Level, MissingRules, Panel, derive_panel
+from msm_core.panel.derivation import Exclusion, ExclusionKind, Level, MissingRules, Panel, derive_panel
 from msm_core.panel.endpoint_rules import Endpoint
 from msm_core.panel.endpoints import Outcomes, derive_outcomes, endpoint_sample
-from msm_core.panel.exits import competing_exits
+from msm_core.panel.exits import Endings, endings_of
 from msm_core.panel.samples import (
     Sample,
     binary_sample,
     death_sample,
     moves_sample,
+    risk_set,
     timed_sample,
-    with_status,
     without_time,
 )
 from msm_core.panel.states import NO_STATE, define_states, open_under
 from msm_core.phrases import distinct_names, quoted
 from msm_core.trial.audit import Question
 from msm_core.trial.flags import marked_yes
-from msm_core.trial.scales import NO_GRADE
 from msm_core.trial.trial import Trial
 
 TREATMENT = "treatment"
@@ -61,6 +60,34 @@ STILL_FOLLOWED = 0.1
 """By default the question is asked at the last planned visit when this share of every arm is still followed."""
 
 Kept = TypeVar("Kept")
+Arguments = ParamSpec("Arguments")
+OfStudy = Callable[Concatenate["Study", Arguments], Kept]
+
+
+def kept(compute: OfStudy[Arguments, Kept]) -> OfStudy[Arguments, Kept]:
+    """For a function of a study: it is computed once for each set of arguments, and kept with the study."""
+
+    @wraps(compute)
+    def once(study: "Study", /, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Kept:
+        key = compute, arguments, tuple(keywords.items())
+        # Several users of a shared study may ask at the same moment.
+        with study._locks.setdefault(key, threading.Lock()):
+            if key not in study._kept:
+                study._kept[key] = compute(study, *arguments, **keywords)
+        return study._kept[key]
+
+    return once
+
+
+def kept_rows(compute: OfStudy[Arguments, Kept]) -> OfStudy[Arguments, Kept]:
+    """As `kept`, for what does not depend on the covariates, and so can be borrowed from a study's `lender`."""
+    own = kept(compute)
+
+    @wraps(compute)
+    def borrowed(study: "Study", /, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Kept:
+        return own(study.lender or study, *arguments, **keywords)
+
+    return borrowed
 
 
 class Study:
@@ -73,6 +100,8 @@ class Study:
         self.included, self.exclusions = self._select()
         self._kept: dict[Hashable, Any] = {}
         self._locks: dict[Hashable, threading.Lock] = {}
+        self.lender: Study | None = None
+        """A study with the same patients and choices, but for its covariates."""
         self.horizon = self._horizon()
         """The time that the question asks about."""
         if settings.endpoint.ulcer:
@@ -117,7 +146,7 @@ class Study:
 
     @property
     def has_deaths(self) -> bool:
-        return bool(np.isfinite(self.trial.death_time[self.included]).any())
+        return bool(self.trial.follow_up.died[self.included].any())
 
     @cached_property
     def covariates(self) -> dict[str, Any]:
@@ -146,42 +175,53 @@ class Study:
         """For each of the trial's patients, a position in `group_names`, or `NO_ARM`."""
         return self.arms.group if self.arms else np.zeros(len(self.trial.ids), dtype=np.intp)
 
-    def keep(self, key: Hashable, compute: Callable[[], Kept]) -> Kept:
-        """Compute once, even when several users of a shared study ask at the same moment."""
-        with self._locks.setdefault(key, threading.Lock()):
-            if key not in self._kept:
-                self._kept[key] = compute()
-        return self._kept[key]
+    def under(self, settings: Settings) -> "Study":
+        """The same trial under other choices."""
+        return self if settings == self.settings else self._variant(settings)
 
+    @kept
+    def _variant(self, settings: Settings) -> "Study":
+        return Study(self.trial, settings)
+
+    @kept_rows
     def panel(self, level: Level) -> Panel:
-        missing = self.settings.missing
-        return self.keep(("panel", level), lambda: derive_panel(self.trial, self.states, missing, level, self.included))
+        return derive_panel(self.trial, self.states, self.settings.missing, level, self.included)
 
+    @kept_rows
     def binary_sample(self, level: Level) -> Sample:
         if self.settings.endpoint.ulcer:
-            return self.keep(("binary", level), lambda: without_time(self.timed_sample(level)))
-        return self.keep(("binary", level), lambda: self._with_status(binary_sample(self.trial, self.panel(level))))
+            return without_time(self.timed_sample(level))
+        return risk_set(binary_sample(self.trial, self.panel(level)), self.endings)
 
+    @kept_rows
     def timed_sample(self, level: Level) -> Sample:
         rules = self.settings.endpoint
-        if ulcer := rules.ulcer:
-            return self.keep(("timed", level), lambda: endpoint_sample(self.outcomes(ulcer), rules, level))
+        if rules.ulcer:
+            return endpoint_sample(self.outcomes(rules.ulcer), rules, level)
         if self.timed_by_death and level == "patient":
-            return self.keep(("timed", level), lambda: self._with_status(self.death_sample()))
-        return self.keep(("timed", level), lambda: self._with_status(timed_sample(self.trial, self.panel(level))))
+            return risk_set(self.death_sample(), self.endings)
+        return risk_set(timed_sample(self.trial, self.panel(level)), self.endings)
 
+    @kept_rows
     def death_sample(self) -> Sample:
-        return self.keep("deaths", lambda: death_sample(self.trial, self.included))
+        return death_sample(self.trial, self.included)
 
+    @kept_rows
     def assessments(self) -> Assessments:
-        return self.keep("assessments", lambda: prepare_assessments(self.trial, self.settings.endpoint, self.included))
+        return prepare_assessments(self.trial, self.settings.endpoint, self.included)
 
+    @kept_rows
     def outcomes(self, endpoint: Endpoint) -> Outcomes:
-        rules, patients = self.settings.endpoint, np.flatnonzero(self.included)
-        return self.keep(("outcomes", endpoint), lambda: derive_outcomes(self.assessments(), endpoint, rules, patients))
+        return derive_outcomes(self.assessments(), endpoint, self.settings.endpoint, np.flatnonzero(self.included))
 
+    @kept_rows
     def moves_sample(self, level: Level) -> Sample:
-        return self.keep(("moves", level), lambda: moves_sample(self.panel(level)))
+        return moves_sample(self.panel(level))
+
+    @cached_property
+    def endings(self) -> Endings:
+        rules = self.settings.endpoint
+        return self.assessments().endings if rules.ulcer else endings_of(self.trial, rules)
 
     def move_counts(self, level: Level) -> Ints:
         """(groups, from, to) how often one usable visit's state was followed by each state at the next."""
@@ -217,17 +257,11 @@ class Study:
         rest = {name: rows[name].to_numpy() for name in rows.columns if name not in {*columns, "site"}}
         return pd.DataFrame(columns | rest, copy=False)
 
-    def _with_status(self, sample: Sample) -> Sample:
-        return with_status(sample, competing_exits(self.trial, self.settings.endpoint))
-
     def _horizon(self) -> float:
         trial, asked = self.trial, self.settings.states.visit
         if self.states.visit is not None:
             return self.states.visit
-        graded = trial.grades["best"].to_numpy() != NO_GRADE
-        last_seen = np.full(len(trial.ids), -np.inf)
-        np.maximum.at(last_seen, trial.grades["patient"].to_numpy()[graded], trial.grades["time"].to_numpy()[graded])
-        planned = trial.schedule.times
+        last_seen, planned = trial.follow_up.last_scored, trial.schedule.times
         if asked is not None:
             start, end = max(planned[0], 0) * trial.has_baseline, max(last_seen.max(), planned[-1])
             if not start < asked <= end:
@@ -262,24 +296,34 @@ class Study:
 
     def _select(self) -> tuple[Bools, tuple[Exclusion, ...]]:
         trial, settings = self.trial, self.settings
-        conditions: list[tuple[str, Bools]] = []
+        conditions: list[tuple[ExclusionKind, str, Bools]] = []
         if self.arms:
-            conditions.append(("No arm recorded", trial.patients[trial.roles.arm].notna().to_numpy()))
-            conditions.append(("In an arm that is not compared", self.arms.group != NO_ARM))
+            conditions.append(("not compared", "No arm recorded", trial.patients[trial.roles.arm].notna().to_numpy()))
+            conditions.append(("not compared", "In an arm that is not compared", self.arms.group != NO_ARM))
         if flag := settings.endpoint.per_protocol:
-            conditions.append((f"Not per protocol ({quoted(flag)})", marked_yes(patient_column(trial, flag))))
+            conditions.append(
+                ("not selected", f"Not per protocol ({quoted(flag)})", marked_yes(patient_column(trial, flag)))
+            )
         if settings.subgroup:
             conditions.append(
-                (f"Outside the subgroup ({settings.subgroup.describe()})", in_subgroup(trial, settings.subgroup))
+                (
+                    "not selected",
+                    f"Outside the subgroup ({settings.subgroup.describe()})",
+                    in_subgroup(trial, settings.subgroup),
+                )
             )
         for name in settings.covariates:
             known = patient_column(trial, name).notna().to_numpy()
             conditions.append(
-                (f"No value for {quoted(name)}", known | (settings.adjustment.missing_as_category and known.any()))
+                (
+                    "no covariate",
+                    f"No value for {quoted(name)}",
+                    known | (settings.adjustment.missing_as_category and known.any()),
+                )
             )
         included, exclusions = np.ones(len(trial.ids), dtype=bool), []
-        for reason, holds in conditions:
-            exclusions.append(Exclusion(reason, np.flatnonzero(included & ~holds)))
+        for kind, reason, holds in conditions:
+            exclusions.append(Exclusion(kind, reason, np.flatnonzero(included & ~holds)))
             included &= holds
             if not included.any():
                 raise InputError(f"No patient is left. The last were left out as: {reason}. Undo that choice.")

@@ -15,7 +15,7 @@ from msm_core.panel.derivation import SiteRule, VisitRule
 from msm_core.phrases import first_few, quoted
 from msm_core.reading.options import DecimalMark
 from msm_core.regression.frailty import Frailty
-from msm_core.trial.roles import Better, ConflictRule, FirstVisit, TimeUnit, TwoArmRule
+from msm_core.trial.roles import EXIT_KINDS, Better, ConflictRule, FirstVisit, TimeUnit, TwoArmRule
 from msm_core.trial.scales import ScaleKind
 
 
@@ -79,6 +79,10 @@ OPTIONS = {
     "exit_time_column": Option(str, "roles.exit_time", "When follow-up ended; '' for none."),
     "death_column": Option(str, "roles.death", "Who died; '' for none."),
     "death_time_column": Option(str, "roles.death_time", "When they died; '' for none."),
+    "exit_kind": Option(list[str], "roles.exit_kinds", f"REASON=KIND; repeat. Kinds: {', '.join(EXIT_KINDS)}."),
+    "deaths_traced": Option(
+        bool, "roles.deaths_traced", "Whether deaths were sought after exit.", "--deaths-traced/--deaths-not-traced"
+    ),
     "parameter_column": Option(str, "roles.measure", "What each row measures; '' for none."),
     "parameter": Option(str, "roles.parameter", "The measurement to analyse, such as MRS."),
     "time_unit": Option(TimeUnit, "roles.time_unit", "The unit of the times."),
@@ -139,9 +143,10 @@ def _as_choice(name: str, value: Any) -> Any:
     if get_args(kind) == (float,):
         return items
     texts = [_text(item) for item in items]
-    if name in ("visit_time", "value"):
+    if name in ("visit_time", "value", "exit_kind"):
         if unpaired := [text for text in texts if "=" not in str(text)]:
-            raise InputError(f"{flag(name)} needs an equals sign, as in {quoted(f'{unpaired[0]}=2')}.")
+            example = f"{unpaired[0]}={'went home' if name == 'exit_kind' else 2}"
+            raise InputError(f"{flag(name)} needs an equals sign, as in {quoted(example)}.")
         return [(left.strip(), right.strip() or None) for left, _, right in (text.rpartition("=") for text in texts)]
     return list(filter(None, texts)) if name == "missing_code" else texts
 

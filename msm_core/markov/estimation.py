@@ -11,6 +11,7 @@ from msm_core.inference.quadrature import LOGLIK_ACCURACY
 from msm_core.markov.likelihood import Likelihood
 from msm_core.markov.model import Model
 from msm_core.markov.observations import Observations
+from msm_core.notes import Note
 from msm_core.phrases import counted, first_few, move_name, quoted
 
 OTHER_ERROR_RATES = (0.015, 0.2)
@@ -71,11 +72,12 @@ def find_maximum(likelihood: Likelihood, start: Floats | None = None) -> Maximum
         if better.value > best.value + 1e-3:
             best, information = polish(likelihood, better.point, likelihood.information)
         if max(values) - min(values) > 0.05:
-            notes.append(
+            disagreement = (
                 f"The {len(found) + 1} starts disagreed: their log-likelihoods differ by up to "
                 f"{max(values) - min(values):.2f}. The best is shown, but the data may support another explanation. "
                 "Fix error rates from a reliability study, or allow fewer kinds of error."
             )
+            notes.append(Note(disagreement, "starts disagree"))
     return Maximum(best, information, tuple(notes))
 
 

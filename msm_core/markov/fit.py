@@ -25,6 +25,7 @@ from msm_core.markov.observations import Columns, Observations, read_observation
 from msm_core.markov.result import BASELINE, MultiStateFit
 from msm_core.markov.structure import Move, Specification, State, Structure
 from msm_core.markov.weak_parameters import parameter_notes
+from msm_core.notes import notes_of_kind
 
 
 @public
@@ -150,7 +151,7 @@ def fit_observations(
         variance = float(point[-1] ** 2)
         if plain is not None:
             variance_p = zero_variance_p(maximum.optimum.value - plain.loglik)
-            notes += [note for note in plain.notes if "starts disagreed" in note]
+            notes += notes_of_kind(plain.notes, "starts disagree")
         if variance < 1e-4:
             notes.append("The frailty variance is zero: clusters differ no more than chance would make them.")
 
@@ -231,3 +232,8 @@ def _reported(engine: Engine) -> tuple[tuple[str, ...], tuple[Move, ...], tuple[
     covariance[: len(shown), : len(shown)] = linear @ engine.covariance[:count, :count] @ linear.T
     terms, row_moves, slots = zip(*rows, strict=True)
     return terms, row_moves, slots, all_estimates, covariance
+
+
+def fit_variant(fit: MultiStateFit, start: Floats | None = None, **changes: Any) -> MultiStateFit:
+    """Another model of the same visits. `changes` are to the fit's `Specification`."""
+    return fit_observations(fit._engine.observations, replace(fit._engine.model.specification, **changes), start)

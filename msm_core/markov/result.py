@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
@@ -45,6 +46,46 @@ class MultiStateFit(Fit):
     def at(self, confidence: Confidence | float) -> Self:
         confidence = Confidence.given(confidence)
         return replace(self, confidence=confidence, _engine=replace(self._engine, confidence=confidence))
+
+    @property
+    def states(self) -> tuple[State, ...]:
+        return tuple(self._engine.model.structure.states)
+
+    @property
+    def absorbing(self) -> tuple[State, ...]:
+        """The states that are never left."""
+        return tuple(compress(self.states, self._engine.model.structure.absorbing))
+
+    @property
+    def progressive(self) -> bool:
+        """Whether every move leads to a later state."""
+        return self._engine.model.structure.progressive
+
+    @property
+    def breaks(self) -> tuple[float, ...]:
+        """The times at which rates change."""
+        return tuple(self._engine.model.breaks.tolist())
+
+    @property
+    def start(self) -> float:
+        """The time of the earliest visit, but not before 0."""
+        return self._engine.observations.origin
+
+    @property
+    def robust(self) -> bool:
+        """Whether its errors are clustered."""
+        return self._engine.model.specification.robust
+
+    @property
+    def first_state_hidden(self) -> bool:
+        return self._engine.model.specification.first_state == "hidden"
+
+    @property
+    def covariates(self) -> dict[str, tuple[str, ...] | None]:
+        """Those that have an effect in the model, with their levels, or None for a number."""
+        design = self._engine.model.design
+        names = dict.fromkeys(term.covariate for term in design.terms)
+        return {name: tuple(map(str, design.levels[name])) if name in design.levels else None for name in names}
 
     def _labels(self) -> dict[str, Any]:
         return super()._labels() | {
@@ -155,3 +196,8 @@ class MultiStateFit(Fit):
     def _recording_table(self, labels: pd.DataFrame, quantity: Callable[[Floats], Floats]) -> pd.DataFrame:
         part = self._engine.model.recording_part
         return labels.assign(**self._engine.chance_columns(lambda point: quantity(point[part])))
+
+
+def engine_of(fit: MultiStateFit) -> Engine:
+    """The likelihood behind a fit, for the analyses that go on to compute with it. It is no part of the public API."""
+    return fit._engine

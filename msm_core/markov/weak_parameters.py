@@ -7,6 +7,8 @@ from msm_core.inference.result import UNBOUNDED_ERROR, WEAK_ERROR
 from msm_core.markov.estimation import observed_moves, passages
 from msm_core.markov.model import NO_EFFECT, Model
 from msm_core.markov.observations import Observations
+from msm_core.markov.structure import Move
+from msm_core.notes import Note
 from msm_core.phrases import first_few, move_name, quoted
 
 WEAK_LOGIT_ERROR = 1.0
@@ -34,7 +36,7 @@ def _rate_notes(model: Model, observations: Observations, point: Floats, errors:
     structure = model.structure
     made = passages(model, observed_moves(model, observations)[0])
     rates = model.rates(point, model.design.patterns) * model.time_scale
-    found: dict[str, list[str]] = {}
+    found: dict[str, dict[str, Move]] = {}
     explained = set()
     for (period, move), slot in np.ndenumerate(model.slots[: model.periods]):
         if errors[slot] < WEAK_ERROR:
@@ -55,8 +57,10 @@ def _rate_notes(model: Model, observations: Observations, point: Floats, errors:
         if model.periods == 1:
             explained.add(move)
         name = f"{move_name(*structure.moves[move])} {period_name(model, period)}".strip()
-        found.setdefault(problem, []).append(name)
-    return [problem.format(first_few(names, 6)) for problem, names in found.items()], explained
+        found.setdefault(problem, {})[name] = structure.moves[move]
+    return [
+        Note(problem.format(first_few(moves, 6)), "weak rate", moves.values()) for problem, moves in found.items()
+    ], explained
 
 
 def _effect_notes(model: Model, errors: Floats, explained: set[int]) -> list[str]:
@@ -83,7 +87,7 @@ def _effect_notes(model: Model, errors: Floats, explained: set[int]) -> list[str
 
 def _recording_notes(model: Model, point: Floats, errors: Floats) -> list[str]:
     recording, states = model.recording, model.structure.states
-    notes = []
+    notes: list[str] = []
     weak = ~(errors < WEAK_LOGIT_ERROR)
     pairs = [
         f"{states[true]} as {states[recorded]}" + (" (estimated as zero)" if logit < -7 else "")
@@ -91,10 +95,11 @@ def _recording_notes(model: Model, point: Floats, errors: Floats) -> list[str]:
         if flagged
     ]
     if pairs:
-        notes.append(
+        text = (
             f"The chance of recording {first_few(pairs, 6)} is weakly identified. "
             "Fix it from a reliability study, or leave that error out."
         )
+        notes.append(Note(text, "weak error rate"))
     if vague := [states[state] for state in recording.can_miss[weak[recording.miss_part]]]:
         notes.append(
             f"The chance of missing a visit while in {first_few(map(quoted, vague), 6)} is weakly identified: few "

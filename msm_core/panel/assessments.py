@@ -1,7 +1,7 @@
 """The skin assessments that the ulcer endpoints are derived from: each site's baseline and its follow-up."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,13 +10,7 @@ from msm_core.arrays import Bools, Floats, Ints, run_ends, run_starts
 from msm_core.columns import numbers, require_columns
 from msm_core.errors import InputError
 from msm_core.panel.endpoint_rules import EndpointRules
-from msm_core.panel.exits import (
-    CLINICAL_WITHDRAWAL,
-    competing_exits,
-    exit_times,
-    left_for,
-    reasons_like,
-)
+from msm_core.panel.exits import Endings, endings_of
 from msm_core.phrases import counted, first_few, quoted
 from msm_core.trial.flags import is_flag, marked_yes
 from msm_core.trial.scales import NO_GRADE, SKIN
@@ -32,8 +26,7 @@ class Assessments:
     """One row per site of a patient: `unit`, `patient`, `site`, the `baseline` grade, and `not_assessable` at it."""
     follow_up: pd.DataFrame
     """`position` (a row of `sites`), `time` and `grade`, sorted that way."""
-    competes: Bools
-    """For each of the trial's patients, whether their exit competes with an event."""
+    endings: Endings
     notes: tuple[str, ...]
 
 
@@ -71,9 +64,7 @@ def prepare_assessments(trial: Trial, rules: EndpointRules, included: Bools) -> 
             notes.append(f"The endpoint leaves out {counted(count, 'site assessment')} {why}.")
             keep[unwanted] = False
 
-    left = exit_times(trial)
-    withdrew = left_for(trial, reasons_like(trial, CLINICAL_WITHDRAWAL))
-    competes = competing_exits(trial, rules)
+    left, withdrew, endings = trial.follow_up.exit_time, trial.follow_up.left_as("competing"), endings_of(trial, rules)
     discard(time > left[patient], "dated after the patient's exit")
     discard(withdrew[patient] & (time == left[patient]), "made on the day of withdrawal for a clinical reason")
     if rules.treatment_phase:
@@ -81,13 +72,13 @@ def prepare_assessments(trial: Trial, rules: EndpointRules, included: Bools) -> 
         discard(time > end[patient], "after the treatment phase")
         # Without an exit time, being seen after the phase still shows that the patient outlasted it.
         seen_later = np.bincount(patient, time > end[patient], len(end)) > 0
-        competes = competes & ~np.where(np.isnan(left), seen_later, left > end)
+        endings = replace(endings, competes=endings.competes & ~np.where(np.isnan(left), seen_later, left > end))
 
     sites = {"unit": unit[first], "patient": patient[first], "site": site[first]}
     return Assessments(
         pd.DataFrame(sites | {"baseline": baseline, "not_assessable": not_assessable}),
         pd.DataFrame({"position": position[keep], "time": time[keep], "grade": grade[keep]}),
-        competes,
+        endings,
         tuple(notes),
     )
 

@@ -33,6 +33,18 @@ VISIT_RULES: dict[VisitRule, str] = {
     "complete": "Keep complete cases only",
 }
 USUAL_KEY_SITES = r"sacr|buttock|heel"
+ExclusionKind = Literal[
+    "not compared",
+    "not selected",
+    "no covariate",
+    "never graded",
+    "missed a visit",
+    "already there",
+    "no follow-up",
+    "no score at the visit",
+    "spans the event",
+    "not evaluable",
+]
 
 
 class MissingRules(Choices):
@@ -45,7 +57,9 @@ class MissingRules(Choices):
 
 @dataclass(frozen=True, eq=False)
 class Exclusion:
+    kind: ExclusionKind
     reason: str
+    """For the reader."""
     patients: Ints
     """The patient of each unit left out."""
 
@@ -92,7 +106,7 @@ def derive_panel(trial: Trial, states: States, rules: MissingRules, level: Level
     never = visits["patient"].to_numpy()[run_starts(unit) & ~ever_graded]
     if level == "patient":
         never = np.union1d(never, np.setdiff1d(np.flatnonzero(included), patient))
-    exclusions = [Exclusion("No usable grade at any visit", never)]
+    exclusions = [Exclusion("never graded", "No usable grade at any visit", never)]
 
     best = worst = _under_rules(state, unit, states, rules.visits, trial.has_baseline)
     if len(grades) > 1:
@@ -103,7 +117,9 @@ def derive_panel(trial: Trial, states: States, rules: MissingRules, level: Level
     gaps = keep & (best == NO_STATE)
     if rules.visits == "complete":
         incomplete = np.bincount(unit, gaps)[unit] > 0
-        exclusions.append(Exclusion("Missed a visit", visits["patient"].to_numpy()[run_starts(unit) & incomplete]))
+        exclusions.append(
+            Exclusion("missed a visit", "Missed a visit", visits["patient"].to_numpy()[run_starts(unit) & incomplete])
+        )
         keep &= ~incomplete
     what = "visit" if level == "patient" else "site assessment"
     if assumed := (keep & (state == NO_STATE) & ~gaps).sum():
@@ -114,7 +130,7 @@ def derive_panel(trial: Trial, states: States, rules: MissingRules, level: Level
     columns = {name: column.to_numpy() for name, column in visits.items()}
     columns |= {"state": np.where(best == worst, best, NO_STATE), "best": best, "worst": worst}
     kept = pd.DataFrame({name: column[keep] for name, column in columns.items()}, copy=False)
-    return Panel(level, states, kept, trial.death_time, tuple(exclusions), tuple(notes))
+    return Panel(level, states, kept, trial.follow_up.death_time, tuple(exclusions), tuple(notes))
 
 
 def mixed_state_note(states: States) -> list[str]:
@@ -149,8 +165,8 @@ def _visit_grid(trial: Trial, included: Bools, notes: list[str]) -> tuple[Ints, 
     if trial.scale.kind == "mrs":
         patient, time, grid = _with_unrecorded_visits(trial, patient, time, grid)
     if trial.scale.death is not None:
-        grid[:, time >= trial.death_time[patient]] = trial.scale.death
-    elif (dead := (time >= trial.death_time[patient]) & (grid[0] == NO_GRADE).all(axis=1)).any():
+        grid[:, time >= trial.follow_up.death_time[patient]] = trial.scale.death
+    elif (dead := (time >= trial.follow_up.death_time[patient]) & (grid[0] == NO_GRADE).all(axis=1)).any():
         # An empty row for someone who has died is no missing visit, so no rule may fill it.
         patient, time, grid = patient[~dead], time[~dead], grid[:, ~dead]
     return patient, time, grid
@@ -160,7 +176,7 @@ def _with_unrecorded_visits(trial: Trial, patient: Ints, time: Floats, grid: Int
     """A planned visit with no row is as missing as one with an empty score."""
     planned = trial.schedule.times
     due = np.zeros((len(trial.ids), len(planned) + 1), dtype=bool)
-    due[patient, :-1] = planned < trial.death_time[patient, None]
+    due[patient, :-1] = planned < trial.follow_up.death_time[patient, None]
     due[patient, trial.schedule.visit_of(time)] = False
     absent, visit = np.nonzero(due)
     patient, time = np.append(patient, absent), np.append(time, planned[visit])

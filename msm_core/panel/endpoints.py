@@ -1,6 +1,5 @@
 """New ulcers and healing, site by site and then for each patient, by the rules of `endpoint_rules.RULES`."""
 
-import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,12 +11,14 @@ from msm_core.arguments import public
 from msm_core.arrays import Bools, Floats, Ints, run_starts
 from msm_core.columns import AnyFrame, plain_columns, tied_scores
 from msm_core.errors import InputError
+from msm_core.notes import notes_of_kind
 from msm_core.panel.assessments import Assessments, prepare_assessments
 from msm_core.panel.derivation import Exclusion, Level
 from msm_core.panel.endpoint_rules import ENDPOINT_NAMES, RULES, Endpoint, EndpointRules
-from msm_core.panel.exits import CENSORED, COMPETING, EVENT, death_reasons, exit_reasons, left_for
+from msm_core.panel.exits import CENSORED, COMPETING, EVENT
 from msm_core.panel.samples import UNIT_COLUMNS, Sample
 from msm_core.phrases import first_few, quoted
+from msm_core.trial.exit_kinds import read_exit
 from msm_core.trial.loading import build_trial
 from msm_core.trial.roles import NO_COLUMN, Roles
 from msm_core.trial.scales import NO_GRADE, SKIN
@@ -25,6 +26,7 @@ from msm_core.trial.trial import Trial
 
 EXIT_TIME = "time of exit"
 THRESHOLDS: dict[Endpoint, str] = {"cat1": "1", "cat2": "2", "cat3": "3"}
+AWAITING_FOLLOW_UP = ("S4", "S5", "H2")
 RULE_TYPE = pd.CategoricalDtype(list(RULES))
 OUTCOMES = np.array([outcome for outcome, _ in RULES.values()])
 
@@ -108,11 +110,11 @@ def derive_endpoints(
     rules = EndpointRules(device_confirmed=device_confirmed or NO_COLUMN)
     assessments = prepare_assessments(trial, rules, np.ones(len(trial.ids), dtype=bool))
     notes = [check.describe() for name, check in found.items() if name not in ("before baseline", "covariates")]
-    notes += [note for note in trial.audit.notes if quoted(EXIT_TIME) in note and not note.startswith("Columns")]
-    if codes := [quoted(reason) for reason in exit_reasons(trial) if re.fullmatch(r"(?i)[\d.-]+|true|yes", reason)]:
+    notes += [note for note in notes_of_kind(trial.audit.notes, "unread column") if EXIT_TIME in note.about]
+    if codes := [quoted(reason) for reason in trial.follow_up.reasons if read_exit(reason)[0] is None]:
         notes.append(
-            f"{quoted(exit_reason)} holds {first_few(codes)}, which name no reason, so those exits count as censored. "
-            "Write died or withdrew_clinical for an exit that competes with the event."
+            f"{quoted(exit_reason)} holds {first_few(codes)}, which name no known reason, so those exits count as "
+            "censored. Write died or withdrew_clinical for an exit that competes with the event."
         )
     for note in (*notes, *assessments.notes):
         warnings.warn(note, stacklevel=3)
@@ -165,7 +167,7 @@ def derive_outcomes(assessments: Assessments, endpoint: Endpoint, rules: Endpoin
     else:
         rule, time = _first_that_holds({"Q3": no, "Q2": yes & ~unknown, "Q4": yes, "Q5": unknown}, "Q1"), latest
     people = pd.DataFrame({"unit": patients, "patient": patients, "site": 0})
-    return Outcomes(endpoint, sites, _judged(people, rule, time, assessments.competes))
+    return Outcomes(endpoint, sites, _judged(people, rule, time, assessments.endings.competes))
 
 
 def endpoint_sample(outcomes: Outcomes, rules: EndpointRules, level: Level) -> Sample:
@@ -173,9 +175,12 @@ def endpoint_sample(outcomes: Outcomes, rules: EndpointRules, level: Level) -> S
     units = outcomes.sites if level == "site" else outcomes.patients
     evaluable = units["time"].notna()
     rows = units[evaluable].assign(event=(units["status"] == EVENT).astype(int)[evaluable])
+    # Those with a site at risk that was never graded again lack follow-up, and nothing else.
+    waiting = outcomes.sites[outcomes.sites["rule"].isin(AWAITING_FOLLOW_UP)]
+    left_out = units[~evaluable].assign(waits=units["unit"].isin(waiting["unit" if level == "site" else "patient"]))
     exclusions = tuple(
-        Exclusion(RULES[rule][1], left_out.to_numpy())
-        for rule, left_out in units[~evaluable].groupby("rule", observed=True)["patient"]
+        Exclusion("no follow-up" if waits else "not evaluable", _why_not(rule, waits), patients.to_numpy())
+        for (rule, waits), patients in left_out.groupby(["rule", "waits"], observed=True)["patient"]
     )
     if outcomes.endpoint != "healing":
         phrase = f"developing a new Category {THRESHOLDS[outcomes.endpoint]}+ ulcer"
@@ -184,6 +189,10 @@ def endpoint_sample(outcomes: Outcomes, rules: EndpointRules, level: Level) -> S
     else:
         phrase = f"healing {'every' if rules.healed == 'last' else 'at least one'} baseline Category 2 ulcer"
     return Sample(rows[[*UNIT_COLUMNS, "time", "event", "status"]].reset_index(drop=True), phrase, exclusions)
+
+
+def _why_not(rule: str, awaits_follow_up: bool) -> str:
+    return RULES["S5" if rule == "P4" and awaits_follow_up else rule][1]
 
 
 def endpoint_table(trial: Trial, assessments: Assessments, rules: EndpointRules, patients: Ints) -> pd.DataFrame:
@@ -215,7 +224,7 @@ def endpoint_table(trial: Trial, assessments: Assessments, rules: EndpointRules,
 
 def exit_rule(trial: Trial, rows: pd.DataFrame) -> np.ndarray:
     """The key of `EXIT_RULES` that gave each row its status."""
-    status, died = rows["status"], left_for(trial, death_reasons(trial))[rows["patient"]]
+    status, died = rows["status"], trial.follow_up.left_as("died")[rows["patient"]]
     return np.select([status == EVENT, status == CENSORED, died], ["C1", "C4", "C2"], "C3")
 
 
@@ -242,7 +251,7 @@ def _site_outcomes(assessments: Assessments, endpoint: Endpoint) -> pd.DataFrame
             "S6": happened,
         }
         rule = _first_that_holds(conditions, "S7")
-    return _judged(sites[UNIT_COLUMNS], rule, np.where(happened, first, last), assessments.competes)
+    return _judged(sites[UNIT_COLUMNS], rule, np.where(happened, first, last), assessments.endings.competes)
 
 
 def _first_that_holds(conditions: dict[str, Bools], otherwise: str) -> Ints:

@@ -8,15 +8,12 @@ import pandas as pd
 from msm_core.arrays import Bools, run_ends, run_starts, seen_before
 from msm_core.errors import FitError
 from msm_core.panel.derivation import Exclusion, Panel
-from msm_core.panel.exits import CENSORED, COMPETING, EVENT, known_alive_until
+from msm_core.panel.exits import CENSORED, COMPETING, EVENT, Endings
 from msm_core.panel.states import MOST_SPANNING, NO_STATE
 from msm_core.phrases import counted, moment
 from msm_core.trial.trial import Trial
 
 UNIT_COLUMNS = ["unit", "patient", "site"]
-NO_FOLLOW_UP = "No usable follow-up visit"
-ALREADY_THERE = "Had already reached"
-SPANS_EVENT = "Scored at that visit in a group that spans the event"
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,12 +66,14 @@ def event_at_visit(trial: Trial, panel: Panel, visit: float) -> Sample:
     vague = unknown["unit"][trial.schedule.snap(unknown["time"].to_numpy()) == visit]
     unknown = unknown.drop_duplicates("unit")
     spans, patient = unknown["unit"].isin(vague).to_numpy(), unknown["patient"].to_numpy()
-    exclusions: tuple[Exclusion, ...] = (Exclusion(at_visit.exclusions[0].reason, patient[~spans]),)
+    exclusions: tuple[Exclusion, ...] = (replace(at_visit.exclusions[0], patients=patient[~spans]),)
     if spans.any():
-        exclusions += (Exclusion(SPANS_EVENT, patient[spans]),)
+        exclusions += (
+            Exclusion("spans the event", "Scored at that visit in a group that spans the event", patient[spans]),
+        )
     if trial.scale.death is None and panel.level == "patient":
         # The scale has no place for the dead, who count all the same: as the event, or as no recovery.
-        dead = trial.death_time <= (visit if trial.timed else np.finfo(float).max)
+        dead = trial.follow_up.death_time <= (visit if trial.timed else np.finfo(float).max)
         unscored = np.concatenate([left_out.patients for left_out in (*panel.exclusions[:1], *exclusions)])
         if len(added := np.sort(unscored[dead[unscored]])):
             extra = pd.DataFrame({"unit": added, "patient": added, "site": 0, "event": int(not states.recovery)})
@@ -86,7 +85,7 @@ def event_at_visit(trial: Trial, panel: Panel, visit: float) -> Sample:
 
 def require_telling_scores(sample: Sample) -> Sample:
     """Those whose group spans the event are the patients nearest the other side, so the rest would mislead."""
-    spanning = sum(len(each.patients) for each in sample.exclusions if each.reason == SPANS_EVENT)
+    spanning = sum(len(each.patients) for each in sample.exclusions if each.kind == "spans the event")
     if spanning > MOST_SPANNING * len(sample.rows):
         raise FitError(
             f"At that visit {counted(spanning, 'patient')} have only a group of scores that lies on both sides of the "
@@ -100,12 +99,25 @@ def without_time(timed: Sample) -> Sample:
     return Sample(timed.rows.drop(columns="time"), f"ever {timed.outcome}", timed.exclusions)
 
 
-def with_status(sample: Sample, competes: Bools) -> Sample:
-    """Add `status`, which tells competing exits from censoring. `competes` is for each of the trial's patients."""
-    rows = sample.rows
+def risk_set(sample: Sample, endings: Endings, until: float | None = None) -> Sample:
+    """Add `status`, which tells competing exits from censoring. Every risk set is made here.
+
+    `until` makes it the patients' risk set for a question about that time. Leaving before the first follow-up visit
+    is then an outcome too, and an exit after that time competes with nothing.
+    """
+    rows, exclusions, competes = sample.rows, sample.exclusions, endings.competes
+    if until is not None:
+        unfollowed = [each.patients for each in exclusions if each.kind == "no follow-up"]
+        early = np.concatenate([np.empty(0, dtype=np.intp), *unfollowed])
+        if len(early := early[competes[early]]):
+            extra = {"unit": early, "patient": early, "site": 0, "time": 0.0, "event": 0, "ended": False}
+            rows = pd.concat([rows, pd.DataFrame(extra)], join="inner").sort_values("unit", ignore_index=True)
+            exclusions = tuple(replace(each, patients=np.setdiff1d(each.patients, early)) for each in exclusions)
+        # An exit is dated at the last visit before it, which may be before `until` though the exit was not.
+        competes = competes & ~(endings.time > until)
     competing = competes[rows["patient"]] | rows.get("ended", False)
     status = np.select([rows["event"] == 1, competing], [EVENT, COMPETING], CENSORED)
-    return replace(sample, rows=rows.drop(columns="ended", errors="ignore").assign(status=status))
+    return Sample(rows.assign(status=status), sample.outcome, exclusions)
 
 
 def visit_sample(trial: Trial, panel: Panel, visit: float) -> Sample:
@@ -128,7 +140,7 @@ def _at_visit(trial: Trial, panel: Panel, visits: pd.DataFrame, visit: float) ->
     return Sample(
         visits.iloc[best[found]][[*UNIT_COLUMNS, "state"]].reset_index(drop=True),
         f"the state at {when}",
-        (Exclusion(f"No score at {when}", patient[best[~found]]),),
+        (Exclusion("no score at the visit", f"No score at {when}", patient[best[~found]]),),
     )
 
 
@@ -153,7 +165,9 @@ def _telling(panel: Panel, is_event: Bools) -> tuple[pd.DataFrame, tuple[Exclusi
     if telling.all():
         return visits, ()
     vague = visits[~visits["unit"].isin(visits["unit"][telling])].drop_duplicates("unit")
-    return visits[telling], (Exclusion("Scored only in groups that span the event", vague["patient"].to_numpy()),)
+    return visits[telling], (
+        Exclusion("not evaluable", "Scored only in groups that span the event", vague["patient"].to_numpy()),
+    )
 
 
 def _followed_from_outside(
@@ -165,17 +179,19 @@ def _followed_from_outside(
     alone = first & run_ends(unit) & ~already
     unwanted: Bools = (already | alone)[first][np.cumsum(first) - 1]
     return visits[~unwanted], (
-        Exclusion(f"{ALREADY_THERE} {name} when first seen", patient[already]),
-        Exclusion(NO_FOLLOW_UP, patient[alone]),
+        Exclusion("already there", f"Had already reached {name} when first seen", patient[already]),
+        Exclusion("no follow-up", "No usable follow-up visit", patient[alone]),
     )
 
 
 def death_sample(trial: Trial, included: Bools) -> Sample:
     """One row per patient: `event` for a death, and its `time` or else the last at which they were known alive."""
-    until, died = known_alive_until(trial), np.isfinite(trial.death_time)
-    if not trial.death_is_dated and trial.scale.kind == "mrs":
+    until, died = trial.follow_up.alive_until, trial.follow_up.died
+    if not trial.follow_up.deaths_dated and trial.scale.kind == "mrs":
         until = trial.schedule.snap(until)
     patient = np.flatnonzero(included & (died | (until > 0)))
     rows = {"unit": patient, "patient": patient, "site": 0, "time": until[patient], "event": died[patient].astype(int)}
-    unseen = Exclusion("Not known to be alive after time 0", np.flatnonzero(included & ~died & (until <= 0)))
+    unseen = Exclusion(
+        "no follow-up", "Not known to be alive after time 0", np.flatnonzero(included & ~died & (until <= 0))
+    )
     return Sample(pd.DataFrame(rows).assign(status=lambda rows: rows["event"]), "dying", (unseen,))

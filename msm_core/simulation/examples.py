@@ -108,7 +108,7 @@ def _skin_patients(generator: np.random.Generator, count: int) -> tuple[pd.DataF
     risk = generator.normal(0, 0.35, 24)[centre] + generator.normal(0, 0.4, count)
     risk += 0.008 * (age - 79) + 0.15 * diabetes + 0.5 * (bedfast - 0.4)
     stay = np.minimum(np.ceil(generator.lognormal(np.log(15.5), 0.85, count)), 60)
-    exits = ["completed", "died", "withdrew_clinical", "withdrew_other", "lost"]
+    exits = ["discharged", "died", "withdrew_clinical", "withdrew_other", "lost"]
     people = pd.DataFrame(
         {
             "patient": [f"P{number:04d}" for number in range(1, count + 1)],
@@ -123,6 +123,7 @@ def _skin_patients(generator: np.random.Generator, count: int) -> tuple[pd.DataF
             "bedfast": bedfast,
         }
     )
+    people.loc[(people["exit_reason"] == "discharged") & (stay == 60), "exit_reason"] = "completed"
     return people.astype(dict.fromkeys(people.select_dtypes(object), "category")), risk
 
 

@@ -30,6 +30,8 @@ Topic = Literal[
     "ids",
     "death",
     "gaps",
+    "exit_kinds",
+    "deaths_traced",
 ]
 KEYWORDS: dict[Topic, tuple[str, ...]] = {
     "columns": ("id_column", "time_column", "state_column"),
@@ -49,6 +51,8 @@ KEYWORDS: dict[Topic, tuple[str, ...]] = {
     "ids": ("ids_within_centre",),
     "death": ("death_column", "death_time_column"),
     "gaps": ("gaps",),
+    "exit_kinds": ("exit_kind",),
+    "deaths_traced": ("deaths_traced",),
 }
 """The keywords of `analyse` that settle each topic."""
 CheckName = Literal[
@@ -102,6 +106,8 @@ class Question(InputError):
         self.keywords = keywords or KEYWORDS[topic]
         self.decisive = decisive
         """Whether the answer could change which arm does better."""
+        self.proposed: dict[str, str | None] = {}
+        """What each of the values in doubt is taken for meanwhile."""
         self.assumption = ""
         """What was assumed meanwhile. Empty when nothing could be, and the question was raised."""
 
@@ -158,7 +164,7 @@ class Audit:
         self.notes.append(assumption)
 
 
-def with_counts(found: Mapping[str, int], shown: int = 8) -> str:
+def with_counts(found: Mapping[str, int], shown: int = 8, noun: str = "row") -> str:
     """`“x” (3 rows) and “y” (1 row)`, commonest first."""
     ranked = sorted(found, key=lambda text: -found[text])
-    return first_few((f"{quoted(text[:60])} ({counted(found[text], 'row')})" for text in ranked), shown)
+    return first_few((f"{quoted(text[:60])} ({counted(found[text], noun)})" for text in ranked), shown)

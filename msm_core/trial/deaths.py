@@ -1,5 +1,6 @@
 """Who died, and when: from a score, an exit reason, or columns of their own."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,8 +12,8 @@ from msm_core.phrases import counted, first_few, quoted
 from msm_core.reading.cells import is_number, where
 from msm_core.trial.audit import Audit, Question
 from msm_core.trial.dates import are_dates
-from msm_core.trial.death_columns import NEARLY_ALL, death_code, death_columns, read_flags, says_death
-from msm_core.trial.roles import DAYS_PER_UNIT, ROLE_NAMES, Roles
+from msm_core.trial.death_columns import NEARLY_ALL, death_code, death_columns, read_flags
+from msm_core.trial.roles import DAYS_PER_UNIT, ROLE_NAMES, ExitKind, Roles
 from msm_core.trial.schedule import Schedule
 from msm_core.trial.source import Source
 from msm_core.trial.wording import split_visit
@@ -35,6 +36,7 @@ def reported_deaths(
     source: Source,
     roles: Roles,
     given: Roles,
+    kinds: Mapping[str, ExitKind],
     patient: Ints,
     visit_time: Floats,
     death_time: Floats | None,
@@ -58,7 +60,7 @@ def reported_deaths(
     on_exit, flagged, alive, by = nobody, nobody, nobody, np.full(count, np.inf)
     if roles.exit_reason:
         reasons = source.known(roles.exit_reason)
-        on_exit = anywhere(where(reasons, map(says_death, reasons.categories)))
+        on_exit = anywhere(where(reasons, (kinds.get(text) == "died" for text in reasons.categories)))
     if roles.death:
         flags, strangers = read_flags(source, roles.death)
         if strangers:
@@ -72,7 +74,6 @@ def reported_deaths(
             by = np.fmin(by, earliest(np.where(flags == 1, visit_time, np.nan)))  # It is filled in visit by visit.
         if code := death_code(source, roles.death):
             audit.unsuitable[code[0]] = "says who died"
-            on_exit = on_exit | flagged if code[0] == roles.exit_reason else on_exit
         for name in _with_fellows(source, roles):
             dead = anywhere(read_flags(source, name)[0] == 1)
             if added := (dead & ~flagged).sum():

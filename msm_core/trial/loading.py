@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from msm_core.arrays import Floats, Ints, distinct_rows
+from msm_core.columns import numbers
 from msm_core.errors import InputError
 from msm_core.phrases import first_few, quoted
 from msm_core.reading.cells import from_texts, in_order, relabel, with_plain_numbers
@@ -19,18 +20,20 @@ from msm_core.trial.death_columns import with_coded_deaths
 from msm_core.trial.death_scores import first_times, reviewed, with_death_grade, with_death_rows
 from msm_core.trial.deaths import Reported, place_deaths, reported_deaths
 from msm_core.trial.empty_grades import ask_about_empty_grades, with_empty_named
+from msm_core.trial.exit_kinds import settled_kinds, with_assumed_kinds
 from msm_core.trial.finding_arm import ask_about_arm
 from msm_core.trial.first_visit import from_day_zero, has_baseline
+from msm_core.trial.follow_up import FollowUpRecord, ask_whether_traced, last_times, record_follow_up
 from msm_core.trial.frequencies import one_row_each
 from msm_core.trial.grading import Grades, read_grades
 from msm_core.trial.guessing import guess_roles, require_roles
 from msm_core.trial.identity import ask_about_ids, with_unique_ids
 from msm_core.trial.joining import join_patients, with_unvisited
-from msm_core.trial.missed_deaths import ask_about_missed_deaths, ask_about_unlikely_deaths
+from msm_core.trial.missed_deaths import NEAR_THE_END, ask_about_missed_deaths, ask_about_unlikely_deaths
 from msm_core.trial.missing_codes import with_codes_declared
 from msm_core.trial.patients import patient_table
 from msm_core.trial.redcap import with_redcap_arms
-from msm_core.trial.roles import DAYS_PER_UNIT, ROLE_NAMES, Roles
+from msm_core.trial.roles import DAYS_PER_UNIT, ROLE_NAMES, ExitKind, Roles
 from msm_core.trial.scales import NO_GRADE, SCALE_NAMES
 from msm_core.trial.schedule import schedule_of
 from msm_core.trial.shapes import to_long
@@ -80,8 +83,9 @@ def load_trial(export: Export, given: Roles, patient_file: Export | None = None)
     if not graded[order].any():
         raise Question("No grade has both a patient id and a time. Check the columns chosen for them.")
     unscored = np.where(graded & ~grades.dead, np.nan, timing.time) if roles.death else timing.time
+    kinds = settled_kinds(source, roles)
     reported = reported_deaths(
-        source, roles, given, subject.codes, unscored, timing.death_time, timing.exit_time, audit
+        source, roles, given, kinds, subject.codes, unscored, timing.death_time, timing.exit_time, audit
     )
     grades = reviewed(grades, rows, order, reported, outcome, given, audit)
     order, death_time, dated = _deaths(grades, rows, order, reported, timing, audit)
@@ -106,8 +110,7 @@ def load_trial(export: Export, given: Roles, patient_file: Export | None = None)
         roles,
         with_plain_numbers(source.table, keep=roles.subject),
         (),
-        death_time,
-        dated,
+        _follow_up(table, patients, roles, given, kinds, death_time, dated, audit),
         baseline,
         timing.timed,
         audit,
@@ -181,6 +184,29 @@ def _deaths(
         revived = surely & (time >= death_time[patient])
     rows.report(audit, "after death", "Living scores after death", "left out", order[revived])
     return order[~revived] if revived.any() else order, death_time, dated
+
+
+def _follow_up(
+    grades: pd.DataFrame,
+    patients: pd.DataFrame,
+    roles: Roles,
+    given: Roles,
+    kinds: dict[str, ExitKind],
+    death_time: Floats,
+    dated: bool,
+    audit: Audit,
+) -> FollowUpRecord:
+    count, end = len(patients), float(grades["time"].max())
+    reason = patients[roles.exit_reason].array if roles.exit_reason else pd.Categorical([None] * count)
+    exit_time = numbers(patients, roles.exit_time) if roles.exit_time else np.full(count, np.nan)
+    last_scored = last_times(grades, count)[0]
+    stayed = last_scored >= NEAR_THE_END * np.quantile(last_scored[np.isfinite(last_scored)], 0.99, method="lower")
+    assumed = with_assumed_kinds(reason, kinds, np.isfinite(death_time), stayed, given, audit)
+    traced = roles.deaths_traced
+    if traced is None:
+        day = 1 / DAYS_PER_UNIT[roles.time_unit or "day"]
+        traced = dated and ask_whether_traced(exit_time, death_time, end, day, audit)
+    return record_follow_up(grades, reason, assumed, exit_time, death_time, dated, traced)
 
 
 def _grade_table(grades: Grades, rows: Rows, order: Ints) -> pd.DataFrame:

@@ -67,7 +67,7 @@ def ask_about_missed_deaths(
     if given.death is not None or any(question.topic == "death" for question in audit.assumed):
         return
     roles, uncounted = rows.roles, np.append(~died, False)[rows.subject.codes]
-    taken = {getattr(roles, role) for role in ROLE_NAMES if role != "exit_reason"}
+    taken = {getattr(roles, role) for role in ROLE_NAMES}
     for name in source.names:
         if name not in taken and (values := _doubtful_values(source, name, rows, uncounted, bool(died.any()))):
             if roles.death:  # To answer that no column holds deaths would lose those of this one.
@@ -97,7 +97,7 @@ def ask_about_missed_deaths(
 def _doubtful_values(source: Source, name: str, rows: Rows, uncounted: Bools, any_died: bool) -> list[str]:
     """The column's values that may mean death, the likeliest first. `uncounted` marks the rows of the living."""
     titled = is_titled_as_death(name) and not is_when(name)
-    plain_fate = name == rows.roles.exit_reason or bool(re.fullmatch(CODED_FATE, words(name)))
+    plain_fate = bool(re.fullmatch(CODED_FATE, words(name)))
     fate = not any_died and (plain_fate or (mentions(name, LOOSE_FATE) and not is_when(name)))
     worded = source.table[name].dtype.kind == "O" and not mentions(name, f"{MRS_NAME}|{SCALE_NAME}")
     if mentions(name, NOT_A_DEATH) or not (titled or fate or worded):

@@ -1,6 +1,6 @@
 """Which column plays which part, and how its values are to be read."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 from pydantic import Field
 
@@ -21,6 +21,8 @@ FirstVisit = Literal["baseline", "outcome"]
 MissingCode = Annotated[float | str, Field(union_mode="left_to_right")]
 ConflictRule = Literal["worst", "first", "last"]
 TwoArmRule = Literal["exclude", "first"]
+ExitKind = Literal["completed", "went home", "lost", "withdrew", "competing", "died"]
+EXIT_KINDS: tuple[ExitKind, ...] = get_args(ExitKind)
 NO_COLUMN = ""
 ROLE_NAMES = {
     "subject": "patient id",
@@ -92,6 +94,11 @@ class Roles(Choices):
     """The grade that a value stands for. None reads it as missing."""
     missing_codes: tuple[MissingCode, ...] | None = Field(default=None, max_length=200)
     """The numbers and words that mean missing."""
+
+    exit_kinds: tuple[tuple[str, ExitKind], ...] = ()
+    """The kind of each exit reason."""
+    deaths_traced: bool | None = None
+    """Whether deaths were sought after patients left, so that those with none on record lived to the end."""
 
     conflicts: ConflictRule = "worst"
     """Which grade to keep when a visit has several. First and last go by the order of the file."""

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from msm_core.arrays import Bools, Floats, Ints
+from msm_core.notes import Note
 from msm_core.phrases import counted, quoted
 from msm_core.reading.cells import category_numbers, drop_unused, is_number, tally, where
 from msm_core.trial.audit import Audit, Question, with_counts
@@ -103,10 +104,13 @@ def _patient_times(
         values = source.known(name)
         numbers = category_numbers(values)
         if unread := _counts(values, np.isnan(numbers[:-1])):
-            audit.notes.append(f"In {quoted(name)}, {with_counts(unread)} could not be read as a time.")
+            audit.notes.append(
+                Note(f"In {quoted(name)}, {with_counts(unread)} could not be read as a time.", "unread column", [name])
+            )
         return _converted(numbers[values.codes], unit_named(name) or unit, unit)
     if origin is None:
-        audit.notes.append(f"The dates in {quoted(name)} were not used: there is no randomisation date to count from.")
+        text = f"The dates in {quoted(name)} were not used: there is no randomisation date to count from."
+        audit.notes.append(Note(text, "unread column", [name]))
         return None
     return _elapsed(days[name], origin, unit)
 
@@ -146,7 +150,9 @@ def _day_numbers(source: Source, names: list[str], roles: Roles, audit: Audit) -
                 unread,
             )
         if unread:
-            audit.notes.append(f"In {quoted(name)}, {with_counts(unread)} could not be read as a date.")
+            audit.notes.append(
+                Note(f"In {quoted(name)}, {with_counts(unread)} could not be read as a date.", "unread column", [name])
+            )
         if day_first is not None:
             audit.notes.append(f"Dates in {quoted(name)} were read with the {'day' if day_first else 'month'} first.")
         days[name] = np.append(numbers, np.nan)[values.codes]

@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from msm_core.arrays import Floats, run_starts
+from msm_core.arrays import run_starts
 from msm_core.trial.audit import Audit, Question
+from msm_core.trial.follow_up import FollowUpRecord
 from msm_core.trial.roles import DAYS_PER_UNIT, Roles, TimeUnit
 from msm_core.trial.scales import Scale
 from msm_core.trial.schedule import Schedule, schedule_of
@@ -39,10 +40,7 @@ class Trial:
     """The file in long form, for columns that vary from visit to visit."""
     notes: tuple[str, ...]
     """What was detected, assumed and left out while reading."""
-    death_time: Floats
-    """For each patient; infinite if they are not known to have died. An undated death is at the best time known."""
-    death_is_dated: bool
-    """Whether deaths have their real times, rather than those of the visits at which they were recorded."""
+    follow_up: FollowUpRecord
     has_baseline: bool
     """False when each patient's first visit is already an outcome. Time 0 is then randomisation."""
     timed: bool = True

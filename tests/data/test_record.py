@@ -46,7 +46,7 @@ def test_the_record_gives_the_event_or_the_reason_for_leaving_out():
     assert list(sites.iloc[:, 1]) == ["Yes, at day 20", "Not by day 24; censored then"]
 
     strict = patient_record(study_of(WARD, missing={"visits": "complete"}), 0)
-    assert {use.left_out for use in strict.uses} == {"Missed a visit"}
+    assert {use.left_out.reason for use in strict.uses} == {"Missed a visit"}
     assert list(strict.visits["verdict"][4:6]) == ["left out", "ungraded"]
 
 

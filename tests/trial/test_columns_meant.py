@@ -196,7 +196,7 @@ def test_a_parameter_is_known_by_its_label(label, best):
 def test_a_table_of_counts_stands_for_its_patients():
     trial = opened("arm,mrs,n\ndrug,1,30\ndrug,6,0\nplacebo,1,12\nplacebo,6,9\n")
     assert dict(trial.patients["arm"].value_counts()) == {"drug": 30, "placebo": 21}
-    assert (np.isfinite(trial.death_time).sum(), trial.covariates) == (9, ())
+    assert (trial.follow_up.died.sum(), trial.covariates) == (9, ())
     assert len(opened("arm,mrs,count\ndrug,1,30\ndrug,1,2\nplacebo,1,12\n").ids) == 3
 
 

@@ -35,7 +35,11 @@ def dead_rows(trial):
 )
 def test_a_death_counts_wherever_it_is_recorded(heading, cells):
     trial = stroke(heading, cells)
-    assert (list(trial.death_time), trial.death_is_dated, asked(trial)) == ([NEVER, 13, 50, NEVER], True, set())
+    assert (list(trial.follow_up.death_time), trial.follow_up.deaths_dated, asked(trial)) == (
+        [NEVER, 13, 50, NEVER],
+        True,
+        set(),
+    )
     assert dead_rows(trial) == [("2", 13), ("3", 50)]
     assert (list(trial.schedule.times), trial.covariates) == ([30, 90], ())
     assert list(trial.table["id"].astype(str)[trial.grades["row"]]) == list(trial.ids[trial.grades["patient"]])
@@ -44,24 +48,24 @@ def test_a_death_counts_wherever_it_is_recorded(heading, cells):
 @pytest.mark.parametrize(("heading", "dead"), [("fatal", 2), ("exitus", 2), ("non_fatal_mi", 0)])
 def test_a_fatal_event_is_a_death_and_a_non_fatal_one_is_none(heading, dead):
     trial = stroke(heading, ["no", "yes", "yes", "no"], arm="")
-    assert (np.isfinite(trial.death_time).sum(), asked(trial)) == (dead, set())
+    assert (trial.follow_up.died.sum(), asked(trial)) == (dead, set())
 
 
 def test_an_undated_death_is_put_at_the_next_visit_or_after_follow_up():
     trial = stroke("died", ["no", "yes", "yes", "yes"])
-    assert (list(trial.death_time), trial.death_is_dated) == ([NEVER, 30, 90, 150], False)
+    assert (list(trial.follow_up.death_time), trial.follow_up.deaths_dated) == ([NEVER, 30, 90, 150], False)
     assert dead_rows(trial) == [("2", 30), ("3", 90)]
     assert len(trial.grades) == 8
 
 
 def test_columns_for_several_times_bound_the_death():
     trial = stroke("dead_7d,dead_90d", ["0,0", "1,1", "0,1", "0,0"])
-    assert (list(trial.death_time), trial.covariates) == ([NEVER, 7, 90, NEVER], ())
+    assert (list(trial.follow_up.death_time), trial.covariates) == ([NEVER, 7, 90, NEVER], ())
 
 
 def test_a_living_score_after_death_is_dropped_but_not_one_on_the_day():
     trial = stroke("death_day", ["40", "", "30", ""])
-    assert list(trial.death_time) == [40, NEVER, 30.5, NEVER]
+    assert list(trial.follow_up.death_time) == [40, NEVER, 30.5, NEVER]
     (check,) = (check for check in trial.audit.checks if check.count)
     assert (check.name, list(check.found["Patient"])) == ("after death", ["1"])
 
@@ -69,14 +73,14 @@ def test_a_living_score_after_death_is_dropped_but_not_one_on_the_day():
 @pytest.mark.parametrize(("heading", "cells"), [("death", "1221"), ("time_to_death", ["90", "13", "50", "90"])])
 def test_a_column_that_does_not_say_who_died_is_asked_about(heading, cells):
     trial = stroke(heading, cells)
-    assert (asked(trial), np.isinf(trial.death_time).all()) == ({"death"}, True)
+    assert (asked(trial), np.isinf(trial.follow_up.death_time).all()) == ({"death"}, True)
     assert not asked(stroke(heading, cells, death="", death_time="", arm=""))
 
 
 @pytest.mark.parametrize("heading", ["score_90d,age", "score_30d,score_90d"])
 def test_a_status_of_dead_or_alive_is_not_taken_for_the_score(heading):
     trial = opened(f"id,{heading},status\n1,1,2,Alive\n2,2,1,Alive\n3,,,Dead\n")
-    assert (trial.roles.death, trial.scale.grades, np.isfinite(trial.death_time).sum()) == ("status", ("1", "2"), 1)
+    assert (trial.roles.death, trial.scale.grades, trial.follow_up.died.sum()) == ("status", ("1", "2"), 1)
 
 
 def test_other_columns_are_not_deaths():
@@ -94,7 +98,7 @@ def test_a_score_that_only_the_dead_have_is_death():
 
 def test_death_among_skin_grades_ends_follow_up_and_is_no_grade():
     trial = opened("id,day,site,grade\n1,0,heel,A\n1,3,heel,Died\n1,7,heel,1\n")
-    assert (list(trial.death_time), list(trial.grades["grade"])) == ([3], [1, -1])
+    assert (list(trial.follow_up.death_time), list(trial.grades["grade"])) == ([3], [1, -1])
 
 
 def test_someone_who_died_before_any_visit_is_taken_from_the_patient_file():
@@ -191,7 +195,7 @@ def test_a_sheet_of_deaths_is_joined_or_asked_about():
 
 def test_labels_beside_a_numbered_score_say_who_died():
     trial = opened("id,score,finding\n1,1,1_Death\n2,2,2_Worse\n3,3,3_Better\n", better="higher")
-    assert (list(np.isfinite(trial.death_time)), asked(trial)) == ([True, False, False], set())
+    assert (list(trial.follow_up.died), asked(trial)) == ([True, False, False], set())
 
 
 @pytest.mark.parametrize(
@@ -212,7 +216,7 @@ def test_history_and_other_people_add_no_deaths_and_no_question(heading, cells):
 
 def test_the_day_a_death_was_reported_is_not_the_day_of_death():
     trial = stroke("death_reported_day,death_day", [",", "200,13", "210,50", ","])
-    assert list(trial.death_time) == [NEVER, 13, 50, NEVER]
+    assert list(trial.follow_up.death_time) == [NEVER, 13, 50, NEVER]
 
 
 PATIENT = np.arange(30)

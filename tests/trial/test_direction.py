@@ -112,7 +112,7 @@ def test_a_long_scale_is_cut_where_each_state_begins():
 
 def test_a_death_inside_a_band_is_still_a_death():
     trial = scored([1, 2, 5, 8], "gose", cuts=[5])
-    assert (trial.scale.death, list(trial.death_time[:2])) == (None, [0, float("inf")])
+    assert (trial.scale.death, list(trial.follow_up.death_time[:2])) == (None, [0, float("inf")])
 
 
 @pytest.mark.parametrize("name", ["mrs", "score"])

@@ -133,4 +133,4 @@ def test_the_time_of_day_counts_when_visits_share_a_date():
     rows = [f"1,{stamp},{score},2024-01-14" for score, stamp in enumerate(stamps)] + ["2,2024-01-13 10:00,1,"]
     trial = opened("\n".join(["id,date,score,death_date", *rows]), first_visit="baseline")
     assert (list(trial.grades["time"]), trial.time_unit) == ([0, 4.5, 24, 0], "hour")
-    assert trial.death_time[0] == pytest.approx(39 - 1 / 60)
+    assert trial.follow_up.death_time[0] == pytest.approx(39 - 1 / 60)

@@ -19,7 +19,7 @@ from msm_core.analysis.compare.question import (
 )
 from msm_core.analysis.multistate.model import settled
 from msm_core.analysis.multistate.risks import ModelledRisks, TimeWell
-from msm_core.analysis.study import Study
+from msm_core.analysis.study import Study, kept
 from msm_core.errors import FitError, MsmExplorerError
 from msm_core.inference.result import NOT_CONVERGED
 from msm_core.inference.risks import Difference, Risks
@@ -57,9 +57,19 @@ class Answer:
         return 0 if self.risks is None else int(self.risks.sizes.sum())
 
 
+@kept
 def answer(study: Study, ask: Ask, method: Method) -> Answer:
     """Kept with the study, so asking again costs nothing."""
-    return study.keep(("answer", ask, method), lambda: _answer(study, ask, method))
+    try:
+        risks = ESTIMATORS[method](study, ask)
+    except MsmExplorerError as error:
+        return Answer(ask, method, failure=str(error))
+    except np.linalg.LinAlgError:
+        return Answer(ask, method, failure=NOT_CONVERGED)
+    if not (np.isfinite(risks.values).all() and np.isfinite(risks.influence).all()):
+        return Answer(ask, method, failure=NOT_CONVERGED)
+    found = Answer(ask, method, risks, risks.difference(study.confidence) if study.arms else NO_DIFFERENCE)
+    return replace(found, doubts=_doubts(study, found, risks)) if method in ("cox", "multistate") else found
 
 
 def methods_for(study: Study, ask: Ask) -> tuple[Method, ...]:
@@ -82,41 +92,35 @@ def model_behind(study: Study, ask: Ask, method: Method) -> ModelResult:
     return fit_to_deaths(study) if (ask.topic, method) == ("death", "cox") else fit_model(study, method, "patient")
 
 
+@kept
 def cox_risks(study: Study, ask: Ask) -> StandardisedCox:
-    def build() -> StandardisedCox:
-        rows, frailty = sample_for(study, ask).rows, np.zeros(len(study.trial.ids))
-        patient = rows["patient"].to_numpy()
-        if ask == cox_question(study):  # Deaths that only stand beside the answer need no ratio, and so no frailty.
-            result = model_behind(study, ask, "cox")
-            if not isinstance(result.fit, CoxFit):
-                raise FitError(result.failure)
-            frailty[result.sample.rows["patient"]] = result.fit._log_frailties
-        time, status, arm = rows["time"].to_numpy(), rows["status"].to_numpy(), require_every_arm(study, patient)
-        return StandardisedCox(time, status, arm, adjusters(study, patient), frailty[patient])
-
-    return study.keep(("cox risks", ask), build)
-
-
-def multistate_risks(study: Study, ask: Ask) -> ModelledRisks:
-    def build() -> ModelledRisks:
-        if study.settings.endpoint.ulcer == "healing" and ask.topic == "event":
-            raise FitError("It follows each patient's states, which do not say when a baseline ulcer healed.")
-        result = fit_model(study, "multistate", "patient")
-        if not isinstance(result.fit, MultiStateFit):
+    rows, frailty = sample_for(study, ask).rows, np.zeros(len(study.trial.ids))
+    patient = rows["patient"].to_numpy()
+    if ask == cox_question(study):  # Deaths that only stand beside the answer need no ratio, and so no frailty.
+        result = model_behind(study, ask, "cox")
+        if not isinstance(result.fit, CoxFit):
             raise FitError(result.failure)
-        return ModelledRisks(study, result.fit, ask)
+        frailty[result.sample.rows["patient"]] = result.fit._log_frailties
+    time, status, arm = rows["time"].to_numpy(), rows["status"].to_numpy(), require_every_arm(study, patient)
+    return StandardisedCox(time, status, arm, adjusters(study, patient), frailty[patient])
 
-    return study.keep(("multi-state risks", ask), build)
+
+@kept
+def multistate_risks(study: Study, ask: Ask) -> ModelledRisks:
+    if study.settings.endpoint.ulcer == "healing" and ask.topic == "event":
+        raise FitError("It follows each patient's states, which do not say when a baseline ulcer healed.")
+    result = fit_model(study, "multistate", "patient")
+    if not isinstance(result.fit, MultiStateFit):
+        raise FitError(result.failure)
+    return ModelledRisks(study, result.fit, ask)
 
 
+@kept
 def time_well(study: Study) -> TimeWell | None:
-    def compute() -> TimeWell | None:
-        try:
-            return multistate_risks(study, event_question(study)).time_well()
-        except MsmExplorerError:
-            return None
-
-    return study.keep("time well", compute)
+    try:
+        return multistate_risks(study, event_question(study)).time_well()
+    except MsmExplorerError:
+        return None
 
 
 def observed_risks(study: Study, ask: Ask) -> Risks:
@@ -150,29 +154,15 @@ ESTIMATORS: dict[Method, Callable[[Study, Ask], Risks]] = {
 }
 
 
-def _answer(study: Study, ask: Ask, method: Method) -> Answer:
-    try:
-        risks = ESTIMATORS[method](study, ask)
-    except MsmExplorerError as error:
-        return Answer(ask, method, failure=str(error))
-    except np.linalg.LinAlgError:
-        return Answer(ask, method, failure=NOT_CONVERGED)
-    if not (np.isfinite(risks.values).all() and np.isfinite(risks.influence).all()):
-        return Answer(ask, method, failure=NOT_CONVERGED)
-    found = Answer(ask, method, risks, risks.difference(study.confidence) if study.arms else NO_DIFFERENCE)
-    return replace(found, doubts=_doubts(study, found, risks)) if method in ("cox", "multistate") else found
-
-
 def _doubts(study: Study, found: Answer, risks: Risks) -> tuple[Doubt, ...]:
     doubts: dict[Doubt, bool] = {"departs": False}
     if found.method == "multistate":
         model = settled(study, "patient")
-        structure = model.fit._engine.model.structure
         if study.settings.endpoint.ulcer and found.ask.topic == "event":
             return ("other event",)
         doubts["unsteady"] = model.unsteady is not None
-        doubts["cancels"] = study.settings.multistate.effects == "common" and not structure.progressive
-        doubts["ranges"] = model.fit._engine.model.specification.first_state == "hidden"
+        doubts["cancels"] = study.settings.multistate.effects == "common" and not model.fit.progressive
+        doubts["ranges"] = model.fit.first_state_hidden
     seen = answer(study, found.ask, "observed").risks
     if seen is not None and np.abs(risks.values - seen.values).max() >= DEPARTURE_SIZE:
         doubts["departs"] = risks.departure_from(seen) < DEPARTURE_P

@@ -7,13 +7,12 @@ import numpy as np
 from msm_core.analysis.compare.question import event_question, event_sample
 from msm_core.analysis.study import Study
 from msm_core.arrays import Bools, Floats
-from msm_core.panel.exits import CENSORED, known_alive_until, left_for, reasons_other_than
+from msm_core.panel.exits import CENSORED
 from msm_core.regression.incidence import gray_test
 from msm_core.regression.standardised import observed_shares
 
 CLEARLY = 0.01
 """Stricter than usual, since several things are looked at in every trial."""
-FINISHED = r"complet|finish|end of|ended|ulcer|endpoint|event|recover|heal"
 MOST_REASONS = 12
 
 
@@ -32,10 +31,10 @@ def imbalances(study: Study) -> list[Imbalance]:
     unknown, p_value = _without_outcome(study)
     if p_value < CLEARLY:
         found.append(Imbalance(None, _shares(study, unknown)))
-    reasons = reasons_other_than(trial, FINISHED)
-    until = known_alive_until(trial)
+    reasons = trial.follow_up.reasons_of("went home", "lost", "withdrew", "competing", None)
+    until = trial.follow_up.alive_until
     for reason in reasons if len(reasons) <= MOST_REASONS else ():
-        left = left_for(trial, (reason,))
+        left = trial.follow_up.left_for((reason,))
         if _rate_p(study, until, left) * len(reasons) < CLEARLY:
             found.append(Imbalance(reason, _shares(study, left)))
     return found
@@ -47,7 +46,7 @@ def _without_outcome(study: Study) -> tuple[Bools, float]:
     if ask.at_visit:
         unknown[patient] = False
         # The dead are never missing, so an arm with more deaths would seem to have fewer gaps.
-        alive = study.included & (trial.death_time > ask.time)
+        alive = study.included & (trial.follow_up.death_time > ask.time)
         if len(np.unique(study.group[alive])) < 2:
             return unknown, np.nan
         shares = observed_shares(unknown[alive].astype(float), study.group[alive])

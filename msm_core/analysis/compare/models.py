@@ -9,14 +9,15 @@ import pandas as pd
 
 from msm_core.analysis.multistate.model import bridged_states_note, death_moves, fit_multistate, seen_moves, study_moves
 from msm_core.analysis.multistate.rows import multistate_sample, state_names
-from msm_core.analysis.study import TREATMENT, Study
+from msm_core.analysis.study import TREATMENT, Study, kept
 from msm_core.errors import FitError, MsmExplorerError
 from msm_core.inference.result import NOT_CONVERGED, WEAK_ERROR, Fit
 from msm_core.inference.testing import likelihood_ratio_p
 from msm_core.markov.result import BASELINE, MultiStateFit
+from msm_core.notes import notes_of_kind
 from msm_core.panel.derivation import Exclusion, Level
 from msm_core.panel.samples import Sample, require_telling_scores
-from msm_core.phrases import NOT_ESTIMABLE, move_name, quoted
+from msm_core.phrases import NOT_ESTIMABLE, quoted
 from msm_core.regression.cox import fit_cox
 from msm_core.regression.logistic import fit_logistic
 
@@ -59,16 +60,18 @@ class ModelResult:
     warnings: tuple[str, ...]
 
 
+@kept
 def fit_model(study: Study, model: ModelName, level: Level) -> ModelResult:
     """Kept with the study, so asking again costs nothing."""
-    return study.keep((model, level), lambda: _fit_model(study, model, level, model_sample(study, model, level)))
+    return _fit_model(study, model, level, model_sample(study, model, level))
 
 
+@kept
 def fit_to_deaths(study: Study) -> ModelResult:
     """The Cox model of the time to death."""
     if study.states.ends_in_death and study.states.timed_event == study.states.worst:
         return fit_model(study, "cox", "patient")
-    return study.keep("cox on deaths", lambda: _fit_model(study, "cox", "patient", study.death_sample()))
+    return _fit_model(study, "cox", "patient", study.death_sample())
 
 
 def fit_level(study: Study, level: Level) -> tuple[ModelResult, ...]:
@@ -86,7 +89,9 @@ def model_sample(study: Study, model: ModelName, level: Level) -> Sample:
         if not study.trial.one_visit:
             return sample
         everyone = study.panel(level).visits.drop_duplicates("unit")["patient"].to_numpy()
-        return Sample(sample.rows[:0], sample.outcome, (Exclusion("One visit shows no move", everyone),))
+        return Sample(
+            sample.rows[:0], sample.outcome, (Exclusion("no follow-up", "One visit shows no move", everyone),)
+        )
     return study.binary_sample(level) if model == "logistic" else study.timed_sample(level)
 
 
@@ -169,15 +174,9 @@ def _about_chosen_moves(study: Study, level: Level, notes: list[str]) -> list[st
     """The model adds a move to death from every state. That some prove unneeded is no fault for the user to mend."""
     if not notes or study.settings.multistate.moves:
         return notes
-    dying = {move_name(*move) for move in death_moves(study, level)}
-    others = {move_name(*move) for move in study_moves(study, level)} - dying
-    return [
-        note
-        for note in notes
-        if note.startswith("The effect")
-        or any(name in note for name in others)
-        or not any(name in note for name in dying)
-    ]
+    dying = set(death_moves(study, level))
+    unneeded = [note for note in notes_of_kind(notes, "weak rate") if note.about <= dying]
+    return [note for note in notes if note not in unneeded]
 
 
 def _likelihood_ratio(study: Study, model: ModelName, level: Level, rows: pd.DataFrame, fit: Fit) -> float:

@@ -7,13 +7,11 @@ import numpy as np
 import pandas as pd
 
 from msm_core.analysis.compare.choices import Method, Primary
-from msm_core.analysis.study import TREATMENT, Study
+from msm_core.analysis.study import TREATMENT, Study, kept_rows
 from msm_core.arrays import Floats, Ints
 from msm_core.errors import FitError
 from msm_core.inference.design import build_design
-from msm_core.panel.derivation import Exclusion
-from msm_core.panel.exits import CENSORED, COMPETING, competing_exits, exit_times
-from msm_core.panel.samples import NO_FOLLOW_UP, Sample
+from msm_core.panel.samples import Sample, risk_set
 from msm_core.phrases import quoted
 
 Topic = Literal["event", "death", "timed"]
@@ -70,11 +68,12 @@ def primary_sample(study: Study) -> Sample:
     return study.binary_sample("patient") if primary_method(study) == "logistic" else event_sample(study)
 
 
+@kept_rows
 def event_sample(study: Study) -> Sample:
     """One row per patient, with `event`; and for a question about some time, `time` and `status`."""
     if event_question(study).at_visit:
         return study.binary_sample("patient")
-    return study.keep("event sample", lambda: _until_horizon(study))
+    return risk_set(study.timed_sample("patient"), study.endings, study.horizon)
 
 
 def sample_for(study: Study, ask: Ask) -> Sample:
@@ -100,19 +99,3 @@ def adjusters(study: Study, patients: Ints) -> Floats:
         return np.empty((len(patients), 0))
     design = build_design(study.frame(pd.DataFrame({"patient": patients}), "patient"), study.terms("patient"))
     return design.matrix[:, [term.name != TREATMENT for term in design.terms]]
-
-
-def _until_horizon(study: Study) -> Sample:
-    trial, sample = study.trial, study.timed_sample("patient")
-    rows, exclusions = sample.rows, list(sample.exclusions)
-    competing = competing_exits(trial, study.settings.endpoint)
-    for place, each in enumerate(exclusions):
-        # Dying before the first follow-up visit is an outcome: such a patient never had the event.
-        if each.reason == NO_FOLLOW_UP and len(early := each.patients[competing[each.patients]]):
-            extra = {"unit": early, "patient": early, "site": 0, "time": 0.0, "event": 0, "status": COMPETING}
-            rows = pd.concat([rows, pd.DataFrame(extra)], ignore_index=True)
-            exclusions[place] = Exclusion(each.reason, np.setdiff1d(each.patients, early))
-    # An exit is dated at the last visit before it, so one that came after the horizon must not count before it.
-    left = np.where(np.isfinite(trial.death_time), trial.death_time, exit_times(trial))[rows["patient"]]
-    late = (rows["status"] == COMPETING) & competing[rows["patient"]] & (left > study.horizon)
-    return Sample(rows.assign(status=rows["status"].mask(late, CENSORED)), sample.outcome, tuple(exclusions))

@@ -8,7 +8,7 @@ from msm_core.analysis.compare.answers import Answer, answer, model_behind
 from msm_core.analysis.compare.choices import Method
 from msm_core.analysis.compare.question import Ask, death_question, event_question, primary_analysis, primary_method
 from msm_core.analysis.ordinal.primary import WholeScale, WholeScaleMethod, whole_scale_effect
-from msm_core.analysis.study import Study
+from msm_core.analysis.study import Study, kept
 from msm_core.errors import MsmExplorerError
 from msm_core.trial.audit import Question
 
@@ -45,27 +45,8 @@ class Verdict:
         return None if self.unsettled or self.deaths_disagree else self.better
 
 
+@kept
 def verdict(study: Study) -> Verdict:
-    return study.keep("verdict", lambda: _verdict(study))
-
-
-def deciding_p(study: Study, found: Answer) -> float:
-    """The risk difference's p-value, unless the protocol tests the arm by likelihood ratio."""
-    if study.settings.answer.test == "likelihood-ratio" and found.method in ("logistic", "cox"):
-        p_value = model_behind(study, found.ask, found.method).p_value
-        if np.isfinite(p_value):
-            return p_value
-    return found.difference.p_value
-
-
-def better_arm(study: Study, found: Answer) -> int | None:
-    """The arm that this one answer clearly favours."""
-    if not study.confidence.clear(deciding_p(study, found)):
-        return None
-    return int((found.difference.estimate > 0) == found.ask.good)
-
-
-def _verdict(study: Study) -> Verdict:
     ask, primary = event_question(study), primary_analysis(study)
     event, failure = _or_observed(study, ask, primary_method(study))
     p_value, better, whole = deciding_p(study, event), better_arm(study, event), None
@@ -92,6 +73,22 @@ def _verdict(study: Study) -> Verdict:
         tuple(question for question in study.open_questions if question.decisive),
         None if margin is None or np.isnan(harm) else bool(harm < margin),
     )
+
+
+def deciding_p(study: Study, found: Answer) -> float:
+    """The risk difference's p-value, unless the protocol tests the arm by likelihood ratio."""
+    if study.settings.answer.test == "likelihood-ratio" and found.method in ("logistic", "cox"):
+        p_value = model_behind(study, found.ask, found.method).p_value
+        if np.isfinite(p_value):
+            return p_value
+    return found.difference.p_value
+
+
+def better_arm(study: Study, found: Answer) -> int | None:
+    """The arm that this one answer clearly favours."""
+    if not study.confidence.clear(deciding_p(study, found)):
+        return None
+    return int((found.difference.estimate > 0) == found.ask.good)
 
 
 def _or_observed(study: Study, ask: Ask, method: Method) -> tuple[Answer, str]:

@@ -132,6 +132,6 @@ def grades_due(study: Study) -> pd.DataFrame:
     patient, time, site = map(np.append, (patient, time, site), absent)
     reason = np.append(reason, np.full(len(absent[0]), reasons.index(NO_ROW)))
     rows = {"patient": patient, "time": time, "visit": nearest_visit(trial, time), "site": site}
-    died = trial.death_time[patient]
+    died = trial.follow_up.death_time[patient]
     alive = (time < died) | ((time == died) & (reason < 0))
     return pd.DataFrame(rows | {"reason": pd.Categorical.from_codes(reason, reasons)})[alive].reset_index(drop=True)

@@ -1,6 +1,5 @@
 """What became of each patient: how their follow-up ended, and whether the primary analysis has them."""
 
-import re
 from typing import Literal
 
 import numpy as np
@@ -11,16 +10,9 @@ from msm_core.analysis.data.description import every_visit_is_due, nearest_visit
 from msm_core.analysis.data.flow import reasons_left_out
 from msm_core.analysis.study import Study
 from msm_core.arrays import Bools
-from msm_core.panel.exits import exit_reasons, left_for
-from msm_core.trial.scales import NO_GRADE
 from msm_core.trial.trial import Trial
-from msm_core.trial.wording import words
 
-Fate = Literal["died", "withdrew", "lost", "unscored", "completed", "other"]
-LOST = r"\b(lost|loss to|ltfu?|untrace\w*|uncontactable|no contact|moved away)\b"
-WITHDREW = r"\b(withdr\w*|discontinu\w*|drop(ped)? ?out|refus\w*|declin\w*)\b"
-COMPLETED = r"^((study|trial) )?(completed?|finished)( (the )?(study|trial|follow up))?$"
-DENIED = r"\b(not|no|never) (been )?(lost|loss|withdr|discontinu|drop|refus|declin)"
+Fate = Literal["died", "went home", "withdrew", "lost", "unscored", "completed", "other"]
 
 
 def patient_fates(study: Study) -> pd.DataFrame:
@@ -29,20 +21,20 @@ def patient_fates(study: Study) -> pd.DataFrame:
     `fate` is the first `Fate` that holds, or empty text. `exit` is the file's own reason, and `left_out` the reason why
     the primary analysis lacks them; both may be empty.
     """
-    trial = study.trial
-    reason = trial.patients[trial.roles.exit_reason] if trial.roles.exit_reason else pd.Series([None] * len(trial.ids))
+    kind, reason = study.endings.kind, study.trial.follow_up.exit_reason
     holds: dict[Fate, Bools] = {
-        "died": np.isfinite(trial.death_time),
-        "lost": _left_like(trial, LOST),
-        "withdrew": _left_like(trial, WITHDREW),
-        "unscored": _unscored_at_end(trial),
-        "completed": _left_like(trial, COMPLETED),
-        "other": reason.notna().to_numpy(),
+        "died": kind == "died",
+        "went home": kind == "went home",
+        "lost": kind == "lost",
+        "withdrew": np.isin(kind, ("withdrew", "competing")),
+        "unscored": _unscored_at_end(study.trial),
+        "completed": kind == "completed",
+        "other": reason != "",
     }
     return pd.DataFrame(
         {
             "fate": np.select(list(holds.values()), list(holds), ""),
-            "exit": reason.astype(object).fillna("").to_numpy(),
+            "exit": reason.astype(object),
             "left_out": reasons_left_out(study, primary_sample(study)),
         }
     )
@@ -50,10 +42,11 @@ def patient_fates(study: Study) -> pd.DataFrame:
 
 def knowable_fates(trial: Trial, fates: pd.DataFrame) -> tuple[Fate, ...]:
     """The fates to count. For any other, a count of zero would be a claim that the file does not make."""
-    # A reason that was not understood, in another language say, may be a death, a withdrawal or a loss.
-    understood = bool(exit_reasons(trial)) and not (fates["fate"] == "other").any()
+    # A reason whose kind is still an open question may be a death, a withdrawal or a loss.
+    understood = bool(trial.follow_up.reasons) and all(each.topic != "exit_kinds" for each in trial.open_questions)
     zero_is_a_fact: dict[Fate, bool] = {
         "died": understood or trial.scale.death is not None or bool(trial.roles.death),
+        "went home": False,
         "withdrew": understood,
         "lost": understood,
         "unscored": every_visit_is_due(trial),
@@ -63,15 +56,7 @@ def knowable_fates(trial: Trial, fates: pd.DataFrame) -> tuple[Fate, ...]:
     return tuple(fate for fate, known in zero_is_a_fact.items() if known or (fates["fate"] == fate).any())
 
 
-def _left_like(trial: Trial, pattern: str) -> Bools:
-    said = {reason: words(reason) for reason in exit_reasons(trial)}
-    like = (reason for reason, text in said.items() if re.search(pattern, text) and not re.search(DENIED, text))
-    return left_for(trial, tuple(like))
-
-
 def _unscored_at_end(trial: Trial) -> Bools:
-    if not every_visit_is_due(trial):
-        return np.zeros(len(trial.ids), dtype=bool)
-    graded = trial.grades[trial.grades["best"] != NO_GRADE]
-    at_end = nearest_visit(trial, graded["time"].to_numpy()) == len(trial.schedule.times) - 1
-    return np.bincount(graded["patient"][at_end], minlength=len(trial.ids)) == 0
+    last = trial.follow_up.last_scored
+    scored_at_end = np.isfinite(last) & (nearest_visit(trial, last) == len(trial.schedule.times) - 1)
+    return ~scored_at_end & every_visit_is_due(trial)

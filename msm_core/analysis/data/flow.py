@@ -1,5 +1,7 @@
 """Who was left out at each step, by arm."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -15,12 +17,29 @@ OTHER_ARMS = "Other or no arm"
 UNEXPLAINED = "No usable visit"
 
 
+def left_out(study: Study, sample: Sample) -> tuple[Exclusion, ...]:
+    """Everyone whom a patient-level sample lacks, each under the first reason that holds."""
+    lacking = ~np.isin(np.arange(len(study.trial.ids)), sample.rows["patient"])
+    rest = Exclusion("never graded", UNEXPLAINED, np.flatnonzero(lacking))
+    found = []
+    for exclusion in (*study.exclusions, *sample.exclusions, *study.panel("patient").exclusions, rest):
+        if len(patients := np.unique(exclusion.patients[lacking[exclusion.patients]])):
+            found.append(replace(exclusion, patients=patients))
+            lacking[patients] = False
+    return tuple(found)
+
+
+def left_out_of_comparison(study: Study, sample: Sample) -> tuple[Exclusion, ...]:
+    """Of those in the comparison. A model of deaths has patients whom the panel lacks, for having no grade."""
+    found = (each for each in left_out(study, sample) if study.included[each.patients].all())
+    return tuple(sorted(found, key=lambda each: each.reason))
+
+
 def reasons_left_out(study: Study, sample: Sample) -> np.ndarray:
-    """For each of the trial's patients, the first reason why a patient-level sample lacks them, or empty text."""
-    reasons = np.full(len(study.trial.ids), UNEXPLAINED, dtype=object)
-    for exclusion in reversed((*study.exclusions, *sample.exclusions, *study.panel("patient").exclusions)):
+    """For each of the trial's patients, why a patient-level sample lacks them, or empty text."""
+    reasons = np.full(len(study.trial.ids), "", dtype=object)
+    for exclusion in left_out(study, sample):
         reasons[exclusion.patients] = exclusion.reason
-    reasons[sample.rows["patient"].to_numpy()] = ""
     return reasons
 
 
@@ -51,7 +70,7 @@ def flow_table(study: Study, level: Level) -> pd.DataFrame:
         samples, analysed = {"All": samples["Logistic"]}, {"All": analysed["Logistic"]}
     for title, sample in samples.items():
         if level == "patient":
-            count_left_out(title, _patients_left_out(study, sample))
+            count_left_out(title, left_out_of_comparison(study, sample))
         else:
             # An ulcer endpoint is derived from the grades, so the panel's exclusions bind only the multi-state model.
             from_panel = not study.settings.endpoint.ulcer or title == MODEL_TITLES["multistate"]
@@ -61,9 +80,3 @@ def flow_table(study: Study, level: Level) -> pd.DataFrame:
     table = pd.DataFrame(rows, columns=distinct_names(["Model", "Step", *names, "Total"]))
     unused = [] if (study.group == NO_ARM).any() else [table.columns[-2]]
     return table.drop(columns=unused if study.arms else [*unused, table.columns[-1]])
-
-
-def _patients_left_out(study: Study, sample: Sample) -> tuple[Exclusion, ...]:
-    """Of those in the comparison. A model of deaths has patients whom the panel lacks, for having no grade."""
-    reasons = np.where(study.included, reasons_left_out(study, sample), "")
-    return tuple(Exclusion(reason, np.flatnonzero(reasons == reason)) for reason in sorted(set(reasons) - {""}))

@@ -8,9 +8,10 @@ import pandas as pd
 
 from msm_core.analysis.compare.models import MODEL_TITLES, ModelName, model_sample
 from msm_core.analysis.compare.question import cox_question, sample_for
-from msm_core.analysis.data.flow import reasons_left_out
+from msm_core.analysis.data.flow import left_out
 from msm_core.analysis.data.paths import SEVERAL, shown_states
 from msm_core.analysis.study import Study
+from msm_core.panel.derivation import Exclusion
 from msm_core.panel.samples import Sample
 from msm_core.panel.states import NO_STATE
 
@@ -27,8 +28,8 @@ class Use:
     sample: Sample
     rows: pd.DataFrame
     """The patient's rows of the sample."""
-    left_out: str
-    """Why there are none, or else empty."""
+    left_out: Exclusion | None
+    """Why there are none."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,8 @@ def patient_record(study: Study, patient: int) -> Record:
     uses = []
     for model in MODEL_TITLES:
         sample = sample_for(study, cox_question(study)) if model == "cox" else model_sample(study, model, "patient")
-        uses.append(Use(model, sample, _rows_of(sample.rows, patient), reasons_left_out(study, sample)[patient]))
+        why = next((each for each in left_out(study, sample) if patient in each.patients), None)
+        uses.append(Use(model, sample, _rows_of(sample.rows, patient), why))
     site_events = _rows_of(study.timed_sample("site").rows, patient) if "site" in study.levels else None
     return Record(patient, grades, _judged_visits(study, patient, grades), tuple(uses), site_events)
 
@@ -70,7 +72,7 @@ def _judged_visits(study: Study, patient: int, grades: pd.DataFrame) -> pd.DataF
         "several": state == SEVERAL,
         "worst so far": (state != NO_STATE) & (state > seen),
         "counted": state != NO_STATE,
-        "dead": (times >= study.trial.death_time[patient]) & ~np.isin(times, unfilled.index),
+        "dead": (times >= study.trial.follow_up.death_time[patient]) & ~np.isin(times, unfilled.index),
         "early": times < used.index.min(),
         "late": times > used.index.max(),
         "ungraded": gap & (seen == NO_STATE),
@@ -81,6 +83,4 @@ def _judged_visits(study: Study, patient: int, grades: pd.DataFrame) -> pd.DataF
 
 
 def _without_assumptions(study: Study) -> Study:
-    if study.settings.missing.visits == "skip":
-        return study
-    return study.keep("skipping", lambda: Study(study.trial, study.settings.at("missing.visits", "skip")))
+    return study.under(study.settings.at("missing.visits", "skip"))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from msm_core.analysis.data.choices import MapMeasure
 from msm_core.analysis.data.description import grades_due
-from msm_core.analysis.study import Study
+from msm_core.analysis.study import Study, kept
 from msm_core.arrays import Floats, Ints
 from msm_core.panel.states import ULCER_GRADES
 from msm_core.trial.scales import NO_GRADE, SKIN
@@ -45,6 +45,7 @@ def map_time(study: Study, chosen: float | None) -> float:
     return float(study.horizon if chosen is None else times[np.argmin(np.abs(times - chosen))])
 
 
+@kept
 def site_shares(study: Study, measure: MapMeasure) -> SiteShares:
     if measure == "missing":
         everything = grades_due(study)

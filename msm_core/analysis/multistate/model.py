@@ -1,6 +1,6 @@
 """The multi-state model of a study."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,13 +15,13 @@ from msm_core.analysis.multistate.rows import (
     state_ranges,
     uses_alive_unknown,
 )
-from msm_core.analysis.study import BASELINE_STATE, TREATMENT, Study
+from msm_core.analysis.study import BASELINE_STATE, TREATMENT, Study, kept
 from msm_core.arrays import Ints, run_starts
 from msm_core.errors import MsmExplorerError
 from msm_core.markov.change_point import ChangePoint, likeliest_change
 from msm_core.markov.effect_patterns import EffectPattern, tied_moves
-from msm_core.markov.fit import fit_msm, fit_observations
-from msm_core.markov.result import MultiStateFit
+from msm_core.markov.fit import fit_msm, fit_variant
+from msm_core.markov.result import MultiStateFit, engine_of
 from msm_core.panel.derivation import Level
 from msm_core.panel.states import NO_STATE
 from msm_core.phrases import first_few, quoted
@@ -98,8 +98,25 @@ def fit_multistate(study: Study, level: Level) -> MultiStateFit:
     return settled(study, level).fit
 
 
+@kept
 def settled(study: Study, level: Level) -> Settled:
-    return study.keep(("settled", level), lambda: _settle(study, level))
+    rows = multistate_sample(study, level).rows
+    frame, arguments = multistate_frame(study, rows, level), _arguments(study, level, rows)
+    if level == "site":
+        return Settled(fit_msm(frame, **arguments))
+    # The search leaves out the covariates, which would make it many times slower.
+    arm = [TREATMENT] if study.arms else []
+    plain: dict[str, Any] = arguments | {"covariates": arm, "ties": {name: arguments["ties"][name] for name in arm}}
+    fit, change_at = fit_msm(frame, **plain), None
+    unsteady = _unsteady(study, fit)
+    if unsteady and _may_change(study, level):
+        wider = fit_variant(fit, unsteady.start, breaks=(unsteady.change_at,))
+        if wider.converged:
+            fit, change_at, unsteady = wider, unsteady.change_at, _unsteady(study, wider)
+    if arguments["covariates"] != arm:
+        arguments["breaks"] = fit.breaks
+        fit = fit_msm(frame, **arguments)
+    return Settled(fit, change_at, unsteady)
 
 
 def change_times(study: Study) -> list[float] | None:
@@ -108,7 +125,7 @@ def change_times(study: Study) -> list[float] | None:
 
 
 def compares_arms(fit: MultiStateFit) -> bool:
-    return any(term.name == TREATMENT for term in fit._engine.model.design.terms)
+    return TREATMENT in fit.covariates
 
 
 def arm_names(study: Study, fit: MultiStateFit, level: Level) -> tuple[str, ...]:
@@ -123,29 +140,9 @@ def _may_change(study: Study, level: Level) -> bool:
     return level == "patient" and not choices.classic and not choices.breaks
 
 
-def _settle(study: Study, level: Level) -> Settled:
-    rows = multistate_sample(study, level).rows
-    frame, arguments = multistate_frame(study, rows, level), _arguments(study, level, rows)
-    if level == "site":
-        return Settled(fit_msm(frame, **arguments))
-    # The search leaves out the covariates, which would make it many times slower.
-    arm = [TREATMENT] if study.arms else []
-    plain: dict[str, Any] = arguments | {"covariates": arm, "ties": {name: arguments["ties"][name] for name in arm}}
-    fit, change_at = fit_msm(frame, **plain), None
-    unsteady = _unsteady(study, fit)
-    if unsteady and _may_change(study, level):
-        changing = replace(fit._engine.model.specification, breaks=(unsteady.change_at,))
-        wider = fit_observations(fit._engine.observations, changing, unsteady.start)
-        if wider.converged:
-            fit, change_at, unsteady = wider, unsteady.change_at, _unsteady(study, wider)
-    if arguments["covariates"] != arm:
-        fit = fit_msm(frame, **arguments | {"breaks": fit._engine.model.breaks.tolist()})
-    return Settled(fit, change_at, unsteady)
-
-
 def _unsteady(study: Study, fit: MultiStateFit) -> ChangePoint | None:
     try:
-        found = likeliest_change(fit._engine, fit.loglik, change_times(study)) if fit.converged else None
+        found = likeliest_change(engine_of(fit), fit.loglik, change_times(study)) if fit.converged else None
     except (MsmExplorerError, np.linalg.LinAlgError):
         return None
     return found if found and found.p_value < BADLY else None
@@ -159,7 +156,7 @@ def _arguments(study: Study, level: Level, rows: pd.DataFrame) -> dict[str, Any]
     if study.arms:
         ties[TREATMENT] = effect_groups(study, level, choices.effects)
     exact = [study.states.names[-1]] * choices.exact_entry
-    if dying and study.trial.death_is_dated:
+    if dying and study.trial.follow_up.deaths_dated:
         exact = list(dict.fromkeys([*exact, dying[0][1]]))
     starts_vaguely = (rows["best"].to_numpy() != rows["worst"].to_numpy())[run_starts(rows["unit"].to_numpy())].any()
     return {

@@ -14,7 +14,7 @@ from msm_core.arrays import Floats, Ints, distinct_vectors, run_starts
 from msm_core.errors import FitError
 from msm_core.markov.engine import Engine
 from msm_core.markov.prevalence import PrevalenceMethod, expected_shares, prevalence
-from msm_core.markov.result import MultiStateFit
+from msm_core.markov.result import MultiStateFit, engine_of
 from msm_core.panel.derivation import Level
 from msm_core.panel.states import NO_STATE
 
@@ -56,7 +56,7 @@ def study_occupancy(study: Study, fit: MultiStateFit, level: Level, horizon: flo
     shares = expected_shares(
         _with_everyone(study, fit, level), times, TREATMENT if compares_arms(fit) else None, _snap(study)
     )
-    cells = [arm_names(study, fit, level), times, fit._engine.model.structure.states]
+    cells = [arm_names(study, fit, level), times, fit.states]
     return (
         pd.MultiIndex.from_product(cells, names=["arm", "time", "state"])
         .to_frame(index=False)
@@ -67,13 +67,13 @@ def study_occupancy(study: Study, fit: MultiStateFit, level: Level, horizon: flo
 def modelled_states(study: Study, fit: MultiStateFit, level: Level, state: Ints) -> Ints:
     """Positions in the model's own states. One that the model bridges counts as the next worse one that it has."""
     names = state_names(study, level)
-    modelled = [names.index(str(name)) for name in fit._engine.model.structure.states]
+    modelled = [names.index(str(name)) for name in fit.states]
     return np.minimum(np.searchsorted(modelled, state), len(modelled) - 1)
 
 
 def _with_everyone(study: Study, fit: MultiStateFit, level: Level) -> Engine:
     """Those seen once, or first seen in a final state, are not in the fit. They were randomised all the same."""
-    engine, rows = fit._engine, everyone_seen(study, level)
+    engine, rows = engine_of(fit), everyone_seen(study, level)
     known = rows["state"].to_numpy() != NO_STATE
     if engine.model.specification.first_state == "hidden":
         # Where scores are grouped, those with a single state are the worse off, and would not stand for the rest.

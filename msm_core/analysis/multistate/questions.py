@@ -1,6 +1,5 @@
 """Predictions and checks of a study's multi-state model."""
 
-from dataclasses import replace
 from itertools import compress
 
 import numpy as np
@@ -14,10 +13,10 @@ from msm_core.analysis.multistate.risks import ModelledRisks
 from msm_core.analysis.study import TREATMENT, Study
 from msm_core.errors import FitError
 from msm_core.markov.engine import probability_columns
-from msm_core.markov.fit import fit_observations
+from msm_core.markov.fit import fit_variant
 from msm_core.markov.model_choice import compare_fits
 from msm_core.markov.prediction import Prediction
-from msm_core.markov.result import MultiStateFit
+from msm_core.markov.result import MultiStateFit, engine_of
 from msm_core.panel.derivation import Level
 
 
@@ -32,9 +31,7 @@ def prediction_window(study: Study, view: MultiStateView, level: Level) -> tuple
 
 def patient_choices(fit: MultiStateFit) -> dict[str, tuple[str, ...] | None]:
     """The covariates that a prediction can be given: their levels, or None for a number."""
-    design = fit._engine.model.design
-    names = dict.fromkeys(term.covariate for term in design.terms if term.name != TREATMENT)
-    return {name: tuple(map(str, design.levels[name])) if name in design.levels else None for name in names}
+    return {name: levels for name, levels in fit.covariates.items() if name != TREATMENT}
 
 
 def chosen_patient(fit: MultiStateFit, view: MultiStateView) -> dict[str, float | str]:
@@ -58,19 +55,16 @@ def predictions_by_arm(
 
 def effect_patterns_compared(study: Study, fit: MultiStateFit, level: Level) -> pd.DataFrame:
     """Each distinct preset for the treatment effect against no effect, refitted to the same visits."""
-    seen, specification = fit._engine.observations, replace(fit._engine.model.specification, robust=False)
-    variants = {
-        "No treatment effect": replace(
-            specification, ties={**specification.ties, TREATMENT: []}, effects={TREATMENT: []}
-        )
+    ties = engine_of(fit).model.specification.ties
+    fits = {
+        "No treatment effect": fit_variant(fit, robust=False, ties={**ties, TREATMENT: []}, effects={TREATMENT: []})
     }
     tried = []
     for pattern, name in EFFECT_PATTERNS.items():
         groups = effect_groups(study, level, pattern)
         if groups not in tried:
             tried.append(groups)
-            variants[name.partition(":")[0]] = replace(specification, ties={**specification.ties, TREATMENT: groups})
-    fits = {name: fit_observations(seen, variant) for name, variant in variants.items()}
+            fits[name.partition(":")[0]] = fit_variant(fit, robust=False, ties={**ties, TREATMENT: groups})
     failed = [name for name, each in fits.items() if not each.converged]
     table = compare_fits({name: each for name, each in fits.items() if name not in failed or name == next(iter(fits))})
     return table.set_index("model").reindex(list(fits)).fillna({"note": "The fit did not settle."}).reset_index()
@@ -80,7 +74,7 @@ def site_difference(study: Study, fit: MultiStateFit, horizon: float) -> pd.Data
     """`MultiStateFit.arm_difference` for a site's own event."""
     if not compares_arms(fit):
         raise FitError("There are no two arms to compare. Choose a column with two values as the arm.")
-    states, modelled = study.states, fit._engine.model.structure.states
+    states, modelled = study.states, fit.states
     event = [name for name in compress(states.names, states.is_event(states.timed_event)) if name in modelled]
     return fit.arm_difference(TREATMENT, event=event, end=horizon, first_state_is_baseline=study.trial.has_baseline)
 

@@ -1,6 +1,7 @@
 """The multi-state model's answer: each arm's chance of the event or of death, and its time spent well."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from msm_core.errors import FitError
 from msm_core.inference.risks import Risks
 from msm_core.markov.arm_difference import fitted_subjects
 from msm_core.markov.course import Course, Starts, parameter_influence
-from msm_core.markov.result import MultiStateFit
+from msm_core.markov.result import MultiStateFit, engine_of
 from msm_core.regression.standardised import standardised_logistic
 
 QUADRATURE_NODES = 4
@@ -36,7 +37,7 @@ class ModelledRisks:
     """
 
     def __init__(self, study: Study, fit: MultiStateFit, ask: Ask) -> None:
-        self.study, self.engine, self.ask = study, fit._engine, ask
+        self.study, self.engine, self.ask = study, engine_of(fit), ask
         structure, names = self.engine.model.structure, state_names(study, "patient")
         position = np.array([names.index(str(name)) for name in structure.states])
         self.dead = position == death_state(study, "patient")
@@ -112,6 +113,10 @@ class ModelledRisks:
         covariates = engine.model.design.encode(study.frame(rows.drop(columns="state"), "patient"))
         return patient, Starts(covariates, time, state)
 
+    @cached_property
+    def _parameter_influence(self) -> Floats:
+        return parameter_influence(self.engine)
+
     def _fitted_patients(self) -> np.ndarray:
         seen = self.engine.observations
         return multistate_sample(self.study, "patient").rows["patient"].to_numpy()[seen.row[seen.first]]
@@ -147,6 +152,5 @@ class ModelledRisks:
             patient, leverage = self.patient[seen], np.zeros((len(seen), arms))
             risks, leverage[seen] = self._regressed((course.share_in(states) @ weights)[seen], seen)
         risks = risks.among(patient, len(study.trial.ids))
-        moved = study.keep("parameter influence", lambda: parameter_influence(self.engine))
-        risks.influence[self._fitted_patients()] += moved @ course.slopes(states, weights, leverage)
+        risks.influence[self._fitted_patients()] += self._parameter_influence @ course.slopes(states, weights, leverage)
         return risks

@@ -1,22 +1,24 @@
 """The rows of a study's multi-state model: its visits, with deaths added where the scale has no place for them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.study import Study
+from msm_core.analysis.study import Study, kept_rows
 from msm_core.arrays import Bools, Floats, run_ends, run_starts
-from msm_core.panel.derivation import Exclusion, Level
-from msm_core.panel.exits import known_alive_until
-from msm_core.panel.samples import NO_FOLLOW_UP, Sample, moves_sample
+from msm_core.panel.derivation import Level
+from msm_core.panel.samples import Sample, moves_sample
 from msm_core.panel.states import NO_STATE
 from msm_core.phrases import distinct_names
 
 
+@kept_rows
 def adds_death(study: Study, level: Level) -> bool:
     """Whether the model has a state for death beyond the study's own."""
     if study.settings.multistate.classic or level == "site" or study.trial.scale.death is not None:
         return False
-    return study.has_deaths and study.keep("adds death", lambda: bool(_ends(study, _graded(study, level))[1].any()))
+    return study.has_deaths and bool(_ends(study, _graded(study, level))[1].any())
 
 
 def state_names(study: Study, level: Level) -> tuple[str, ...]:
@@ -34,16 +36,34 @@ def uses_alive_unknown(study: Study) -> bool:
     return study.settings.multistate.alive_unknown and study.states.ends_in_death
 
 
+@kept_rows
 def multistate_sample(study: Study, level: Level) -> Sample:
     """`state` is a position in `state_names`, or `NO_STATE` where only the range from `best` to `worst` is known."""
-    return study.keep(("multi-state rows", level), lambda: _sample(study, level))
+    if uses_alive_unknown(study):
+        sample = moves_sample(study.panel(level), keep_missing=True, unknown_counts=True)
+        rows, unknown = sample.rows, sample.rows["best"] == NO_STATE
+        best, worst = rows["best"].mask(unknown, 0), rows["worst"].mask(unknown, study.states.worst - 1)
+        alive = rows.assign(best=best, worst=worst, state=best.where(best == worst, NO_STATE))
+        return Sample(alive, sample.outcome, sample.exclusions)
+    sample = study.moves_sample(level)
+    if not adds_death(study, level):
+        return sample
+    rows = everyone_seen(study, level)
+    unit = rows["unit"].to_numpy()
+    rows = rows[~(run_starts(unit) & run_ends(unit))].reset_index(drop=True)
+    exclusions = tuple(
+        replace(each, patients=np.setdiff1d(each.patients, rows["patient"])) if each.kind == "no follow-up" else each
+        for each in sample.exclusions
+    )
+    return Sample(rows, sample.outcome, exclusions)
 
 
+@kept_rows
 def everyone_seen(study: Study, level: Level) -> pd.DataFrame:
     """The same rows for everyone with any state, including those seen once and those first seen in a final state."""
     if not adds_death(study, level):
         return _graded(study, level)
-    return study.keep("everyone seen", lambda: with_deaths(study, _graded(study, level)))
+    return with_deaths(study, _graded(study, level))
 
 
 def with_deaths(study: Study, visits: pd.DataFrame) -> pd.DataFrame:
@@ -85,31 +105,14 @@ def _graded(study: Study, level: Level) -> pd.DataFrame:
     return visits[visits["best"].to_numpy() != NO_STATE]
 
 
-def _sample(study: Study, level: Level) -> Sample:
-    if uses_alive_unknown(study):
-        sample = moves_sample(study.panel(level), keep_missing=True, unknown_counts=True)
-        rows, unknown = sample.rows, sample.rows["best"] == NO_STATE
-        best, worst = rows["best"].mask(unknown, 0), rows["worst"].mask(unknown, study.states.worst - 1)
-        alive = rows.assign(best=best, worst=worst, state=best.where(best == worst, NO_STATE))
-        return Sample(alive, sample.outcome, sample.exclusions)
-    sample = study.moves_sample(level)
-    if not adds_death(study, level):
-        return sample
-    rows = everyone_seen(study, level)
-    unit = rows["unit"].to_numpy()
-    rows = rows[~(run_starts(unit) & run_ends(unit))].reset_index(drop=True)
-    exclusions = tuple(
-        Exclusion(each.reason, np.setdiff1d(each.patients, rows["patient"])) if each.reason == NO_FOLLOW_UP else each
-        for each in sample.exclusions
-    )
-    return Sample(rows, sample.outcome, exclusions)
-
-
 def _ends(study: Study, visits: pd.DataFrame) -> tuple[pd.DataFrame, Bools, Bools, Floats]:
     """Each patient's last row; whether they then died within the trial, or were known to live on; and until when."""
     trial, last = study.trial, visits[run_ends(visits["unit"].to_numpy())]
-    patient, end = last["patient"].to_numpy(), trial.grades["time"].max()
+    patient, end = last["patient"].to_numpy(), trial.follow_up.end
     followed = ~((last["best"].to_numpy() == study.states.worst) & study.states.absorbing)
-    died, until = followed & (trial.death_time[patient] <= end), np.minimum(known_alive_until(trial)[patient], end)
+    died, until = (
+        followed & (trial.follow_up.death_time[patient] <= end),
+        np.minimum(trial.follow_up.alive_until[patient], end),
+    )
     # Time alive after the last visit counts only where a death in that time would have been dated.
-    return last, died, followed & ~died & (until > last["time"].to_numpy()) & trial.death_is_dated, until
+    return last, died, followed & ~died & (until > last["time"].to_numpy()) & trial.follow_up.deaths_dated, until

@@ -9,7 +9,7 @@ from msm_core.analysis.ordinal.grid import Scores
 from msm_core.analysis.ordinal.scores import study_scores
 from msm_core.analysis.ordinal.shift import odds_ratios, settled
 from msm_core.analysis.ordinal.wins import fit_wins
-from msm_core.analysis.study import TREATMENT, Study
+from msm_core.analysis.study import TREATMENT, Study, kept
 from msm_core.errors import FitError
 from msm_core.regression.ordinal import fit_ordinal
 from msm_core.regression.win_odds import win_odds
@@ -32,9 +32,10 @@ class WholeScale:
     warnings: tuple[str, ...]
 
 
+@kept
 def whole_scale_effect(study: Study, method: WholeScaleMethod) -> WholeScale:
     """At the study's own visit, with its covariates and with death as the worst state. Kept with the study."""
-    return study.keep(("whole scale", method), lambda: _whole_scale_effect(study_scores(study), method))
+    return _whole_scale_effect(study_scores(study), method)
 
 
 def _whole_scale_effect(scores: Scores, method: WholeScaleMethod) -> WholeScale:

@@ -8,7 +8,7 @@ import pandas as pd
 from msm_core.analysis.ordinal.choices import LAST, DeathRule
 from msm_core.analysis.ordinal.grid import Scores
 from msm_core.analysis.ordinal.whole_scale import WholeScaleStates, whole_scale_states
-from msm_core.analysis.study import Study
+from msm_core.analysis.study import Study, kept
 from msm_core.arrays import Bools, Floats, Ints, run_ends, run_starts
 from msm_core.errors import FitError
 from msm_core.panel.samples import visit_sample
@@ -33,12 +33,18 @@ def death_rules(study: Study) -> dict[DeathRule, str]:
 
 
 def study_scores(study: Study, death: DeathRule = "worst") -> Scores:
-    recorded = study.keep("ordinal scores", lambda: _as_recorded(study))
+    recorded = _as_recorded(study)
     if death == "worst" or death not in death_rules(study):
         return recorded
-    return study.keep(("ordinal scores", death), lambda: _under_death_rule(replace(recorded, death=death)))
+    return _with_death_rule(study, death)
 
 
+@kept
+def _with_death_rule(study: Study, death: DeathRule) -> Scores:
+    return _under_death_rule(replace(_as_recorded(study), death=death))
+
+
+@kept
 def _as_recorded(study: Study) -> Scores:
     trial, states, scale, rows = study.trial, study.states, whole_scale_states(study), _scored_rows(study)
     times, patient, time = trial.schedule.times, rows["patient"].to_numpy(), rows["time"].to_numpy()

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from msm_core.analysis.study import Study
+from msm_core.analysis.study import Study, kept
 from msm_core.arrays import Floats
 from msm_core.panel.states import States
 from msm_core.trial.scales import mrs_span
@@ -61,13 +61,10 @@ class WholeScaleStates:
         return tuple(grade for group in self.states.groups[span[0] : span[1] + 1] for grade in group.grades)
 
 
+@kept
 def whole_scale_states(study: Study) -> WholeScaleStates:
-    return study.keep("whole scale states", lambda: _whole_scale_states(study))
-
-
-def _whole_scale_states(study: Study) -> WholeScaleStates:
     states, panel = study.states, study.panel("patient")
-    death_time = np.where(study.included, study.trial.death_time, np.inf)
+    death_time = np.where(study.included, study.trial.follow_up.death_time, np.inf)
     if states.scale.death is not None:
         return WholeScaleStates(states, states.names, states.worst, death_time, known_death=True)
     died = bool(np.isfinite(death_time).any())

@@ -91,7 +91,7 @@ def fitted_design(study: Study) -> tuple[TrialDesign, str]:
     followed = last["time"] - first["time"]
     end, gap = _schedule(followed, patients["time"].diff().dropna())
     leavers = last["state"].isin(left) & (followed < end - gap / 2)
-    deaths = int((leavers & (study.trial.death_time[last.index] <= first["time"] + end)).sum())
+    deaths = int((leavers & (study.trial.follow_up.death_time[last.index] <= first["time"] + end)).sum())
     exposure = followed.clip(upper=end).sum() + leavers.sum() * gap / 2
     design = TrialDesign.checked(
         n=int(np.clip(len(first), MIN_PATIENTS, MAX_PATIENTS)),

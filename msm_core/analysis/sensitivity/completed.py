@@ -19,8 +19,8 @@ from msm_core.inference.pooling import Pooled, pool
 from msm_core.inference.result import NOT_CONVERGED, WEAK_ERROR
 from msm_core.inference.risks import Difference, Risks
 from msm_core.panel.derivation import Panel
-from msm_core.panel.exits import COMPETING, competing_exits
-from msm_core.panel.samples import binary_sample, timed_sample, with_status
+from msm_core.panel.exits import COMPETING
+from msm_core.panel.samples import binary_sample, risk_set, timed_sample
 from msm_core.regression.cox import CoxFit
 from msm_core.regression.standardised import observed_incidence, observed_shares, standardised_logistic
 from msm_core.regression.standardised_cox import StandardisedCox
@@ -48,10 +48,8 @@ class Completed:
         self.timeless = self.method == "logistic" and not self.ask.at_visit
         everyone, rows = len(study.trial.ids), event_sample(study).rows
         self.competes = np.isin(np.arange(everyone), rows["patient"][rows["status"] == COMPETING])
-        self.competes &= ~record.lost | np.isfinite(study.trial.death_time)
-        self.death_competes = competing_exits(study.trial, study.settings.endpoint)[
-            np.isfinite(study.trial.death_time)
-        ].any()
+        self.competes &= ~record.lost | study.trial.follow_up.died
+        self.death_competes = study.endings.competes[study.trial.follow_up.died].any()
         self.log_frailties = np.zeros(everyone)
         if self.method == "cox" and isinstance((cox := fit_model(study, "cox", "patient")).fit, CoxFit):
             self.log_frailties[cox.sample.rows["patient"]] = cox.fit._log_frailties
@@ -78,11 +76,8 @@ class Completed:
         competes, visits = self.competes.copy(), self.record.visits
         competes[visits["patient"].to_numpy()[held & (state > self.study.states.worst)]] |= self.death_competes
         sample = timed_sample(self.study.trial, self._panel(state, held))
-        rows = with_status(sample, competes).rows
-        # Dying before the first follow-up visit is an outcome: such a patient never had the event.
-        early = np.setdiff1d(np.flatnonzero(competes), rows["patient"])
-        extra = {"unit": early, "patient": early, "site": 0, "time": 0.0, "event": 0, "status": COMPETING}
-        return pd.concat([rows, pd.DataFrame(extra)]).sort_values("patient", ignore_index=True)
+        endings = replace(self.study.endings, competes=competes, time=np.full(len(competes), np.nan))
+        return risk_set(sample, endings, self.ask.time).rows
 
     def model_rows(self, state: Ints, held: Bools, model: OutcomeModel) -> pd.DataFrame:
         sample = binary_sample if model == "logistic" else timed_sample

@@ -17,8 +17,7 @@ from msm_core.inference.design import Design, build_design
 from msm_core.markov.hidden_paths import backward_pass
 from msm_core.markov.likelihood import Likelihood
 from msm_core.markov.model import Intervals
-from msm_core.markov.result import MultiStateFit
-from msm_core.panel.exits import known_alive_until
+from msm_core.markov.result import MultiStateFit, engine_of
 from msm_core.panel.states import NO_STATE
 
 TINY = 1e-300
@@ -112,7 +111,7 @@ class _Moves:
     """The fitted model's chances of moving between each visit of a record and the next."""
 
     def __init__(self, record: Record, fit: MultiStateFit, people: pd.DataFrame, person: Ints) -> None:
-        self.record, self.engine, model = record, fit._engine, fit._engine.model
+        self.record, self.engine, model = record, engine_of(fit), engine_of(fit).model
         names, time = state_names(record.study, "patient"), record.visits["time"].to_numpy()
         later = np.flatnonzero(~run_starts(person))
         self.modelled = np.array([names.index(str(name)) for name in model.structure.states])
@@ -126,7 +125,7 @@ class _Moves:
         record, trial = self.record, self.record.study.trial
         if adds_death(record.study, "patient"):
             patient, time = record.visits["patient"].to_numpy(), record.visits["time"].to_numpy()
-            untraced = (time > known_alive_until(trial)[patient]) & ~np.isfinite(trial.death_time[patient])
+            untraced = (time > trial.follow_up.alive_until[patient]) & ~trial.follow_up.died[patient]
             possible = np.column_stack([possible, record.missing & untraced])
         # A state that the model bridges is never drawn, unless nothing else is left.
         modelled = possible & np.isin(np.arange(possible.shape[1]), self.modelled)

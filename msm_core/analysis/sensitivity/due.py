@@ -6,35 +6,26 @@ import pandas as pd
 from msm_core.analysis.sensitivity.choices import GapChoices
 from msm_core.analysis.study import Study
 from msm_core.arrays import Bools, Floats, Ints, run_ends, run_starts
-from msm_core.panel.exits import (
-    LOSS,
-    competing_reasons,
-    death_reasons,
-    exit_reasons,
-    exit_times,
-    left_for,
-    reasons_like,
-    reasons_other_than,
-)
-from msm_core.panel.states import NO_STATE
+from msm_core.panel.exits import competing_reasons
+from msm_core.trial.roles import ExitKind
 from msm_core.trial.trial import Trial
 
-FINISHED = r"discharg|complet"
+LOSSES: tuple[ExitKind, ...] = ("lost", "withdrew", "competing")
 USUALLY_ATTENDED = 0.5
 """A detected visit was expected of everyone if this share of those still followed attended it."""
 
 
 def possible_losses(trial: Trial) -> list[str]:
     """The exit reasons after which a visit could still have been due: never death or discharge."""
-    return reasons_other_than(trial, FINISHED)
+    return list(trial.follow_up.reasons_of(*LOSSES, None))
 
 
 def lost_reasons(study: Study, choices: GapChoices) -> tuple[str, ...]:
-    """By default, those that read as a loss or a withdrawal, and that the study does not take to compete."""
+    """By default, the losses and withdrawals that the study does not take to compete."""
     trial, chosen = study.trial, choices.lost_reasons
     if chosen is None:
         competing = competing_reasons(trial, study.settings.endpoint)
-        chosen = tuple(reason for reason in reasons_like(trial, LOSS) if reason not in competing)
+        chosen = tuple(reason for reason in trial.follow_up.reasons_of(*LOSSES) if reason not in competing)
     return tuple(reason for reason in possible_losses(trial) if reason in chosen)
 
 
@@ -43,19 +34,19 @@ def still_due(study: Study, choices: GapChoices) -> Bools:
     trial = study.trial
     if study.states.visit is not None:  # An outcome at one visit is sought wherever the patient is.
         return np.ones(len(trial.ids), dtype=bool)
-    unexplained = np.isnan(exit_times(trial)) & ~left_for(trial, exit_reasons(trial))
-    return left_for(trial, lost_reasons(study, choices)) | (unexplained & (choices.until_schedule_ends is not False))
+    unexplained = np.isnan(trial.follow_up.exit_time) & (trial.follow_up.exit_reason == "")
+    return trial.follow_up.left_for(lost_reasons(study, choices)) | (
+        unexplained & (choices.until_schedule_ends is not False)
+    )
 
 
 def due_until(trial: Trial, visits: pd.DataFrame, lost: Bools) -> Floats:
     """For each of the trial's patients, the time after which no visit can be called missing."""
-    everyone = range(len(trial.ids))
-    last_row = visits.groupby("patient")["time"].max().reindex(everyone).to_numpy()
-    left, died = exit_times(trial), left_for(trial, death_reasons(trial))
-    graded = visits[visits["seen"] != NO_STATE].groupby("patient")["time"].max()
-    last_graded = graded.reindex(everyone, fill_value=-np.inf).to_numpy()
-    until = np.where(np.isnan(left), np.where(died, last_graded, last_row), left)
-    return np.minimum(np.where(lost & ~died, np.inf, until), trial.death_time)
+    record = trial.follow_up
+    last_row = visits.groupby("patient")["time"].max().reindex(range(len(trial.ids))).to_numpy()
+    died = record.left_as("died")
+    until = np.where(np.isnan(record.exit_time), np.where(died, record.last_scored, last_row), record.exit_time)
+    return np.minimum(np.where(lost & ~died, np.inf, until), record.death_time)
 
 
 def usual_schedule(study: Study) -> Floats:

@@ -15,7 +15,6 @@ from msm_core.analysis.study import Study
 from msm_core.arrays import Bools, Floats, Ints, run_starts, running_max, seen_before
 from msm_core.errors import FitError
 from msm_core.panel.derivation import SiteRule
-from msm_core.panel.exits import competing_exits
 from msm_core.panel.states import NO_STATE
 from msm_core.phrases import counted, first_few, quoted
 from msm_core.trial.scales import NO_GRADE
@@ -72,10 +71,8 @@ def left_early(record: Record) -> pd.Series:
     patient, _ = after_loss(study, record.visits, ~record.lost, np.full(len(trial.ids), np.inf))
     happened = record.visits["patient"][states.is_event(states.binary_event)[record.visits["state"]]]
     early = np.setdiff1d(patient, happened)
-    early = early[~competing_exits(trial, study.settings.endpoint)[early] & ~np.isfinite(trial.death_time[early])]
-    column = trial.roles.exit_reason
-    reasons = trial.patients[column].iloc[early].astype(object).fillna("") if column else pd.Series([""] * len(early))
-    return reasons.value_counts()
+    early = early[~study.endings.competes[early] & ~trial.follow_up.died[early]]
+    return pd.Series(trial.follow_up.exit_reason[early], dtype=object).value_counts()
 
 
 def reason_counts(trial: Trial) -> pd.Series:
@@ -175,9 +172,9 @@ def _without_undue(study: Study, visits: pd.DataFrame, until: Floats, notes: lis
     patient, time, state, seen = (visits[name].to_numpy() for name in ("patient", "time", "state", "seen"))
     trial, states, graded = study.trial, study.states, seen != NO_STATE
     trailing = ~graded & ~seen_before(graded[::-1], patient.max() - patient[::-1])[::-1]
-    gone = trailing & ((time > until[patient]) | (time >= trial.death_time[patient]))
+    gone = trailing & ((time > until[patient]) | (time >= trial.follow_up.death_time[patient]))
     if not trial.timed:
-        gone |= trailing & np.isfinite(trial.death_time[patient])
+        gone |= trailing & trial.follow_up.died[patient]
     if gone.any():
         notes.append(f"{counted(gone.sum(), 'empty visit')} after a patient's exit or death did not count as missing.")
     if states.hides_deaths:

@@ -193,7 +193,7 @@ def _suspects(corrected: Refit) -> pd.DataFrame:
     if corrected.fit is None:
         return pd.DataFrame(columns=columns)
     states = corrected.fit.true_states()
-    states = states[states["recorded"].isin(corrected.fit._engine.model.structure.states)]  # A range is no error.
+    states = states[states["recorded"].isin(corrected.fit.states)]  # A range is no error.
     states = states.assign(chance_misgraded=1 - states["recorded_chance"])[states["recorded"] != states["most_likely"]]
     return states[columns].sort_values("chance_misgraded", ascending=False, kind="stable", ignore_index=True)
 

@@ -3,7 +3,6 @@
 import hashlib
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,8 +14,7 @@ from msm_core.analysis.compare.question import event_question, event_sample, pri
 from msm_core.analysis.multistate.rows import everyone_seen
 from msm_core.analysis.sensitivity.finding import Finding, finding_of, primary_finding
 from msm_core.analysis.sensitivity.plan import GridPlan, event_grades, plan_grid
-from msm_core.analysis.settings import Settings
-from msm_core.analysis.study import Kept, Study
+from msm_core.analysis.study import Kept, Study, kept_rows
 from msm_core.errors import MsmExplorerError
 from msm_core.panel.derivation import Level
 from msm_core.phrases import move_name
@@ -25,8 +23,6 @@ from msm_core.trial.trial import Trial
 
 __all__ = ["Cell", "Grid", "GridPlan", "plan_grid", "run_grid"]
 
-ROWS = {"panel", "binary", "timed", "moves", "deaths", "event sample", "everyone seen", "multi-state rows", "digest"}
-"""What a `Study` keeps that does not depend on its covariates."""
 USED_COLUMNS = ["unit", "time", "event", "status", "best", "worst"]
 
 
@@ -80,29 +76,12 @@ class Grid:
         )
 
 
-class _SharingStudy(Study):
-    """Borrows the rows of the study before it when the two differ only in covariates that leave nobody out.
-
-    Answers about death, which no definition or missing-data rule changes, are shared through `deaths`.
-    """
-
-    def __init__(self, trial: Trial, settings: Settings, before: Study | None, deaths: dict[Hashable, Any]) -> None:
-        self.deaths = deaths
-        self.lender: Study | None = None
-        super().__init__(trial, settings)
-        if before is not None and before.settings.but(covariates=settings.covariates) == settings:
-            self.lender = before if np.array_equal(before.included, self.included) else None
-
-    def keep(self, key: Hashable, compute: Callable[[], Kept]) -> Kept:
-        parts = key if isinstance(key, tuple) else (key,)
-        if self.lender and parts[0] in ROWS:
-            return self.lender.keep(key, compute)
-        if parts[0] == "answer" and parts[1].topic == "death" and parts[2] != "multistate":
-            shared = key, _adjustment(self)
-            if shared not in self.deaths:
-                self.deaths[shared] = compute()
-            return self.deaths[shared]
-        return super().keep(key, compute)
+def _borrowing(study: Study, before: Study | None) -> Study:
+    """With the rows of the study before it, when the two differ only in covariates that leave nobody out."""
+    alike = before is not None and before.settings.but(covariates=study.settings.covariates) == study.settings
+    if before and alike and np.array_equal(before.included, study.included):
+        study.lender = before.lender or before
+    return study
 
 
 def run_grid(
@@ -110,13 +89,12 @@ def run_grid(
 ) -> Grid:
     """The primary analysis, and `models` beside it. Combinations that hand a model the same data share one fit."""
     fitted = _Fitted(plan.choices.level)
-    deaths: dict[Hashable, Any] = {}
     study: Study | None = None
     rows, primary = [], []
     for place, combination in enumerate(plan.combinations):
         progress(place / len(plan.combinations))
         try:
-            study = _SharingStudy(trial, combination.settings, study, deaths)
+            study = _borrowing(Study(trial, combination.settings), study)
         except MsmExplorerError as error:
             rows.append(dict.fromkeys(models, _failed(str(error))))
             primary.append(Finding(note=str(error)))
@@ -179,10 +157,10 @@ def _fingerprint(study: Study, method: Method, level: Level) -> Hashable:
     shape: Hashable = event_grades(states, states.binary_event), event_grades(states, states.timed_event)
     if method == "multistate":
         shape = states.groups, states.worst_so_far
-    digest = study.keep(("digest", method, level), lambda: _digest(study, method, level))
-    return method, digest, _adjustment(study), shape, study.settings.endpoint.ulcer
+    return method, _digest(study, method, level), _adjustment(study), shape, study.settings.endpoint.ulcer
 
 
+@kept_rows
 def _digest(study: Study, method: Method, level: Level) -> bytes:
     """Of all the rows that the method's answer and its ratios rest on."""
     tables, digest = [event_sample(study).rows], hashlib.blake2b()

@@ -1,6 +1,5 @@
 """What the sensitivity analyses share: a study without assumed states, and variants of its multi-state model."""
 
-import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -80,10 +79,8 @@ class _VariantRisks(ModelledRisks):
 
 
 def _finding(study: Study, fit: MultiStateFit) -> Finding:
-    own = copy.copy(study)  # It keeps each patient's influence on the parameters, which are this fit's alone.
-    own._kept, own._locks = {k: kept for k, kept in dict(study._kept).items() if k != "parameter influence"}, {}
     try:
-        risks = _VariantRisks(own, fit, event_question(study)).risks()
+        risks = _VariantRisks(study, fit, event_question(study)).risks()
     except MsmExplorerError as error:
         return Finding(note=str(error))
     except np.linalg.LinAlgError:
@@ -116,7 +113,7 @@ def as_observed(study: Study, trial: Trial | None = None, **missing: Any) -> Stu
     # Grades that were filled in must not move the question's time.
     timed = settings.at("states.visit", study.horizon) if study.horizon > 0 else settings
     if trial is None or trial is study.trial:
-        return study.keep(("as observed", timed), lambda: Study(study.trial, timed))
+        return study.under(timed)
     return Study(trial, timed)
 
 

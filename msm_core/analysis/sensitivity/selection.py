@@ -14,6 +14,7 @@ from msm_core.analysis.study import Study
 from msm_core.errors import FitError, MsmExplorerError
 from msm_core.markov.fit import fit_msm
 from msm_core.markov.result import MultiStateFit
+from msm_core.notes import notes_of_kind
 from msm_core.panel.derivation import SiteRule
 from msm_core.progress import Progress, silent
 
@@ -115,5 +116,6 @@ def _fit_selection(record: Record, under_reporting: bool) -> MultiStateFit:
     lower = [(true, recorded) for place, true in enumerate(names) for recorded in names[:place]]
     fit = fit_msm(frame, **arguments, missing="informative", misclassified=lower, error_free="complete")
     # The engine's advice, to fix or drop a weak error rate, is not open to the user of these set models.
-    notes = [WEAK_UNDER_REPORTING if note.startswith("The chance of recording") else note for note in fit.notes]
+    weak = notes_of_kind(fit.notes, "weak error rate")
+    notes = [WEAK_UNDER_REPORTING if note in weak else note for note in fit.notes]
     return replace(fit, notes=tuple(notes))

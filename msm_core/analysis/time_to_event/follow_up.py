@@ -12,7 +12,7 @@ from msm_core.analysis.study import Study
 from msm_core.arrays import Bools, Floats, Ints
 from msm_core.errors import FitError
 from msm_core.inference.confidence import Confidence
-from msm_core.panel.exits import CENSORED, COMPETING, EVENT, competing_reasons, exit_times, left_for
+from msm_core.panel.exits import CENSORED, COMPETING, EVENT, competing_reasons
 from msm_core.phrases import quoted
 from msm_core.regression.incidence import (
     RestrictedMeans,
@@ -86,7 +86,7 @@ class FollowUp:
 def has_time_to_event(study: Study) -> bool:
     """With one outcome visit, only deaths can have times of their own."""
     trial = study.trial
-    return not trial.one_visit or (trial.timed and trial.death_is_dated and study.timed_by_death)
+    return not trial.one_visit or (trial.timed and trial.follow_up.deaths_dated and study.timed_by_death)
 
 
 def timed_question(study: Study) -> Ask:
@@ -142,8 +142,8 @@ def competing_causes(study: Study, followed: FollowUp) -> list[str]:
     """What ended the follow-up of those with a competing exit: exit reasons in quotes, death, or a final state."""
     trial, patient = study.trial, followed.patient[followed.competing]
     reasons = competing_reasons(trial, study.settings.endpoint)
-    causes = [quoted(reason) for reason in reasons if left_for(trial, (reason,))[patient].any()]
-    died = np.isfinite(trial.death_time[patient[~left_for(trial, reasons)[patient]]])
+    causes = [quoted(reason) for reason in reasons if trial.follow_up.left_for((reason,))[patient].any()]
+    died = np.isfinite(trial.follow_up.death_time[patient[~trial.follow_up.left_for(reasons)[patient]]])
     return causes + ["death"] * bool(died.any()) + [study.states.or_worse(study.states.worst)] * (not died.all())
 
 
@@ -152,13 +152,17 @@ def censored_deaths(study: Study, followed: FollowUp) -> int:
     rules = study.settings.endpoint
     if rules.ulcer and rules.treatment_phase:
         return 0
-    return int(((followed.status == CENSORED) & (study.trial.death_time[followed.patient] <= followed.ask.time)).sum())
+    return int(
+        (
+            (followed.status == CENSORED) & (study.trial.follow_up.death_time[followed.patient] <= followed.ask.time)
+        ).sum()
+    )
 
 
 def unseen_before_exit(study: Study, followed: FollowUp) -> list[Floats]:
     """For each arm, the times from the last assessment to a competing exit, where the exit is dated."""
     trial = study.trial
-    left = np.fmin(exit_times(trial), trial.death_time if trial.death_is_dated else np.nan)
+    left = np.fmin(trial.follow_up.exit_time, trial.follow_up.death_time if trial.follow_up.deaths_dated else np.nan)
     gap = left[followed.patient] - followed.time
     known = followed.competing & np.isfinite(gap)
     return [gap[known & (followed.group == group)] for group in range(len(followed.names))]

@@ -3,19 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.study import Study
+from msm_core.analysis.study import Study, kept
 from msm_core.arrays import Bools, run_starts
 from msm_core.trial.trial import Trial
 
 
+@kept
 def late_covariates(study: Study) -> dict[str, int]:
     """Each such covariate that is adjusted for, with the number of included patients concerned."""
-
-    def count() -> dict[str, int]:
-        late = {name: recorded_late(study.trial, name)[study.included].sum() for name in study.settings.covariates}
-        return {name: int(patients) for name, patients in late.items() if patients}
-
-    return study.keep("late covariates", count)
+    late = {name: recorded_late(study.trial, name)[study.included].sum() for name in study.settings.covariates}
+    return {name: int(patients) for name, patients in late.items() if patients}
 
 
 def recorded_late(trial: Trial, name: str) -> Bools:

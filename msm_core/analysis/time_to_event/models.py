@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from msm_core.analysis.compare.models import Effect, attempt, cox_cluster, fit_model
-from msm_core.analysis.study import TREATMENT, Study
+from msm_core.analysis.study import TREATMENT, Study, kept
 from msm_core.analysis.time_to_event.follow_up import follow_up
 from msm_core.errors import FitError
 from msm_core.inference.result import WEAK_ERROR, Fit
@@ -38,11 +38,13 @@ def treatment_likelihood_ratio(study: Study) -> float:
     return likelihood_ratio_p(result.fit.loglik - without.loglik, 1)
 
 
+@kept
 def hazard_check(study: Study) -> HazardCheck:
     frame, terms = model_frame(study, "patient"), study.terms("patient")
-    return study.keep("hazard check", lambda: check_hazards(frame, time="time", event="event", covariates=terms))
+    return check_hazards(frame, time="time", event="event", covariates=terms)
 
 
+@kept
 def fine_gray(study: Study) -> tuple[Fit | None, Effect]:
     """The model with the comparison's terms, and the arm's effect in it."""
 
@@ -54,7 +56,7 @@ def fine_gray(study: Study) -> tuple[Fit | None, Effect]:
         frame, centre = study.frame(rows, "patient"), cox_cluster(study, "patient")
         return fine_gray_across_centres(frame, study.terms("patient"), centre).at(study.confidence)
 
-    fit, failure = study.keep("fine-gray", lambda: attempt(fitting))
+    fit, failure = attempt(fitting)
     return fit, term_effect(fit, TREATMENT, failure)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from msm_core.analysis.settings import Settings
-from msm_core.analysis.study import Study
+from msm_core.analysis.study import Study, kept
 from msm_core.analysis.time_to_event.choices import PopulationChoices
 from msm_core.analysis.time_to_event.follow_up import follow_up
 from msm_core.analysis.time_to_event.late_covariates import varies_between_visits
@@ -51,11 +51,13 @@ def follows_primary_analysis(study: Study) -> bool:
     return with_primary_analysis(study.settings) == study.settings
 
 
+@kept
 def flag_columns(study: Study) -> list[str]:
     trial = study.trial
-    return study.keep("flag columns", lambda: [name for name in trial.covariates if is_flag(trial.patients[name])])
+    return [name for name in trial.covariates if is_flag(trial.patients[name])]
 
 
+@kept
 def compliance_columns(study: Study) -> list[str]:
     """Those that say yes or no, or could hold a time."""
     trial = study.trial
@@ -66,9 +68,7 @@ def compliance_columns(study: Study) -> list[str]:
         # Everyone may start on their treatment, and a column that is the same for all at baseline is no covariate.
         return name in trial.audit.unsuitable and is_flag(trial.table[name]) and varies_between_visits(trial, name)
 
-    return study.keep(
-        "compliance columns", lambda: [name for name in trial.patients if name in trial.table and fits(name)]
-    )
+    return [name for name in trial.patients if name in trial.table and fits(name)]
 
 
 def chosen_columns(study: Study, choices: PopulationChoices) -> tuple[str, str]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from msm_core.analysis.compare.models import Effect, attempt
-from msm_core.analysis.study import TREATMENT, Study
+from msm_core.analysis.study import TREATMENT, Study, kept
 from msm_core.analysis.time_to_event.late_covariates import recorded_late, varies_between_visits
 from msm_core.analysis.time_to_event.models import fit_cox_on, model_frame, term_effect
 from msm_core.inference.result import Fit
@@ -45,6 +45,7 @@ def possible_factors(study: Study) -> list[str]:
     return list(_factors(study))
 
 
+@kept
 def usual_factors(study: Study) -> list[str]:
     """Without columns that vary between visits, were filled in late, or are named like something later."""
     trial = study.trial
@@ -55,7 +56,7 @@ def usual_factors(study: Study) -> list[str]:
         late = varies_between_visits(trial, name) or recorded_late(trial, name)[study.included].any()
         return not late and not re.search(AFTER_RANDOMISATION, str(name).lower())
 
-    return study.keep("usual factors", lambda: list(filter(is_baseline, _factors(study)))[:MOST_USUAL_FACTORS])
+    return list(filter(is_baseline, _factors(study)))[:MOST_USUAL_FACTORS]
 
 
 def chosen_factors(study: Study, wanted: tuple[str, ...] | None) -> tuple[str, ...]:
@@ -98,17 +99,14 @@ def _equality_test(fit: Fit | None, terms: list[str]) -> ChiSquared:
     return ChiSquared.of(contrasts @ fit.estimates[at], contrasts @ fit.covariance[np.ix_(at, at)] @ contrasts.T)
 
 
+@kept
 def _factors(study: Study) -> dict[str, pd.Categorical]:
     """Each factor's level for every patient analysed."""
-
-    def split_all() -> dict[str, pd.Categorical]:
-        trial, patient = study.trial, study.timed_sample("patient").rows["patient"].to_numpy()
-        columns = {BASELINE_SKIN: _worst_baseline(study)} if trial.scale.kind == "skin" else {}
-        columns |= {name: trial.patients[name] for name in trial.covariates}
-        splits = {name: _split(column.iloc[patient]) for name, column in columns.items()}
-        return {name: split for name, split in splits.items() if split is not None}
-
-    return study.keep("subgroup factors", split_all)
+    trial, patient = study.trial, study.timed_sample("patient").rows["patient"].to_numpy()
+    columns = {BASELINE_SKIN: _worst_baseline(study)} if trial.scale.kind == "skin" else {}
+    columns |= {name: trial.patients[name] for name in trial.covariates}
+    splits = {name: _split(column.iloc[patient]) for name, column in columns.items()}
+    return {name: split for name, split in splits.items() if split is not None}
 
 
 def _split(column: pd.Series) -> pd.Categorical | None:

@@ -1,12 +1,11 @@
 """The warnings that stand beside the headline."""
 
 import contextlib
-from collections import Counter
 
 from msm_core.analysis.compare.imbalance import imbalances
 from msm_core.analysis.compare.question import event_sample, primary_analysis
 from msm_core.analysis.compare.verdict import verdict
-from msm_core.analysis.data.flow import reasons_left_out
+from msm_core.analysis.data.flow import left_out_of_comparison
 from msm_core.analysis.settings import ViewChoices
 from msm_core.analysis.study import Study
 from msm_core.analysis.time_to_event.follow_up import FollowUp, censored_deaths, follow_up
@@ -18,7 +17,6 @@ from msm_core.output.compare.wording import (
 )
 from msm_core.output.time_to_event.endpoints import endpoint_warnings, population_note
 from msm_core.panel.derivation import mixed_state_note
-from msm_core.panel.samples import ALREADY_THERE
 from msm_core.panel.states import USUAL_MRS_DAY
 from msm_core.phrases import counted, percent, quoted
 
@@ -117,14 +115,18 @@ def _unusual_visit(study: Study) -> tuple[str, ...]:
 
 def _many_left_out(study: Study) -> tuple[str, ...]:
     """In a trial of treatment, many patients begin with the event, and the headline is then about the others."""
-    reasons = Counter(reasons_left_out(study, event_sample(study))[study.included])
-    total, kept = reasons.total(), reasons.pop("", 0)
-    if not total or total - kept < MANY_LEFT_OUT * total:
+    exclusions = left_out_of_comparison(study, event_sample(study))
+    total, lacking = int(study.included.sum()), sum(len(each.patients) for each in exclusions)
+    if lacking < MANY_LEFT_OUT * total:
         return ()
-    reason, count = reasons.most_common(1)[0]
-    who = f"This answer leaves out {total - kept:,} of the {total:,} patients" if kept else "Every patient is left out"
-    text = f"{who}. {reason}: {count:,}."
-    if reason.startswith(ALREADY_THERE) and not study.event_is_good:
+    most = max(exclusions, key=lambda each: len(each.patients))
+    who = (
+        f"This answer leaves out {lacking:,} of the {total:,} patients"
+        if lacking < total
+        else "Every patient is left out"
+    )
+    text = f"{who}. {most.reason}: {len(most.patients):,}."
+    if most.kind == "already there" and not study.event_is_good:
         text += " To ask how many of them got better, make the event a recovery."
     return (text,)
 

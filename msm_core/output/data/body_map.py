@@ -33,7 +33,7 @@ METHODS: dict[MapMeasure, str] = {
 
 def body_map_section(study: Study, measure: MapMeasure = "ulcers", time: float | None = None) -> Section:
     trial, time = study.trial, map_time(study, time)
-    shares = study.keep(("site shares", measure), lambda: site_shares(study, measure))
+    shares = site_shares(study, measure)
     at = int(np.searchsorted(shares.times, time))
     cases, totals, when = shares.cases[at], shares.totals[at], f"{trial.time_unit} {round(time, 2):g}"
     placed = body.place_sites(trial.sites)

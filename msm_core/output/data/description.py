@@ -164,7 +164,7 @@ def _reasons_table(study: Study, missing: pd.DataFrame) -> pd.DataFrame:
 def _why_different(study: Study) -> str:
     """Randomisation balances only the groups as randomised."""
     if study.settings.endpoint.per_protocol or any(
-        len(each.patients) for each in study.exclusions if each.reason.startswith("No value")
+        len(each.patients) for each in study.exclusions if each.kind == "no covariate"
     ):
         return "Some patients were left out after randomisation, so a difference need not be chance."
     return "If the arms were randomised, any difference is chance, and small trials often have larger ones."

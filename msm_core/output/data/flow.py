@@ -11,7 +11,6 @@ from msm_core.output.chart_style import arm_colours
 from msm_core.output.data.flow_diagram import Box, Line, flow_diagram
 from msm_core.output.section import Section, Table
 from msm_core.panel.arms import NO_ARM
-from msm_core.panel.exits import exit_reasons
 from msm_core.phrases import counted, distinct_names, moment
 from msm_core.trial.wording import mentions, words
 
@@ -40,7 +39,7 @@ def flow_section(study: Study) -> Section:
         points=(" ".join(notes),) if notes else (),
         tables=tuple(tables),
         method="Under follow-up each patient is counted once, and a death comes before any other ending. Exits are "
-        "sorted into withdrawals and losses by the words of the file's own reasons, which are listed under each. A "
+        "sorted by the kind of the file's own reasons, which are listed under each. A "
         "patient who is left out for several reasons is counted under the first. A competing exit before any follow-up "
         "visit counts in the risks, but not in an odds or hazard ratio, so the ratios can have fewer patients.",
     )
@@ -57,6 +56,7 @@ def _fate_titles(study: Study, fates: pd.DataFrame) -> dict[Fate, str]:
     last = moment(trial.time_unit, trial.schedule.times[-1]) if trial.timed else "the visit"
     titles: dict[Fate, str] = {
         "died": "Died",
+        "went home": "Went home",
         "withdrew": "Withdrew",
         "lost": "Lost to follow-up",
         "unscored": f"{'Others with no' if known[:1] != ('unscored',) else 'No'} score at {last}",
@@ -98,7 +98,7 @@ def _arm_boxes(study: Study, everyone: pd.DataFrame, group: int) -> list[Box]:
         for fate, title in titles.items()
         for line in _with_reasons(prefix, title, fates["exit"][fates["fate"] == fate], always=False)
     ]
-    if not exit_reasons(trial):
+    if not trial.follow_up.reasons:
         deaths = "" if "died" in titles else ", and does not single out deaths"
         followed.append(Line(f"The file has no column of exit reasons{deaths}", None, detail=True))
     out = fates["left_out"] != ""

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-
 from msm_core.analysis.compare.question import event_question
 from msm_core.analysis.study import Study
 from msm_core.output.compare.wording import at_time
@@ -96,7 +94,7 @@ def _ids(trial: Trial) -> str:
 
 
 def _deaths(trial: Trial) -> str:
-    roles, died = trial.roles, int(np.isfinite(trial.death_time).sum())
+    roles, died = trial.roles, int(trial.follow_up.died.sum())
     if not died:
         grouped = trial.scale.kind == "mrs" and trial.scale.grades[-1].endswith("-6")
         return (

@@ -17,8 +17,7 @@ from msm_core.output.data.path_charts import path_legend, state_key
 from msm_core.output.data.wrapping import row_axis, row_labels, rows_height
 from msm_core.output.section import Figure, Section, Table
 from msm_core.panel.derivation import SITE_RULES, VISIT_RULES
-from msm_core.panel.exits import COMPETING, exit_times
-from msm_core.panel.samples import NO_FOLLOW_UP
+from msm_core.panel.exits import COMPETING
 from msm_core.panel.states import NO_STATE
 from msm_core.phrases import counted, distinct_names, quoted
 from msm_core.trial.scales import NO_GRADE, Scale
@@ -64,13 +63,13 @@ def _who(study: Study, patient: int) -> str:
     named = (("Arm", roles.arm), ("Centre", roles.centre), ("Exit", roles.exit_reason))
     values = {title: trial.patients[name].iloc[patient] for title, name in named if name}
     facts = [f"{title}: {'not recorded' if pd.isna(value) else value}." for title, value in values.items()]
-    if np.isfinite(died := trial.death_time[patient]):
+    if np.isfinite(died := trial.follow_up.death_time[patient]):
         facts.append(
             f"Died at {_when(study, died)}."
-            if trial.death_is_dated
+            if trial.follow_up.deaths_dated
             else f"Died; this is counted at {_when(study, died)}."
         )
-    elif np.isfinite(left := exit_times(trial)[patient]):
+    elif np.isfinite(left := trial.follow_up.exit_time[patient]):
         facts.append(f"Left at {_when(study, left)}.")
     return " ".join([f"Patient {trial.ids[patient]}.", *facts])
 
@@ -80,10 +79,10 @@ def _when(study: Study, time: float) -> str:
 
 
 def _use(study: Study, use: Use) -> str:
-    if use.model == "multistate" and use.left_out == NO_FOLLOW_UP:
+    if use.model == "multistate" and use.left_out and use.left_out.kind == "no follow-up":
         return "seen once, so they add nothing to the rates of moving"
     if use.left_out:
-        return f"left out. {use.left_out}"
+        return f"left out. {use.left_out.reason}"
     if use.model == "multistate":
         changes = int(np.count_nonzero(np.diff(use.rows["state"][use.rows["state"] != NO_STATE])))
         death = (

@@ -27,7 +27,7 @@ SIMULATED_TRIALS, RESAMPLES = 199, 400
 
 
 def assumptions_section(study: Study, fit: MultiStateFit, level: Level) -> Section:
-    between = " between the change points" if len(fit._engine.model.breaks) else ""
+    between = " between the change points" if len(fit.breaks) else ""
     questions: tuple[tuple[str, Callable[[], AssumptionCheck], str], ...] = (
         (
             f"Are the rates constant{between}?",
@@ -53,7 +53,7 @@ def assumptions_section(study: Study, fit: MultiStateFit, level: Level) -> Secti
         answer = f"No. {objection}" if doubts[-1] else "Nothing speaks against it ({p})."
         points.append(f"{question} {answer.format(unit=study.trial.time_unit, check=check, p=p_text(check.p_value))}")
     lead = ("No test finds fault with them.", "One of the two is in doubt.", "Both are in doubt.")[sum(doubts)]
-    test = "Wald tests with clustered errors" if fit._engine.model.specification.robust else "likelihood-ratio tests"
+    test = "Wald tests with clustered errors" if fit.robust else "likelihood-ratio tests"
     return Section(
         title=at_level("Do the model's assumptions hold?", level),
         lead=lead if doubts else "These data cannot test them.",

@@ -57,7 +57,7 @@ def intervals(table: pd.DataFrame) -> list[str]:
 
 def rates_section(study: Study, fit: MultiStateFit, level: Level) -> Section:
     unit, arms, result = study.trial.time_unit, arm_names(study, fit, level), fit_model(study, "multistate", level)
-    breaks = fit._engine.model.breaks
+    breaks = fit.breaks
     edges = [-np.inf, *breaks, np.inf]
     figures, tables, dashes = [], [], False
     length, span = useful_period(study, level)
@@ -67,7 +67,7 @@ def rates_section(study: Study, fit: MultiStateFit, level: Level) -> Section:
         name = (
             "" if not len(breaks) else f"Before {moment(unit, end)}" if period == 0 else f"From {moment(unit, start)}"
         )
-        when = min(fit._engine.observations.origin, end - 1e-9) if period == 0 else start
+        when = min(fit.start, end - 1e-9) if period == 0 else start
         rates = {arm: each.rates() for arm, each in predictions_by_arm(study, fit, level, {}, when).items()}
         moves = rates[arms[0]][["from_state", "to_state"]]
         changes = _direct_changes(study, level, start, end)
@@ -83,7 +83,7 @@ def rates_section(study: Study, fit: MultiStateFit, level: Level) -> Section:
         lines = [moves.assign(arm=arm, text=_chances(table, length)) for arm, table in rates.items()]
         labels = pd.concat([*lines, moves.assign(arm="", text=[f"{count:,} seen" for count in seen])])
         dashes |= bool((labels["text"] == DASH).any())
-        colours = {name: key[name] for name in map(str, fit._engine.model.structure.states)}
+        colours = {name: key[name] for name in map(str, fit.states)}
         figures.append(
             ClickableFigure(f"State diagram {name}".strip(), state_diagram(colours, labels, arms, name, floor), marks)
         )

@@ -96,8 +96,8 @@ def patient_section(
     study: Study, fit: MultiStateFit, level: Level, patient: dict[str, float | str], start: float, horizon: float
 ) -> Section:
     unit, by_arm = study.trial.time_unit, predictions_by_arm(study, fit, level, patient, start)
-    structure, arms = fit._engine.model.structure, tuple(by_arm)
-    living = [state for state, ended in zip(structure.states, structure.absorbing, strict=True) if not ended]
+    arms = tuple(by_arm)
+    living = [state for state in fit.states if state not in fit.absorbing]
 
     def ask(question: Callable[[Prediction], pd.DataFrame]) -> pd.DataFrame:
         table = pd.concat([question(each).assign(arm=arm) for arm, each in by_arm.items()], ignore_index=True)
@@ -114,7 +114,7 @@ def patient_section(
     lead = "These data are too few to predict from."
     if complete := [rows for _, rows in pairs if len(rows) == len(arms)]:
         # The worst state whose chance is estimable, from the nearest state that leads to it.
-        example = max(reversed(complete), key=lambda rows: structure.states.index(rows["to_state"].iloc[0]))
+        example = max(reversed(complete), key=lambda rows: fit.states.index(rows["to_state"].iloc[0]))
         outlook = " and ".join(f"{percent(row.estimate)} ({row.arm})" for row in example.itertuples())
         origin, target = example[["from_state", "to_state"]].iloc[0]
         lead = (

@@ -1,6 +1,5 @@
 """What the primary analysis estimates, in the five attributes of ICH E9(R1)."""
 
-import numpy as np
 import pandas as pd
 
 from msm_core.analysis.compare.question import primary_analysis
@@ -10,7 +9,7 @@ from msm_core.analysis.study import Study
 from msm_core.output.compare.wording import METHOD_WORDS, happened
 from msm_core.output.report.methods import ALL, MISSING_VISITS, adjusted_for
 from msm_core.output.section import Section, Table
-from msm_core.panel.exits import competing_exits, competing_reasons, left_for
+from msm_core.panel.exits import competing_reasons
 from msm_core.phrases import first_few, quoted
 
 UNNAMED_DEATH = " A score that stands for death is treated like any other."
@@ -80,8 +79,8 @@ def _death(study: Study, found: Verdict) -> str:
     if found.event.method == "multistate" and not graded:
         dying_counts = adds_death(study, "patient")
     else:
-        dead = study.included & np.isfinite(trial.death_time)
-        competes = competing_exits(trial, study.settings.endpoint)[dead].any()
+        dead = study.included & trial.follow_up.died
+        competes = study.endings.competes[dead].any()
         dying_counts = graded or ask.at_visit or found.event.timeless or bool(competes)
     if not dying_counts:
         return "Those who died are taken to go on like those who lived (hypothetical strategy)."
@@ -103,8 +102,10 @@ def _other_exits(study: Study, found: Verdict) -> str:
         return " ".join([*sentences, "Anyone who left without the event counts as never having it."])
     if found.whole_scale or (event.ask.at_visit and event.method != "multistate"):
         return " ".join([*sentences, "Survivors left with no score at that visit are taken to be like those with one."])
-    alive = study.included & ~np.isfinite(study.trial.death_time)
-    reasons = [each for each in competing_reasons(study.trial, rules) if left_for(study.trial, (each,))[alive].any()]
+    alive = study.included & ~study.trial.follow_up.died
+    reasons = [
+        each for each in competing_reasons(study.trial, rules) if study.trial.follow_up.left_for((each,))[alive].any()
+    ]
     others = "Those who"
     if reasons and event.method != "multistate":
         sentences.append(f"A patient who left for {first_few(map(quoted, reasons), ALL)} never has the event.")

@@ -15,7 +15,7 @@ from msm_core.analysis.multistate.model import compares_arms, multistate_argumen
 from msm_core.analysis.multistate.rows import multistate_frame, state_names
 from msm_core.analysis.study import TREATMENT, Study
 from msm_core.arrays import Floats
-from msm_core.markov.result import MultiStateFit
+from msm_core.markov.result import MultiStateFit, engine_of
 from msm_core.output.compare.wording import happened
 from msm_core.output.report.document import TEMPLATES
 from msm_core.panel.derivation import Level
@@ -173,7 +173,7 @@ def _multistate(study: Study, fit: MultiStateFit, level: Level) -> dict[str, Any
 
 def _starting_values(fit: MultiStateFit) -> str:
     """Our own estimates, rounded. From anywhere else, msm is very slow to settle a rate that the data put at zero."""
-    model, point, seen = fit._engine.model, fit._engine.point, fit._engine.observations
+    model, point, seen = engine_of(fit).model, engine_of(fit).point, engine_of(fit).observations
 
     def log_rates(**given: float) -> Floats:
         rates = model.rates(point, model.design.average(seen.pattern[seen.first], given))[0]

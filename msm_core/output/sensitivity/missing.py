@@ -9,6 +9,7 @@ import pandas as pd
 from msm_core.analysis.compare.choices import Method
 from msm_core.analysis.compare.models import Effect
 from msm_core.analysis.compare.question import primary_analysis
+from msm_core.analysis.sensitivity.due import LOSSES
 from msm_core.analysis.sensitivity.gaps import Record, left_early, reasons_by_site
 from msm_core.analysis.sensitivity.imputation import Imputation
 from msm_core.analysis.sensitivity.refits import endpoint_note
@@ -21,7 +22,6 @@ from msm_core.output.section import Figure, Section, Table
 from msm_core.output.sensitivity import answers, pieces
 from msm_core.output.sensitivity.refits import refit_section
 from msm_core.output.tables import ratio_headings
-from msm_core.panel.exits import LOSS, reasons_like
 from msm_core.phrases import counted, distinct_names, first_few, percent, quoted
 
 MOST_LISTED_REASONS = 12
@@ -136,7 +136,7 @@ def record_points(record: Record) -> list[str]:
 
 
 def uncounted_losses(record: Record) -> list[str]:
-    early, losses = left_early(record), reasons_like(record.study.trial, LOSS)
+    early, losses = left_early(record), record.study.trial.follow_up.reasons_of(*LOSSES)
     early = early[early.index.isin(losses)]
     text = (
         f"Exits for {first_few(map(quoted, early.index))} ({counted(early.sum(), 'patient')}) are not counted as "

@@ -9,7 +9,6 @@ from msm_core.output.chart_style import Chart, colour_by, state_colours, time_ti
 from msm_core.output.section import Figure, Section, Table
 from msm_core.panel.endpoint_rules import ENDPOINT_NAMES, EXIT_RULES, RULES
 from msm_core.panel.endpoints import exit_rule
-from msm_core.panel.exits import exit_times
 from msm_core.trial.scales import SKIN
 
 UNGRADED, UNGRADED_COLOUR = "Not graded", "#d5d8de"
@@ -74,13 +73,13 @@ def _readable(rows: pd.DataFrame, heading: str, names: list[str], unit: str) -> 
 
 def _exit(study: Study, patient: int) -> list[str]:
     trial = study.trial
-    time = exit_times(trial)[patient]
+    time = trial.follow_up.exit_time[patient]
     reason = trial.patients[trial.roles.exit_reason].iloc[patient] if trial.roles.exit_reason else None
     facts = [str(reason)] * bool(pd.notna(reason)) + [f"{trial.time_unit} {time:g}"] * bool(np.isfinite(time))
     sentences = [f"Exit: {', '.join(facts)}."] * bool(facts)
-    if np.isfinite(died := trial.death_time[patient]) and (trial.roles.death or trial.roles.death_time):
+    if np.isfinite(died := trial.follow_up.death_time[patient]) and (trial.roles.death or trial.roles.death_time):
         sentences.append(
-            f"Died at {trial.time_unit} {died:g}." if trial.death_is_dated else "Died, at a time not given."
+            f"Died at {trial.time_unit} {died:g}." if trial.follow_up.deaths_dated else "Died, at a time not given."
         )
     return sentences
 

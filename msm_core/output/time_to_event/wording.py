@@ -75,7 +75,7 @@ def other_question(study: Study) -> str:
 
 def has_own_dates(study: Study) -> bool:
     """Whether events have their real times, not those of the visits that recorded them."""
-    return study.timed_by_death and study.trial.death_is_dated
+    return study.timed_by_death and study.trial.follow_up.deaths_dated
 
 
 def curve_table(study: Study, title: str, curves: pd.DataFrame, time: float) -> Table:

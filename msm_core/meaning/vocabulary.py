@@ -1,0 +1,26 @@
+"""The words that propose a meaning. They are data, a language to a file in `words/`."""
+
+import tomllib
+from functools import cache
+from importlib.resources import files
+
+
+@cache
+def languages() -> dict[str, dict[str, list[str]]]:
+    """Each language's patterns by concept, named `table.key` after their place in its file."""
+    found = {}
+    for path in sorted((files(__package__) / "words").iterdir(), key=lambda path: path.name):
+        tables = tomllib.loads(path.read_text(encoding="utf-8"))
+        found[path.name.removesuffix(".toml")] = {
+            f"{table}.{key}": patterns for table, entries in tables.items() for key, patterns in entries.items()
+        }
+    return found
+
+
+@cache
+def pattern(*concepts: str) -> str:
+    """A regular expression for any word for these concepts, in any language."""
+    if strangers := [concept for concept in concepts if concept not in languages()["english"]]:
+        raise KeyError(f"english.toml has no {strangers[0]}")
+    found = (each for concept in concepts for words in languages().values() for each in words.get(concept, ()))
+    return f"(?:{'|'.join(dict.fromkeys(found))})"
