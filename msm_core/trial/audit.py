@@ -107,7 +107,7 @@ class Question(InputError):
         self.decisive = decisive
         """Whether the answer could change which arm does better."""
         self.proposed: dict[str, str | None] = {}
-        """What each of the values in doubt is taken for meanwhile."""
+        """The likeliest answer for each of the values in doubt."""
         self.assumption = ""
         """What was assumed meanwhile. Empty when nothing could be, and the question was raised."""
 

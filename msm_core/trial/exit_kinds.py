@@ -73,11 +73,12 @@ def with_assumed_kinds(
     unknown = {
         text: int(count) for text, count in zip(reason.categories, tally(reason), strict=True) if not kinds[text]
     }
-    may_hide_deaths = False
+    may_hide_deaths, proposed = False, dict[str, str | None]()
     for text in unknown:
         own = np.asarray(reason == text)
         all_dead, completed = died[own].all(), (stayed | died)[own].mean() >= NEARLY_ALL
-        kinds[text] = read_exit(text)[0] or ("died" if all_dead else "completed" if completed else None)
+        kinds[text] = read_exit(text)[0]
+        proposed[text] = kinds[text] or ("died" if all_dead else "completed" if completed else None)
         may_hide_deaths |= not completed
     if unknown:
         text = (
@@ -87,6 +88,6 @@ def with_assumed_kinds(
         decisive = may_hide_deaths and not (given.death or given.death_time)
         taken = [f"{quoted(each[:60])} as {kinds[each] or 'the end of follow-up, alive'}" for each in unknown]
         question = Question(text, "exit_kinds", unknown, EXIT_KINDS, decisive=decisive)
-        question.proposed = {each: kinds[each] for each in unknown}
+        question.proposed = proposed
         audit.assume(question, f"Meanwhile it reads {first_few(taken, 4)}.")
     return kinds

@@ -184,7 +184,7 @@ def test_deaths_at_the_best_end_cast_doubt_on_a_name():
     scores = ROWS % 5 + 1
     assert not asked(once(gos=scores, died=scores == 1))
     backwards = once(gos=scores, died=scores == 5)
-    assert (asked(backwards), np.isfinite(backwards.death_time).sum()) == ({"better"}, 8)
+    assert (asked(backwards), np.isfinite(backwards.follow_up.death_time).sum()) == ({"better"}, 8)
 
 
 @pytest.mark.parametrize(("label", "best"), [("Glasgow Outcome Scale", "5"), ("Modified Rankin Scale", "0")])

@@ -85,7 +85,7 @@ def test_a_status_of_dead_or_alive_is_not_taken_for_the_score(heading):
 
 def test_other_columns_are_not_deaths():
     for heading in ("dead_or_dependent", "father_died", "cardiac_death"):
-        assert np.isinf(stroke(heading, "1110").death_time).all()
+        assert np.isinf(stroke(heading, "1110").follow_up.death_time).all()
     with pytest.raises(InputError, match="must say yes or no"):
         stroke("x", "1234", death="x")
 
@@ -155,7 +155,7 @@ def test_deaths_are_found_in_other_words_and_over_several_columns(heading, cells
 def test_coded_deaths_are_asked_about_and_the_code_settles_it(column, cells, code):
     heading, cells = f"{column},exit_day", [f"{cell},{day}" for cell, day in zip(cells, (90, 13, 50, 90), strict=True)]
     trial = stroke(heading, cells, arm="")
-    assert (asked(trial), dead_rows(trial)) == ({"death"}, [])
+    assert (asked(trial), dead_rows(trial)) == ({"exit_kinds" if column == "exit_reason" else "death"}, [])
     told = stroke(heading, cells, death=f"{column}={code}")
     assert (asked(told), dead_rows(told), told.covariates) == (set(), [("2", 13), ("3", 50)], ())
 
@@ -167,12 +167,12 @@ def test_a_code_for_death_that_the_column_lacks_is_refused():
 
 @pytest.mark.parametrize("heading", ["alive_at_home", "alive_independent", "death_stroke"])
 def test_a_composite_invents_no_deaths(heading):
-    assert np.isinf(stroke(heading, "0110").death_time).all()
+    assert np.isinf(stroke(heading, "0110").follow_up.death_time).all()
 
 
 @pytest.mark.parametrize(("heading", "word"), [("consent_status", "Expired"), ("wound_status", "dead tissue")])
 def test_the_status_of_something_else_invents_no_deaths(heading, word):
-    assert np.isinf(stroke(heading, ["fine", word, word, "fine"]).death_time).all()
+    assert np.isinf(stroke(heading, ["fine", word, word, "fine"]).follow_up.death_time).all()
 
 
 def test_a_worded_scale_that_ends_in_death_is_still_the_outcome():
@@ -210,8 +210,8 @@ def test_labels_beside_a_numbered_score_say_who_died():
 def test_history_and_other_people_add_no_deaths_and_no_question(heading, cells):
     alone = stroke(heading, cells, arm="")
     beside = stroke(f"died,{heading}", [f"{died},{cell}" for died, cell in zip("0110", cells, strict=True)], arm="")
-    assert (np.isinf(alone.death_time).all(), asked(alone)) == (True, set())
-    assert (list(beside.death_time), asked(beside)) == ([NEVER, 30, 90, NEVER], set())
+    assert (np.isinf(alone.follow_up.death_time).all(), asked(alone)) == (True, set())
+    assert (list(beside.follow_up.death_time), asked(beside)) == ([NEVER, 30, 90, NEVER], set())
 
 
 def test_the_day_a_death_was_reported_is_not_the_day_of_death():
@@ -231,16 +231,16 @@ def larger(columns, **roles):
 def test_deaths_of_patients_who_are_scored_to_the_end_are_asked_about():
     backwards = {"died": 1 - LEFT_EARLY}
     assert (asked(larger(backwards)), asked(larger(backwards, death="died"))) == ({"death"}, set())
-    assert list(np.isfinite(larger(backwards, death="died=0").death_time)) == list(LEFT_EARLY)
+    assert list(np.isfinite(larger(backwards, death="died=0").follow_up.death_time)) == list(LEFT_EARLY)
     assert not asked(larger({"died": (PATIENT > 22) * 1}))
 
 
 def test_an_oddly_named_column_of_deaths_is_asked_about_and_can_be_set_aside():
     odd = {"proxy_vital": np.where(PATIENT > 22, "Dead", "Alive")}
-    assert (asked(larger(odd)), np.isinf(larger(odd, death="").death_time).all()) == ({"death"}, True)
+    assert (asked(larger(odd)), np.isinf(larger(odd, death="").follow_up.death_time).all()) == ({"death"}, True)
     both = odd | {"died": LEFT_EARLY * 1}
     assert asked(larger(both)) == {"death"}
-    assert list(np.isfinite(larger(both, death="died").death_time)) == list(LEFT_EARLY)
+    assert list(np.isfinite(larger(both, death="died").follow_up.death_time)) == list(LEFT_EARLY)
 
 
 def test_a_withdrawal_code_that_ends_the_scores_is_asked_about():
