@@ -39,6 +39,7 @@ def draw(page: str = "") -> None:
     if page != "compare":
         question.event(study, "sidebar")
         question.time(study, "sidebar")
+    question.going_home(study, "sidebar")
     if page != "data":
         _adjustment(study)
     _folded("Arms and subgroup", study, _arms, _subgroup)

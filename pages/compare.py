@@ -23,16 +23,20 @@ with display.guarded():
         question.event(study, "page")
     with time:
         question.time(study, "page")
+    question.going_home(study, "page")
     display.show(answer, heading=False, with_method=False)
     for warning in unadjusted_looks(view):
         display.warning(f"{warning} Their boundaries are on the Time to event page.")
+    question.offer_one_effect(study, session.cached("one effect", builders["one effect"]))
     question.offer_new_model(study)
     versions.draw(study.settings, session.cached("version", builders["version"]))
 
 display.section("risks", builders["risks"])
 with display.guarded():
-    if deaths := session.cached("deaths", builders["deaths"]):
-        display.show(deaths, with_method=False)
+    if beside := [section for name in ("deaths", "going home") if (section := session.cached(name, builders[name]))]:
+        for place, section in zip(st.columns(len(beside), gap="large"), beside, strict=True):
+            with place:
+                display.show(section, with_method=False)
 
 parts = {"fit": "Every state", "ratios": "Ratios and methods"}
 if "site" in study.levels:

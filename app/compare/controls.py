@@ -5,7 +5,7 @@ from functools import partial
 import streamlit as st
 
 from app import controls, inbox, session
-from msm_core.analysis.compare.question import event_question, primary_analysis
+from msm_core.analysis.compare.question import event_question, followed_method, primary_analysis
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
 from msm_core.output.compare.wording import METHOD_TITLES, at_time
@@ -13,6 +13,11 @@ from msm_core.panel.endpoint_rules import ENDPOINT_NAMES
 from msm_core.panel.states import StateRules, define_states
 from msm_core.phrases import capitalised
 
+GOING_HOME = {"ends": "Before going home", "continue": "Had nobody gone home"}
+GOING_HOME_HELP = (
+    "“Before going home” is what happened, and can be checked by counting. “Had nobody gone home” takes those who "
+    "left to go on like those who stayed, so its risks are higher."
+)
 LEVELS = (0.2, 0.1, 0.05, 0.025, 0.01, 0.005, 0.001)
 
 
@@ -70,15 +75,53 @@ def time(study: Study, place: str) -> None:
     )
 
 
+def going_home(study: Study, place: str) -> None:
+    """Two different questions, where the file records discharges."""
+    if not (study.going_home_matters or study.ends_at_home):
+        return
+    chosen = study.settings.endpoint.going_home
+    if chosen is None and place == "page":
+        with st.container(horizontal=True, vertical_alignment="center", border=True):
+            st.markdown("**Some patients went home early. Which question do you mean?**", width="content")
+            for value, label in GOING_HOME.items():
+                st.button(
+                    label,
+                    on_click=inbox.on_click(
+                        session.change, partial(Settings.at, path="endpoint.going_home", value=value)
+                    ),
+                    help=GOING_HOME_HELP,
+                    type="primary" if value == "ends" else "secondary",
+                )
+    elif place != "page":
+        controls.choose("Count events", "endpoint.going_home", chosen or "continue", GOING_HOME, help=GOING_HOME_HELP)
+
+
+def offer_one_effect(study: Study, offer: str) -> None:
+    if not offer:
+        return
+    tied = study.settings.multistate.effects == "common"
+    edit = partial(Settings.at, path="multistate.effects", value="free" if tied else "common")
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.caption(offer)
+        st.button(
+            "Give each move its own effect" if tied else "Give every move one effect",
+            on_click=inbox.on_click(session.change, edit),
+            help="This changes the multi-state model only. Choose it in advance, not for the answer that it gives.",
+            type="tertiary",
+        )
+
+
 def analysis_plan(study: Study) -> None:
     """What a protocol fixes in advance."""
-    choices, at_visit = study.settings.answer, event_question(study).at_visit
+    choices = study.settings.answer
+    unsuited = {"cox": event_question(study).at_visit, "adjusted": followed_method(study) != "adjusted"}
     controls.choose(
         "Primary analysis",
         "answer.primary",
         primary_analysis(study),
-        {name: title for name, title in METHOD_TITLES.items() if not (at_visit and name == "cox")},
+        {name: title for name, title in METHOD_TITLES.items() if not unsuited.get(name)},
         help="The headline follows this one analysis. Choose your protocol's, not the one that you like best.",
+        apply=lambda settings, name: settings.at("answer.primary", None if name == followed_method(study) else name),
     )
     controls.choose(
         "Significance level",

@@ -7,6 +7,7 @@ from functools import cache
 import pandas as pd
 
 from msm_core.analysis.settings import Settings
+from msm_core.panel.endpoint_rules import EndpointRules
 from msm_core.simulation.examples import mrs_trial, skin_trial
 
 
@@ -23,7 +24,7 @@ EXAMPLES = {
         "Synthetic skin trial",
         "Synthetic data modelled on PRESSURE2: alternating pressure mattress (APM) or high-specification foam (HSF).",
         cache(skin_trial),
-        Settings(control="HSF"),
+        Settings(control="HSF", endpoint=EndpointRules(going_home="ends")),
     ),
     "stroke": Example(
         "Synthetic stroke trial",

@@ -15,7 +15,7 @@ from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
 from msm_core.errors import InputError
 
-FORMAT, VERSION = "msm-explorer-settings", 2
+FORMAT, VERSION = "msm-explorer-settings", 3
 MAX_BYTES = 1_000_000
 
 
@@ -56,21 +56,27 @@ def read_settings(content: bytes) -> Settings:
     if document["version"] < 1 or not isinstance(document.get("settings"), dict):
         raise InputError(f"The settings in that file are damaged. {advice}")
     try:
-        saved = document["settings"]
-        return Settings.checked(**(_from_version_1(saved) if document["version"] == 1 else saved))
+        saved = copy.deepcopy(document["settings"])
+        for migrate in (_from_version_1, _from_version_2)[document["version"] - 1 :]:
+            migrate(saved)
+        return Settings.checked(**saved)
     except InputError as error:
         raise InputError(f"These settings cannot be used ({error}). Correct that entry, or save them again.") from None
 
 
-def _from_version_1(saved: dict[str, Any]) -> dict[str, Any]:
+def _from_version_1(saved: dict[str, Any]) -> None:
     """Version 1 knew only the classic multi-state model, and accepted some values that it then never used."""
-    saved = copy.deepcopy(saved)
     if isinstance(multistate := saved.setdefault("multistate", {}), dict):
         multistate["classic"] = True
     with contextlib.suppress(KeyError, TypeError):
         if saved["view"]["multistate"]["horizon"] <= 0:
             del saved["view"]["multistate"]["horizon"]
-    return saved
+
+
+def _from_version_2(saved: dict[str, Any]) -> None:
+    """Its headline followed the Cox model unless told otherwise, or at a visit the logistic, as "cox" still means."""
+    if isinstance(answer := saved.setdefault("answer", {}), dict) and answer.get("primary") is None:
+        answer["primary"] = "cox"
 
 
 def confirm_fit(study: Study) -> None:

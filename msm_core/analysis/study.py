@@ -104,6 +104,11 @@ class Study:
         """A study with the same patients and choices, but for its covariates."""
         self.horizon = self._horizon()
         """The time that the question asks about."""
+        if settings.endpoint.going_home == "ends" and self.states.visit is not None:
+            raise InputError(
+                "This outcome is judged at a visit, wherever the patient then is, so going home cannot end the "
+                "question. Leave that choice out."
+            )
         if settings.endpoint.ulcer:
             self.assessments()  # An endpoint that these data cannot give is refused now, not by each model.
 
@@ -145,8 +150,20 @@ class Study:
         return states.ends_in_death and states.timed_event == states.worst and not self.settings.multistate.classic
 
     @property
+    def ends_at_home(self) -> bool:
+        """Whether the question is about the time before going home, and anybody did."""
+        return bool(self.endings.at_home[self.included].any())
+
+    @property
+    def going_home_matters(self) -> bool:
+        """Whether anybody went home before the time that the question asks about."""
+        record = self.trial.follow_up
+        early = record.left_as("went home") & (self.trial.schedule.assign(record.last_scored) < self.horizon)
+        return self.states.visit is None and bool(early[self.included].any())
+
+    @property
     def has_deaths(self) -> bool:
-        return bool(self.trial.follow_up.died[self.included].any())
+        return bool((self.endings.kind == "died")[self.included].any())
 
     @cached_property
     def covariates(self) -> dict[str, Any]:
@@ -163,7 +180,9 @@ class Study:
                 columns[title] = np.where(empty, np.nanmean(values), values)
                 columns[f"{name} {UNKNOWN}"] = empty.astype(float)
         if self.settings.adjustment.baseline_state and self.trial.has_baseline:
-            visits = derive_panel(self.trial, self.states, MissingRules(), "patient", self.included).visits
+            visits = derive_panel(
+                self.trial, self.states, MissingRules(), "patient", self.included, self.endings.last_used
+            ).visits
             first = visits[run_starts(visits["patient"].to_numpy())]
             state = np.full(len(self.trial.ids), len(self.states.names))
             state[first["patient"]] = np.where(first["state"] == NO_STATE, len(self.states.names), first["state"])
@@ -185,7 +204,9 @@ class Study:
 
     @kept_rows
     def panel(self, level: Level) -> Panel:
-        return derive_panel(self.trial, self.states, self.settings.missing, level, self.included)
+        return derive_panel(
+            self.trial, self.states, self.settings.missing, level, self.included, self.endings.last_used
+        )
 
     @kept_rows
     def binary_sample(self, level: Level) -> Sample:
@@ -204,7 +225,7 @@ class Study:
 
     @kept_rows
     def death_sample(self) -> Sample:
-        return death_sample(self.trial, self.included)
+        return death_sample(self.trial, self.included, self.endings)
 
     @kept_rows
     def assessments(self) -> Assessments:

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.compare.models import comparison_table, fit_level
+from msm_core.analysis.compare.models import comparison_table, fit_level, fit_model, multistate_fit
 from msm_core.analysis.compare.verdict import verdict
+from msm_core.analysis.multistate.prevalence import judge_fit, study_prevalence
 from msm_core.analysis.opening import open_trial
 from msm_core.analysis.saved_settings import confirm_fit, read_settings
 from msm_core.analysis.settings import Settings
@@ -19,7 +20,8 @@ from msm_core.analysis.study import Study
 from msm_core.arguments import public
 from msm_core.columns import as_list
 from msm_core.commands.options import OPTIONS, with_options
-from msm_core.errors import InputError
+from msm_core.errors import FitError, InputError
+from msm_core.inference.result import Fit
 from msm_core.output.compare import alerts, headline
 from msm_core.output.compare.tables import answers_table
 from msm_core.output.tables import plain_text
@@ -48,6 +50,29 @@ class Analysis:
         """One row per odds or hazard ratio, at patient level and then at site level."""
         study = self._study
         return comparison_table(study, [result for level in study.levels for result in fit_level(study, level)])
+
+    @cached_property
+    def fits(self) -> dict[str, Fit | None]:
+        """The three patient-level models by name, over all follow-up. None where one could not be fitted."""
+        return {result.model: result.fit for result in fit_level(self._study, "patient")}
+
+    @cached_property
+    def prevalence(self) -> pd.DataFrame:
+        """The multi-state model's expected shares against those observed, by arm, time and state."""
+        fit = multistate_fit(self._study, "patient")
+        if fit is None:
+            raise FitError(f"There is no multi-state model. {fit_model(self._study, 'multistate', 'patient').failure}")
+        table = study_prevalence(self._study, fit, "patient", "aalen-johansen")
+        return table[["arm", *table.columns.drop("arm")]]
+
+    @property
+    def model_fit(self) -> str | None:
+        """One of "good", "fair" or "poor", by `prevalence`. None with no model, or too little to judge it by."""
+        try:
+            judged = judge_fit(self._study, "patient", self.prevalence)
+        except FitError:
+            return None
+        return judged.grade if judged else None
 
     @property
     def favours(self) -> str | None:

@@ -12,6 +12,7 @@ from msm_core.analysis.compare.choices import ArmTest, Primary
 from msm_core.analysis.settings import Settings
 from msm_core.errors import InputError
 from msm_core.panel.derivation import SiteRule, VisitRule
+from msm_core.panel.endpoint_rules import GoingHome
 from msm_core.phrases import first_few, quoted
 from msm_core.reading.options import DecimalMark
 from msm_core.regression.frailty import Frailty
@@ -36,6 +37,11 @@ OPTIONS = {
     "recovery": Option(str, "states.recovery", "The event is this state or better."),
     "by": Option(float, "states.visit", "The time that the question asks about."),
     "visit": Option(float, "states.visit", "The same as --by."),
+    "going_home": Option(
+        GoingHome, "endpoint.going_home", "Whether going home ends the question. Default: continue, as if nobody had."
+    ),
+    "until_exit": Option(bool, "endpoint.until_exit", "Leave out visits after a patient's exit.", "--until-exit"),
+    "schedule": Option(list[float], "roles.schedule", "The time of a planned visit; repeat."),
     "primary": Option(Primary, "answer.primary", "The analysis that the headline follows."),
     "test": Option(ArmTest, "answer.test", "How the logistic and Cox models test the arm."),
     "alpha": Option(float, "alpha", "The two-sided significance level. Default: 0.05."),

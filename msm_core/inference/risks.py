@@ -1,9 +1,9 @@
 """Each arm's risk, with how much every patient moves it, and the difference between two arms."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import chdtrc, ndtr
+from scipy.special import chdtrc, ndtr, stdtr, stdtrit
 
 from msm_core.arrays import Floats, Ints
 from msm_core.inference.confidence import Confidence
@@ -31,6 +31,8 @@ class Risks:
     """(patients, arms) each patient's share of the error. Its cross-product is a covariance that needs no model."""
     sizes: Ints
     """(arms,) how many patients were analysed."""
+    freedom: float = np.inf
+    """The degrees of freedom of the errors."""
 
     @property
     def covariance(self) -> Floats:
@@ -40,19 +42,34 @@ class Risks:
         """With a row for each of `everyone`, so that risks from different samples can be compared."""
         influence = np.zeros((everyone, len(self.values)))
         influence[patients] = self.influence
-        return Risks(self.values, influence, self.sizes)
+        return replace(self, influence=influence)
 
     def difference(self, confidence: Confidence) -> Difference:
         estimate, error = float(np.diff(self.values)[0]), float(np.linalg.norm(np.diff(self.influence, axis=1)))
         worth = self._worth()
         if (worth * np.minimum(self.values, 1 - self.values)).min() >= FEW_EVENTS and error > 0:
-            margin, p_value = confidence.z * error, float(2 * ndtr(-abs(estimate) / error))
+            margin, p_value = self.critical(confidence) * error, self._p_value(abs(estimate) / error)
             return Difference(estimate, error, max(estimate - margin, -1), min(estimate + margin, 1), p_value)
         # The p-value is the level at which the interval just reaches zero, so the two always agree.
         steps = np.linspace(0, 9, 901)
-        low, high = self._newcombe(np.append(steps, confidence.z), worth)
+        low, high = self._newcombe(np.append(steps, self.critical(confidence)), worth)
         reach = np.interp(0, -low[:-1] if estimate > 0 else high[:-1], steps) if estimate else 0.0
-        return Difference(estimate, error, float(low[-1]), float(high[-1]), float(2 * ndtr(-reach)))
+        return Difference(estimate, error, float(low[-1]), float(high[-1]), self._p_value(reach))
+
+    def ratio(self, confidence: Confidence) -> tuple[float, float, float]:
+        """Treated over control, with its interval. NaN where an arm has no risk."""
+        if self.values.min() <= 0:
+            return np.nan, np.nan, np.nan
+        ratio, error = self.values[1] / self.values[0], np.linalg.norm(np.diff(self.influence / self.values, axis=1))
+        spread = np.exp(self.critical(confidence) * error) if error > 0 else np.nan
+        return float(ratio), float(ratio / spread), float(ratio * spread)
+
+    def critical(self, confidence: Confidence) -> float:
+        """How many standard errors an interval reaches."""
+        return confidence.z if np.isinf(self.freedom) else float(stdtrit(self.freedom, 1 - confidence.alpha / 2))
+
+    def _p_value(self, errors: float) -> float:
+        return float(2 * (ndtr(-errors) if np.isinf(self.freedom) else stdtr(self.freedom, -errors)))
 
     def departure_from(self, other: "Risks") -> float:
         """The p-value that both estimate the same risks. They must be `among` the same patients."""

@@ -17,6 +17,7 @@ INK = "currentColor"
 """The colour of the text around the chart, for figures that must be read in either theme."""
 SERIES = ("#7b5cc4", "#12a085", "#d1568f", "#8a8f2a", "#5a6e8c", "#c4573a", "#3aa9c9", "#9c7a56")
 """For things that are neither arms nor states, such as models."""
+OBSERVED = "#6b7280"
 MODEL_COLOURS = dict(zip(("logistic", "cox", "multistate"), SERIES, strict=False))
 """Wherever a model is drawn. Other series that stand beside models take the later colours of `SERIES`."""
 BEST_TO_WORST = (

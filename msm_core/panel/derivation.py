@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from msm_core.arrays import Bools, Floats, Ints, run_starts, running_max, seen_before
+from msm_core.arrays import Bools, Floats, Ints, run_ends, run_starts, running_max, seen_before
 from msm_core.choices import Choices
 from msm_core.errors import InputError
 from msm_core.panel.states import NO_STATE, States
@@ -33,6 +33,8 @@ VISIT_RULES: dict[VisitRule, str] = {
     "complete": "Keep complete cases only",
 }
 USUAL_KEY_SITES = r"sacr|buttock|heel"
+USUALLY_ATTENDED = 0.5
+"""A detected visit was expected of everyone if this share of those still followed attended it."""
 ExclusionKind = Literal[
     "not compared",
     "not selected",
@@ -90,10 +92,12 @@ def key_sites(trial: Trial, rules: MissingRules) -> tuple[str, ...]:
     return rules.key_sites
 
 
-def derive_panel(trial: Trial, states: States, rules: MissingRules, level: Level, included: Bools) -> Panel:
-    """`included` says which of the trial's patients to use."""
+def derive_panel(
+    trial: Trial, states: States, rules: MissingRules, level: Level, included: Bools, last_used: Floats
+) -> Panel:
+    """`included` says which of the trial's patients to use, and `last_used` until when."""
     notes: list[str] = []
-    patient, time, grades = _visit_grid(trial, included, notes)
+    patient, time, grades = _visit_grid(trial, included, last_used, notes)
 
     def lay_out(grid: Ints) -> pd.DataFrame:
         if level == "site":
@@ -142,7 +146,7 @@ def mixed_state_note(states: States) -> list[str]:
     ]
 
 
-def _visit_grid(trial: Trial, included: Bools, notes: list[str]) -> tuple[Ints, Floats, Ints]:
+def _visit_grid(trial: Trial, included: Bools, last_used: Floats, notes: list[str]) -> tuple[Ints, Floats, Ints]:
     """Each visit's patient and time, and (1, visits, sites) grades; or (2, …), the best and worst that they allow."""
     patient, time, site, best, worst = (
         trial.grades[n].to_numpy() for n in ("patient", "time", "site", "best", "worst")
@@ -161,9 +165,11 @@ def _visit_grid(trial: Trial, included: Bools, notes: list[str]) -> tuple[Ints, 
         if early.any():
             notes.append(f"Left out {counted(early.sum(), 'visit')} up to time 0, other than the baseline.")
         keep &= ~early
-    patient, time, grid = patient[keep], time[keep], grid[:, keep]
-    if trial.scale.kind == "mrs":
-        patient, time, grid = _with_unrecorded_visits(trial, patient, time, grid)
+    patient, time, grid = _with_unrecorded_visits(trial, patient[keep], time[keep], grid[:, keep])
+    if (gone := time > last_used[patient]).any():
+        if scored := (gone & (grid[0] != NO_GRADE).any(axis=1)).sum():
+            notes.append(f"Left out {counted(scored, 'visit')} after the patient's exit.")
+        patient, time, grid = patient[~gone], time[~gone], grid[:, ~gone]
     if trial.scale.death is not None:
         grid[:, time >= trial.follow_up.death_time[patient]] = trial.scale.death
     elif (dead := (time >= trial.follow_up.death_time[patient]) & (grid[0] == NO_GRADE).all(axis=1)).any():
@@ -175,14 +181,34 @@ def _visit_grid(trial: Trial, included: Bools, notes: list[str]) -> tuple[Ints, 
 def _with_unrecorded_visits(trial: Trial, patient: Ints, time: Floats, grid: Ints) -> tuple[Ints, Floats, Ints]:
     """A planned visit with no row is as missing as one with an empty score."""
     planned = trial.schedule.times
-    due = np.zeros((len(trial.ids), len(planned) + 1), dtype=bool)
-    due[patient, :-1] = planned < trial.follow_up.death_time[patient, None]
-    due[patient, trial.schedule.visit_of(time)] = False
-    absent, visit = np.nonzero(due)
+    recorded = np.zeros((len(trial.ids), len(planned) + 1), dtype=bool)
+    recorded[patient, trial.schedule.visit_of(time)] = True
+    absent, visit = np.nonzero(_due(trial, patient, time, recorded[:, :-1]) & ~recorded[:, :-1])
+    if not len(absent):
+        return patient, time, grid
     patient, time = np.append(patient, absent), np.append(time, planned[visit])
     grid = np.pad(grid, ((0, 0), (0, len(absent)), (0, 0)), constant_values=NO_GRADE)
     order = np.lexsort((time, patient))
     return patient[order], time[order], grid[:, order]
+
+
+def _due(trial: Trial, patient: Ints, time: Floats, recorded: Bools) -> Bools:
+    """(patients, planned visits). The mRS is sought wherever the patient is, and other scores until they leave."""
+    schedule, record = trial.schedule, trial.follow_up
+    first, last = np.full(len(trial.ids), np.inf), np.full(len(trial.ids), -np.inf)
+    starts, ends = run_starts(patient), run_ends(patient)
+    first[patient[starts]], last[patient[ends]] = time[starts], time[ends]
+    alive = (schedule.times < record.death_time[:, None]) & np.isfinite(first)[:, None]
+    if trial.scale.kind == "mrs":
+        return alive
+    if not schedule.kept_to or trial.one_visit:
+        return np.zeros_like(alive)
+    # Someone who left within a visit's window may have left before it was held.
+    closes = np.minimum(schedule.latest, np.append((schedule.times[1:] + schedule.times[:-1]) / 2, np.inf))
+    followed = (schedule.times < last[:, None]) | (closes <= record.exit_time[:, None])
+    due = alive & followed & ((schedule.times > first[:, None]) | (not trial.has_baseline))
+    usual = (recorded & due).sum(axis=0) >= USUALLY_ATTENDED * due.sum(axis=0)
+    return due & (usual | bool(trial.roles.schedule))
 
 
 def _sites_recorded(trial: Trial) -> Bools:

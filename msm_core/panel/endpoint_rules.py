@@ -7,6 +7,7 @@ from pydantic import Field
 from msm_core.choices import Choices
 
 Endpoint = Literal["cat2", "cat1", "cat3", "healing"]
+GoingHome = Literal["ends", "continue"]
 DeviceRule = Literal["confirmed", "all", "none"]
 Outcome = Literal["yes", "no", "unknown", "not_applicable"]
 
@@ -50,12 +51,17 @@ EXIT_RULES = {
 
 
 class EndpointRules(Choices):
-    """`competing` and `per_protocol` apply to every analysis; the other options only shape an `ulcer` endpoint."""
+    """The options from `healed` on only shape an `ulcer` endpoint. The others apply to every analysis."""
 
     ulcer: Endpoint | None = None
     """The event of the logistic and Cox models. None takes the event from the states."""
     competing: tuple[str, ...] | None = None
     """The exit reasons that compete with the event. None means death and withdrawal for a clinical reason."""
+    going_home: GoingHome | None = None
+    """Whether the question ends when a patient goes home, or is what would have happened had they stayed. None is the
+    second, until the user has said."""
+    until_exit: bool = False
+    """Whether visits after a patient's exit are left out."""
     per_protocol: str | None = None
     """A yes-or-no column: only patients marked yes are analysed."""
     healed: Literal["last", "first"] = "last"

@@ -16,11 +16,15 @@ class Endings:
     """For each of the trial's patients."""
 
     kind: np.ndarray
-    """As the record's `exit_kind`, but a death comes before any other ending."""
+    """As the record's `exit_kind`, but a death comes first, unless the question had ended by then."""
     time: Floats
     """NaN where it is not known."""
     competes: Bools
     """Whether the event could no longer happen afterwards."""
+    last_used: Floats
+    """Visits after this time are left out."""
+    at_home: Bools
+    """Those for whom every question ended when they went home."""
 
 
 def competing_reasons(trial: Trial, rules: EndpointRules) -> tuple[str, ...]:
@@ -37,5 +41,15 @@ def endings_of(trial: Trial, rules: EndpointRules) -> Endings:
     competes = record.left_for(competing_reasons(trial, rules))
     if trial.scale.death is None and (rules.competing is None or not record.reasons_of("died")):
         competes = competes | (record.death_time <= record.end)  # A later death ended nobody's follow-up.
-    time = np.where(record.died, record.death_time, record.exit_time)
-    return Endings(np.where(record.died, "died", record.exit_kind), time, competes)
+    home = record.left_as("went home") & ~(record.exit_time >= record.death_time) & (rules.going_home == "ends")
+    died = record.died & ~home
+    last_used = np.where((home | rules.until_exit) & ~np.isnan(record.exit_time), record.exit_time, np.inf)
+    kind, time = np.where(died, "died", record.exit_kind), np.where(died, record.death_time, record.exit_time)
+    return Endings(kind, time, competes | home, last_used, home)
+
+
+def survival(trial: Trial, endings: Endings) -> tuple[Bools, Floats]:
+    """For each of the trial's patients, whether they died while the question was open, and how long it was."""
+    record = trial.follow_up
+    went_home = np.where(np.isnan(record.exit_time), np.maximum(record.last_scored, 0), record.exit_time)
+    return endings.kind == "died", np.where(endings.at_home, went_home, record.alive_until)

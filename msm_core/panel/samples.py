@@ -8,12 +8,14 @@ import pandas as pd
 from msm_core.arrays import Bools, run_ends, run_starts, seen_before
 from msm_core.errors import FitError
 from msm_core.panel.derivation import Exclusion, Panel
-from msm_core.panel.exits import CENSORED, COMPETING, EVENT, Endings
+from msm_core.panel.exits import CENSORED, COMPETING, EVENT, Endings, survival
+from msm_core.panel.paths import scored_visits
 from msm_core.panel.states import MOST_SPANNING, NO_STATE
 from msm_core.phrases import counted, moment
 from msm_core.trial.trial import Trial
 
 UNIT_COLUMNS = ["unit", "patient", "site"]
+NO_FOLLOW_UP = "No usable follow-up visit"
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +85,38 @@ def event_at_visit(trial: Trial, panel: Panel, visit: float) -> Sample:
     return Sample(rows, states.event_words(states.binary_event) + when, exclusions)
 
 
+def with_unscored(trial: Trial, panel: Panel, scored: Sample, included: Bools, visit: float) -> Sample:
+    """Adds, with `event` NaN, those who were scored before the visit, or are known to have been alive at it."""
+    record, earlier = trial.follow_up, scored_visits(trial, panel.visits)
+    known = np.isin(np.arange(len(trial.ids)), earlier["patient"][earlier["time"] < visit])
+    if record.died[included].any():  # Otherwise being alive sets nobody apart.
+        # Empty rows alone do not show that someone who was never scored is alive.
+        vouched = np.isfinite(record.last_scored) | (record.exit_time >= visit) | record.left_as("completed")
+        known |= alive_at(trial, visit) & (vouched | record.deaths_traced | bool(trial.roles.death))
+    set_aside = [each.patients for each in panel.exclusions if each.kind == "missed a visit"]
+    added = np.setdiff1d(np.flatnonzero(known & included), np.concatenate([scored.rows["patient"], *set_aside]))
+    if not len(added):
+        return scored
+    extra = pd.DataFrame({"unit": added, "patient": added, "site": 0, "event": np.nan})
+    rows = pd.concat([scored.rows, extra], join="inner").sort_values("unit", ignore_index=True)
+    exclusions = tuple(replace(each, patients=np.setdiff1d(each.patients, added)) for each in scored.exclusions)
+    return Sample(rows, scored.outcome, exclusions)
+
+
+def alive_at(trial: Trial, visit: float) -> Bools:
+    """For each of the trial's patients, whether they are known to have lived to a planned visit."""
+    record = trial.follow_up
+    if not trial.timed:
+        return ~record.died
+    return (record.death_time > visit) & (record.died | (trial.schedule.snap(record.alive_until) >= visit))
+
+
+def at_planned_times(trial: Trial, sample: Sample) -> Sample:
+    """A day-28 visit that was held on day 29 counts as day 28."""
+    patient, time = sample.rows["patient"].to_numpy(), sample.rows["time"].to_numpy()
+    return replace(sample, rows=sample.rows.assign(time=np.maximum(trial.planned_time(patient, time), 0)))
+
+
 def require_telling_scores(sample: Sample) -> Sample:
     """Those whose group spans the event are the patients nearest the other side, so the rest would mislead."""
     spanning = sum(len(each.patients) for each in sample.exclusions if each.kind == "spans the event")
@@ -102,14 +136,14 @@ def without_time(timed: Sample) -> Sample:
 def risk_set(sample: Sample, endings: Endings, until: float | None = None) -> Sample:
     """Add `status`, which tells competing exits from censoring. Every risk set is made here.
 
-    `until` makes it the patients' risk set for a question about that time. Leaving before the first follow-up visit
-    is then an outcome too, and an exit after that time competes with nothing.
+    `until` makes it the patients' risk set for a question about that time. Those who left before the first follow-up
+    visit are then in it too, and an exit after that time competes with nothing.
     """
     rows, exclusions, competes = sample.rows, sample.exclusions, endings.competes
     if until is not None:
         unfollowed = [each.patients for each in exclusions if each.kind == "no follow-up"]
         early = np.concatenate([np.empty(0, dtype=np.intp), *unfollowed])
-        if len(early := early[competes[early]]):
+        if len(early):
             extra = {"unit": early, "patient": early, "site": 0, "time": 0.0, "event": 0, "ended": False}
             rows = pd.concat([rows, pd.DataFrame(extra)], join="inner").sort_values("unit", ignore_index=True)
             exclusions = tuple(replace(each, patients=np.setdiff1d(each.patients, early)) for each in exclusions)
@@ -180,18 +214,33 @@ def _followed_from_outside(
     unwanted: Bools = (already | alone)[first][np.cumsum(first) - 1]
     return visits[~unwanted], (
         Exclusion("already there", f"Had already reached {name} when first seen", patient[already]),
-        Exclusion("no follow-up", "No usable follow-up visit", patient[alone]),
+        Exclusion("no follow-up", NO_FOLLOW_UP, patient[alone]),
     )
 
 
-def death_sample(trial: Trial, included: Bools) -> Sample:
+def death_sample(trial: Trial, included: Bools, endings: Endings) -> Sample:
     """One row per patient: `event` for a death, and its `time` or else the last at which they were known alive."""
-    until, died = trial.follow_up.alive_until, trial.follow_up.died
+    died, until = survival(trial, endings)
     if not trial.follow_up.deaths_dated and trial.scale.kind == "mrs":
         until = trial.schedule.snap(until)
-    patient = np.flatnonzero(included & (died | (until > 0)))
+    status = np.select([died, endings.at_home], [EVENT, COMPETING], CENSORED)
+    known = (status != CENSORED) | (until > 0)
+    patient = np.flatnonzero(included & known)
     rows = {"unit": patient, "patient": patient, "site": 0, "time": until[patient], "event": died[patient].astype(int)}
-    unseen = Exclusion(
-        "no follow-up", "Not known to be alive after time 0", np.flatnonzero(included & ~died & (until <= 0))
+    unseen = Exclusion("no follow-up", "Not known to be alive after time 0", np.flatnonzero(included & ~known))
+    return Sample(pd.DataFrame(rows | {"status": status[patient]}), "dying", (unseen,))
+
+
+def going_home_sample(deaths: Sample) -> Sample:
+    """The same patients with the roles swapped: going home is the event, and death competes with it."""
+    status = deaths.rows["status"].map({EVENT: COMPETING, COMPETING: EVENT, CENSORED: CENSORED})
+    return Sample(
+        deaths.rows.assign(status=status, event=(status == EVENT).astype(int)), "going home", deaths.exclusions
     )
-    return Sample(pd.DataFrame(rows).assign(status=lambda rows: rows["event"]), "dying", (unseen,))
+
+
+def up_to(sample: Sample, time: float) -> Sample:
+    """Follow-up stops at `time`."""
+    rows, later = sample.rows, sample.rows["time"] > time
+    cut = {"time": rows["time"].clip(upper=time), "event": rows["event"].mask(later, 0)}
+    return replace(sample, rows=rows.assign(**cut, status=rows["status"].mask(later, CENSORED)))

@@ -8,32 +8,12 @@ from msm_core.errors import FitError
 from msm_core.inference.maximise import ascent_step, covariance_from, newton
 from msm_core.inference.result import NOT_CONVERGED
 from msm_core.inference.risks import Risks
-from msm_core.panel.exits import CENSORED, EVENT
 
 
 def observed_shares(outcome: Floats, arm: Ints) -> Risks:
     sizes = np.bincount(arm)
     values, own = np.bincount(arm, outcome) / sizes, np.eye(len(sizes))[arm]
     return Risks(values, own * ((outcome - values[arm]) / sizes[arm])[:, None], sizes)
-
-
-def observed_incidence(time: Floats, status: Ints, arm: Ints, horizon: float) -> Risks:
-    """The Aalen-Johansen estimate by `horizon`, with the infinitesimal jackknife."""
-    sizes = np.bincount(arm)
-    values, influence = np.zeros(len(sizes)), np.zeros((len(arm), len(sizes)))
-    for group in range(len(sizes)):
-        own = arm == group
-        times, slot = np.unique(time[own], return_inverse=True)
-        event, ended = (status[own] == EVENT) & (time[own] <= horizon), status[own] != CENSORED
-        at_risk = np.cumsum(np.bincount(slot)[::-1])[::-1]
-        hazard, ending = (np.bincount(slot, flag, len(times)) / at_risk for flag in (event, ended))
-        free_before = np.cumprod(np.append(1, 1 - ending[:-1]))
-        incidence = np.cumsum(free_before * hazard)
-        to_come = (incidence[-1] - incidence) / np.maximum(1 - ending, 1e-12)
-        expected = np.cumsum((free_before * hazard - to_come * ending) / at_risk)
-        values[group] = incidence[-1]
-        influence[own, group] = (free_before[slot] * event - to_come[slot] * ended) / at_risk[slot] - expected[slot]
-    return Risks(values, influence, sizes)
 
 
 def standardised_logistic(outcome: Floats, arm: Ints, covariates: Floats) -> tuple[Risks, Floats]:
@@ -46,6 +26,17 @@ def standardised_logistic(outcome: Floats, arm: Ints, covariates: Floats) -> tup
     if not covariates.shape[1]:
         return observed_shares(outcome, arm), own / sizes
     design = np.column_stack([own, covariates])
+    point, information = logistic_point(outcome, design)
+    under = expit(point[: len(sizes)] + (covariates @ point[len(sizes) :])[:, None])
+    slope = under * (1 - under) / len(arm)
+    leverage = design @ covariance_from(information) @ np.vstack([np.diag(slope.sum(axis=0)), covariates.T @ slope])
+    residual = outcome - expit(design @ point)
+    values = under.mean(axis=0)
+    return Risks(values, (under - values) / len(arm) + leverage * residual[:, None], sizes), leverage
+
+
+def logistic_point(outcome: Floats, design: Floats) -> tuple[Floats, Floats]:
+    """The estimates of a logistic regression, and the information there."""
     information = np.empty((0, 0))
 
     def value_at(point: Floats) -> float:
@@ -61,9 +52,4 @@ def standardised_logistic(outcome: Floats, arm: Ints, covariates: Floats) -> tup
     optimum = newton(value_at, expand, np.zeros(design.shape[1]))
     if not optimum.converged:
         raise FitError(NOT_CONVERGED)
-    under = expit(optimum.point[: len(sizes)] + (covariates @ optimum.point[len(sizes) :])[:, None])
-    slope = under * (1 - under) / len(arm)
-    leverage = design @ covariance_from(information) @ np.vstack([np.diag(slope.sum(axis=0)), covariates.T @ slope])
-    residual = outcome - expit(design @ optimum.point)
-    values = under.mean(axis=0)
-    return Risks(values, (under - values) / len(arm) + leverage * residual[:, None], sizes), leverage
+    return optimum.point, information

@@ -40,6 +40,7 @@ class FollowUpRecord:
     """The time of the trial's last visit."""
     deaths_dated: bool
     """Whether deaths have their real times, rather than those of the visits at which they were recorded."""
+    deaths_traced: bool
 
     @property
     def died(self) -> Bools:
@@ -86,7 +87,16 @@ def record_follow_up(
     until = np.where(np.isfinite(death_time), death_time, np.maximum(until, end) if deaths_traced else until)
     texts = np.array([*reason.categories, ""])[reason.codes]
     return FollowUpRecord(
-        last_scored, exit_time, texts, exit_kind, death_time, np.maximum(until, 0), kinds, end, deaths_dated
+        last_scored,
+        exit_time,
+        texts,
+        exit_kind,
+        death_time,
+        np.maximum(until, 0),
+        kinds,
+        end,
+        deaths_dated,
+        deaths_traced,
     )
 
 

@@ -82,6 +82,8 @@ class Roles(Choices):
     """For dates without a randomisation date: the day of each patient's first visit."""
     visit_times: tuple[tuple[str, float | None], ...] = ()
     """The time of a visit's label or column, in `time_unit`. None leaves its rows out."""
+    schedule: tuple[float, ...] | None = Field(default=None, min_length=1, max_length=1000)
+    """The times of the planned visits."""
 
     scale: ScaleKind | None = None
     better: Better | None = None

@@ -1,11 +1,12 @@
 """Recovering a trial's planned visits from the times at which patients were really seen."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from msm_core.arrays import Floats, Ints, run_starts
+from msm_core.arrays import Bools, Floats, Ints, run_starts
 
 MOST_VISITS = 15
 RARE = 0.02
@@ -15,6 +16,10 @@ LEEWAY, LEAST_LEEWAY_DAYS = 0.35, 3
 STRETCHED_DAYS = 90
 SELDOM_BOTH = 0.25
 """Two nearby times are one planned visit if fewer than this share of patients were seen at both."""
+ROUNDING = 0.02
+"""A visit found at month 12.2 is the one that is meant by month 12."""
+OFF_PLAN = 0.08
+"""With more than this share of visits outside every window, or second in one, there is no plan."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +28,8 @@ class Schedule:
     earliest: Floats
     latest: Floats
     """The window of each planned visit. Where windows overlap, the nearer visit is meant."""
+    kept_to: bool = True
+    """False if patients were seen at no common times. `times` are then only typical ones."""
 
     def visit_of(self, times: Floats) -> Ints:
         """The planned visit that each time belongs to, or -1 if it is too far from all of them."""
@@ -32,6 +39,16 @@ class Schedule:
     def snap(self, times: Floats) -> Floats:
         visit = self.visit_of(times)
         return np.where(visit >= 0, self.times[visit], times)
+
+    def assign(self, times: Floats) -> Floats:
+        """As `snap`, where there is a plan. No later visit becomes the baseline."""
+        planned = self.snap(times) if self.kept_to else times
+        return np.where((planned <= 0) & (times > 0), times, planned)
+
+    def last_visit_by(self, time: float) -> float:
+        """The latest time up to this one at which patients were seen. Minus infinity if there is none."""
+        reached = self.times[self.times <= time + ROUNDING * abs(time)]
+        return float(reached.max(initial=-np.inf)) if self.kept_to else time
 
     def nearest(self, time: float) -> float:
         return float(self.times[np.argmin(np.abs(self.times - time))])
@@ -50,7 +67,24 @@ def schedule_of(patient: Ints, time: Floats, days_per_unit: float, frequent: boo
     if len(found.times) > 1 and run_starts(patient).all():  # One visit each, however scattered.
         middle = np.quantile(time, 0.5, method="lower")
         return Schedule(np.array([middle]), np.array([time.min()]), np.array([time.max()]))
-    return found
+    number = found.visit_of(time)
+    stray = (number < 0) | ~(run_starts(patient) | run_starts(number))
+    return replace(found, kept_to=bool(stray[time > 0].sum() <= OFF_PLAN * (time > 0).sum()))
+
+
+def stated_schedule(times: Sequence[float], days_per_unit: float) -> Schedule:
+    planned = np.unique(np.asarray(times, dtype=float))
+    return _with_windows(planned, planned, planned, days_per_unit)
+
+
+def planned_times(schedule: Schedule, patient: Ints, time: Floats, scored: Bools) -> Floats:
+    """For visits sorted by patient and time. Of several in one window the nearest is the planned one."""
+    planned = schedule.assign(time)
+    window = np.cumsum(run_starts(patient) | run_starts(planned))
+    order = np.lexsort((np.abs(time - planned), ~scored, window))
+    nearest = np.zeros(len(time), dtype=bool)
+    nearest[order[run_starts(window[order])]] = True
+    return pd.Series(np.where(nearest, planned, time)).groupby(patient).cummax().to_numpy()
 
 
 def find_schedule(patient: Ints, time: Floats, days_per_unit: float, frequent: bool = False) -> Schedule:
@@ -66,6 +100,10 @@ def find_schedule(patient: Ints, time: Floats, days_per_unit: float, frequent: b
     else:
         candidates = _peaks(values * days_per_unit, counts) / days_per_unit if scattered else common
         planned, earliest, latest = _merged(candidates, patient, time, days_per_unit)
+    return _with_windows(planned, earliest, latest, days_per_unit)
+
+
+def _with_windows(planned: Floats, earliest: Floats, latest: Floats, days_per_unit: float) -> Schedule:
     least = LEAST_LEEWAY_DAYS / days_per_unit
     earliest, latest = (
         np.minimum(earliest - least, (1 - LEEWAY) * planned),

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from msm_core.arrays import run_starts
+from msm_core.arrays import Floats, Ints, run_starts
 from msm_core.trial.audit import Audit, Question
 from msm_core.trial.follow_up import FollowUpRecord
 from msm_core.trial.roles import DAYS_PER_UNIT, Roles, TimeUnit
-from msm_core.trial.scales import Scale
-from msm_core.trial.schedule import Schedule, schedule_of
+from msm_core.trial.scales import NO_GRADE, Scale
+from msm_core.trial.schedule import Schedule, planned_times, schedule_of, stated_schedule
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +86,30 @@ class Trial:
     @cached_property
     def schedule(self) -> Schedule:
         """The planned visits, as far as the recorded times reveal them."""
+        if stated := self.roles.schedule:
+            return stated_schedule(
+                [*stated, *([0] if self.has_baseline and min(stated) > 0 else [])], self.days_per_unit
+            )
         # A death may be dated to the day, which says nothing about when visits were planned.
         living = self.grades[self.grades["grade"] != self.scale.death]
         patient, time = ((living if len(living) else self.grades)[name].to_numpy() for name in ("patient", "time"))
         return schedule_of(patient, time, self.days_per_unit, frequent=self.scale.kind == "skin")
+
+    def planned_time(self, patient: Ints, time: Floats) -> Floats:
+        """The planned visit that each of these patients' visits stands for. Any other time is its own."""
+        if (moved := self._moved_visits).empty:
+            return time
+        place = moved.index.get_indexer(pd.MultiIndex.from_arrays([patient, time]))
+        return np.where(place >= 0, moved.to_numpy()[place], time)
+
+    @cached_property
+    def _moved_visits(self) -> pd.Series:
+        """The planned time of each visit that was early or late, by patient and true time."""
+        rows = self.grades[self.grades["grade"] != self.scale.death] if self.follow_up.deaths_dated else self.grades
+        patient, time = rows["patient"].to_numpy(), rows["time"].to_numpy()
+        starts = run_starts(patient) | run_starts(time)
+        scored = np.bincount(np.cumsum(starts) - 1, rows["best"].to_numpy() != NO_GRADE) > 0
+        patient, time = patient[starts], time[starts]
+        planned = planned_times(self.schedule, patient, time, scored)
+        moved = planned != time
+        return pd.Series(planned[moved], index=pd.MultiIndex.from_arrays([patient[moved], time[moved]]))

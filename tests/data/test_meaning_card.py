@@ -94,6 +94,7 @@ def test_another_outcome_column_is_chosen_on_the_card_and_its_direction_is_asked
     assert "“y” runs from 6 to 9. Which end is better" in words(choose(app, "card outcome", "y"))
 
 
+@pytest.mark.slow
 def test_a_code_for_death_is_asked_about_and_then_counted():
     table = stroke_trial(np.random.default_rng(1), 200, deaths_on_exit_form=True).drop(columns="truth")
     died = table.query("exit_reason == 'death'")["patient"].nunique()

@@ -160,7 +160,10 @@ def test_a_visit_and_a_death_a_rounding_error_apart_are_on_one_day():
     rows = {0: 1, 1: [1e-14, 3, 7], 2: "heel", 3: [0, 1, 2], "why": "died", "when": 7 - 1e-13}
     derive = partial(core.derive_endpoints, subject=0, time=1, site=2, grade=3, exit_reason="why", exit_time="when")
     assert derive(rows).loc[0, ["endpoint", "outcome", "time"]].tolist() == ["cat2", "yes", 7]
-    for reasons, message in ((2, "name no known reason"), (["completed", "completed", "died"], "differs between the rows")):
+    for reasons, message in (
+        (2, "name no known reason"),
+        (["completed", "completed", "died"], "differs between the rows"),
+    ):
         with pytest.warns(UserWarning, match=message):
             derive(rows | {"why": reasons})
 

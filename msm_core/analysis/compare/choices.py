@@ -6,15 +6,15 @@ from pydantic import Field
 
 from msm_core.choices import Choices
 
-Method = Literal["observed", "logistic", "cox", "multistate"]
-Primary = Literal["observed", "logistic", "cox", "multistate", "shift", "win-odds"]
+Method = Literal["observed", "adjusted", "logistic", "cox", "multistate"]
+Primary = Literal["observed", "adjusted", "logistic", "cox", "multistate", "shift", "win-odds"]
 ArmTest = Literal["wald", "likelihood-ratio"]
 Part = Literal["fit", "ratios", "sites", "arms"]
 
 
 class AnswerChoices(Choices):
     primary: Primary | None = None
-    """None means Cox for an event by some time, and logistic for a state at a visit."""
+    """None means the observed risks, adjusted if there are covariates. At a visit, Cox means logistic."""
     test: ArmTest = "wald"
     """How the logistic and Cox models test the arm."""
     margin: float | None = Field(default=None, gt=0, lt=1)

@@ -1,28 +1,42 @@
 """Each arm's risk over time: as observed, and as each model has it."""
 
 import contextlib
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.compare.answers import answer, cox_risks, multistate_risks
+from msm_core.analysis.compare.answers import answer, cox_risks, followed_answer, multistate_risks
 from msm_core.analysis.compare.choices import Method
-from msm_core.analysis.compare.question import Ask, require_every_arm, sample_for
-from msm_core.analysis.study import Study
+from msm_core.analysis.compare.observed import followed_risks, recorded_states, risks_of_rows
+from msm_core.analysis.compare.question import Ask, sample_for
+from msm_core.analysis.study import Study, kept
 from msm_core.arrays import Floats
 from msm_core.errors import MsmExplorerError
+from msm_core.inference.risks import Risks
 from msm_core.markov.engine import probability_columns
-from msm_core.panel.samples import event_at_visit, require_telling_scores
-from msm_core.regression.incidence import cumulative_incidence
-from msm_core.regression.standardised import observed_shares
+from msm_core.panel.samples import event_at_visit, require_telling_scores, with_unscored
 
 POINTS = 25
-MOST_STEPS = 120
+MOST_STEPS = 60
 
 
+@kept
 def observed_curve(study: Study, ask: Ask) -> pd.DataFrame:
-    """`group`, `time`, `risk`, `low` and `high`: at each planned visit, or at each step up to the question's time."""
-    return _at_each_visit(study) if ask.at_visit else _incidence(study, ask)
+    """`group`, `time`, `risk`, `low` and `high`: at each planned visit, or at each step up to the question's time.
+
+    It is the `followed_answer` at each of those times.
+    """
+    adjusted = followed_answer(study, ask).method == "adjusted"
+    if ask.at_visit:
+        found = _at_each_visit(study, ask, adjusted)
+    else:
+        times = np.append(0, _steps(study, ask))
+        found = dict(zip(times, followed_risks(study, ask, adjusted, times), strict=True))
+    values = np.array([risks.values for risks in found.values()])
+    errors = [np.sqrt(np.diag(risks.covariance)) * risks.critical(study.confidence) for risks in found.values()]
+    limits = probability_columns(values, np.array(errors) / study.confidence.z, study.confidence)
+    return _long(np.array(list(found)), values).assign(low=limits["conf_low"], high=limits["conf_high"])
 
 
 def model_curve(study: Study, ask: Ask, method: Method) -> pd.DataFrame:
@@ -36,6 +50,7 @@ def model_curve(study: Study, ask: Ask, method: Method) -> pd.DataFrame:
     if method == "cox":
         times = np.append(0, _steps(study, ask))
         return _long(times, cox_risks(study, ask).curves(times))
+    ask = answer(study, ask, method).ask
     start = max(planned[0], 0) if study.trial.has_baseline else planned[0]
     end = planned[-1] if ask.at_visit else ask.time
     modelled = multistate_risks(study, ask)
@@ -59,28 +74,11 @@ def _steps(study: Study, ask: Ask) -> Floats:
     return np.append(times[:: len(times) // MOST_STEPS + 1], ask.time)
 
 
-def _incidence(study: Study, ask: Ask) -> pd.DataFrame:
-    rows, times = sample_for(study, ask).rows, np.append(0, _steps(study, ask))
-    group, parts = require_every_arm(study, rows["patient"].to_numpy()), []
-    for number in range(len(study.group_names)):
-        own = rows[group == number]
-        curve = cumulative_incidence(own["time"].to_numpy(), own["status"].to_numpy(), study.confidence)
-        figures = np.vstack([np.zeros(3), curve[["share", "low", "high"]]])[
-            np.searchsorted(curve["time"], times, "right")
-        ]
-        parts.append(pd.DataFrame(figures, columns=["risk", "low", "high"]).assign(group=number, time=times))
-    return pd.concat(parts, ignore_index=True)
-
-
-def _at_each_visit(study: Study) -> pd.DataFrame:
-    parts = []
-    for visit in study.trial.schedule.times:
+def _at_each_visit(study: Study, ask: Ask, adjusted: bool) -> dict[float, Risks]:
+    trial, panel, found = study.trial, study.panel("patient"), {}
+    for visit in trial.schedule.times:
         with contextlib.suppress(MsmExplorerError):  # A visit that one arm never had, or whose scores cannot tell.
-            rows = require_telling_scores(event_at_visit(study.trial, study.panel("patient"), visit)).rows
-            shares = observed_shares(
-                rows["event"].to_numpy(float), require_every_arm(study, rows["patient"].to_numpy())
-            )
-            limits = probability_columns(shares.values, np.sqrt(np.diag(shares.covariance)), study.confidence)
-            part = _long(np.array([visit]), shares.values[None])
-            parts.append(part.assign(low=limits["conf_low"], high=limits["conf_high"]))
-    return pd.concat(parts, ignore_index=True)
+            scored = require_telling_scores(event_at_visit(trial, panel, visit))
+            rows, then = with_unscored(trial, panel, scored, study.included, visit).rows, replace(ask, time=visit)
+            [found[visit]] = risks_of_rows(study, then, rows, recorded_states(study), adjusted, np.array([visit]))
+    return found

@@ -4,16 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from msm_core.analysis.compare.question import event_question, event_sample
+from msm_core.analysis.compare.observed import recorded_states
+from msm_core.analysis.compare.question import event_question, event_sample, unknown_outcomes
 from msm_core.analysis.study import Study
 from msm_core.arrays import Bools, Floats
-from msm_core.panel.exits import CENSORED
+from msm_core.inference.confidence import Confidence
 from msm_core.regression.incidence import gray_test
 from msm_core.regression.standardised import observed_shares
 
 CLEARLY = 0.01
 """Stricter than usual, since several things are looked at in every trial."""
 MOST_REASONS = 12
+UNEVEN = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +33,9 @@ def imbalances(study: Study) -> list[Imbalance]:
     unknown, p_value = _without_outcome(study)
     if p_value < CLEARLY:
         found.append(Imbalance(None, _shares(study, unknown)))
-    reasons = trial.follow_up.reasons_of("went home", "lost", "withdrew", "competing", None)
+    reasons = trial.follow_up.reasons_of("lost", "withdrew", "competing", None)
+    if not study.ends_at_home:  # Otherwise going home is an outcome, and is compared as deaths are.
+        reasons += trial.follow_up.reasons_of("went home")
     until = trial.follow_up.alive_until
     for reason in reasons if len(reasons) <= MOST_REASONS else ():
         left = trial.follow_up.left_for((reason,))
@@ -40,11 +44,30 @@ def imbalances(study: Study) -> list[Imbalance]:
     return found
 
 
+def uneven_assessment(study: Study) -> Floats | None:
+    """Each arm's assessments for each planned visit, if they clearly differ. Looking more often finds events sooner."""
+    ask, visits, rows = event_question(study), recorded_states(study), event_sample(study).rows
+    if ask.at_visit or study.arms is None:
+        return None
+    planned, end = study.trial.schedule.times, np.full(len(study.trial.ids), -np.inf)
+    end[rows["patient"]] = np.minimum(rows["time"], ask.time)
+    patient, time = visits["patient"].to_numpy(), visits["time"].to_numpy()
+    made = np.bincount(patient[(time > 0) & (time <= end[patient])], minlength=len(end))[rows["patient"]]
+    due, arm = np.searchsorted(planned[planned > 0], end[rows["patient"]], side="right"), study.group[rows["patient"]]
+    totals = np.bincount(arm, due, 2)
+    if not totals.all():
+        return None
+    rates = np.bincount(arm, made, 2) / totals
+    error = np.linalg.norm((made - rates[arm] * due) / totals[arm])
+    clear = abs(rates[1] - rates[0]) > Confidence(CLEARLY).z * error
+    return rates if clear and rates.min() < (1 - UNEVEN) * rates.max() else None
+
+
 def _without_outcome(study: Study) -> tuple[Bools, float]:
     ask, rows, trial = event_question(study), event_sample(study).rows, study.trial
     unknown, patient = np.ones(len(trial.ids), dtype=bool), rows["patient"].to_numpy()
+    unknown[patient] = unknown_outcomes(study)
     if ask.at_visit:
-        unknown[patient] = False
         # The dead are never missing, so an arm with more deaths would seem to have fewer gaps.
         alive = study.included & (trial.follow_up.death_time > ask.time)
         if len(np.unique(study.group[alive])) < 2:
@@ -53,7 +76,6 @@ def _without_outcome(study: Study) -> tuple[Bools, float]:
         return unknown, shares.difference(study.confidence).p_value
     time = np.zeros(len(trial.ids))
     time[patient] = rows["time"]
-    unknown[patient] = (rows["status"] == CENSORED) & (rows["time"] < ask.time)
     return unknown, _rate_p(study, time, unknown)
 
 

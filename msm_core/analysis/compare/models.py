@@ -1,12 +1,13 @@
 """The three models on one study. One model's failure never stops the others."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from msm_core.analysis.compare.question import Ask, logistic_sample, sample_for
 from msm_core.analysis.multistate.model import bridged_states_note, death_moves, fit_multistate, seen_moves, study_moves
 from msm_core.analysis.multistate.rows import multistate_sample, state_names
 from msm_core.analysis.study import TREATMENT, Study, kept
@@ -16,7 +17,7 @@ from msm_core.inference.testing import likelihood_ratio_p
 from msm_core.markov.result import BASELINE, MultiStateFit
 from msm_core.notes import notes_of_kind
 from msm_core.panel.derivation import Exclusion, Level
-from msm_core.panel.samples import Sample, require_telling_scores
+from msm_core.panel.samples import Sample, require_telling_scores, up_to
 from msm_core.phrases import NOT_ESTIMABLE, quoted
 from msm_core.regression.cox import fit_cox
 from msm_core.regression.logistic import fit_logistic
@@ -74,6 +75,17 @@ def fit_to_deaths(study: Study) -> ModelResult:
     return _fit_model(study, "cox", "patient", study.death_sample())
 
 
+@kept
+def fit_to_question(study: Study, model: ModelName, ask: Ask) -> ModelResult:
+    """The logistic or Cox model of follow-up up to the question's time only."""
+    if ask.at_visit:
+        return fit_model(study, model, "patient")
+    sample = logistic_sample(study) if model == "logistic" else up_to(sample_for(study, ask), ask.time)
+    if model == "cox":
+        sample = replace(sample, rows=sample.rows[(sample.rows["time"] > 0) | (sample.rows["event"] == 1)])
+    return _fit_model(study, model, "patient", sample)
+
+
 def fit_level(study: Study, level: Level) -> tuple[ModelResult, ...]:
     return tuple(fit_model(study, model, level) for model in MODEL_TITLES)
 
@@ -95,9 +107,9 @@ def model_sample(study: Study, model: ModelName, level: Level) -> Sample:
     return study.binary_sample(level) if model == "logistic" else study.timed_sample(level)
 
 
-def fit_logistic_model(study: Study, frame: pd.DataFrame, level: Level) -> Fit:
+def fit_logistic_model(study: Study, frame: pd.DataFrame, level: Level, extra: Sequence[str] = ()) -> Fit:
     cluster = "patient" if level == "site" else None
-    return fit_logistic(frame, outcome="event", covariates=study.terms(level), cluster=cluster)
+    return fit_logistic(frame, outcome="event", covariates=[*study.terms(level), *extra], cluster=cluster)
 
 
 def cox_cluster(study: Study, level: Level) -> str | None:
@@ -108,10 +120,12 @@ def cox_cluster(study: Study, level: Level) -> str | None:
     return "centre" if centre and centre not in study.settings.covariates else None
 
 
-def fit_cox_model(study: Study, frame: pd.DataFrame, level: Level) -> Fit:
+def fit_cox_model(study: Study, frame: pd.DataFrame, level: Level, extra: Sequence[str] = ()) -> Fit:
     cluster = cox_cluster(study, level)
     frailty = study.settings.frailty if cluster else None
-    return fit_cox(frame, time="time", event="event", covariates=study.terms(level), cluster=cluster, frailty=frailty)
+    return fit_cox(
+        frame, time="time", event="event", covariates=[*study.terms(level), *extra], cluster=cluster, frailty=frailty
+    )
 
 
 def attempt(fitting: Callable[[], Fit]) -> tuple[Fit | None, str | None]:

@@ -4,9 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from msm_core.analysis.compare.answers import Answer, answer, model_behind
+from msm_core.analysis.compare.answers import Answer, answer, followed_answer
 from msm_core.analysis.compare.choices import Method
-from msm_core.analysis.compare.question import Ask, death_question, event_question, primary_analysis, primary_method
+from msm_core.analysis.compare.interaction import interaction_p
+from msm_core.analysis.compare.models import fit_to_question
+from msm_core.analysis.compare.question import (
+    Ask,
+    death_question,
+    event_question,
+    home_question,
+    primary_analysis,
+    primary_method,
+)
 from msm_core.analysis.ordinal.primary import WholeScale, WholeScaleMethod, whole_scale_effect
 from msm_core.analysis.study import Study, kept
 from msm_core.errors import MsmExplorerError
@@ -31,6 +40,12 @@ class Verdict:
     death: Answer | None
     fewer_deaths: int | None
     """The arm that clearly has fewer deaths."""
+    home: Answer | None
+    """Going home, where that ends the question."""
+    interaction_p: float | None
+    """In a subgroup, the test that the effect on the event differs from that in the other patients."""
+    beyond_subgroup: bool
+    """Whether the figures are a subgroup's, whose effect is not clearly its own."""
     unsettled: tuple[Question, ...]
     """Open questions about the file that could change the winner."""
     non_inferior: bool | None
@@ -42,7 +57,7 @@ class Verdict:
 
     @property
     def favours(self) -> int | None:
-        return None if self.unsettled or self.deaths_disagree else self.better
+        return None if self.unsettled or self.deaths_disagree or self.beyond_subgroup else self.better
 
 
 @kept
@@ -59,8 +74,10 @@ def verdict(study: Study) -> Verdict:
             else:
                 p_value = whole.effect.p_value
                 better = int(whole.favours_treatment) if study.confidence.clear(p_value) else None
-    dying = death_question(study)
-    death = _or_observed(study, dying, "observed" if dying.at_visit else "cox")[0] if dying else None
+    death, home = (
+        followed_answer(study, each) if each else None for each in (death_question(study), home_question(study))
+    )
+    interaction = interaction_p(study, ask)
     margin, harm = study.settings.answer.margin, -event.difference.conf_low if ask.good else event.difference.conf_high
     return Verdict(
         event,
@@ -70,6 +87,9 @@ def verdict(study: Study) -> Verdict:
         better,
         death,
         better_arm(study, death) if death else None,
+        home,
+        interaction,
+        interaction is not None and not study.confidence.clear(interaction),
         tuple(question for question in study.open_questions if question.decisive),
         None if margin is None or np.isnan(harm) else bool(harm < margin),
     )
@@ -77,8 +97,8 @@ def verdict(study: Study) -> Verdict:
 
 def deciding_p(study: Study, found: Answer) -> float:
     """The risk difference's p-value, unless the protocol tests the arm by likelihood ratio."""
-    if study.settings.answer.test == "likelihood-ratio" and found.method in ("logistic", "cox"):
-        p_value = model_behind(study, found.ask, found.method).p_value
+    if study.settings.answer.test == "likelihood-ratio" and (found.method == "logistic" or found.method == "cox"):
+        p_value = fit_to_question(study, found.method, found.ask).p_value
         if np.isfinite(p_value):
             return p_value
     return found.difference.p_value
@@ -93,4 +113,4 @@ def better_arm(study: Study, found: Answer) -> int | None:
 
 def _or_observed(study: Study, ask: Ask, method: Method) -> tuple[Answer, str]:
     found = answer(study, ask, method)
-    return (found, "") if found.risks else (answer(study, ask, "observed"), found.failure)
+    return (found, "") if found.risks else (followed_answer(study, ask), found.failure)

@@ -2,12 +2,13 @@
 
 import copy
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.multistate.model import arm_names, compares_arms
+from msm_core.analysis.multistate.model import arm_names, compares_arms, settled
 from msm_core.analysis.multistate.rows import everyone_seen, state_names
 from msm_core.analysis.study import TREATMENT, Study
 from msm_core.arrays import Floats, Ints, distinct_vectors, run_starts
@@ -19,15 +20,48 @@ from msm_core.panel.derivation import Level
 from msm_core.panel.states import NO_STATE
 
 FEWEST_FOLLOWED = 10
+MOST_TIMES = 16
+CLOSE_ENOUGH = 0.05
+BEYOND_CHANCE = 3.0
+"""Standard errors. Many gaps are looked at, so two would often be passed by chance."""
+
+
+@dataclass(frozen=True, eq=False)
+class ModelFit:
+    grade: Literal["good", "fair", "poor"]
+    widest: pd.Series
+    """The row of the prevalence table with the widest gap: among those beyond chance, if the fit is poor."""
+
+    @property
+    def gap(self) -> float:
+        return abs(self.widest["observed"] - self.widest["expected"])
+
+
+def judge_fit(study: Study, level: Level, table: pd.DataFrame) -> ModelFit | None:
+    """None if too few are followed to tell."""
+    rows = table[table["followed"] >= 3 * FEWEST_FOLLOWED].dropna(subset=["observed", "expected"])
+    if rows.empty:
+        return None
+    gaps = (rows["observed"] - rows["expected"]).abs()
+    chance = np.sqrt(rows["expected"] * (1 - rows["expected"]) / rows["followed"])
+    if (poor := (gaps >= CLOSE_ENOUGH) & (gaps > BEYOND_CHANCE * chance)).any():
+        return ModelFit("poor", rows.loc[gaps[poor].idxmax()])
+    good = gaps.max() < CLOSE_ENOUGH and not settled(study, level).unsteady
+    return ModelFit("good" if good else "fair", rows.loc[gaps.idxmax()])
 
 
 def prevalence_times(study: Study, level: Level) -> Floats:
-    """The planned visits where there are few; otherwise round times, for as long as enough patients are followed."""
+    """The planned visits or, with no plan, round times, for as long as enough patients are followed."""
     if study.trial.scale.kind == "mrs":
         return study.trial.schedule.times
     rows = everyone_seen(study, level).query(f"state != {NO_STATE}")
     last_seen = np.sort(rows.groupby("patient")["time"].max().to_numpy())
     end = last_seen[-min(2 * FEWEST_FOLLOWED, (len(last_seen) + 1) // 2)]
+    schedule = study.trial.schedule
+    if schedule.kept_to:
+        planned = np.unique(schedule.times[schedule.times <= schedule.assign(np.array([end]))].clip(min=min(end, 0)))
+        if len(planned):
+            return planned[:: len(planned) // MOST_TIMES + 1]
     times = np.unique(rows["time"][rows["time"] <= end].clip(lower=min(end, 0)))
     if len(times) <= 12:
         return times
@@ -37,9 +71,9 @@ def prevalence_times(study: Study, level: Level) -> Floats:
     return np.arange(np.ceil(times[0] / step), np.floor(end / step) + 1) * step
 
 
-def _snap(study: Study) -> Callable[[Floats], Floats] | None:
-    """Stroke visits scatter around a few planned times, and are counted at those."""
-    return study.trial.schedule.snap if study.trial.scale.kind == "mrs" else None
+def _snap(study: Study) -> Callable[[Floats], Floats]:
+    """Visits scatter around their planned times, and are counted at those."""
+    return study.trial.schedule.snap if study.trial.scale.kind == "mrs" else study.trial.schedule.assign
 
 
 def study_prevalence(study: Study, fit: MultiStateFit, level: Level, method: PrevalenceMethod) -> pd.DataFrame:

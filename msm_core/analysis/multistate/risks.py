@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from msm_core.analysis.compare.question import Ask, adjusters, event_sample, require_every_arm
+from msm_core.analysis.multistate.leaving import Leaving
 from msm_core.analysis.multistate.prevalence import modelled_states
 from msm_core.analysis.multistate.rows import death_state, everyone_seen, multistate_sample, state_names
 from msm_core.analysis.study import TREATMENT, Study
@@ -14,7 +15,7 @@ from msm_core.arrays import Bools, Floats, run_starts
 from msm_core.errors import FitError
 from msm_core.inference.risks import Risks
 from msm_core.markov.arm_difference import fitted_subjects
-from msm_core.markov.course import Course, Starts, parameter_influence
+from msm_core.markov.course import Course, Exits, Starts, parameter_influence
 from msm_core.markov.result import MultiStateFit, engine_of
 from msm_core.regression.standardised import standardised_logistic
 
@@ -47,23 +48,30 @@ class ModelledRisks:
             self.event |= (position > study.states.worst) & (ask.at_visit and not ask.good)
         if not self.event.any() or self.event.all():
             raise FitError("The multi-state model has no move to that event, so it cannot give its chance.")
+        self.final = self.event | self.dead
         # An event that can pass between two visits counts only if a visit shows it, as it does in the data.
         passes = not ask.at_visit and (self.event[structure.origins] & ~self.event[structure.targets]).any()
         self.looks = study.trial.schedule.times if passes else np.empty(0)
         self.stops = self.event & passes
         self.patient, self.starts = self._first_seen(fit)
+        if study.ends_at_home and passes:
+            raise FitError("It cannot tell who had an event that may pass before they went home. Use the worst so far.")
+        self.leaving = Leaving(study, fit, ask) if study.ends_at_home else None
 
     def risks(self) -> Risks:
+        if self.leaving:
+            return self._mean(np.array([self.ask.time]), np.ones(1), self.event, self.leaving)
         rest = self._mean(np.array([self.ask.time]), np.ones(1), ~self.event)
         return Risks(1 - rest.values, -rest.influence, rest.sizes)
 
     def curves(self, times: Floats) -> Floats:
         """(times, arms) the same risks at each time; NaN before any patient of an arm was seen."""
         arms = len(self.study.group_names)
+        course = self._course(times, self.leaving)
+        shares = 1 - course.share_in(self.event) if self.leaving else course.share_in(~self.event)
         if self.study.trial.has_baseline:
-            shares = self._course(self._under_each_arm(), times).share_in(~self.event)
             return 1 - shares.reshape(arms, -1, len(times)).mean(axis=1).T
-        shares, curves = self._course(self.starts, times).share_in(~self.event), np.full((len(times), arms), np.nan)
+        curves = np.full((len(times), arms), np.nan)
         for step, time in enumerate(times):
             seen = self.starts.time <= time
             if len(np.unique(self.study.group[self.patient[seen]])) == arms:
@@ -71,7 +79,10 @@ class ModelledRisks:
         return curves
 
     def time_well(self) -> TimeWell | None:
-        """Alive and free of a bad event; or, for a recovery, recovered. None if there is no span to count."""
+        """Alive and free of a bad event; or, for a recovery, recovered. None if there is no span to count.
+
+        Nobody goes home in it, since going home well would otherwise count as time lost.
+        """
         planned = self.study.trial.schedule.times
         start = max(planned[0], 0.0) if self.study.trial.has_baseline else planned[0]
         end = planned[-1] if self.ask.at_visit else self.ask.time
@@ -121,8 +132,13 @@ class ModelledRisks:
         seen = self.engine.observations
         return multistate_sample(self.study, "patient").rows["patient"].to_numpy()[seen.row[seen.first]]
 
-    def _course(self, starts: Starts, times: Floats) -> Course:
-        return Course(self.engine, starts, times, self.stops, self.looks)
+    def _course(self, times: Floats, leaving: Leaving | None) -> Course:
+        if self.study.trial.has_baseline:
+            starts, arm = self._under_each_arm(), np.arange(len(self.study.group_names)).repeat(len(self.patient))
+        else:
+            starts, arm = self.starts, self.study.group[self.patient]
+        exits = Exits(leaving.times, leaving.chances * ~self.final, arm) if leaving else None
+        return Course(self.engine, starts, times, self.stops, self.looks, exits)
 
     def _under_each_arm(self) -> Starts:
         starts, design = self.starts, self.engine.model.design
@@ -138,19 +154,23 @@ class ModelledRisks:
         patient = self.patient[seen]
         return standardised_logistic(chances, require_every_arm(self.study, patient), adjusters(self.study, patient))
 
-    def _mean(self, times: Floats, weights: Floats, states: Bools) -> Risks:
+    def _mean(self, times: Floats, weights: Floats, states: Bools, leaving: Leaving | None = None) -> Risks:
         """Each arm's chance of being in `states`, averaged over `times`."""
         study, arms = self.study, len(self.study.group_names)
         if study.trial.has_baseline:
-            course, patient = self._course(self._under_each_arm(), times), self.patient
+            course, patient = self._course(times, leaving), self.patient
             own = (course.share_in(states) @ weights).reshape(arms, -1).T
             values, sizes = own.mean(axis=0), np.bincount(study.group[patient])
             risks = Risks(values, (own - values) / len(own), sizes)
             leverage = np.repeat(np.eye(arms), len(own), axis=0) / len(own)
         else:
-            course, seen = self._course(self.starts, times), self.starts.time <= times.min()
+            course, seen = self._course(times, leaving), self.starts.time <= times.min()
             patient, leverage = self.patient[seen], np.zeros((len(seen), arms))
             risks, leverage[seen] = self._regressed((course.share_in(states) @ weights)[seen], seen)
         risks = risks.among(patient, len(study.trial.ids))
         risks.influence[self._fitted_patients()] += self._parameter_influence @ course.slopes(states, weights, leverage)
+        if leaving:
+            risks.influence[:] += leaving.influence(
+                course.exit_slopes(states, weights, leverage) * ~self.final[:, None]
+            )
         return risks

@@ -8,6 +8,7 @@ import pandas as pd
 from msm_core.analysis.study import Study, kept_rows
 from msm_core.arrays import Bools, Floats, run_ends, run_starts
 from msm_core.panel.derivation import Level
+from msm_core.panel.exits import survival
 from msm_core.panel.samples import Sample, moves_sample
 from msm_core.panel.states import NO_STATE
 from msm_core.phrases import distinct_names
@@ -110,9 +111,7 @@ def _ends(study: Study, visits: pd.DataFrame) -> tuple[pd.DataFrame, Bools, Bool
     trial, last = study.trial, visits[run_ends(visits["unit"].to_numpy())]
     patient, end = last["patient"].to_numpy(), trial.follow_up.end
     followed = ~((last["best"].to_numpy() == study.states.worst) & study.states.absorbing)
-    died, until = (
-        followed & (trial.follow_up.death_time[patient] <= end),
-        np.minimum(trial.follow_up.alive_until[patient], end),
-    )
+    died, until = (each[patient] for each in survival(trial, study.endings))
+    died, until = followed & died & (until <= end), np.minimum(until, end)
     # Time alive after the last visit counts only where a death in that time would have been dated.
     return last, died, followed & ~died & (until > last["time"].to_numpy()) & trial.follow_up.deaths_dated, until

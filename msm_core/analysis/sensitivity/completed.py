@@ -8,6 +8,7 @@ import pandas as pd
 
 from msm_core.analysis.compare.choices import Method
 from msm_core.analysis.compare.models import Effect, attempt, fit_cox_model, fit_logistic_model, fit_model
+from msm_core.analysis.compare.observed import recorded_states, risks_of_rows
 from msm_core.analysis.compare.question import adjusters, event_question, event_sample, primary_method
 from msm_core.analysis.sensitivity.choices import OutcomeModel
 from msm_core.analysis.sensitivity.finding import Finding, judge
@@ -22,7 +23,7 @@ from msm_core.panel.derivation import Panel
 from msm_core.panel.exits import COMPETING
 from msm_core.panel.samples import binary_sample, risk_set, timed_sample
 from msm_core.regression.cox import CoxFit
-from msm_core.regression.standardised import observed_incidence, observed_shares, standardised_logistic
+from msm_core.regression.standardised import standardised_logistic
 from msm_core.regression.standardised_cox import StandardisedCox
 
 Estimate = tuple[float, ...] | str
@@ -120,10 +121,9 @@ class Completed:
     def _risks(self, rows: pd.DataFrame) -> Risks:
         patient = rows["patient"].to_numpy()
         arm = self.study.group[patient]
-        if self.method == "observed" and self.ask.at_visit:
-            return observed_shares(rows["event"].to_numpy(float), arm)
-        if self.method == "observed":
-            return observed_incidence(rows["time"].to_numpy(), rows["status"].to_numpy(), arm, self.ask.time)
+        if self.method in ("observed", "adjusted"):
+            times, visits = np.array([self.ask.time]), recorded_states(self.study)
+            return risks_of_rows(self.study, self.ask, rows, visits, self.method == "adjusted", times)[0]
         if (key := patient.tobytes()) not in self._adjusters:
             self._adjusters = {key: adjusters(self.study, patient)}
         if self.method == "logistic":

@@ -10,6 +10,7 @@ import pandas as pd
 from msm_core.analysis.compare.answers import answer, methods_for
 from msm_core.analysis.compare.choices import Method
 from msm_core.analysis.compare.models import MODEL_TITLES, Effect, ModelName, fit_model, model_sample
+from msm_core.analysis.compare.observed import recorded_states
 from msm_core.analysis.compare.question import event_question, event_sample, primary_analysis, primary_method
 from msm_core.analysis.multistate.rows import everyone_seen
 from msm_core.analysis.sensitivity.finding import Finding, finding_of, primary_finding
@@ -23,7 +24,7 @@ from msm_core.trial.trial import Trial
 
 __all__ = ["Cell", "Grid", "GridPlan", "plan_grid", "run_grid"]
 
-USED_COLUMNS = ["unit", "time", "event", "status", "best", "worst"]
+USED_COLUMNS = ["unit", "time", "event", "status", "best", "worst", "state"]
 
 
 @dataclass(frozen=True)
@@ -163,8 +164,8 @@ def _fingerprint(study: Study, method: Method, level: Level) -> Hashable:
 @kept_rows
 def _digest(study: Study, method: Method, level: Level) -> bytes:
     """Of all the rows that the method's answer and its ratios rest on."""
-    tables, digest = [event_sample(study).rows], hashlib.blake2b()
-    if method != "observed":
+    tables, digest = [event_sample(study).rows, recorded_states(study)], hashlib.blake2b()
+    if method != "observed" and method != "adjusted":
         tables += [model_sample(study, method, each).rows for each in study.levels if each in (level, "patient")]
     if method == "multistate":
         tables.append(everyone_seen(study, "patient"))

@@ -2,7 +2,9 @@
 
 import contextlib
 
-from msm_core.analysis.compare.imbalance import imbalances
+import numpy as np
+
+from msm_core.analysis.compare.imbalance import imbalances, uneven_assessment
 from msm_core.analysis.compare.question import event_sample, primary_analysis
 from msm_core.analysis.compare.verdict import verdict
 from msm_core.analysis.data.flow import left_out_of_comparison
@@ -36,7 +38,7 @@ def warnings(study: Study) -> tuple[str, ...]:
             "Compare them in the picture, and consider making the observed risks the primary analysis."
         )
     ask = found.event.ask
-    notes += (*_unusual_visit(study), *_many_left_out(study))
+    notes += (*_unusual_visit(study), *_between_visits(study), *_many_left_out(study), *_uneven_assessment(study))
     for each in imbalances(study):
         shares = ", against ".join(
             f"{percent(s)} with {n}" for s, n in zip(each.shares[::-1], study.group_names[::-1], strict=True)
@@ -110,6 +112,26 @@ def _unusual_visit(study: Study) -> tuple[str, ...]:
         f"No visit is near day {USUAL_MRS_DAY}, when the mRS is usually judged. This answer is for "
         f"{at_time(study, visit)}, and follow-up runs to {at_time(study, last)}: choose the visit that your protocol "
         "names.",
+    )
+
+
+def _between_visits(study: Study) -> tuple[str, ...]:
+    ask = verdict(study).event.ask
+    if ask.at_visit or ask.time >= study.horizon:
+        return ()
+    return (
+        f"No visit was planned at {at_time(study, study.horizon)}, so this answer is for the last one before it, at "
+        f"{at_time(study, ask.time)}. If that is not your plan, give the schedule of visits.",
+    )
+
+
+def _uneven_assessment(study: Study) -> tuple[str, ...]:
+    if (rates := uneven_assessment(study)) is None:
+        return ()
+    more, fewer = (study.group_names[arm] for arm in np.argsort(-rates))
+    return (
+        f"The arms were assessed at clearly different frequencies: {100 * rates.max() / max(rates.min(), 0.01):.0f} "
+        f"times with {more} for every 100 with {fewer}. Looking more often finds more events, and finds them sooner.",
     )
 
 

@@ -51,7 +51,9 @@ def meaning(study: Study, result: ModelResult) -> str:
     if result.model == "multistate":
         return _moves(study, result)
     effect, site = result.effects[0], result.level == "site"
-    compared = _compared(study, effect) + ("" if study.confidence.clear(effect.p_value) else ", which could be chance")
+    compared = (
+        f"{_compared(study, effect)}: a ratio of {with_interval(effect.ratio, effect.conf_low, effect.conf_high)}"
+    )
     if result.model == "logistic":
         return (
             f"{'For equally frail patients, a site’s' if site else 'The'} odds of {result.sample.outcome} were "
@@ -74,12 +76,12 @@ def _moves(study: Study, result: ModelResult) -> str:
         else " Moves begin at the first score, so they miss what treatment did before it."
     )
     if not study.confidence.clear(result.p_value):
-        return f"Taken together, the moves do not differ clearly between the arms ({p_text(result.p_value)}).{blind}"
+        return f"No single move's ratio stands out ({p_text(result.p_value)}, allowing for testing each).{blind}"
     name, effect = _clearest(result)
     others = sum(each.estimable for each in distinct_effects(result).values()) > 1
     return (
-        f"The moves differ between the arms ({p_text(result.p_value)}). {'Most clearly, the' if others else 'The'} "
-        f"rate of {name} was {_compared(study, effect)}.{' No one move decides which arm does better.' * others}{blind}"
+        f"{'Of all the moves, one stands out: the' if others else 'The'} rate of {name} was {_compared(study, effect)} "
+        f"({p_text(result.p_value)}).{' No one move decides which arm does better.' * others}{blind}"
     )
 
 

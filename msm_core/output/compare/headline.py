@@ -1,13 +1,22 @@
-"""The first sentences on the page: who did better, by how much, and whether the models agree."""
+"""The first sentences on the page: who did better, by how much, and what the models expect."""
+
+import numpy as np
 
 from msm_core.analysis.compare.answers import Answer, answer, methods_for
+from msm_core.analysis.compare.interaction import interaction_p
+from msm_core.analysis.compare.models import MODEL_TITLES
 from msm_core.analysis.compare.question import event_question, primary_analysis
-from msm_core.analysis.compare.verdict import Verdict, better_arm, verdict
+from msm_core.analysis.compare.verdict import Verdict, verdict
 from msm_core.analysis.study import Study
+from msm_core.inference.risks import Difference
 from msm_core.output.compare.wording import (
     METHOD_WORDS,
+    allowance,
     both_risks,
+    counts,
     decimals,
+    happened,
+    in_100,
     more_or_fewer,
     needed_to_treat,
     span,
@@ -19,34 +28,58 @@ def headline(study: Study) -> str:
     found = verdict(study)
     if found.event.risks is None:
         return f"These data give no answer. {found.event.failure}"
-    risks = both_risks(study, found.event, decimals(found.event))
     if study.arms is None:
-        return f"No arms are compared. Of all patients together, {risks}."
+        return f"No arms are compared. Of all patients together, {_risks(study, found.event)}."
     if found.unsettled:
         return (
             f"No winner is named until {'this is' if len(found.unsettled) == 1 else 'these are'} settled: "
-            f"{' '.join(map(str, found.unsettled))} As the file is read now, {risks}."
+            f"{' '.join(map(str, found.unsettled))} As the file is read now, {_risks(study, found.event)}."
         )
-    return " ".join(filter(None, [_opening(study, found), _evidence(study, found, risks), _deaths(study, found)]))
+    parts = [_opening(study, found), _evidence(study, found), _deaths(study, found), _going_home(study, found)]
+    return " ".join(filter(None, parts))
+
+
+def _risks(study: Study, found: Answer) -> str:
+    """The counts, which a reader can check, and then the risks."""
+    assert found.risks is not None
+    what, seen = happened(study, found.ask, found.timeless), counts(found)
+    figures = " against ".join(in_100(risk, decimals(found)) for risk in found.risks.values[::-1])
+    if study.arms:
+        control, treated = study.arms.names
+        text = f"{seen[1]} with {treated} and {seen[0]} with {control} {what}."
+    else:
+        text = f"{seen[0]} {what}."
+    opening = allowance(study, found)
+    return f"{text} {f'{opening}, that' if opening else 'That'} is {figures} in 100"
 
 
 def agreement(study: Study) -> str:
-    """Whether the other models reach the primary analysis's verdict on the same question."""
+    """What the models expect of the same question. Only the headline passes a verdict, so this gives figures."""
     found, ask = verdict(study), event_question(study)
     if study.arms is None or found.event.risks is None or found.unsettled:
         return ""
     own = found.event.method if found.whole_scale is None else primary_analysis(study)
-    others = [answer(study, ask, method) for method in methods_for(study, ask) if method not in ("observed", own)]
-    others = [other for other in others if other.risks and "other event" not in other.doubts]
+    others = [answer(study, ask, method) for method in methods_for(study, ask) if method in MODEL_TITLES]
+    others = [
+        other
+        for other in others
+        if other.risks and other.method != own and other.ask == ask and not other.timeless
+        if "other event" not in other.doubts
+    ]
     sentences = [f"This follows {METHOD_WORDS[own]}."]
-    for arm in dict.fromkeys([found.better, None, 0, 1]):
-        if alike := [other for other in others if better_arm(study, other) == arm]:
-            sentences.append(_stance(study, alike, arm, agrees=arm == found.better))
+    for fits in (True, False):
+        if alike := [other for other in others if bool(other.doubts) != fits]:
+            sentences.append(_expectation(study, alike, fits))
     return " ".join(sentences)
 
 
 def _opening(study: Study, found: Verdict) -> str:
     control, treated = study.group_names
+    if found.beyond_subgroup:
+        test = "cannot be tested" if np.isnan(p := found.interaction_p or 0.0) else p_text(p)
+        return (
+            f"No winner is named for this subgroup: its effect is not clearly unlike the others' (interaction {test})."
+        )
     if found.deaths_disagree:
         return "Neither arm is the winner, because deaths point the other way."
     better = "" if found.better is None else f"{study.group_names[found.better]} did better."
@@ -67,9 +100,9 @@ def _opening(study: Study, found: Verdict) -> str:
     return f"{treated} is non-inferior to {control}: any loss is less than {limit}. {better}".strip()
 
 
-def _evidence(study: Study, found: Verdict, risks: str) -> str:
+def _evidence(study: Study, found: Verdict) -> str:
     gap, places, level = found.event.difference, decimals(found.event), study.confidence
-    treated = study.group_names[1]
+    treated, risks = study.group_names[1], _risks(study, found.event)
     if whole := found.whole_scale:
         effect, name = (
             whole.effect,
@@ -95,7 +128,7 @@ def _evidence(study: Study, found: Verdict, risks: str) -> str:
             f"{risks}. The data allow anything from {span(gap, places)} in 100 with {treated} ({level} "
             f"interval{tested})."
         )
-    text = f"{risks}: {more_or_fewer(gap.estimate, places)} in 100 ({level} interval {span(gap, places)}{tested})."
+    text = f"{risks}: {more_or_fewer(gap.estimate, places)} ({level} interval {span(gap, places)}{tested})."
     if found.favours is None:
         return text
     whom = "treat" if found.better else "harm"
@@ -108,17 +141,30 @@ def _deaths(study: Study, found: Verdict) -> str:
         return ""
     if states.event_words(states.binary_event) == "death" and death.ask.time == found.event.ask.time:
         return ""  # The event is death itself.
-    places = decimals(death)
-    return f"Deaths differ clearly: {both_risks(study, death, places)} ({span(death.difference, places)} in 100)."
+    interaction = interaction_p(study, death.ask)
+    if interaction is not None and not study.confidence.clear(interaction) and not found.deaths_disagree:
+        return ""
+    return f"Deaths differ clearly: {_beside(study, death)}"
 
 
-def _stance(study: Study, answers: list[Answer], arm: int | None, agrees: bool) -> str:
-    names = [METHOD_WORDS[each.method].removeprefix("the ").removesuffix(" model") for each in answers]
-    several = len(names) > 1
-    subject = f"The {first_few(names)} model{'s' * several}"
-    if agrees:
-        return f"{subject} agree{'s' * (not several)}."
-    if arm is None:
-        return f"{subject} find{'s' * (not several)} no clear difference."
-    fewer = (arm == 1) != answers[0].ask.good
-    return f"{subject} find{'s' * (not several)} clearly {'fewer' if fewer else 'more'} with {study.group_names[1]}."
+def _going_home(study: Study, found: Verdict) -> str:
+    home = found.home
+    if home is None or study.settings.subgroup or not study.confidence.clear(home.difference.p_value):
+        return ""
+    return f"Going home differs clearly: {_beside(study, home)}"
+
+
+def _beside(study: Study, found: Answer) -> str:
+    places = decimals(found)
+    return f"{both_risks(study, found, places)} ({span(found.difference, places)} in 100)."
+
+
+def _expectation(study: Study, answers: list[Answer], fits: bool) -> str:
+    names = first_few(METHOD_WORDS[each.method].removeprefix("the ").removesuffix(" model") for each in answers)
+    places, sizes = decimals(verdict(study).event), sorted((each.difference.estimate for each in answers), key=abs)
+    figures = more_or_fewer(sizes[-1], places)
+    if more_or_fewer(sizes[0], places) != figures:
+        figures = span(Difference(conf_low=min(sizes), conf_high=max(sizes)), places)
+    if len(answers) > 1:
+        return f"The {names} models expect {figures}{'' if fits else ', but do not fit what was observed'}."
+    return f"The {names} model expects {figures}{'' if fits else ', but does not fit what was observed'}."

@@ -5,30 +5,39 @@ from collections.abc import Sequence
 import altair as alt
 import pandas as pd
 
-from msm_core.analysis.compare.answers import answer, time_well
+from msm_core.analysis.compare.answers import Answer, answer, followed_answer, time_well
 from msm_core.analysis.compare.curves import model_curve, observed_curve
-from msm_core.analysis.compare.question import Ask, cox_question, event_question, event_sample
+from msm_core.analysis.compare.models import MODEL_TITLES
+from msm_core.analysis.compare.question import Ask, cox_question, event_question, event_sample, unknown_outcomes
 from msm_core.analysis.compare.verdict import verdict
 from msm_core.analysis.compare.versions import each_arm
 from msm_core.analysis.multistate.model import settled
 from msm_core.analysis.study import Study
 from msm_core.errors import FitError
-from msm_core.output.chart_style import INK, MODEL_COLOURS, NEUTRAL, TREATED, arm_colours, time_title
-from msm_core.output.compare.wording import METHOD_TITLES, METHOD_WORDS, at_time, both_risks, decimals, happened, span
+from msm_core.output.chart_style import INK, MODEL_COLOURS, NEUTRAL, OBSERVED, TREATED, arm_colours, time_title
+from msm_core.output.compare.wording import (
+    METHOD_TITLES,
+    allowance,
+    at_time,
+    both_risks,
+    counts,
+    decimals,
+    happened,
+    span,
+)
 from msm_core.output.section import Figure, Section, Table
 from msm_core.output.specs import Spec, colour_by, layered, mark, number, tooltip
 from msm_core.panel.derivation import mixed_state_note
-from msm_core.panel.exits import CENSORED, COMPETING
+from msm_core.panel.exits import COMPETING
 from msm_core.phrases import NOT_ESTIMABLE, first_few
-
-OBSERVED = "#6b7280"
 
 
 def risk_section(study: Study) -> Section:
     ask, cox = event_question(study), cox_question(study)
     if answer(study, ask, "observed").risks is None:
         raise FitError(f"There are no risks to draw. {answer(study, ask, 'observed').failure}")
-    names = {"observed": "Observed", **{model: METHOD_TITLES[model] for model in MODEL_COLOURS}}  # type: ignore[index]
+    names: dict[str, str] = {str(model): title for model, title in MODEL_TITLES.items()}
+    names["observed"] = METHOD_TITLES[followed_answer(study, ask).method]
     parts = {
         "observed": observed_curve(study, ask),
         "logistic": model_curve(study, ask, "logistic"),
@@ -61,18 +70,31 @@ def risk_section(study: Study) -> Section:
 
 
 def deaths_section(study: Study) -> Section | None:
-    found = verdict(study)
-    death = found.death
-    if death is None or death.risks is None:
+    method = (
+        "Deaths were compared as observed, in the same way as the event. A death counted wherever the file recorded "
+        "it, and a survivor was taken to be alive until their exit or, without one, their last row."
+    )
+    return _beside_the_event(study, verdict(study).death, "Deaths", method)
+
+
+def going_home_section(study: Study) -> Section | None:
+    method = "Going home was compared as observed, with death as a competing exit."
+    return _beside_the_event(study, verdict(study).home, "Going home", method)
+
+
+def _beside_the_event(study: Study, found: Answer | None, title: str, method: str) -> Section | None:
+    if found is None or found.risks is None:
         return None
-    places = decimals(death)
-    lead = f"{both_risks(study, death, places)}"
+    places = decimals(found)
+    lead = both_risks(study, found, places)
+    if opening := allowance(study, found):
+        lead = f"{opening}, {lead}"
     if study.arms:
-        size = "a clear difference" if found.fewer_deaths is not None else "no clear difference"
-        lead += f": {size} ({span(death.difference, places)} in 100)"
-    if death.ask.at_visit:
-        return Section("Deaths", f"{lead}.")
-    rows, arms = observed_curve(study, death.ask), study.group_names
+        lead += f" ({span(found.difference, places)} in 100)"
+    lead += f". The counts are {' against '.join(counts(found)[::-1])}"
+    if found.ask.at_visit:
+        return Section(title, f"{lead}.")
+    rows, arms = observed_curve(study, found.ask), study.group_names
     rows = rows.assign(arm=[arms[g] for g in rows["group"]])
     key = tuple(zip(arms, arm_colours(arms), strict=True))
     x, colour = _time_axis(study), colour_by("arm", key)
@@ -95,17 +117,12 @@ def deaths_section(study: Study) -> Section | None:
         ),
     ]
     return Section(
-        title="Deaths",
+        title=title,
         lead=f"{lead}.",
-        figures=(Figure("Deaths by arm", layered(layers, rows, height=230)),),
+        figures=(Figure(f"{title} by arm", layered(layers, rows, height=230)),),
         legend=key,
-        caption=(
-            f"The curves are as observed, with {study.confidence} intervals. The sentence follows "
-            f"{METHOD_WORDS[death.method]}."
-        ),
-        method=f"Deaths were compared by {METHOD_WORDS[death.method]}, standardised in the same way as the event. A "
-        "death counted wherever the file recorded it, and a survivor was taken to be alive until their exit or, "
-        "without one, their last row.",
+        caption=f"The curves are as observed, with {study.confidence} intervals.",
+        method=method,
     )
 
 
@@ -203,30 +220,19 @@ def _panel(study: Study, ask: Ask, rows: pd.DataFrame, arm: str, top: float, key
 
 def _why_they_differ(study: Study, ask: Ask) -> list[str]:
     points, when = [], at_time(study, ask.time)
-    seen, logistic, multistate = (answer(study, ask, method).risks for method in ("observed", "logistic", "multistate"))
-    if not ask.at_visit and seen and logistic:
-        rows = event_sample(study).rows
-        early = ((rows["status"] == CENSORED) & (rows["time"] < ask.time)).mean()
-        gap = (logistic.values - seen.values).mean()
-        if gap < -0.005 and early:
+    multistate = answer(study, ask, "multistate").risks
+    if not ask.at_visit:
+        if answer(study, ask, "logistic").timeless:
             points.append(
-                f"The logistic model knows no time. It counts those who left early ({early:.0%}) as free of the "
-                "event, which is why it is lower."
+                f"The logistic model knows no time. It counts those who left before {when} "
+                f"({unknown_outcomes(study).mean():.0%}) as free of the event, so it is lower."
             )
-        elif gap > 0.005 and ((rows["event"] == 1) & (rows["time"] > ask.time)).any():
-            points.append(
-                f"The logistic model knows no time. It also counts events after {when}, which is why it is higher."
-            )
-        competing = " Death, or another competing exit, ends the chance of the event." * bool(
-            (rows["status"] == COMPETING).any()
-        )
-        if early or competing:
-            leavers = (
-                "For the other two, those who went home or were lost are taken to go on like those who stayed."
-                if points
-                else "Those who went home or were lost are taken to go on like those who stayed."
-            )
-            points.append((leavers * bool(early) + competing).strip())
+        if unknown_outcomes(study).any():
+            who = "were lost" if study.ends_at_home else "went home or were lost"
+            points.append(f"Those who {who} are taken to go on like those who stayed, and were in the same state.")
+        if (event_sample(study).rows["status"] == COMPETING).any():
+            exits = "Going home, death" if study.ends_at_home else "Death"
+            points.append(f"{exits} or another competing exit ends the chance of the event.")
     if ask.at_visit and multistate and ask.time == study.trial.schedule.times[0]:
         points.append(
             f"At {when} the multi-state model has only first scores to go on, so it must agree with the logistic "
@@ -263,7 +269,8 @@ def _time_well(study: Study, ask: Ask) -> str:
     )
     control, treated = length * spent.shares.values
     return (
-        f"From {unit} {spent.start:g} to {spent.end:g}, the multi-state model expects a patient to spend {treated:.1f} "
+        f"From {unit} {spent.start:g} to {spent.end:g}{' and had nobody gone home' if study.ends_at_home else ''}, "
+        f"the multi-state model expects a patient to spend {treated:.1f} "
         f"{unit}s {well} with {study.arms.names[1]}, against {control:.1f} (difference "
         f"{length * gain.conf_low:+z.1f} to "
         f"{length * gain.conf_high:+z.1f})."

@@ -40,6 +40,7 @@ def version_of(study: Study) -> Version:
     choices = {
         "event": ENDPOINT_NAMES[ulcer] if ulcer else states.event_words(states.binary_event),
         "time": at_time(study, study.horizon),
+        "going home": "before going home" if study.ends_at_home else "had nobody gone home",
         "states": counted(len(states.names), "state"),
         "history": "worst state so far" if states.worst_so_far else "states as recorded",
         "sites": SITE_RULES[settings.missing.sites].lower(),

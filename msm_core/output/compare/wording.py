@@ -2,16 +2,19 @@
 
 import math
 
-from msm_core.analysis.compare.answers import Answer, Doubt, answer
+import numpy as np
+
+from msm_core.analysis.compare.answers import Answer, Doubt, followed_answer
 from msm_core.analysis.compare.choices import Primary
-from msm_core.analysis.compare.question import Ask, sample_for
-from msm_core.analysis.multistate.model import settled
+from msm_core.analysis.compare.question import Ask, event_question, sample_for, unknown_outcomes
 from msm_core.analysis.study import Study
 from msm_core.inference.risks import Difference
-from msm_core.phrases import moment
+from msm_core.panel.exits import CENSORED
+from msm_core.phrases import capitalised, first_few, moment
 
 METHOD_TITLES: dict[Primary, str] = {
     "observed": "Observed",
+    "adjusted": "Observed, adjusted",
     "logistic": "Logistic",
     "cox": "Cox",
     "multistate": "Multi-state",
@@ -20,13 +23,15 @@ METHOD_TITLES: dict[Primary, str] = {
 }
 METHOD_WORDS: dict[Primary, str] = {
     "observed": "the observed risks",
+    "adjusted": "the observed risks, adjusted",
     "logistic": "the logistic model",
     "cox": "the Cox model",
     "multistate": "the multi-state model",
     "shift": "the shift analysis",
     "win-odds": "the win odds",
 }
-PAST = {"reaching": "reached", "developing": "developed", "healing": "healed", "dying": "died"}
+MANY_LEFT = 0.1
+PAST = {"reaching": "reached", "developing": "developed", "healing": "healed", "dying": "died", "going": "went"}
 
 
 def at_time(study: Study, time: float) -> str:
@@ -40,14 +45,20 @@ def happened(study: Study, ask: Ask, timeless: bool = False) -> str:
     if ask.at_visit and not is_death:
         return f"had {states.event_words(states.binary_event)}" + f" at {at_time(study, ask.time)}" * timed
     verb, _, rest = ("dying" if is_death else sample_for(study, ask).outcome).partition(" ")
-    when = "while followed" if timeless else f"by {at_time(study, ask.time)}" * timed
-    return " ".join(filter(None, [PAST.get(verb, verb), rest, when]))
+    parts = [PAST.get(verb, verb), rest]
+    if study.ends_at_home and ask.topic != "home":
+        parts.append("before going home,")
+    if timeless:
+        parts.append("while followed,")
+    if timed:
+        parts.append(f"{'up to' if parts[-1].endswith(',') else 'by'} {at_time(study, ask.time)}")
+    return " ".join(filter(None, parts)).removesuffix(",")
 
 
 def question_text(study: Study, ask: Ask) -> str:
     text = f"How many patients in 100 {happened(study, ask)}?"
-    counts = ask.at_visit and not ask.good and "died" not in text and study.has_deaths
-    return text + " Death counts." * counts
+    death_counts = ask.at_visit and not ask.good and "died" not in text and study.has_deaths
+    return f"{text} Death counts." if death_counts else text
 
 
 def decimals(*answers: Answer) -> int:
@@ -92,6 +103,40 @@ def both_risks(study: Study, found: Answer, places: int) -> str:
     return f"{risks[1]} in 100 {what} with {treated}, against {risks[0]} with {control}"
 
 
+def counts(found: Answer) -> list[str]:
+    """`82 of 822`, for each arm."""
+    assert found.risks is not None
+    assert found.events is not None
+    return [f"{events:,} of {size:,}" for events, size in zip(found.events, found.risks.sizes, strict=True)]
+
+
+def allowance(study: Study, found: Answer) -> str:
+    """Why an answer's risks are not its counts as shares, to open a sentence. Empty if they are."""
+    assert found.risks is not None
+    assert found.events is not None
+    if np.allclose(found.risks.values, found.events / found.risks.sizes, atol=5e-4):
+        return ""
+    reasons = [] if found.method in ("observed", "adjusted") else [f"by {METHOD_WORDS[found.method]}"]
+    if study.covariates and found.method != "observed":
+        reasons.append(f"adjusted for {first_few(study.covariates, 3)}")
+    if found.method != "logistic" and (leavers := _leavers(study, found.ask)):
+        reasons.append(leavers)
+    return capitalised(", ".join(reasons))
+
+
+def _leavers(study: Study, ask: Ask) -> str:
+    rows = sample_for(study, ask).rows
+    if ask.at_visit:
+        unscored = int(rows["event"].isna().sum())
+        return f"allowing for the {unscored:,} with no score then" if unscored else ""
+    early = rows["patient"][(rows["status"] == CENSORED) & (rows["time"] < ask.time)]
+    kinds = set(study.trial.follow_up.exit_kind[early])
+    may_be_home = "went home" in kinds or (study.trial.scale.kind != "mrs" and kinds & {"", "completed"})
+    if len(early) >= MANY_LEFT * len(rows) and may_be_home and not study.ends_at_home:
+        return "had nobody gone home or been lost"
+    return f"allowing for the {len(early):,} who were not followed that long" if len(early) else ""
+
+
 def needed_to_treat(gap: float) -> int:
     return math.ceil(round(1 / abs(gap), 6))
 
@@ -102,21 +147,13 @@ def note(study: Study, found: Answer) -> str:
 
 
 def _doubt(study: Study, found: Answer, doubt: Doubt) -> str:
-    if doubt == "departs":
-        seen = answer(study, found.ask, "observed").risks
-        assert seen is not None
-        observed = " against ".join(in_100(risk, 0) for risk in seen.values[::-1])
-        unscored = found.patients - int(seen.sizes.sum())
-        if found.ask.at_visit and unscored > 0.05 * found.patients:
-            return f"It does not match the {observed} observed, but it also counts {unscored:,} with no score then."
-        return f"This model does not fit: {observed} in 100 were observed."
-    if doubt == "unsteady":
-        check = settled(study, "patient").unsteady
-        assert check is not None
-        opening = "Its" if "departs" in found.doubts else "This model does not fit well: its"
-        return f"{opening} rates miss a change near {at_time(study, check.change_at)}."
-    return {
-        "cancels": "One effect is shared by worsening and improving moves, which can cancel a real benefit.",
-        "other event": "It follows each patient's worst site, not the chosen endpoint, so its question differs.",
-        "ranges": "Some first scores are only ranges, so this interval is somewhat too narrow.",
-    }[doubt]
+    if doubt == "other event":
+        return "It follows each patient's worst site, not the chosen endpoint, so its question differs."
+    ask = event_question(study) if found.ask.topic == "event" else found.ask
+    seen = followed_answer(study, ask).risks
+    assert seen is not None
+    observed = " against ".join(in_100(risk, 0) for risk in seen.values[::-1])
+    if found.method == "logistic" and ask.at_visit and unknown_outcomes(study).any():
+        return f"It leaves out those with no score then, so it misses the {observed} in 100 that were observed."
+    when = "" if ask == found.ask else f" by {at_time(study, ask.time)}"
+    return f"This model does not fit: {observed} in 100 were observed{when}."

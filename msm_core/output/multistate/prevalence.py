@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.multistate.model import settled
-from msm_core.analysis.multistate.prevalence import FEWEST_FOLLOWED, study_prevalence
+from msm_core.analysis.multistate.prevalence import CLOSE_ENOUGH, judge_fit, study_prevalence
 from msm_core.analysis.multistate.rows import adds_death, everyone_seen
 from msm_core.analysis.study import Study
 from msm_core.markov.prevalence import PrevalenceMethod
@@ -25,9 +24,6 @@ METHODS: dict[PrevalenceMethod, str] = {
     "classical": "Observed prevalence carries each last state forward. It keeps absorbed patients for ever and drops "
     "others after their last visit, so it overstates the absorbing state when patients leave early.",
 }
-CLOSE_ENOUGH = 0.05
-BEYOND_CHANCE = 3.0
-"""Standard errors. Many gaps are looked at, so two would often be passed by chance."""
 
 
 def prevalence_section(
@@ -52,7 +48,7 @@ def prevalence_section(
         caption=f"Lines and bands are what the model expects, with {study.confidence} intervals. Dots are what was "
         f"observed{bars}. "
         "In a good fit the dots follow the lines. Shares are of "
-        f"{who_is_shown(study, level)}.{whose_deaths(study, level)}",
+        f"{who_is_shown(study, level)}.{whose_deaths(study, level)}{beside_headline(study, level)}",
         tables=(
             Table(f"{counted_as}: {level}s", followed.rename_axis("Arm").reset_index(), folded=True),
             Table("Observed and expected shares", _readable(table, unit), folded=True),
@@ -91,25 +87,30 @@ def prevalence_chart(rows: pd.DataFrame, state: str, arms: tuple[str, ...], unit
 
 
 def _verdict(study: Study, level: Level, table: pd.DataFrame) -> str:
-    rows = table[table["followed"] >= 3 * FEWEST_FOLLOWED].dropna(subset=["observed", "expected"])
-    if rows.empty:
+    if (fit := judge_fit(study, level, table)) is None:
         return "Too few are followed to judge the fit."
-    gaps = (rows["observed"] - rows["expected"]).abs()
-    if gaps.max() < CLOSE_ENOUGH:
-        within = f"expected and observed shares stay within {counted(max(np.ceil(100 * gaps.max()), 1), 'point')}"
-        if settled(study, level).unsteady:
-            return f"The fit is fair: {within}, though the rates are clearly not constant."
-        return f"The fit is good: {within} of each other."
-    chance = np.sqrt(rows["expected"] * (1 - rows["expected"]) / rows["followed"])
-    poor = (gaps >= CLOSE_ENOUGH) & (gaps > BEYOND_CHANCE * chance)
-    worst = rows.loc[(gaps[poor] if poor.any() else gaps).idxmax()]
+    if fit.gap < CLOSE_ENOUGH:
+        within = f"expected and observed shares stay within {counted(max(np.ceil(100 * fit.gap), 1), 'point')}"
+        if fit.grade == "good":
+            return f"The fit is good: {within} of each other."
+        return f"The fit is fair: {within}, though the rates are clearly not constant."
     where = (
-        f"{worst['state']} at {moment(study.trial.time_unit, worst['time'])} ({worst['arm']}): "
-        f"{percent(worst['observed'])} observed, {percent(worst['expected'])} expected"
+        f"{fit.widest['state']} at {moment(study.trial.time_unit, fit.widest['time'])} ({fit.widest['arm']}): "
+        f"{percent(fit.widest['observed'])} observed, {percent(fit.widest['expected'])} expected"
     )
-    if poor.any():
+    if fit.grade == "poor":
         return f"The fit is poor, beyond what chance explains, for {where}."
     return f"The fit is fair: chance could explain every gap. The widest is for {where}."
+
+
+def beside_headline(study: Study, level: Level) -> str:
+    """Why a share here is not the headline's risk."""
+    differences = ["show what would have happened had nobody gone home"] if study.ends_at_home else []
+    if level == "patient" and any(
+        each.kind == "already there" and len(each.patients) for each in study.timed_sample(level).exclusions
+    ):
+        differences.append("include those who had the event when first seen")
+    return f" Unlike the headline, they {' and '.join(differences)}." if differences else ""
 
 
 def _readable(table: pd.DataFrame, unit: str) -> pd.DataFrame:
