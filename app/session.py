@@ -20,13 +20,13 @@ from msm_core.analysis.opening import open_files, open_trial
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
 from msm_core.errors import MsmExplorerError
+from msm_core.meaning.audit import Question
 from msm_core.output.section import Section
 from msm_core.panel.states import open_under
 from msm_core.reading.cells import with_plain_numbers
 from msm_core.reading.export import Export
 from msm_core.reading.options import ReadingOptions
 from msm_core.reading.table import read_export
-from msm_core.trial.audit import Question
 from msm_core.trial.loading import build_trial, load_trial
 from msm_core.trial.trial import Trial
 

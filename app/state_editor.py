@@ -6,8 +6,8 @@ from app import inbox, session
 from app.display import literal
 from msm_core.analysis.settings import Settings
 from msm_core.limits import LONGEST_STATE_NAME
+from msm_core.meaning.scales import Scale
 from msm_core.panel.states import Grouping, StateGroup
-from msm_core.trial.scales import Scale
 
 
 def with_grouping(settings: Settings, groups: Grouping) -> Settings:

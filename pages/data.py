@@ -8,9 +8,9 @@ from app import display, session, source
 from app.data import checks as data_checks
 from app.data import parts, reading_form, reading_questions
 from msm_core.errors import MsmExplorerError
+from msm_core.meaning.audit import Question
 from msm_core.output.data.reading import PREVIEW_ROWS, checks_section, first_rows_as_read, reading_section
 from msm_core.output.data.templates import TEMPLATES
-from msm_core.trial.audit import Question
 
 trial, question = None, None
 try:

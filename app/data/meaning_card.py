@@ -11,10 +11,10 @@ from app.compare import controls as question_controls
 from app.data.reading_questions import Changes, ask, button_row, undo_button, with_changes
 from msm_core.analysis.study import Study
 from msm_core.errors import MsmExplorerError
+from msm_core.meaning.audit import Question
+from msm_core.meaning.roles import NO_COLUMN
 from msm_core.output.data.meaning import Statement, Subject, statements
 from msm_core.phrases import counted, quoted
-from msm_core.trial.audit import Question
-from msm_core.trial.roles import NO_COLUMN
 
 PER_ROW = 3
 MOST_AT_ONCE = 2

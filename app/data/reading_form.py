@@ -11,14 +11,14 @@ from app import display, session
 from app.data.reading_questions import DATE_ORDERS, Answer, Changes, Form, time_fields, undo_button, use, value_fields
 from msm_core.analysis.settings import Settings
 from msm_core.errors import MsmExplorerError
+from msm_core.meaning.audit import Audit
+from msm_core.meaning.grading import is_missing
+from msm_core.meaning.roles import DAYS_PER_UNIT, NO_COLUMN, Roles
+from msm_core.meaning.scales import SCALE_NAMES
+from msm_core.meaning.source import Source
 from msm_core.reading.cells import cell_text
 from msm_core.reading.options import SEPARATORS, ReadingOptions
-from msm_core.trial.audit import Audit
-from msm_core.trial.grading import is_missing
 from msm_core.trial.loading import detect
-from msm_core.trial.roles import DAYS_PER_UNIT, NO_COLUMN, Roles
-from msm_core.trial.scales import SCALE_NAMES
-from msm_core.trial.source import Source
 from msm_core.trial.trial import Trial
 from msm_core.typed_numbers import parse_numbers
 

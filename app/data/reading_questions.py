@@ -8,11 +8,11 @@ import streamlit as st
 
 from app import display, inbox, session
 from msm_core.analysis.settings import Settings
+from msm_core.meaning.audit import Question
+from msm_core.meaning.roles import DAYS_PER_UNIT, NO_COLUMN, Roles
+from msm_core.meaning.timing import USUAL_FIRST_MRS_DAY
 from msm_core.phrases import counted, first_few
 from msm_core.reading.options import ReadingOptions
-from msm_core.trial.audit import Question
-from msm_core.trial.roles import DAYS_PER_UNIT, NO_COLUMN, Roles
-from msm_core.trial.timing import USUAL_FIRST_MRS_DAY
 from msm_core.typed_numbers import parse_numbers
 
 Changes = dict[str, Any]

@@ -13,11 +13,11 @@ from app.planning.fields import ROOT
 from msm_core.analysis.planning import editing
 from msm_core.analysis.planning.choices import PlanningChoices
 from msm_core.analysis.planning.starting_points import PRESETS
+from msm_core.meaning.roles import DAYS_PER_UNIT
 from msm_core.output.planning.wording import TEST_NAMES
 from msm_core.phrases import move_name
 from msm_core.simulation.power.designs import TrialDesign
 from msm_core.simulation.power.risks import risk_time
-from msm_core.trial.roles import DAYS_PER_UNIT
 
 OWN = "My own design"
 

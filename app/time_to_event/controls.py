@@ -9,10 +9,10 @@ from app import controls, session
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study, kept
 from msm_core.analysis.time_to_event.protocol import flag_columns
+from msm_core.meaning.flags import is_flag
+from msm_core.meaning.scales import SKIN
 from msm_core.panel.assessments import device_column, device_reasons, extra_sites, missing_reasons
 from msm_core.panel.exits import competing_reasons
-from msm_core.trial.flags import is_flag
-from msm_core.trial.scales import SKIN
 from msm_core.trial.trial import Trial
 
 REVIEW_GRADES = ("A", "1", "2")

@@ -11,13 +11,13 @@ from msm_core.analysis.sensitivity.choices import SensitivityChoices
 from msm_core.analysis.time_to_event.choices import TimeToEventChoices
 from msm_core.choices import Choices
 from msm_core.markov.prevalence import PrevalenceMethod
+from msm_core.meaning.roles import Roles
 from msm_core.panel.arms import Subgroup
 from msm_core.panel.derivation import MissingRules
 from msm_core.panel.endpoint_rules import EndpointRules
 from msm_core.panel.states import StateRules
 from msm_core.reading.options import ReadingOptions
 from msm_core.regression.frailty import Frailty
-from msm_core.trial.roles import Roles
 
 
 class ViewChoices(Choices):

@@ -12,6 +12,8 @@ from msm_core.analysis.settings import Settings
 from msm_core.arrays import Bools, Ints, run_starts
 from msm_core.errors import InputError
 from msm_core.inference.confidence import Confidence
+from msm_core.meaning.audit import Question
+from msm_core.meaning.flags import marked_yes
 from msm_core.panel.arms import NO_ARM, choose_arms, in_subgroup, patient_column
 from msm_core.panel.assessments import Assessments, prepare_assessments
 from msm_core.panel.derivation import Exclusion, ExclusionKind, Level, MissingRules, Panel, derive_panel
@@ -29,8 +31,6 @@ from msm_core.panel.samples import (
 )
 from msm_core.panel.states import NO_STATE, define_states, open_under
 from msm_core.phrases import distinct_names, quoted
-from msm_core.trial.audit import Question
-from msm_core.trial.flags import marked_yes
 from msm_core.trial.trial import Trial
 
 TREATMENT = "treatment"

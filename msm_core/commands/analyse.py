@@ -22,6 +22,7 @@ from msm_core.columns import as_list
 from msm_core.commands.options import OPTIONS, with_options
 from msm_core.errors import FitError, InputError
 from msm_core.inference.result import Fit
+from msm_core.meaning.audit import Question
 from msm_core.output.compare import alerts, headline
 from msm_core.output.compare.tables import answers_table
 from msm_core.output.tables import plain_text
@@ -29,7 +30,6 @@ from msm_core.panel.states import presets
 from msm_core.phrases import first_few, quoted
 from msm_core.reading.export import Export
 from msm_core.reading.table import read_bytes, read_export
-from msm_core.trial.audit import Question
 from msm_core.trial.loading import load_trial
 from msm_core.trial.trial import Trial
 

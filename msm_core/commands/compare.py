@@ -13,11 +13,11 @@ from msm_core.analysis.study import Study
 from msm_core.commands.analyse import Analysis, open_study
 from msm_core.commands.options import OPTIONS, flag
 from msm_core.errors import InputError
+from msm_core.meaning.audit import Question
 from msm_core.output.compare.alerts import warnings
 from msm_core.output.compare.findings import ordinary_cox_note
 from msm_core.output.tables import csv_text, plain_text
 from msm_core.phrases import counted
-from msm_core.trial.audit import Question
 
 Shown = Literal["answers", "ratios"]
 

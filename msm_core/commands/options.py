@@ -11,13 +11,13 @@ import pandas as pd
 from msm_core.analysis.compare.choices import ArmTest, Primary
 from msm_core.analysis.settings import Settings
 from msm_core.errors import InputError
+from msm_core.meaning.roles import EXIT_KINDS, Better, ConflictRule, FirstVisit, TimeUnit, TwoArmRule
+from msm_core.meaning.scales import ScaleKind
 from msm_core.panel.derivation import SiteRule, VisitRule
 from msm_core.panel.endpoint_rules import GoingHome
 from msm_core.phrases import first_few, quoted
 from msm_core.reading.options import DecimalMark
 from msm_core.regression.frailty import Frailty
-from msm_core.trial.roles import EXIT_KINDS, Better, ConflictRule, FirstVisit, TimeUnit, TwoArmRule
-from msm_core.trial.scales import ScaleKind
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ import typer
 from msm_core.commands.analyse import open_study
 from msm_core.commands.compare import how_to_settle, with_analysis_flags
 from msm_core.errors import InputError
+from msm_core.meaning.audit import Question
 from msm_core.phrases import quoted
 from msm_core.reading.table import read_bytes
-from msm_core.trial.audit import Question
 
 WORD, HTML = ".docx", (".html", ".htm", "")
 

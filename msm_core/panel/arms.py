@@ -9,11 +9,11 @@ import pandas as pd
 from msm_core.arrays import Bools, Ints
 from msm_core.choices import Choices
 from msm_core.errors import InputError
+from msm_core.meaning.flags import NO, YES
+from msm_core.meaning.wording import mentions
 from msm_core.phrases import first_few, quoted
-from msm_core.trial.flags import NO, YES
 from msm_core.trial.patients import CONSTANT
 from msm_core.trial.trial import Trial
-from msm_core.trial.wording import mentions
 
 CONTROL_NAMES = r"control|ctrl|placebo|sham|(usual|standard|routine)([ _-]?(of[ _-])?(care|treatment))?|soc|tau"
 CONTROL_CODES = ("0", "no", "none", "false")

@@ -9,11 +9,11 @@ import pandas as pd
 from msm_core.arrays import Bools, Floats, Ints, run_ends, run_starts
 from msm_core.columns import numbers, require_columns
 from msm_core.errors import InputError
+from msm_core.meaning.flags import is_flag, marked_yes
+from msm_core.meaning.scales import NO_GRADE, SKIN
 from msm_core.panel.endpoint_rules import EndpointRules
 from msm_core.panel.exits import Endings, endings_of
 from msm_core.phrases import counted, first_few, quoted
-from msm_core.trial.flags import is_flag, marked_yes
-from msm_core.trial.scales import NO_GRADE, SKIN
 from msm_core.trial.trial import Trial
 
 DEVICE_REASON = r"na ?007|device"

@@ -12,9 +12,9 @@ from pydantic import Field
 from msm_core.arrays import Bools, Floats, Ints, run_ends, run_starts, running_max, seen_before
 from msm_core.choices import Choices
 from msm_core.errors import InputError
+from msm_core.meaning.scales import NO_GRADE
 from msm_core.panel.states import NO_STATE, States
 from msm_core.phrases import counted, first_few, quoted
-from msm_core.trial.scales import NO_GRADE
 from msm_core.trial.trial import Trial
 
 Level = Literal["patient", "site"]

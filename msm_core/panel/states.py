@@ -13,9 +13,9 @@ from msm_core.arrays import Bools, Ints, run_starts, seen_before
 from msm_core.choices import Choices
 from msm_core.errors import InputError
 from msm_core.limits import LONGEST_STATE_NAME, MAX_STATES
+from msm_core.meaning.audit import Question
+from msm_core.meaning.scales import MRS_DEAD, NO_GRADE, Scale, mrs_scores, mrs_span
 from msm_core.phrases import first_few, quoted
-from msm_core.trial.audit import Question
-from msm_core.trial.scales import MRS_DEAD, NO_GRADE, Scale, mrs_scores, mrs_span
 from msm_core.trial.trial import Trial
 
 NO_STATE = NO_GRADE

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from msm_core.arrays import Bools, Floats, Ints, run_starts
+from msm_core.meaning.audit import LIST_COLUMNS, Audit, Check, CheckName
+from msm_core.meaning.roles import ConflictRule, Roles
+from msm_core.meaning.scales import NO_GRADE, Scale
+from msm_core.meaning.wording import plain
 from msm_core.reading.cells import where
-from msm_core.trial.audit import LIST_COLUMNS, Audit, Check, CheckName
-from msm_core.trial.roles import ConflictRule, Roles
-from msm_core.trial.scales import NO_GRADE, Scale
-from msm_core.trial.wording import plain
 
 KEPT: dict[ConflictRule, str] = {"worst": "the worst", "first": "the first", "last": "the last"}
 FAR = 3

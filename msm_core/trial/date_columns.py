@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from msm_core.arrays import distinct_rows
+from msm_core.meaning.audit import Audit
+from msm_core.meaning.dates import SERIAL_ORIGIN, SERIALS, are_dates, day_number
+from msm_core.meaning.source import Source
+from msm_core.meaning.wording import DATE_NAME, mentions, words
 from msm_core.phrases import first_few, quoted
 from msm_core.reading.cells import from_texts, is_number, relabel
-from msm_core.trial.audit import Audit
-from msm_core.trial.dates import SERIAL_ORIGIN, SERIALS, are_dates, day_number
-from msm_core.trial.source import Source
-from msm_core.trial.wording import DATE_NAME, mentions, words
 
 ORIGINS = {
     1900: SERIAL_ORIGIN,

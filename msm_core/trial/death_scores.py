@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from msm_core.arrays import Bools, Floats, Ints, run_starts
+from msm_core.meaning.audit import Audit
+from msm_core.meaning.custom_scale import Outcome, direction_question
+from msm_core.meaning.grading import Grades
+from msm_core.meaning.roles import Roles
+from msm_core.meaning.scales import NO_GRADE, Scale
 from msm_core.phrases import counted, quoted
-from msm_core.trial.audit import Audit
 from msm_core.trial.checks import Rows
-from msm_core.trial.custom_scale import Outcome, direction_question
 from msm_core.trial.deaths import Reported
-from msm_core.trial.grading import Grades
-from msm_core.trial.roles import Roles
-from msm_core.trial.scales import NO_GRADE, Scale
 
 FEWEST_TO_TELL = 3
 

@@ -8,15 +8,15 @@ import pandas as pd
 
 from msm_core.arrays import Bools, Floats, Ints
 from msm_core.errors import InputError
+from msm_core.meaning.audit import Audit, Question
+from msm_core.meaning.dates import are_dates
+from msm_core.meaning.death_columns import NEARLY_ALL, death_code, death_columns, read_flags
+from msm_core.meaning.roles import DAYS_PER_UNIT, ROLE_NAMES, ExitKind, Roles
+from msm_core.meaning.source import Source
+from msm_core.meaning.wording import split_visit
 from msm_core.phrases import counted, first_few, quoted
 from msm_core.reading.cells import is_number, where
-from msm_core.trial.audit import Audit, Question
-from msm_core.trial.dates import are_dates
-from msm_core.trial.death_columns import NEARLY_ALL, death_code, death_columns, read_flags
-from msm_core.trial.roles import DAYS_PER_UNIT, ROLE_NAMES, ExitKind, Roles
 from msm_core.trial.schedule import Schedule
-from msm_core.trial.source import Source
-from msm_core.trial.wording import split_visit
 
 MOSTLY_DATED = 0.8
 

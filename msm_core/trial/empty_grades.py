@@ -2,13 +2,13 @@
 
 import pandas as pd
 
+from msm_core.meaning.audit import Audit, Question
+from msm_core.meaning.grading import EMPTY, Grades
+from msm_core.meaning.roles import Roles
+from msm_core.meaning.scales import NO_GRADE
+from msm_core.meaning.wording import plain
 from msm_core.phrases import counted, quoted
 from msm_core.reading.cells import tally
-from msm_core.trial.audit import Audit, Question
-from msm_core.trial.grading import EMPTY, Grades
-from msm_core.trial.roles import Roles
-from msm_core.trial.scales import NO_GRADE
-from msm_core.trial.wording import plain
 
 MANY_EMPTY, FEWEST_EMPTY = 0.2, 20
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from msm_core.arrays import Bools, Floats
+from msm_core.meaning.audit import Audit, Question
+from msm_core.meaning.dates import are_dates
+from msm_core.meaning.roles import NO_COLUMN, Roles
+from msm_core.meaning.source import Source
+from msm_core.meaning.wording import mentions, ranked_names, words
 from msm_core.phrases import counted, first_few, quoted
-from msm_core.trial.audit import Audit, Question
-from msm_core.trial.dates import are_dates
-from msm_core.trial.roles import NO_COLUMN, Roles
-from msm_core.trial.source import Source
-from msm_core.trial.wording import mentions, ranked_names, words
 
 ARM_WORD = (
     r"arm|treatment|treated|r?treat|trt|tx|rx|drug|therapy|regimen|intervention|mattress"

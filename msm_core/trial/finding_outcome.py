@@ -3,17 +3,17 @@
 import re
 
 from msm_core.limits import MAX_STATES
+from msm_core.meaning.audit import Question
+from msm_core.meaning.dates import are_dates
+from msm_core.meaning.death_columns import only_deaths
+from msm_core.meaning.grading import scale_shown_by
+from msm_core.meaning.named_scales import GOS_NAME, SCALE_NAME
+from msm_core.meaning.roles import NO_COLUMN, ROLE_NAMES, Roles
+from msm_core.meaning.shapes import FILLERS, MRS_NAME, NOT_A_GRADE, NOT_AN_OUTCOME, SKIN_NAME, is_repeated
+from msm_core.meaning.source import Source
+from msm_core.meaning.wording import BASELINE, mentions, ranked_names, split_visit, words
 from msm_core.phrases import first_few, quoted
 from msm_core.reading.cells import is_number
-from msm_core.trial.audit import Question
-from msm_core.trial.dates import are_dates
-from msm_core.trial.death_columns import only_deaths
-from msm_core.trial.grading import scale_shown_by
-from msm_core.trial.named_scales import GOS_NAME, SCALE_NAME
-from msm_core.trial.roles import NO_COLUMN, ROLE_NAMES, Roles
-from msm_core.trial.shapes import FILLERS, MRS_NAME, NOT_A_GRADE, NOT_AN_OUTCOME, SKIN_NAME, is_repeated
-from msm_core.trial.source import Source
-from msm_core.trial.wording import BASELINE, mentions, ranked_names, split_visit, words
 
 GRADE_WORD = r"grade|category|cat|stage|state"
 KNOWN_SCALE = rf"{MRS_NAME}|{GOS_NAME}|{SKIN_NAME}"

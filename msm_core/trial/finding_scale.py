@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 
+from msm_core.meaning.cdisc import parameter_title
+from msm_core.meaning.grading import grade_of, is_missing, scale_shown_by
+from msm_core.meaning.named_scales import IMPROVEMENT, TURNED
+from msm_core.meaning.scales import ScaleKind
+from msm_core.meaning.shapes import MRS_NAME, SKIN_NAME
+from msm_core.meaning.source import Source
+from msm_core.meaning.wording import mentions, split_site, words
 from msm_core.reading.cells import is_number
-from msm_core.trial.cdisc import parameter_title
 from msm_core.trial.empty_grades import MANY_EMPTY
-from msm_core.trial.grading import grade_of, is_missing, scale_shown_by
-from msm_core.trial.named_scales import IMPROVEMENT, TURNED
-from msm_core.trial.scales import ScaleKind
-from msm_core.trial.shapes import MRS_NAME, SKIN_NAME
-from msm_core.trial.source import Source
-from msm_core.trial.wording import mentions, split_site, words
 
 SKIN_GRADE = r"grade|category|cat|stage|avalc?"
 SKIN_GAIN = r"heal(th|ed|ing)?|response|integrity|quality|intact|free"

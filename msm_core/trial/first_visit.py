@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from msm_core.arrays import Bools, Floats, Ints, run_starts
+from msm_core.meaning.audit import Audit, Question
+from msm_core.meaning.cdisc import baseline_flags, is_study_day
+from msm_core.meaning.scales import NO_GRADE
+from msm_core.meaning.source import Source
+from msm_core.meaning.timing import Timing, baseline_rows, earliest
 from msm_core.phrases import counted, quoted
-from msm_core.trial.audit import Audit, Question
-from msm_core.trial.cdisc import baseline_flags, is_study_day
-from msm_core.trial.scales import NO_GRADE
-from msm_core.trial.source import Source
-from msm_core.trial.timing import Timing, baseline_rows, earliest
 
 FEWEST_ALIKE = 20
 """If this many patients all start in one grade, that grade was a condition of entry."""

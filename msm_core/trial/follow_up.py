@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from msm_core.arrays import Bools, Floats
+from msm_core.meaning.audit import Audit, Question
+from msm_core.meaning.roles import ExitKind
+from msm_core.meaning.scales import NO_GRADE
 from msm_core.phrases import counted
-from msm_core.trial.audit import Audit, Question
-from msm_core.trial.roles import ExitKind
-from msm_core.trial.scales import NO_GRADE
 
 FEWEST_TRACED = 5
 TRACED_RATE = 0.25

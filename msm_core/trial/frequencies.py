@@ -7,12 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from msm_core import limits
+from msm_core.meaning.audit import Audit
+from msm_core.meaning.roles import ROLE_NAMES, Roles
+from msm_core.meaning.source import Source
+from msm_core.meaning.wording import ranked_names, words
 from msm_core.phrases import counted, quoted
 from msm_core.reading.cells import from_texts
-from msm_core.trial.audit import Audit
-from msm_core.trial.roles import ROLE_NAMES, Roles
-from msm_core.trial.source import Source
-from msm_core.trial.wording import ranked_names, words
 
 COUNT_NAMES = (r"freq(uency)?|counts?|n|(n|no|num|number)( of)? (patients|subjects|participants)",)
 LOOSE_NAMES = r"patients|subjects|participants|cases|number|total|weights?|wt"

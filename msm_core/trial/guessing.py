@@ -6,24 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from msm_core.phrases import first_few, quoted
-from msm_core.reading.cells import is_number
-from msm_core.trial.audit import Question
-from msm_core.trial.dates import are_dates
-from msm_core.trial.death_columns import death_columns, guess_death_time, only_deaths
-from msm_core.trial.finding_arm import guess_arm
-from msm_core.trial.finding_outcome import (
-    OUTCOME_NAMES,
-    guess_outcome,
-    outcome_by_elimination,
-    outcome_candidates,
-    require_one_outcome,
-)
-from msm_core.trial.finding_scale import guess_scale
-from msm_core.trial.frequencies import count_column
-from msm_core.trial.grading import scale_shown_by
-from msm_core.trial.roles import NO_COLUMN, ROLE_NAMES, Roles
-from msm_core.trial.shapes import (
+from msm_core.meaning.audit import Question
+from msm_core.meaning.dates import are_dates
+from msm_core.meaning.death_columns import death_columns, guess_death_time, only_deaths
+from msm_core.meaning.grading import scale_shown_by
+from msm_core.meaning.roles import NO_COLUMN, ROLE_NAMES, Roles
+from msm_core.meaning.shapes import (
     GRADE_NAME,
     MRS_NAME,
     is_repeated,
@@ -32,9 +20,8 @@ from msm_core.trial.shapes import (
     visit_columns,
     visit_families,
 )
-from msm_core.trial.shared_columns import require_separate_columns
-from msm_core.trial.source import Source
-from msm_core.trial.wording import (
+from msm_core.meaning.source import Source
+from msm_core.meaning.wording import (
     DATE_NAME,
     SHORT_UNITS,
     SIDES,
@@ -47,6 +34,19 @@ from msm_core.trial.wording import (
     unit_named,
     words,
 )
+from msm_core.phrases import first_few, quoted
+from msm_core.reading.cells import is_number
+from msm_core.trial.finding_arm import guess_arm
+from msm_core.trial.finding_outcome import (
+    OUTCOME_NAMES,
+    guess_outcome,
+    outcome_by_elimination,
+    outcome_candidates,
+    require_one_outcome,
+)
+from msm_core.trial.finding_scale import guess_scale
+from msm_core.trial.frequencies import count_column
+from msm_core.trial.shared_columns import require_separate_columns
 
 PERSON = r"(patient|subject|participant|person|pat|pt|subj|case)"
 SERIAL = r"(id|no|nr|num|number|code|identifier)"

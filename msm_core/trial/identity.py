@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from msm_core.arrays import distinct_rows, run_starts
+from msm_core.meaning.audit import Audit, Question
+from msm_core.meaning.roles import ROLE_NAMES, Roles
+from msm_core.meaning.source import Source, groups_that_vary
+from msm_core.meaning.wording import mentions, ranked_names, words
 from msm_core.phrases import counted, quoted
 from msm_core.reading.cells import category_numbers, from_texts
-from msm_core.trial.audit import Audit, Question
 from msm_core.trial.finding_arm import CROSSED_SHARE, guess_arm
 from msm_core.trial.guessing import NAMES, SERIAL, guess_subject, is_anatomical
-from msm_core.trial.roles import ROLE_NAMES, Roles
-from msm_core.trial.source import Source, groups_that_vary
 from msm_core.trial.trial import Trial
-from msm_core.trial.wording import mentions, ranked_names, words
 
 LIFELONG = r"age|sex|gender|male|female|dob|date of birth|brthdt"
 OTHER_PLACES = (

@@ -4,19 +4,19 @@ import numpy as np
 import pandas as pd
 
 from msm_core.errors import InputError
+from msm_core.meaning.audit import Audit, Check, Question
+from msm_core.meaning.death_columns import any_deaths, death_columns, guess_death_time
+from msm_core.meaning.roles import Roles
+from msm_core.meaning.source import Source, groups_that_vary
+from msm_core.meaning.wording import ranked_names
 from msm_core.phrases import counted, first_few, quoted
 from msm_core.reading.cells import labels, unique_names
 from msm_core.reading.export import Export
-from msm_core.trial.audit import Audit, Check, Question
 from msm_core.trial.checks import listing
-from msm_core.trial.death_columns import any_deaths, death_columns, guess_death_time
 from msm_core.trial.finding_arm import guess_arm
 from msm_core.trial.guessing import guess_subject
 from msm_core.trial.identity import ids_with_centres
 from msm_core.trial.missed_deaths import DEATH_SHEETS, EXIT_SHEETS
-from msm_core.trial.roles import Roles
-from msm_core.trial.source import Source, groups_that_vary
-from msm_core.trial.wording import ranked_names
 
 MOST_UNVISITED = 0.5
 PATIENT_SHEETS = (

@@ -8,42 +8,42 @@ import pandas as pd
 from msm_core.arrays import Floats, Ints, distinct_rows
 from msm_core.columns import numbers
 from msm_core.errors import InputError
+from msm_core.meaning.audit import Audit, Question
+from msm_core.meaning.cdisc import one_measure, parameter_title
+from msm_core.meaning.custom_scale import Outcome
+from msm_core.meaning.death_columns import with_coded_deaths
+from msm_core.meaning.exit_kinds import settled_kinds, with_assumed_kinds
+from msm_core.meaning.grading import Grades, read_grades
+from msm_core.meaning.redcap import with_redcap_arms
+from msm_core.meaning.roles import DAYS_PER_UNIT, ROLE_NAMES, ExitKind, Roles
+from msm_core.meaning.scales import NO_GRADE, SCALE_NAMES
+from msm_core.meaning.shapes import to_long
+from msm_core.meaning.source import Source
+from msm_core.meaning.timing import Timing, read_times
+from msm_core.meaning.wording import SIDES, mentions, merge_spellings, site_name
 from msm_core.phrases import first_few, quoted
 from msm_core.reading.cells import from_texts, in_order, relabel, with_plain_numbers
 from msm_core.reading.export import Export
-from msm_core.trial.audit import Audit, Question
-from msm_core.trial.cdisc import one_measure, parameter_title
 from msm_core.trial.checks import Rows, report_oddities, usable_rows
-from msm_core.trial.custom_scale import Outcome
 from msm_core.trial.date_columns import with_counted_dates, with_whole_dates
-from msm_core.trial.death_columns import with_coded_deaths
 from msm_core.trial.death_scores import first_times, reviewed, with_death_grade, with_death_rows
 from msm_core.trial.deaths import Reported, place_deaths, reported_deaths
 from msm_core.trial.empty_grades import ask_about_empty_grades, with_empty_named
-from msm_core.trial.exit_kinds import settled_kinds, with_assumed_kinds
 from msm_core.trial.finding_arm import ask_about_arm
 from msm_core.trial.first_visit import from_day_zero, has_baseline
 from msm_core.trial.follow_up import FollowUpRecord, ask_whether_traced, last_times, record_follow_up
 from msm_core.trial.frequencies import one_row_each
-from msm_core.trial.grading import Grades, read_grades
 from msm_core.trial.guessing import guess_roles, require_roles
 from msm_core.trial.identity import ask_about_ids, with_unique_ids
 from msm_core.trial.joining import join_patients, with_unvisited
 from msm_core.trial.missed_deaths import NEAR_THE_END, ask_about_missed_deaths, ask_about_unlikely_deaths
 from msm_core.trial.missing_codes import with_codes_declared
 from msm_core.trial.patients import patient_table
-from msm_core.trial.redcap import with_redcap_arms
-from msm_core.trial.roles import DAYS_PER_UNIT, ROLE_NAMES, ExitKind, Roles
-from msm_core.trial.scales import NO_GRADE, SCALE_NAMES
 from msm_core.trial.schedule import schedule_of
-from msm_core.trial.shapes import to_long
 from msm_core.trial.shared_columns import without_shared_exit_time
-from msm_core.trial.source import Source
-from msm_core.trial.timing import Timing, read_times
 from msm_core.trial.trial import Trial
 from msm_core.trial.unused_scores import ask_about_unused_scores
 from msm_core.trial.visit_order import in_visit_order
-from msm_core.trial.wording import SIDES, mentions, merge_spellings, site_name
 
 MOST_SITES = 200
 

@@ -7,11 +7,8 @@ import numpy as np
 import pandas as pd
 
 from msm_core.arrays import Bools
-from msm_core.phrases import counted, first_few, quoted
-from msm_core.reading.cells import is_number, tally, where
-from msm_core.trial.audit import Audit, Question, column_keyword
-from msm_core.trial.checks import Rows
-from msm_core.trial.death_columns import (
+from msm_core.meaning.audit import Audit, Question, column_keyword
+from msm_core.meaning.death_columns import (
     FATE_NAME,
     NOT_A_DEATH,
     is_plain,
@@ -20,14 +17,17 @@ from msm_core.trial.death_columns import (
     may_say_death,
     read_flags,
 )
+from msm_core.meaning.named_scales import SCALE_NAME
+from msm_core.meaning.roles import ROLE_NAMES, Roles
+from msm_core.meaning.scales import NO_GRADE
+from msm_core.meaning.shapes import MRS_NAME
+from msm_core.meaning.source import Source
+from msm_core.meaning.timing import earliest
+from msm_core.meaning.wording import mentions, ranked_names, words
+from msm_core.phrases import counted, first_few, quoted
+from msm_core.reading.cells import is_number, tally, where
+from msm_core.trial.checks import Rows
 from msm_core.trial.deaths import Reported
-from msm_core.trial.named_scales import SCALE_NAME
-from msm_core.trial.roles import ROLE_NAMES, Roles
-from msm_core.trial.scales import NO_GRADE
-from msm_core.trial.shapes import MRS_NAME
-from msm_core.trial.source import Source
-from msm_core.trial.timing import earliest
-from msm_core.trial.wording import mentions, ranked_names, words
 
 CODED_FATE = r"((final|patient|study|fu|follow up|discharge) )?(status|disposition)|(os )?(cens|censor(ed)?|cnsr)"
 LOOSE_FATE = (

@@ -2,14 +2,14 @@
 
 import re
 
+from msm_core.meaning.audit import Audit
+from msm_core.meaning.dates import are_dates
+from msm_core.meaning.redcap import is_redcap
+from msm_core.meaning.roles import Roles
+from msm_core.meaning.source import Source
+from msm_core.meaning.wording import folded
 from msm_core.phrases import first_few, quoted
 from msm_core.reading.cells import DECLARED_MISSING, is_number, means_unknown, relabel
-from msm_core.trial.audit import Audit
-from msm_core.trial.dates import are_dates
-from msm_core.trial.redcap import is_redcap
-from msm_core.trial.roles import Roles
-from msm_core.trial.source import Source
-from msm_core.trial.wording import folded
 
 REDCAP_CODES = {
     "NI": "no information",

@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 
 from msm_core.arrays import Bools, Floats, Ints, run_starts
+from msm_core.meaning.audit import Audit, Check, CheckName
+from msm_core.meaning.dates import are_dates
+from msm_core.meaning.grading import MISSING_CODES
+from msm_core.meaning.roles import Roles
+from msm_core.meaning.source import Source, groups_that_vary
+from msm_core.meaning.wording import mentions, merge_spellings, words
 from msm_core.phrases import first_few, quoted
 from msm_core.reading.cells import category_numbers, cell_text, drop_unused, holds_numbers, is_number, relabel
-from msm_core.trial.audit import Audit, Check, CheckName
 from msm_core.trial.checks import Rows, listing
-from msm_core.trial.dates import are_dates
 from msm_core.trial.finding_arm import refuse_crossover, switched_in_second_period, two_arm_rule
-from msm_core.trial.grading import MISSING_CODES
-from msm_core.trial.roles import Roles
-from msm_core.trial.source import Source, groups_that_vary
-from msm_core.trial.wording import mentions, merge_spellings, words
 
 CONSTANT = "is the same for everyone"
 BOOKKEEPING = (

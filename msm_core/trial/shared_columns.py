@@ -1,8 +1,8 @@
 """One column chosen for two parts."""
 
+from msm_core.meaning.audit import Audit, Question, column_keyword
+from msm_core.meaning.roles import NO_COLUMN, ROLE_NAMES, Roles
 from msm_core.phrases import quoted
-from msm_core.trial.audit import Audit, Question, column_keyword
-from msm_core.trial.roles import NO_COLUMN, ROLE_NAMES, Roles
 
 OF_A_ROW = ("subject", "time", "state", "site")
 OF_A_PATIENT = ("arm", "centre", "exit_reason")

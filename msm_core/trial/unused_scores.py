@@ -1,13 +1,13 @@
 """Asking about columns that hold the outcome's own scale, but were passed over."""
 
+from msm_core.meaning.audit import Audit, Question
+from msm_core.meaning.grading import grade_of, is_missing
+from msm_core.meaning.roles import DAYS_PER_UNIT, ROLE_NAMES, Roles
+from msm_core.meaning.shapes import MRS_NAME, NOT_A_GRADE, SKIN_NAME, is_repeated
+from msm_core.meaning.source import Source
+from msm_core.meaning.wording import column_visit, mentions, split_site, words
 from msm_core.phrases import first_few, quoted
-from msm_core.trial.audit import Audit, Question
 from msm_core.trial.finding_outcome import AT_ENTRY, LATER
-from msm_core.trial.grading import grade_of, is_missing
-from msm_core.trial.roles import DAYS_PER_UNIT, ROLE_NAMES, Roles
-from msm_core.trial.shapes import MRS_NAME, NOT_A_GRADE, SKIN_NAME, is_repeated
-from msm_core.trial.source import Source
-from msm_core.trial.wording import column_visit, mentions, split_site, words
 
 NO_RIVAL = f"{NOT_A_GRADE}|{AT_ENTRY}|0|discharge|dc|worst|max"
 

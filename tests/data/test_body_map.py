@@ -1,9 +1,9 @@
 import pandas as pd
 
+from msm_core.meaning.wording import REGIONS
 from msm_core.output.data import body
 from msm_core.output.data.body_map import body_map_section
 from msm_core.simulation.examples import SITES, skin_trial
-from msm_core.trial.wording import REGIONS
 from tests.trials import study_of
 
 WARD = """id,arm,day,site,grade

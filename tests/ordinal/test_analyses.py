@@ -19,6 +19,7 @@ from msm_core.analysis.ordinal.shift import fit_shift, odds_ratios
 from msm_core.analysis.ordinal.sliding import choose_bands, fit_sliding, parse_edges
 from msm_core.analysis.ordinal.trajectories import fit_trajectories
 from msm_core.analysis.settings import Settings
+from msm_core.meaning.scales import MRS
 from msm_core.output.ordinal.class_count import bootstrap_section, class_count_section
 from msm_core.output.ordinal.distribution import distribution_section, flow_section
 from msm_core.output.ordinal.repeated import proportions_section, repeated_section, time_codings_section
@@ -27,7 +28,6 @@ from msm_core.output.ordinal.trajectories import trajectories_section
 from msm_core.panel.states import StateRules, presets
 from msm_core.regression.ordinal import fit_ordinal
 from msm_core.simulation.examples import mrs_trial, skin_trial
-from msm_core.trial.scales import MRS
 from tests.trials import study_of
 
 FOUR_PATIENTS = """patient,arm,month,mrs

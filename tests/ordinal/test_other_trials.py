@@ -10,11 +10,11 @@ from msm_core.analysis.ordinal.repeated import fit_repeated
 from msm_core.analysis.ordinal.scores import study_scores
 from msm_core.analysis.ordinal.shift import fit_shift
 from msm_core.analysis.ordinal.wins import fit_wins
+from msm_core.meaning.roles import Roles
 from msm_core.output.ordinal.distribution import distribution_section, flow_section
 from msm_core.output.ordinal.shift import shift_section
 from msm_core.output.ordinal.wins import wins_section
 from msm_core.panel.states import StateRules
-from msm_core.trial.roles import Roles
 from tests.trials import study_of
 
 

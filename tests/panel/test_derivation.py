@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 from msm_core import InputError
+from msm_core.meaning.scales import MRS, Scale
 from msm_core.panel.states import presets
 from msm_core.simulation.examples import SKIN_VISIT_DAYS, skin_trial
-from msm_core.trial.scales import MRS, Scale
 from msm_core.trial.schedule import find_schedule
 from tests.trials import study_of
 

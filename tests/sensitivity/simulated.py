@@ -7,9 +7,9 @@ from scipy.linalg import expm
 from msm_core.analysis.multistate.choices import MultiStateChoices
 from msm_core.arrays import draw_categories
 from msm_core.markov.structure import Structure
+from msm_core.meaning.roles import Roles
 from msm_core.panel.states import StateRules
 from msm_core.simulation.paths import states_at
-from msm_core.trial.roles import Roles
 from tests.trials import study_of
 
 RATES = {(0, 1): 0.05, (1, 2): 0.05, (2, 3): 0.03}

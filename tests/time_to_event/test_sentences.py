@@ -11,6 +11,7 @@ from msm_core.analysis.compare.answers import all_answers
 from msm_core.analysis.compare.verdict import verdict
 from msm_core.analysis.time_to_event.choices import InterimChoices, PopulationChoices
 from msm_core.analysis.time_to_event.follow_up import curves_at, follow_up
+from msm_core.meaning.roles import Roles
 from msm_core.output.time_to_event.competing import competing_section
 from msm_core.output.time_to_event.curves import advice_section, curves_section
 from msm_core.output.time_to_event.hazards import hazards_section
@@ -21,7 +22,6 @@ from msm_core.output.time_to_event.subgroups import subgroups_section
 from msm_core.panel.endpoint_rules import EndpointRules
 from msm_core.panel.states import StateRules
 from msm_core.simulation.examples import mrs_trial
-from msm_core.trial.roles import Roles
 from tests.trials import study_of
 
 WEEKS = np.arange(0, 43, 7)

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from msm_core.meaning.audit import Question
 from msm_core.panel.arms import choose_arms
-from msm_core.trial.audit import Question
 from tests.exports import asked, opened
 
 ROWS = np.arange(40)

@@ -12,9 +12,9 @@ from msm_core.analysis.compare.question import death_question, event_sample
 from msm_core.analysis.sensitivity.choices import GapChoices
 from msm_core.analysis.sensitivity.completed import Completed
 from msm_core.analysis.sensitivity.gaps import build_record
+from msm_core.meaning.exit_kinds import read_exit
 from msm_core.output.data.flow import flow_section
 from msm_core.panel.exits import CENSORED, COMPETING
-from msm_core.trial.exit_kinds import read_exit
 from tests.trials import study_of
 
 DAYS = np.array([0, 7, 14, 21, 28])

@@ -3,11 +3,11 @@ import pandas as pd
 import pytest
 
 from msm_core import InputError, analyse
+from msm_core.meaning.audit import Question
+from msm_core.meaning.grading import grade_of
+from msm_core.meaning.wording import split_visit
 from msm_core.simulation.examples import skin_trial
-from msm_core.trial.audit import Question
-from msm_core.trial.grading import grade_of
 from msm_core.trial.loading import build_trial
-from msm_core.trial.wording import split_visit
 from tests.exports import opened
 from tests.trials import study_of
 

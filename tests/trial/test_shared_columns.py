@@ -3,8 +3,8 @@ import itertools
 import pytest
 
 from msm_core import InputError, mrs_trial, skin_trial
+from msm_core.meaning.roles import Roles
 from msm_core.trial.loading import build_trial
-from msm_core.trial.roles import Roles
 
 SKIN = skin_trial(24)
 OF_A_ROW = {"subject": "patient", "time": "day", "state": "grade", "site": "site", "side": "mobility"}

@@ -19,7 +19,7 @@ from msm_core.analysis.compare.question import (
 from msm_core.analysis.ordinal.primary import WholeScale, WholeScaleMethod, whole_scale_effect
 from msm_core.analysis.study import Study, kept
 from msm_core.errors import MsmExplorerError
-from msm_core.trial.audit import Question
+from msm_core.meaning.audit import Question
 
 WHOLE_SCALE: tuple[WholeScaleMethod, ...] = ("shift", "win-odds")
 

@@ -7,9 +7,9 @@ import pandas as pd
 
 from msm_core.analysis.study import Study
 from msm_core.arrays import Floats, Ints, run_starts
+from msm_core.meaning.scales import NO_GRADE
 from msm_core.panel.states import NO_STATE
 from msm_core.phrases import distinct_names, percent
-from msm_core.trial.scales import NO_GRADE
 from msm_core.trial.trial import Trial
 
 MOST_LEVELS = 8

@@ -9,8 +9,8 @@ from msm_core.analysis.data.choices import MapMeasure
 from msm_core.analysis.data.description import grades_due
 from msm_core.analysis.study import Study, kept
 from msm_core.arrays import Floats, Ints
+from msm_core.meaning.scales import NO_GRADE, SKIN
 from msm_core.panel.states import ULCER_GRADES
-from msm_core.trial.scales import NO_GRADE, SKIN
 from msm_core.trial.trial import Trial
 
 

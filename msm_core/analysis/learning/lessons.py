@@ -20,6 +20,7 @@ from msm_core.errors import MsmExplorerError
 from msm_core.inference.result import Fit
 from msm_core.markov.fit import fit_msm
 from msm_core.markov.result import MultiStateFit
+from msm_core.meaning.roles import Roles
 from msm_core.panel.derivation import MissingRules
 from msm_core.panel.states import StateRules
 from msm_core.phrases import move_name
@@ -36,7 +37,6 @@ from msm_core.simulation.teaching import (
     true_shares,
 )
 from msm_core.trial.loading import build_trial
-from msm_core.trial.roles import Roles
 
 RATES = (0.12, 0.08, 0.06)
 MOVE_NAMES = [move_name(*move) for move in MOVES]

@@ -9,8 +9,8 @@ from msm_core.analysis.ordinal.choices import Visit
 from msm_core.analysis.ordinal.grid import Scores
 from msm_core.arrays import Floats
 from msm_core.errors import FitError, InputError
+from msm_core.meaning.scales import mrs_scores
 from msm_core.phrases import first_few, quoted
-from msm_core.trial.scales import mrs_scores
 from msm_core.typed_numbers import parse_numbers
 
 PUBLISHED = (1.0, 0.91, 0.76, 0.65, 0.33, 0.0, 0.0)

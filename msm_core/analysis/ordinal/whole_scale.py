@@ -6,8 +6,8 @@ import numpy as np
 
 from msm_core.analysis.study import Study, kept
 from msm_core.arrays import Floats
+from msm_core.meaning.scales import mrs_span
 from msm_core.panel.states import States
-from msm_core.trial.scales import mrs_span
 
 Span = tuple[int, int]
 """The first and last of a run of neighbouring states."""

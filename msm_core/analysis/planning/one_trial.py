@@ -3,11 +3,11 @@
 import pandas as pd
 
 from msm_core.analysis.settings import Settings, ViewChoices
+from msm_core.meaning.roles import NO_COLUMN, Roles
 from msm_core.panel.states import StateGroup, StateRules
 from msm_core.simulation.power.blocks import simulated_trial
 from msm_core.simulation.power.designs import TrialDesign
 from msm_core.simulation.power.risks import risk_time
-from msm_core.trial.roles import NO_COLUMN, Roles
 
 FILE_NAME = "synthetic_trial.csv"
 CONTROL, TREATED = "Control", "Treated"

@@ -25,12 +25,12 @@ from msm_core.analysis.study import Study
 from msm_core.arrays import Floats, Ints
 from msm_core.errors import InputError
 from msm_core.markov.fit import fit_msm
+from msm_core.meaning.scales import NO_GRADE
 from msm_core.panel.derivation import Level
 from msm_core.panel.states import NO_STATE
 from msm_core.phrases import counted, first_few, quoted
 from msm_core.progress import Progress, silent
 from msm_core.regression.agreement import Agreement, assess_agreement
-from msm_core.trial.scales import NO_GRADE
 from msm_core.trial.trial import Trial
 
 # Not a bare "assessor" or "nurse", which more often says who graded than what they found.

@@ -13,10 +13,10 @@ from msm_core.analysis.time_to_event.follow_up import follow_up
 from msm_core.analysis.time_to_event.late_covariates import varies_between_visits
 from msm_core.arrays import Floats, run_ends, run_starts
 from msm_core.errors import InputError
+from msm_core.meaning.flags import is_flag, marked_yes
 from msm_core.panel.assessments import treatment_ends
 from msm_core.phrases import distinct_names
 from msm_core.reading.cells import means_unknown
-from msm_core.trial.flags import is_flag, marked_yes
 from msm_core.trial.trial import Trial
 
 PER_PROTOCOL = r"per.?protocol(.?(flag|set|population))?|pp(.?(flag|set|population))?|pp(rot)?fl"

@@ -11,10 +11,10 @@ from msm_core.analysis.study import TREATMENT, Study, kept
 from msm_core.analysis.time_to_event.late_covariates import recorded_late, varies_between_visits
 from msm_core.analysis.time_to_event.models import fit_cox_on, model_frame, term_effect
 from msm_core.inference.result import Fit
+from msm_core.meaning.scales import NO_GRADE, SKIN
 from msm_core.phrases import distinct_names
 from msm_core.progress import Progress, silent
 from msm_core.regression.incidence import ChiSquared
-from msm_core.trial.scales import NO_GRADE, SKIN
 
 BASELINE_SKIN = "Worst skin at baseline"
 NOT_RECORDED = "not recorded"

@@ -9,7 +9,7 @@ from typing import Literal
 
 import pandas as pd
 
-from msm_core.trial.wording import split_site
+from msm_core.meaning.wording import split_site
 
 View = Literal["back", "front"]
 Points = Sequence[tuple[float, float]]

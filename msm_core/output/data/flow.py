@@ -7,12 +7,12 @@ from msm_core.analysis.compare.question import primary_sample
 from msm_core.analysis.data.fates import Fate, knowable_fates, patient_fates
 from msm_core.analysis.data.flow import OTHER_ARMS, flow_table
 from msm_core.analysis.study import Study
+from msm_core.meaning.wording import mentions, words
 from msm_core.output.chart_style import arm_colours
 from msm_core.output.data.flow_diagram import Box, Line, flow_diagram
 from msm_core.output.section import Section, Table
 from msm_core.panel.arms import NO_ARM
 from msm_core.phrases import counted, distinct_names, moment
-from msm_core.trial.wording import mentions, words
 
 MOST_REASONS = 5
 NO_CENTRE, NO_EXIT = "Not recorded", "No exit reason"

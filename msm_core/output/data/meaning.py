@@ -5,10 +5,10 @@ from typing import Literal
 
 from msm_core.analysis.compare.question import event_question
 from msm_core.analysis.study import Study
+from msm_core.meaning.audit import Topic
+from msm_core.meaning.scales import SCALE_NAMES
 from msm_core.output.compare.wording import at_time
 from msm_core.phrases import counted, first_few, moment, quoted
-from msm_core.trial.audit import Topic
-from msm_core.trial.scales import SCALE_NAMES
 from msm_core.trial.trial import Trial
 
 Subject = Literal["better", "event", "time", "ids", "death", "arm"]

@@ -12,6 +12,7 @@ from msm_core.analysis.data.record import Record, Use, Verdict, patient_record
 from msm_core.analysis.multistate.rows import death_state
 from msm_core.analysis.study import Study
 from msm_core.arrays import Ints
+from msm_core.meaning.scales import NO_GRADE, Scale
 from msm_core.output.chart_style import INK, NEUTRAL, time_title
 from msm_core.output.data.path_charts import path_legend, state_key
 from msm_core.output.data.wrapping import row_axis, row_labels, rows_height
@@ -20,7 +21,6 @@ from msm_core.panel.derivation import SITE_RULES, VISIT_RULES
 from msm_core.panel.exits import COMPETING
 from msm_core.panel.states import NO_STATE
 from msm_core.phrases import counted, distinct_names, quoted
-from msm_core.trial.scales import NO_GRADE, Scale
 
 STATE_ROW = "State used"
 MOST_LETTERED_VISITS = 24

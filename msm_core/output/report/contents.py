@@ -22,6 +22,7 @@ from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
 from msm_core.analysis.time_to_event.follow_up import has_time_to_event
 from msm_core.errors import MsmExplorerError
+from msm_core.meaning.scales import SCALE_NAMES
 from msm_core.output.compare.alerts import reading_warnings, unadjusted_looks
 from msm_core.output.compare.answer import answer_section
 from msm_core.output.compare.pictures import deaths_section, each_arm_section, risk_section
@@ -38,7 +39,6 @@ from msm_core.output.report.estimand import estimand_section
 from msm_core.output.report.methods import methods_paragraph
 from msm_core.output.section import Section, Table
 from msm_core.output.time_to_event.interim import interim_section
-from msm_core.trial.scales import SCALE_NAMES
 from msm_core.version import __version__
 
 PACKAGES = ("numpy", "scipy", "pandas", "lifelines", "statsmodels")

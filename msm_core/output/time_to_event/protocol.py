@@ -8,13 +8,13 @@ from msm_core.analysis.time_to_event.choices import PopulationChoices
 from msm_core.analysis.time_to_event.follow_up import follow_up, observed_answer
 from msm_core.analysis.time_to_event.protocol import Populations, populations
 from msm_core.errors import FitError
+from msm_core.meaning.flags import is_flag
 from msm_core.output.compare.wording import decimals, happened, in_100, span
 from msm_core.output.section import Card, Figure, Section, Table
 from msm_core.output.time_to_event.charts import cox_forest
 from msm_core.output.time_to_event.endpoints import late_covariate_warnings
 from msm_core.output.time_to_event.wording import interval_text, not_adjusted, other_question, size_of, standing
 from msm_core.phrases import counted, first_few, number, quoted, with_interval
-from msm_core.trial.flags import is_flag
 
 EVERYONE, PER_PROTOCOL = "Intention to treat", "Per protocol"
 

@@ -12,6 +12,7 @@ from msm_core.choices import Choices
 from msm_core.errors import InputError
 from msm_core.limits import MAX_STATES
 from msm_core.markov.structure import Structure
+from msm_core.meaning.roles import TimeUnit
 from msm_core.phrases import counted, first_few, move_name
 from msm_core.simulation.power.design_base import (
     Allocation,
@@ -25,7 +26,6 @@ from msm_core.simulation.power.design_base import (
     require_whole,
     split_arms,
 )
-from msm_core.trial.roles import TimeUnit
 
 MAX_VISITS = 1_000
 MAX_DISTINCT_GAPS = 30

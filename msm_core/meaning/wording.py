@@ -7,8 +7,8 @@ from functools import lru_cache
 
 import pandas as pd
 
+from msm_core.meaning.roles import TimeUnit
 from msm_core.reading.cells import cell_text, is_number, relabel, tally
-from msm_core.trial.roles import TimeUnit
 
 REGIONS = {
     "sacrum": r"sacrum|sacral|sacr|sac",

@@ -9,14 +9,14 @@ import pandas as pd
 
 from msm_core import limits
 from msm_core.arrays import distinct_rows
+from msm_core.meaning.audit import Audit
+from msm_core.meaning.grading import grade_of, is_missing, scale_shown_by
+from msm_core.meaning.named_scales import GOS_NAME, SCALE_NAME
+from msm_core.meaning.roles import NO_COLUMN, Roles
+from msm_core.meaning.source import Source
+from msm_core.meaning.wording import DEAD, column_visit, mentions, site_name, split_site, words
 from msm_core.phrases import first_few, quoted
 from msm_core.reading.cells import from_texts
-from msm_core.trial.audit import Audit
-from msm_core.trial.grading import grade_of, is_missing, scale_shown_by
-from msm_core.trial.named_scales import GOS_NAME, SCALE_NAME
-from msm_core.trial.roles import NO_COLUMN, Roles
-from msm_core.trial.source import Source
-from msm_core.trial.wording import DEAD, column_visit, mentions, site_name, split_site, words
 
 MRS_NAME = r"mrs|rankin"
 SKIN_NAME = r"skin|ulcer|pu|epuap|npuap"

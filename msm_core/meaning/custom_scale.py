@@ -9,14 +9,14 @@ import numpy as np
 
 from msm_core.errors import InputError
 from msm_core.limits import MAX_STATES
+from msm_core.meaning.audit import Audit, Question, with_counts
+from msm_core.meaning.named_scales import NamedScale, named_scale
+from msm_core.meaning.ranking import first_is_best, means_death, numbered, ranked_by_words
+from msm_core.meaning.roles import Better, Roles
+from msm_core.meaning.scales import Scale, finest_partition
+from msm_core.meaning.wording import DEAD, plain, words
 from msm_core.phrases import first_few, quoted
 from msm_core.reading.cells import cell_text, is_number
-from msm_core.trial.audit import Audit, Question, with_counts
-from msm_core.trial.named_scales import NamedScale, named_scale
-from msm_core.trial.ranking import first_is_best, means_death, numbered, ranked_by_words
-from msm_core.trial.roles import Better, Roles
-from msm_core.trial.scales import Scale, finest_partition
-from msm_core.trial.wording import DEAD, plain, words
 
 MOST_CUSTOM_VALUES = 100
 LIKELY_CODES = ("8", "9", "77", "88", "97", "98", "777", "888", "998", "-1", "-7", "-8", "-77", "-88")

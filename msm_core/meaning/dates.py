@@ -7,9 +7,9 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from msm_core.meaning.audit import Question
 from msm_core.phrases import quoted
 from msm_core.reading.cells import is_number, means_unknown
-from msm_core.trial.audit import Question
 
 MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 CLOCK = re.compile(r"(t|[ ,:]+)\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)? ?(z|utc|gmt|[+-]\d\d(:?\d\d)?)?$")

@@ -9,8 +9,8 @@ import pandas as pd
 
 from msm_core.arrays import Ints
 from msm_core.errors import InputError
+from msm_core.meaning.roles import Roles
 from msm_core.phrases import counted, first_few, quoted
-from msm_core.trial.roles import Roles
 
 Topic = Literal[
     "columns",

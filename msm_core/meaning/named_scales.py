@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from msm_core.trial.roles import Better
-from msm_core.trial.wording import mentions, words
+from msm_core.meaning.roles import Better
+from msm_core.meaning.wording import mentions, words
 
 
 @dataclass(frozen=True)

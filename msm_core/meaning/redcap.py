@@ -2,11 +2,11 @@
 
 import re
 
+from msm_core.meaning.audit import Audit
+from msm_core.meaning.roles import Roles
+from msm_core.meaning.source import Source
+from msm_core.meaning.wording import split_arm, words
 from msm_core.reading.cells import relabel
-from msm_core.trial.audit import Audit
-from msm_core.trial.roles import Roles
-from msm_core.trial.source import Source
-from msm_core.trial.wording import split_arm, words
 
 
 def event_column(source: Source) -> str | None:

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from msm_core.arrays import Floats, Ints
+from msm_core.meaning.audit import Audit
+from msm_core.meaning.dates import time_of_day
+from msm_core.meaning.roles import Roles
+from msm_core.meaning.source import Source
 from msm_core.phrases import quoted
-from msm_core.trial.audit import Audit
-from msm_core.trial.dates import time_of_day
-from msm_core.trial.roles import Roles
-from msm_core.trial.source import Source
 
 SHARED_DATES = 0.25
 """Fewer scores than this on a date already used are corrections, not visits."""

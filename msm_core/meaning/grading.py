@@ -9,15 +9,15 @@ import pandas as pd
 
 from msm_core.arrays import Bools, Ints
 from msm_core.limits import LONGEST_STATE_NAME
+from msm_core.meaning.audit import Audit, Question, with_counts
+from msm_core.meaning.custom_scale import Outcome, custom_scale
+from msm_core.meaning.dates import MONTHS
+from msm_core.meaning.ranking import ROMAN, means_death
+from msm_core.meaning.roles import Better, Roles
+from msm_core.meaning.scales import MRS, MRS_DEAD, NO_GRADE, SCALE_NAMES, SKIN, Scale, ScaleKind, mrs_scale, mrs_scores
+from msm_core.meaning.wording import DEAD, folded, mentions, merge_spellings, plain
 from msm_core.phrases import first_few, quoted
 from msm_core.reading.cells import DECLARED_MISSING, is_number, means_unknown, relabel, tally, where
-from msm_core.trial.audit import Audit, Question, with_counts
-from msm_core.trial.custom_scale import Outcome, custom_scale
-from msm_core.trial.dates import MONTHS
-from msm_core.trial.ranking import ROMAN, means_death
-from msm_core.trial.roles import Better, Roles
-from msm_core.trial.scales import MRS, MRS_DEAD, NO_GRADE, SCALE_NAMES, SKIN, Scale, ScaleKind, mrs_scale, mrs_scores
-from msm_core.trial.wording import DEAD, folded, mentions, merge_spellings, plain
 
 EMPTY = "(empty)"
 """What the user calls an empty cell, to give it a grade."""

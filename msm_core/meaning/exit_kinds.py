@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from msm_core.arrays import Bools
+from msm_core.meaning.audit import Audit, Question, with_counts
+from msm_core.meaning.death_columns import death_code, says_death
+from msm_core.meaning.roles import EXIT_KINDS, ExitKind, Roles
+from msm_core.meaning.source import Source
 from msm_core.meaning.vocabulary import pattern
+from msm_core.meaning.wording import plain, words
 from msm_core.phrases import first_few, quoted
 from msm_core.reading.cells import tally
-from msm_core.trial.audit import Audit, Question, with_counts
-from msm_core.trial.death_columns import death_code, says_death
-from msm_core.trial.roles import EXIT_KINDS, ExitKind, Roles
-from msm_core.trial.source import Source
-from msm_core.trial.wording import plain, words
 
 CONCEPTS: dict[ExitKind, str] = {
     "lost": "exit.lost",

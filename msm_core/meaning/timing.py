@@ -7,17 +7,26 @@ import numpy as np
 import pandas as pd
 
 from msm_core.arrays import Bools, Floats, Ints
+from msm_core.meaning.audit import Audit, Question, with_counts
+from msm_core.meaning.cdisc import baseline_flags
+from msm_core.meaning.clock_times import several_a_day, with_clock_times
+from msm_core.meaning.dates import are_dates, day_comes_first, day_number
+from msm_core.meaning.redcap import event_column
+from msm_core.meaning.roles import DAYS_PER_UNIT, NO_COLUMN, Roles, TimeUnit
+from msm_core.meaning.source import Source
+from msm_core.meaning.wording import (
+    column_visit,
+    folded,
+    mentions,
+    split_arm,
+    split_site,
+    split_visit,
+    unit_named,
+    words,
+)
 from msm_core.notes import Note
 from msm_core.phrases import counted, quoted
 from msm_core.reading.cells import category_numbers, drop_unused, is_number, tally, where
-from msm_core.trial.audit import Audit, Question, with_counts
-from msm_core.trial.cdisc import baseline_flags
-from msm_core.trial.clock_times import several_a_day, with_clock_times
-from msm_core.trial.dates import are_dates, day_comes_first, day_number
-from msm_core.trial.redcap import event_column
-from msm_core.trial.roles import DAYS_PER_UNIT, NO_COLUMN, Roles, TimeUnit
-from msm_core.trial.source import Source
-from msm_core.trial.wording import column_visit, folded, mentions, split_arm, split_site, split_visit, unit_named, words
 
 USUAL_FIRST_MRS_DAY = 90.0
 MOST_BARE_MONTHS = 24

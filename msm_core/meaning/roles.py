@@ -5,7 +5,7 @@ from typing import Annotated, Literal, get_args
 from pydantic import Field
 
 from msm_core.choices import Choices
-from msm_core.trial.scales import ScaleKind
+from msm_core.meaning.scales import ScaleKind
 
 TimeUnit = Literal["minute", "hour", "day", "week", "month", "year"]
 DAYS_PER_UNIT: dict[TimeUnit, float] = {

@@ -5,14 +5,14 @@ import re
 import numpy as np
 
 from msm_core.arrays import Bools
+from msm_core.meaning.audit import Audit, Question
+from msm_core.meaning.named_scales import SCALE_NAME
+from msm_core.meaning.roles import Roles
+from msm_core.meaning.shapes import GRADE_NAME
+from msm_core.meaning.source import Source
+from msm_core.meaning.wording import mentions, words
 from msm_core.phrases import counted, first_few, quoted
 from msm_core.reading.cells import tally, where
-from msm_core.trial.audit import Audit, Question
-from msm_core.trial.named_scales import SCALE_NAME
-from msm_core.trial.roles import Roles
-from msm_core.trial.shapes import GRADE_NAME
-from msm_core.trial.source import Source
-from msm_core.trial.wording import mentions, words
 
 
 def is_study_day(name: str) -> bool:

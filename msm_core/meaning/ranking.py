@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from msm_core.trial.wording import DEAD, mentions, words
+from msm_core.meaning.wording import DEAD, mentions, words
 
 ROMAN = {"i": "1", "ii": "2", "iii": "3", "iv": "4", "v": "5", "vi": "6"}
 BETTER, WORSE = r"(improve(d|ment)|better)", r"(worse(ned|ning)?|deteriorat(ed|ion))"

@@ -6,17 +6,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from msm_core.arrays import Floats
+from msm_core.meaning.audit import Question
+from msm_core.meaning.dates import are_dates
+from msm_core.meaning.flags import NO, YES
+from msm_core.meaning.named_scales import SCALE_NAME
+from msm_core.meaning.ranking import means_death, numbered
+from msm_core.meaning.roles import NO_COLUMN, Roles
+from msm_core.meaning.shapes import MRS_NAME
+from msm_core.meaning.source import Source
+from msm_core.meaning.wording import DEAD, LONGEST_NAME, UNITS, mentions, plain, split_visit, unit_named, words
 from msm_core.phrases import first_few, quoted
 from msm_core.reading.cells import is_number, relabel
-from msm_core.trial.audit import Question
-from msm_core.trial.dates import are_dates
-from msm_core.trial.flags import NO, YES
-from msm_core.trial.named_scales import SCALE_NAME
-from msm_core.trial.ranking import means_death, numbered
-from msm_core.trial.roles import NO_COLUMN, Roles
-from msm_core.trial.shapes import MRS_NAME
-from msm_core.trial.source import Source
-from msm_core.trial.wording import DEAD, LONGEST_NAME, UNITS, mentions, plain, split_visit, unit_named, words
 
 DEATH_NAME = (
     rf"{DEAD}|deaths|die|dth|dthfl|dthdtc?|dthdy|dod|mort|mortality|os (event|status|ind)"
