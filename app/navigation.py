@@ -55,6 +55,8 @@ def _draw() -> None:
             saving.draw()
     if refusal := session.take_refusal():
         display.error(refusal)
+    if notice := session.take_notice():
+        display.warning(notice)
     with display.guarded():
         if page.url_path in PAGES_WITHOUT_DATA or meaning_card.draw(on_data_page=page.url_path == "data"):
             page.run()

@@ -87,6 +87,7 @@ class User:
     questioned: bool = False
     """Whether they have been asked about it. Answering the last question confirms the rest."""
     refusal: str | None = None
+    notice: str | None = None
     shown: dict[str, tuple[Hashable, Section]] = field(default_factory=dict)
     """The sections this user has seen, by title, each with the `study_key` it was computed under."""
 
@@ -273,7 +274,17 @@ def load_patient_file(name: str | None, content: bytes | None) -> None:
 
 def refuse(message: str) -> None:
     """Keep a message from a callback for the top of the next page drawn."""
-    user().refusal = message
+    user().refusal, user().notice = message, None
+
+
+def notify(message: str) -> None:
+    """The same, for what a choice changed besides itself."""
+    user().notice = message
+
+
+def take_notice() -> str | None:
+    notice, user().notice = user().notice, None
+    return notice
 
 
 def take_refusal() -> str | None:
