@@ -2,6 +2,7 @@ import pandas as pd
 import pytest
 
 from msm_core.analysis.data.flow import flow_table
+from msm_core.output.compare.headline import headline
 from msm_core.output.data.summary import flow_section
 from msm_core.simulation.examples import mrs_trial, skin_trial
 from tests.trials import study_of
@@ -31,12 +32,9 @@ def test_the_diagram_and_the_centres_agree_with_the_file():
     section = flow_section(study)
     found, centres = counts(section), section.tables[0].rows.set_index(["Centre", "Arm"])
     graded = table[table["grade"].isin(["0", "A", "1", "2", "3"])]
-    followed = {
-        *graded.query("day > 0")["patient"],
-        *people.query("exit_reason in ('died', 'withdrew_clinical')")["patient"],
-    }
+    seen = set(graded["patient"])
     sore = graded.query("day == 0 and grade in ('2', '3')")["patient"]
-    analysed = followed - {*sore, *people.query("age > 90")["patient"]}
+    analysed = seen - {*sore, *people.query("age > 90")["patient"]}
     for arm, own in people.groupby("arm", observed=True):
         expected = {
             "Randomised": own,
@@ -53,6 +51,31 @@ def test_the_diagram_and_the_centres_agree_with_the_file():
         reasons = {label: count for label, count in found.items() if label.startswith(f"{arm}: Left out: ")}
         assert sum(reasons.values()) == found[f"{arm}: Left out"]
         assert next(count for label, count in reasons.items() if "subgroup" in label) == (own["age"] > 90).sum()
+
+
+def test_the_diagram_has_the_headlines_counts_and_those_who_went_home_first():
+    table = skin_trial(400)
+    study = study_of(table, endpoint={"going_home": "ends"}, states={"visit": 28})
+    found, said = counts(flow_section(study)), headline(study)
+    people = table.drop_duplicates("patient").set_index("patient")
+    ulcer = table[table["grade"].isin(["2", "3"])].groupby("patient", observed=True)["day"].min()
+    for arm in study.group_names:
+        parts = {label.rpartition(": ")[2]: n for label, n in found.items() if label.startswith(f"{arm}: Analysed: ")}
+        assert f"{parts['Had the event by day 28']} of {found[f'{arm}: Analysed']} with {arm}" in said
+        assert sum(parts.values()) == found[f"{arm}: Analysed"]
+        home = people[(people["arm"] == arm) & (people["exit_reason"] == "discharged")]
+        assert found[f"{arm}: Went home"] == len(home)
+        well = home.drop(ulcer.index, errors="ignore")
+        drawn = set(ids(study, flow_section(study), f"{arm}: Analysed: Went home without it"))
+        assert set(well.index[well["exit_day"] < 25]) <= drawn <= set(well.index[well["exit_day"] <= 28])
+    assert "Went home without it" not in str(counts(flow_section(study_of(table, states={"visit": 28}))))
+
+
+def test_at_a_visit_the_diagram_counts_those_with_no_score():
+    rows = "id,arm,day,mrs\n1,control,30,4\n1,control,90,4\n2,control,30,1\n3,drug,30,2\n3,drug,90,1\n"
+    found = counts(flow_section(study_of(rows + "4,control,30,2\n4,control,90,2\n5,drug,30,3\n5,drug,90,3\n")))
+    steps = ("Had the event at day 90", "Did not have it", "No score then")
+    assert [found[f"{arm}: Analysed: {step}"] for arm in ("control", "drug") for step in steps] == [1, 1, 1, 1, 1, 0]
 
 
 @pytest.mark.parametrize(("simulate", "level"), [(mrs_trial, "patient"), (skin_trial, "patient"), (skin_trial, "site")])

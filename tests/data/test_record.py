@@ -68,8 +68,8 @@ def test_an_early_death_is_analysed_in_the_record_as_in_the_diagram():
     rows = ["a,0,0,died,2", "b,0,0,completed,8", "b,4,0,completed,8", "b,8,2,completed,8", "c,0,0,lost,1"]
     study = study_of("\n".join(["id,day,ulcer_category,exit_reason,exit_day", *rows]))
     analysed = next(mark for mark in flow_section(study).figures[0].marks if mark.label.endswith("Analysed"))
-    assert [patient for patient in range(3) if not patient_record(study, patient).uses[1].left_out] == [0, 1]
-    assert list(analysed.patients) == [0, 1]
+    assert [patient for patient in range(3) if not patient_record(study, patient).uses[1].left_out] == [0, 1, 2]
+    assert list(analysed.patients) == [0, 1, 2]
     assert record_section(study, 0).lead.endswith("Died at day 2.")
     assert record_section(study, 0).points[2].endswith("the last being death.")
 

@@ -5,14 +5,16 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.compare.question import primary_sample
+from msm_core.analysis.compare.question import event_question, primary_sample
 from msm_core.analysis.data.description import every_visit_is_due, nearest_visit
 from msm_core.analysis.data.flow import reasons_left_out
 from msm_core.analysis.study import Study
 from msm_core.arrays import Bools
+from msm_core.panel.exits import COMPETING, EVENT
 from msm_core.trial.trial import Trial
 
 Fate = Literal["died", "went home", "withdrew", "lost", "unscored", "completed", "other"]
+Outcome = Literal["event", "no event", "went home", "competing", "unknown"]
 
 
 def patient_fates(study: Study) -> pd.DataFrame:
@@ -38,6 +40,25 @@ def patient_fates(study: Study) -> pd.DataFrame:
             "left_out": reasons_left_out(study, primary_sample(study)),
         }
     )
+
+
+def analysed_outcomes(study: Study) -> pd.Series:
+    """By patient, the `Outcome` at the question's time of each of those whom the headline counts."""
+    ask, rows = event_question(study), primary_sample(study).rows
+    patient = rows["patient"].to_numpy()
+    holds: dict[Outcome, Bools]
+    if ask.at_visit:
+        holds = {"event": rows["event"] == 1, "unknown": rows["event"].isna()}
+    else:
+        early = rows["time"] < ask.time
+        competing = early & (rows["status"] == COMPETING)
+        holds = {
+            "event": (rows["status"] == EVENT) & (rows["time"] <= ask.time),
+            "went home": competing & study.endings.at_home[patient],
+            "competing": competing,
+            "unknown": early,
+        }
+    return pd.Series(np.select(list(holds.values()), list(holds), "no event"), patient)
 
 
 def knowable_fates(trial: Trial, fates: pd.DataFrame) -> tuple[Fate, ...]:

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.compare.question import primary_sample
-from msm_core.analysis.data.fates import Fate, knowable_fates, patient_fates
+from msm_core.analysis.compare.question import event_question, primary_sample
+from msm_core.analysis.data.fates import Fate, Outcome, analysed_outcomes, knowable_fates, patient_fates
 from msm_core.analysis.data.flow import OTHER_ARMS, flow_table
 from msm_core.analysis.study import Study
 from msm_core.meaning.wording import mentions, words
@@ -29,16 +29,20 @@ def flow_section(study: Study) -> Section:
     tables.append(Table("The diagram as a table", _diagram_table(study, columns), folded=True))
     for level in study.levels:
         tables.append(Table(f"{level.capitalize()}s behind each model's ratios", flow_table(study, level), folded=True))
+    order = "a death comes before any other ending"
+    if study.ends_at_home:
+        order += ", except that a patient who died after going home counts as gone home"
     return Section(
         title="Who was left out?",
         lead=f"Of {counted(len(trial.ids), 'patient')} in the file, {analysed:,} {'is' if analysed == 1 else 'are'} in "
         f"the primary analysis ({primary_sample(study).outcome}).",
         figures=(flow_diagram(_file_box(study, fates), columns, arm_colours(study.group_names)),),
-        caption="Analysed and left out add up to the arm. A patient who died or left early can be in either. The "
-        "diagram knows only the patients in the file.",
+        caption="Analysed and left out add up to the arm, and under Analysed are the headline's counts. The endings "
+        "above them are of all follow-up, whether or not the event came first. The diagram knows only the patients "
+        "in the file.",
         points=(" ".join(notes),) if notes else (),
         tables=tuple(tables),
-        method="Under follow-up each patient is counted once, and a death comes before any other ending. Exits are "
+        method=f"Under follow-up each patient is counted once, and {order}. Exits are "
         "sorted by the kind of the file's own reasons, which are listed under each. A "
         "patient who is left out for several reasons is counted under the first. A competing exit before any follow-up "
         "visit counts in the risks, but not in an odds or hazard ratio, so the ratios can have fewer patients.",
@@ -64,6 +68,20 @@ def _fate_titles(study: Study, fates: pd.DataFrame) -> dict[Fate, str]:
         "other": "Other endings",
     }
     return {fate: titles[fate] for fate in known}
+
+
+def _outcome_titles(study: Study) -> dict[Outcome, str]:
+    trial, ask = study.trial, event_question(study)
+    when = moment(trial.time_unit, ask.time) if trial.timed else "the visit"
+    if ask.at_visit:
+        return {"event": f"Had the event at {when}", "no event": "Did not have it", "unknown": "No score then"}
+    return {
+        "event": f"Had the event by {when}",
+        "went home": "Went home without it",
+        "competing": f"{'Another' if study.ends_at_home else 'A'} competing exit came first",
+        "no event": f"Followed to {when} without it",
+        "unknown": "Not followed that long",
+    }
 
 
 def _with_reasons(prefix: str, text: str, reasons: pd.Series, always: bool = True) -> list[Line]:
@@ -102,8 +120,15 @@ def _arm_boxes(study: Study, everyone: pd.DataFrame, group: int) -> list[Box]:
         deaths = "" if "died" in titles else ", and does not single out deaths"
         followed.append(Line(f"The file has no column of exit reasons{deaths}", None, detail=True))
     out = fates["left_out"] != ""
-    analysed = Line("Analysed", fates.index[~out].to_numpy(), f"{prefix}Analysed")
-    return [tuple(start), tuple(followed), (analysed, *_with_reasons(prefix, "Left out", fates["left_out"][out]))]
+    analysed = [Line("Analysed", fates.index[~out].to_numpy(), f"{prefix}Analysed")]
+    outcomes = analysed_outcomes(study)
+    own_outcomes = outcomes[study.group[outcomes.index] == group]
+    analysed += [
+        Line(title, own_outcomes.index[own_outcomes == outcome].to_numpy(), f"{prefix}Analysed: {title}", True)
+        for outcome, title in _outcome_titles(study).items()
+        if outcome == "event" or (outcomes == outcome).any()
+    ]
+    return [tuple(start), tuple(followed), (*analysed, *_with_reasons(prefix, "Left out", fates["left_out"][out]))]
 
 
 def _diagram_table(study: Study, columns: list[list[Box]]) -> pd.DataFrame:
