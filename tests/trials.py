@@ -48,3 +48,17 @@ def simulate_panel(seed, rates=FORWARD, units=300, visits=7, ratio=0.7, sites=1,
             "state": np.array(structure.states)[state[unit, visit]],
         }
     )
+
+
+def grouped_mrs_trial(patients=600):
+    """A synthetic stroke trial in groups of scores. Many of the worst group have no row after day 8."""
+    generator, treated = np.random.default_rng(6), np.arange(patients) % 2
+    days, groups = np.array([8, 91, 183, 365]), np.array(["0-1", "2", "3-4", "5-6"])
+    severity = (generator.normal(size=patients) - 0.35 * treated)[:, None] - [0, 0.3, 0.35, 0.35]
+    group = np.searchsorted([-0.8, -0.5, 0.45], severity + generator.normal(0, 0.3, (patients, 4)).cumsum(axis=1))
+    leaves = generator.random((patients, 4)) < np.where(group == 3, 0.5, 0.04)
+    patient, visit = np.nonzero(leaves.cumsum(axis=1) - leaves == 0)
+    arm = np.where(treated, "drug", "placebo")
+    return pd.DataFrame(
+        {"patient": patient, "arm": arm[patient], "day": days[visit], "mrs": groups[group[patient, visit]]}
+    )

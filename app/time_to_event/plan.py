@@ -1,6 +1,7 @@
 """The controls for what an analysis plan fixes: the primary analysis, the populations and the interim looks."""
 
 import re
+from functools import partial
 
 import streamlit as st
 
@@ -37,13 +38,13 @@ def primary_analysis(study: Study) -> None:
         )
     button.button(
         "PRESSURE 2's primary analysis is set up" if done else "Set up PRESSURE 2's primary analysis",
-        on_click=inbox.on_click(session.change, with_primary_analysis),
+        on_click=inbox.on_click(session.change, partial(with_primary_analysis, study.trial)),
         disabled=done,
         help="It applies to every page. Change any part of it in the sidebar.",
     )
     display.caption(
-        "That is: a new Category 2+ ulcer, in a Cox model adjusted for these factors and baseline skin, with a missing "
-        "value as a category, and a likelihood-ratio test."
+        "That is: a new Category 2+ ulcer over all of follow-up, in a Cox model adjusted for these factors and "
+        "baseline skin, with a missing value as a category, and a likelihood-ratio test."
     )
 
 

@@ -7,9 +7,11 @@ from msm_core import mrs_trial, skin_trial
 from msm_core.analysis.compare.models import multistate_fit
 from msm_core.analysis.compare.question import Ask
 from msm_core.analysis.multistate.questions import patient_difference
+from msm_core.output.compare.ratios import ratios_section
 from msm_core.output.multistate.moves import occupancy_section
-from msm_core.output.multistate.predictions import arm_difference_section
-from tests.trials import study_of
+from msm_core.output.multistate.predictions import arm_difference_section, patient_section
+from msm_core.output.multistate.prevalence import prevalence_section
+from tests.trials import grouped_mrs_trial, simulate_panel, study_of
 
 STROKE, SKIN = mrs_trial(3000), skin_trial(300)
 
@@ -43,6 +45,59 @@ def test_the_forecast_speaks_of_the_event_and_not_of_the_worst_state():
     lead = occupancy_section(study, multistate_fit(study, "patient"), "patient", 3.001).lead
     assert "mRS 3 or worse at month 3" in lead
     assert [float(share) for share in re.findall(r"([\d.]+)%", lead)] == pytest.approx(100 * seen.to_numpy(), abs=0.5)
+
+
+@pytest.mark.parametrize("horizon", [4, 6, 12, 24])
+def test_time_free_of_the_event_stops_at_the_time_asked_about(horizon):
+    study = study_of(STROKE)
+    rows = arm_difference_section(study, multistate_fit(study, "patient"), "patient", horizon).tables[0].rows
+    assert rows.iloc[1, 0] == f"Months free of mRS 3 or worse from month 3 to month {horizon}"
+    middle = difference(STROKE, (3 + horizon) / 2)["estimate"][0]
+    assert float(rows.iloc[1, 1].split()[0]) == pytest.approx((1 - middle) * (horizon - 3), rel=0.03)
+
+
+def test_death_before_an_ulcer_is_called_that_and_going_home_is_stated():
+    study = study_of(SKIN, endpoint={"going_home": "ends"})
+    fit = multistate_fit(study, "patient")
+    patient, stack = patient_section(study, fit, "patient", {}, 0, 28), occupancy_section(study, fit, "patient", 28)
+    assert "chance of “Category 2+” at day 28" in patient.lead
+    assert list(patient.tables[0].rows)[-1] == stack.legend[-1][0] == "Dead before Category 2+"
+    shares = prevalence_section(study, fit, "patient")
+    assert shares.figures[-1].title == "Prevalence of Dead before Category 2+"
+    assert all(section.lead.endswith(", had nobody gone home.") for section in (patient, stack))
+    assert "had nobody gone home" in shares.caption
+    risk, days = arm_difference_section(study, fit, "patient", 28).tables[0].rows.iloc[:, 0]
+    assert risk == "Chance of Category 2+ before going home, up to day 28, in 100"
+    assert days == "Days free of Category 2+ from day 0 to day 28, had nobody gone home"
+
+
+@pytest.mark.parametrize(
+    ("table", "choices", "warning"),
+    [
+        (grouped_mrs_trial(), {}, "mRS 5-6 mixes the living and the dead"),
+        (SKIN, {"multistate": {"classic": True}}, "for survivors only"),
+        (SKIN, {}, ""),
+    ],
+)
+def test_a_forecast_that_lacks_the_dead_says_so(table, choices, warning):
+    study = study_of(table, **choices)
+    fit, time = multistate_fit(study, "patient"), study.horizon
+    for section in (
+        arm_difference_section(study, fit, "patient", time),
+        occupancy_section(study, fit, "patient", time),
+        patient_section(study, fit, "patient", {}, 8, time),
+    ):
+        assert [warning in alert for alert in section.alerts] == ([True] if warning else [])
+
+
+def test_each_move_has_its_own_events_in_the_table_of_ratios():
+    table = simulate_panel(2, units=200)
+    study = study_of(table[["patient", "treated", "day", "state"]])
+    rows = ratios_section(study).tables[1].rows.query("Model == 'Multi-state'")
+    pairs = table.assign(after=table.groupby("patient")["state"].shift(-1)).value_counts(["state", "after"])
+    moves = [tuple(map(int, move.split(" → "))) for move in rows["Of"]]
+    assert rows["Events"].tolist() == [pairs.get(move, 0) for move in moves]
+    assert rows["Events"].nunique() > 2
 
 
 def test_one_early_baseline_adds_no_event_free_days():

@@ -53,7 +53,7 @@ def test_a_scale_upside_down_gives_the_same_sentences():
     assert wins_section(fit_wins(higher, 14)).lead == wins_section(fit_wins(lower, 14)).lead
     assert (
         distribution_section(higher).lead
-        == "At day 14, 16.7% with drug and 33.3% with control were in the worst state, “1”."
+        == "Of those scored at day 14, 16.7% with drug and 33.3% with control were in the worst state, “1”."
     )
 
 
@@ -67,7 +67,8 @@ def test_no_arm_is_said_to_do_better_while_the_scales_direction_is_a_guess():
 def test_a_recovery_event_is_counted_from_the_good_end():
     scores = study_scores(study_of(HELPED, roles=roles(), states=StateRules(recovery="2")))
     assert (
-        distribution_section(scores).lead == "At day 14, 83.3% with drug and 66.7% with control were in “2 or better”."
+        distribution_section(scores).lead
+        == "Of those scored at day 14, 83.3% with drug and 66.7% with control were in “2 or better”."
     )
     assert scores.or_worse(scores.names[scores.poor]) == "3"
 
@@ -83,7 +84,9 @@ def test_the_default_visit_follows_the_studys_time():
 
 def test_one_outcome_with_no_time_is_given_none():
     study = study_of(HELPED.query("day == 14").drop(columns="day"), roles=roles(first_visit=None))
-    assert distribution_section(study_scores(study)).lead.startswith("At the outcome visit, 16.7% with drug")
+    assert distribution_section(study_scores(study)).lead.startswith(
+        "Of those scored at the outcome visit, 16.7% with drug"
+    )
     assert whole_scale_effect(study, "win-odds").patients == 120
 
 

@@ -42,7 +42,7 @@ def alteplase():
 def test_the_win_odds_sentences_give_the_published_figures_turned_to_favour_treatment(alteplase):
     section = wins_section(fit_wins(alteplase, 3, "delay"))
     assert "win odds 1.12 (1.04 to 1.20)" in section.lead  # 0.897 (0.833 to 0.966) of a worse score
-    assert section.points[0].startswith("Number needed to treat: 18.4 (11.0 to 57.")
+    assert section.points[0].startswith("Number needed to treat, on the whole scale: 18.4 (11.0 to 57.")
     assert "do not clearly differ (homogeneity test, p = 0.13)" in section.points[1]
     assert_valid(section.figures)
 
@@ -50,9 +50,9 @@ def test_the_win_odds_sentences_give_the_published_figures_turned_to_favour_trea
 def test_harm_is_called_harm_and_an_unclear_result_gets_no_number_needed():
     harmful = wins_section(fit_wins(scores_of(from_counts([60, 40], [40, 60], [1, 4])), 3))
     assert "better off in 16 and worse off in 36: win odds 0.67" in harmful.lead
-    assert harmful.points[0].startswith("Number needed to harm: 5.0")
+    assert harmful.points[0].startswith("Number needed to harm, on the whole scale: 5.0")
     unclear = wins_section(fit_wins(scores_of(from_counts([60, 40], [40, 60], [1, 4]), alpha=0.001), 3))
-    assert "could be chance" in unclear.lead
+    assert unclear.lead.endswith("worse off in 36: win odds 0.67 (0.41 to 1.07), p = 0.0050.")
     assert "no number needed to treat" in unclear.points[0]
 
 
@@ -120,7 +120,7 @@ def test_a_brant_test_that_finds_nothing_does_not_vouch_for_one_odds_ratio():
 def test_more_deaths_are_in_the_first_sentence_even_when_the_shift_is_good():
     section = shift_section(fit_shift(scores_of(from_counts([150, 300, 50], [300, 110, 90], [0, 3, 6])), 3))
     assert "lower with drug than with control" in section.lead
-    assert "But “Dead” clearly points the other way: odds ratio 1.98" in section.lead
+    assert "But “Dead” points the other way: odds ratio 1.98" in section.lead
 
 
 def test_missing_scores_that_differ_by_arm_get_a_warning():

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -24,6 +26,7 @@ from msm_core.simulation.examples import mrs_trial
 from tests.reference import stored
 from tests.time_to_event.trials import as_visits, steady
 from tests.trials import study_of
+from tests.verdicts import verdicts_in
 
 
 @pytest.mark.parametrize("case", ["one_centre", "centres"])
@@ -37,7 +40,7 @@ def test_the_primary_analysis_equals_rs_and_drops_nobody(case):
     before = study_of(
         pd.concat([heel, as_visits(data.assign(site="hip"), other_site, other_site)]), covariates=("ward", "age")
     )
-    study = Study(before.trial, with_primary_analysis(before.settings))
+    study = Study(before.trial, with_primary_analysis(before.trial, before.settings))
     cox = fit_model(study, "cox", "patient")
     assert (follows_primary_analysis(before), follows_primary_analysis(study)) == (False, True)
     assert cox.patients == len(data) > before.included.sum()
@@ -107,7 +110,8 @@ def test_a_difference_made_by_leaving_patients_out_names_no_winner():
     table = as_visits(patients.assign(per_protocol=np.where(dropped, "no", "yes")))
     study, restricted = study_of(table), study_of(table, endpoint=EndpointRules(per_protocol="per_protocol"))
     section = populations_section(study, PopulationChoices())
-    assert section.lead.endswith("Only per protocol is the ratio clear.")
+    assert re.search(r"\(\S+ fewer to \S+ more\)\. Per protocol, it is \S+ fewer \(\S+ to \S+ fewer\)\.$", section.lead)
+    assert verdicts_in(section) == []
     assert [card.footer for card in section.cards] == ["500 patients", f"{500 - dropped.sum()} patients"]
     assert populations_section(restricted, PopulationChoices()).cards == section.cards
     with pytest.raises(InputError, match="Nobody with new is per protocol"):
@@ -117,11 +121,11 @@ def test_a_difference_made_by_leaving_patients_out_names_no_winner():
 @pytest.mark.parametrize(
     ("ratio", "healing", "events", "region", "words"),
     [
-        (0.5, False, (240, 480), "benefit", "That favours new."),
-        (0.5, True, (240, 480), "harm", "That favours control."),
-        (0.5, False, (240, 4000), "continue", "goes on. The Compare page's headline does not allow for the looks."),
-        (1.0, False, (290, 350), "futility", "unlikely to show a benefit."),
-        (1.0, False, (100, 290), "inconclusive", "once the looks are allowed for."),
+        (0.5, False, (240, 480), "benefit", "beyond the boundary of 3.03, so by this plan it may stop."),
+        (0.5, True, (240, 480), "harm", "beyond the boundary of -3.03, so by this plan it may stop."),
+        (0.5, False, (240, 4000), "continue", "goes on."),
+        (1.0, False, (290, 350), "futility", "so by this plan it may stop."),
+        (1.0, False, (100, 290), "inconclusive", "within the boundaries of ±1.96."),
     ],
 )
 def test_the_trial_stands_where_its_interval_says(ratio, healing, events, region, words):
@@ -131,7 +135,9 @@ def test_the_trial_stands_where_its_interval_says(ratio, healing, events, region
     found = position(study, interim_design(study, choices), None)
     assert found.region == region
     assert (found.effect.conf_low < 1 < found.effect.conf_high) == (region not in ("benefit", "harm"))
-    assert interim_section(study, choices).lead.endswith(words)
+    section = interim_section(study, choices)
+    assert section.lead.endswith(words)
+    assert "The headline does not allow for the looks." in section.aside
 
 
 def test_one_look_gives_the_studys_own_interval():

@@ -33,6 +33,11 @@ def observed_curve(study: Study, ask: Ask) -> pd.DataFrame:
     else:
         times = np.append(0, _steps(study, ask))
         found = dict(zip(times, followed_risks(study, ask, adjusted, times), strict=True))
+    return with_limits(study, found)
+
+
+def with_limits(study: Study, found: dict[float, Risks]) -> pd.DataFrame:
+    """Risks by time, in the layout of `observed_curve`."""
     values = np.array([risks.values for risks in found.values()])
     errors = [np.sqrt(np.diag(risks.covariance)) * risks.critical(study.confidence) for risks in found.values()]
     limits = probability_columns(values, np.array(errors) / study.confidence.z, study.confidence)

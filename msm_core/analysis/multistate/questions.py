@@ -80,12 +80,15 @@ def site_difference(study: Study, fit: MultiStateFit, horizon: float) -> pd.Data
 
 
 def patient_difference(study: Study, fit: MultiStateFit, ask: Ask) -> pd.DataFrame:
-    """The same layout for patients: three rows for the risk and, if there is a span to count, three for time well."""
+    """The same layout for patients: three rows for the risk and, if there is a span to count, three for time well.
+
+    Both stop at the question's time.
+    """
     if not compares_arms(fit):
         raise FitError("There are no two arms to compare. Choose a column with two values as the arm.")
     modelled = ModelledRisks(study, fit, ask)
     quantities, parts = [(modelled.risks(), 1.0)], []
-    if spent := modelled.time_well():
+    if spent := modelled.time_well(ask.time):
         quantities.append((spent.shares, spent.end - spent.start))
     for risks, scale in quantities:
         gap = risks.difference(study.confidence)

@@ -30,6 +30,12 @@ class TimeWell:
     """Of the time from `start` to `end`."""
 
 
+def time_well_start(study: Study) -> float:
+    """Nothing is known of the time before the first score."""
+    first = float(study.trial.schedule.times[0])
+    return max(first, 0.0) if study.trial.has_baseline else first
+
+
 class ModelledRisks:
     """With a baseline, every patient is followed under both arms from their own first state.
 
@@ -78,14 +84,15 @@ class ModelledRisks:
                 curves[step] = 1 - self._regressed(shares[seen, step], seen)[0].values
         return curves
 
-    def time_well(self) -> TimeWell | None:
+    def time_well(self, end: float | None = None) -> TimeWell | None:
         """Alive and free of a bad event; or, for a recovery, recovered. None if there is no span to count.
 
+        It runs to `end`: by default the question's time or, for a state at a visit, the last planned visit.
         Nobody goes home in it, since going home well would otherwise count as time lost.
         """
-        planned = self.study.trial.schedule.times
-        start = max(planned[0], 0.0) if self.study.trial.has_baseline else planned[0]
-        end = planned[-1] if self.ask.at_visit else self.ask.time
+        planned, start = self.study.trial.schedule.times, time_well_start(self.study)
+        if end is None:
+            end = planned[-1] if self.ask.at_visit else self.ask.time
         if not start < end:
             return None
         inside = np.concatenate([self.engine.model.breaks, self.looks, planned[: len(planned) * self.ask.at_visit]])

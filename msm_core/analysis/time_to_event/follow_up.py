@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.compare.answers import Answer, answer
+from msm_core.analysis.compare.answers import Answer, followed_answer
 from msm_core.analysis.compare.question import Ask, event_question, sample_for
 from msm_core.analysis.study import Study
 from msm_core.arrays import Bools, Floats, Ints
@@ -57,6 +57,17 @@ class FollowUp:
         return np.select([self.competing, self.event], [EVENT, COMPETING], CENSORED)
 
     @property
+    def curve_status(self) -> Ints:
+        """The status that keeps a curve to the question's risk at the question's time."""
+        return np.where(self.left_later, CENSORED, self.status)
+
+    @property
+    def ends_early(self) -> bool:
+        """Whether an arm's follow-up runs out before the question's time, with someone's outcome still open."""
+        last = pd.Series(self.time).groupby(self.group).transform("max").to_numpy()
+        return bool(((self.time == last) & (last < self.ask.time) & (self.curve_status == CENSORED)).any())
+
+    @property
     def longest_horizon(self) -> float:
         return longest_horizon(self.time, self.group)
 
@@ -67,8 +78,8 @@ class FollowUp:
     def kaplan_meier(self) -> pd.DataFrame:
         return self._by_arm(lambda own: kaplan_meier(self.time[own], self.event[own], self.confidence))
 
-    def incidence(self, of_competing: bool = False) -> pd.DataFrame:
-        status = np.where(self.left_later, CENSORED, self.exit_status if of_competing else self.status)
+    def exit_incidence(self) -> pd.DataFrame:
+        status = np.where(self.left_later, CENSORED, self.exit_status)
         return self._by_arm(lambda own: cumulative_incidence(self.time[own], status[own], self.confidence))
 
     def restricted_means(self, horizon: float | None) -> RestrictedMeans:
@@ -99,7 +110,7 @@ def timed_question(study: Study) -> Ask:
 
 def observed_answer(study: Study) -> Answer:
     """The Compare page's own figures."""
-    return answer(study, timed_question(study), "observed")
+    return followed_answer(study, timed_question(study))
 
 
 def follow_up(study: Study) -> FollowUp:
@@ -138,13 +149,22 @@ def curves_at(curves: pd.DataFrame, times: Floats) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
+def went_home_first(study: Study, followed: FollowUp) -> Bools:
+    """Those whose competing exit was going home."""
+    return followed.competing & study.endings.at_home[followed.patient]
+
+
 def competing_causes(study: Study, followed: FollowUp) -> list[str]:
-    """What ended the follow-up of those with a competing exit: exit reasons in quotes, death, or a final state."""
-    trial, patient = study.trial, followed.patient[followed.competing]
-    reasons = competing_reasons(trial, study.settings.endpoint)
-    causes = [quoted(reason) for reason in reasons if trial.follow_up.left_for((reason,))[patient].any()]
-    died = np.isfinite(trial.follow_up.death_time[patient[~trial.follow_up.left_for(reasons)[patient]]])
-    return causes + ["death"] * bool(died.any()) + [study.states.or_worse(study.states.worst)] * (not died.all())
+    """What ended the follow-up of those with a competing exit: going home, reasons in quotes, death, a final state."""
+    record, home = study.trial.follow_up, went_home_first(study, followed)
+    patient, reasons = (
+        followed.patient[followed.competing & ~home],
+        competing_reasons(study.trial, study.settings.endpoint),
+    )
+    died = np.isfinite(record.death_time[patient[~record.left_for(reasons)[patient]]])
+    causes = {"going home": home.any()} | {quoted(each): record.left_for((each,))[patient].any() for each in reasons}
+    others = [("death", died.any()), (study.states.or_worse(study.states.worst), not died.all())]
+    return [cause for cause, seen in (*causes.items(), *others) if seen]
 
 
 def censored_deaths(study: Study, followed: FollowUp) -> int:

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from msm_core.analysis.compare.question import primary_sample
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study, kept
 from msm_core.analysis.time_to_event.choices import PopulationChoices
 from msm_core.analysis.time_to_event.follow_up import follow_up
 from msm_core.analysis.time_to_event.late_covariates import varies_between_visits
-from msm_core.arrays import Floats, run_ends, run_starts
+from msm_core.arrays import Floats, Ints, run_ends, run_starts
 from msm_core.errors import InputError
 from msm_core.meaning.flags import is_flag, marked_yes
 from msm_core.panel.assessments import treatment_ends
@@ -30,17 +31,20 @@ class Populations:
     flag: str
     compliance: str
     """The columns used; either may be empty."""
+    analysed: Ints
+    """By arm, by intention to treat."""
     left_out: pd.DataFrame
     """By arm, how many of those analysed were `unmarked`; or else had `low` compliance, or `unknown` compliance."""
     notes: tuple[str, ...]
 
 
-def with_primary_analysis(settings: Settings) -> Settings:
-    """The factors to adjust for, and the population, stay as the user has them."""
+def with_primary_analysis(trial: Trial, settings: Settings) -> Settings:
+    """The plan tests all of follow-up. The factors to adjust for, and the population, stay as the user has them."""
+    end = trial.schedule.times[-1] if trial.schedule.kept_to else trial.follow_up.last_scored.max()
     if settings.states.recovery is not None:
         settings = settings.at("states.worst_so_far", None).at("multistate.moves", None)
     return settings.but(
-        states=settings.states.but(event=None, recovery=None),
+        states=settings.states.but(event=None, recovery=None, visit=float(end)),
         endpoint=settings.endpoint.but(ulcer="cat2"),
         adjustment=settings.adjustment.but(baseline_state=True, missing_as_category=True),
         answer=settings.answer.but(primary="cox", test="likelihood-ratio"),
@@ -48,7 +52,7 @@ def with_primary_analysis(settings: Settings) -> Settings:
 
 
 def follows_primary_analysis(study: Study) -> bool:
-    return with_primary_analysis(study.settings) == study.settings
+    return with_primary_analysis(study.trial, study.settings) == study.settings
 
 
 @kept
@@ -86,18 +90,20 @@ def populations(study: Study, choices: PopulationChoices) -> Populations:
     everyone = Study(trial, settings) if study.settings.endpoint.per_protocol else study
     marked = marked_yes(trial.patients[flag]) if flag else np.ones(len(trial.ids), dtype=bool)
     share = compliance(everyone, column, notes) if column else np.ones(len(trial.ids))
-    complied, followed = share >= choices.least_compliance - 1e-9, follow_up(everyone)
+    complied, patient = share >= choices.least_compliance - 1e-9, primary_sample(everyone).rows["patient"].to_numpy()
+    group, names = everyone.group[patient], everyone.group_names
     why = {"unmarked": ~marked, "low": marked & ~complied & ~np.isnan(share), "unknown": marked & np.isnan(share)}
-    left_out = pd.DataFrame({name: followed.count(which[followed.patient]) for name, which in why.items()})
+    left_out = pd.DataFrame({name: np.bincount(group[has[patient]], minlength=len(names)) for name, has in why.items()})
+    analysed = np.bincount(group, minlength=len(names))
     kept = None
     if flag or column:
-        for name, count in zip(followed.names, followed.count() - left_out.sum(axis=1), strict=True):
+        for name, count in zip(names, analysed - left_out.sum(axis=1), strict=True):
             if not count:
                 raise InputError(f"Nobody with {name} is per protocol. Choose another column, or a lower compliance.")
         name = distinct_names([*trial.patients.columns, "per protocol"])[-1]
         patients = trial.patients.assign(**{name: (marked & complied).astype(float)})
         kept = Study(replace(trial, patients=patients), settings.at("endpoint.per_protocol", name))
-    return Populations(everyone, kept, flag, column, left_out, tuple(notes))
+    return Populations(everyone, kept, flag, column, analysed, left_out, tuple(notes))
 
 
 def compliance(study: Study, column: str, notes: list[str]) -> Floats:

@@ -91,8 +91,7 @@ def risk_alerts(study: Study, followed: FollowUp) -> tuple[str, ...]:
             f"{counted(dead, 'patient')} who died by {when} count as if they could still have had the event, which "
             "overstates its chance. Add death to the exits that compete, under Endpoint options."
         )
-    last_steps = followed.incidence().groupby("arm", sort=False).last()
-    if ((last_steps["time"] < followed.ask.time) & (last_steps["share"] < 1 - 1e-9)).any():
+    if followed.ends_early:
         alerts.append(
             f"Nobody in one arm is at risk after {at_time(study, followed.longest_horizon)}, so its risk by {when} is "
             "only carried forward from then."

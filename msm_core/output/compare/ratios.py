@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from msm_core.analysis.compare.models import MODEL_TITLES, ModelResult, cox_cluster, fit_level
-from msm_core.analysis.multistate.model import death_moves
+from msm_core.analysis.compare.models import MODEL_TITLES, Effect, ModelResult, cox_cluster, fit_level
+from msm_core.analysis.multistate.model import death_moves, seen_moves
+from msm_core.analysis.multistate.rows import state_names
 from msm_core.analysis.study import Study
 from msm_core.output.chart_style import MODEL_COLOURS
 from msm_core.output.compare.answer import answers_listing
@@ -152,13 +153,20 @@ def _estimates(study: Study, results: Sequence[ModelResult]) -> pd.DataFrame:
             "Of": move_name(*effect.move) if effect.move else result.sample.outcome,
             **{heading: getattr(effect, name) for name, heading in headings.items() if name != "note"},
             "Patients": result.patients,
-            "Events": result.events,
+            "Events": _events(study, result, effect),
             "Note": effect.note,
         }
         for result in results
         for effect in result.effects
     )
     return table if table["Note"].any() else table.drop(columns="Note")
+
+
+def _events(study: Study, result: ModelResult, effect: Effect) -> int:
+    if effect.move is None:
+        return result.events
+    origin, target = map(state_names(study, result.level).index, effect.move)
+    return int(seen_moves(study, result.level)[origin, target])
 
 
 def _method(study: Study, result: ModelResult) -> str:
@@ -180,5 +188,6 @@ def _method(study: Study, result: ModelResult) -> str:
         clustering += " and one treatment effect on all moves to death"
     return (
         f"A continuous-time Markov model for panel data estimated a rate for each move{clustering}; the treatment "
-        "effects were tested together by Hochberg's procedure."
+        "effects were tested together by Hochberg's procedure. A move's events are the visits that went straight "
+        "from the one state to the other; a jump over states informs the moves between, but is not among their events."
     )

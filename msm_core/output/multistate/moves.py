@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from msm_core.analysis.compare.models import fit_model
+from msm_core.analysis.compare.question import event_question
 from msm_core.analysis.multistate.model import arm_names, death_moves, settled
 from msm_core.analysis.multistate.prevalence import prevalence_times, study_occupancy
 from msm_core.analysis.multistate.questions import predictions_by_arm
@@ -14,6 +15,7 @@ from msm_core.analysis.multistate.rows import multistate_sample, state_names
 from msm_core.analysis.study import TREATMENT, Study
 from msm_core.inference.result import WEAK_ERROR
 from msm_core.markov.result import MultiStateFit
+from msm_core.output.beside_headline import beside_headline, if_nobody_went_home
 from msm_core.output.chart_style import (
     DEATH_COLOUR,
     Chart,
@@ -24,8 +26,9 @@ from msm_core.output.chart_style import (
 )
 from msm_core.output.compare.findings import meaning
 from msm_core.output.data.marks import ClickableFigure, Mark
+from msm_core.output.multistate.deaths import renamed_death, survivors_only, whose_deaths
 from msm_core.output.multistate.diagram import state_diagram
-from msm_core.output.multistate.prevalence import who_is_shown, whose_deaths
+from msm_core.output.multistate.prevalence import who_is_shown
 from msm_core.output.section import Figure, Section, Table
 from msm_core.panel.derivation import Level, mixed_state_note
 from msm_core.panel.states import NO_STATE
@@ -182,6 +185,8 @@ def occupancy_section(study: Study, fit: MultiStateFit, level: Level, horizon: f
     shares = ", against ".join(
         percent(share) + f" with {arm}" * bool(study.arms) for arm, share in at_end[::-1].items()
     )
+    renamed = renamed_death(study, level)
+    table, key = table.replace({"state": renamed}), {renamed.get(name, name): colour for name, colour in key.items()}
     figures = tuple(
         Figure(f"Expected states over time: {arm}", _stack(rows, key, str(arm), unit))
         for arm, rows in table.groupby("arm", sort=False)
@@ -189,12 +194,22 @@ def occupancy_section(study: Study, fit: MultiStateFit, level: Level, horizon: f
     return Section(
         title=at_level("Where are patients expected to be?", level),
         lead=f"Of {who_is_shown(study, level)}, the model's share for {states.event_words(states.binary_event)} at "
-        f"{moment(unit, horizon)} is {shares}.",
+        f"{moment(unit, horizon)} is {shares}{if_nobody_went_home(study)}.",
+        aside=beside_headline(study, _how_shares_differ(study, level)),
+        alerts=survivors_only(study, level),
         figures=figures,
         per_row=len(figures),
         legend=tuple(key.items()),
-        caption=f"The model's forecast, had none of them been lost or sent home.{whose_deaths(study, level)}",
+        caption=f"The model's forecast, had everyone been followed throughout.{whose_deaths(study, level)}",
     )
+
+
+def _how_shares_differ(study: Study, level: Level) -> str:
+    if level == "site":
+        return "These are the multi-state model's shares of sites, not of patients."
+    if event_question(study).at_visit:
+        return "These are the multi-state model's shares."
+    return "These are the multi-state model's shares in each state at a time, whatever state patients began in."
 
 
 def _stack(rows: pd.DataFrame, key: dict[str, str], arm: str, unit: str) -> Chart:

@@ -4,11 +4,13 @@ import numpy as np
 import pandas as pd
 
 from msm_core.analysis.multistate.prevalence import CLOSE_ENOUGH, judge_fit, study_prevalence
-from msm_core.analysis.multistate.rows import adds_death, everyone_seen
+from msm_core.analysis.multistate.rows import everyone_seen
 from msm_core.analysis.study import Study
 from msm_core.markov.prevalence import PrevalenceMethod
 from msm_core.markov.result import MultiStateFit
+from msm_core.output.beside_headline import if_nobody_went_home
 from msm_core.output.chart_style import arm_colours, time_title
+from msm_core.output.multistate.deaths import renamed_death, whose_deaths
 from msm_core.output.section import Figure, Section, Table
 from msm_core.output.specs import Spec, colour_by, layered, mark, number, tooltip
 from msm_core.panel.derivation import Level
@@ -29,7 +31,7 @@ METHODS: dict[PrevalenceMethod, str] = {
 def prevalence_section(
     study: Study, fit: MultiStateFit, level: Level, method: PrevalenceMethod = "aalen-johansen"
 ) -> Section:
-    table = study_prevalence(study, fit, level, method)
+    table = study_prevalence(study, fit, level, method).replace({"state": renamed_death(study, level)})
     unit, names = study.trial.time_unit, study.group_names
     states = list(table["state"].unique())
     followed = table.pivot_table(index="arm", columns="time", values="followed").reindex(names).dropna().astype(int)
@@ -48,7 +50,7 @@ def prevalence_section(
         caption=f"Lines and bands are what the model expects, with {study.confidence} intervals. Dots are what was "
         f"observed{bars}. "
         "In a good fit the dots follow the lines. Shares are of "
-        f"{who_is_shown(study, level)}.{whose_deaths(study, level)}{beside_headline(study, level)}",
+        f"{who_is_shown(study, level)}.{whose_deaths(study, level)}{_unlike_headline(study, level)}",
         tables=(
             Table(f"{counted_as}: {level}s", followed.rename_axis("Arm").reset_index(), folded=True),
             Table("Observed and expected shares", _readable(table, unit), folded=True),
@@ -97,13 +99,14 @@ def _verdict(study: Study, level: Level, table: pd.DataFrame) -> str:
     where = (
         f"{fit.widest['state']} at {moment(study.trial.time_unit, fit.widest['time'])} ({fit.widest['arm']}): "
         f"{percent(fit.widest['observed'])} observed, {percent(fit.widest['expected'])} expected"
+        f"{if_nobody_went_home(study)}"
     )
     if fit.grade == "poor":
         return f"The fit is poor, beyond what chance explains, for {where}."
     return f"The fit is fair: chance could explain every gap. The widest is for {where}."
 
 
-def beside_headline(study: Study, level: Level) -> str:
+def _unlike_headline(study: Study, level: Level) -> str:
     """Why a share here is not the headline's risk."""
     differences = ["show what would have happened had nobody gone home"] if study.ends_at_home else []
     if level == "patient" and any(
@@ -123,9 +126,3 @@ def _readable(table: pd.DataFrame, unit: str) -> pd.DataFrame:
 
 def who_is_shown(study: Study, level: Level) -> str:
     return f"all {counted(everyone_seen(study, level)['unit'].nunique(), level)} with any known state"
-
-
-def whose_deaths(study: Study, level: Level) -> str:
-    if not (adds_death(study, level) and study.states.absorbing):
-        return ""
-    return f" Anyone who reaches {study.states.or_worse(study.states.worst)} stays there, even if they later die."

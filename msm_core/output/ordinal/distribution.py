@@ -7,11 +7,13 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from msm_core.analysis.compare.question import event_question
 from msm_core.analysis.ordinal.choices import Visit
 from msm_core.analysis.ordinal.grid import Scores, move_counts
 from msm_core.analysis.ordinal.whole_scale import Span
 from msm_core.arrays import Floats
 from msm_core.errors import FitError
+from msm_core.output.beside_headline import beside_headline
 from msm_core.output.chart_style import NEUTRAL, Chart, colour_by
 from msm_core.output.ordinal.bars import score_bars, score_colours
 from msm_core.output.ordinal.pieces import accounting, death_method, standardising_method
@@ -58,6 +60,7 @@ def distribution_section(scores: Scores, standardised: bool = False) -> Section:
     return Section(
         title="The whole scale, visit by visit" if len(scores.times) > 1 else "The whole scale",
         lead=lead,
+        aside=beside_headline(scores.study, _how_bars_differ(scores)),
         figures=tuple(figures),
         legend=tuple(key[span] for span in sorted(key)),
         caption="Each bar shares out the patients scored at that visit, best state on the left."
@@ -73,6 +76,12 @@ def distribution_section(scores: Scores, standardised: bool = False) -> Section:
         method="Each score counts at the planned visit nearest to it, under the sidebar's states and missing-data "
         f"rules.{standardising_method(scores) * standardised}{death_method(scores)}",
     )
+
+
+def _how_bars_differ(scores: Scores) -> str:
+    if event_question(scores.study).at_visit:
+        return "These bars count only those who were scored."
+    return "These bars show the states at a visit, whatever came before and however patients began."
 
 
 def _count_table(scores: Scores, extra: list[Visit]) -> pd.DataFrame:
@@ -110,16 +119,16 @@ def _event_sentence(scores: Scores, visit: Visit, standardised: Floats | None) -
     groups = np.flatnonzero(counts.any(axis=1))[::-1]
 
     def by_arm(states: slice, named: bool = True) -> str:
-        whose = [f" with {arm}" if study.arms else " of patients" for arm in study.group_names]
+        whose = [f" with {arm}" if study.arms else "" for arm in study.group_names]
         return " and ".join(percent(shares[group, states].sum()) + whose[group] * named for group in groups)
 
     side, name = slice(poor, None), scores.or_worse(scores.names[poor])
     if study.states.recovery:
         side, name = slice(poor), scores.or_better(scores.names[poor - 1])
-    adjusted = "" if standardised is None else f" and standardised for {first_few(scores.covariates)}"
+    adjusted = "" if standardised is None else f", standardised for {first_few(scores.covariates)}"
     # A bare score does not say which end of the scale it is.
     end = {scores.names[0]: "the best state, ", scores.names[-1]: "the worst state, "}.get(name, "") * name.isdigit()
-    sentence = f"At {scores.when(visit)}{adjusted}, {by_arm(side)} were in {end}{quoted(name)}"
+    sentence = f"Of those scored at {scores.when(visit)}{adjusted}, {by_arm(side)} were in {end}{quoted(name)}"
     if not (scores.scale.death_is_added and scores.death == "worst" and counts[:, -1].any()):
         return f"{sentence}."
     dead = by_arm(slice(-1, None), named=False)

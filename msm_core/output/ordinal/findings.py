@@ -9,7 +9,7 @@ from msm_core.phrases import change, first_few, number, p_text, quoted, with_int
 from msm_core.regression.ordered_outcome import OrdinalFit
 
 FEWEST_IN_A_CELL = 5
-UNSETTLED = "A question about the file is still open, and its answer could change which arm this favours."
+UNSETTLED = "A question about the file is still open, and its answer could turn this comparison round."
 
 
 def unsettled(study: Study) -> bool:
@@ -33,8 +33,7 @@ def odds_sentence(study: Study, term: str, effect: Effect, outcome: str) -> str:
     compared = f"for each unit of {quoted(term)}" if not term.endswith("]") else f"for {quoted(term)}"
     if study.arms:
         compared = f"with {study.arms.names[1]} {'than' if '%' in size else 'as'} with {study.arms.names[0]}"
-    doubt = "" if study.confidence.clear(effect.p_value) else ", which could be chance"
-    return f"The odds of {outcome} were {size} {compared}{doubt}: odds ratio {ratio_figures(effect)}."
+    return f"The odds of {outcome} were {size} {compared}: odds ratio {ratio_figures(effect)}."
 
 
 def shift_sentence(shift: Shift) -> str:
@@ -49,10 +48,7 @@ def shift_sentence(shift: Shift) -> str:
     if not against:
         return sentence
     cut, effect = against[-1]
-    return (
-        f"{sentence} But {quoted(scores.or_worse(cut))} clearly points the other way: "
-        f"odds ratio {ratio_figures(effect)}."
-    )
+    return f"{sentence} But {quoted(scores.or_worse(cut))} points the other way: odds ratio {ratio_figures(effect)}."
 
 
 def brant_sentence(shift: Shift) -> str:

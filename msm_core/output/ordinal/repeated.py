@@ -7,6 +7,7 @@ import pandas as pd
 from msm_core.analysis.ordinal.repeated import MODEL_NAMES, TIME_NAMES, Repeated, averaged_ratio
 from msm_core.analysis.ordinal.shift import odds_ratio
 from msm_core.analysis.study import TREATMENT
+from msm_core.output.beside_headline import beside_whole_scale
 from msm_core.output.chart_style import Chart, arm_colour, arm_colours, time_title
 from msm_core.output.ordinal.findings import UNSETTLED, contrast, odds_sentence, unsettled
 from msm_core.output.ordinal.pieces import ForestRow, accounting, death_method, odds_forest, odds_table
@@ -50,6 +51,7 @@ def repeated_section(repeated: Repeated) -> Section:
     return Section(
         title="Repeated measures",
         lead=lead,
+        aside=beside_whole_scale(study, "This models the score at every visit, of those who were scored at it."),
         figures=(Figure("Patient-specific odds ratios", odds_forest(rows, axis)),),
         caption="These odds ratios are patient-specific: they compare patients with the same underlying outlook. They "
         "tend to lie further from 1 than the population odds ratios of a single visit, and neither is wrong.",
@@ -95,9 +97,11 @@ def _between_arms(repeated: Repeated, outcome: str) -> tuple[str, list[ForestRow
             for v in (visits[0], visits[-1])
         ]
         lead = (
-            f"Over all visits, one arm {_differs(repeated, overall)} from the other ({p_text(overall)}). The "
-            f"patient-specific odds ratio of {outcome}, {contrast(scores.study, TREATMENT)}, is {' and '.join(ends)}."
-        ) + f" {UNSETTLED}" * unsettled(scores.study)
+            f"The patient-specific odds ratio of {outcome}, {contrast(scores.study, TREATMENT)}, is "
+            f"{' and '.join(ends)}."
+        )
+        if unsettled(scores.study):
+            lead += f" {UNSETTLED}"
     else:
         effect = repeated.treatment_effect(main, cuts[0][0])
         when = f"at {scores.when(main)}" if repeated.arm_by_time else "across the visits"

@@ -17,6 +17,7 @@ from msm_core.analysis.ordinal.shift import (
 )
 from msm_core.analysis.ordinal.sliding import Sliding
 from msm_core.analysis.study import TREATMENT
+from msm_core.output.beside_headline import beside_whole_scale
 from msm_core.output.chart_style import state_colours
 from msm_core.output.ordinal.bars import Bars
 from msm_core.output.ordinal.findings import (
@@ -58,6 +59,7 @@ def shift_section(shift: Shift) -> Section:
     return Section(
         title="The shift across the whole scale",
         lead=shift_sentence(shift),
+        aside=beside_whole_scale(scores.study, "This averages over every cut, and counts only those who were scored."),
         figures=(Figure("The odds ratio at every cut", chart),),
         caption="Each row splits the scale in two at another place. Below 1 means lower odds of the worse side. "
         f"Lines are {scores.study.confidence} intervals.",
@@ -171,6 +173,7 @@ def sliding_section(sliding: Sliding) -> Section:
     return Section(
         title="Sliding dichotomy",
         lead=lead,
+        aside=beside_whole_scale(study, "Here each band has its own cut, and only those who were scored count."),
         figures=(figure,),
         caption=caption,
         points=(scores.who_counts(sliding.visit, int(totals.sum())),),

@@ -77,10 +77,9 @@ def _class_names(fit: LatentClassFit) -> list[str]:
 
 def _mix_sentence(found: Trajectories, fit: LatentClassFit) -> list[str]:
     p_value = pearson_test(fit.assigned, found.scores.group)[0].p_value
-    mix = "differs" if found.scores.study.confidence.clear(p_value) else "does not clearly differ"
     return [
-        f"The mix of classes {mix} between the arms ({p_text(p_value)}). This is exploratory: it treats each "
-        "patient's likeliest class as certain."
+        f"A test that the arms have the same mix of classes gives {p_text(p_value)}. This is exploratory: it treats "
+        "each patient's likeliest class as certain."
     ] * bool(np.isfinite(p_value))
 
 

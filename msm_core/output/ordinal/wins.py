@@ -7,6 +7,7 @@ from msm_core.analysis.compare.models import Effect
 from msm_core.analysis.ordinal.utility import Utilities
 from msm_core.analysis.ordinal.wins import Wins
 from msm_core.errors import FitError
+from msm_core.output.beside_headline import beside_whole_scale
 from msm_core.output.chart_style import CONTROL, TREATED
 from msm_core.output.ordinal.bars import Bars, score_bars, score_colours
 from msm_core.output.ordinal.findings import UNSETTLED, ratio_figures, unsettled
@@ -50,6 +51,7 @@ def wins_section(wins: Wins) -> Section:
     return Section(
         title="Win odds",
         lead=_wins_sentence(wins, effect),
+        aside=beside_whole_scale(study, "This compares any two scores, and only of those who were scored."),
         figures=tuple(figures),
         legend=tuple(zip(parts, colours, strict=True)),
         caption=f"Every patient given {treated} is paired with every patient given {control}{within}. The win odds "
@@ -72,10 +74,9 @@ def _wins_sentence(wins: Wins, effect: Effect) -> str:
     figures = f"win odds {ratio_figures(effect)}"
     if unsettled(study):
         return f"At {when}, {study.group_names[1]} against {study.group_names[0]}: {figures}. {UNSETTLED}"
-    doubt = "" if study.confidence.clear(effect.p_value) else ", a gap that could be chance"
     return (
         f"At {when}, in 100 pairs of one patient from each arm, the one given {study.group_names[1]} was better off "
-        f"in {100 * pairs.wins:.0f} and worse off in {100 * pairs.losses:.0f}{doubt}: {figures}."
+        f"in {100 * pairs.wins:.0f} and worse off in {100 * pairs.losses:.0f}: {figures}."
     )
 
 
@@ -92,8 +93,8 @@ def _needed_sentence(wins: Wins, effect: Effect) -> list[str]:
     fewest, most = sorted([1 / abs(low), 1 / abs(high)])
     kind, balance = ("treat", "win than loss") if net > 0 else ("harm", "loss than win")
     return [
-        f"Number needed to {kind}: {1 / abs(net):,.1f} ({fewest:,.1f} to {most:,.1f}). That many patients given "
-        f"{study.group_names[1]} yield one more {balance}."
+        f"Number needed to {kind}, on the whole scale: {1 / abs(net):,.1f} ({fewest:,.1f} to {most:,.1f}). That many "
+        f"patients given {study.group_names[1]} yield one more {balance}."
     ]
 
 
@@ -111,11 +112,10 @@ def utility_section(found: Utilities) -> Section:
     scores, study, visit = found.scores, found.scores.study, found.visit
     control, treated = study.group_names
     figures = f"{found.difference:+.3f} ({found.conf_low:+.3f} to {found.conf_high:+.3f}), {p_text(found.p_value)}"
-    doubt = "" if study.confidence.clear(found.p_value) else ", a gap that could be chance"
     mean = "standardised mean" if scores.covariates else "mean"
     lead = (
         f"The {mean} utility at {scores.when(visit)} was {found.means[1]:.3f} with {treated} and {found.means[0]:.3f} "
-        f"with {control}{doubt}: difference {figures}."
+        f"with {control}: difference {figures}."
     )
     table = pd.DataFrame(
         zip(scores.names, found.weights, *(100 * found.shares).round(1), strict=True),
@@ -126,6 +126,7 @@ def utility_section(found: Utilities) -> Section:
     return Section(
         title="Utility-weighted mRS",
         lead=f"{lead} {UNSETTLED}" if unsettled(study) else lead,
+        aside=beside_whole_scale(study, "This gives every state a value, and counts only those who were scored."),
         figures=(score_bars(scores, visit, found.shares),),
         legend=tuple(zip(weighted, score_colours(scores), strict=True)),
         caption="A state's utility is what it is worth to patients: 1 is full health and 0 is as bad as death. A step "

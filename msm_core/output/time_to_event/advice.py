@@ -5,8 +5,8 @@ import pandas as pd
 
 from msm_core.analysis.study import Study
 from msm_core.analysis.time_to_event.advice import Advice, Analysis, crossing
-from msm_core.analysis.time_to_event.follow_up import FollowUp
-from msm_core.phrases import counted, moment, p_text, percent
+from msm_core.analysis.time_to_event.follow_up import FollowUp, competing_causes
+from msm_core.phrases import counted, first_few, moment, p_text, percent
 
 ANALYSIS_NAMES: dict[Analysis, str] = {
     "cox": "Cox regression",
@@ -41,8 +41,9 @@ def competition(study: Study, followed: FollowUp) -> str:
     if followed.competing.any():
         return (
             f"{counted(followed.competing.sum(), 'patient')} ({percent(followed.competing.mean())}) had a competing "
-            f"exit, and {followed.event.sum():,} had the event. Cox regression compares the rate among those who "
-            "remain; Fine-Gray regression compares how many have the event."
+            f"exit ({first_few(competing_causes(study, followed), 8)}), and {followed.event.sum():,} had the event. "
+            "Cox regression compares the rate among those who remain; Fine-Gray regression compares how many have "
+            "the event."
         )
     trial = study.trial
     if study.timed_by_death:

@@ -4,8 +4,8 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from msm_core.analysis.time_to_event.curves import round_times
 from msm_core.analysis.time_to_event.follow_up import curves_at
-from msm_core.arrays import Floats
 from msm_core.output.chart_style import MODEL_COLOURS, NEUTRAL, Chart, arm_colour, time_title
 from msm_core.output.forest import forest_chart
 
@@ -13,14 +13,6 @@ MOST_STEPS = 300
 """A curve with more steps than this is read off on a grid: no screen could show them all."""
 COUNT_WIDTH = 32
 """Pixels that a number at risk needs. With fewer, every other one is hidden."""
-
-
-def round_times(end: float, unit: str) -> Floats:
-    """At most nine evenly spaced times from 0, in steps that suit the unit."""
-    natural = {"day": [7.0, 14.0, 30.0, 90.0], "week": [4.0, 13.0, 26.0], "month": [3.0, 6.0, 12.0]}.get(unit, [])
-    decimal = np.outer(10.0 ** np.arange(-6, 9), [1, 2, 5]).ravel()
-    step = next((step for step in natural if 3 <= end / step < 9), None) or decimal[np.argmax(end / decimal < 9)]
-    return (np.arange(int(end / step + 1e-9) + 1) * step).round(9)
 
 
 def drawn_steps(curves: pd.DataFrame, end: float) -> pd.DataFrame:

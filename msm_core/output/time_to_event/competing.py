@@ -5,6 +5,7 @@ import pandas as pd
 
 from msm_core.analysis.compare.models import cox_cluster
 from msm_core.analysis.study import Study
+from msm_core.analysis.time_to_event.curves import observed_incidence
 from msm_core.analysis.time_to_event.follow_up import (
     FollowUp,
     competing_causes,
@@ -15,6 +16,7 @@ from msm_core.analysis.time_to_event.follow_up import (
 from msm_core.analysis.time_to_event.models import fine_gray, is_clustered
 from msm_core.inference.result import Fit
 from msm_core.inference.testing import FEW_CLUSTERS
+from msm_core.output.beside_headline import if_nobody_went_home
 from msm_core.output.compare.alerts import risk_alerts
 from msm_core.output.compare.wording import at_time, in_100
 from msm_core.output.section import Figure, Section, Table
@@ -26,6 +28,7 @@ from msm_core.output.time_to_event.wording import (
     curve_table,
     interval_text,
     not_adjusted,
+    other_risks,
     term_name,
     unadjusted_note,
 )
@@ -41,8 +44,12 @@ def competing_section(study: Study) -> Section:
         lead = f"Nothing competes with the event here. {competition(study, followed)}"
         return Section(TITLE, lead, alerts=risk_alerts(study, followed))
 
-    curves, asked, causes = followed.incidence(), followed.ask.time, first_few(competing_causes(study, followed), 8)
-    exits, naive = followed.incidence(of_competing=True), followed.kaplan_meier()
+    curves, asked, causes = (
+        observed_incidence(study),
+        followed.ask.time,
+        first_few(competing_causes(study, followed), 8),
+    )
+    exits, naive = followed.exit_incidence(), followed.kaplan_meier()
     points, tables = _kaplan_meier_note(study, naive, asked), [Table("Competing exits by arm", _exits(study, followed))]
     warnings, regression = crossing_note(study, curves), ""
     if study.arms:
@@ -54,7 +61,7 @@ def competing_section(study: Study) -> Section:
             )
         warnings += [f"Fine-Gray: {note}" for note in (fit.notes if fit else [effect.note])]
         warnings += _uneven_exits(followed)
-        points += unadjusted_note(study, "Unlike the Fine-Gray ratio, the curves and Gray's test are")
+        points += unadjusted_note(study, "Gray's test, Kaplan-Meier and the curves of the exits are")
         if fit:
             terms = fit.tidy(exponentiate=True).drop(columns="std_error")
             terms["term"] = [term_name(study, term) for term in terms["term"]]
@@ -64,6 +71,7 @@ def competing_section(study: Study) -> Section:
     return Section(
         title=TITLE,
         lead=curves_lead(study, followed),
+        aside=other_risks(study),
         alerts=risk_alerts(study, followed),
         figures=(
             Figure("Cumulative incidence", incidence_chart(curves, followed.names, unit, "With the event", asked)),
@@ -74,7 +82,8 @@ def competing_section(study: Study) -> Section:
         points=tuple(points),
         tables=(*tables, curve_table(study, "Kaplan-Meier estimates, which ignore the competition", naive, asked)),
         warnings=tuple(warnings),
-        method=f"Cumulative incidence is the Aalen-Johansen estimate, competing with {causes}. An exit is dated at "
+        method=f"The event's curves are the observed risks of the Compare page, competing with {causes}. Those of the "
+        "exits are plain Aalen-Johansen estimates, which ignore the last state. An exit is dated at "
         f"the last assessment; in the curves, one that really came after {at_time(study, asked)} does not compete "
         "before then." + regression,
     )
@@ -85,7 +94,10 @@ def _kaplan_meier_note(study: Study, naive: pd.DataFrame, time: float) -> list[s
     if shares.isna().any():
         return []
     figures = " against ".join(in_100(share, 1) for share in shares)
-    return [f"Kaplan-Meier, which ignores the competition, gives {figures} in 100 by {at_time(study, time)}."]
+    return [
+        f"Kaplan-Meier gives {figures} in 100 by {at_time(study, time)}. It asks how many would have the event if no "
+        f"exit competed{if_nobody_went_home(study)}, and ignores the state in which patients left."
+    ]
 
 
 def _regression_method(study: Study, fit: Fit) -> str:
@@ -109,7 +121,7 @@ def _uneven_exits(followed: FollowUp) -> list[str]:
         return []
     return [
         f"Competing exits differ between the arms (Gray's test, {p_text(p_value)}). An arm may show fewer events just "
-        "because more of its patients died or left first, so read both pictures, and the Cox hazard ratio."
+        "because more of its patients died, went home or left first, so read both pictures, and the Cox hazard ratio."
     ]
 
 

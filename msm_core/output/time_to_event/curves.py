@@ -6,7 +6,13 @@ import pandas as pd
 from msm_core.analysis.compare.models import NOTHING_TO_COMPARE, Effect, fit_model
 from msm_core.analysis.study import Study
 from msm_core.analysis.time_to_event.advice import MUCH_COMPETITION, Analysis, advise
-from msm_core.analysis.time_to_event.follow_up import FollowUp, follow_up, observed_answer
+from msm_core.analysis.time_to_event.curves import HALF, observed_incidence
+from msm_core.analysis.time_to_event.follow_up import (
+    FollowUp,
+    competing_causes,
+    follow_up,
+    went_home_first,
+)
 from msm_core.analysis.time_to_event.models import fine_gray, treatment_likelihood_ratio
 from msm_core.errors import FitError
 from msm_core.output.chart_style import MODEL_COLOURS
@@ -21,13 +27,13 @@ from msm_core.output.time_to_event.wording import (
     has_own_dates,
     interval_text,
     not_adjusted,
-    other_question,
+    other_risks,
     p_cell,
     risks_sentence,
-    standing,
     unadjusted_note,
 )
-from msm_core.phrases import NOT_ESTIMABLE, number, p_text, percent
+from msm_core.panel.exits import CENSORED
+from msm_core.phrases import NOT_ESTIMABLE, first_few, moment, number, p_text
 from msm_core.regression.incidence import gray_test, log_rank, pearson_test
 
 FEWEST_EXPECTED = 5
@@ -36,45 +42,45 @@ SUGGESTED = "Suggested"
 
 def curves_section(study: Study) -> Section:
     followed, unit = follow_up(study), study.trial.time_unit
-    curves, asked, competes = followed.incidence(), followed.ask.time, followed.competing.any()
+    curves, asked = observed_incidence(study), followed.ask.time
     tables = [Table("Patients and events", _counts(study, followed, curves))]
     warnings = [*crossing_note(study, curves), *endpoint_warnings(study)]
     if study.arms:
-        pearson, fewest = pearson_test(followed.event, followed.group)
+        seen = (followed.time > 0) | (followed.status != CENSORED)
+        pearson, fewest = pearson_test(followed.event[seen], followed.group[seen])
         tests = {
             "Log-rank: is the rate of events the same, among those still at risk?": _log_rank_p(followed),
             "Chi-squared: did as many patients have the event, whenever it came?": pearson.p_value,
             "Likelihood ratio: is the Cox model as good without the arm?": treatment_likelihood_ratio(study),
         }
         listed = pd.DataFrame({"Test": list(tests), "p": map(p_cell, tests.values())})
-        tables.append(Table("Tests", listed, folded=True))
+        tables.append(Table("Tests, over all of follow-up", listed, folded=True))
         if 0 < fewest < FEWEST_EXPECTED:
             warnings.append(f"One cell expects only {fewest:.1f} patients, so the chi-squared p-value is rough.")
     tables.append(curve_table(study, "The curves, in figures", curves, asked))
-    points = [*population_note(study), *unadjusted_note(study, "The curves and their tests are")]
+    points = [*population_note(study), *unadjusted_note(study, "The log-rank, Gray and chi-squared tests are")]
     if not study.trial.has_baseline and not study.timed_by_death:
         points.append("There is no baseline, so anyone in the event's state at the first visit has the event then.")
     dating = "when it happened" if has_own_dates(study) else "at the visit that first records it"
-    kind = "cumulative incidence, which allows for competing exits" if competes else "one minus Kaplan-Meier"
     chart = incidence_chart(curves, followed.names, unit, "With the event", asked)
     return Section(
         title=f"Time to {followed.outcome}",
         lead=curves_lead(study, followed),
-        aside=other_question(study),
+        aside=other_risks(study),
         alerts=risk_alerts(study, followed),
         figures=(Figure("The share with the event over time", chart),),
-        caption=f"Each line is {kind}. Those lost or discharged are taken to go on like those who stayed. The dashed "
-        f"line is {unit} {asked:g}. {not_adjusted(study)}",
+        caption=f"{_what_is_drawn(study, followed)} The dashed line is {moment(unit, asked)}. {not_adjusted(study)}",
         points=tuple(points),
         tables=tuple(tables),
         warnings=tuple(warnings),
         method=" ".join(
             [
                 *endpoint_method(study),
-                f"The curves are Aalen-Johansen estimates, which equal one minus Kaplan-Meier when nothing competes, "
-                f"with bands on the log-log scale. An event is dated {dating}. The log-rank test censors competing "
-                "exits. Pearson's chi-squared test has no continuity correction. The likelihood-ratio test adds the "
-                "arm to the Cox model of the comparison, with its covariates and frailty.",
+                "The curves are the observed risks of the Compare page, at every time: multi-state Aalen-Johansen "
+                f"estimates, with bands on the logit scale. An event is dated {dating}. The log-rank test "
+                "censors competing exits. Pearson's chi-squared test is of those who were followed at all, with no "
+                "continuity correction. The likelihood-ratio test adds the arm to the Cox model of the comparison, "
+                "with its covariates and frailty.",
             ]
         ),
     )
@@ -84,20 +90,24 @@ def curves_lead(study: Study, followed: FollowUp) -> str:
     """The risks at the question's time, and then the test of the curves that are drawn."""
     if not followed.event.any():
         return "Nobody had the event, so there is nothing to compare. Choose a commoner event."
-    sentences, clear = [risks_sentence(study)], study.confidence.clear
-    if study.arms:
-        test, p_value = "log-rank", _log_rank_p(followed)
-        if followed.competing.any():
-            test, p_value = "Gray's test,", gray_test(followed.time, followed.status, followed.group).p_value
-        gap = observed_answer(study).difference
-        if clear(gap.p_value):
-            sentences.append(standing(study, int((gap.estimate > 0) == followed.ask.good)))
-        if np.isfinite(p_value):
-            differ = "differ clearly" if clear(p_value) else "do not differ clearly"
-            sentences.append(f"Over all of follow-up, the curves {differ} ({test} {p_text(p_value)}).")
-        if clear(p_value) and not clear(gap.p_value):
-            sentences.append(standing(study, None))
-    return " ".join(sentences)
+    if study.arms is None:
+        return risks_sentence(study)
+    test, p_value = "the log-rank test", _log_rank_p(followed)
+    if followed.competing.any():
+        test, p_value = "Gray's test", gray_test(followed.time, followed.status, followed.group).p_value
+    tested = f" Over all of follow-up, {test} gives {p_text(p_value)}." if np.isfinite(p_value) else ""
+    return risks_sentence(study) + tested
+
+
+def _what_is_drawn(study: Study, followed: FollowUp) -> str:
+    competition = ""
+    if followed.competing.any():
+        competition = f" The event cannot follow a competing exit: {first_few(competing_causes(study, followed), 8)}."
+    leavers = "who went home or were lost" if study.going_home_matters and not study.ends_at_home else "who were lost"
+    return (
+        f"Each line is the share who have had the event.{competition} Those {leavers} are taken to go on like those "
+        "who were in the same state and stayed."
+    )
 
 
 def advice_section(study: Study, horizon: float | None) -> Section:
@@ -131,8 +141,8 @@ def advice_section(study: Study, horizon: float | None) -> Section:
         title="Which time-to-event analysis suits?",
         lead=sentence if cox.estimable else f"There is no hazard ratio to check. {cox.note}",
         cards=tuple(cards),
-        caption=f"All compare {study.arms.contrast}. {not_adjusted(study)} The primary analysis decides, whatever "
-        "is suggested here.",
+        caption=f"All compare {study.arms.contrast}; the ratios and tests are of all follow-up. {not_adjusted(study)} "
+        "The primary analysis decides, whatever is suggested here.",
         points=(evidence, competition(study, followed)),
         method="The choice follows the PRESSURE 2 analysis plan. Hazards count as not proportional when the Schoenfeld "
         f"trend test for the arm gives p < {study.confidence.alpha:g}, and exits as competing when they are at least "
@@ -145,19 +155,22 @@ def _log_rank_p(followed: FollowUp) -> float:
 
 
 def _counts(study: Study, followed: FollowUp, curves: pd.DataFrame) -> pd.DataFrame:
-    unit, analysed, events = study.trial.time_unit, followed.count(), followed.count(followed.event)
-    halfway = curves[curves["share"] >= 0.5 - 1e-9].groupby("arm")["time"].min()
-    table = pd.DataFrame(
-        {
-            "Arm": followed.names,
-            "Left out": np.bincount(study.group[study.included], minlength=len(analysed)) - analysed,
-            "Analysed": analysed,
-            "Events": [f"{count:,} ({percent(count / total)})" for count, total in zip(events, analysed, strict=True)],
-            "Competing exits": followed.count(followed.competing),
-            f"Median {unit}s followed": pd.Series(followed.time).groupby(followed.group).median(),
-            f"{unit.capitalize()}s until half had it": [
-                f"{halfway[n]:g}" if n in halfway else "not reached" for n in followed.names
-            ],
-        }
-    )
-    return table if followed.competing.any() else table.drop(columns="Competing exits")
+    unit, analysed, home = study.trial.time_unit, followed.count(), went_home_first(study, followed)
+    halfway, in_time = curves[curves["share"] >= HALF].groupby("arm")["time"].min(), followed.time <= followed.ask.time
+    table = {
+        "Arm": followed.names,
+        "Left out": np.bincount(study.group[study.included], minlength=len(analysed)) - analysed,
+        "Analysed": analysed,
+        f"Events by {moment(unit, followed.ask.time)}": followed.count(followed.event & in_time),
+    }
+    endings = {
+        "Later events": followed.event & ~in_time,
+        "Went home first": home,
+        "Other competing exits" if home.any() else "Competing exits": followed.competing & ~home,
+    }
+    table |= {title: followed.count(which) for title, which in endings.items() if which.any()}
+    table[f"Median {unit}s followed"] = pd.Series(followed.time).groupby(followed.group).median()
+    table[f"{unit.capitalize()}s until half had it"] = [
+        f"{halfway[name]:g}" if name in halfway else "not reached" for name in followed.names
+    ]
+    return pd.DataFrame(table)

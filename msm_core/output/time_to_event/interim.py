@@ -5,7 +5,6 @@ import numpy as np
 import pandas as pd
 
 from msm_core.analysis.compare.models import NOTHING_TO_COMPARE
-from msm_core.analysis.compare.verdict import verdict
 from msm_core.analysis.study import Study
 from msm_core.analysis.time_to_event.choices import InterimChoices
 from msm_core.analysis.time_to_event.interim import Position, interim_design, position
@@ -13,7 +12,7 @@ from msm_core.errors import FitError
 from msm_core.inference.sequential import SPENDING_NAMES, Look, SequentialDesign
 from msm_core.output.chart_style import INK, MODEL_COLOURS, NEUTRAL, Chart, arm_colours, colour_by
 from msm_core.output.section import Figure, Section, Table
-from msm_core.output.time_to_event.wording import other_question, standing
+from msm_core.output.time_to_event.wording import other_question
 from msm_core.phrases import counted, distinct_names, first_few, number
 
 HIGHEST_Z = 8
@@ -36,7 +35,8 @@ def interim_section(study: Study, choices: InterimChoices) -> Section:
     return Section(
         title="Interim looks",
         lead=lead,
-        aside=other_question(study),
+        aside=other_question(study)
+        or "This is the Cox model's test, of all follow-up. The headline does not allow for the looks.",
         alerts=tuple(alerts),
         figures=(Figure("Stopping boundaries", _diagram(study, design, present)),),
         caption="The trial may stop at a look if its statistic lies beyond a boundary. Short dashes mark the "
@@ -57,18 +57,16 @@ def _lead(study: Study, present: Position) -> str:
     event = f"{study.timed_sample('patient').outcome} ({counted(look.information, 'event')})"
     opening = f"Taken as {which}, the trial has z = {present.z:z.2f} for {event}"
     boundary = f"±{look.efficacy:.2f}" if np.isfinite(look.efficacy) else "infinity"
-    if region in ("benefit", "harm"):
-        crossed = np.copysign(look.efficacy, present.z)
-        return f"{opening}, beyond the boundary of {crossed:.2f}. {standing(study, int(region == 'benefit'))}"
+    beyond = f"beyond the boundary of {np.copysign(look.efficacy, present.z):.2f}"
+    crossed = beyond if look.final else f"{beyond}, so by this plan it may stop"
     outcome = {
-        "inconclusive": f"within the boundaries of {boundary}: no clear difference, once the looks are allowed for",
+        "benefit": crossed,
+        "harm": crossed,
+        "inconclusive": f"within the boundaries of {boundary}",
         "continue": f"within the boundaries of {boundary}, so by this plan it goes on",
-        "futility": f"below the futility boundary of {look.futility or 0:.2f}, so by this plan it may stop as unlikely "
-        "to show a benefit",
+        "futility": f"below the futility boundary of {look.futility or 0:.2f}, so by this plan it may stop",
     }[region]
-    overruled = verdict(study).favours is not None and not other_question(study)
-    headline = " The Compare page's headline does not allow for the looks." * overruled
-    return f"{opening}, {outcome}.{headline}"
+    return f"{opening}, {outcome}."
 
 
 def _interval(study: Study, present: Position | None) -> list[str]:

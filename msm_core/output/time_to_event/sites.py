@@ -32,7 +32,8 @@ def sites_section(study: Study) -> Section:
         lead=" ".join([_between_sites(study, effects), *_between_patients(effects)]),
         figures=tuple(figures),
         per_row=2,
-        caption=f"The event is {study.timed_sample('site').outcome}, at any time while followed. The ratios compare "
+        caption=f"The event is {study.timed_sample('site').outcome}, at any time while followed. These are shares of "
+        "sites, where the headline counts patients. The ratios compare "
         f"each site with {reference} on the same patient. {not_adjusted(study)}",
         points=(
             "The larger the share between patients, the more one patient's sites fare alike, and the less each extra "

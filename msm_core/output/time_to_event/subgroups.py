@@ -74,7 +74,7 @@ def _lead(found: list[Moderator], adjusted: np.ndarray, level: Confidence) -> st
     if not hints:
         return f"Exploratory: the treatment effect does not differ clearly between subgroups ({tested} tested)."
     lasting = [moderator.factor for moderator, p_value in zip(found, adjusted, strict=True) if level.clear(p_value)]
-    verdict = f"the evidence holds for {first_few(lasting)}" if lasting else "that could be chance"
+    verdict = f"the evidence holds for {first_few(lasting)}" if lasting else "the evidence does not hold"
     return f"Exploratory: the effect may differ by {first_few(hints)}. Allowing for the {tested} tested, {verdict}."
 
 

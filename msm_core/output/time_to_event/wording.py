@@ -7,12 +7,13 @@ from msm_core.analysis.compare.models import Effect
 from msm_core.analysis.compare.question import event_question
 from msm_core.analysis.compare.verdict import verdict
 from msm_core.analysis.study import TREATMENT, Study
+from msm_core.analysis.time_to_event.curves import round_times
 from msm_core.analysis.time_to_event.follow_up import curves_at, observed_answer
 from msm_core.inference.risks import Difference
-from msm_core.output.compare.wording import both_risks, decimals, happened, more_or_fewer, span
+from msm_core.output.beside_headline import beside_headline, how_estimated
+from msm_core.output.compare.wording import both_risks, decimals, more_or_fewer, span
 from msm_core.output.section import Table
-from msm_core.output.time_to_event.charts import round_times
-from msm_core.phrases import NOT_ESTIMABLE, number, p_figures, p_text
+from msm_core.phrases import NOT_ESTIMABLE, capitalised, number, p_figures, p_text
 
 
 def not_adjusted(study: Study) -> str:
@@ -40,7 +41,7 @@ def risks_sentence(study: Study) -> str:
     if found.risks is None:
         return found.failure
     gap, places = found.difference, decimals(found)
-    risks = f"As observed, {both_risks(study, found, places)}"
+    risks = f"{capitalised(how_estimated(study, found))}, {both_risks(study, found, places)}"
     if study.arms is None:
         return f"{risks}."
     return f"{risks}: {size_of(gap, places)} ({study.confidence} interval {span(gap, places)})."
@@ -50,27 +51,19 @@ def size_of(gap: Difference, places: int) -> str:
     return more_or_fewer(gap.estimate, places) if gap.estimate else "as many"
 
 
-def standing(study: Study, arm: int | None) -> str:
-    """What follows a clear result here, which points to `arm` if to either. Only the headline names a winner."""
-    found = verdict(study)
-    if found.unsettled:
-        return "No winner is named while a question about the file is open."
-    if found.deaths_disagree:
-        return "No winner is named, because deaths and the event point opposite ways."
-    if found.favours is None:
-        return "The primary analysis, on the Compare page, names no winner."
-    winner = study.group_names[found.favours]
-    return f"That favours {winner}." if arm == found.favours else f"The primary analysis favours {winner}."
-
-
 def other_question(study: Study) -> str:
-    ask = event_question(study)
-    if not ask.at_visit:
+    """Empty where this page follows the headline's event."""
+    if not event_question(study).at_visit:
         return ""
-    return (
-        f"The Compare page asks another question: who {happened(study, ask)}. A state at one visit has no time, so "
-        f"this page follows the time to {study.timed_sample('patient').outcome}."
-    )
+    outcome = study.timed_sample("patient").outcome
+    return beside_headline(study, f"A state at one visit has no time, so this page follows the time to {outcome}.")
+
+
+def other_risks(study: Study) -> str:
+    """Empty where the curves pass through the headline's own risks."""
+    if event_question(study).at_visit or verdict(study).event.method == observed_answer(study).method:
+        return other_question(study)
+    return beside_headline(study, "These curves use no model of the outcome.")
 
 
 def has_own_dates(study: Study) -> bool:
