@@ -7,7 +7,10 @@ from scipy.special import chdtrc, ndtr, stdtr, stdtrit
 
 from msm_core.arrays import Floats, Ints
 from msm_core.inference.confidence import Confidence
+from msm_core.inference.result import UNBOUNDED_ERROR
 
+NO_RISK = 1e-6
+"""A model's risk this small is its way of saying none."""
 FEW_EVENTS = 10
 """With fewer events, or non-events, than this in an arm, Wald's interval is too narrow and Newcombe's replaces it."""
 
@@ -58,10 +61,10 @@ class Risks:
 
     def ratio(self, confidence: Confidence) -> tuple[float, float, float]:
         """Treated over control, with its interval. NaN where an arm has no risk."""
-        if self.values.min() <= 0:
+        if self.values.min() < NO_RISK:
             return np.nan, np.nan, np.nan
         ratio, error = self.values[1] / self.values[0], np.linalg.norm(np.diff(self.influence / self.values, axis=1))
-        spread = np.exp(self.critical(confidence) * error) if error > 0 else np.nan
+        spread = np.exp(self.critical(confidence) * error) if 0 < error < UNBOUNDED_ERROR else np.nan
         return float(ratio), float(ratio / spread), float(ratio * spread)
 
     def critical(self, confidence: Confidence) -> float:

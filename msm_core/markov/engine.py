@@ -34,7 +34,9 @@ class Engine:
         variances, axes = np.linalg.eigh(self.model_covariance)
         firm = axes[:, variances < UNBOUNDED_ERROR**2]
         variances, axes = np.linalg.eigh(firm.T @ self.covariance @ firm)
-        return firm @ axes * np.sqrt(np.maximum(variances, 0))
+        axes = firm @ axes
+        # An axis may come out either way round, by processor, and the same seed must give the same draws on each.
+        return axes * np.sign(np.cos(np.arange(len(axes))) @ axes) * np.sqrt(np.maximum(variances, 0))
 
     def with_errors(self, quantity: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
         """A function of the parameters, and its standard errors by the delta method."""

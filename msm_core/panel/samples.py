@@ -143,7 +143,8 @@ def risk_set(sample: Sample, endings: Endings, until: float | None = None) -> Sa
     if until is not None:
         unfollowed = [each.patients for each in exclusions if each.kind == "no follow-up"]
         early = np.concatenate([np.empty(0, dtype=np.intp), *unfollowed])
-        if len(early):
+        # With nobody followed, there is nobody for the others to go on like.
+        if len(early := early[competes[early] | bool(len(rows))]):
             extra = {"unit": early, "patient": early, "site": 0, "time": 0.0, "event": 0, "ended": False}
             rows = pd.concat([rows, pd.DataFrame(extra)], join="inner").sort_values("unit", ignore_index=True)
             exclusions = tuple(replace(each, patients=np.setdiff1d(each.patients, early)) for each in exclusions)

@@ -34,8 +34,5 @@ class ArmWeights:
         """Errors that allow for estimating the weights, and for the degrees of freedom that this spent."""
         scores = self.design * self.surprise[:, None]
         influence = weighted.influence - scores @ self.covariance @ (scores.T @ weighted.influence)
-        inflation = len(scores) / self.freedom
-        return Risks(weighted.values, influence * inflation**POWER, weighted.sizes, self.freedom)
-
-
-POWER = 0.5
+        # As in the jackknife, each patient's influence is divided by one less the average leverage.
+        return Risks(weighted.values, influence * len(scores) / self.freedom, weighted.sizes, self.freedom)

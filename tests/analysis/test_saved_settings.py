@@ -91,7 +91,7 @@ def document(version=1, **settings):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (document(3, novelty=1), "saved by a newer MSM Explorer"),
+        (document(4, novelty=1), "saved by a newer MSM Explorer"),
         (document(missing={"sites": "some"}), r"missing\.sites"),
         (document(colour="red"), "colour"),
         (document(2, multistate={"breaks": list(range(2000))}), "breaks"),
@@ -123,3 +123,12 @@ def test_version_1_opens_with_the_classic_model_and_version_2_keeps_every_new_ch
     answer = {"primary": "win-odds", "test": "likelihood-ratio", "margin": 0.05}
     new = Settings(alpha=0.01, answer=answer, states={"recovery": "mRS 1"}, adjustment={"missing_as_category": True})
     assert read_settings(settings_json(new).encode()) == read_link_code(link_code(new)) == new
+
+
+@pytest.mark.parametrize(
+    ("version", "saved", "opened"), [(1, None, "cox"), (2, None, "cox"), (2, "shift", "shift"), (3, None, None)]
+)
+def test_older_settings_keep_the_primary_analysis_that_they_had(version, saved, opened):
+    settings = {"answer": {"primary": saved}} if saved else {}
+    document = {"format": "msm-explorer-settings", "version": version, "settings": settings}
+    assert read_settings(json.dumps(document).encode()).answer.primary == opened

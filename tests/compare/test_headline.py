@@ -8,13 +8,16 @@ import pytest
 
 from msm_core import InputError, analyse, mrs_trial
 from msm_core.analysis.compare.models import fit_model
+from msm_core.analysis.compare.verdict import verdict
 from msm_core.analysis.saved_settings import pinned, settings_json
 from msm_core.output.compare.answer import answer_section
 from msm_core.output.compare.findings import meaning
-from msm_core.output.compare.headline import agreement
+from msm_core.output.compare.headline import agreement, headline
 from msm_core.output.compare.pictures import risk_section
+from msm_core.output.compare.precision import one_effect_offer
 from msm_core.output.compare.ratios import ratios_section
 from tests.compare.trials import stroke_trial, ward_trial
+from tests.trials import study_of
 
 
 def ward(seed=1, patients=800, **options):
@@ -42,8 +45,8 @@ BENEFIT = ward(ratios=(0.55, 0.55, 0.55))
 def test_a_clear_headline_gives_both_risks_the_difference_and_the_number_to_treat():
     result = analyse(one_visit(100, 70))
     assert result.headline == (
-        "drug did better. 35 in 100 had mRS 3 or worse at day 90 with drug, against 50 with placebo: "
-        "15 fewer in 100 (95% interval 5 to 25 fewer). The number needed to treat is 7."
+        "drug did better. 70 of 200 with drug and 100 of 200 with placebo had mRS 3 or worse at day 90. "
+        "That is 35 against 50 in 100: 15 fewer (95% interval 5 to 25 fewer). The number needed to treat is 7."
     )
     assert (result.favours, result.questions) == ("drug", [])
     assert analyse(one_visit(70, 100)).headline.endswith("The number needed to harm is 7.")
@@ -53,8 +56,8 @@ def test_an_unclear_headline_gives_the_range_and_never_a_winner_or_no_effect():
     result = analyse(one_visit(100, 90))
     assert result.favours is None
     assert result.headline == (
-        "No clear difference. 45 in 100 had mRS 3 or worse at day 90 with drug, against 50 with placebo. "
-        "The data allow anything from 15 fewer to 5 more in 100 with drug (95% interval)."
+        "No clear difference. 90 of 200 with drug and 100 of 200 with placebo had mRS 3 or worse at day 90. "
+        "That is 45 against 50 in 100. The data allow anything from 15 fewer to 5 more in 100 with drug (95% interval)."
     )
 
 
@@ -91,7 +94,7 @@ def test_fewer_ulcers_because_more_died_names_no_winner():
     assert row(result, "event", "cox")["conf_high"] < 0
     assert result.favours is None
     assert result.headline.startswith("Neither arm is the winner, because deaths point the other way.")
-    assert agreement(result._study) == "This follows the Cox model. The logistic and multi-state models agree."
+    assert agreement(result._study).startswith("This follows the observed risks. The Cox and multi-state models expect")
     assert list(result.ratios["to_state"].dropna()).count(5) == 3
     assert result.ratios.query("to_state == 5")["ratio"].nunique() == 1
 
@@ -130,9 +133,9 @@ def test_the_multistate_model_keeps_a_benefit_that_came_before_the_first_score()
 def test_no_move_is_singled_out_unless_the_overall_test_is_clear():
     study = analyse(ward(seed=4, patients=300))._study
     assert fit_model(study, "multistate", "patient").p_value > 0.05
-    assert "→" not in answer_section(study).cards[2].footer + ratios_section(study).points[2]
+    assert "→" not in answer_section(study).cards[3].footer + ratios_section(study).points[2]
     clear = analyse(BENEFIT)._study
-    assert "→" in answer_section(clear).cards[2].footer
+    assert "→" in answer_section(clear).cards[3].footer
 
 
 def test_the_model_takes_a_change_point_and_says_so_unless_it_is_classic():
@@ -144,11 +147,40 @@ def test_the_model_takes_a_change_point_and_says_so_unless_it_is_classic():
     assert "does not fit" in row(classic, "event", "multistate")["note"]
 
 
-def test_the_logistic_model_is_called_lower_only_when_it_is():
-    late, early = (" ".join(risk_section(analyse(BENEFIT, by=day)._study).points) for day in (21, 5))
-    assert "why it is lower" in late
-    assert "why it is higher" in early
-    assert np.isnan(row(analyse(BENEFIT), "event", "logistic")["time"])
+def test_the_logistic_model_answers_another_question_only_if_patients_left_early():
+    stayed = analyse(ward(home=[(0, 0)] * 2))._study
+    assert [card.badge for card in answer_section(stayed).cards] == ["Headline", "", "", ""]
+    left = answer_section(analyse(BENEFIT)._study).cards[1]
+    assert (left.badge, "who left early as free of the event" in left.sentence) == ("Another question", True)
+
+
+def test_each_model_says_what_its_precision_is_worth_and_what_it_assumes():
+    result = analyse(BENEFIT)
+    gain = (row(result, "event", "observed")["std_error"] / row(result, "event", "multistate")["std_error"]) ** 2 - 1
+    expected = f"Like a trial {gain:.0%} larger. It assumes that only the present state matters."
+    assert answer_section(result._study).cards[3].sentence == expected
+    assert "do not contradict" in one_effect_offer(result._study)
+    assert "are against that" in one_effect_offer(analyse(ward(ratios=(1, 1, 0.4), patients=1500))._study)
+    assert one_effect_offer(analyse(stroke())._study) == ""
+
+
+def test_a_subgroup_has_a_winner_only_if_its_effect_is_clearly_its_own():
+    def headline_of(table):
+        return headline(study_of(table, subgroup={"column": "age", "low": 78}))
+
+    assert verdict(study_of(BENEFIT, subgroup={"column": "age", "low": 78})).better == 1
+    assert headline_of(BENEFIT).startswith("No winner is named for this subgroup")
+    unhelped = ward(seed=2).query("age < 78").assign(patient=lambda rows: rows["patient"] + 1000)
+    assert headline_of(pd.concat([BENEFIT.query("age >= 78"), unhelped])).startswith("New did better")
+
+
+def test_the_result_has_its_models_and_says_how_well_they_fit():
+    result = analyse(BENEFIT)
+    assert result.fits["cox"].tidy(exponentiate=True)["estimate"][0] == result.ratios["ratio"][1]
+    assert result.prevalence.groupby(["arm", "time"])[["observed", "expected"]].sum().to_numpy() == pytest.approx(1)
+    assert result.model_fit in ("good", "fair")
+    assert analyse(BENEFIT.assign(day=BENEFIT["day"] ** 2).drop(columns="exit_day"), classic=True).model_fit == "poor"
+    assert analyse(one_visit(100, 70)).model_fit is None
 
 
 def test_no_winner_is_named_while_the_scales_direction_is_open():
@@ -167,7 +199,7 @@ def test_the_named_primary_analysis_decides():
 
 
 def test_with_no_events_the_headline_falls_back_and_says_so():
-    result = analyse(BENEFIT[BENEFIT["grade"] != "2"])
+    result = analyse(BENEFIT[BENEFIT["grade"] != "2"], primary="cox")
     assert result.favours is None
     assert result.warnings[0].startswith("The headline uses the observed risks")
 
@@ -251,7 +283,7 @@ def test_a_few_uncertain_scores_do_not_change_the_question():
     unsure = table.index[(table["month"] == 3) & table["mrs"].between(2, 3)][:2]
     found = analyse(table.assign(mrs=table["mrs"].astype(int).astype(str).mask(table.index.isin(unsure), "2-3")))
     assert "mRS 3 or worse at month 3" in found.headline
-    assert found.answers["patients"][0] == analyse(table).answers["patients"][0] - 2
+    assert "the 2 with no score then" in found.headline
 
 
 @pytest.mark.parametrize(("months", "by", "warned"), [((1, 6), None, True), ((1, 6), 6, False), ((3, 6), None, False)])
@@ -289,7 +321,7 @@ def test_an_answer_about_a_minority_says_who_is_not_in_it():
     ill = np.where(visit == 0, patient < 60, (patient + visit) % 3 == 0)
     table = pd.DataFrame({"id": patient, "arm": patient % 2, "month": visit * 6.0893, "status": ill * 1})
     result = analyse(table, better="lower")
-    assert "by month 12.2 with" in result.headline
+    assert "by month 12.2." in result.headline
     assert (
         "This answer leaves out 60 of the 100 patients. Had already reached a score of 1 when first seen: 60. "
         "To ask how many of them got better, make the event a recovery."

@@ -9,8 +9,10 @@ from msm_core.analysis.compare.models import multistate_fit
 from msm_core.analysis.compare.question import event_question
 from msm_core.inference.confidence import Confidence
 from msm_core.inference.design import build_design
+from msm_core.panel.paths import paths_by_time
 from msm_core.regression import standardised_cox
-from msm_core.regression.standardised import observed_incidence, observed_shares, standardised_logistic
+from msm_core.regression.aalen_johansen import observed_risks
+from msm_core.regression.standardised import observed_shares, standardised_logistic
 from msm_core.regression.standardised_cox import StandardisedCox
 from tests.compare.trials import stroke_trial, ward_trial
 from tests.reference import stored
@@ -30,8 +32,10 @@ def cox(terms, time, status):
     return StandardisedCox(DATA[time].to_numpy(), status, ARM, covariates, np.zeros(len(ARM)))
 
 
-def test_the_observed_incidence_equals_survfit():
-    values, errors, _ = figures(observed_incidence(DATA["day"].to_numpy(), STATUS, ARM, HORIZON))
+def test_with_one_state_the_observed_risk_is_survfits_cumulative_incidence():
+    rows = pd.DataFrame({"patient": range(len(ARM)), "time": DATA["day"], "status": STATUS})
+    paths = paths_by_time(rows, pd.DataFrame(columns=["patient", "time", "state"], dtype=int), has_baseline=False)
+    values, errors, _ = figures(observed_risks(paths, ARM, np.array([HORIZON]))[0])
     assert values == pytest.approx(R["observed"]["risks"], abs=1e-8)
     assert errors == pytest.approx(R["observed"]["errors"], rel=1e-6)
 
@@ -83,6 +87,7 @@ def test_with_few_events_the_interval_is_newcombes(control, treated, expected):
 def test_the_multistate_risk_and_time_well_equal_the_engines_own():
     """`arm_difference` is held against msm, and reaches the same figures by another route."""
     table = ward_trial(np.random.default_rng(1), 400, ratios=(0.7, 0.7, 0.7), death=(0, 0))
+    table = table[table["patient"].duplicated(keep=False)]  # The engine knows only those seen twice.
     study = study_of(table, covariates=["age"], states={"visit": 21}, multistate={"breaks": [10]})
     found, spent = answer(study, event_question(study), "multistate"), time_well(study)
     engine = multistate_fit(study, "patient").arm_difference("treatment", event=["Category 2+"], end=21)
@@ -96,8 +101,9 @@ def test_the_multistate_risk_and_time_well_equal_the_engines_own():
     [
         (ward_trial(np.random.default_rng(2), 500, death=(0.01, 0.02)), {"states": {"event": "Category 1"}}),
         (stroke_trial(np.random.default_rng(3), 500, shift=0.4), {"states": {"visit": 12}}),
+        (ward_trial(np.random.default_rng(4), 500, home=[(0.2, 0.05)] * 2), {"endpoint": {"going_home": "ends"}}),
     ],
-    ids=["seen at a visit, with death", "from first scores"],
+    ids=["seen at a visit, with death", "from first scores", "before going home"],
 )
 def test_a_patients_influence_is_what_leaving_them_out_does(table, choices):
     def multistate(rows):

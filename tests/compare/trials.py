@@ -7,10 +7,13 @@ ARMS = np.array(["Usual care", "New"])
 WARD_DAYS = np.array([0, 2, 5, 9, 14, 21])
 
 
-def ward_trial(generator, patients, *, ratios=(1, 1, 1), frailty=0.0, death=(0.005, 0.005), centres=0, wobble=0.0):
+def ward_trial(
+    generator, patients, *, ratios=(1, 1, 1), frailty=0.0, death=(0.005, 0.005), centres=0, wobble=0.0, home=None
+):
     """Skin that worsens step by step, graded until death or discharge. `truth` is who had an ulcer by day 21.
 
     `frailty` is the variance of a gamma multiplier, and `wobble` the chance that a visit is graded one step too low.
+    `home` is by arm the chances of going home after a visit that shows unbroken skin, and one that shows Category 1.
     """
     arm, age = np.arange(patients) % 2, generator.normal(78, 9, patients).round()
     speed = np.array([0.08, 0.07, 0.06]) * np.where(arm[:, None], ratios, 1)
@@ -22,6 +25,10 @@ def ward_trial(generator, patients, *, ratios=(1, 1, 1), frailty=0.0, death=(0.0
     reached = np.cumsum(generator.exponential(size=speed.shape) / np.maximum(speed, 1e-9) * still_to_make, axis=1)
     dies = generator.exponential(size=patients) / np.maximum(np.array(death)[arm], 1e-12)
     leaves = generator.gamma(2, 14, patients)
+    if home is not None:
+        chance = np.array(home)[arm[:, None], (reached[:, 1:2] <= WARD_DAYS).astype(int)]
+        goes = generator.random(chance.shape) < chance
+        leaves = np.where(goes.any(axis=1), WARD_DAYS[goes.argmax(axis=1)] + 0.5, np.inf)
     end = np.minimum(np.minimum(dies, leaves), WARD_DAYS[-1])
     who, visit = np.nonzero(end[:, None] >= WARD_DAYS)
     state = (reached[who] <= WARD_DAYS[visit, None]).sum(axis=1)

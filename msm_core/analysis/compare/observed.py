@@ -8,6 +8,7 @@ from msm_core.analysis.study import Study, kept, kept_rows
 from msm_core.arrays import Bools, Floats, Ints
 from msm_core.errors import FitError
 from msm_core.inference.risks import Risks
+from msm_core.panel.exits import CENSORED
 from msm_core.panel.paths import Paths, paths_by_time, paths_to_visit, scored_visits
 from msm_core.panel.samples import alive_at, require_telling_scores
 from msm_core.regression.aalen_johansen import observed_risks
@@ -28,8 +29,8 @@ def risks_of_rows(
     """The same from any `rows` in the layout of the question's sample, and any `scored_visits`."""
     patient = rows["patient"].to_numpy(np.intp)
     arm = require_every_arm(study, patient)
-    if ask.at_visit:
-        require_every_arm(study, patient[rows["event"].notna()])
+    followed = rows["event"].notna() if ask.at_visit else (rows["time"] > 0) | (rows["status"] != CENSORED)
+    require_every_arm(study, patient[followed])
     weighting = _arm_weights(study, patient.tobytes()) if adjusted else None
     found = observed_risks(_paths(study, ask, rows, visits), arm, times, weighting.weights if weighting else None)
     if weighting:

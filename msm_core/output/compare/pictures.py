@@ -227,12 +227,14 @@ def _why_they_differ(study: Study, ask: Ask) -> list[str]:
                 f"The logistic model knows no time. It counts those who left before {when} "
                 f"({unknown_outcomes(study).mean():.0%}) as free of the event, so it is lower."
             )
+        exits = []
         if unknown_outcomes(study).any():
             who = "were lost" if study.ends_at_home else "went home or were lost"
-            points.append(f"Those who {who} are taken to go on like those who stayed, and were in the same state.")
+            exits.append(f"Those who {who} are taken to go on like those who stayed, and were in the same state.")
         if (event_sample(study).rows["status"] == COMPETING).any():
-            exits = "Going home, death" if study.ends_at_home else "Death"
-            points.append(f"{exits} or another competing exit ends the chance of the event.")
+            first = "Going home, death" if study.ends_at_home else "Death"
+            exits.append(f"{first} or another competing exit ends the chance of the event.")
+        points += [" ".join(exits)] if exits else []
     if ask.at_visit and multistate and ask.time == study.trial.schedule.times[0]:
         points.append(
             f"At {when} the multi-state model has only first scores to go on, so it must agree with the logistic "

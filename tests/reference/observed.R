@@ -1,0 +1,29 @@
+# The observed risks by day 21 on the synthetic `going_home` data, by survfit. See regenerate_observed.py.
+suppressPackageStartupMessages({ library(survival); library(jsonlite) })
+d <- read.csv("data/going_home.csv.gz", colClasses = c(grade = "character"))
+
+stays <- function(own, exits) {
+  own <- own[cumsum(cumsum(own$grade == "2")) <= 1, ]
+  n <- nrow(own)
+  last <- if (own$exit_reason[1] %in% exits) "left" else "censored"
+  # An exit comes just after the last visit before it.
+  rows <- data.frame(patient = own$patient[1], arm = own$arm[1], start = own$day, stop = c(own$day[-1], own$day[n] + 0.5),
+                     from = own$grade, to = c(own$grade[-1], last))
+  rows$to[rows$to == rows$from] <- "censored"
+  rows[rows$from != "2", ]
+}
+
+risks <- function(exits) {
+  rows <- do.call(rbind, lapply(split(d, d$patient), stays, exits))
+  states <- c("0", "A", "1", "2", "left")
+  rows$from <- factor(rows$from, states)
+  rows$to <- factor(rows$to, c("censored", states[-1]))
+  found <- sapply(c("Usual care", "New"), function(name) {
+    fit <- survfit(Surv(start, stop, to) ~ 1, rows[rows$arm == name, ], id = patient, istate = from, influence = TRUE)
+    at <- summary(fit, times = 21)
+    c(at$pstate[fit$states == "2"], at$std.err[fit$states == "2"])
+  })
+  list(risks = unname(found[1, ]), errors = unname(found[2, ]))
+}
+
+write_json(list(continue = risks("died"), ends = risks(c("died", "went home"))), "answers/observed.json", digits = 10, pretty = TRUE)
