@@ -94,12 +94,13 @@ def _schedule(study: Study) -> None:
         display.caption(f"Every living patient with no score{when} counts as missing.")
         return
     times_input(
-        f"Visit schedule, in {trial.time_unit}s",
-        f"{GAPS}.schedule",
-        gaps.schedule,
-        help="Left empty, the detected visits are added after each loss. If you type a schedule, any earlier visit "
-        "with no row is missing too. None is added after death or an absorbing state.",
+        f"Planned visits, in {trial.time_unit}s",
+        "roles.schedule",
+        trial.roles.schedule or (),
+        help="A planned visit with no row is missing, unless it follows death or an absorbing state. Left empty, the "
+        "plan is detected. Every page follows this.",
         placeholder="Detected: " + first_few((f"{time:g}" for time in usual_schedule(study)), 15),
+        empty=None,
     )
     if losses := possible_losses(trial):
         controls.choose_several(

@@ -28,14 +28,22 @@ def show_when_done(
             display.show(section)
 
 
-def times_input(label: str, path: str, current: Sequence[float], *, help: str, placeholder: str = "None") -> None:
+def times_input(
+    label: str,
+    path: str,
+    current: Sequence[float],
+    *,
+    help: str,
+    placeholder: str = "None",
+    empty: tuple[()] | None = (),
+) -> None:
     controls.bound(
         st.text_input,
         label,
         path,
         ", ".join(f"{time:g}" for time in current),
         help=help,
-        apply=lambda settings, text: settings.at(path, sorted(set(parse_numbers(text)))),
+        apply=lambda settings, text: settings.at(path, sorted(set(parse_numbers(text))) or empty),
         placeholder=placeholder,
     )
 

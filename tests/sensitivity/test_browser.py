@@ -14,7 +14,7 @@ def test_the_grid_opens_and_a_row_is_applied(dashboard, tmp_path):
     dashboard.open("sensitivity").upload(tmp_path / "ward.csv")
     expect(dashboard.main).to_contain_text("ward.csv")
     expect(dashboard.main).to_contain_text("72 combinations")
-    before = dashboard.settle().main.get_by_text("By the Cox model").inner_text()
+    before = dashboard.settle().main.get_by_text("of 100 patients with").inner_text()
 
     rows = dashboard.main.get_by_test_id("stDataFrame").last
     rows.scroll_into_view_if_needed()
@@ -25,7 +25,7 @@ def test_the_grid_opens_and_a_row_is_applied(dashboard, tmp_path):
     rule = dashboard.page.get_by_test_id("stSidebar").get_by_role("combobox", name="For a missing visit")
     expect(rule).to_have_value("Assume the worst living state")
 
-    expect(dashboard.main.get_by_text("By the Cox model")).not_to_have_text(before)
+    expect(dashboard.main.get_by_text("of 100 patients with")).not_to_have_text(before)
     expect(dashboard.main.get_by_test_id("stVegaLiteChart")).to_have_count(1)
     dashboard.assert_no_failure()
 

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from msm_core.analysis.compare.answers import answer
@@ -18,6 +19,7 @@ from msm_core.panel.endpoint_rules import EndpointRules
 from msm_core.panel.states import StateRules
 from msm_core.simulation.examples import mrs_trial, skin_trial
 from tests.sensitivity.simulated import ladder_study, long_table, true_paths
+from tests.sensitivity.test_losses import lost_at_random, paths, ward_table
 from tests.trials import study_of
 
 DAYS = np.arange(0.0, 57, 7)
@@ -47,7 +49,38 @@ def test_shared_fits_equal_separate_analyses(skin):
         assert grid.primary[place].difference == verdict(alone).event.difference
         assert alone.horizon == study.horizon
     table = grid.table().query("shown and model == 'cox'")
-    assert table["difference"].tolist() == [finding.difference.estimate for finding in grid.primary]
+    assert table["difference"].tolist() == [cells["cox"].finding.difference.estimate for cells in grid.cells]
+
+
+def test_a_shared_fit_is_held_against_each_combinations_own_observed_risks():
+    study = study_of(lost_at_random(1, 3000))
+    grid = grid_of(study, GridChoices(visit_rules=()), models=("cox",))
+    alone = [Study(study.trial, combination.settings) for combination in grid.plan.combinations]
+    doubted = ["departs" in answer(each, event_question(each), "cox").doubts for each in alone]
+    assert (grid.fits, len(set(doubted))) == (1, 2)
+    assert [cells["cox"].finding.fits_badly for cells in grid.cells] == doubted
+
+
+def test_combinations_that_give_the_same_answer_count_once():
+    arm, states = paths(np.random.default_rng(1), 600, 0.5)
+    table = ward_table(arm, states, np.zeros((600, 4), dtype=bool))
+    study = study_of(table.assign(age=table["patient"] % 31))
+    grid = grid_of(study, GridChoices(), models=())
+    assert grid.first_alike == [0, 1] * 12
+    assert grid_section(study, grid).lead == "Your verdict holds in both distinct analyses: clearly fewer with new."
+    assert combination_table(study, grid)["Same as no."].tolist()[2:4] == [1, 2]
+
+
+def test_a_verdict_on_the_whole_scale_is_not_said_of_a_clear_difference_at_one_cut():
+    counts = {"control": [20, 20, 60, 70, 10, 10, 10], "new": [10, 10, 110, 10, 20, 20, 20]}
+    rows = [(arm, score) for arm, each in counts.items() for score, count in enumerate(each) for _ in range(count)]
+    study = study_of(pd.DataFrame(rows, columns=["arm", "mrs"]).reset_index(names="id"), answer={"primary": "shift"})
+    grid = grid_of(study, GridChoices(definitions=(), visit_rules=()), models=())
+    row, section = combination_table(study, grid).iloc[0], grid_section(study, grid)
+    assert grid.primary[0].difference.conf_high < 0
+    assert row["Verdict"].startswith("no clear shift across the scale (p = ")
+    assert "no clear difference" not in section.lead
+    assert "another question" in section.aside
 
 
 def test_a_covariate_with_gaps_leaves_patients_out_of_the_adjusted_cells_only(skin):
@@ -97,7 +130,10 @@ def test_every_definition_asks_the_same_question(rules, kept):
     study = study_of(mrs_trial(400), states=StateRules(**rules))
     grid = grid_of(study, GridChoices(visit_rules=(), covariates=()), models=())
     assert [one.labels[0] for one in grid.plan.combinations] == kept
-    assert [finding.risks for finding in grid.primary] == [tuple(verdict(study).event.risks.values)] * 2
+    assert grid.primary[0].risks == tuple(verdict(study).event.risks.values)
+    # The observed risks read each patient's last state, so only the counted events are the same throughout.
+    counted = [verdict(Study(study.trial, one.settings)).event for one in grid.plan.combinations]
+    assert [(one.ask, one.events.tolist()) for one in counted] == [(counted[0].ask, counted[0].events.tolist())] * 2
     both = plan_grid(study, GridChoices(both_histories=True))
     assert ("Healing" in both.axes) == ("recovery" not in rules)
 
@@ -114,15 +150,17 @@ def test_the_sentence_counts_verdicts_and_names_the_choice_that_changes_them(ski
     study, good = study_of(skin, control="HSF"), (-0.1, "treated")
     lead, points = sentences(study, good, good, (-0.01, "neither"), (0.1, "control"))
     assert lead == (
-        "Your verdict holds in 2 of 4 combinations of choices: clearly fewer with APM. But 1 finds no clear "
+        "Your verdict holds in 1 of 3 distinct analyses: clearly fewer with APM. But 1 finds no clear "
         "difference and 1 finds clearly more with APM."
     )
     assert "missing visit: changed alone, it alters the verdict in 2 of 2" in points
     # Adjustment changes the verdict, although the other choice moves the estimate further.
     points = sentences(study, (-0.03, "treated"), (-0.01, "neither"), (-0.3, "treated"), (-0.28, "neither"))[1]
     assert points.startswith("What matters most is adjustment")
-    assert "all 4" in sentences(study, good, good, good, good)[0]
-    assert "3 of 4" in sentences(study, good, good, good, (np.nan, "failed"))[0]
+    others = [(gap, "treated") for gap in (-0.11, -0.12, -0.13)]
+    assert "all 4 distinct" in sentences(study, good, *others)[0]
+    assert "only your own verdict" in sentences(study, good, good, good, good)[0]
+    assert sentences(study, *others, (np.nan, "failed"))[0].endswith("1 combination of choices could not be analysed.")
 
 
 def test_the_verdict_follows_the_primary_analysis_its_level_and_its_margin(skin):
@@ -141,7 +179,7 @@ def test_a_failed_cell_keeps_its_place_and_its_reason():
     study = ladder_study(long_table(arm, DAYS, np.where(DAYS == 7, np.nan, states)))
     grid = grid_of(study, GridChoices(visit_rules=("complete",), definitions=()))
     section = grid_section(study, grid)
-    assert "1 could not be analysed" in section.lead
-    assert len(section.warnings) == 3
-    assert "Nobody can be analysed" in combination_table(study, grid)["Verdict"][1]
+    assert "1 combination of choices could not be analysed" in section.lead
+    assert [warning.partition(":")[0] for warning in section.warnings] == ["Observed", *MODEL_TITLES.values()]
+    assert "Nobody in “control” is analysed" in combination_table(study, grid)["Verdict"][1]
     section.figures[0].chart.to_dict()

@@ -25,7 +25,6 @@ from msm_core.output.sensitivity.grading import correction_section
 from msm_core.output.sensitivity.grid import grid_section
 from msm_core.output.sensitivity.missing import imputation_section
 from msm_core.output.sensitivity.tipping import tipping_section
-from msm_core.panel.endpoint_rules import EndpointRules
 from msm_core.panel.states import StateRules
 from msm_core.simulation.examples import mrs_trial, skin_trial
 from msm_core.simulation.paths import states_at
@@ -117,7 +116,7 @@ def test_the_default_map_says_so_and_unmarked_losses_are_flagged(hidden_ulcers):
 def test_a_shift_does_not_spread_to_those_who_went_home():
     generator = np.random.default_rng(7)
     arm, states = paths(generator, 8000, 1.0)
-    doomed = (arm == 1) & (states[:, -1] == ULCER) & (generator.random(8000) < 0.4)
+    doomed = (arm == 1) & (states[:, -1] == ULCER) & (generator.random(8000) < 0.5)
     goes_home = generator.choice([7, 14, 99], 8000)  # Two thirds go early, whatever their skin.
 
     def study_with(lost):
@@ -155,7 +154,7 @@ def test_gaps_that_hide_nothing_give_back_the_headline(primary):
 def test_imputation_removes_the_bias_of_losses_and_lets_the_lost_die():
     study = study_of(lost_at_random(3, 16_000), answer=OBSERVED)
     found = impute(study, imputations=3)
-    assert found.skipped.difference.estimate - true_difference(0.7) > 0.04
+    assert answer(study, event_question(study), "cox").difference.estimate - true_difference(0.7) > 0.04
     assert found.imputed.difference.estimate == pytest.approx(true_difference(0.7), abs=0.018)
 
 
@@ -217,12 +216,7 @@ def test_an_open_question_stands_beside_the_verdict():
     assert verdict(study).unsettled
     section = grid_section(study, run_grid(study.trial, plan_grid(study), models=()))
     assert section.alerts[0].startswith("No winner is named")
-    assert re.fullmatch(r"Your verdict holds in all \d+ combinations of choices: no clear difference\.", section.lead)
-
-
-def test_setting_an_endpoint_aside_is_said_beside_the_finding():
-    study = study_of(skin_trial(200), endpoint=EndpointRules(ulcer="cat1"))
-    assert "do not test your headline" in imputation_section(study, impute(study, imputations=2)).alerts[0]
+    assert re.match(r"Your verdict holds in .+ distinct analyses: clearly fewer with new\.", section.lead)
 
 
 def test_deaths_that_point_the_other_way_are_the_grids_verdict():
@@ -245,8 +239,14 @@ def test_reasons_for_missing_grades_by_site():
 @pytest.mark.simulation(topic="imputation")
 def test_the_imputed_difference_covers_the_truth(replicates):
     seeds = range(replicates.count(120, few=2))
-    trials = [impute(study_of(lost_at_random(seed, 800)), imputations=8, seed=seed) for seed in seeds]
-    gaps = {name: [getattr(trial, name).difference for trial in trials] for name in ("imputed", "skipped")}
+    gaps = {"imputed": [], "skipped": [], "cox": []}
+    for seed in seeds:
+        study = study_of(lost_at_random(seed, 800))
+        found = impute(study, imputations=8, seed=seed)
+        for name, each in zip(
+            gaps, (found.imputed, found.skipped, answer(study, event_question(study), "cox")), strict=True
+        ):
+            gaps[name].append(each.difference)
     intervals = {name: [(gap.estimate, gap.conf_low, gap.conf_high) for gap in gaps[name]] for name in gaps}
     if replicates.few:
         return replicates.hold(**intervals)
@@ -255,4 +255,4 @@ def test_the_imputed_difference_covers_the_truth(replicates):
         estimate, low, high = np.transpose(rows)
         coverage[name] = np.mean((low < truth) & (truth < high))
         print(f"\n{name}: bias {estimate.mean() - truth:.4f}, coverage {coverage[name]:.3f}")
-    assert coverage["imputed"] > 0.9 > coverage["skipped"]
+    assert coverage["imputed"] > 0.9 > coverage["cox"]

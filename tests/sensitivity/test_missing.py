@@ -73,10 +73,9 @@ def test_rubins_rules_by_hand():
 
 
 def test_visits_are_added_only_while_they_were_due():
-    study, schedule = study_of(WARD), GapChoices(schedule=(7, 14, 21, 28))
-    assert missing_visits(build_record(study, GapChoices(lost_reasons=()))) == ["a14"]
-    assert missing_visits(build_record(study, schedule.but(lost_reasons=()))) == ["a7", "a14", "d7"]
-    lost = schedule.but(lost_reasons=("lost", "died", "discharged"))
+    study = study_of(WARD, roles={"schedule": (7, 14, 21, 28)}, states={"visit": 28})
+    assert missing_visits(build_record(study, GapChoices(lost_reasons=()))) == ["a7", "a14", "d7"]
+    lost = GapChoices(lost_reasons=("lost", "died", "discharged"))
     assert missing_visits(build_record(study, lost)) == ["a7", "a14", "b14", "b21", "b28", "d7"]
 
 
@@ -121,7 +120,7 @@ def test_the_five_skin_models_with_a_set_of_states():
     errors = found.models[3].fit.error_matrix()["estimate"].to_numpy().reshape(5, 5)
     assert not np.triu(errors, 1).any()
     assert found.under_reporting()["estimate"].iloc[:6].tolist() == errors[np.tril_indices(4, -1)].tolist()
-    assert "of the 5 selection models" in selection_section(found.record.study, found).lead
+    assert "Across the 5 selection models" in selection_section(found.record.study, found).lead
 
 
 def test_draws_follow_the_engines_own_posterior(monkeypatch):

@@ -60,9 +60,9 @@ def test_the_page_opens_on_a_result_and_adds_the_multistate_model_on_request():
     def analyses():
         return set(shown(app)[TITLES["Definitions"]].tables[0].rows["Analysis"])
 
-    assert analyses() == {"Cox", "Logistic"}
+    assert analyses() == {"Observed", "Cox", "Logistic"}
     checked(app.button(key="start:whole grid").click().run())
-    assert analyses() == {"Cox", "Logistic", "Multi-state"}
+    assert analyses() == {"Observed", "Cox", "Logistic", "Multi-state"}
 
 
 def test_typed_input_is_checked_and_saved():

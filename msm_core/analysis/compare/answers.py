@@ -185,8 +185,12 @@ def _doubts(study: Study, found: Answer, ask: Ask) -> tuple[Doubt, ...]:
         return ()
     if found.ask != ask:
         risks = multistate_risks(study, ask).risks()
-    far = np.abs(risks.values - seen.values).max() >= DEPARTURE_SIZE
-    return ("departs",) if far and risks.departure_from(seen) < DEPARTURE_P else ()
+    return ("departs",) if departs(risks, seen) else ()
+
+
+def departs(modelled: Risks, seen: Risks) -> bool:
+    far = np.abs(modelled.values - seen.values).max() >= DEPARTURE_SIZE
+    return bool(far and modelled.departure_from(seen) < DEPARTURE_P)
 
 
 def _follows_everyone(study: Study) -> bool:

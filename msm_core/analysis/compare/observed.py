@@ -66,10 +66,15 @@ def _paths(study: Study, ask: Ask, rows: pd.DataFrame, visits: pd.DataFrame) -> 
         return paths_by_time(rows, visits, trial.has_baseline)
     patient, planned = rows["patient"].to_numpy(), trial.schedule.times
     death_time, outcome = trial.follow_up.death_time[patient], rows["event"].to_numpy(float)
-    survived = np.where(np.isnan(outcome), alive_at(trial, ask.time)[patient], ~_counted_dead(study, ask, patient))
-    # Where no death is known, the survivors are everybody.
-    alive = survived & study.has_deaths
+    alive = known_survivors(study, ask, rows)
     return paths_to_visit(patient, outcome, death_time, alive, visits, np.append(planned[planned < ask.time], ask.time))
+
+
+def known_survivors(study: Study, ask: Ask, rows: pd.DataFrame) -> Bools:
+    """Which of these patients are known to have lived to the visit. With no death known, none is set apart."""
+    patient, unscored = rows["patient"].to_numpy(), rows["event"].isna().to_numpy()
+    survived = np.where(unscored, alive_at(study.trial, ask.time)[patient], ~_counted_dead(study, ask, patient))
+    return survived & study.has_deaths
 
 
 def _counted_dead(study: Study, ask: Ask, patient: Ints) -> Bools:

@@ -11,7 +11,6 @@ from msm_core.regression.simex import Extrapolant
 Part = Literal["definitions", "missing", "tipping", "grading", "factor"]
 OutcomeModel = Literal["logistic", "cox"]
 ErrorUse = Literal["fixed", "start", "estimate"]
-MOST_SCHEDULED_VISITS = 400
 Name = Annotated[str, Field(max_length=1000)]
 Time = Annotated[float, Field(ge=-1e9, le=1e9)]
 CountRow = Annotated[tuple[Annotated[int, Field(ge=0, lt=10**12)], ...], Field(max_length=200)]
@@ -42,8 +41,6 @@ class ReasonMeaning(Choices):
 class GapChoices(Choices):
     """Which visits count as missing, and what is known about them."""
 
-    schedule: tuple[Time, ...] = Field(default=(), max_length=MOST_SCHEDULED_VISITS)
-    """Planned visit times, of which any that was due and has no row is missing. Empty: only losses add visits."""
     lost_reasons: tuple[Name, ...] | None = Field(default=None, max_length=1000)
     """Exit reasons after which the planned visits were still due."""
     until_schedule_ends: bool | None = None

@@ -4,7 +4,7 @@
 the arm, and a shift acts once on a patient's whole path, however many visits were missed.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -40,6 +40,15 @@ class Completion:
     At a first visit every row is the same.
     """
     uniform: Floats
+
+    def with_exits(self, chances: Floats) -> "Completion":
+        """With one more state, for having left. `chances` are (visits, states) those of leaving after a visit."""
+        leaving = np.pad(np.roll(chances, 1, axis=0), ((0, 0), (0, 1)), constant_values=1)
+        leaving[self.rounds[0]] = 0
+        moves = np.pad(self.moves, ((0, 0), (0, 1), (0, 1))) * (1 - leaving[:, :, None])
+        moves[:, :, -1] = leaving
+        moves[self.rounds[0]] = moves[self.rounds[0], :1]
+        return replace(self, moves=moves)
 
     def event_chances(self, is_event: Bools) -> Floats:
         """(visits, states) the chance of an event at this visit or a later one. `is_event` has the same shape."""
@@ -83,6 +92,8 @@ class Imputer:
         self.possible = record.possible & (np.arange(len(study.states.names)) >= _at_least(record)[:, None])
         if known_alive:
             self.possible[record.missing, -1] = False
+        elif study.states.ends_in_death:
+            self.possible[record.missing & record.shown_alive, -1] = False
         people = study.frame(visits[first], "patient")
         self.moves = _Moves(record, fit, people, patient) if fit else None
         if self.moves:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from msm_core.analysis.sensitivity.choices import GapChoices
 from msm_core.analysis.study import Study
-from msm_core.arrays import Bools, Floats, Ints, run_ends, run_starts
+from msm_core.arrays import Bools, Floats, Ints, run_ends
 from msm_core.meaning.roles import ExitKind
 from msm_core.panel.derivation import USUALLY_ATTENDED
 from msm_core.panel.exits import competing_reasons
@@ -49,28 +49,15 @@ def due_until(trial: Trial, visits: pd.DataFrame, lost: Bools) -> Floats:
 
 
 def usual_schedule(study: Study) -> Floats:
-    """The detected visits up to the question's time, without those that only a few patients happened to make."""
+    """The planned visits up to the question's time, without any detected that only a few patients happened to make."""
     trial, planned = study.trial, study.trial.schedule.times
     patient, time = (trial.grades[name].to_numpy() for name in ("patient", "time"))
     attended = np.zeros((len(trial.ids), len(planned)), dtype=bool)
     attended[patient, nearest_visit(planned, time)] = True
     followed = np.logical_or.accumulate(attended[:, ::-1], axis=1)[:, ::-1]
-    usual = attended.sum(axis=0) >= USUALLY_ATTENDED * followed.sum(axis=0)
+    usual = (attended.sum(axis=0) >= USUALLY_ATTENDED * followed.sum(axis=0)) | bool(trial.roles.schedule)
     usual[np.flatnonzero(planned <= study.horizon)[-1:]] = True
     return planned[usual & (planned <= study.horizon)]
-
-
-def unattended(study: Study, visits: pd.DataFrame, planned: Floats, until: Floats) -> tuple[Ints, Floats]:
-    """The patient and time of each planned visit that was due, but is the nearest to none of the patient's rows."""
-    patient, time = visits["patient"].to_numpy(), visits["time"].to_numpy()
-    first, has_baseline = run_starts(patient), study.trial.has_baseline
-    due = (planned < _open_until(study, visits, until)[:, None]) & ((planned > time[first, None]) | (not has_baseline))
-    nearest = nearest_visit(planned, time)
-    leeway = np.diff(planned).max() / 2 if len(planned) > 1 else abs(planned[0]) / 2
-    attended = (np.abs(time - planned[nearest]) <= leeway) & ~(first & has_baseline)
-    due[(np.cumsum(first) - 1)[attended], nearest[attended]] = False
-    who, visit = np.nonzero(due)
-    return patient[first][who], planned[visit]
 
 
 def after_loss(study: Study, visits: pd.DataFrame, lost: Bools, until: Floats) -> tuple[Ints, Floats]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from msm_core.analysis.compare.question import logistic_sample
 from msm_core.analysis.sensitivity.choices import FactorChoices
 from msm_core.analysis.sensitivity.refits import cell_texts, require_arms, visit_columns
 from msm_core.analysis.study import Study, column_name
@@ -175,9 +176,9 @@ def correct_factor(
     seed: int = 1,
     progress: Progress = silent,
 ) -> FactorCorrection:
-    """The patient-level logistic model, adjusted for the factor's first value and corrected by MC-SIMEX."""
+    """The logistic model of the study's question, adjusted for the factor's first value and corrected by MC-SIMEX."""
     require_arms(study)
-    choices, sample, name = choices or FactorChoices(), study.binary_sample("patient"), column_name(factor.column)
+    choices, sample, name = choices or FactorChoices(), logistic_sample(study), column_name(factor.column)
     first = factor.measurements.drop_duplicates("patient").set_index("patient")
     analysed = first.reindex(sample.rows["patient"])
     frame = study.frame(sample.rows, "patient").assign(**{name: analysed["level"].array})

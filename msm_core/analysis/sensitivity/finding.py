@@ -24,6 +24,8 @@ class Finding:
     note: str = ""
     """Why there is no answer."""
     fits_badly: bool = False
+    test_p: float | None = None
+    """Of the test that made the `call`, where that is not the difference's own."""
 
     @property
     def answered(self) -> bool:
@@ -74,4 +76,6 @@ def primary_finding(study: Study) -> Finding:
         return replace(own, call="deaths disagree")
     if found.non_inferior is not None:
         return own
+    if found.p_value != own.difference.p_value:
+        own = replace(own, test_p=found.p_value)
     return replace(own, call="neither" if found.better is None else "treated" if found.better else "control")

@@ -9,7 +9,8 @@ import pandas as pd
 from msm_core.analysis.multistate.model import multistate_arguments
 from msm_core.analysis.multistate.rows import adds_death, multistate_frame, with_deaths
 from msm_core.analysis.sensitivity.choices import GapChoices
-from msm_core.analysis.sensitivity.due import after_loss, due_until, still_due, unattended, usual_schedule
+from msm_core.analysis.sensitivity.due import after_loss, due_until, still_due, usual_schedule
+from msm_core.analysis.sensitivity.endpoint import counted_until, of_sites_at_risk
 from msm_core.analysis.sensitivity.refits import as_observed, set_aside_note
 from msm_core.analysis.study import Study
 from msm_core.arrays import Bools, Floats, Ints, run_starts, running_max, seen_before
@@ -32,10 +33,18 @@ class Record:
     lost: Bools
     """For each of the trial's patients, whether visits stayed due after their record ends."""
     notes: tuple[str, ...]
+    asked: Study
+    """Whose question is answered: `study`, unless that stands for an ulcer endpoint."""
 
     @property
     def missing(self) -> Bools:
         return self.visits["best"].to_numpy() == NO_STATE
+
+    @property
+    def shown_alive(self) -> Bools:
+        """For each visit, whether a dated exit or the tracing of deaths shows that its patient lived to it."""
+        known, (patient, time) = self.study.trial.follow_up, (self.visits[n].to_numpy() for n in ("patient", "time"))
+        return ((time <= known.exit_time[patient]) | known.deaths_traced) & ~known.died[patient]
 
     def model_input(self, keep_missing: bool) -> tuple[pd.DataFrame, dict[str, Any]]:
         """The study's multi-state model as a frame and arguments for `fit_msm`, from each first known state."""
@@ -71,7 +80,7 @@ def left_early(record: Record) -> pd.Series:
     patient, _ = after_loss(study, record.visits, ~record.lost, np.full(len(trial.ids), np.inf))
     happened = record.visits["patient"][states.is_event(states.binary_event)[record.visits["state"]]]
     early = np.setdiff1d(patient, happened)
-    early = early[~study.endings.competes[early] & ~trial.follow_up.died[early]]
+    early = early[~record.asked.endings.competes[early] & ~trial.follow_up.died[early]]
     return pd.Series(trial.follow_up.exit_reason[early], dtype=object).value_counts()
 
 
@@ -91,18 +100,20 @@ def reasons_by_site(study: Study) -> pd.DataFrame:
 
 
 def build_record(study: Study, choices: GapChoices, sites: SiteRule | None = None, losses: bool = True) -> Record:
-    """`sites` replaces the rule for visits with ungraded sites. Without `losses`, nothing is due after an exit."""
-    notes = set_aside_note(study)
-    trial, open_states = _with_reasons(study, choices, notes)
-    observed = as_observed(study, trial, sites=sites or study.settings.missing.sites)
+    """`sites` replaces the rule for visits with ungraded sites, and so sets aside any ulcer endpoint, which has none.
+
+    Without `losses`, nothing is due after an exit.
+    """
+    notes, source = set_aside_note(study), study if sites else of_sites_at_risk(study)
+    trial, open_states = _with_reasons(source, choices, notes)
+    asked = observed = as_observed(source, trial, sites=sites or source.settings.missing.sites)
     visits = _from_the_start(observed)
     lost = still_due(observed, choices) & (losses or observed.states.visit is not None)
     until = due_until(trial, visits, lost)
-    if choices.schedule:
-        patient, time = unattended(observed, visits, np.unique(choices.schedule), until)
-        visits = _with_gaps(visits, patient, time)
-        notes.append(f"Added {counted(len(time), 'scheduled visit')} that had no row, as missing.")
-    elif observed.states.visit is None:
+    if source is not study:
+        asked = study.under(study.settings.at("missing.visits", "skip"))
+        until = np.minimum(until, counted_until(study, lost))
+    if observed.states.visit is None:
         visits = _with_gaps(visits, *after_loss(observed, visits, lost, until))
     visits = _without_undue(observed, visits, until, notes)
 
@@ -113,7 +124,7 @@ def build_record(study: Study, choices: GapChoices, sites: SiteRule | None = Non
     # A baseline decides who is analysed, so it is never left open.
     baseline = run_starts(visits["unit"].to_numpy())[:, None] & trial.has_baseline
     possible = (best == NO_STATE) | (ladder == best) | ((by_reason | ((best < ladder) & (ladder <= worst))) & ~baseline)
-    return Record(observed, visits, possible, lost, tuple(notes))
+    return Record(observed, visits, possible, lost, tuple(notes), asked)
 
 
 def _from_the_start(study: Study) -> pd.DataFrame:

@@ -10,6 +10,7 @@ import pandas as pd
 from msm_core.analysis.multistate.model import fit_multistate, multistate_arguments
 from msm_core.analysis.multistate.rows import adds_death, multistate_frame, with_deaths
 from msm_core.analysis.sensitivity.choices import ErrorUse, GradingChoices
+from msm_core.analysis.sensitivity.endpoint import of_sites_at_risk
 from msm_core.analysis.sensitivity.refits import (
     Refit,
     as_observed,
@@ -139,7 +140,8 @@ def correct_grading(study: Study, choices: GradingChoices | None = None, progres
     require_arms(study)
     require_several_visits(study, "the model of grading error")
     choices = choices or GradingChoices()
-    level, observed, notes = grading_level(study, choices), as_observed(study), set_aside_note(study)
+    level, notes = grading_level(study, choices), set_aside_note(study)
+    observed = as_observed(of_sites_at_risk(study))
     rows = _own_grades(observed, level)
     arguments = multistate_arguments(observed, level, rows)
     names = study.states.names

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.compare.answers import answer, methods_for
+from msm_core.analysis.compare.answers import Answer, answer, departs, followed_answer, methods_for
 from msm_core.analysis.compare.choices import Method
 from msm_core.analysis.compare.models import MODEL_TITLES, Effect, ModelName, fit_model, model_sample
 from msm_core.analysis.compare.observed import recorded_states
@@ -24,7 +24,7 @@ from msm_core.trial.trial import Trial
 
 __all__ = ["Cell", "Grid", "GridPlan", "plan_grid", "run_grid"]
 
-USED_COLUMNS = ["unit", "time", "event", "status", "best", "worst", "state"]
+USED_COLUMNS = ["unit", "patient", "time", "event", "status", "best", "worst", "state"]
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,12 @@ class Grid:
     primary: tuple[Finding, ...] = ()
     """For each combination, what the headline would rest on."""
 
+    @property
+    def first_alike(self) -> list[int]:
+        """For each combination, the first one that gives the very same answer, and so is the same analysis."""
+        first: dict[Hashable, int] = {}
+        return [first.setdefault(_result(finding), place) for place, finding in enumerate(self.primary)]
+
     def table(self) -> pd.DataFrame:
         """One row per combination, model and ratio. `shown` marks one row of each model.
 
@@ -75,6 +81,11 @@ class Grid:
             for model, cell in self.cells[place].items()
             for effect in cell.effects or (cell.effect,)
         )
+
+
+def _result(finding: Finding) -> Hashable:
+    figures = *finding.risks, finding.difference.std_error, finding.test_p or 0
+    return *(f"{figure:.9f}" for figure in figures), finding.patients, finding.call, finding.note
 
 
 def _borrowing(study: Study, before: Study | None) -> Study:
@@ -111,6 +122,7 @@ class _Fitted:
     def __init__(self, level: Level) -> None:
         self.level = level
         self.cells: dict[Hashable, Cell] = {}
+        self.answers: dict[Hashable, Answer] = {}
         self.findings: dict[Hashable, Finding] = {}
         self.wording: dict[Hashable, str] = {}
 
@@ -119,7 +131,11 @@ class _Fitted:
             key = _fingerprint(study, model, self.level)
             if key not in self.cells:
                 self.cells[key] = _cell(study, model, self.level)
+                if model != "multistate" and self.cells[key].finding:
+                    self.answers[key] = answer(study, event_question(study), model)
             cell = self.cells[key]
+            if key in self.answers:
+                cell = replace(cell, finding=cell.finding and _held_against(study, cell.finding, self.answers[key]))
             return replace(cell, estimand=self.wording.setdefault(_meaning(study, model, cell), cell.estimand))
 
         return _or_else(work, _failed)
@@ -127,12 +143,20 @@ class _Fitted:
     def primary(self, study: Study) -> Finding:
         def work() -> Finding:
             method = primary_method(study)
-            key = _fingerprint(study, method, "patient") if primary_analysis(study) == method else study.settings
+            key: Hashable = study.settings
+            if primary_analysis(study) == method:
+                key = _fingerprint(study, method, "patient"), _fingerprint(study, "observed", "patient")
             if key not in self.findings:
                 self.findings[key] = primary_finding(study)
             return self.findings[key]
 
         return _or_else(work, lambda note: Finding(note=note))
+
+
+def _held_against(study: Study, finding: Finding, found: Answer) -> Finding:
+    """Combinations that share a model's fit can still differ in the observed risks, which follow the states."""
+    seen = followed_answer(study, found.ask).risks
+    return replace(finding, fits_badly=bool(found.risks and seen and not found.timeless and departs(found.risks, seen)))
 
 
 def _or_else(work: Callable[[], Kept], failure: Callable[[str], Kept]) -> Kept:
@@ -164,7 +188,9 @@ def _fingerprint(study: Study, method: Method, level: Level) -> Hashable:
 @kept_rows
 def _digest(study: Study, method: Method, level: Level) -> bytes:
     """Of all the rows that the method's answer and its ratios rest on."""
-    tables, digest = [event_sample(study).rows, recorded_states(study)], hashlib.blake2b()
+    tables, digest = [event_sample(study).rows], hashlib.blake2b()
+    if method not in ("logistic", "cox"):
+        tables.append(recorded_states(study))
     if method != "observed" and method != "adjusted":
         tables += [model_sample(study, method, each).rows for each in study.levels if each in (level, "patient")]
     if method == "multistate":

@@ -1,20 +1,29 @@
 """Multiple imputation of missing states, and the tipping point: how much worse the missing would have to be."""
 
 import itertools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from msm_core.analysis.compare.answers import answer
 from msm_core.analysis.compare.choices import Method
-from msm_core.analysis.compare.models import Effect, fit_model
+from msm_core.analysis.compare.models import Effect, fit_to_question
 from msm_core.analysis.multistate.model import death_moves
 from msm_core.analysis.multistate.rows import uses_alive_unknown
 from msm_core.analysis.sensitivity.choices import GapChoices, OutcomeModel
-from msm_core.analysis.sensitivity.completed import Completed, Estimate, PooledEffect, pooled_finding, pooled_ratio
+from msm_core.analysis.sensitivity.completed import (
+    Completed,
+    LogRatio,
+    PooledEffect,
+    Rows,
+    modelled,
+    pooled_finding,
+    pooled_ratio,
+)
 from msm_core.analysis.sensitivity.completion import Completion, Imputer
 from msm_core.analysis.sensitivity.finding import Finding, finding_of
 from msm_core.analysis.sensitivity.follow_up import FollowUp
@@ -35,6 +44,7 @@ SHIFTS_OF_A_COMMON_EVENT = (1.0, 1.5, 2.0, 3.0, 5.0, 10.0, CERTAIN)
 SHIFTS_OF_A_RARE_EVENT = (1.0, 2.0, 5.0, 10.0, 25.0, 100.0, CERTAIN)
 RARE = 0.15
 VERDICT_CODES = {"treated": -1.0, "within margin": -1.0, "control": 1.0, "failed": np.nan}
+Estimate = TypeVar("Estimate")
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,26 +105,28 @@ def impute(
 ) -> Imputation:
     """Fill in the missing states `imputations` times, and pool the answer and the logistic and Cox ratios."""
     record, imputer, notes = _prepare(study, choices, imputations)
-    completed, observed = Completed(record), as_observed(study)
-    is_event = completed.event_states(imputer.possible.shape[1])
-    ratios: dict[OutcomeModel, list[Estimate]] = {model: [] for model in OUTCOME_MODELS}
-    differences, chances, patients = [], [], {}
+    completed = Completed(record, imputer.possible.shape[1])
+    # With the grades that reasons stand for left missing, as the headline has them.
+    observed = record.asked if record.asked.settings.endpoint.ulcer else as_observed(study)
+    is_event = completed.event_states()
+    ratios: dict[OutcomeModel, list[LogRatio]] = {model: [] for model in OUTCOME_MODELS}
+    findings, chances, patients = [], [], {}
     for done, (completion, held) in enumerate(_completions(record, imputer, imputations, seed)):
         progress(done / imputations)
         state = completion.states()
-        differences.append(completed.difference(completed.rows(state, held)))
+        findings.append(completed.finding(completed.rows(state, held, completed.method)))
         chances.append(completion.patient_chances(is_event))
         for model in OUTCOME_MODELS:
-            rows = completed.model_rows(state, held, model)
+            rows = completed.rows(state, held, model)
             ratios[model].append(completed.log_ratio(rows, model))
-            patients[model] = len(rows)
+            patients[model] = len(modelled(rows, model))
     models = {}
     for model in OUTCOME_MODELS:
-        plain, pooled = fit_model(observed, model, "patient"), pooled_ratio(study, ratios[model])
+        plain, pooled = fit_to_question(observed, model, completed.ask), pooled_ratio(study, ratios[model])
         models[model] = ImputedModel(plain.sample.outcome, plain.effects[0], plain.patients, pooled, patients[model])
     skipped = finding_of(observed, answer(observed, completed.ask, completed.method))
     uncertain = np.isin(np.arange(len(study.trial.ids)), record.visits["patient"].unique()[_in_doubt(chances)])
-    imputed = pooled_finding(observed, differences)
+    imputed = pooled_finding(observed, findings)
     return Imputation(models, record, imputations, seed, notes, completed.method, skipped, *imputed, uncertain)
 
 
@@ -134,8 +146,8 @@ def tipping_map(
     if model not in (*OUTCOME_MODELS, None) or not all(shift > 0 for shift in shifts or ()):
         raise InputError("Use the “logistic” or the “cox” model, and shifts above 0: they multiply odds.")
     record, imputer, notes = _prepare(study, choices, imputations)
-    completed, observed = Completed(record), record.study
-    is_event, good = completed.event_states(imputer.possible.shape[1]), completed.ask.good
+    completed, observed = Completed(record, imputer.possible.shape[1]), record.asked
+    is_event, good = completed.event_states(), completed.ask.good
     draws = _completions(record, imputer, imputations, seed, progress)
     chances = np.array([completion.patient_chances(is_event) for completion, _ in draws])
     uncertain = _in_doubt(chances)
@@ -155,9 +167,10 @@ def tipping_map(
     for done, (completion, held) in enumerate(_completions(record, imputer, imputations, seed)):
         progress(done / imputations)
         states = [completion.states(is_event, each) for each in odds]
-        differences.append(_across(observed, [completed.rows(state, held) for state in states], completed.difference))
+        rows = [completed.rows(state, held, completed.method) for state in states]
+        differences.append(_across(observed, rows, completed.finding))
         if model:
-            rows = [completed.model_rows(state, held, model) for state in states]
+            rows = [completed.rows(state, held, model) for state in states]
             ratios.append(_across(observed, rows, partial(completed.log_ratio, model=model)))
     findings = tuple(pooled_finding(observed, cell)[0] for cell in zip(*differences, strict=True))
     effects = [pooled_ratio(study, cell).effect for cell in zip(*ratios, strict=True)] or [Effect()] * len(pairs)
@@ -176,15 +189,19 @@ def tipping_map(
     )
 
 
-def _across(study: Study, by_shift: list[pd.DataFrame], estimate: Callable[[pd.DataFrame], Estimate]) -> list[Estimate]:
+def _across(study: Study, by_shift: list[Rows], estimate: Callable[[Rows], Estimate]) -> list[Estimate]:
     """For the control arm's rows under each shift, with the treated arm's under each."""
-    control, treated = ([rows[study.group[rows["patient"]] == arm] for rows in by_shift] for arm in (0, 1))
-    known: dict[bytes, Estimate] = {}  # Neighbouring shifts often draw the very same outcomes.
+
+    def of_arm(rows: Rows, arm: int) -> tuple[Hashable, Rows]:
+        own = Rows(*(table[study.group[table["patient"]] == arm] for table in rows))
+        return tuple(table.to_numpy(float).tobytes() for table in own), own
+
+    known: dict[Hashable, Estimate] = {}  # Neighbouring shifts often draw the very same outcomes.
     found = []
-    for parts in itertools.product(control, treated):
-        mixed = pd.concat(parts, ignore_index=True)
-        if (key := mixed.to_numpy(float).tobytes()) not in known:
-            known[key] = estimate(mixed)
+    for control, treated in itertools.product(*([of_arm(rows, arm) for rows in by_shift] for arm in (0, 1))):
+        if (key := (control[0], treated[0])) not in known:
+            tables = zip(control[1], treated[1], strict=True)
+            known[key] = estimate(Rows(*(pd.concat(both, ignore_index=True) for both in tables)))
         found.append(known[key])
     return found
 
@@ -200,10 +217,8 @@ def _prepare(study: Study, choices: GapChoices | None, imputations: int) -> tupl
         raise InputError("At least two imputations are needed to see how much they differ. Use 20 or more.")
     record = build_record(study, choices or GapChoices())
     if (record.possible.sum(axis=1) == 1).all():
-        advice = " Check which exits are losses and, if missed visits have no row, type the visit schedule."
-        raise FitError(
-            "No visit counts as missing, so there is nothing to impute." + advice * (study.states.visit is None)
-        )
+        advice = " Check the planned visits, and which exits are losses." if study.states.visit is None else ""
+        raise FitError(f"No visit counts as missing, so there is nothing to impute.{advice}")
     if study.trial.one_visit:
         return record, Imputer(record, None, uses_alive_unknown(study)), ()
     model = refit(record.study, "", lambda: imputation_model(record), answers=False)
@@ -227,4 +242,5 @@ def _completions(
     generator, follow_up = np.random.default_rng(seed), FollowUp(record)
     for _ in range(count):
         progress(0.0)
-        yield imputer.draw(generator), follow_up.draw(generator)
+        completion, held = imputer.draw(generator), follow_up.held(generator)
+        yield completion.with_exits(follow_up.exit_chances(completion, generator)), held

@@ -119,18 +119,9 @@ def as_observed(study: Study, trial: Trial | None = None, **missing: Any) -> Stu
 
 def set_aside_note(study: Study) -> list[str]:
     rule = study.settings.missing.visits
-    if rule == "skip":
+    if rule == "skip" or study.settings.endpoint.ulcer:
         return []
     return [f"Your rule for a missing visit ({VISIT_RULES[rule].lower()}) is set aside here: no state is assumed."]
-
-
-def endpoint_note(study: Study) -> list[str]:
-    if study.settings.endpoint.ulcer is None:
-        return []
-    return [
-        "Your endpoint is set aside here, because these analyses follow each patient's worst site. Their event is "
-        f"reaching {study.states.event_words(study.states.binary_event)}, so they do not test your headline."
-    ]
 
 
 def visit_columns(trial: Trial) -> list[str]:

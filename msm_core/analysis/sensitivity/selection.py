@@ -30,7 +30,7 @@ SITE_MODELS: dict[str, tuple[SiteRule, bool]] = {
 ONLY_MODEL: dict[str, tuple[SiteRule, bool]] = {"Selection model": ("any", False)}
 NOTHING_MISSING = (
     "No visit is missing under this rule, so a selection model has nothing to describe. If missed visits have no row "
-    "in the file, enter the visit schedule."
+    "in the file, state the planned visits."
 )
 WEAK_UNDER_REPORTING = "Some chances of under-reporting are estimated as zero or weakly identified. See their table."
 

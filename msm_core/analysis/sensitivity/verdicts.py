@@ -1,5 +1,6 @@
 """The grid's answers side by side, and which choice matters most to the primary analysis."""
 
+import numpy as np
 import pandas as pd
 
 from msm_core.analysis.sensitivity.grid import Grid
@@ -30,15 +31,16 @@ def influence(grid: Grid) -> pd.DataFrame:
     """For each axis, strongest first: what happens to the primary analysis when that choice alone is changed.
 
     `changed` counts the `sets` of otherwise equal analyses within which the verdict is not the same throughout, and
-    `shift` is their mean range of risk differences.
+    `shift` is their mean range of risk differences. Sets of the very same analyses count once.
     """
     table = verdicts(grid).query(f"analysis == '{PRIMARY}' and call != 'failed'")
+    table = table.assign(alike=np.array(grid.first_alike)[table["combination"] - 1])
     rows = []
     for axis in grid.plan.axes:
-        sets = table.groupby(["analysis", *(other for other in grid.plan.axes if other != axis)])
-        several = sets.size() > 1
-        if several.any():
-            shift = (sets["difference"].max() - sets["difference"].min())[several].mean()
-            rows.append((axis, shift, int((sets["call"].nunique() > 1).sum()), int(several.sum())))
+        groups = table.groupby(["analysis", *(other for other in grid.plan.axes if other != axis)])
+        sets = {tuple(each["alike"]): each for _, each in groups if len(each) > 1}.values()
+        if sets:
+            shift = np.mean([np.ptp(each["difference"]) for each in sets])
+            rows.append((axis, shift, sum(each["call"].nunique() > 1 for each in sets), len(sets)))
     rows.sort(key=lambda row: (row[2] / row[3], row[1]), reverse=True)
     return pd.DataFrame(rows, columns=["axis", "shift", "changed", "sets"])

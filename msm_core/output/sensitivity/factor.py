@@ -12,8 +12,8 @@ from msm_core.inference.result import Fit
 from msm_core.output.chart_style import MODEL_COLOURS, NEUTRAL, SERIES, Chart
 from msm_core.output.section import Figure, Section, Table
 from msm_core.output.sensitivity import pieces
-from msm_core.output.sensitivity.answers import cautions
-from msm_core.phrases import counted, first_few, number, percent, quoted
+from msm_core.output.sensitivity.answers import asked
+from msm_core.phrases import counted, first_few, percent, quoted
 from msm_core.regression.simex import SimexFit
 
 
@@ -56,6 +56,7 @@ def factor_errors_section(study: Study, factor: Factor, errors: FactorErrors) ->
 
 def simex_section(study: Study, factor: Factor, correction: FactorCorrection) -> Section:
     fit = correction.fit.at(study.confidence)
+    outcome = asked(study, "logistic")
     contrast = study.arms.contrast if study.arms else TREATMENT
     own = fit.terms[len(fit.terms) - len(factor.levels) + 1 :]
     titles = {TREATMENT: contrast} | {
@@ -71,9 +72,9 @@ def simex_section(study: Study, factor: Factor, correction: FactorCorrection) ->
     return Section(
         title="Correcting the logistic model for a misrecorded factor",
         lead=f"Corrected for errors in {quoted(factor.column)}, the odds ratio for {contrast} is "
-        f"{pieces.effect_text(after[TREATMENT])}, against {number(before[TREATMENT].ratio)} as recorded: "
-        f"{_same_or_not(study, before[TREATMENT], after[TREATMENT])}.",
-        alerts=cautions(study),
+        f"{pieces.effect_text(after[TREATMENT])}, against {pieces.effect_text(before[TREATMENT])} as recorded.",
+        aside=f"Its question differs from the headline's: it compares the odds that a patient {outcome}, "
+        f"among patients at the same level of {quoted(factor.column)}.",
         figures=tuple(Figure(f"Extrapolation: {title}", _chart(fit, term, title)) for term, title in titles.items()),
         per_row=2,
         caption="Dots show the odds ratio as more and more error is added on purpose. The curve is followed back to "
@@ -92,22 +93,11 @@ def simex_section(study: Study, factor: Factor, correction: FactorCorrection) ->
             Table("Log odds ratios and standard errors", _coefficients(fit), folded=True),
         ),
         warnings=correction.notes,
-        method=f"Logistic regression modelled {correction.outcome} in {fit.rows:,} patients, adjusted for the first "
+        method=f"Logistic regression modelled which of {fit.rows:,} patients {outcome}, adjusted for the first "
         f"recorded {factor.column}. MC-SIMEX redrew that factor {correction.replicates} times (seed {correction.seed}) "
         f"from the error matrix raised to each of 0.5, 1, 1.5 and 2, and extrapolated the mean coefficients to −1 by a "
         f"{fit.extrapolant} curve. Standard errors are of the jackknife type.",
     )
-
-
-def _same_or_not(study: Study, before: Effect, after: Effect) -> str:
-    was, now = (np.sign(effect.ratio - 1) * study.confidence.clear(effect.p_value) for effect in (before, after))
-    if np.isnan([was, now]).any():
-        return "the two cannot be compared"
-    if was == now:
-        return f"{'both are' if was else 'neither is'} clear"
-    if was and now:
-        return "the two clearly point opposite ways"
-    return f"only the {'corrected' if now else 'recorded'} one is clear"
 
 
 def _error_rates(factor: Factor, matrix: Floats) -> str:

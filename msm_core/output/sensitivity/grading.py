@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from msm_core.analysis.sensitivity.choices import GradingChoices
+from msm_core.analysis.sensitivity.endpoint import endpoint_state
 from msm_core.analysis.sensitivity.grading import (
     UNSEEN_ERROR,
     Correction,
@@ -15,10 +16,11 @@ from msm_core.analysis.sensitivity.grading import (
     grading_level,
     second_column,
 )
-from msm_core.analysis.sensitivity.refits import as_observed, endpoint_note
+from msm_core.analysis.sensitivity.refits import as_observed
 from msm_core.analysis.study import Study
 from msm_core.output.section import Figure, Section, Table
 from msm_core.output.sensitivity import pieces
+from msm_core.output.sensitivity.answers import other_event
 from msm_core.output.sensitivity.refits import refit_section
 from msm_core.output.tables import ratio_headings
 from msm_core.phrases import counted, first_few, move_name, percent, with_interval
@@ -104,8 +106,12 @@ def _groups_table(study: Study, arms: Mapping[str, Agreement], sites: Mapping[st
 
 def correction_section(study: Study, correction: Correction) -> Section:
     corrected = correction.corrected
+    followed = endpoint_state(study) is not None
+    other = [other_event(study)] if study.settings.endpoint.ulcer and not followed else []
+    asked = study if followed else as_observed(study)
+    sites = " Only the sites at risk of the endpoint count." if followed else ""
     section = refit_section(
-        as_observed(study), "Allowing for grading error", correction.recorded, [corrected], "Allowing for error"
+        study, asked, "Allowing for grading error", correction.recorded, [corrected], "Allowing for error"
     )
     if corrected.fit is not None:
         errors = corrected.fit.error_matrix()
@@ -122,12 +128,12 @@ def correction_section(study: Study, correction: Correction) -> Section:
     rates = f"The error rates {RATE_SOURCES[correction.use]}."
     return replace(
         section,
-        alerts=(*endpoint_note(study), *section.alerts),
+        alerts=(*other, *section.alerts),
         points=(*section.points, rates, *filter(None, [" ".join(correction.notes)])),
         method=f"A hidden Markov model was fitted at {correction.level} level to each visit's own grade, not the worst "
         "so far. Its risks are of the true event, and its ratios of moves between true states. Errors are taken to be "
         "independent from visit to visit and the same in both arms. An error that is neither estimated nor seen "
-        f"between the assessors has a chance of {UNSEEN_ERROR:.1%}.",
+        f"between the assessors has a chance of {UNSEEN_ERROR:.1%}.{sites}",
     )
 
 

@@ -4,7 +4,9 @@ import pandas as pd
 
 from msm_core.analysis.compare.choices import Primary
 from msm_core.analysis.compare.models import MODEL_TITLES
-from msm_core.analysis.compare.question import primary_analysis
+from msm_core.analysis.compare.question import counts_while_followed, primary_analysis
+from msm_core.analysis.compare.verdict import WHOLE_SCALE
+from msm_core.analysis.sensitivity.finding import Finding, judge
 from msm_core.analysis.sensitivity.grid import Grid
 from msm_core.analysis.sensitivity.plan import ADJUSTMENT
 from msm_core.analysis.sensitivity.verdicts import PRIMARY, verdicts
@@ -14,7 +16,9 @@ from msm_core.output.section import Figure, Section, Table
 from msm_core.output.sensitivity.answers import cautions, gap_text, in_hundreds, tests_whole_scale, verdict_words
 from msm_core.output.sensitivity.grid_chart import grid_chart
 from msm_core.output.sensitivity.grid_findings import grid_answer, grid_headline, grid_points
-from msm_core.phrases import counted, first_few, quoted
+from msm_core.phrases import counted, first_few, p_text, quoted
+
+FILLED = ("treated", "control", "within margin")
 
 
 def grid_section(study: Study, grid: Grid) -> Section:
@@ -23,10 +27,10 @@ def grid_section(study: Study, grid: Grid) -> Section:
     assert own is not None
     table, treated = _answers(study, grid), study.group_names[1]
     titles = {method: _panel_title(study, method) for method in table["method"].unique()}
-    listed = table.assign(method=table["method"].map(METHOD_TITLES))
+    listed = table.assign(method=table["method"].replace(dict.fromkeys(WHOLE_SCALE, "observed")).map(METHOD_TITLES))
     listed = listed.drop(columns=["analysis", "call", "fits_badly", "result", "filled"])
     headings = {"combination": "No.", "method": "Analysis", "patients": "Patients", "note": "Note"}
-    filled = "keeps within the margin" if study.settings.answer.margin else "is a clear difference"
+    filled = "keeps within the margin" if study.settings.answer.margin else "has an interval that leaves out zero"
     left_out = first_few(map(quoted, grid.plan.left_out), 9) if grid.plan.left_out else ""
     return Section(
         title="Every definition at once (exploratory)",
@@ -47,8 +51,9 @@ def grid_section(study: Study, grid: Grid) -> Section:
         + f"{left_out} cannot tell this event from the other states, and is left out. "
         * bool(left_out)
         + "The verdict is the primary analysis's, and yields to deaths as the headline does. The choice said to matter "
-        "most is the one that, changed alone, most often changes it. The combinations share patients, and some give a "
-        "model the very same data, so the counts are not independent votes. No allowance is made for their number.",
+        "most is the one that, changed alone, most often changes it. Combinations that give the very same answer "
+        "count as one analysis. All share patients, so the counts are not independent votes. No allowance is made for "
+        "their number.",
     )
 
 
@@ -59,13 +64,21 @@ def combination_table(study: Study, grid: Grid) -> pd.DataFrame:
             "No.": place + 1,
             **dict(zip(grid.plan.axes, combination.labels, strict=True)),
             "Difference in 100": gap_text(finding),
-            "Verdict": finding.note or verdict_words(study, finding.call, tests_whole_scale(study)),
+            "Verdict": _verdict_text(study, finding),
+            "Same as no.": first + 1 if first < place else None,
         }
-        for place, (combination, finding) in enumerate(zip(grid.plan.combinations, grid.primary, strict=True))
-    )
+        for place, (combination, finding, first) in enumerate(
+            zip(grid.plan.combinations, grid.primary, grid.first_alike, strict=True)
+        )
+    ).astype({"Same as no.": "Int64"})
     if ADJUSTMENT in table and "Unadjusted" in set(table[ADJUSTMENT]) and table[ADJUSTMENT].nunique() == 2:
         table[ADJUSTMENT] = table[ADJUSTMENT].str.partition(" ")[0]  # The chart names the covariates.
     return table
+
+
+def _verdict_text(study: Study, finding: Finding) -> str:
+    words = finding.note or verdict_words(study, finding.call, own_test=True)
+    return words if finding.test_p is None else f"{words} ({p_text(finding.test_p)})"
 
 
 def _answers(study: Study, grid: Grid) -> pd.DataFrame:
@@ -80,7 +93,7 @@ def _answers(study: Study, grid: Grid) -> pd.DataFrame:
     table.insert(1, "method", table["analysis"].replace(PRIMARY, primary))
     table = table.assign(
         result=[finding.note or gap_text(finding) for finding in findings],
-        filled=table["call"].isin(["treated", "control", "deaths disagree", "within margin"]),
+        filled=[found.answered and judge(study, found.difference) in FILLED for found in findings],
     )
     return table[table["analysis"] != primary]
 
@@ -88,8 +101,8 @@ def _answers(study: Study, grid: Grid) -> pd.DataFrame:
 def _panel_title(study: Study, method: Primary) -> str:
     title = METHOD_TITLES[method]
     if method == primary_analysis(study):
-        title = f"Observed, tested by {title.lower()}" if tests_whole_scale(study) else f"{title} (primary)"
-    return title + ", while followed" * (method == "logistic" and study.states.visit is None)
+        title = "Observed, at one cut of the scale" if tests_whole_scale(study) else f"{title} (primary)"
+    return f"{title}, while followed" if method == "logistic" and counts_while_followed(study) else title
 
 
 def _failures(table: pd.DataFrame) -> tuple[str, ...]:

@@ -1,18 +1,21 @@
 """What the grid says, in sentences."""
 
 from collections import Counter
-from collections.abc import Sequence
 
-from msm_core.analysis.compare.models import MODEL_TITLES
-from msm_core.analysis.compare.question import primary_analysis
-from msm_core.analysis.sensitivity.finding import Finding
+from msm_core.analysis.compare.question import counts_while_followed, primary_analysis
 from msm_core.analysis.sensitivity.grid import Grid
 from msm_core.analysis.sensitivity.plan import ADJUSTMENT, DEFINITION, HISTORY, SITES, VISITS
 from msm_core.analysis.sensitivity.verdicts import influence
 from msm_core.analysis.study import Study
-from msm_core.inference.risks import Difference
-from msm_core.output.compare.wording import METHOD_WORDS, span
-from msm_core.output.sensitivity.answers import PLACES, asked, gap_text, tests_whole_scale, verdict_words
+from msm_core.output.compare.wording import METHOD_WORDS
+from msm_core.output.sensitivity.answers import (
+    PLACES,
+    asked,
+    estimate_range,
+    gap_text,
+    tests_whole_scale,
+    verdict_words,
+)
 from msm_core.phrases import counted, first_few, quoted
 
 AXIS_PHRASES = {
@@ -28,16 +31,23 @@ def grid_headline(study: Study, grid: Grid, own: int) -> str:
     mine, total, method = grid.primary[own], len(grid.primary), METHOD_WORDS[primary_analysis(study)]
     if not mine.answered:
         return f"Under your own choices there is no answer from {method}, so no verdict to test. {mine.note}"
-    counts, whole = Counter(finding.call for finding in grid.primary), tests_whole_scale(study)
-    words, same = verdict_words(study, mine.call, whole), counts.pop(mine.call)
+    distinct = [grid.primary[place] for place in set(grid.first_alike) if grid.primary[place].answered]
+    counts, failed = Counter(found.call for found in distinct), sum(not found.answered for found in grid.primary)
+    words, same = verdict_words(study, mine.call, own_test=True), counts.pop(mine.call)
     if total == 1:
         return f"Nothing is varied, so there is only your own verdict: {words}. Choose what to vary above."
-    if not counts:
-        return f"Your verdict holds in {'both' if total == 2 else f'all {total:,}'} combinations of choices: {words}."
-    failed = counts.pop("failed", 0)
-    others = [f"{n:,} find{'s' * (n == 1)} {verdict_words(study, call, whole)}" for call, n in counts.most_common()]
-    others += [f"{failed:,} could not be analysed"] * bool(failed)
-    return f"Your verdict holds in {same:,} of {total:,} combinations of choices: {words}. But {first_few(others, 9)}."
+    sentences = [f"Your verdict holds in {_share(same, len(distinct))} distinct analyses: {words}."]
+    if len(distinct) == 1:
+        sentences = [f"No other choice gives another analysis, so there is only your own verdict: {words}."]
+    if counts:
+        others = (
+            f"{n:,} {'finds' if n == 1 else 'find'} {verdict_words(study, call, own_test=True)}"
+            for call, n in counts.most_common()
+        )
+        sentences.append(f"But {first_few(others, 9)}.")
+    if failed:
+        sentences.append(f"{counted(failed, 'combination')} of choices could not be analysed.")
+    return " ".join(sentences)
 
 
 def grid_answer(study: Study, grid: Grid, own: int) -> str:
@@ -45,41 +55,40 @@ def grid_answer(study: Study, grid: Grid, own: int) -> str:
     primary, mine = primary_analysis(study), grid.primary[own]
     if not mine.answered:
         return ""
-    timeless = primary == "logistic" and study.states.visit is None
-    source = f"The verdict follows {METHOD_WORDS[primary]}. As observed" if tests_whole_scale(study) else ""
-    return (
-        f"{source or f'By {METHOD_WORDS[primary]}'}, of 100 patients with {study.group_names[1]}, {gap_text(mine)} "
-        f"{asked(study, timeless)}."
-        + f" Across the combinations, the estimate {_range(grid.primary)}."
-        * (len(grid.primary) > 1)
-    )
+    figures = f"of 100 patients with {study.group_names[1]}, {gap_text(mine)} {asked(study, primary)}."
+    sentences = [f"By {METHOD_WORDS[primary]}, {figures}"]
+    if tests_whole_scale(study):
+        sentences = [
+            f"The verdict is that of {METHOD_WORDS[primary]}, which uses every state.",
+            f"The figures answer another question, about one cut of the scale: as observed, {figures}",
+        ]
+    if len(grid.primary) > 1:
+        sentences.append(f"Across the {len(grid.primary):,} combinations, the estimate {estimate_range(grid.primary)}.")
+    if len({one.settings.endpoint.ulcer for one in grid.plan.combinations}) > 1:
+        sentences.append(
+            "Those by state ask a little differently from your endpoint: they follow each patient's worst site, and "
+            "leave out anyone who already had such an ulcer."
+        )
+    return " ".join(sentences)
 
 
 def grid_points(study: Study, grid: Grid, own: int) -> list[str]:
-    mine = grid.primary[own]
-    if not mine.answered or len(grid.primary) == 1:
+    if not grid.primary[own].answered or len(grid.primary) == 1:
         return []
     points = [_what_matters(grid, own)]
     for model in grid.cells[own]:
         findings = [found for cells in grid.cells if (found := cells[model].finding) and found.answered]
-        if findings and model != primary_analysis(study) and mine.call != "deaths disagree":
-            same = sum(found.call == mine.call for found in findings)
-            timeless = ", which asks only what happened while followed," * (
-                model == "logistic" and study.states.visit is None
-            )
-            points.append(
-                f"The {MODEL_TITLES[model].lower().replace('cox', 'Cox')} model{timeless} finds "
-                f"{verdict_words(study, mine.call)} in {same:,} of the {counted(len(findings), 'combination')} that "
-                f"it answers. Its estimate {_range(findings)}."
-            )
+        if findings and model != primary_analysis(study):
+            timeless = model == "logistic" and counts_while_followed(study)
+            which = ", which asks only what happened while followed" if timeless else ""
+            points.append(f"By {METHOD_WORDS[model]}{which}, the estimate {estimate_range(findings)}.")
     return [point for point in points if point][:3]
 
 
-def _range(findings: Sequence[Finding]) -> str:
-    gaps = [finding.difference.estimate for finding in findings if finding.answered]
-    if 100 * (max(gaps) - min(gaps)) < 10**-PLACES:
-        return "hardly varies"
-    return f"runs from {span(Difference(conf_low=min(gaps), conf_high=max(gaps)), PLACES)}"
+def _share(some: int, total: int) -> str:
+    if some < total:
+        return f"{some:,} of {total:,}"
+    return "both" if total == 2 else f"all {total:,}"
 
 
 def _what_matters(grid: Grid, own: int) -> str:

@@ -8,11 +8,14 @@ import pandas as pd
 
 from msm_core.analysis.compare.choices import Method
 from msm_core.analysis.compare.models import Effect
-from msm_core.analysis.compare.question import primary_analysis
+from msm_core.analysis.compare.question import event_question, primary_analysis
+from msm_core.analysis.compare.verdict import verdict
+from msm_core.analysis.multistate.rows import uses_alive_unknown
+from msm_core.analysis.sensitivity.choices import OutcomeModel
 from msm_core.analysis.sensitivity.due import LOSSES
+from msm_core.analysis.sensitivity.finding import finding_of
 from msm_core.analysis.sensitivity.gaps import Record, left_early, reasons_by_site
 from msm_core.analysis.sensitivity.imputation import Imputation
-from msm_core.analysis.sensitivity.refits import endpoint_note
 from msm_core.analysis.sensitivity.selection import Selection
 from msm_core.analysis.study import Study
 from msm_core.arrays import run_starts
@@ -31,7 +34,10 @@ RATIO_TITLES = {"logistic": "Logistic: odds ratio", "cox": "Cox: hazard ratio"}
 
 def selection_section(study: Study, selection: Selection) -> Section:
     title, chances = "If visits are missed because of the patient's state", selection.missing_chances()
-    section = refit_section(selection.record.study, title, selection.ignoring, selection.models, "Allowing for that")
+    section = refit_section(
+        study, selection.record.study, title, selection.ignoring, selection.models, "Allowing for that"
+    )
+    other = [answers.other_event(study, advise=False)] if study.settings.endpoint.ulcer else []
     names, unseen = [refit.name for refit in (selection.ignoring, *selection.models)], selection.under_reporting()
     headings = {"model": "Model", "true_state": "True state", "estimate": "Chance"} | ratio_headings(study.confidence)
     tables = [Table("Chance that a visit is missing", chances.rename(columns=headings), folded=True)] * bool(
@@ -41,7 +47,7 @@ def selection_section(study: Study, selection: Selection) -> Section:
         tables.append(pieces.error_matrix_table("Under-reporting when sites are unseen", study, unseen))
     return replace(
         section,
-        alerts=(*endpoint_note(study), *section.alerts),
+        alerts=(*other, *section.alerts),
         figures=(*section.figures, *_chance_figure(study, chances, names)),
         caption=f"{section.caption} If sicker patients miss more visits, the chance of a missing visit rises from "
         "state to state, and ignoring those visits can mislead."
@@ -64,7 +70,7 @@ def imputation_section(study: Study, imputation: Imputation) -> Section:
     findings = {SKIPPED: imputation.skipped, IMPUTED: imputation.imputed}
     effects: dict[tuple[str, str], Effect] = {}
     for model, result in imputation.models.items():
-        title = f"{RATIO_TITLES[model]} of {result.outcome}"
+        title = ratio_title(record.asked, model, result.outcome)
         effects |= {(title, SKIPPED): result.observed, (title, IMPUTED): result.imputed.effect}
     counts = np.bincount(study.group[imputation.uncertain], minlength=2)
     doubt, warnings = who_is_missing(study, counts[0], counts[1]), list(imputation.notes)
@@ -75,46 +81,58 @@ def imputation_section(study: Study, imputation: Imputation) -> Section:
     colours = [answers.method_colour(imputation.method), SERIES[5]]
     return Section(
         title="Filling in the missing visits",
-        lead=_imputation_lead(imputation),
-        aside=other_analysis(study, imputation.method),
-        alerts=(*endpoint_note(study), *answers.cautions(study), *uncounted_losses(record)),
+        lead=_imputation_lead(study, imputation),
+        aside=how_it_differs(study, record, imputation.method),
+        alerts=(*answers.cautions(study), *uncounted_losses(record)),
         figures=answers.difference_figure("The answer with and without imputation", study, findings, colours),
         caption=f"Lines are {study.confidence} intervals. Imputation assumes that missing patients fared like similar "
         "patients who were seen (missing at random). The tipping point drops that assumption.",
-        points=(doubt, *record_points(record)),
+        points=(doubt, *record_points(study, record)),
         tables=(
             answers.answer_table("Risks with and without imputation", study, findings),
             pieces.ratio_table("Ratios with and without imputation", study, effects, ("Model", "Analysis")),
             *_reasons_table(study),
         ),
         warnings=tuple(warnings),
-        method=f"{imputation_method(study, imputation.method)} The {imputation.imputations} analyses (seed "
+        method=f"{imputation_method(record, imputation.method)} The {imputation.imputations} analyses (seed "
         f"{imputation.seed}) were pooled by Rubin's rules.",
     )
 
 
-def imputation_method(study: Study, method: Method) -> str:
-    first = "A missing first score came from a multinomial model on the arm and any covariates. "
-    later = (
-        "Missing states were drawn from the patient-level multi-state model, with the arm and any covariates on every "
-        "move, given all of a patient's other visits. Its parameters were drawn afresh for each imputation. "
-    )
-    return (
-        later * (not study.trial.one_visit)
-        + first * (not study.trial.has_baseline)
-        + "Nothing was imputed after death or an absorbing state"
-        + ", nor after an exit that is not a loss. Those lost were followed for as long as others in their arm"
-        * (study.states.visit is None)
-        + f". Each completed trial was analysed by {METHOD_WORDS[method]}."
-    )
+def ratio_title(study: Study, model: OutcomeModel, outcome: str) -> str:
+    ask = event_question(study)
+    return f"{RATIO_TITLES[model]} of {outcome}" + ("" if ask.at_visit else f", up to {at_time(study, ask.time)}")
 
 
-def other_analysis(study: Study, method: Method) -> str:
-    """Says so when the completed trials are not analysed as the headline is."""
-    primary = primary_analysis(study)
-    return f"This tests {METHOD_WORDS[method]}, whereas your headline follows {METHOD_WORDS[primary]}." * (
-        method != primary
-    )
+def imputation_method(record: Record, method: Method) -> str:
+    study, sentences = record.asked, []
+    if study.settings.endpoint.ulcer:
+        sentences.append("A patient's state was the worst of their sites that were at risk of the endpoint.")
+    if not study.trial.one_visit:
+        sentences.append(
+            "Missing states were drawn from the patient-level multi-state model, with the arm and any covariates on "
+            "every move, given all of a patient's other visits. Its parameters were drawn afresh for each imputation."
+        )
+    if not study.trial.has_baseline:
+        sentences.append("A missing first score came from a multinomial model on the arm and any covariates.")
+    sentences.append("Nothing was imputed after death or an absorbing state.")
+    if study.states.visit is None:
+        sentences.append(
+            "Nor was anything after an exit that is not a loss. Those lost could go home or leave in other ways, as "
+            "others in their arm did."
+        )
+    return " ".join([*sentences, f"Each completed trial was analysed by {METHOD_WORDS[method]}."])
+
+
+def how_it_differs(study: Study, record: Record, method: Method) -> str:
+    """Empty if the completed trials are asked the headline's question, and analysed as it is."""
+    if study.settings.endpoint.ulcer != record.asked.settings.endpoint.ulcer:
+        return answers.other_event(study)
+    found = verdict(study)
+    primary = primary_analysis(study) if found.whole_scale else found.event.method
+    if method == primary:
+        return ""
+    return f"This tests {METHOD_WORDS[method]}, not your headline, which follows {METHOD_WORDS[primary]}."
 
 
 def who_is_missing(study: Study, control: int, treated: int) -> str:
@@ -124,15 +142,24 @@ def who_is_missing(study: Study, control: int, treated: int) -> str:
     return f"The outcome is missing for {counted(treated, 'patient')} with {names[1]} and {control:,} with {names[0]}."
 
 
-def record_points(record: Record) -> list[str]:
+def record_points(study: Study, record: Record) -> list[str]:
     """Who does not count as missing, and what else was assumed."""
-    early, study = left_early(record), record.study
+    early = left_early(record)
     reasons = first_few(f"{quoted(reason) if reason else 'no reason'}: {n:,}" for reason, n in early.items())
     others = (
         f"Follow-up also ended before {at_time(study, study.horizon)} for {counted(early.sum(), 'patient')} "
         f"({reasons}). They do not count as missing, but are taken to go on like those who stayed."
     )
-    return [text for text in (others * bool(len(early)), " ".join(record.notes)) if text]
+    notes = [*record.notes, *_hidden_deaths(study, record)]
+    return [text for text in (others if len(early) else "", " ".join(notes)) if text]
+
+
+def _hidden_deaths(study: Study, record: Record) -> list[str]:
+    known, (patient, time) = study.trial.follow_up, (record.visits[name].to_numpy() for name in ("patient", "time"))
+    counted_alive = record.missing & (time <= known.alive_until[patient]) & ~known.died[patient]
+    if not study.states.ends_in_death or uses_alive_unknown(study) or record.shown_alive[counted_alive].all():
+        return []
+    return ["Here an empty score may hide a death, whereas the headline takes that patient to be alive."]
 
 
 def uncounted_losses(record: Record) -> list[str]:
@@ -163,7 +190,11 @@ def _how_much_is_missing(record: Record) -> str:
         for arm, name in enumerate(record.study.group_names)
         if (group == arm).any()
     ]
-    return f"Of {counted(len(group), 'follow-up visit')} due, {missing.sum():,} are missing: {first_few(shares)}."
+    text = f"Of {counted(len(group), 'follow-up visit')} due, {missing.sum():,} are missing: {first_few(shares)}."
+    trial = record.study.trial
+    if trial.schedule.kept_to or trial.scale.kind == "mrs":
+        return text
+    return f"{text} These visits follow no common plan, so one with no row is not counted unless you state the plan."
 
 
 def _chance_figure(study: Study, chances: pd.DataFrame, names: list[str]) -> tuple[Figure, ...]:
@@ -180,12 +211,15 @@ def _chance_figure(study: Study, chances: pd.DataFrame, names: list[str]) -> tup
     return (Figure("Chance that a visit is missing", chart),)
 
 
-def _imputation_lead(imputation: Imputation) -> str:
-    study, before, after = imputation.record.study, imputation.skipped, imputation.imputed
+def _imputation_lead(study: Study, imputation: Imputation) -> str:
+    asked, after = imputation.record.asked, imputation.imputed
     if not after.answered:
         return f"The imputations give no answer. {after.note}"
-    was, now = (answers.verdict_words(study, finding.call) for finding in (before, after))
-    whose = "The verdict" if imputation.method == primary_analysis(study) else "The verdict of the observed risks"
-    opening = f"{whose} stands: {now}." if was == now else f"{whose} changes from {was} to {now}."
-    timeless = imputation.method == "logistic" and study.states.visit is None
-    return f"{opening} With imputation, {answers.risks_text(study, after, timeless)}."
+    figures = f"With imputation, {answers.risks_text(asked, after, imputation.method)}."
+    if how_it_differs(study, imputation.record, imputation.method):
+        return f"{figures} With missing visits skipped: {answers.gap_text(imputation.skipped)}."
+    was, now = finding_of(study, verdict(study).event).call, after.call
+    if was == now:
+        return f"The verdict stands: {answers.verdict_words(study, now)}. {figures}"
+    change = f"from {answers.verdict_words(study, was, own_test=True)} to {answers.verdict_words(study, now)}"
+    return f"The verdict changes {change}. {figures}"

@@ -13,7 +13,7 @@ from msm_core.output.chart_style import MODEL_COLOURS, NEUTRAL, SERIES, Chart, c
 from msm_core.output.forest import ratio_axis
 from msm_core.output.section import Figure, Table
 from msm_core.output.tables import ratio_headings
-from msm_core.phrases import move_name, number, p_text, percent, with_interval
+from msm_core.phrases import move_name, number, percent, with_interval
 
 TOO_FEW_MOVES = "Too few patients changed state to give a hazard ratio. Merge states, or widen the subgroup."
 INK = "#11161c"
@@ -121,10 +121,6 @@ def largest_change(before: Refit, others: Sequence[Refit]) -> str:
     under = f", under {name}" if len(others) > 1 else ""
     change = f"from {number(ratios[move])} to {number(ratio)}"
     return f"The hazard ratio that changes most is for {move_name(*move)}: {change}{under}."
-
-
-def overall_finding(refit: Refit) -> str:
-    return f"{'a' if refit.clear else 'no'} clear difference between the arms' moves ({p_text(refit.p_value)})"
 
 
 def chance_text(estimate: float, low: float, high: float) -> str:

@@ -1,6 +1,5 @@
 """The multi-state model beside its variants: their answers where they give one, and otherwise their moves."""
 
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,13 +7,14 @@ import pandas as pd
 
 from msm_core.analysis.compare.answers import answer
 from msm_core.analysis.compare.question import event_question
-from msm_core.analysis.sensitivity.finding import Finding
+from msm_core.analysis.compare.verdict import verdict
+from msm_core.analysis.sensitivity.finding import Finding, finding_of
 from msm_core.analysis.sensitivity.refits import Refit
 from msm_core.analysis.study import Study
-from msm_core.output.compare.wording import note
+from msm_core.output.compare.wording import METHOD_WORDS, note
 from msm_core.output.section import Section, Table
 from msm_core.output.sensitivity import answers, pieces
-from msm_core.phrases import first_few
+from msm_core.phrases import p_text
 
 NO_BASELINE = (
     "This cannot test the trial's answer: with no baseline, it sees only the moves after the first score, and not "
@@ -22,8 +22,10 @@ NO_BASELINE = (
 )
 
 
-def refit_section(study: Study, title: str, plain: Refit, variants: Sequence[Refit], name: str) -> Section:
-    """For its caller to add to. `name` begins a sentence about a single variant."""
+def refit_section(
+    study: Study, asked: Study, title: str, plain: Refit, variants: Sequence[Refit], name: str
+) -> Section:
+    """For its caller to add to. The fits answer the question of `asked`. `name` opens a sentence on one variant."""
     refits, effects = [plain, *variants], pieces.refit_effects([plain, *variants])
     colours = pieces.refit_colours(len(refits))
     findings = {refit.name: refit.finding or Finding(note=refit.failure or "") for refit in refits}
@@ -42,7 +44,9 @@ def refit_section(study: Study, title: str, plain: Refit, variants: Sequence[Ref
         Table("All moves tested together", tests, folded=True),
     )
     if findings[plain.name].answered and any(findings[variant.name].answered for variant in variants):
-        lead, aside = _answers_lead(study, list(findings.values()), name)
+        lead, aside = _answers_lead(asked, list(findings.values()), name)
+        if asked.settings.endpoint.ulcer == study.settings.endpoint.ulcer:
+            aside += _beside_headline(study)
         figures = answers.difference_figure(f"{title}: the answer under each model", study, findings, colours)
         tables = (answers.answer_table("Risks under each model", study, findings), *tables)
     else:
@@ -54,7 +58,7 @@ def refit_section(study: Study, title: str, plain: Refit, variants: Sequence[Ref
         title=title,
         lead=lead,
         aside=aside,
-        alerts=(*answers.cautions(study), *(_misfit(study) if findings[plain.name].answered else ())),
+        alerts=(*answers.cautions(study), *(_misfit(asked) if findings[plain.name].answered else ())),
         legend=tuple(zip(findings, colours, strict=True)) if figures else (),
         figures=figures,
         caption=f"Lines are {study.confidence} intervals." if figures else "",
@@ -71,34 +75,32 @@ def _misfit(study: Study) -> list[str]:
 
 def _answers_lead(study: Study, findings: Sequence[Finding], name: str) -> tuple[str, str]:
     plain, *variants = findings
-    words = answers.verdict_words(study, plain.call)
-    aside = f"With no such allowance, {answers.risks_text(study, plain)}."
     if len(variants) == 1:
-        found = answers.verdict_words(study, variants[0].call)
-        opening = (
-            f"The multi-state verdict stands: {words}."
-            if found == words
-            else (f"The multi-state verdict changes from {words} to {found}.")
-        )
-        return f"{opening} {name}, {answers.risks_text(study, variants[0])}.", aside
-    counts = Counter(variant.call for variant in variants)
-    same = counts.pop(plain.call, 0)
-    others = [f"{n} find{'s' * (n == 1)} {answers.verdict_words(study, call)}" for call, n in counts.most_common()]
-    lead = f"The multi-state verdict holds in {same} of the {len(variants)} selection models: {words}."
-    return lead + f" But {first_few(others, 9)}." * bool(others), aside
+        lead = f"{name}, the multi-state model has it that {answers.risks_text(study, variants[0])}."
+        return lead, f"With no such allowance, it gives {answers.gap_text(plain)}."
+    answered = sum(variant.answered for variant in variants)
+    which = f"the {len(variants)}" if answered == len(variants) else f"{answered} of the {len(variants)}"
+    lead = f"Across {which} selection models, the difference in 100 with {study.group_names[1]} "
+    lead += f"{answers.estimate_range(variants)}."
+    return lead, f"With no such allowance, the multi-state model has it that {answers.risks_text(study, plain)}."
+
+
+def _beside_headline(study: Study) -> str:
+    found = verdict(study).event
+    if found.method == "multistate" or found.risks is None:
+        return ""
+    return f" Compare has {answers.gap_text(finding_of(study, found))}, by {METHOD_WORDS[found.method]}."
 
 
 def _moves_lead(plain: Refit, variants: Sequence[Refit], name: str) -> str:
-    fitted = [variant for variant in variants if np.isfinite(variant.p_value)]
-    if not fitted or np.isnan(plain.p_value):
+    p_values = sorted(variant.p_value for variant in variants if np.isfinite(variant.p_value))
+    if not p_values or np.isnan(plain.p_value):
         failure = next(filter(None, (refit.failure for refit in (plain, *variants))), pieces.TOO_FEW_MOVES)
         return f"The fits cannot be compared. {failure}"
-    opening = f"As it stands, the multi-state model finds {pieces.overall_finding(plain)}."
+    opening = f"The test that the arms move between states alike, a question of its own, gives {p_text(plain.p_value)}."
     if len(variants) == 1:
-        return f"{opening} {name}, it finds {pieces.overall_finding(fitted[0])}."
-    alike, failed = sum(variant.clear == plain.clear for variant in fitted), len(variants) - len(fitted)
+        return f"{opening} {name}, it gives {p_text(p_values[0])}."
     return (
-        f"{opening} Of the {len(variants)} selection models, {alike} agree{'s' * (alike == 1)}"
-        + f" and {failed} failed" * bool(failed)
-        + "."
+        f"{opening} In {len(p_values)} of the {len(variants)} selection models it can be made, and gives from "
+        f"{p_text(p_values[0])} to {p_text(p_values[-1])}."
     )

@@ -1,12 +1,13 @@
 """The tipping-point map."""
 
+from collections.abc import Mapping
+
 import altair as alt
 import numpy as np
 import pandas as pd
 
 from msm_core.analysis.sensitivity.finding import Call
 from msm_core.analysis.sensitivity.imputation import CERTAIN, TippingMap
-from msm_core.analysis.sensitivity.refits import endpoint_note
 from msm_core.analysis.study import Study
 from msm_core.output.chart_style import Chart, colour_by
 from msm_core.output.section import Figure, Section, Table
@@ -27,10 +28,10 @@ FILLS: dict[Call, str] = {
 
 def tipping_section(study: Study, tipping: TippingMap) -> Section:
     record, plain = tipping.record, tipping.findings[0]
-    asking = record.study
-    timeless = tipping.method == "logistic" and asking.states.visit is None
+    asking, differs = record.asked, missing.how_it_differs(study, record, tipping.method)
+    wording = answers.interval_words if differs else answers.verdict_words
     calls = [finding.call for finding in tipping.findings]
-    words = {call: answers.verdict_words(asking, call) for call in FILLS if call in calls}
+    words = {call: wording(asking, call) for call in FILLS if call in calls}
     legend = {text[0].upper() + text[1:]: FILLS[call] for call, text in words.items()}
     rows = tipping.cells.assign(
         control=tipping.cells["control_shift"].map(_labels(tipping, 0)),
@@ -38,27 +39,27 @@ def tipping_section(study: Study, tipping: TippingMap) -> Section:
         call=calls,
         verdict=[dict(zip(words, legend, strict=True))[call] for call in calls],
     )
-    lead, rest = _findings(tipping, rows)
+    lead, rest = _findings(tipping, rows, words)
     failures = pd.Series([finding.note for finding in tipping.findings if not finding.answered]).value_counts()
-    worse = _worse(asking)
+    worse, treated = _worse(asking), study.group_names[1]
     return Section(
         title="Tipping point",
-        lead=lead,
-        aside=" ".join(filter(None, [rest, missing.other_analysis(study, tipping.method)])),
-        alerts=(*endpoint_note(study), *answers.cautions(study), *missing.uncounted_losses(record)),
+        lead=f"{differs} {lead}" if differs else lead,
+        aside=rest,
+        alerts=(*answers.cautions(study), *missing.uncounted_losses(record)),
         legend=tuple(legend.items()),
         figures=(Figure("Tipping-point map", _chart(tipping, rows, legend)),),
-        caption=f"Each cell is how many more in 100 {answers.asked(asking, timeless)} with {study.group_names[1]}. "
+        caption=f"Each cell is how many more in 100 {answers.asked(asking, tipping.method)} with {treated}. "
         f"“×5 (40%)” means that each missing patient's odds of {worse} are five times those predicted, so that 40% of "
         "them have that outcome. The outlined cell is plain imputation, and only worse fates are tried.",
         points=(
             missing.who_is_missing(study, *tipping.uncertain)
-            + f" With no shift, {answers.risks_text(asking, plain, timeless)}." * plain.answered,
-            *missing.record_points(record),
+            + f" With no shift, {answers.risks_text(asking, plain, tipping.method)}." * plain.answered,
+            *missing.record_points(study, record),
         ),
         tables=(_table(study, tipping, rows),),
         warnings=(*(f"{counted(count, 'cell')}: {note}" for note, count in failures.items()), *tipping.notes),
-        method=f"{missing.imputation_method(study, tipping.method)} Each patient's odds of {worse} were first "
+        method=f"{missing.imputation_method(record, tipping.method)} Each patient's odds of {worse} were first "
         "multiplied by the arm's shift: once, however many visits were missed. Every cell uses the same random numbers "
         f"(seed {tipping.seed}) and pools {tipping.imputations} imputations by Rubin's rules.",
     )
@@ -69,7 +70,7 @@ def _worse(study: Study) -> str:
 
 
 def _worse_shares(tipping: TippingMap, arm: int) -> dict[float, float]:
-    shares = 1 - tipping.shares[arm] if tipping.record.study.event_is_good else tipping.shares[arm]
+    shares = 1 - tipping.shares[arm] if tipping.record.asked.event_is_good else tipping.shares[arm]
     return dict(zip(tipping.shifts, shares, strict=True))
 
 
@@ -78,7 +79,7 @@ def _table(study: Study, tipping: TippingMap, rows: pd.DataFrame) -> Table:
     table = answers.in_hundreds(study, rows[[*headings, *answers.answer_headings(study)]]).rename(columns=headings)
     if tipping.model:
         ratios = rows[["note", "ratio", "conf_low", "conf_high"]].to_numpy()
-        title = f"{missing.RATIO_TITLES[tipping.model]} of {tipping.outcome}"
+        title = missing.ratio_title(study, tipping.model, tipping.outcome)
         table[title] = [note or with_interval(*row) for note, *row in ratios]
     return Table("Every cell of the map", table, folded=True)
 
@@ -90,13 +91,15 @@ def _labels(tipping: TippingMap, arm: int) -> dict[float, str]:
     }
 
 
-def _findings(tipping: TippingMap, rows: pd.DataFrame) -> tuple[str, str]:
+def _findings(tipping: TippingMap, rows: pd.DataFrame, words: Mapping[Call, str]) -> tuple[str, str]:
     """The lead, and what follows it."""
-    study, plain = tipping.record.study, tipping.findings[0]
+    plain = tipping.findings[0]
     if not plain.answered:
         return f"There is no result to overturn. {plain.note}", ""
-    opening = f"Plain imputation finds {answers.verdict_words(study, plain.call)}."
-    arms = sorted((_one_arm(tipping, rows, arm) for arm in (1, 0) if tipping.uncertain[arm]), key=lambda one: one[0])
+    opening = f"Plain imputation finds {words[plain.call]}."
+    arms = sorted(
+        (_one_arm(tipping, rows, arm, words) for arm in (1, 0) if tipping.uncertain[arm]), key=lambda one: one[0]
+    )
     sentences = [sentence for _, sentence in arms]
     if np.isfinite(arms[0][0]):
         return f"{opening} {sentences[0]}", " ".join(sentences[1:])
@@ -109,9 +112,9 @@ def _findings(tipping: TippingMap, rows: pd.DataFrame) -> tuple[str, str]:
     return f"{opening} So does every cell of the map{' that could be analysed' * bool(failed)}.", " ".join(sentences)
 
 
-def _one_arm(tipping: TippingMap, rows: pd.DataFrame, arm: int) -> tuple[float, str]:
+def _one_arm(tipping: TippingMap, rows: pd.DataFrame, arm: int, words: Mapping[Call, str]) -> tuple[float, str]:
     """The least shift of this arm alone that changes the verdict, or infinity; and a sentence on it."""
-    study = tipping.record.study
+    study = tipping.record.asked
     who, worse = (
         f"the {counted(tipping.uncertain[arm], 'missing patient')} with {study.group_names[arm]}",
         _worse(study),
@@ -127,7 +130,7 @@ def _one_arm(tipping: TippingMap, rows: pd.DataFrame, arm: int) -> tuple[float, 
     shift = tipped[own].iloc[0]
     held = line[own][line[own] < shift].max()
     odds = f"over {held:g}" if shift == CERTAIN else f"{held:g} to {shift:g}"
-    found = answers.verdict_words(study, tipped["call"].iloc[0])
+    found = words[tipped["call"].iloc[0]]
     return shift, (
         f"It would find {found} at some point between {shares[held]:.0%} and {shares[shift]:.0%} of {who} having "
         f"{had}. That is {odds} times the predicted odds, which give {shares[1]:.0%}."
@@ -135,7 +138,7 @@ def _one_arm(tipping: TippingMap, rows: pd.DataFrame, arm: int) -> tuple[float, 
 
 
 def _chart(tipping: TippingMap, rows: pd.DataFrame, legend: dict[str, str]) -> Chart:
-    study = tipping.record.study
+    study = tipping.record.asked
     rows = rows[["control", "treated", "verdict"]].assign(
         gap=[f"{100 * gap:+z.1f}".replace("-", "−") if np.isfinite(gap) else "failed" for gap in rows["difference"]],
         p=[p_text(p_value) for p_value in rows["difference_p"]],
