@@ -18,9 +18,9 @@ from msm_core.simulation.power.blocks import simulate_power
 
 
 def size(choices: PlanningChoices) -> None:
-    design, target, usual = choices.trial, choices.target, PlanningChoices()
+    design, target, usual = choices.planned, choices.target, PlanningChoices()
     plan: questions.SizePlan[Any] | None
-    if (design, target) == (usual.trial, usual.target):
+    if (design, target) == (usual.planned, usual.target):
         # The opening result is everyone's, and never queues behind another user's run.
         jobs.abandon("planning")
         with st.spinner("Simulating trials"):
@@ -50,7 +50,7 @@ def behaviour(plan: questions.SizePlan[Any]) -> None:
 
 
 def schedule(choices: PlanningChoices) -> None:
-    design = choices.trial
+    design = choices.planned
     table = results.simulated(questions.compare_schedules, design, *questions.schedules(choices))
     if table is not None:
         offered = design.chosen_analyses

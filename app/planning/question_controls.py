@@ -54,7 +54,7 @@ def schedule(choices: PlanningChoices) -> None:
     units = f"{choices.trial.time_unit}s"
     fields.numbers(f"Follow-ups to compare, in {units}", "follow_ups", follow_ups, help="Up to six lengths.")
     fields.numbers(f"Visit intervals, in {units}", "intervals", intervals, help="Up to six times between visits.")
-    analyses = {name: ANALYSIS_NAMES[name] for name in choices.trial.chosen_analyses}
+    analyses = {name: ANALYSIS_NAMES[name] for name in choices.planned.chosen_analyses}
     fields.choose("Analysis", "schedule_analysis", analyses, help="The analysis whose power is drawn.")
 
 

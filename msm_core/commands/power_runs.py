@@ -18,7 +18,7 @@ from msm_core.simulation.power.design_base import MAX_PATIENTS
 from msm_core.simulation.power.designs import Design, ShiftDesign, Sized, TrialDesign
 from msm_core.simulation.power.sample_size import power_curves, sizes_needed
 from msm_core.simulation.power.shift import whitehead_size
-from msm_core.simulation.power.tally import RISK_DIFFERENCE
+from msm_core.simulation.power.tally import DIFFERENCES
 from msm_core.simulation.power.workers import Pool, Run, advance
 
 MOST_DESCRIBED = 10
@@ -29,7 +29,7 @@ def describe(designs: Mapping[str, Design]) -> None:
     for name, design in designs.items():
         if isinstance(design, Sized):
             told = [risk_sentence(design)] if len(designs) <= MOST_DESCRIBED else []
-            if len(designs) == 1 and isinstance(design, TrialDesign) and RISK_DIFFERENCE in design.chosen_analyses:
+            if len(designs) == 1 and isinstance(design, TrialDesign) and {*DIFFERENCES} & {*design.chosen_analyses}:
                 told += thin_follow_up(design)
             for sentence in (*told, *(f"Warning: {warning}" for warning in risk_warnings(design))):
                 typer.echo(f"{name}: {sentence}" if len(designs) > 1 else sentence, err=True)

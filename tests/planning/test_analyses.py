@@ -5,9 +5,8 @@ import pandas as pd
 import pytest
 
 from msm_core import FitError, InputError
-from msm_core.analysis.compare.answers import answer
 from msm_core.analysis.compare.models import fit_level
-from msm_core.analysis.compare.question import event_question
+from msm_core.analysis.compare.verdict import verdict
 from msm_core.analysis.planning import editing, questions
 from msm_core.analysis.planning.choices import BASE_CASE, PlanningChoices
 from msm_core.analysis.planning.from_data import begun_from_data, fitted_design
@@ -22,8 +21,10 @@ from msm_core.output.planning.sample_size import size_section
 from msm_core.output.planning.schedules import schedule_section
 from msm_core.output.planning.shift import shift_section
 from msm_core.output.planning.trust import behaviour_section
+from msm_core.simulation.examples import skin_trial
 from msm_core.simulation.power.blocks import block_answers, simulate_power
 from msm_core.simulation.power.designs import ScoresDesign, ShiftDesign, StratumDesign, TrialDesign
+from msm_core.simulation.power.risks import true_risks
 from msm_core.trial.loading import build_trial
 
 STROKE = PRESETS["Stroke recovery and relapse"][0]
@@ -50,14 +51,41 @@ def test_the_compare_page_finds_what_the_simulation_found_in_that_trial():
     assert [e.ratio for e in multistate.effects] == pytest.approx(np.exp(answers["msm_free"].estimates[0]), rel=1e-3)
 
 
-@pytest.mark.parametrize(("changes", "within"), [({}, 1e-6), ({"n": 90, "by": 20}, 1e-6), ({"death": 0.005}, 0.1)])
-def test_the_compare_page_reports_the_risk_difference_that_was_planned(changes, within):
-    """Compare dates a death at the visit before it, and the simulation at the visit after."""
-    design = BASE_CASE.but(every=4, frailty=0.5, replicates=1, analyses="risk_difference", **changes)
-    planned, study = block_answers(design, 0)["risk_difference"], study_of(design)
-    found = answer(study, event_question(study), "observed").difference
-    assert [found.estimate, found.std_error] == pytest.approx([planned.estimates.item(), planned.errors.item()], within)
-    assert np.log(found.p_value) == pytest.approx(np.log(planned.p_values.item()), within)
+@pytest.mark.parametrize(
+    ("changes", "within"),
+    [
+        ({"dropout": 0}, 1e-6),
+        ({}, 0.03),
+        ({"n": 90, "by": 20}, 0.03),
+        ({"death": 0.005}, 0.03),
+        ({"event": 3, "moves": [(1, 2), (2, 1), (2, 3), (3, 4)], "rates": [0.05] * 4, "hazard_ratios": 0.7}, 0.03),
+    ],
+)
+def test_the_headline_reports_the_observed_risks_that_were_planned(changes, within):
+    """With drop-out, the planner's errors from counts only approach those from each patient's influence."""
+    design = BASE_CASE.but(every=4, frailty=0.5, replicates=1, analyses="observed", **changes)
+    planned, found = block_answers(design, 0)["observed"], verdict(study_of(design)).event.difference
+    assert found.estimate == pytest.approx(planned.estimates.item(), 1e-9)
+    assert found.std_error == pytest.approx(planned.errors.item(), within)
+    assert np.log(found.p_value) == pytest.approx(np.log(planned.p_values.item()), 2 * within)
+
+
+def test_the_page_plans_for_the_headline_on_the_trials_that_the_command_simulates():
+    choices = PlanningChoices(trial=BASE_CASE.but(every=7, replicates=400))
+    page, command = (simulate_power(each).set_index("analysis") for each in (choices.planned, choices.trial))
+    assert (page.index[0], "observed" in command.index) == ("observed", False)
+    assert page.drop("observed").equals(command.drop("risk_difference"))
+    assert page.loc["observed", "coverage"] == pytest.approx(0.95, abs=0.03)
+    assert page.loc["observed", "empirical_se"] < command.loc["risk_difference", "empirical_se"]
+
+
+def test_a_design_from_the_data_says_how_its_risks_differ_from_the_headlines():
+    study = Study(build_trial(skin_trial(500)), Settings(control="HSF", endpoint={"going_home": "ends"}))
+    choices = begun_from_data(PlanningChoices(), study)
+    control, treated = 100 * verdict(study).event.risks.values
+    assert f"{100 * true_risks(choices.trial).control:.1f} in 100 controls" in choices.origin
+    assert f"the headline has {control:.1f} and {treated:.1f}" in choices.origin
+    assert "had nobody gone home" in choices.origin
 
 
 def test_the_model_fitted_to_a_simulated_trial_gives_its_design_back():

@@ -7,6 +7,7 @@ from pydantic import Field
 from msm_core.choices import Choices
 from msm_core.simulation.power.design_base import MAX_REPLICATES, Positive
 from msm_core.simulation.power.designs import Analysis, Errors, ScoresDesign, ShiftDesign, StratumDesign, TrialDesign
+from msm_core.simulation.power.tally import OBSERVED, RISK_DIFFERENCE
 
 Question = Literal["size", "shift", "schedule", "misgrading", "stratum", "scores"]
 SKIN_STATES = ("Healthy", "Altered", "Category 1", "Category 2+")
@@ -26,7 +27,7 @@ class PlanningChoices(Choices):
     follow_ups: tuple[Positive, ...] | None = Field(default=None, min_length=1, max_length=MOST_COMPARED)
     intervals: tuple[Positive, ...] | None = Field(default=None, min_length=1, max_length=MOST_COMPARED)
     """The schedules to compare. None means some around the trial's own."""
-    schedule_analysis: Analysis = "msm_free"
+    schedule_analysis: Analysis = "observed"
     errors: Errors | None = None
     """Of grading, for `trial`'s states. None means the usual ones for that many states."""
     misgrading_replicates: int = Field(default=50, ge=1, le=MAX_REPLICATES)
@@ -34,6 +35,12 @@ class PlanningChoices(Choices):
     shift_origin: str = Field(default="", max_length=LONGEST_NOTE)
     stratum: StratumDesign = StratumDesign(replicates=4000)
     scores: ScoresDesign = ScoresDesign(correlation=0.6, lost_treated=0.1, replicates=100)
+
+    @property
+    def planned(self) -> TrialDesign:
+        """`trial` as the page simulates it. Unless its analyses are named, the headline's own leads them."""
+        models = (name for name in self.trial.chosen_analyses if name != RISK_DIFFERENCE)
+        return self.trial if self.trial.analyses else self.trial.but(analyses=(OBSERVED, *models))
 
     def begun_from(self, trial: TrialDesign, origin: str) -> Self:
         return self.but(trial=trial, origin=origin, follow_ups=None, intervals=None, errors=None)

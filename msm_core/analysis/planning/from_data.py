@@ -5,6 +5,8 @@ import pandas as pd
 
 from msm_core.analysis.compare.choices import Adjustment
 from msm_core.analysis.compare.models import baseline_rates, fit_model
+from msm_core.analysis.compare.question import event_question
+from msm_core.analysis.compare.verdict import verdict
 from msm_core.analysis.planning.choices import PlanningChoices
 from msm_core.analysis.planning.editing import tidy_number
 from msm_core.analysis.study import Study
@@ -12,8 +14,9 @@ from msm_core.errors import FitError
 from msm_core.panel.samples import visit_sample
 from msm_core.phrases import first_few, moment, move_name, quoted
 from msm_core.simulation.power.design_base import MAX_PATIENTS, MIN_PATIENTS
-from msm_core.simulation.power.designs import ShiftDesign, TrialDesign
+from msm_core.simulation.power.designs import ShiftDesign, Sized, TrialDesign
 from msm_core.simulation.power.ordinal_fits import proportional_odds_fits
+from msm_core.simulation.power.risks import risk_time, true_risks
 from msm_core.simulation.power.tally import usable
 
 HOPE = "The effect of treatment is an estimate: plan for the smallest effect that would matter."
@@ -25,8 +28,10 @@ def begun_from_data(choices: PlanningChoices, study: Study) -> PlanningChoices:
     """
     if study.trial.has_baseline and study.states.visit is None:
         question = "size" if choices.question == "shift" else choices.question
-        return choices.begun_from(*fitted_design(study)).but(question=question)
+        trial, origin = fitted_design(study)
+        return choices.begun_from(trial, f"{origin} {_beside_headline(study, trial)}".strip()).but(question=question)
     design, origin = fitted_shift(study)
+    origin = f"{origin} {_beside_headline(study, design)}".strip()
     return choices.but(question="shift", shift=design.but(replicates=choices.shift.replicates), shift_origin=origin)
 
 
@@ -59,11 +64,7 @@ def fitted_shift(study: Study) -> tuple[ShiftDesign, str]:
     )
     if np.isnan(log_ratio):
         return design, f"{origin} The data give no odds ratio, so it was set to 1."
-    control, treated = counts[:, cut:].sum(axis=1) / counts.sum(axis=1)
-    return design, (
-        f"{origin} One odds ratio is fitted to every cut; in the data, {control:.0%} of controls and {treated:.0%} of "
-        f"the treated had {states.or_worse(cut)}. {HOPE}"
-    )
+    return design, f"{origin} One odds ratio is fitted to every cut. {HOPE}"
 
 
 def fitted_design(study: Study) -> tuple[TrialDesign, str]:
@@ -103,7 +104,7 @@ def fitted_design(study: Study) -> tuple[TrialDesign, str]:
         dropout=tidy_number((leavers.sum() - deaths) / exposure),
         death=tidy_number(deaths / exposure),
         event=len(names) if study.states.recovery else place.get(study.states.timed_event, len(names) - 1) + 1,
-        by=None if settings.states.visit is None else max(study.horizon, gap),
+        by=max(event_question(study).time, gap),
         time_unit=study.trial.time_unit,
         replicates=1000 if len(rates) <= 4 else 200,
         follow_up=end,
@@ -121,6 +122,39 @@ def fitted_design(study: Study) -> tuple[TrialDesign, str]:
             f"A recovery cannot be planned for, so the event is reaching {quoted(names[design.event_state - 1])}."
         )
     return design, " ".join(notes)
+
+
+def _beside_headline(study: Study, design: Sized) -> str:
+    """The design's true risks beside the headline's, and why they differ."""
+    seen, planned = verdict(study).event.risks, true_risks(design)
+    if seen is None or study.arms is None:
+        return ""
+    own = [planned.control, planned.treated]
+    if isinstance(design, ShiftDesign):
+        own = [1 - risk for risk in own] if study.states.recovery else own
+        reasons = ["has one odds ratio for every cut", "starts from those who were scored"]
+    elif study.event_is_good:
+        return "So its risks are not the headline's."
+    else:
+        reasons = _differences(study, design)
+    if study.covariates:
+        reasons.append("is not adjusted")
+    (control, treated), (seen_control, seen_treated) = ([f"{100 * risk:.1f}" for risk in r] for r in (own, seen.values))
+    return (
+        f"As begun, the design gives the event to {control} in 100 controls and {treated} in 100 treated patients, "
+        f"where the headline has {seen_control} and {seen_treated}: the design {first_few(reasons, 9)}."
+    )
+
+
+def _differences(study: Study, design: TrialDesign) -> list[str]:
+    reasons = ["follows the fitted model"]
+    if study.ends_at_home:
+        reasons.append("asks what would happen had nobody gone home, since it has going home as drop-out")
+    if study.settings.endpoint.ulcer:
+        reasons.append(f"follows each patient's worst site to {quoted(design.names[design.event_state - 1])}")
+    if not np.isclose(risk_time(design), event_question(study).time):
+        reasons.append(f"compares risks at {moment(design.time_unit, risk_time(design))}")
+    return reasons
 
 
 def _schedule(followed: pd.Series, gaps: pd.Series) -> tuple[float, float]:

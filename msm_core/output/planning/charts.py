@@ -17,6 +17,7 @@ ANALYSIS_COLOURS = {
     **dict(
         zip(("msm_common", "risk_difference", "msm_early", "msm_late", "msm_direction"), OTHER_COLOURS, strict=False)
     ),
+    "observed": OTHER_COLOURS[1],
     "shift": OTHER_COLOURS[2],
 }
 

@@ -15,28 +15,29 @@ from msm_core.phrases import first_few, percent
 from msm_core.simulation.power.counts import expected_assessments, expected_counts
 from msm_core.simulation.power.designs import TrialDesign
 from msm_core.simulation.power.multistate_fits import PATTERNS, effect_sharing
-from msm_core.simulation.power.tally import RISK_DIFFERENCE, power_rows
+from msm_core.simulation.power.tally import DIFFERENCES, power_rows
 
 NO_EFFECT = "Every hazard ratio is 1, so there is no effect to find. Set one to the effect that you hope for."
 
 
 def size_section(plan: SizePlan[TrialDesign]) -> Section:
     design, own = plan.design, power_rows(plan.at_design)
-    thin = thin_follow_up(design) if RISK_DIFFERENCE in design.chosen_analyses else ()
+    thin = thin_follow_up(design) if {*DIFFERENCES} & {*design.chosen_analyses} else ()
     return Section(
         title="How many patients?",
         lead=f"{risk_sentence(design)} {size_sentence(plan) if design.has_effect else NO_EFFECT}",
         figures=(Figure("Power by number of patients", power_curves_chart(plan)),),
         legend=analysis_legend(own),
-        caption=f"{CURVES_EXPLAINED} {EFFECT_PATTERNS_EXPLAINED}"
-        + " The headline's multi-state model is the free one." * ("msm_free" in design.chosen_analyses),
+        caption=f"{CURVES_EXPLAINED} {EFFECT_PATTERNS_EXPLAINED} The models test their ratios over all follow-up, "
+        "which is another question than the headline's.",
         points=(*thin, _average_trial(design), *(_wrong_ties(design) or _idle_ties(design))),
         tables=(size_table(plan),),
         warnings=(*risk_warnings(design), *false_positive_warnings(plan), *failure_warnings(own)),
         method=f"{course_sentence(design)} All analyses see the same trials. The event is being seen in "
         f"{event_name(design)}, among those who do not start there. Its true risks are those with no drop-out; each "
-        "trial estimates them by Aalen-Johansen, and tests their difference as Compare does. For logistic regression, "
-        f"someone who leaves first has not had the event. {SEARCH} {MONTE_CARLO}",
+        "trial's observed risks are estimated from each patient's last state, and their difference tested, as the "
+        "Compare page's headline does. For logistic regression, someone who leaves first has not had the event. "
+        f"{SEARCH} {MONTE_CARLO}",
     )
 
 

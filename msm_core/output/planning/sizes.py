@@ -24,6 +24,7 @@ SEARCH = (
     "it, on the scale of probit power against the square root of size."
 )
 SUBJECTS = {
+    "observed": "the headline's test of that difference",
     "risk_difference": "the test of that difference",
     "shift": "the shift analysis",
     "cox": "Cox regression",

@@ -16,6 +16,7 @@ ANALYSIS_NAMES = {
     "msm_late": "Multi-state, late",
     "msm_direction": "Multi-state, by direction",
     "risk_difference": "Risk difference",
+    "observed": "Observed risks (headline)",
     "shift": "Shift",
     "true_states": "True states",
     "hidden": "Hidden Markov",

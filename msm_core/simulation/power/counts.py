@@ -14,6 +14,7 @@ from msm_core.arrays import Floats, Ints
 from msm_core.inference.quadrature import gauss_hermite
 from msm_core.markov.propagator import expm
 from msm_core.simulation.power.designs import TrialDesign
+from msm_core.simulation.power.observed import ObservedRisks
 
 FRAILTY_LEVELS = 7
 
@@ -35,6 +36,8 @@ class Counts:
     died: Floats
     settled: Floats
     """Likewise, those who died before that visit without the event, and those seen to end in a better state."""
+    observed: tuple[Floats, Floats] | None = None
+    """(trials, arms) the headline's risks and their variances, if they were asked for."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,23 +88,29 @@ def _chances(design: TrialDesign, factors: Floats, gap: float) -> Floats:
     return np.concatenate([seen, *(np.broadcast_to(chance, seen[..., :1].shape) for chance in exits)], axis=3)
 
 
-def tabulate(design: TrialDesign, visits: Iterable[Visit], trials: int) -> Counts:
+def tabulate(design: TrialDesign, visits: Iterable[Visit], trials: int, observed_by: int = 0) -> Counts:
+    """`observed_by` is the number of later visits that the observed risks follow, if they are wanted."""
     size, below = design.state_count, design.event_state - 1
     gaps, gap_of = np.unique(design.gaps, return_inverse=True)
     final = np.flatnonzero(design.structure.absorbing[:below])
     moves = np.zeros((trials, 2, len(gaps), size, size))
     at_risk, events, died, settled = np.zeros((4, trials, 2, len(gap_of)))
+    observed: ObservedRisks | None = None
     for position, visit in enumerate(visits):
         moves[:, :, gap_of[position]] += np.einsum("tafhij->taij", visit.moved)
         arrived = np.einsum("tafij->jta", visit.moved[:, :, :, 0])
         at_risk[:, :, position], events[:, :, position] = arrived.sum(axis=0), arrived[below:].sum(axis=0)
         died[:, :, position] = np.einsum("tafi->ta", visit.died[:, :, :, 0])
         settled[:, :, position] = arrived[final].sum(axis=0)
-    return Counts(moves, visit.first[..., :below].sum(axis=(2, 3)), at_risk, events, died, settled)
+        if position < observed_by:
+            observed = observed or ObservedRisks(visit.first[..., :below].sum(axis=2))
+            observed.visit(visit.moved[:, :, :, 0].sum(axis=2), visit.died[:, :, :, 0].sum(axis=2))
+    eligible = visit.first[..., :below].sum(axis=(2, 3))
+    return Counts(moves, eligible, at_risk, events, died, settled, observed.risks() if observed else None)
 
 
-def simulate_counts(design: TrialDesign, generator: np.random.Generator, trials: int) -> Counts:
-    return tabulate(design, follow(design, generator.multinomial, trials), trials)
+def simulate_counts(design: TrialDesign, generator: np.random.Generator, trials: int, observed_by: int = 0) -> Counts:
+    return tabulate(design, follow(design, generator.multinomial, trials), trials, observed_by)
 
 
 def expected_counts(design: TrialDesign) -> Counts:

@@ -28,7 +28,7 @@ MAX_FRAILTY = 1.5
 MRS_NAMES = ("mRS 0", "mRS 1", "mRS 2", "mRS 3", "mRS 4", "mRS 5", "Dead")
 
 Analysis = Literal[
-    "logistic", "cox", "msm_free", "msm_common", "msm_early", "msm_late", "msm_direction", "risk_difference"
+    "logistic", "cox", "msm_free", "msm_common", "msm_early", "msm_late", "msm_direction", "risk_difference", "observed"
 ]
 ShiftAnalysis = Literal["shift", "logistic", "risk_difference"]
 Randomisation = Literal["simple", "permuted_block", "biased_coin"]
@@ -45,7 +45,7 @@ class TrialDesign(Course):
     event: int | None = None
     """Reaching this state, or a later one, is the event. None is the last state."""
     analyses: tuple[Analysis, ...] | None = Field(default=None, min_length=1, max_length=50)
-    """None is all of them, but `msm_direction` only when patients can move back."""
+    """None is all but `observed`, and `msm_direction` only when patients can move back."""
     by: Positive | None = None
     """Risks are compared at the last visit up to this time. None is the last with a tenth of each arm still seen."""
     frailty: float = Field(default=0.0, ge=0, le=MAX_FRAILTY)
@@ -77,8 +77,8 @@ class TrialDesign(Course):
 
     @property
     def chosen_analyses(self) -> tuple[Analysis, ...]:
-        usual = (name for name in get_args(Analysis) if name != "msm_direction" or not self.structure.progressive)
-        return tuple(dict.fromkeys(self.analyses or usual))
+        left_out = ("observed", "msm_direction") if self.structure.progressive else ("observed",)
+        return tuple(dict.fromkeys(self.analyses or (name for name in get_args(Analysis) if name not in left_out)))
 
     @property
     def death_rates(self) -> Floats:

@@ -13,8 +13,8 @@ from msm_core.inference.confidence import USUAL
 from msm_core.inference.result import WEAK_ERROR, wald_columns
 
 POWER_COLUMNS = ["analysis", "power", "mcse", "failed", "trials"]
-RISK_DIFFERENCE = "risk_difference"
-"""The one analysis whose estimate is not a log ratio."""
+RISK_DIFFERENCE, OBSERVED = DIFFERENCES = "risk_difference", "observed"
+"""The analyses whose estimate is not a log ratio. The second is the headline's, which reads each last state."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +81,7 @@ class Tally:
         some, several = np.where(found > 0, found, np.nan), np.where(found > 1, found, np.nan)
         power, bias, coverage = significant / trials, misses / some, covered / some
         spread = np.sqrt(np.maximum(squares - several * bias**2, 0) / (several - 1))
-        difference = np.array(analysis) == RISK_DIFFERENCE
+        difference = np.isin(analysis, DIFFERENCES)
         return pd.DataFrame(
             {
                 "analysis": analysis,

@@ -9,11 +9,12 @@ from msm_core.simulation.power.designs import TrialDesign
 from msm_core.simulation.power.event_fits import cox_fits, cox_limit, logistic_fits
 from msm_core.simulation.power.multistate_fits import PATTERNS, BatchedModel
 from msm_core.simulation.power.risks import difference_answers, incidence, risk_visit, true_risks
-from msm_core.simulation.power.tally import RISK_DIFFERENCE, Answers
+from msm_core.simulation.power.tally import OBSERVED, RISK_DIFFERENCE, Answers
 
 
 def trial_answers(design: TrialDesign, generator: np.random.Generator, trials: int) -> dict[str, Answers]:
-    return analyse_counts(design, simulate_counts(design, generator, trials))
+    observed_by = risk_visit(design) if OBSERVED in design.chosen_analyses else 0
+    return analyse_counts(design, simulate_counts(design, generator, trials, observed_by))
 
 
 def analyse_counts(design: TrialDesign, counts: Counts) -> dict[str, Answers]:
@@ -27,6 +28,9 @@ def analyse_counts(design: TrialDesign, counts: Counts) -> dict[str, Answers]:
             answers[analysis] = Answers.wald("Hazard ratio", log_hazard_ratio, *cox_fits(counts))
         elif analysis == RISK_DIFFERENCE:
             answers[analysis] = difference_answers(true_risks(design), *incidence(counts, risk_visit(design)))
+        elif analysis == OBSERVED:
+            assert counts.observed is not None
+            answers[analysis] = difference_answers(true_risks(design), *counts.observed, counts.eligible)
         else:
             answers[analysis] = model.answers(PATTERNS[analysis])
     return answers
