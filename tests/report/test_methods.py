@@ -4,7 +4,7 @@ import pytest
 
 from msm_core.analysis.multistate.model import settled
 from msm_core.output.compare.answer import answer_section
-from msm_core.output.report.estimand import estimand
+from msm_core.output.report.estimand import estimand, missing_data
 from msm_core.output.report.methods import methods_paragraph
 from msm_core.simulation.examples import mrs_trial, skin_trial
 from tests.report.test_r_script import BANDS, slowing_trial, with_dated_deaths
@@ -77,23 +77,26 @@ def test_the_methods_state_what_the_model_chose_by_itself():
 @pytest.mark.parametrize(
     ("study", "attribute", "said", "unsaid"),
     [
-        (skin, "Death and other exits", "Death competes", "counts as the event"),
+        (skin, "Intercurrent events", "Death competes", "counts as the event"),
         (skin, "Population", "free of the event when first seen", "subgroup"),
-        (lambda: skin(endpoint={"competing": []}), "Death and other exits", "like those who lived", "competes"),
-        (lambda: skin(answer={"primary": "logistic"}), "Death and other exits", "never having it", "who stayed"),
+        (lambda: skin(endpoint={"competing": []}), "Intercurrent events", "like those who lived", "competes"),
+        (lambda: skin(answer={"primary": "logistic"}), "Intercurrent events", "never having it", "hypothetical"),
+        (skin, "Intercurrent events", "had nobody gone home (hypothetical strategy)", "while-in-hospital"),
+        (lambda: skin(endpoint={"going_home": "ends"}), "Intercurrent events", "while-in-hospital", "hypothetical"),
+        (lambda: skin(endpoint={"going_home": "ends"}), "Outcome", "before going home", "while followed"),
         (lambda: skin(answer={"primary": "logistic"}), "Outcome", "while followed", "by day"),
-        (stroke, "Death and other exits", "Death counts as the event", "competes"),
+        (stroke, "Intercurrent events", "Death counts as the event", "competes"),
         (lambda: stroke(treated=OXYGEN), "Treatments", "pooled, against Control", "None"),
-        (lambda: stroke({"recovery": "good"}), "Death and other exits", "not recovered", "counts as the event"),
+        (lambda: stroke({"recovery": "good"}), "Intercurrent events", "not recovered", "counts as the event"),
         (lambda: stroke(answer={"primary": "win-odds"}), "Summary measure", "win odds", "risks"),
-        (lambda: stroke(covariates=["age"]), "Summary measure", "adjusted for age", "as observed"),
+        (lambda: stroke(covariates=["age"]), "Summary measure", "adjusted for age by weighting", "model"),
         (lambda: stroke(covariates=["age"], answer={"primary": "observed"}), "Summary measure", "observed", "age"),
-        (lambda: study_of(slowing_trial(), roles={"better": "lower"}), "Death and other exits", "no deaths", "Death"),
+        (lambda: study_of(slowing_trial(), roles={"better": "lower"}), "Intercurrent events", "no deaths", "Death"),
         (
             lambda: study_of(
                 with_dated_deaths(), roles=DATED, multistate={"classic": True}, answer={"primary": "multistate"}
             ),
-            "Death and other exits",
+            "Intercurrent events",
             "like those who lived",
             "competes",
         ),
@@ -104,3 +107,24 @@ def test_the_estimand_follows_the_analysis_that_gave_the_headline(study, attribu
     assert len(statement) == 5
     assert said in statement[attribute]
     assert unsaid not in statement[attribute]
+
+
+@pytest.mark.parametrize(
+    ("study", "said"),
+    [
+        (skin, "last seen in the same state"),
+        (stroke, "if known to be alive, like the survivors"),
+        (lambda: skin(answer={"primary": "cox"}), "whatever their last state"),
+        (lambda: stroke(answer={"primary": "shift"}), "is left out"),
+    ],
+)
+def test_withdrawal_is_missing_data_and_the_assumption_is_the_headlines(study, said):
+    assert "Withdrawal from the study and loss to follow-up are missing data" in missing_data(study())
+    assert said in missing_data(study())
+    assert not any(word in estimand(study())["Intercurrent events"] for word in ("left early", "lost", "consent"))
+
+
+def test_the_methods_say_what_going_home_does():
+    ends, continues = paragraph(skin(endpoint={"going_home": "ends"})), paragraph(skin())
+    assert ("had nobody gone home" in continues, "had nobody gone home" in ends) == (True, False)
+    assert ("Going home ended follow-up" in ends, "Going home ended follow-up" in continues) == (True, False)

@@ -96,7 +96,7 @@ def test_r_reproduces_the_comparison(name, rscript, tmp_path):
     assert known.sum() >= len(theirs) - 1
     assert_allclose(theirs.loc[known, "r_loglik"], theirs.loc[known, "explorer_loglik"], atol=0.02)
 
-    risks, seen = pd.read_csv(tmp_path / "refit-risks.csv"), answers_table(study).query("method == 'observed'")
+    risks, seen = pd.read_csv(tmp_path / "refit-risks.csv"), followed_risks(study)
     assert_allclose(risks["r_risk"], seen[["risk_control", "risk_treated"]].stack().dropna(), atol=1e-9)
     assert_allclose(risks["r_std_error"], risks["explorer_std_error"], rtol=1e-6)
     ratios = ours["ratio"].count()
@@ -104,7 +104,7 @@ def test_r_reproduces_the_comparison(name, rscript, tmp_path):
     if name == "dated deaths":
         model = multistate_arguments(study, "patient")
         assert all(model[part] for part in ("shared_rates", "exact_entry"))
-        assert list(seen["question"]) == ["event", "death"]
+        assert list(seen["question"]) == ["event", "event", "death", "death"]
     if name == "its own change point":
         assert settled(study, "patient").change_at is not None
         assert "does not check that choice" in done.stdout
@@ -116,6 +116,44 @@ def test_r_reproduces_the_comparison(name, rscript, tmp_path):
             "refit-results.csv",
             "refit-risks.csv",
         }
+
+
+def followed_risks(study):
+    return answers_table(study).query("method in ('observed', 'adjusted')")
+
+
+def patchy_stroke():
+    """Survivors miss scores, some are lost outright, and some scores are ranges."""
+    table = mrs_trial(500)
+    vague = (table["patient"].rank() % 11 < 1) & (table["month"] == 3) & table["mrs"].isin([3, 4])
+    table = table.assign(mrs=table["mrs"].astype(object).mask(vague, "3-4"))
+    return table[(table["month"] == 3) | (pd.factorize(table["patient"])[0] % 6 > 0)]
+
+
+RISK_STUDIES = {
+    "going home ends it": lambda: study_of(skin_trial(400), endpoint={"going_home": "ends"}, covariates=["age"]),
+    "an endpoint, early": lambda: study_of(
+        skin_trial(400), endpoint={"ulcer": "cat1"}, states={"visit": 14}, covariates=["centre", "age"]
+    ),
+    "a late stroke visit": lambda: study_of(patchy_stroke(), states={"visit": 12}, covariates=["age", "sex"]),
+    "a recovery": lambda: study_of(patchy_stroke(), states={"visit": 6, "recovery": "2"}),
+    "one visit": lambda: study_of(mrs_trial(300).query("month == 3").drop(columns="month"), covariates=["age"]),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", RISK_STUDIES)
+def test_r_reproduces_the_observed_and_adjusted_risks(name, rscript, tmp_path):
+    study = RISK_STUDIES[name]()
+    (tmp_path / DATA_FILE).write_text(csv_text(analysis_data(study)), encoding="utf-8")
+    (tmp_path / "refit.R").write_text(r_script(study), encoding="ascii")
+    done = subprocess.run([rscript, "refit.R", "risks"], cwd=tmp_path, capture_output=True, text=True)
+    assert "Error" not in done.stderr
+    risks, seen = pd.read_csv(tmp_path / "refit-risks.csv"), followed_risks(study)
+    assert ("adjusted" in set(risks["method"])) == bool(study.covariates)
+    assert_allclose(risks["r_risk"], seen[["risk_control", "risk_treated"]].stack(), atol=1e-8)
+    assert_allclose(risks["r_std_error"], risks["explorer_std_error"], rtol=1e-6)
+    assert f"{len(risks)} of {len(risks)} observed risks agree" in done.stdout
 
 
 @pytest.mark.slow

@@ -116,7 +116,7 @@ def test_the_analysis_data_keep_text_from_running_as_a_formula():
     assert data["patient"].str.startswith("'=<p").all()
     assert set(data[f"'{WARD}"]) == {*WARDS[:2], f"'{WARDS[2]}"}
     assert data.groupby("model")["unit"].nunique().to_dict() == dict.fromkeys(
-        ["cox", "logistic", "multistate", "observed event"], 300
+        ["cox", "logistic", "multistate", "observed event", "recorded states"], 300
     )
 
 

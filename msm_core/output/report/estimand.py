@@ -6,12 +6,14 @@ from msm_core.analysis.compare.question import primary_analysis
 from msm_core.analysis.compare.verdict import Verdict, verdict
 from msm_core.analysis.multistate.rows import adds_death
 from msm_core.analysis.study import Study
+from msm_core.meaning.roles import ExitKind
 from msm_core.output.compare.wording import METHOD_WORDS, happened
 from msm_core.output.report.methods import ALL, MISSING_VISITS, adjusted_for
 from msm_core.output.section import Section, Table
 from msm_core.panel.exits import competing_reasons
 from msm_core.phrases import first_few, quoted
 
+LEFT_THE_STUDY: tuple[ExitKind, ...] = ("lost", "withdrew")
 UNNAMED_DEATH = " A score that stands for death is treated like any other."
 
 
@@ -22,7 +24,9 @@ def estimand(study: Study) -> dict[str, str]:
         "Population": _population(study, found),
         "Treatments": _treatments(study),
         "Outcome": _outcome(study, found),
-        "Death and other exits": f"{_death(study, found)} {_other_exits(study, found)}",
+        "Intercurrent events": " ".join(
+            [_death(study, found), *_going_home(study, found), *_other_exits(study, found)]
+        ),
         "Summary measure": _summary(study, found),
     }
 
@@ -33,6 +37,7 @@ def estimand_section(study: Study) -> Section:
         "What was estimated",
         caption="Written from the settings. Check it against the protocol, which alone says who was eligible and what "
         "was planned for those who stopped or changed treatment.",
+        points=(missing_data(study),),
         tables=(Table("The estimand, as in ICH E9(R1)", rows),),
     )
 
@@ -93,26 +98,63 @@ def _death(study: Study, found: Verdict) -> str:
     return "Death competes: a patient who died first never has the event (while-alive strategy)."
 
 
-def _other_exits(study: Study, found: Verdict) -> str:
-    rules, missing, event = study.settings.endpoint, study.settings.missing.visits, found.event
-    sentences = [MISSING_VISITS[missing]] * (missing != "skip" and not rules.ulcer)
+def _going_home(study: Study, found: Verdict) -> list[str]:
+    if not study.trial.follow_up.left_as("went home")[study.included].any():
+        return []
+    if found.whole_scale or study.states.visit is not None:
+        return ["A score counts whether or not the patient had gone home (treatment-policy strategy)."]
+    if study.ends_at_home:
+        return ["Going home ends the question: only what happened before it counts (while-in-hospital strategy)."]
+    if not study.going_home_matters or set(study.trial.follow_up.reasons_of("went home")) <= _competing(study, found):
+        return []
+    if found.event.timeless:
+        return ["A patient who went home without the event counts as never having it (while-in-hospital strategy)."]
+    return ["The question is what would have happened had nobody gone home (hypothetical strategy)."]
+
+
+def _competing(study: Study, found: Verdict) -> set[str]:
+    """The reasons for which living patients left, and after which the analysis lets them have no event."""
+    if found.whole_scale or found.event.ask.at_visit or (found.event.method == "multistate" and not study.ends_at_home):
+        return set()
+    record = study.trial.follow_up
+    used = record.exit_reason[study.included & ~record.died]
+    return set(competing_reasons(study.trial, study.settings.endpoint)) & set(used)
+
+
+def _other_exits(study: Study, found: Verdict) -> list[str]:
+    rules, sentences = study.settings.endpoint, []
+    if reasons := sorted(_competing(study, found) - set(study.trial.follow_up.reasons_of(*LEFT_THE_STUDY))):
+        left = first_few(map(quoted, reasons), ALL)
+        sentences.append(f"A patient who left for {left} never has the event (while-on-treatment strategy).")
     if rules.ulcer and rules.treatment_phase and not found.whole_scale:
         sentences.append("Only visits in the treatment phase count.")
-    if event.timeless and not found.whole_scale:
-        return " ".join([*sentences, "Anyone who left without the event counts as never having it."])
-    if found.whole_scale or (event.ask.at_visit and event.method != "multistate"):
-        return " ".join([*sentences, "Survivors left with no score at that visit are taken to be like those with one."])
-    alive = study.included & ~study.trial.follow_up.died
-    reasons = [
-        each for each in competing_reasons(study.trial, rules) if study.trial.follow_up.left_for((each,))[alive].any()
-    ]
-    others = "Those who"
-    if reasons and event.method != "multistate":
-        sentences.append(f"A patient who left for {first_few(map(quoted, reasons), ALL)} never has the event.")
-        others = "Others who"
-    return " ".join(
-        [*sentences, f"{others} left early are taken to go on like those who stayed (hypothetical strategy)."]
-    )
+    elif rules.until_exit:
+        sentences.append("Visits after a patient's exit do not count.")
+    return sentences
+
+
+def missing_data(study: Study) -> str:
+    """What the estimate assumes of outcomes that were not seen. That is no part of the estimand."""
+    found, rule = verdict(study), study.settings.missing.visits
+    event, sentences = found.event, ["Withdrawal from the study and loss to follow-up are missing data."]
+    if rule != "skip" and not study.settings.endpoint.ulcer:
+        sentences.append(MISSING_VISITS[rule])
+    if reasons := sorted(_competing(study, found) & set(study.trial.follow_up.reasons_of(*LEFT_THE_STUDY))):
+        sentences.append(f"As you chose, a patient who left for {first_few(map(quoted, reasons), ALL)} has no event.")
+    same = " with the same covariates" if study.covariates else ""
+    if found.whole_scale or (event.method == "logistic" and event.ask.at_visit):
+        assumed = f"is left out, and so taken to be like those of their arm{same} who were scored"
+    elif event.method == "logistic":
+        assumed = "counts as never having the event, or is left out if they were never followed"
+    elif event.method == "cox":
+        assumed = f"is taken to go on like those of their arm{same} who stayed, whatever their last state"
+    elif event.method == "multistate":
+        assumed = "is taken to go on from their last state at the model's rates"
+    else:
+        assumed = "is taken to go on like those of their arm who were last seen in the same state and were followed"
+        if event.ask.at_visit and study.has_deaths:
+            assumed += "; if known to be alive, like the survivors among them"
+    return " ".join([*sentences, f"A patient whose outcome is not known {assumed}."])
 
 
 def _summary(study: Study, found: Verdict) -> str:
@@ -123,8 +165,15 @@ def _summary(study: Study, found: Verdict) -> str:
     if method == "multistate":
         covariates = first_few(study.settings.covariates, ALL)
     measure = "The difference between the arms' risks" if study.arms else "The risk"
-    source = "as observed" if method == "observed" else f"from {METHOD_WORDS[method]}"
-    adjusted = f", adjusted for {covariates} and averaged over the patients" * bool(covariates and method != "observed")
+    source = "as observed" if method in ("observed", "adjusted") else f"from {METHOD_WORDS[method]}"
+    adjusted = ""
+    if covariates and method != "observed":
+        how = (
+            "by weighting each arm to the whole trial's mix"
+            if method == "adjusted"
+            else "and averaged over the patients"
+        )
+        adjusted = f", adjusted for {covariates} {how}"
     margin = study.settings.answer.margin
     limit = f" The margin for non-inferiority is {100 * margin:g} in 100." if margin and study.arms else ""
     return f"{measure}, in patients per 100, {source}{adjusted}.{limit}"

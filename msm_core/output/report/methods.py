@@ -59,6 +59,12 @@ def _outcome(study: Study) -> list[str]:
     ]
     if not trial.one_visit:
         sentences.append(f"The first visit was taken to come {'before' if trial.has_baseline else 'after'} treatment.")
+        sentences.append(
+            "Each assessment counted as the planned visit in whose window it lay, except in the multi-state model, "
+            "which kept its true time."
+            if trial.schedule.kept_to
+            else "Visits followed no common plan, so each kept its true time."
+        )
     if len(trial.sites) > 1:
         key = f" ({first_few(key_sites(trial, missing), ALL)})" if missing.sites == "key" else ""
         sentences.append(
@@ -73,8 +79,14 @@ def _outcome(study: Study) -> list[str]:
 def _endpoint_rules(study: Study) -> list[str]:
     rules, sentences = study.settings.endpoint, []
     if not event_question(study).at_visit and study.trial.roles.exit_reason:
-        reasons = first_few(map(quoted, competing_reasons(study.trial, rules)), ALL)
-        sentences.append(f"Exits for {reasons} competed with the event." if reasons else "No exit reason competed.")
+        if reasons := first_few(map(quoted, competing_reasons(study.trial, rules)), ALL):
+            sentences.append(f"Exits for {reasons} competed with the event.")
+        elif not study.ends_at_home:
+            sentences.append("No exit reason competed.")
+    if study.going_home_matters and not study.endings.competes[study.trial.follow_up.left_as("went home")].all():
+        sentences.append("Follow-up was censored at going home, so the risks are those had nobody gone home.")
+    if rules.until_exit:
+        sentences.append("Visits after a patient's exit were left out.")
     if rules.ulcer is None:
         return sentences
     confirmed = f" in {quoted(rules.device_confirmed)}" * bool(rules.devices == "confirmed" and rules.device_confirmed)
@@ -102,11 +114,13 @@ def _patients(study: Study) -> list[str]:
             if settings.adjustment.missing_as_category
             else "patients with a missing value were left out"
         )
-        sentences.append(f"The models were adjusted for {first_few(settings.covariates, ALL)}; {missing}.")
+        sentences.append(f"The risks and models were adjusted for {first_few(settings.covariates, ALL)}; {missing}.")
     if BASELINE_STATE in study.covariates:
         also = "also " * bool(settings.covariates)
-        sentences.append(f"The logistic and Cox models were {also}adjusted for the state at baseline.")
-    return sentences + ["The models were not adjusted for covariates."] * (not study.covariates)
+        sentences.append(
+            f"The observed risks and the logistic and Cox models were {also}adjusted for the state at baseline."
+        )
+    return sentences + ["Nothing was adjusted for covariates."] * (not study.covariates)
 
 
 def _multistate(study: Study) -> list[str]:

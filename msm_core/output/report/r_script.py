@@ -9,7 +9,8 @@ import pandas as pd
 
 from msm_core.analysis.compare.answers import Answer, all_answers
 from msm_core.analysis.compare.models import MODEL_TITLES, ModelResult, cox_cluster, fit_level
-from msm_core.analysis.compare.question import sample_for
+from msm_core.analysis.compare.observed import known_survivors, recorded_states
+from msm_core.analysis.compare.question import Ask, sample_for
 from msm_core.analysis.multistate.choices import NamedMove
 from msm_core.analysis.multistate.model import compares_arms, multistate_arguments, settled
 from msm_core.analysis.multistate.rows import multistate_frame, state_names
@@ -19,6 +20,7 @@ from msm_core.markov.result import MultiStateFit, engine_of
 from msm_core.output.compare.wording import happened
 from msm_core.output.report.document import TEMPLATES
 from msm_core.panel.derivation import Level
+from msm_core.panel.paths import FIRST_RECORDED
 from msm_core.panel.states import NO_STATE
 
 DATA_FILE, SCRIPT_FILE = "analysis-data.csv", "refit.R"
@@ -36,7 +38,7 @@ FIRST_COLUMNS = [
     "state",
     "state_name",
 ]
-LAST_COLUMNS = ["status", "best", "worst"]
+LAST_COLUMNS = ["status", "best", "worst", "alive"]
 """The covariates come between."""
 UNKNOWN_CODE = 99
 
@@ -48,7 +50,8 @@ def analysis_data(study: Study) -> pd.DataFrame:
         for level in study.levels
         for result in fit_level(study, level)
     ]
-    parts += [_rows(study, sample_for(study, seen.ask).rows, "patient", _name(seen)) for seen in _observed(study)]
+    parts += [_observed_rows(study, ask) for ask in dict.fromkeys(seen.ask for seen in _observed(study))]
+    parts.append(_recorded_rows(study))
     table = pd.concat(parts, ignore_index=True).reindex(columns=[*FIRST_COLUMNS, *study.covariates, *LAST_COLUMNS])
     return table.astype(dict.fromkeys(["event", "state", *LAST_COLUMNS], "Int64"))
 
@@ -65,7 +68,7 @@ def r_script(study: Study) -> str:
         contrast=r_string(study.arms.contrast if study.arms else "no arms"),
         states=_vector(map(r_string, state_names(study, "patient"))),
         alpha=repr(study.confidence.alpha),
-        risks=[_risk(study, seen) for seen in _observed(study)],
+        risks=[_risk(study, seen, aliases) for seen in _observed(study)],
         models=[_model(study, result, aliases) for level in study.levels for result in fit_level(study, level)],
     )
 
@@ -85,11 +88,26 @@ def _numbers(values: Iterable[float]) -> str:
 
 
 def _observed(study: Study) -> list[Answer]:
-    return [found for found in all_answers(study) if found.method == "observed" and found.risks]
+    return [found for found in all_answers(study) if found.method in ("observed", "adjusted") and found.risks]
 
 
-def _name(seen: Answer) -> str:
-    return f"observed {seen.ask.topic}"
+def _name(ask: Ask) -> str:
+    return f"observed {ask.topic}"
+
+
+def _observed_rows(study: Study, ask: Ask) -> pd.DataFrame:
+    rows = sample_for(study, ask).rows
+    if ask.at_visit:
+        death_time = study.trial.follow_up.death_time[rows["patient"]]
+        alive = known_survivors(study, ask, rows).astype(int)
+        rows = rows.assign(time=np.where(np.isfinite(death_time), death_time, np.nan), alive=alive)
+    return _rows(study, rows, "patient", _name(ask))
+
+
+def _recorded_rows(study: Study) -> pd.DataFrame:
+    visits = recorded_states(study)
+    rows = _rows(study, visits[["patient", "time"]].assign(unit=visits["patient"]), "patient", "recorded states")
+    return rows.assign(state=visits["state"].to_numpy() - FIRST_RECORDED + 1)
 
 
 def _rows(study: Study, rows: pd.DataFrame, level: Level, model: str) -> pd.DataFrame:
@@ -104,12 +122,18 @@ def _rows(study: Study, rows: pd.DataFrame, level: Level, model: str) -> pd.Data
     return frame.assign(state_name=frame["state"], state=code, best=best + 1, worst=worst + 1)
 
 
-def _risk(study: Study, seen: Answer) -> dict[str, str]:
+def _risk(study: Study, seen: Answer, aliases: dict[str, str]) -> dict[str, str]:
     assert seen.risks is not None
+    time, planned = float(seen.ask.time), study.trial.schedule.times
+    estimator = f"risk_by(arm, {time!r}, has_baseline = {str(study.trial.has_baseline).upper()})"
+    if seen.ask.at_visit:
+        estimator = f"risk_at(arm, planned = {_vector(map(repr, [*planned[planned < time].tolist(), time]))})"
     return {
-        "rows": _name(seen),
+        "rows": _name(seen.ask),
+        "method": seen.method,
         "words": r_string(happened(study, seen.ask)),
-        "by": "NA" if seen.ask.at_visit else repr(float(seen.ask.time)),
+        "estimator": estimator,
+        "terms": _vector(map(r_string, aliases.values() if seen.method == "adjusted" else ())),
         "ours": _numbers(seen.risks.values),
         "errors": _numbers(np.sqrt(np.diag(seen.risks.covariance))),
     }
