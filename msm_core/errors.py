@@ -8,6 +8,9 @@ class MsmExplorerError(Exception):
 class InputError(MsmExplorerError, ValueError):
     """A file, column, value or setting cannot be used as given."""
 
+    keywords: tuple[str, ...] = ()
+    """The keywords of `analyse` that could lift the refusal, if any could."""
+
 
 class FitError(MsmExplorerError):
     """The data cannot support the model that was asked for."""

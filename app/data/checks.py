@@ -4,9 +4,9 @@ import streamlit as st
 
 from app import controls, display, session
 from msm_core.meaning.audit import Check
+from msm_core.meaning.crossover import two_arm_rule
 from msm_core.output.data.reading import all_findings, checks_in_use
 from msm_core.phrases import counted
-from msm_core.trial.finding_arm import two_arm_rule
 from msm_core.trial.trial import Trial
 
 ROWS_SHOWN = 5

@@ -1,5 +1,6 @@
 """Correcting what was guessed about a file. Only what the user changes is recorded; the rest stays a guess."""
 
+import contextlib
 import itertools
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -18,7 +19,7 @@ from msm_core.meaning.scales import SCALE_NAMES
 from msm_core.meaning.source import Source
 from msm_core.reading.cells import cell_text
 from msm_core.reading.options import SEPARATORS, ReadingOptions
-from msm_core.trial.loading import detect
+from msm_core.trial.loading import load_trial
 from msm_core.trial.trial import Trial
 from msm_core.typed_numbers import parse_numbers
 
@@ -71,12 +72,10 @@ def draw(trial: Trial | None) -> None:
 
 def _detected(settings: Settings) -> tuple[Source, Roles]:
     export, patients = session.exports()
-    for given, second in ((settings.roles, patients), (settings.roles, None)):
-        try:
-            return detect(export, given, second, Audit())
-        except MsmExplorerError:
-            continue
-    return detect(export, Roles(), None, Audit())
+    audit = Audit()
+    with contextlib.suppress(MsmExplorerError):
+        load_trial(export, settings.roles, patients, audit)
+    return audit.source or Source(export.table, export.lines), audit.source_roles
 
 
 def _pick(form: Form, place: Any, label: str, current: Any, choices: Mapping[Any, str], help: str) -> Field:

@@ -11,7 +11,7 @@ from msm_core.analysis.settings import Settings
 from msm_core.meaning.audit import Question
 from msm_core.meaning.roles import DAYS_PER_UNIT, NO_COLUMN, Roles
 from msm_core.meaning.timing import USUAL_FIRST_MRS_DAY
-from msm_core.phrases import counted, first_few
+from msm_core.phrases import counted
 from msm_core.reading.options import ReadingOptions
 from msm_core.typed_numbers import parse_numbers
 
@@ -140,6 +140,8 @@ def _without_states(settings: Settings) -> Settings:
 
 def _one_click_answers(question: Question) -> dict[str, Changes]:
     choices, found = question.choices[:MOST_BUTTONS], list(question.found)
+    if question.candidates:
+        return {f"Use {each}": dict(each.roles) for each in question.candidates[:MOST_BUTTONS]}
     match question.topic:
         case "better":
             low, high = question.choices
@@ -149,18 +151,6 @@ def _one_click_answers(question: Question) -> dict[str, Changes]:
             return {f"{order[0]} is better": {"order": order} for order in (found, found[::-1])}
         case "first_visit":
             return {"A baseline": {"first_visit": "baseline"}, "Already an outcome": {"first_visit": "outcome"}}
-        case "arm":
-            return {name: {"arm": name} for name in choices} | {"There is no arm": {"arm": NO_COLUMN}}
-        case "columns" if question.role == "state":
-            series = {f"Use {each[0]} to {each[-1]}": {"outcome_columns": each} for each in question.series}
-            return series | {f"Use {name}": {"state": name} for name in choices[: MOST_BUTTONS - len(series)]}
-        case "outcome" if question.series:
-            more, same = question.series
-            return {f"Add {first_few(choices, 3)}": {"outcome_columns": more}, "Add none": {"outcome_columns": same}}
-        case "outcome":
-            return {f"Use {name}": {"state": name} for name in choices}
-        case "columns" if question.role == "subject":
-            return {"Each row is one patient, seen once": {"subject": NO_COLUMN, "time": NO_COLUMN}}
         case "ids":
             restart = {f"Yes, in each {name}": {"ids_within_centre": True, "centre": name} for name in choices}
             return restart | {"No, each id is one patient": {"ids_within_centre": False}}

@@ -5,11 +5,9 @@ from dataclasses import replace
 
 from msm_core.analysis.settings import Settings
 from msm_core.errors import InputError
-from msm_core.phrases import quoted
 from msm_core.reading.export import Export
 from msm_core.reading.options import ReadingOptions
 from msm_core.reading.table import read_export
-from msm_core.trial.joining import describes_patients, patient_sheet_candidates
 from msm_core.trial.loading import load_trial
 from msm_core.trial.trial import Trial
 
@@ -31,25 +29,14 @@ def open_trial(
 def open_files(
     content: bytes, options: ReadingOptions, patient_file: bytes | None, read: Reader = read_export
 ) -> tuple[Export, Export | None]:
-    """The visits, and the patient-level table if there is one."""
+    """The visits, holding the other tables of their file; and the table that the user has said is of patients."""
     export = read(content, options.but(patient_sheet=None))
     if patient_file is None and not (options.patient_sheet and export.sheets):
-        wanted = options.patient_sheet is None and len(export.sheets) > 1
-        return export, _patient_sheet(content, export, read) if wanted else None
+        return (export if options.patient_sheet is None else replace(export, others={})), None
     try:
         own = ReadingOptions(sheet=options.patient_sheet or None)
-        return export, read(content if patient_file is None else patient_file, own)
+        patients = read(content if patient_file is None else patient_file, own)
     except InputError as error:
         raise InputError(f"The patient file cannot be used. {error}") from None
-
-
-def _patient_sheet(content: bytes, export: Export, read: Reader) -> Export | None:
-    """A sheet or data set with one row for each of the same patients, such as ADSL."""
-    for name in patient_sheet_candidates(export):
-        try:
-            other = read(content, ReadingOptions(sheet=name))
-        except InputError:
-            continue  # It was only a guess that this sheet is needed.
-        if describes_patients(other, export):
-            return replace(other, notes=(f"{quoted(name)} has a row for each patient, so it was joined.",))
-    return None
+    others = {name: other for name, other in export.others.items() if patient_file or name != patients.name}
+    return replace(export, others=others), patients

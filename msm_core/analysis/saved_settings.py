@@ -14,23 +14,36 @@ from msm_core.analysis.multistate.model import study_moves
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
 from msm_core.errors import InputError
+from msm_core.meaning.audit import column_keyword
+from msm_core.meaning.roles import NO_COLUMN, ROLE_NAMES
 
 FORMAT, VERSION = "msm-explorer-settings", 3
 MAX_BYTES = 1_000_000
 
 
 def pinned(study: Study, settings: Settings) -> Settings:
-    """The settings with their guesses written out, so that a later export is analysed in the same way."""
+    """The settings with what was settled written out, so that a later export is analysed in the same way.
+
+    What was only assumed stays open, and so does a part that this export lacks: the next one may have it.
+    """
+    trial, in_file = study.trial, study.trial.audit.source_roles
+    doubtful = {keyword for question in study.open_questions for keyword in question.keywords}
+    found = {role: getattr(in_file, role) for role in ROLE_NAMES if column_keyword(role) not in doubtful}
+    found["day_first"] = trial.roles.day_first
+    states = settings.states
+    if not doubtful & {"time_unit", "time_column", "state_column", "id_column"}:
+        found["time_unit"] = trial.roles.time_unit
+        states = states.but(visit=study.states.visit if study.states.visit is not None else states.visit)
+    if "state_column" not in doubtful:
+        found |= {"outcome_columns": in_file.outcome_columns, "parameter": in_file.parameter, "shape": in_file.shape}
+    if not doubtful & {"state_column", "scale", "better", "order", "cut", "value"}:
+        found["scale"] = in_file.scale
+        states = states.but(groups=study.states.groups, worst_so_far=study.states.worst_so_far)
+    roles = settings.roles.but(**{role: value for role, value in found.items() if value not in (None, NO_COLUMN, ())})
     arms = {"control": study.arms.control, "treated": study.arms.treated} if study.arms else {}
-    states = settings.states.but(
-        groups=study.states.groups,
-        worst_so_far=study.states.worst_so_far,
-        visit=study.states.visit if study.states.visit is not None else settings.states.visit,
-    )
-    found, in_file = study.trial.roles, study.trial.audit.source_roles
-    # An arm read from REDCap's event names has no column of its own to name.
-    roles = in_file.but(time_unit=found.time_unit, day_first=found.day_first, arm=in_file.arm or settings.roles.arm)
-    return settings.but(roles=roles, states=states, **arms)
+    unsettled = arms if "arm_column" in doubtful else study.arms.open_keywords if study.arms else ()
+    unsettled = arms if "control" in unsettled else unsettled
+    return settings.but(roles=roles, states=states, **{name: arms[name] for name in arms if name not in unsettled})
 
 
 def settings_json(settings: Settings) -> str:

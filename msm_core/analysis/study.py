@@ -14,6 +14,7 @@ from msm_core.errors import InputError
 from msm_core.inference.confidence import Confidence
 from msm_core.meaning.audit import Question
 from msm_core.meaning.flags import marked_yes
+from msm_core.meaning.patients import ask_about_codes
 from msm_core.panel.arms import NO_ARM, choose_arms, in_subgroup, patient_column
 from msm_core.panel.assessments import Assessments, prepare_assessments
 from msm_core.panel.derivation import Exclusion, ExclusionKind, Level, MissingRules, Panel, derive_panel
@@ -129,9 +130,17 @@ class Study:
         named = {"control": arms.control, "treated": arms.treated} if arms and not arms.assumptions else {}
         return self.settings.for_study().but(states=rules, **named)
 
-    @property
+    @cached_property
     def open_questions(self) -> tuple[Question, ...]:
-        return open_under(self.trial, self.settings.states)
+        """The file's, and those that only matter under these choices."""
+        trial, settings = self.trial, self.settings
+        used = dict.fromkeys([*settings.covariates, *([settings.subgroup.column] if settings.subgroup else [])])
+        codes = [ask_about_codes(name, trial.patients[name]) for name in used if trial.roles.missing_codes is None]
+        if settings.answer.margin and self.arms and "control" in self.arms.open_keywords:
+            codes.append(
+                Question("Which arm is the control? Non-inferiority depends on it.", "arm", keywords=("control",))
+            )
+        return (*open_under(trial, settings.states), *filter(None, codes))
 
     @property
     def confidence(self) -> Confidence:

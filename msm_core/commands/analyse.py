@@ -22,13 +22,14 @@ from msm_core.columns import as_list
 from msm_core.commands.options import OPTIONS, with_options
 from msm_core.errors import FitError, InputError
 from msm_core.inference.result import Fit
-from msm_core.meaning.audit import Question
+from msm_core.meaning.audit import explain_refusal
 from msm_core.output.compare import alerts, headline
 from msm_core.output.compare.tables import answers_table
 from msm_core.output.tables import plain_text
 from msm_core.panel.states import presets
 from msm_core.phrases import first_few, quoted
 from msm_core.reading.export import Export
+from msm_core.reading.several import one_among
 from msm_core.reading.table import read_bytes, read_export
 from msm_core.trial.loading import load_trial
 from msm_core.trial.trial import Trial
@@ -115,7 +116,7 @@ def analyse(source: Any, *, settings: Any = None, **options: Any) -> Analysis:
     Parameters
     ----------
     source
-        A file's path or bytes, or a data frame.
+        A file's path or bytes, or a data frame. For several tables: a folder, a list of files or a dict of frames.
     settings
         The path or bytes of a settings file saved by the dashboard. Other keywords overrule it.
     **options
@@ -127,8 +128,12 @@ def analyse(source: Any, *, settings: Any = None, **options: Any) -> Analysis:
     options = {name: _as_option(name, value) for name, value in options.items()}
     try:
         return Analysis(open_study(source, settings, options)[0])
-    except Question as question:
-        raise InputError(f"{question} Use the keyword {first_few(question.keywords, 9, 'or')}.") from None
+    except InputError as refusal:
+        if not refusal.keywords:
+            raise
+        error = InputError(f"{refusal} Use the keyword {first_few(refusal.keywords, 12, 'or')}.")
+        error.keywords = refusal.keywords
+        raise error from None
 
 
 def _as_option(name: str, value: Any) -> Any:
@@ -159,14 +164,22 @@ def open_study(source: Any, saved: Any, options: dict[str, Any]) -> tuple[Study,
     """The study, and its settings with the pages' own choices. What cannot be assumed raises a `Question`."""
     settings = with_options(Settings() if saved is None else read_settings(read_bytes(saved)), options)
     trial = _trial(source, settings, options.get("patient_file"))
-    if (preset := options.get("states")) is not None:
+    try:
+        return _study(trial, settings, options.get("states"), saved is not None)
+    except InputError as refusal:
+        explain_refusal(refusal, trial.open_questions)
+        raise
+
+
+def _study(trial: Trial, settings: Settings, preset: Any, saved: bool) -> tuple[Study, Settings]:
+    if preset is not None:
         groupings = {name.lower(): groups for name, groups in presets(trial.scale).items()}
         if str(preset).lower() not in groupings:
             choices = first_few(map(quoted, presets(trial.scale)))
             raise InputError(f"There is no preset {quoted(preset)}. Choose {choices}.")
         settings = settings.at("states.groups", groupings[str(preset).lower()])
     study = Study(trial, settings.for_study())
-    if saved is not None:
+    if saved:
         confirm_fit(study)
     return study, settings
 
@@ -181,6 +194,8 @@ def _trial(source: Any, settings: Settings, patient_file: Any) -> Trial:
 def _is_file(source: Any) -> bool:
     if isinstance(source, pd.DataFrame):  # A column called "read" would pass for the method.
         return False
+    if isinstance(source, list | tuple):
+        return bool(source) and all(map(_is_file, source))
     return (
         isinstance(source, str | bytes | bytearray | memoryview)
         or hasattr(source, "__fspath__")
@@ -189,4 +204,8 @@ def _is_file(source: Any) -> bool:
 
 
 def _export(source: Any, settings: Settings) -> Export:
-    return read_export(read_bytes(source), settings.reading) if _is_file(source) else Export.of(source)
+    if _is_file(source):
+        return read_export(read_bytes(source), settings.reading)
+    if isinstance(source, Mapping) and source and all(len(getattr(each, "shape", ())) == 2 for each in source.values()):
+        return one_among({str(name): Export.of(each) for name, each in source.items()}, settings.reading.sheet, "table")
+    return Export.of(source)

@@ -13,7 +13,6 @@ from msm_core.analysis.study import Study
 from msm_core.commands.analyse import Analysis, open_study
 from msm_core.commands.options import OPTIONS, flag
 from msm_core.errors import InputError
-from msm_core.meaning.audit import Question
 from msm_core.output.compare.alerts import warnings
 from msm_core.output.compare.findings import ordinary_cox_note
 from msm_core.output.tables import csv_text, plain_text
@@ -41,7 +40,7 @@ def with_analysis_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 @with_analysis_flags
 def compare(
-    file: Annotated[Path, typer.Argument(help="The trial's data.")],
+    file: Annotated[Path, typer.Argument(help="The trial's data: a file, or a zip or folder of tables.")],
     output: Annotated[Literal["table", "csv", "json"], typer.Option("--format", help="How to print.")] = "table",
     show: Annotated[Shown | None, typer.Option(help="Default: both as a table, and the ratios otherwise.")] = None,
     settings: Annotated[Path | None, typer.Option(help="Settings saved from the dashboard.")] = None,
@@ -50,8 +49,8 @@ def compare(
     """Print every model's answer, and their ratios. What was detected and assumed goes to standard error."""
     try:
         study = open_study(file, settings, options)[0]
-    except Question as question:
-        raise InputError(f"{question} {how_to_settle(question.keywords)}") from None
+    except InputError as refusal:
+        raise with_flags(refusal) from None
     result = Analysis(study)
     _describe(study, with_ratios=show != "answers")
     if output == "table":
@@ -65,6 +64,10 @@ def compare(
         verdict(study).event.risks is None and all(fitted.fit is None for fitted in fit_level(study, "patient"))
     ):
         raise InputError(f"Nobody can be analysed. {verdict(study).event.failure}")
+
+
+def with_flags(refusal: InputError) -> InputError:
+    return InputError(f"{refusal} {how_to_settle(refusal.keywords)}") if refusal.keywords else refusal
 
 
 def how_to_settle(keywords: tuple[str, ...]) -> str:

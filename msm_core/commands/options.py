@@ -11,7 +11,7 @@ import pandas as pd
 from msm_core.analysis.compare.choices import ArmTest, Primary
 from msm_core.analysis.settings import Settings
 from msm_core.errors import InputError
-from msm_core.meaning.roles import EXIT_KINDS, Better, ConflictRule, FirstVisit, TimeUnit, TwoArmRule
+from msm_core.meaning.roles import EXIT_KINDS, Better, ConflictRule, FirstVisit, Shape, TimeUnit, TwoArmRule
 from msm_core.meaning.scales import ScaleKind
 from msm_core.panel.derivation import SiteRule, VisitRule
 from msm_core.panel.endpoint_rules import GoingHome
@@ -91,6 +91,9 @@ OPTIONS = {
     ),
     "parameter_column": Option(str, "roles.measure", "What each row measures; '' for none."),
     "parameter": Option(str, "roles.parameter", "The measurement to analyse, such as MRS."),
+    "weight_column": Option(str, "roles.weight", "How many patients each row stands for; '' for none."),
+    "missing_reason_column": Option(str, "roles.missing_reason", "Why a site was not graded; '' for none."),
+    "shape": Option(Shape, "roles.shape", "With event-times, each patient has a status and its time."),
     "time_unit": Option(TimeUnit, "roles.time_unit", "The unit of the times."),
     "first_visit": Option(FirstVisit, "roles.first_visit", "Whether the first visit came before treatment."),
     "gaps": Option(bool, "roles.gaps", "Whether each time counts from the previous visit.", "--gaps/--no-gaps"),

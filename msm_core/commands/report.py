@@ -7,9 +7,8 @@ from typing import Annotated, Any
 import typer
 
 from msm_core.commands.analyse import open_study
-from msm_core.commands.compare import how_to_settle, with_analysis_flags
+from msm_core.commands.compare import with_analysis_flags, with_flags
 from msm_core.errors import InputError
-from msm_core.meaning.audit import Question
 from msm_core.phrases import quoted
 from msm_core.reading.table import read_bytes
 
@@ -44,8 +43,8 @@ def report(
     data = DataFile(file.name, read_bytes(file), patient_content=read_bytes(patient_file) if patient_file else None)
     try:
         study, chosen = open_study(data.content, settings, options | {"patient_file": data.patient_content})
-    except Question as question:
-        raise InputError(f"{question} {how_to_settle(question.keywords)}") from None
+    except InputError as refusal:
+        raise with_flags(refusal) from None
     contents = build_report(study, chosen, data)
     drawings = draw_all(contents.sections)
     failures = [drawing.failure for drawing in drawings.values() if drawing.failure]

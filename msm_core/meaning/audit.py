@@ -1,8 +1,9 @@
 """The record of how a file was read: what was assumed, what must be asked, and which rows need a look."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from enum import IntEnum
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,9 @@ from msm_core.arrays import Ints
 from msm_core.errors import InputError
 from msm_core.meaning.roles import Roles
 from msm_core.phrases import counted, first_few, quoted
+
+if TYPE_CHECKING:
+    from msm_core.meaning.source import Source
 
 Topic = Literal[
     "columns",
@@ -32,10 +36,14 @@ Topic = Literal[
     "gaps",
     "exit_kinds",
     "deaths_traced",
+    "scale",
+    "sheet",
+    "exits",
+    "codes",
 ]
 KEYWORDS: dict[Topic, tuple[str, ...]] = {
     "columns": ("id_column", "time_column", "state_column"),
-    "outcome": ("outcome_column",),
+    "outcome": ("state_column", "outcome_column", "shape"),
     "parameter": ("parameter",),
     "day_first": ("day_first",),
     "time_unit": ("time_unit", "visit_time"),
@@ -51,6 +59,10 @@ KEYWORDS: dict[Topic, tuple[str, ...]] = {
     "ids": ("ids_within_centre",),
     "death": ("death_column", "death_time_column"),
     "gaps": ("gaps",),
+    "scale": ("scale", "better", "value"),
+    "sheet": ("sheet",),
+    "exits": ("exit_reason_column", "exit_time_column", "death_column"),
+    "codes": ("missing_code",),
     "exit_kinds": ("exit_kind",),
     "deaths_traced": ("deaths_traced",),
 }
@@ -74,7 +86,50 @@ LIST_COLUMNS = ["Patient", "Source row", "Detail"]
 
 
 def column_keyword(role: str) -> str:
-    return "id_column" if role == "subject" else f"{role}_column"
+    return {"subject": "id_column", "measure": "parameter_column"}.get(role, f"{role}_column")
+
+
+class Support(IntEnum):
+    """How much speaks for a candidate."""
+
+    VALUES = 1
+    """Its values would do, and nothing more."""
+    NAME = 2
+    """Its name suggests it, loosely or against its values."""
+    AGREED = 3
+    """Its name and its values agree."""
+    STANDARD = 4
+    """A standard says so."""
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One way to read a part of a table."""
+
+    roles: Mapping[str, Any]
+    """The fields of `Roles` that choosing it sets."""
+    columns: tuple[str, ...]
+    """None at all for the reading that the table has no such part."""
+    support: Support
+    evidence: str
+    """In words, to follow its name: `has the name of the mRS`."""
+    rival: bool = False
+    """Whether it keeps the best candidate from being settled."""
+
+    def __str__(self) -> str:
+        if len(self.columns) > 2:
+            return f"{quoted(self.columns[0])} to {quoted(self.columns[-1])}"
+        return " with ".join(map(quoted, self.columns)) or "none"
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """How a part was decided."""
+
+    title: str
+    candidates: tuple[Candidate, ...]
+    """The best first."""
+    standing: Literal["said", "settled", "assumed"]
 
 
 class Question(InputError):
@@ -90,7 +145,7 @@ class Question(InputError):
         keywords: tuple[str, ...] = (),
         decisive: bool = True,
         role: str | None = None,
-        series: tuple[tuple[str, ...], ...] = (),
+        candidates: tuple[Candidate, ...] = (),
     ) -> None:
         super().__init__(text)
         self.topic = topic
@@ -99,11 +154,11 @@ class Question(InputError):
         self.choices = choices
         self.role = role
         """The role whose column is in doubt, if one is."""
-        self.series = series
-        """Runs of columns, each of which could be the outcome at several visits."""
+        self.candidates = candidates
+        """Choosing any of these answers it."""
         if role and topic == "columns":
             keywords = (column_keyword(role), *keywords)
-        self.keywords = keywords or KEYWORDS[topic]
+        self.keywords = tuple(dict.fromkeys(keywords)) or KEYWORDS[topic]
         self.decisive = decisive
         """Whether the answer could change which arm does better."""
         self.proposed: dict[str, str | None] = {}
@@ -143,6 +198,12 @@ class Audit:
 
     source_roles: Roles = field(default_factory=Roles)
     """The roles in terms of the file's own columns, before any reshaping."""
+    parts: dict[str, Resolution] = field(default_factory=dict)
+    """By the part's first role, such as `state`."""
+    source: "Source | None" = None
+    """The joined table that the parts were chosen from."""
+    tables: dict[str, str] = field(default_factory=dict)
+    """What each of the file's tables was used for, if it has several. Empty text for one that was not."""
     notes: list[str] = field(default_factory=list)
     assumed: list[Question] = field(default_factory=list)
     """Questions that were answered with an assumption."""
@@ -168,3 +229,15 @@ def with_counts(found: Mapping[str, int], shown: int = 8, noun: str = "row") -> 
     """`“x” (3 rows) and “y” (1 row)`, commonest first."""
     ranked = sorted(found, key=lambda text: -found[text])
     return first_few((f"{quoted(text[:60])} ({counted(found[text], noun)})" for text in ranked), shown)
+
+
+def explain_refusal(refusal: InputError, assumed: Sequence[Question], table: str | None = None) -> None:
+    """A refusal may follow from a column, or a `table`, that was only assumed. It then says so."""
+    doubts = [question for question in assumed if question.candidates and question.role != "arm"]
+    added = [f"Also open: {question} {question.assumption}" for question in doubts[:2]]
+    keywords = [keyword for question in doubts for keyword in question.keywords]
+    if table:
+        added.append(f"Of several sheets or tables, this is {quoted(table)}. If the outcome is in another, choose it.")
+        keywords.append("sheet")
+    refusal.args = (" ".join([str(refusal), *added]),)
+    refusal.keywords = tuple(dict.fromkeys((*refusal.keywords, *keywords)))

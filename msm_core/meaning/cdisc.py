@@ -6,11 +6,14 @@ import numpy as np
 
 from msm_core.arrays import Bools
 from msm_core.meaning.audit import Audit, Question
+from msm_core.meaning.death_columns import read_flags
+from msm_core.meaning.grading import grade_of
 from msm_core.meaning.named_scales import SCALE_NAME
+from msm_core.meaning.ranking import means_death
 from msm_core.meaning.roles import Roles
 from msm_core.meaning.shapes import GRADE_NAME
 from msm_core.meaning.source import Source
-from msm_core.meaning.wording import mentions, words
+from msm_core.meaning.wording import DEAD, mentions, words
 from msm_core.phrases import counted, first_few, quoted
 from msm_core.reading.cells import tally, where
 
@@ -31,11 +34,12 @@ def one_measure(source: Source, roles: Roles, audit: Audit) -> tuple[Source, Rol
     if roles.measure:
         kinds = source.text(roles.measure)
         roles = roles.but(parameter=_parameter(source, roles.measure, roles.parameter))
-        keep = np.asarray(kinds == roles.parameter)
+        keep = np.array(kinds == roles.parameter)
         others = f", and not the {counted((~keep).sum(), 'row')} of other measurements" if not keep.all() else ""
         audit.notes.append(f"Used the rows where {quoted(roles.measure)} is {quoted(roles.parameter)}{others}.")
     if derivation := _column(source, "DTYPE"):
         derived = keep & (source.known(derivation).codes >= 0)
+        derived &= ~_derived_deaths(source, roles, derived, derivation, audit)
         if derived.any():
             audit.notes.append(f"Left out {counted(derived.sum(), 'row')} that {quoted(derivation)} marks as imputed.")
         keep = keep & ~derived
@@ -47,9 +51,35 @@ def one_measure(source: Source, roles: Roles, audit: Audit) -> tuple[Source, Rol
         keep = keep & ~spare
     if roles.subject and not keep.all():
         patient = source.known(roles.subject).codes
-        if lost := len(np.setdiff1d(patient[patient >= 0], patient[keep])):
-            audit.notes.append(f"That leaves out {counted(lost, 'patient')} with no other row.")
+        # Whoever has no other row keeps one, with no score, since it may still say that they died.
+        ids, firsts = np.unique(patient, return_index=True)
+        if len(lost := firsts[(ids >= 0) & ~np.isin(ids, patient[keep])]) and roles.state:
+            audit.notes.append(f"That leaves {counted(len(lost), 'patient')} with no score.")
+            scores = source.text(roles.state).copy()
+            scores[lost], keep[lost] = np.nan, True
+            source = source.with_columns({roles.state: scores})
     return (source if keep.all() else source.only(keep)), roles
+
+
+def _derived_deaths(source: Source, roles: Roles, derived: Bools, derivation: str, audit: Audit) -> Bools:
+    """A score of death on a derived row is a death, unless it is only the worst case assumed for someone alive."""
+    if not roles.state:
+        return np.zeros(len(derived), dtype=bool)
+    scores, kinds = source.text(roles.state), source.known(derivation)
+    fatal = (means_death(text) or (roles.scale == "mrs" and grade_of(text, "mrs") == "6") for text in scores.categories)
+    dead = derived & where(scores, fatal)
+    if roles.death:
+        return dead & (read_flags(source, roles.death)[0] == 1)
+    if roles.death_time:
+        return dead & (source.known(roles.death_time).codes >= 0)
+    doubtful = dead & ~where(kinds, (mentions(text, f"{DEAD}|dth|locf") for text in kinds.categories))
+    if doubtful.any() and "death" in audit.parts and audit.parts["death"].standing != "said":
+        text = (
+            f"{counted(doubtful.sum(), 'row')} that {quoted(derivation)} marks as derived have the score for death. "
+            "Which column says who really died? If they all did, say that no column holds deaths."
+        )
+        audit.assume(Question(text, "death", role="death"), "They are assumed to have died.")
+    return dead
 
 
 def _parameter(source: Source, measure: str, given: str | None) -> str:

@@ -19,6 +19,7 @@ YEAR_FIRST = re.compile(rf"(\d{{4}}){GAP}(\d\d?|[a-z]{{3,9}}){GAP}(\d\d?)\.?|((?
 YEAR_LAST = re.compile(rf"(\d\d?){GAP}(\d\d?){GAP}(\d{{4}}|\d\d)\.?")
 DAY_MONTH = re.compile(r"(\d\d?)(?:st|nd|rd|th)?(?: of)?[ ./-]*([a-z]{3,9})[ .,/-]*(\d{4}|\d\d)")
 MONTH_DAY = re.compile(r"([a-z]{3,9})[ ./-]*(\d\d?)(?:st|nd|rd|th)?[ ,/-]+(\d{4}|\d\d)")
+UNKNOWN_PART = r"un|unk|uk|nk|xx|dd|mm|00|99|\?+"
 LONGEST_DATE = 80
 SERIAL_ORIGIN = datetime.date(1899, 12, 30).toordinal()
 SERIALS = (15_000, 80_000)
@@ -38,7 +39,7 @@ def day_number(text: str, day_first: bool) -> float:
         month, day, year = match.groups()
     else:
         return np.nan
-    number = int(month) if month.isdigit() else next((n for n, m in enumerate(MONTHS, 1) if m.startswith(month)), 0)
+    number = _month(month)
     full_year = int(year) if len(year) == 4 else int(year) + (2000 if int(year) < 69 else 1900)
     if not (
         1 <= number <= 12 and 1900 < full_year < 2200 and 1 <= int(day) <= calendar.monthrange(full_year, number)[1]
@@ -103,3 +104,22 @@ def day_comes_first(columns: Mapping[str, Iterable[str]], given: bool | None) ->
 
 def _bare(text: str) -> str:
     return WEEKDAY.sub("", CLOCK.sub("", text.lower())) if len(text) <= LONGEST_DATE else ""
+
+
+def date_span(text: str) -> tuple[float, float] | None:
+    """The first and last day that part of a date allows: `2023-10`, `10/2023`, `UN-OCT-2023` or `2023-UK-UK`."""
+    parts = [part for part in re.split(GAP, _bare(text)) if part and not re.fullmatch(UNKNOWN_PART, part)]
+    years = [part for part in parts if re.fullmatch(r"(19|20)\d\d", part)]
+    rest = [part for part in parts if part not in years]
+    if len(years) != 1 or len(rest) > 1 or is_number(text):
+        return None
+    year, month = int(years[0]), _month(rest[0]) if rest else None
+    if month is not None and not 1 <= month <= 12:
+        return None
+    last = datetime.date(year, month or 12, calendar.monthrange(year, month or 12)[1])
+    return datetime.date(year, month or 1, 1).toordinal(), last.toordinal()
+
+
+def _month(text: str) -> int:
+    """0 if it is none."""
+    return int(text) if text.isdecimal() else next((n for n, name in enumerate(MONTHS, 1) if name.startswith(text)), 0)

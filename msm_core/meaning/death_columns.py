@@ -7,7 +7,7 @@ import numpy as np
 
 from msm_core.arrays import Floats
 from msm_core.meaning.audit import Question
-from msm_core.meaning.dates import are_dates
+from msm_core.meaning.dates import are_dates, date_span
 from msm_core.meaning.flags import NO, YES
 from msm_core.meaning.named_scales import SCALE_NAME
 from msm_core.meaning.ranking import means_death, numbered
@@ -148,7 +148,9 @@ def any_deaths(source: Source, roles: Roles) -> bool:
 def guess_death_time(source: Source, names: Sequence[str]) -> str:
     def holds_times(name: str) -> bool:
         found = source.distinct(name)
-        return bool(found) and (sum(map(is_number, found)) > len(found) / 2 or are_dates(found))
+        return bool(found) and (
+            sum(map(is_number, found)) > len(found) / 2 or are_dates(found) or any(map(date_span, found))
+        )
 
     other = f"{NOT_A_DEATH}|{ONE_CAUSE}|cause of|reason|place|age|check(ed)?|search(ed)?"
     titled = [name for name in names if mentions(name, DEATH_NAME) and not mentions(name, other)]
@@ -241,4 +243,4 @@ def with_coded_deaths(source: Source, given: Roles) -> Source:
         return table.with_columns({str(given.death): relabel(values, labels)})
 
     source, *others = map(recoded, tables)
-    return Source(source.table, source.lines, others[0].table if others else source.unvisited)
+    return Source(source.table, source.lines, others[0].table if others else source.unvisited, source.titles)

@@ -1,4 +1,4 @@
-"""What kind of ending each of the file's exit reasons is."""
+"""What kind of ending each of the file's exit reasons is, and whether deaths were traced beyond them."""
 
 import re
 from collections.abc import Mapping
@@ -6,14 +6,14 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from msm_core.arrays import Bools
+from msm_core.arrays import Bools, Floats
 from msm_core.meaning.audit import Audit, Question, with_counts
 from msm_core.meaning.death_columns import death_code, says_death
 from msm_core.meaning.roles import EXIT_KINDS, ExitKind, Roles
 from msm_core.meaning.source import Source
 from msm_core.meaning.vocabulary import pattern
 from msm_core.meaning.wording import plain, words
-from msm_core.phrases import first_few, quoted
+from msm_core.phrases import counted, first_few, quoted
 from msm_core.reading.cells import tally
 
 CONCEPTS: dict[ExitKind, str] = {
@@ -23,6 +23,9 @@ CONCEPTS: dict[ExitKind, str] = {
     "completed": "exit.completed",
 }
 NEARLY_ALL = 0.9
+FEWEST_TRACED = 5
+TRACED_RATE = 0.25
+"""Where deaths are traced, those who have left die at no less than this share of the rate of those still there."""
 
 
 def read_exit(reason: str) -> tuple[ExitKind | None, bool]:
@@ -91,3 +94,22 @@ def with_assumed_kinds(
         question.proposed = proposed
         audit.assume(question, f"Meanwhile it reads {first_few(taken, 4)}.")
     return kinds
+
+
+def ask_whether_traced(
+    exit_time: Floats, death_time: Floats, died: Bools, end: float, day: float, audit: Audit
+) -> bool:
+    """What to assume of deaths that are dated after their patient's exit, if there are any. `day` is a day's length."""
+    late, until = np.isfinite(death_time) & (death_time > exit_time + day), np.fmin(death_time, end)
+    if not late.any() or not (~died & (exit_time < end)).any():
+        return False
+    inside, outside = np.fmin(until, exit_time).sum(), np.nansum(np.maximum(until - exit_time, 0))
+    others = (np.isfinite(death_time) & ~late).sum()
+    traced = bool(late.sum() >= FEWEST_TRACED and late.sum() * inside >= TRACED_RATE * others * outside)
+    text = (
+        f"{counted(late.sum(), 'death')} came after the patient had left the trial. Were all patients traced after "
+        "they left, so that those with no death on record are known to have lived?"
+    )
+    until_when = "to the end of the trial" if traced else "only until their exit"
+    audit.assume(Question(text, "deaths_traced"), f"Survivors are assumed to be known alive {until_when}.")
+    return traced

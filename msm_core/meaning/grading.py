@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -14,10 +14,22 @@ from msm_core.meaning.custom_scale import Outcome, custom_scale
 from msm_core.meaning.dates import MONTHS
 from msm_core.meaning.ranking import ROMAN, means_death
 from msm_core.meaning.roles import Better, Roles
-from msm_core.meaning.scales import MRS, MRS_DEAD, NO_GRADE, SCALE_NAMES, SKIN, Scale, ScaleKind, mrs_scale, mrs_scores
+from msm_core.meaning.scales import (
+    DEEP_TISSUE,
+    FULL_SKIN,
+    MRS,
+    MRS_DEAD,
+    NO_GRADE,
+    SCALE_NAMES,
+    SKIN,
+    Scale,
+    ScaleKind,
+    mrs_scale,
+    mrs_scores,
+)
 from msm_core.meaning.wording import DEAD, folded, mentions, merge_spellings, plain
 from msm_core.phrases import first_few, quoted
-from msm_core.reading.cells import DECLARED_MISSING, is_number, means_unknown, relabel, tally, where
+from msm_core.reading.cells import DECLARED_MISSING, drop_unused, is_number, means_unknown, relabel, tally, where
 
 EMPTY = "(empty)"
 """What the user calls an empty cell, to give it a grade."""
@@ -30,18 +42,19 @@ REASONS = re.compile(
     r"|ni|inv|no information|not asked"
 )
 PREFIXES = {
-    "skin": r"(epuap |npuap |pu |pressure (ulcer|injury) )?(category|cat|grade|gr|stage|c|g)",
+    "skin": r"(epuap |npuap |pu |pressure (ulcer|injury) )?(category ?/ ?stage|category|cat|grade|gr|stage|c|g)",
     "mrs": r"(modified )?(mrs|rankin( scale)?)( score| grade)?|score|grade",
 }
 DESCRIPTIONS = {
     "skin": {
-        "0": r"(healthy|normal)( intact)?( skin)?|no (skin )?(changes?|damage)",
+        "0": r"(healthy|normal)( intact)?( skin)?|no (skin )?(changes?|damage)|no (pressure )?(injury|ulcer|damage)",
         "A": r"(altered|alterations?)( to)?( intact)?( skin)?|blanch(ing|able) (erythema|redness)",
         "1": r"non.?blanch(ing|able)( erythema| redness)?( of intact skin)?",
         "2": r"partial.thickness( skin loss)?",
         "3": r"full.thickness skin loss",
         "4": r"full.thickness tissue loss",
         "U": r"u|us|un.?stage?able|un.?grade?able|unclassified|uncategori[sz]able",
+        DEEP_TISSUE: r"s?dtp?i|(suspected )?deep tissue( injury)?",
     },
     "mrs": {
         "0": r"no symptoms( at all)?|asymptomatic",
@@ -59,6 +72,7 @@ QUALIFIERS = re.compile(
 )
 """After a code, these say that it may not be the grade at this visit."""
 UNHARMED_SKIN = re.compile(r"(no|not|none|nil)\b.*|(skin )?intact( skin)?")
+INJURY = r"pressure (injury|ulcer|sore)"
 MOST_VALUES_TRIED = 100
 
 
@@ -106,6 +120,7 @@ def grade_of(text: str, kind: ScaleKind) -> str | None:
 
 def _single_grade(text: str, kind: ScaleKind) -> str | None:
     code = re.sub(rf"^({PREFIXES[kind]})(\b|(?=\d))[ .:=-]*", "", text)
+    code = re.sub(rf" {INJURY}$", "", code) if kind == "skin" and not code.startswith("no ") else code
     code = plain(ROMAN.get(code, code))
     if kind == "skin":
         if code in ("0", "1", "2", "3", "4"):
@@ -129,7 +144,7 @@ def scale_shown_by(texts: Iterable[str]) -> ScaleKind | None:
     if any(mentions(text, "vegetative|good recovery") for text in found):
         return None  # The Glasgow Outcome Scale shares most of its words with the mRS.
     signs: dict[ScaleKind, str] = {
-        "skin": r"^cat|^(grade )?1 ?[ab]$|stage?able|blanch|^altered",
+        "skin": rf"^cat|^(grade )?1 ?[ab]$|stage?able|blanch|^altered|{INJURY}|deep tissue",
         "mrs": r"mrs|rankin|disability",
     }
     for kind, sign in signs.items():
@@ -165,7 +180,8 @@ def read_grades(values: pd.Categorical, outcome: Outcome, roles: Roles, audit: A
     else:
         _refuse_other_order(roles)
         meaning |= _spelt_grades(rest, roles.scale, outcome.codes, audit)
-        scale, spans = (SKIN, {grade: (grade,) for grade in SKIN.grades}) if roles.scale == "skin" else _mrs(meaning)
+        skin = FULL_SKIN if DEEP_TISSUE in meaning.values() else SKIN
+        scale, spans = (skin, {grade: (grade,) for grade in skin.grades}) if roles.scale == "skin" else _mrs(meaning)
         death = str(MRS_DEAD) if roles.scale == "mrs" else None
         meaning |= {text: None for text in rest if text not in meaning and means_death(text) and not death}
     strangers = {t: n for t, n in rows.items() if t not in meaning or not (meaning[t] is None or meaning[t] in spans)}
@@ -175,7 +191,7 @@ def read_grades(values: pd.Categorical, outcome: Outcome, roles: Roles, audit: A
             "Say which grade each stands for, or that it is missing; or choose another scale.",
             "values",
             strangers,
-            scale.grades,
+            FULL_SKIN.grades if scale.kind == "skin" else scale.grades,
         )
     position = {grade: place for place, grade in enumerate(scale.grades)}
     allowed = {text: [position[g] for g in spans[grade]] for text, grade in meaning.items() if grade is not None}
@@ -283,3 +299,11 @@ def _spelt_grades(rows: Mapping[str, int], kind: ScaleKind, codes: Mapping[str, 
         audit.notes.append(f"The labels {first_few(map(quoted, unknown))} were read by their codes.")
         spelt |= {text: str(coded[text]) for text in unknown}
     return spelt
+
+
+def with_stated_reasons(grades: Grades, stated: pd.Categorical) -> Grades:
+    """A column of reasons says more than the mark in the grade's own cell."""
+    stated = relabel(stated, [_reason(text) for text in stated.categories])
+    both = pd.api.types.union_categoricals([stated, grades.reason])
+    own = (grades.best == NO_GRADE) & (stated.codes >= 0)
+    return replace(grades, reason=drop_unused(both[np.arange(len(own)) + np.where(own, 0, len(own))]))

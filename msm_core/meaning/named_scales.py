@@ -1,11 +1,11 @@
 """The common scales whose name says which end is better."""
 
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from msm_core.meaning.roles import Better
-from msm_core.meaning.wording import mentions, words
+from msm_core.meaning.vocabulary import pattern
+from msm_core.meaning.wording import UNITS, mentions, says_only, split_site, split_visit
 
 
 @dataclass(frozen=True)
@@ -47,23 +47,26 @@ TURNED = (
 )
 """Under these words the numbers are a change in a score, or the score backwards."""
 IMPROVEMENT = r"improve[a-z]*|recovery"
-DERIVED = (
-    rf"{TURNED}|change|binary|bin|dich[a-z]*|good|poor|(un)?fav[a-z]*|group|grp|responder|recoded?|loss|fall|errors?"
-    r"|deficit|dependen(cy|ce)"
-)
 LEAST_REACH = 0.3
 """Numbers that stay in the bottom of a scale's range are more likely codes for bands of it, in either order."""
+
+
+def is_own_name(name: str, scale: str) -> bool:
+    """`mrs_90d` and `GOS-E total`, but not `gose_peds`: another word may make it another scale."""
+    rest = pattern("outcome.filler", "outcome.grade", "outcome.name", "time.later", "time.discharge", "time.filler")
+    untimed = split_visit(split_site(name)[1])[1]
+    return mentions(name, scale) and says_only(untimed, scale, rest, "|".join(UNITS.values()))
 
 
 def named_scale(titles: Iterable[str], numbers: Sequence[float]) -> NamedScale | None:
     """The scale that every title names, if the numbers fit it."""
     titles = list(titles)
-    if not titles or not numbers or any(mentions(title, DERIVED) for title in titles):
+    if not titles or not numbers:
         return None
     for scale in NAMED_SCALES:
         reach = scale.lowest + LEAST_REACH * (scale.highest - scale.lowest)
         fits = scale.lowest <= min(numbers) and reach <= max(numbers) <= scale.highest
-        if fits and all(re.search(rf"\b({scale.pattern})\b", words(title)) for title in titles):
+        if fits and all(is_own_name(title, scale.pattern) for title in titles):
             changed = any(mentions(title, IMPROVEMENT) for title in titles) and not scale.rates_improvement
             return None if changed else scale
     return None

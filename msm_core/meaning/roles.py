@@ -23,6 +23,7 @@ ConflictRule = Literal["worst", "first", "last"]
 TwoArmRule = Literal["exclude", "first"]
 ExitKind = Literal["completed", "went home", "lost", "withdrew", "competing", "died"]
 EXIT_KINDS: tuple[ExitKind, ...] = get_args(ExitKind)
+Shape = Literal["visits", "event-times"]
 NO_COLUMN = ""
 ROLE_NAMES = {
     "subject": "patient id",
@@ -38,6 +39,7 @@ ROLE_NAMES = {
     "death": "death",
     "death_time": "time of death",
     "measure": "kind of measurement",
+    "weight": "number of patients in each row",
 }
 """The roles that name one column."""
 
@@ -62,6 +64,12 @@ class Roles(Choices):
     death_time: str | None = None
     measure: str | None = None
     """Says what each row measures, where a file stacks several outcomes (ADaM's PARAMCD)."""
+    weight: str | None = None
+    """How many patients each row stands for."""
+    missing_reason: str | None = None
+    """Why a site was not graded. It may also say who died."""
+    shape: Shape | None = None
+    """With event times, each patient has one row: a status in `state`, and its time in `time`."""
     parameter: str | None = None
     """The value of `measure` whose rows are analysed."""
     outcome_columns: tuple[str, ...] | None = None

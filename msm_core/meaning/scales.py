@@ -13,6 +13,7 @@ SCALE_NAMES: dict[ScaleKind, str] = {
 }
 NO_GRADE = -1
 MRS_DEAD = 6
+DEEP_TISSUE = "DTI"
 
 
 @dataclass(frozen=True)
@@ -31,13 +32,17 @@ class Scale:
 
     def label(self, grade: str) -> str:
         if self.kind == "skin":
-            return {"0": "Healthy", "A": "Altered", "U": "Unstageable"}.get(grade, f"Category {grade}")
+            return {"0": "Healthy", "A": "Altered", "U": "Unstageable", DEEP_TISSUE: "Deep tissue injury"}.get(
+                grade, f"Category {grade}"
+            )
         if self.kind == "mrs":
             return "Dead" if grade == str(MRS_DEAD) else f"mRS {grade}"
         return grade
 
 
 SKIN = Scale("skin", ("0", "A", "1", "2", "3", "4", "U"))
+FULL_SKIN = Scale("skin", (*SKIN.grades, DEEP_TISSUE))
+"""For the trials that record deep tissue injury."""
 MRS = Scale("mrs", tuple(str(score) for score in range(MRS_DEAD + 1)))
 
 

@@ -8,13 +8,11 @@ import numpy as np
 import pandas as pd
 
 from msm_core import limits
-from msm_core.arrays import distinct_rows
 from msm_core.meaning.audit import Audit
 from msm_core.meaning.grading import grade_of, is_missing, scale_shown_by
-from msm_core.meaning.named_scales import GOS_NAME, SCALE_NAME
 from msm_core.meaning.roles import NO_COLUMN, Roles
 from msm_core.meaning.source import Source
-from msm_core.meaning.wording import DEAD, column_visit, mentions, site_name, split_site, words
+from msm_core.meaning.wording import column_visit, mentions, site_name, split_site, words
 from msm_core.phrases import first_few, quoted
 from msm_core.reading.cells import from_texts
 
@@ -31,16 +29,6 @@ NOT_A_GRADE = f"{NOT_AN_OUTCOME}|pain"
 FILLERS = r"\b(at|after|on|score|scale|modified|visit|v|fu|follow up|t)\b"
 
 
-def is_repeated(source: Source, subject: str, within: str | None = None) -> bool:
-    """Whether patients have several rows, even for one value of `within`."""
-    if not subject:
-        return False
-    groups = len(source.text(subject).categories)
-    if within:
-        groups = len(distinct_rows(*(source.text(name).codes + np.intp(1) for name in (subject, within)))[1])
-    return groups < len(source.table) / 1.2
-
-
 def visit_families(names: Sequence[str]) -> dict[str, list[str]]:
     """Columns that differ by a time or a number in their names, under the words that they share."""
     families: dict[str, list[str]] = defaultdict(list)
@@ -54,44 +42,6 @@ def visit_families(names: Sequence[str]) -> dict[str, list[str]]:
         if not mentions(name, NOT_AN_OUTCOME) and (site or visit or stem.strip()):
             families[" ".join([*re.sub(FILLERS, "", stem).split(), *(["skin"] if site else [])])].append(name)
     return families
-
-
-def visit_columns(source: Source, names: list[str]) -> tuple[str, ...]:
-    """The best family of columns that is named like grades, or holds them: `mrs_3m`, `mrs_6m`."""
-    families = visit_families([name for name in names if not mentions(name, NOT_A_GRADE)])
-
-    def merit(stem: str) -> tuple[bool, bool, int]:
-        shown = bool(scale_shown_by(source.values_in(families[stem])))
-        return mentions(stem, MRS_NAME) or shown, mentions(stem, GRADE_NAME) or not stem, -len(stem)
-
-    plausible = [
-        stem
-        for stem, members in families.items()
-        if len({split_site(name)[1] for name in members}) > 1
-        or (mentions(stem, MRS_NAME) and _is_alone(members, names))
-        if any(merit(stem)[:2])
-    ]
-    return tuple(families[max(plausible, key=merit)]) if plausible else ()
-
-
-def other_visit_columns(source: Source, names: list[str]) -> tuple[str, ...]:
-    """Failing that, the one family that looks most like scores: `gose_3m`, `gose_6m`, or `y1`, `y2`."""
-    families = {stem: members for stem, members in visit_families(names).items() if len(members) > 1}
-    short = [stem for stem in families if 1 < len(source.values_in(families[stem])) <= limits.MAX_STATES]
-    for likely in (
-        [stem for stem in families if mentions(stem, f"outcome|{GOS_NAME}")],
-        [stem for stem in families if mentions(stem, SCALE_NAME)],
-        [stem for stem in short if not mentions(stem, f"{DEAD}|alive|dose|weight|date")],
-    ):
-        if likely:
-            return tuple(families[likely[0]]) if len(likely) == 1 else ()
-    return ()
-
-
-def _is_alone(members: list[str], names: list[str]) -> bool:
-    """One score, such as `mrs_90d`, is the outcome if the file has no other."""
-    others = (name for name in names if name not in members and not mentions(name, NOT_A_GRADE))
-    return not any(mentions(name, MRS_NAME) for name in others)
 
 
 def site_columns(source: Source, names: list[str]) -> tuple[str, ...]:
@@ -170,7 +120,9 @@ def to_long(source: Source, roles: Roles, audit: Audit) -> tuple[Source, Roles]:
         rest := [n for n in kept if mentions(n, MRS_NAME) and n not in dict(roles).values()]
     ):
         audit.notes.append(f"Not read as visits: {first_few(map(quoted, rest))}.")
-    return Source(table, source.lines.repeat(width)), roles.but(outcome_columns=(), measure=NO_COLUMN)
+    return Source(table, source.lines.repeat(width), titles=source.titles), roles.but(
+        outcome_columns=(), measure=NO_COLUMN
+    )
 
 
 def _site_names(columns: Sequence[str], by_visit: bool) -> list[str]:

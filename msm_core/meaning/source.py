@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from msm_core.arrays import Bools, Ints
+from msm_core.arrays import Bools, Ints, distinct_rows
+from msm_core.meaning.profile import Profile
 from msm_core.reading.cells import labels, means_unknown, relabel, unique_names
 
 
@@ -17,8 +18,12 @@ class Source:
     """Each row's number in the file."""
     unvisited: pd.DataFrame | None = None
     """The patients who are only in the patient file."""
+    titles: Mapping[str, str] = field(default_factory=dict)
+    """The label that the file, or its dictionary, gives a column."""
     _texts: dict[str, pd.Categorical] = field(default_factory=dict)
     _known: dict[str, pd.Categorical] = field(default_factory=dict)
+    _profiles: dict[str, Profile] = field(default_factory=dict)
+    _varying: dict[tuple[str, str], float] = field(default_factory=dict)
 
     @property
     def names(self) -> list[str]:
@@ -33,19 +38,33 @@ class Source:
         """With marks such as `NA` left blank."""
         if name not in self._known:
             values = self.text(name)
-            self._known[name] = relabel(values, [None if means_unknown(text) else text for text in values.categories])
+            texts = [None if means_unknown(text) else text for text in values.categories.tolist()]
+            self._known[name] = relabel(values, texts) if None in texts else values
         return self._known[name]
 
     def distinct(self, name: str) -> list[str]:
-        return [text for text in self.text(name).categories if not means_unknown(text)]
+        return self.profile(name).values
+
+    def profile(self, name: str) -> Profile:
+        if name not in self._profiles:
+            self._profiles[name] = Profile(self.known(name))
+        return self._profiles[name]
 
     def values_in(self, names: Iterable[str]) -> list[str]:
         return list(dict.fromkeys(text for name in names for text in self.distinct(name)))
 
     def share_varying(self, name: str, within: str) -> float:
         """Of the groups in `within`, the share that have more than one value of `name`."""
-        groups = self.text(within)
-        return float(groups_that_vary(groups.codes, self.known(name).codes, len(groups.categories)).mean())
+        if (name, within) not in self._varying:
+            groups = self.text(within)
+            varies = groups_that_vary(groups.codes, self.known(name).codes, len(groups.categories))
+            self._varying[name, within] = float(varies.mean())
+        return self._varying[name, within]
+
+    def share_distinct(self, *names: str | None) -> float:
+        """How many different combinations these columns have, for each row. It is 1 if they identify the rows."""
+        columns = [self.text(name).codes + np.intp(1) for name in names if name]
+        return len(distinct_rows(*columns)[1]) / len(self.table) if columns else 0.0
 
     def new_name(self, wanted: str) -> str:
         return unique_names([*self.names, wanted])[-1]
@@ -54,10 +73,14 @@ class Source:
         if not columns:
             return self
         table = pd.DataFrame(dict(self.table.items()) | dict(columns), copy=False)
-        return Source(table, self.lines, self.unvisited, {n: v for n, v in self._texts.items() if n not in columns})
+        texts, known, profiles = (
+            {name: found for name, found in cache.items() if name not in columns}
+            for cache in (self._texts, self._known, self._profiles)
+        )
+        return Source(table, self.lines, self.unvisited, self.titles, texts, known, profiles)
 
     def only(self, rows: Bools) -> "Source":
-        return Source(self.table[rows].reset_index(drop=True), self.lines[rows])
+        return Source(self.table[rows].reset_index(drop=True), self.lines[rows], titles=self.titles)
 
 
 def groups_that_vary(group: Ints, codes: Ints, groups: int) -> Bools:

@@ -10,7 +10,7 @@ from msm_core.arrays import Bools, Floats, Ints
 from msm_core.meaning.audit import Audit, Question, with_counts
 from msm_core.meaning.cdisc import baseline_flags
 from msm_core.meaning.clock_times import several_a_day, with_clock_times
-from msm_core.meaning.dates import are_dates, day_comes_first, day_number
+from msm_core.meaning.dates import date_span, day_comes_first, day_number
 from msm_core.meaning.redcap import event_column
 from msm_core.meaning.roles import DAYS_PER_UNIT, NO_COLUMN, Roles, TimeUnit
 from msm_core.meaning.source import Source
@@ -51,12 +51,17 @@ class Timing:
     """Whether the times were plain numbers."""
     from_first_visit: bool
     """Whether dates count from each patient's first visit, for want of a date of randomisation."""
+    death_span: tuple[Floats, Floats] | None = None
+    """The earliest and latest time that part of a date of death allows."""
 
 
 def read_times(source: Source, roles: Roles, patient: Ints, graded: Bools, audit: Audit) -> Timing:
     assert roles.time
+    spans = [date_span(text) for text in source.distinct(roles.death_time)] if roles.death_time else []
     dated = [
-        name for name in (roles.time, roles.exit_time, roles.death_time) if name and are_dates(source.distinct(name))
+        name
+        for name in (roles.time, roles.exit_time, roles.death_time)
+        if name and (source.profile(name).may_be_dates or (name == roles.death_time and any(spans)))
     ]
     start = [roles.start] if roles.start and dated else []
     days, roles = _day_numbers(source, [*dated, *start], roles, audit)
@@ -82,7 +87,13 @@ def read_times(source: Source, roles: Roles, patient: Ints, graded: Bools, audit
         _patient_times(source, name, days, None if origin is None else origin[patient], roles, audit)
         for name in (roles.exit_time, roles.death_time)
     )
-    is_dated = roles.time in days
+    is_dated, death_span = roles.time in days, None
+    if any(spans) and origin is not None:
+        ends = np.array([span or (np.nan, np.nan) for span in (*spans, None)])[
+            source.known(str(roles.death_time)).codes
+        ]
+        first, last = (_elapsed(end, origin[patient], roles.time_unit or "day") for end in ends.T)
+        death_span = first, last
     return Timing(
         time,
         exit_time,
@@ -91,6 +102,7 @@ def read_times(source: Source, roles: Roles, patient: Ints, graded: Bools, audit
         timed,
         plain=not is_dated and not audit.visits,
         from_first_visit=is_dated and not start,
+        death_span=death_span,
     )
 
 
@@ -160,7 +172,11 @@ def _day_numbers(source: Source, names: list[str], roles: Roles, audit: Audit) -
             )
         if unread:
             audit.notes.append(
-                Note(f"In {quoted(name)}, {with_counts(unread)} could not be read as a date.", "unread column", [name])
+                Note(
+                    f"In {quoted(name)}, {with_counts(unread)} could not be read as a whole date.",
+                    "unread column",
+                    [name],
+                )
             )
         if day_first is not None:
             audit.notes.append(f"Dates in {quoted(name)} were read with the {'day' if day_first else 'month'} first.")
@@ -210,6 +226,7 @@ def _before_first_score(first: Floats, roles: Roles, audit: Audit) -> tuple[Floa
                 "The file has dates of visits but no date of randomisation, and no baseline visit. "
                 "How many days after randomisation was the first visit?",
                 "first_visit_day",
+                keywords=("first_visit_day", "start_column"),
                 decisive=False,
             ),
             f"There is no randomisation date, so each patient's first visit is assumed to be day {day:g}. {caution}",

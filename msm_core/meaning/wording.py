@@ -8,6 +8,7 @@ from functools import lru_cache
 import pandas as pd
 
 from msm_core.meaning.roles import TimeUnit
+from msm_core.meaning.vocabulary import pattern
 from msm_core.reading.cells import cell_text, is_number, relabel, tally
 
 REGIONS = {
@@ -27,6 +28,7 @@ REGIONS = {
     "toe": r"toes?",
 }
 SIDES = {"left": r"left|lt|l", "right": r"right|rt|r"}
+ANY_REGION = f"({'|'.join(SIDES.values())})?({'|'.join(REGIONS.values())})({'|'.join(SIDES.values())})?"
 UNITS: dict[TimeUnit, str] = {
     "day": r"days?|dy|d",
     "week": r"weeks?|wks?|w",
@@ -56,18 +58,35 @@ def _words(name: str) -> str:
         letter for letter in unicodedata.normalize("NFKD", name)[:LONGEST_NAME] if not unicodedata.combining(letter)
     )
     plain = re.sub(r"(?<![A-Za-z])(mRS|[Mm][ _]?[Rr][Ss](?![a-z]))|MRS", " mrs ", plain)
-    plain = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)|(?<=\d)(?=[A-Za-z])", " ", plain).lower()
+    plain = re.sub(
+        r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)|(?<=\d)(?=[A-Za-z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{3})", " ", plain
+    ).lower()
     return " ".join(re.findall(r"\d+\.\d+|[^\W_]+", plain))
 
 
-def mentions(name: str, pattern: str) -> bool:
-    return bool(re.search(rf"\b({pattern})\b", words(name)))
+def mentions(name: str, wanted: str) -> bool:
+    return bool(_whole_words(wanted).search(words(name)))
+
+
+def says(name: str, *concepts: str) -> bool:
+    """Whether a name has a word for one of these concepts, in any language."""
+    return mentions(name, pattern(*concepts))
+
+
+def says_only(name: str, *patterns: str) -> bool:
+    """Whether every word of a name is matched by one of these."""
+    return not _whole_words("|".join(patterns)).sub("", words(name)).strip()
+
+
+@lru_cache(maxsize=1024)
+def _whole_words(wanted: str) -> re.Pattern[str]:
+    return re.compile(rf"\b(?:{wanted})\b")
 
 
 def ranked_names(names: Iterable[str], patterns: Sequence[str]) -> list[str]:
     """The names whose words match a pattern in full, by the order of the patterns."""
     names = list(names)
-    return list(dict.fromkeys(name for pattern in patterns for name in names if re.fullmatch(pattern, words(name))))
+    return list(dict.fromkeys(name for each in patterns for name in names if re.fullmatch(each, words(name))))
 
 
 def split_arm(event: str) -> tuple[str, str | None]:
@@ -78,12 +97,13 @@ def split_arm(event: str) -> tuple[str, str | None]:
     return event, None
 
 
+@lru_cache(maxsize=8192)
 def split_site(name: str) -> tuple[str | None, str]:
     """The usual name of the skin site that `name` mentions, if any, and its other words."""
     text = words(name)
-    for region, pattern in REGIONS.items():
+    for region, spellings in REGIONS.items() if mentions(name, ANY_REGION) else ():
         for side, mark in (*SIDES.items(), ("", "")):
-            if match := re.search(rf"\b(({mark}) ?({pattern})|({pattern}) ?({mark}))\b", text):
+            if match := re.search(rf"\b(({mark}) ?({spellings})|({spellings}) ?({mark}))\b", text):
                 rest = f"{text[: match.start()]} {text[match.end() :]}"
                 if not side:
                     side = next((side for side, mark in SIDES.items() if mentions(rest, mark)), "")
@@ -98,6 +118,7 @@ def site_name(text: str) -> str:
     return site if site and not rest else text
 
 
+@lru_cache(maxsize=8192)
 def split_visit(label: str) -> tuple[tuple[float, TimeUnit | None] | None, str]:
     """The time that a label such as `Month 3` or `mrs_90d` gives, if any, and its other words.
 
@@ -108,8 +129,8 @@ def split_visit(label: str) -> tuple[tuple[float, TimeUnit | None] | None, str]:
     text = re.sub(r"\bminus (?=\d)", "-", text)
     text = re.sub(r"\b(visit|v) \d+ (?=.*\d)", "", text)
     found: list[tuple[float, TimeUnit, re.Match[str]]] = []
-    for unit, pattern in UNITS.items():
-        for match in re.finditer(rf"\b(?:{pattern}) ({AMOUNT})\b|(?<![\w.])({AMOUNT}) (?:{pattern})\b", text):
+    for unit, spellings in UNITS.items():
+        for match in re.finditer(rf"\b(?:{spellings}) ({AMOUNT})\b|(?<![\w.])({AMOUNT}) (?:{spellings})\b", text):
             found.append((float(match[1] or match[2]), unit, match))
     if both := re.fullmatch(rf"(\d+) ({UNITS['hour']}) (\d+) ({UNITS['minute']}|m)", text):
         return (60.0 * int(both[1]) + int(both[3]), "minute"), ""
@@ -132,7 +153,7 @@ def unit_named(name: str) -> TimeUnit | None:
         return "day"
     if not mentions(name, "time|t|fu|follow up|visit|since|after|elapsed|study"):
         name = re.sub(rf"\b({SHORT_UNITS})\b", "", words(name))
-    return next((unit for unit, pattern in UNITS.items() if mentions(name, pattern)), None)
+    return next((unit for unit, spellings in UNITS.items() if mentions(name, spellings)), None)
 
 
 def folded(text: str) -> str:

@@ -1,6 +1,5 @@
 """Which arms are compared, and which patients take part."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,15 +8,11 @@ import pandas as pd
 from msm_core.arrays import Bools, Ints
 from msm_core.choices import Choices
 from msm_core.errors import InputError
-from msm_core.meaning.flags import NO, YES
-from msm_core.meaning.wording import mentions
+from msm_core.meaning.parts.arm import not_randomised, propose_control
+from msm_core.meaning.patients import CONSTANT
 from msm_core.phrases import first_few, quoted
-from msm_core.trial.patients import CONSTANT
 from msm_core.trial.trial import Trial
 
-CONTROL_NAMES = r"control|ctrl|placebo|sham|(usual|standard|routine)([ _-]?(of[ _-])?(care|treatment))?|soc|tau"
-CONTROL_CODES = ("0", "no", "none", "false")
-NOT_RANDOMISED = r"screen(ing)? ?fail[a-z]*|scrnfail|(not|non|un) ?(randomi[sz]ed|assigned|allocated)|notassgn"
 NO_ARM = -1
 
 
@@ -69,13 +64,12 @@ def choose_arms(trial: Trial, control: str | None, treated: tuple[str, ...] | No
     column = trial.patients[trial.roles.arm]
     # A mistyped name makes an arm of one or two patients, which must not be the one assumed.
     sizes = column.value_counts()
-    arms = tuple(sorted(arms, key=lambda arm: (mentions(arm, NOT_RANDOMISED), sizes[arm] < sizes.max() / 10)))
+    arms = tuple(sorted(arms, key=lambda arm: (not_randomised(arm), sizes[arm] < sizes.max() / 10)))
     if control is None:
         free = [arm for arm in arms if arm not in (treated or ())] or list(arms)
-        named = [arm for arm in free if _names_a_control(arm, str(trial.roles.arm))]
-        control = (named or free)[0]
-        if len(named) != 1 and len(free) > 1:
-            assumptions["control"] = f"No single arm is named like a control, so {quoted(control)} is assumed to be it."
+        control, settled = propose_control(free, str(trial.roles.arm))
+        if not settled and len(free) > 1:
+            assumptions["control"] = f"No arm is plainly the control, so {quoted(control)} is assumed to be it."
     treated = tuple(dict.fromkeys(treated or ()))
     if not treated:
         treated = tuple(arm for arm in arms if arm != control)[:1]
@@ -106,18 +100,6 @@ def _pooled_name(treated: tuple[str, ...], control: str) -> str:
         # It may open a sentence. A name such as "rt-PA" or "mCIMT" keeps its case.
         return f"{name.capitalize() if name.islower() and all(arm[0].isupper() for arm in treated) else name} (pooled)"
     return " + ".join(treated)
-
-
-def _names_a_control(arm: str, column: str) -> bool:
-    """In a column called `placebo`, it is yes that marks the control."""
-    if _has_control_word(column) and re.fullmatch(f"{YES}|{NO}", arm.lower()):
-        # A name such as `drug_vs_placebo` says nothing of which is which.
-        return not mentions(column, "vs|v|versus|or") and bool(re.fullmatch(YES, arm.lower()))
-    return arm.lower() in CONTROL_CODES or _has_control_word(arm)
-
-
-def _has_control_word(text: str) -> bool:
-    return bool(re.search(rf"(?<![a-z])({CONTROL_NAMES})(?![a-z])", text.lower()))
 
 
 def in_subgroup(trial: Trial, subgroup: Subgroup) -> Bools:

@@ -14,7 +14,7 @@ from msm_core.choices import Choices
 from msm_core.errors import InputError
 from msm_core.limits import LONGEST_STATE_NAME, MAX_STATES
 from msm_core.meaning.audit import Question
-from msm_core.meaning.scales import MRS_DEAD, NO_GRADE, Scale, mrs_scores, mrs_span
+from msm_core.meaning.scales import DEEP_TISSUE, MRS_DEAD, NO_GRADE, Scale, mrs_scores, mrs_span
 from msm_core.phrases import first_few, quoted
 from msm_core.trial.trial import Trial
 
@@ -22,7 +22,7 @@ NO_STATE = NO_GRADE
 POOR_MRS, USUAL_MRS_DAY = 3, 90
 MOST_SPANNING = 0.02
 """How many may be left out because their score spans the event, for each patient who is analysed."""
-ULCER_GRADES = ("2", "3", "4", "U")
+ULCER_GRADES = ("2", "3", "4", "U", DEEP_TISSUE)
 
 
 class StateGroup(Choices):
@@ -128,7 +128,7 @@ class States:
 def presets(scale: Scale) -> dict[str, Grouping]:
     """Ready-made state definitions by name; the first is the default."""
     if scale.kind == "skin":
-        ulcer = ("Category 2+", ULCER_GRADES)
+        ulcer = ("Category 2+", tuple(grade for grade in ULCER_GRADES if grade in scale.grades))
         return {
             "Four states": _named(("Healthy", ("0",)), ("Altered", ("A",)), ("Category 1", ("1",)), ulcer),
             "Three states": _named(("Healthy or altered", ("0", "A")), ("Category 1", ("1",)), ulcer),
@@ -148,11 +148,13 @@ def presets(scale: Scale) -> dict[str, Grouping]:
 
 def define_states(trial: Trial, rules: StateRules) -> States:
     scale = trial.scale
-    groups = rules.groups or next(iter(presets(scale).values()))
+    groups = _with_deep_tissue(rules.groups, scale) if rules.groups else next(iter(presets(scale).values()))
     if len(groups) > MAX_STATES and (cuts := [each for each in open_under(trial, rules) if each.topic == "cuts"]):
         raise cuts[0].with_traceback(None)
     _check(groups, scale)
     groups = _in_order(groups, scale)
+    if rules.event is None and rules.recovery is None and trial.starts_worst:
+        rules = rules.but(recovery=groups[0].name)
     recovery = rules.recovery is not None
     if recovery and rules.event is not None:
         raise InputError("The event cannot be both a worsening and a recovery. Choose one of them.")
@@ -171,6 +173,15 @@ def define_states(trial: Trial, rules: StateRules) -> States:
         binary_event = max(next(iter(told or poor), binary_event), 1)
     absorbing = worst_so_far or _never_left(trial, groups)
     return States(scale, groups, worst_so_far, absorbing, binary_event, timed_event, visit, recovery)
+
+
+def _with_deep_tissue(groups: Grouping, scale: Scale) -> Grouping:
+    """Unless it has been given a state, deep tissue injury goes with the unstageable."""
+    if scale.kind != "skin" or any(DEEP_TISSUE in group.grades for group in groups) == (DEEP_TISSUE in scale.grades):
+        return groups
+    if DEEP_TISSUE in scale.grades:
+        return tuple(each.but(grades=(*each.grades, DEEP_TISSUE)) if "U" in each.grades else each for each in groups)
+    return tuple(each.but(grades=[grade for grade in each.grades if grade != DEEP_TISSUE]) for each in groups)
 
 
 def open_under(trial: Trial, rules: StateRules) -> tuple[Question, ...]:

@@ -14,9 +14,8 @@ import pyarrow as pa
 
 from msm_core import limits
 from msm_core.errors import InputError
-from msm_core.phrases import first_few, quoted
 
-Format = Literal["text", "workbook", "sav", "dta", "sas7bdat", "xport", "parquet", "r"]
+Format = Literal["text", "workbook", "sav", "dta", "sas7bdat", "xport", "parquet", "r", "archive"]
 SIGNATURES: dict[Format, bytes] = {
     "sav": rb"\$FL[23]",
     "dta": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01[\x00\x01]",
@@ -42,6 +41,7 @@ COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
     rb"\x28\xb5\x2f\xfd": lambda file: pa.input_stream(file, compression="zstd"),
 }
 OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+UNPACKING_ERRORS = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 MOST_LAYERS = 3
 PROTECTED = "The file is protected by a password. Save a copy without the password, and load that."
 EXPORT_AGAIN = "Export the data as CSV, Excel, SPSS, Stata, SAS, R or Parquet."
@@ -58,35 +58,49 @@ def unpack(content: bytes) -> tuple[bytes, Format]:
         if opener is None and not content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             return content, _format(content)
         try:
-            inner = opener(io.BytesIO(content)).read(limits.MAX_BYTES + 1) if opener else _only_member(content)
+            inner: bytes | Format = (
+                opener(io.BytesIO(content)).read(limits.MAX_BYTES + 1) if opener else _only_member(content)
+            )
         except InputError:
             raise
-        except (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile):
+        except UNPACKING_ERRORS:
             raise damaged("compressed file" if opener else "workbook or zip file") from None
-        if inner is None:
-            return content, "workbook"
+        if isinstance(inner, str):
+            return content, inner
         limits.check_bytes(len(inner), " once decompressed")
         content = inner
     raise InputError("The file is an archive inside other archives. Unpack it, and load the data file itself.")
 
 
-def _only_member(content: bytes) -> bytes | None:
-    """The one file in a zip archive, or None if the archive is a workbook."""
+def files_in(content: bytes) -> dict[str, bytes]:
+    """Of an archive that `unpack` has accepted."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            return {item.filename: archive.read(item) for item in _members(archive)}
+    except UNPACKING_ERRORS:
+        raise damaged("zip file") from None
+
+
+def _members(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
+    return [item for item in archive.infolist() if not re.search(r"/$|^__MACOSX|\.DS_Store$", item.filename)]
+
+
+def _only_member(content: bytes) -> bytes | Format:
+    """The one file in a zip, or else what the zip is."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        members = [item for item in archive.infolist() if not re.search(r"/$|^__MACOSX|\.DS_Store$", item.filename)]
+        members = _members(archive)
         names = [item.filename for item in members]
         limits.check_bytes(sum(item.file_size for item in members), " once decompressed")
         manifest = archive.read("META-INF/manifest.xml") if "META-INF/manifest.xml" in names else b""
         if any(item.flag_bits & 1 for item in members) or b"encryption-data" in manifest:
             raise InputError(PROTECTED)
         if any(name.startswith("xl/") for name in names) or b"opendocument.spreadsheet" in manifest:
-            return None
+            return "workbook"
         if manifest or "[Content_Types].xml" in names:
             raise InputError(f"The file is a document or presentation, not a table. {EXPORT_AGAIN}")
-        if len(members) != 1:
-            held = first_few(map(quoted, names)) or "no files"
-            raise InputError(f"The zip file holds {held}. Unpack it, and load the one file with the visits.")
-        return archive.read(members[0])
+        if not members:
+            raise InputError("The zip file holds no files. Export the data again.")
+        return archive.read(members[0]) if len(members) == 1 else "archive"
 
 
 def _format(content: bytes) -> Format:

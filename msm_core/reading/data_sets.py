@@ -27,7 +27,7 @@ from msm_core.reading.grid import NO_ROWS
 from msm_core.reading.isolation import parse_apart
 from msm_core.reading.options import ReadingOptions
 from msm_core.reading.parsers.results import DataSet, Variable
-from msm_core.reading.sheets import Candidate, alike_tables, choice_note, choose
+from msm_core.reading.several import one_among
 
 NAMES = {
     "sav": "SPSS file",
@@ -61,22 +61,10 @@ def read_data_sets(content: bytes, kind: Format, options: ReadingOptions) -> Exp
     names = unique_names(text(each.name) or "data" for each in found)
     exports = {name: _export(each, text) for name, each in zip(names, found, strict=True)}
     notes = [f"Read as {'an' if kind in ('sav', 'r') else 'a'} {what}.", *remarks]
-    chosen = names[0]
-    if len(found) > 1:
-        noun = "data frame" if kind == "r" else "data set"
-        tables = {
-            name: Candidate([column.array for _, column in export.table.items()], list(export.table.columns))
-            for name, export in exports.items()
-        }
-        chosen = choose(tables, options.sheet, noun)
-        notes.append(choice_note(chosen, tables, noun))
-        exports[chosen] = replace(exports[chosen], alike=alike_tables(chosen, tables, options.sheet))
-    return replace(
-        exports[chosen],
-        notes=(*notes, *exports[chosen].notes),
-        sheets=tuple(names) if len(found) > 1 else (),
-        from_sas=kind in ("xport", "sas7bdat"),
-    )
+    exports = {name: replace(export, from_sas=kind in ("xport", "sas7bdat")) for name, export in exports.items()}
+    noun = "data frame" if kind == "r" else "data set"
+    export = one_among(exports, options.sheet, noun) if len(found) > 1 else exports[names[0]]
+    return replace(export, notes=(*notes, *export.notes))
 
 
 def _undecoded(data: DataSet) -> Iterator[bytes]:
@@ -118,7 +106,18 @@ def _export(data: DataSet, text: Text) -> Export:
         notes.append(f"Skipped {first_few(quoted(text(name)) for name in data.skipped)}, whose cells hold lists.")
     stated_order |= {name for name in used if any(map(is_number, codes[name].values()))}
     table = pd.DataFrame(columns, copy=False)
-    return Export(table, np.arange(1, data.rows + 1), tuple(notes), codes=codes, stated_order=frozenset(stated_order))
+    labelled_columns = {
+        name: title for name, each in zip(names, data.variables, strict=True) if (title := text(each.title))
+    }
+    return Export(
+        table,
+        np.arange(1, data.rows + 1),
+        tuple(notes),
+        codes=codes,
+        stated_order=frozenset(stated_order),
+        titles=labelled_columns,
+        weight=None if data.weight is None else names[data.weight],
+    )
 
 
 def _is_declared_missing(value: Any, variable: Variable) -> bool:

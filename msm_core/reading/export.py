@@ -28,6 +28,15 @@ class Export:
     """If so, a date with no format is a number of days from 1960."""
     stated_order: frozenset[str] = frozenset()
     """Columns whose categories are in an order that the file gives: R's factors, and value labels by their codes."""
+    titles: dict[str, str] = field(default_factory=dict)
+    """The label that the file gives a column, where it has one."""
+    weight: str | None = None
+    """The column by which the file says that its rows are weighted."""
+    name: str = ""
+    chosen: bool = False
+    """Whether it was the user who chose this table among several."""
+    others: dict[str, "Export"] = field(default_factory=dict)
+    """The file's other tables, by name."""
 
     @classmethod
     def of(cls, data: Any) -> "Export":

@@ -25,6 +25,7 @@ KEY_HEADINGS = (
     re.compile(r"((variable|column|field) )?(description|meaning|definition|label|explanation)s?"),
 )
 LONGEST_HEADING = 80
+SMALL = 0.05
 
 
 class Candidate(NamedTuple):
@@ -46,7 +47,7 @@ def choose(tables: Mapping[str, Candidate], wanted: str | None, noun: str) -> st
 
 def choice_note(chosen: str, tables: Mapping[str, Candidate], noun: str) -> str:
     others = first_few((quoted(name) for name in tables if name != chosen), 6)
-    return f"Read the {noun} {quoted(chosen)}" + (f", and not {others}." if others else ".")
+    return f"Read the {noun} {quoted(chosen)}" + (f" for the outcome, and not {others}." if others else ".")
 
 
 def alike_tables(chosen: str, tables: Mapping[str, Candidate], wanted: str | None) -> tuple[str, ...]:
@@ -66,25 +67,30 @@ def holds_data(name: str, table: Candidate) -> bool:
 def _most_promising(tables: Mapping[str, Candidate]) -> str:
     headings = {name: set(_headings(table)) for name, table in tables.items()}
 
+    cells = {name: sum(int((column.codes >= 0).sum()) for column in table.columns) for name, table in tables.items()}
+    # A small sheet that checks some of the data names the outcome too.
+    largest = max((cells[name] for name in tables if any(map(OUTCOMES.search, headings[name]))), default=0)
+
     def promise(name: str) -> tuple[int, ...]:
         table = tables[name]
         # A key lists, down one column, the names that another sheet has along its top.
         lists = [column for column in table.columns[:3] if (column.codes >= 0).sum() < 2 * len(column.categories)]
         listed = [{_words(text) for text in column.categories[:MAX_COLUMNS]} for column in lists]
         others = [found for other, found in headings.items() if other != name and len(found) > 2]
-        is_key = any(len(found & texts - headings[name]) > len(found) / 2 for found in others for texts in listed)
+        is_key = any(len(found & names - headings[name]) > len(found) / 2 for found in others for names in listed)
         later = [text for text in headings[name] if not BEFORE_THE_TRIAL.search(text)]
         # The outcome may be named in cells, as in a PARAMCD column.
-        cells = [_words(text) for column in table.columns for text in column.categories[:TOP_ROWS]]
-        words = [*later, *(text for text in cells if not BEFORE_THE_TRIAL.search(text))]
+        texts = [_words(text) for column in table.columns for text in column.categories[:TOP_ROWS]]
+        words = [*later, *(text for text in texts if not BEFORE_THE_TRIAL.search(text))]
         return (
             table.visible,
             holds_data(name, table) and not is_key,
             not OTHER_RECORDS.fullmatch(_words(name)),
+            cells[name] >= SMALL * largest,
             any(map(OUTCOMES.search, words)) and len(table.columns[0]) > 5,
             any(map(TIMES.search, later)),
             any(map(SCALES.search, words)),
-            sum(int((column.codes >= 0).sum()) for column in table.columns),
+            cells[name],
         )
 
     return max(tables, key=promise)

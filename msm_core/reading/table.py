@@ -1,8 +1,9 @@
 """Reading a trial's file into a table."""
 
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import pandas as pd
 
@@ -17,15 +18,16 @@ from msm_core.reading.cells import (
     relabel,
     with_plain_numbers,
 )
-from msm_core.reading.containers import unpack
+from msm_core.reading.containers import Format, files_in, unpack
 from msm_core.reading.data_sets import read_data_sets
 from msm_core.reading.export import Export
 from msm_core.reading.options import ReadingOptions
 from msm_core.reading.parquet import read_parquet
+from msm_core.reading.several import as_archive, one_among, require_few_files, table_names
 from msm_core.reading.text import read_text
 from msm_core.reading.workbook import read_workbook
 
-Source = str | PathLike[str] | bytes | BinaryIO
+Source = str | PathLike[str] | bytes | BinaryIO | list[Any] | tuple[Any, ...]
 REDCAP_CODES = frozenset({"NI", "INV", "NAV", "MSK", "NP", "QS", "QI", "TRC", "UNC", "DER", "OTH"})
 """Reasons for a missing value. Only among numbers, since NI may as well be Northern Ireland."""
 
@@ -59,6 +61,42 @@ def _typed(export: Export, name: str) -> pd.Series:
 
 def read_export(content: bytes, options: ReadingOptions) -> Export:
     content, kind = unpack(content)
+    return _read_archive(content, options) if kind == "archive" else _read_file(content, kind, options)
+
+
+def _read_archive(content: bytes, options: ReadingOptions) -> Export:
+    """A file that is no table, such as a note for the reader, is listed and passed over."""
+    files = files_in(content)
+    require_few_files(len(files))
+    exports, unread, room = dict[str, Export](), dict[str, str](), limits.MAX_BYTES
+    for name, packed in zip(table_names(files), files.values(), strict=True):
+        chosen = name.lower() == (options.sheet or "").lower()
+        try:
+            inner, kind = unpack(packed)
+            if kind == "archive":
+                raise InputError("It is an archive inside an archive.")
+        except InputError as error:
+            unread[name] = str(error)
+            continue
+        room -= len(inner)
+        limits.check_bytes(limits.MAX_BYTES - room, " once decompressed")
+        try:
+            export = _read_file(inner, kind, options.but(sheet=None, header_row=options.header_row if chosen else None))
+        except InputError as error:
+            if chosen:
+                raise
+            unread[name] = str(error)
+            continue
+        exports[name] = replace(export, others={})
+        exports |= {f"{name}: {sheet}": other for sheet, other in export.others.items()}
+    skipped = [f"{quoted(name)} was not read. {why}" for name, why in unread.items()]
+    if not exports:
+        raise InputError(f"No file in the zip is a table. {skipped[0]}")
+    export = one_among(exports, options.sheet, "table")
+    return replace(export, notes=(*export.notes, *skipped))
+
+
+def _read_file(content: bytes, kind: Format, options: ReadingOptions) -> Export:
     if kind == "text":
         return read_text(content, options)
     if kind == "workbook":
@@ -67,15 +105,25 @@ def read_export(content: bytes, options: ReadingOptions) -> Export:
 
 
 def read_bytes(source: Source) -> bytes:
-    """At most one byte more than the limit, which is enough to refuse the file."""
+    """At most one byte more than the limit, which is enough to refuse the file. A folder or a list becomes a zip."""
     if isinstance(source, bytes | bytearray | memoryview):
         return bytes(source)
+    if isinstance(source, list | tuple):
+        names = (Path(each).name if isinstance(each, str | PathLike) else "" for each in source)
+        return as_archive((name or f"table {place + 1}", read_bytes(source[place])) for place, name in enumerate(names))
     if isinstance(source, str | PathLike):
         try:
+            if str(source) and Path(source).is_dir():
+                files = [path for path in sorted(Path(source).iterdir()) if path.is_file() and path.name[0] != "."]
+                if not files:
+                    raise InputError(f"The folder {quoted(source)} has no files. Check the path.")
+                return read_bytes(files)
             with Path(source).open("rb") as file:
                 return file.read(limits.MAX_BYTES + 1)
         except OSError as error:
             raise InputError(f"{quoted(source)} cannot be opened: {error.strerror}. Check the path.") from None
+        except InputError:
+            raise
         except ValueError:
             raise InputError("That is not the path of a file. Check the path.") from None
     if not hasattr(source, "read"):

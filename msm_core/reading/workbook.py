@@ -1,5 +1,6 @@
 """Excel and OpenDocument workbooks."""
 
+import contextlib
 from dataclasses import replace
 
 import numpy as np
@@ -34,8 +35,15 @@ def read_workbook(content: bytes, options: ReadingOptions) -> Export:
     if not tables:
         raise InputError("Every sheet of the workbook is empty. Export it again with its data.")
     chosen = choose(tables, options.sheet, "sheet")
-    blank = from_texts(np.full(len(tables[chosen].columns[0]), -1), [])
-    export = table_in([blank if column is None else column for column in grids[chosen]], options)
+
+    def read(name: str, options: ReadingOptions) -> Export:
+        blank = from_texts(np.full(len(tables[name].columns[0]), -1), [])
+        return replace(table_in([blank if each is None else each for each in grids[name]], options), kind="workbook")
+
+    export, others = read(chosen, options), {}
+    for name in (name for name, table in tables.items() if name != chosen and table.visible):
+        with contextlib.suppress(InputError):  # A sheet of notes is no table, and is listed as not used.
+            others[name] = read(name, ReadingOptions(decimal=options.decimal))
     notes = [choice_note(chosen, tables, "sheet")]
     if oversized:
         notes.append(
@@ -43,7 +51,15 @@ def read_workbook(content: bytes, options: ReadingOptions) -> Export:
             "there, delete the stray cells far from its data."
         )
     alike = alike_tables(chosen, tables, options.sheet)
-    return replace(export, kind="workbook", sheets=tuple(tables), alike=alike, notes=(*notes, *export.notes))
+    return replace(
+        export,
+        name=chosen,
+        chosen=options.sheet is not None,
+        sheets=tuple(tables),
+        alike=alike,
+        others=others,
+        notes=(*notes, *export.notes),
+    )
 
 
 def _sheets(content: bytes) -> list[Sheet]:

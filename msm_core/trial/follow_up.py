@@ -7,14 +7,8 @@ import numpy as np
 import pandas as pd
 
 from msm_core.arrays import Bools, Floats
-from msm_core.meaning.audit import Audit, Question
 from msm_core.meaning.roles import ExitKind
 from msm_core.meaning.scales import NO_GRADE
-from msm_core.phrases import counted
-
-FEWEST_TRACED = 5
-TRACED_RATE = 0.25
-"""Where deaths are traced, those who have left die at no less than this share of the rate of those still there."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,20 +92,3 @@ def record_follow_up(
         deaths_dated,
         deaths_traced,
     )
-
-
-def ask_whether_traced(exit_time: Floats, death_time: Floats, end: float, day: float, audit: Audit) -> bool:
-    """What to assume of deaths that are dated after their patient's exit, if there are any. `day` is a day's length."""
-    late, until = np.isfinite(death_time) & (death_time > exit_time + day), np.fmin(death_time, end)
-    if not late.any() or not (np.isinf(death_time) & (exit_time < end)).any():
-        return False
-    inside, outside = np.fmin(until, exit_time).sum(), np.nansum(np.maximum(until - exit_time, 0))
-    others = (np.isfinite(death_time) & ~late).sum()
-    traced = bool(late.sum() >= FEWEST_TRACED and late.sum() * inside >= TRACED_RATE * others * outside)
-    text = (
-        f"{counted(late.sum(), 'death')} came after the patient had left the trial. Were all patients traced after "
-        "they left, so that those with no death on record are known to have lived?"
-    )
-    until_when = "to the end of the trial" if traced else "only until their exit"
-    audit.assume(Question(text, "deaths_traced"), f"Survivors are assumed to be known alive {until_when}.")
-    return traced

@@ -77,6 +77,13 @@ def stated_schedule(times: Sequence[float], days_per_unit: float) -> Schedule:
     return _with_windows(planned, planned, planned, days_per_unit)
 
 
+def unplanned_schedule(end: float, days_per_unit: float) -> Schedule:
+    """Round times up to `end`, for a trial whose events are dated and not found at visits."""
+    power = 10.0 ** np.floor(np.log10(max(end, 1e-9) / MOST_VISITS))
+    step = next(size * power for size in (1, 2, 5, 10) if end / (size * power) <= MOST_VISITS)
+    return replace(stated_schedule((np.arange(end // step + 1) * step).tolist(), days_per_unit), kept_to=False)
+
+
 def planned_times(schedule: Schedule, patient: Ints, time: Floats, scored: Bools) -> Floats:
     """For visits sorted by patient and time. Of several in one window the nearest is the planned one."""
     planned = schedule.assign(time)

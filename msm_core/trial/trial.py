@@ -11,7 +11,7 @@ from msm_core.meaning.audit import Audit, Question
 from msm_core.meaning.roles import DAYS_PER_UNIT, Roles, TimeUnit
 from msm_core.meaning.scales import NO_GRADE, Scale
 from msm_core.trial.follow_up import FollowUpRecord
-from msm_core.trial.schedule import Schedule, planned_times, schedule_of, stated_schedule
+from msm_core.trial.schedule import Schedule, planned_times, schedule_of, stated_schedule, unplanned_schedule
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +59,13 @@ class Trial:
         return not self.has_baseline and len(self.schedule.times) == 1
 
     @property
+    def starts_worst(self) -> bool:
+        """Whether its event times are of something good, so that everybody begins in the worst grade."""
+        return self.roles.shape == "event-times" and bool(
+            self.grades["grade"].iloc[0] == len(self.scale.grades) - 1 > 0
+        )
+
+    @property
     def visit_count(self) -> int:
         return int((run_starts(self.grades["patient"].to_numpy()) | run_starts(self.grades["time"].to_numpy())).sum())
 
@@ -86,6 +93,8 @@ class Trial:
     @cached_property
     def schedule(self) -> Schedule:
         """The planned visits, as far as the recorded times reveal them."""
+        if self.roles.shape == "event-times":
+            return unplanned_schedule(float(self.grades["time"].max()), self.days_per_unit)
         if stated := self.roles.schedule:
             return stated_schedule(
                 [*stated, *([0] if self.has_baseline and min(stated) > 0 else [])], self.days_per_unit

@@ -155,7 +155,8 @@ def _arguments(study: Study, level: Level, rows: pd.DataFrame) -> dict[str, Any]
     ties = {name: [list(dying)] for name in covariates if len(dying) > 1}
     if study.arms:
         ties[TREATMENT] = effect_groups(study, level, choices.effects)
-    exact = [study.states.names[-1]] * choices.exact_entry
+    dated_event = study.trial.roles.shape == "event-times" and not study.trial.starts_worst
+    exact = [study.states.names[-1]] if choices.exact_entry or dated_event else []
     if dying and study.trial.follow_up.deaths_dated:
         exact = list(dict.fromkeys([*exact, dying[0][1]]))
     starts_vaguely = (rows["best"].to_numpy() != rows["worst"].to_numpy())[run_starts(rows["unit"].to_numpy())].any()

@@ -23,6 +23,8 @@ from msm_core.output.compare.wording import (
 )
 from msm_core.phrases import first_few, p_text, with_interval
 
+MOST_QUESTIONS = 2
+
 
 def headline(study: Study) -> str:
     found = verdict(study)
@@ -31,9 +33,11 @@ def headline(study: Study) -> str:
     if study.arms is None:
         return f"No arms are compared. Of all patients together, {_risks(study, found.event)}."
     if found.unsettled:
+        asked, more = found.unsettled[:MOST_QUESTIONS], found.unsettled[MOST_QUESTIONS:]
+        listed = " ".join([*map(str, asked), *([f"({len(more)} more follow.)"] if more else [])])
         return (
             f"No winner is named until {'this is' if len(found.unsettled) == 1 else 'these are'} settled: "
-            f"{' '.join(map(str, found.unsettled))} As the file is read now, {_risks(study, found.event)}."
+            f"{listed} As the file is read now, {_risks(study, found.event)}."
         )
     parts = [_opening(study, found), _evidence(study, found), _deaths(study, found), _going_home(study, found)]
     return " ".join(filter(None, parts))

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from msm_core.meaning.audit import LIST_COLUMNS, Check
+from msm_core.meaning.patients import gaps_check
 from msm_core.meaning.scales import NO_GRADE, SCALE_NAMES
 from msm_core.output.chart_style import NEUTRAL, colour_by, state_colours
 from msm_core.output.section import Figure, Section, Table
 from msm_core.phrases import counted
-from msm_core.trial.patients import gaps_check
 from msm_core.trial.trial import Trial
 
 PREVIEW_ROWS = 30

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 
 from msm_core.analysis.study import Study
-from msm_core.meaning.scales import SKIN
+from msm_core.meaning.scales import FULL_SKIN as SKIN
 from msm_core.output.chart_style import Chart, colour_by, state_colours, time_title
 from msm_core.output.section import Figure, Section, Table
 from msm_core.panel.endpoint_rules import ENDPOINT_NAMES, EXIT_RULES, RULES

@@ -47,6 +47,8 @@ class DataSet:
     variables: list[Variable]
     skipped: list[str | bytes] = field(default_factory=list)
     """Columns with more than one value in a cell."""
+    weight: int | None = None
+    """The position of the variable by which the cases are weighted."""
 
     @property
     def rows(self) -> int:

@@ -3,7 +3,8 @@
 import io
 import re
 from collections.abc import Iterator
-from typing import Any
+from itertools import accumulate
+from typing import Any, Literal
 
 import pyreadstat
 
@@ -15,6 +16,7 @@ LIBRARY_HEADER = 3 * RECORD
 PART_OF_TRANSPORT = re.compile(rb"HEADER RECORD\*{7}(LIBRARY |LIBV8   |MEMBER  |MEMBV8  )HEADER RECORD!{7}")
 TRANSPORT_ZERO = 1e-70
 """IBM floating point has no smaller numbers, so anything below this was written as zero."""
+LAYOUT_AT, WEIGHT_AT = 64, 76
 BYTE_FOR_BYTE = "ISO-8859-1"
 
 
@@ -67,4 +69,13 @@ def _data_set(content: bytes, kind: str, undecoded: bool) -> DataSet:
                 [(stored(low), stored(high)) for low, high in missing],
             )
         )
-    return DataSet(stored(about.table_name or ""), variables)
+    weight = _weight(content, [about.variable_storage_width[name] for name in data]) if kind == "sav" else None
+    return DataSet(stored(about.table_name or ""), variables, weight=weight)
+
+
+def _weight(content: bytes, widths: list[int]) -> int | None:
+    """SPSS's header counts its way to the weight in slots of eight bytes, from 1. ReadStat does not pass it on."""
+    order: Literal["little", "big"] = "little" if content[LAYOUT_AT] else "big"
+    slot = int.from_bytes(content[WEIGHT_AT : WEIGHT_AT + 4], order)
+    starts = list(accumulate((-(-width // 8) for width in widths[:-1]), initial=1))
+    return starts.index(slot) if slot in starts else None

@@ -66,5 +66,7 @@ def with_whole_dates(source: Source, audit: Audit) -> Source:
             name = source.new_name(f"{stem}date")
             dates = from_texts(date, [None if pd.isna(list(p)).any() else "-".join(p) for p in pieces])
             audit.notes.append(f"{first_few(map(quoted, parts))} were joined as {quoted(name)}.")
-            source = Source(source.table.drop(columns=parts).assign(**{name: dates}), source.lines)
+            source = Source(
+                source.table.drop(columns=parts).assign(**{name: dates}), source.lines, titles=source.titles
+            )
     return source

@@ -9,12 +9,12 @@ import pandas as pd
 from msm_core.arrays import Floats, Ints, run_starts
 from msm_core.meaning.audit import Audit, Check, Question
 from msm_core.meaning.roles import Roles
+from msm_core.meaning.rows import listing
 from msm_core.meaning.source import Source
 from msm_core.meaning.timing import MOST_LISTED_VISITS, Timing
 from msm_core.meaning.wording import ranked_names, words
 from msm_core.phrases import counted, quoted
 from msm_core.reading.cells import is_number
-from msm_core.trial.checks import listing
 
 VISIT = r"a?visit|vis|assessment|occasion|wave|time ?point|fu|follow ?up"
 NUMBER_NAMES = (rf"({VISIT}) ?(n|no|nr|num|number|id|seq|index|order)?",)

@@ -6,24 +6,27 @@ import numpy as np
 import pandas as pd
 
 from msm_core.arrays import Bools, Floats, Ints, run_starts
-from msm_core.meaning.audit import Audit, Check, CheckName
+from msm_core.meaning.audit import Audit, Check, CheckName, Question, with_counts
+from msm_core.meaning.crossover import refuse_crossover, switched_in_second_period, two_arm_rule
 from msm_core.meaning.dates import are_dates
 from msm_core.meaning.grading import MISSING_CODES
 from msm_core.meaning.roles import Roles
+from msm_core.meaning.rows import Rows, listing
 from msm_core.meaning.source import Source, groups_that_vary
 from msm_core.meaning.wording import mentions, merge_spellings, words
 from msm_core.phrases import first_few, quoted
 from msm_core.reading.cells import category_numbers, cell_text, drop_unused, holds_numbers, is_number, relabel
-from msm_core.trial.checks import Rows, listing
-from msm_core.trial.finding_arm import refuse_crossover, switched_in_second_period, two_arm_rule
 
 CONSTANT = "is the same for everyone"
+BOOKKEEPING_REASON = "describes the visit or its form"
 BOOKKEEPING = (
     r"redcap (event name|repeat .*|survey .*)|(.* )?(complete|timestamp)( \d+)?|event name|repeat (instrument|instance)"
     r"|a?visit ?(n|num|no|number|name|label)?"
     r"|avalc?|p?chg|param(cd|n)?|dtype|ablfl|anl \d+ fl|aseq|ady|column \d+|unnamed \d+"
 )
 FEWEST_TO_TELL_AN_ID = 20
+FEWEST_MEASURED, MOST_CODES, LEAST_CODE = 5, 6, 77
+FAR_STEPS, FAR_RANGES = 4, 1.2
 
 
 def patient_table(source: Source, rows: Rows, order: Ints, exit_time: Floats | None, audit: Audit) -> pd.DataFrame:
@@ -135,8 +138,8 @@ def _why_unsuitable(name: str, column: pd.Series, roles: Roles) -> str | None:
         return CONSTANT
     if name == roles.centre:
         return None
-    if re.fullmatch(BOOKKEEPING, words(name)) or name == roles.measure:
-        return "describes the visit or its form"
+    if re.fullmatch(BOOKKEEPING, words(name)) or name in (roles.measure, roles.missing_reason):
+        return BOOKKEEPING_REASON
     if name == roles.start or (is_text and are_dates(column.cat.categories)):
         return "holds dates"
     named_as_id = mentions(name, "id|subjid|usubjid|mrn|(nhs|hospital|patient|record|trial|study) (no|number)")
@@ -183,3 +186,26 @@ def gaps_check(table: pd.DataFrame, ids: np.ndarray, lines: Ints) -> Check:
     detail = [f"no {first_few(names[row], 6)}" for row in gaps.to_numpy()[lacking]]
     found = listing(list(ids[lacking]), lines[lacking], np.array(detail, dtype=object))
     return Check("covariates", "Missing arm or covariates", "patient", "left out of the comparison", found)
+
+
+def ask_about_codes(name: str, column: pd.Series) -> Question | None:
+    """A covariate's few values that stand far apart from the rest are more likely codes than measurements."""
+    if column.dtype.kind != "f" or len(values := np.unique(column.dropna())) < FEWEST_MEASURED:
+        return None
+    gaps = np.diff(values)
+    step, apart = np.median(gaps), np.zeros(len(values), dtype=bool)
+    if 0 < (negative := int((values < 0).sum())) <= MOST_CODES and gaps[negative - 1] > FAR_STEPS * step:
+        apart[:negative] = True
+    rest = values[~apart]
+    for count in range(1, min(MOST_CODES, len(rest) - 2) + 1):
+        if rest[-count] - rest[-count - 1] > FAR_RANGES * (rest[-count - 1] - rest[0]) and rest[-count] >= LEAST_CODE:
+            apart[-count:] = True
+    found = {f"{value:g}": int((column == value).sum()) for value in values[apart]}
+    if (values[apart] % 1).any() or sum(found.values()) < 2:
+        return None
+    text = (
+        f"{quoted(name)} holds {with_counts(found, noun='patient')}, far from its other values. Do they mean missing?"
+    )
+    question = Question(text, "codes", found)
+    question.assumption = "They are assumed to be real values."
+    return question

@@ -1,10 +1,8 @@
 """Asking about deaths that may have been missed, or counted in error."""
 
 import re
-from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
 from msm_core.arrays import Bools
 from msm_core.meaning.audit import Audit, Question, column_keyword
@@ -17,25 +15,19 @@ from msm_core.meaning.death_columns import (
     may_say_death,
     read_flags,
 )
+from msm_core.meaning.deaths import Reported
 from msm_core.meaning.named_scales import SCALE_NAME
 from msm_core.meaning.roles import ROLE_NAMES, Roles
-from msm_core.meaning.scales import NO_GRADE
+from msm_core.meaning.rows import Rows
 from msm_core.meaning.shapes import MRS_NAME
 from msm_core.meaning.source import Source
 from msm_core.meaning.timing import earliest
-from msm_core.meaning.wording import mentions, ranked_names, words
+from msm_core.meaning.wording import mentions, words
 from msm_core.phrases import counted, first_few, quoted
 from msm_core.reading.cells import is_number, tally, where
-from msm_core.trial.checks import Rows
-from msm_core.trial.deaths import Reported
 
 CODED_FATE = r"((final|patient|study|fu|follow up|discharge) )?(status|disposition)|(os )?(cens|censor(ed)?|cnsr)"
-LOOSE_FATE = (
-    rf"{FATE_NAME}|exit|event|end|leaving|(withdraw(al)?|drop ?out|discont[a-z]*|termination) (code|type|cause)"
-)
 NEAR_THE_END, FEWEST_HOLDERS = 0.8, 5
-DEATH_SHEETS = r".*\b(deaths?|died|deceased|mortality|survival|vital status)\b.*|(ad)?dd"
-EXIT_SHEETS = r".*\b(exits?|withdrawals?|disposition|discontinuations?|end of (study|trial)|eos)\b.*|(ad)?ds"
 MOST_CODES = 9
 MOST_TEXTS_SEARCHED = 500
 
@@ -48,7 +40,7 @@ def ask_about_unlikely_deaths(rows: Rows, living: Bools, reported: Reported, giv
     role = "death" if rows.roles.death else "death_time"
     if not (name := getattr(rows.roles, role)) or getattr(given, role) is not None or not reported.died.any():
         return
-    outlived = (reported.died & np.isnan(reported.time) & _stayed(rows, living)).sum()
+    outlived = (reported.died & np.isnan(reported.time) & stayed(rows, living)).sum()
     fewest = max(reported.died.sum() / 2, len(reported.died) / 3) if is_plain(name) else 0
     if outlived >= max(FEWEST_HOLDERS, fewest):
         text = (
@@ -60,9 +52,7 @@ def ask_about_unlikely_deaths(rows: Rows, living: Bools, reported: Reported, giv
         audit.assume(question, "They are assumed to have died after their last score.")
 
 
-def ask_about_missed_deaths(
-    source: Source, rows: Rows, given: Roles, died: Bools, sheets: Sequence[str], audit: Audit
-) -> None:
+def ask_about_missed_deaths(source: Source, rows: Rows, given: Roles, died: Bools, audit: Audit) -> None:
     """`died` marks the patients whose deaths were counted."""
     if given.death is not None or any(question.topic == "death" for question in audit.assumed):
         return
@@ -84,21 +74,12 @@ def ask_about_missed_deaths(
             if is_titled_as_death(name):
                 audit.unsuitable[name] = "seems to say who died"
             return
-    if len(sheets) > 1 and not died.any() and not roles.death:
-        for sheet in ranked_names(sheets, [DEATH_SHEETS] if roles.exit_reason else [DEATH_SHEETS, EXIT_SHEETS])[:1]:
-            text = (
-                f"No death was found, but the file also has {quoted(sheet)}. If that holds deaths, copy them beside "
-                "the visits or the patients, as a column of yes and no or a date of death. "
-                "Otherwise say that no column holds deaths."
-            )
-            audit.assume(Question(text, "death", role="death"), "Nobody is assumed to have died.")
 
 
 def _doubtful_values(source: Source, name: str, rows: Rows, uncounted: Bools, any_died: bool) -> list[str]:
     """The column's values that may mean death, the likeliest first. `uncounted` marks the rows of the living."""
     titled = is_titled_as_death(name) and not is_when(name)
-    plain_fate = bool(re.fullmatch(CODED_FATE, words(name)))
-    fate = not any_died and (plain_fate or (mentions(name, LOOSE_FATE) and not is_when(name)))
+    fate = not any_died and bool(re.fullmatch(CODED_FATE, words(name)))
     worded = source.table[name].dtype.kind == "O" and not mentions(name, f"{MRS_NAME}|{SCALE_NAME}")
     if mentions(name, NOT_A_DEATH) or not (titled or fate or worded):
         return []
@@ -120,26 +101,13 @@ def _doubtful_values(source: Source, name: str, rows: Rows, uncounted: Bools, an
             return [text for text in texts if (marked & where(values, (each == text for each in texts))).any()]
         # A value that only the dead have is the code for death, and they are counted already.
         return rarest_first if living.all() and (len(texts) > 1 or (values.codes < 0).any()) else []
-    coded = (len(texts) > 1 or not plain_fate) and all(is_number(text) or len(text) == 1 for text in texts)
+    coded = len(texts) > 1 and all(is_number(text) or len(text) == 1 for text in texts)
     if not (fate and coded and source.share_varying(name, str(rows.roles.subject)) < 0.5):
         return []
-    return rarest_first if plain_fate else _ending_scores(values, rows)
+    return rarest_first
 
 
-def _ending_scores(values: pd.Categorical, rows: Rows) -> list[str]:
-    """The values whose patients seldom have a score near the end of follow-up, when the others mostly do."""
-    patient = rows.subject.codes
-    stayed = _stayed(rows, rows.worst != NO_GRADE)
-    found = []
-    for code, text in enumerate(values.categories):
-        holds = np.zeros(len(stayed), dtype=bool)
-        holds[patient[(values.codes == code) & (patient >= 0)]] = True
-        if FEWEST_HOLDERS <= holds.sum() < len(stayed) and stayed[holds].mean() <= 0.1 and stayed[~holds].mean() > 0.5:
-            found.append(text)
-    return found
-
-
-def _stayed(rows: Rows, scored: Bools) -> Bools:
+def stayed(rows: Rows, scored: Bools) -> Bools:
     """The patients who have one of the `scored` rows near the end of follow-up."""
     last = -earliest(np.where(scored, -rows.time, np.nan), rows.subject.codes)[:-1]
     if np.isnan(last).all():

@@ -7,19 +7,17 @@ import pandas as pd
 
 from msm_core.arrays import distinct_rows, run_starts
 from msm_core.meaning.audit import Audit, Question
+from msm_core.meaning.crossover import CROSSED_SHARE
+from msm_core.meaning.parts.arm import named_arm
+from msm_core.meaning.parts.patient import CENTRE_NAMES, is_anatomical, named_id
 from msm_core.meaning.roles import ROLE_NAMES, Roles
 from msm_core.meaning.source import Source, groups_that_vary
+from msm_core.meaning.vocabulary import pattern
 from msm_core.meaning.wording import mentions, ranked_names, words
 from msm_core.phrases import counted, quoted
 from msm_core.reading.cells import category_numbers, from_texts
-from msm_core.trial.finding_arm import CROSSED_SHARE, guess_arm
-from msm_core.trial.guessing import NAMES, SERIAL, guess_subject, is_anatomical
-from msm_core.trial.trial import Trial
 
-LIFELONG = r"age|sex|gender|male|female|dob|date of birth|brthdt"
-OTHER_PLACES = (
-    rf"(ward|investigator|country|facility|cluster|care home|nursing home|zentrum|centro)( ?({SERIAL}|name))?"
-)
+LIFELONG = pattern("patient.lifelong")
 TELLING_SHARE, FEWEST_TELLING = 0.2, 2
 """So many of the shared ids must differ in arm, age or sex before they are taken for different people."""
 SHARED_SHARE = 0.1
@@ -28,7 +26,7 @@ DISPUTED_SHARE, FEWEST_DISPUTED = 0.25, 20
 
 
 def with_unique_ids(source: Source, given: Roles, audit: Audit) -> tuple[Source, Roles]:
-    subject = given.subject or guess_subject(source, source.names)
+    subject = given.subject or named_id(source, source.names)
     if subject not in source.names or given.subject == "" or given.ids_within_centre is False:
         return source, given
     source, given = _within_centres(source, subject, given, audit)
@@ -38,7 +36,7 @@ def with_unique_ids(source: Source, given: Roles, audit: Audit) -> tuple[Source,
 
 
 def _within_centres(source: Source, subject: str, given: Roles, audit: Audit) -> tuple[Source, Roles]:
-    candidates = _centres(source, subject, given, (*NAMES["centre"], OTHER_PLACES))
+    candidates = _centres(source, subject, given, CENTRE_NAMES)
     if given.ids_within_centre and not candidates:
         raise Question(
             "The ids are said to restart in each centre, but no column looks like the centre.", role="centre"
@@ -79,7 +77,7 @@ def _arm_that_numbers_its_own(source: Source, subject: str, given: Roles) -> str
     witnesses = [name for name in others if re.fullmatch(rf"({LIFELONG})( (in )?(years|yrs))?", words(name))]
     if not witnesses or len(source.distinct(subject)) == len(source.table):
         return None
-    arm = guess_arm(source, others, "") if given.arm is None else given.arm
+    arm = named_arm(source, others) if given.arm is None else given.arm
     if arm not in others or arm in witnesses or source.share_varying(arm, subject) <= CROSSED_SHARE:
         return None
     ids, arms = source.known(subject), source.known(arm)
@@ -129,7 +127,7 @@ def _are_different_people(source: Source, subject: str, centre: str, given: Role
     pair, example = distinct_rows(centres.codes + np.intp(1), ids.codes + np.intp(1))
     others = [name for name in source.names if name not in (subject, centre)]
     witnesses = [name for name in others if mentions(name, LIFELONG)]
-    arm = given.arm if given.arm in others else guess_arm(source, others, "")
+    arm = given.arm if given.arm in others else named_arm(source, others)
     two_sites = len(centres.categories) == 2 and mentions(centre, "site") and not given.centre
     for name in filter(None, [*witnesses, arm]):
         values = source.known(name).codes
@@ -145,15 +143,18 @@ def _are_different_people(source: Source, subject: str, centre: str, given: Role
     return False
 
 
-def ask_about_ids(source: Source, trial: Trial, given: Roles, audit: Audit) -> None:
+def ask_about_ids(source: Source, roles: Roles, given: Roles, audit: Audit) -> None:
     """Where nothing proves that one id is several people, but the file looks that way."""
-    roles = trial.roles
     if roles.ids_within_centre is not None or not roles.subject:
         return
-    for name in _centres(source, roles.subject, given, NAMES["centre"]):
-        is_skin_site = name == roles.site and trial.scale.kind == "skin" and words(name).split()[0] == "site"
+    for name in _centres(source, roles.subject, given, CENTRE_NAMES[:2]):
+        is_skin_site = name == roles.site and roles.scale == "skin" and words(name).split()[0] == "site"
         share = source.share_varying(name, roles.subject)
-        if not is_skin_site and share >= SHARED_SHARE and share * len(trial.ids) >= FEWEST_TELLING:
+        if (
+            not is_skin_site
+            and share >= SHARED_SHARE
+            and share * source.profile(roles.subject).levels >= FEWEST_TELLING
+        ):
             seen = f"{share:.0%} of the ids occur in more than one {quoted(name)}."
             text = f"{seen} Does each centre number its own patients?"
             role = "site" if name == roles.site else "centre"
@@ -163,7 +164,7 @@ def ask_about_ids(source: Source, trial: Trial, given: Roles, audit: Audit) -> N
     if disputed >= max(FEWEST_DISPUTED, DISPUTED_SHARE * len(source.table)):
         text = (
             f"{counted(disputed, 'row')} give another grade for the same id and time. Do different patients share an "
-            "id, as when each centre numbers its own?"
+            "id, as when each centre numbers its own? Or is there another column for the time or the skin site?"
         )
-        keywords = ("ids_within_centre", "centre_column")
+        keywords = ("ids_within_centre", "centre_column", "site_column", "time_column")
         audit.assume(Question(text, "ids", keywords=keywords), "Each id is assumed to be one patient.")

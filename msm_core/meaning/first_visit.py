@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from msm_core.arrays import Bools, Floats, Ints, run_starts
 from msm_core.meaning.audit import Audit, Question
 from msm_core.meaning.cdisc import baseline_flags, is_study_day
+from msm_core.meaning.rows import Rows
 from msm_core.meaning.scales import NO_GRADE
 from msm_core.meaning.source import Source
 from msm_core.meaning.timing import Timing, baseline_rows, earliest
@@ -21,7 +21,13 @@ def from_day_zero(source: Source, timing: Timing, patient: Ints, graded: Bools, 
     """Times with the baseline at 0 where the file has no day 0, and the rows that a flagged baseline replaces."""
     roles, time = timing.roles, timing.time
     nothing = np.zeros(len(time), dtype=bool)
-    if roles.scale == "mrs" or roles.first_visit == "outcome" or not roles.time or not graded.any():
+    if (
+        roles.scale == "mrs"
+        or roles.first_visit == "outcome"
+        or roles.shape == "event-times"
+        or not roles.time
+        or not graded.any()
+    ):
         return timing, nothing
     flagged = baseline_flags(source) & (patient >= 0)
     study_day = is_study_day(roles.time)
@@ -46,19 +52,44 @@ def from_day_zero(source: Source, timing: Timing, patient: Ints, graded: Bools, 
     return replace(timing, time=np.where(flagged, np.fmin(time, 0), time)), replaced
 
 
+def from_own_baseline(timing: Timing, patient: Ints, graded: Bools, audit: Audit) -> Timing:
+    """First visits far from 0 that differ between patients are on a clock, such as age, that did not start at entry."""
+    roles, time = timing.roles, timing.time
+    if roles.scale == "mrs" or roles.first_visit == "outcome" or not timing.plain or not graded.any():
+        return timing
+    first = earliest(np.where(graded, time, np.nan), patient)
+    second = earliest(np.where(graded & (time > first[patient]), time, np.nan), patient)
+    if np.isnan(second).all():
+        return timing
+    low, high = np.nanquantile(first, [0.25, 0.75])
+    if low <= 0 or high - low <= np.nanmedian(second - first):
+        return timing
+    if roles.first_visit is None:
+        text = (
+            f"First visits are at widely different times ({low:.4g} to {high:.4g} for the middle half). Is each the "
+            "patient's own baseline, or did they come late to a trial that began at time 0, so that it is an outcome?"
+        )
+        audit.assume(Question(text, "first_visit"), "Each is assumed to be a baseline.")
+    audit.notes.append("Time counts from each patient's first visit.")
+    origin = first[patient]
+    exit_time, death_time = (t if t is None else np.round(t - origin, 9) for t in (timing.exit_time, timing.death_time))
+    return replace(timing, time=np.round(time - origin, 9), exit_time=exit_time, death_time=death_time)
+
+
 def _elapsed(days: Floats) -> Floats:
     return np.where(days >= 1, days - 1, days)
 
 
-def has_baseline(source: Source, grades: pd.DataFrame, timing: Timing, audit: Audit) -> bool:
+def has_baseline(source: Source, rows: Rows, order: Ints, timing: Timing, audit: Audit) -> bool:
     roles = timing.roles
+    if roles.shape == "event-times":
+        return True
     if roles.scale == "mrs" or not timing.timed:
         return False
     if roles.first_visit:
         return roles.first_visit == "baseline"
-    patient, time, worst, row = (grades[name].to_numpy() for name in ("patient", "time", "worst", "row"))
-    if not (graded := worst != NO_GRADE).all():
-        patient, time, worst, row = patient[graded], time[graded], worst[graded], row[graded]
+    row = order[rows.worst[order] != NO_GRADE]
+    patient, time, worst = rows.subject.codes[row], rows.time[row], rows.worst[row]
     first = run_starts(patient)
     at_zero = (time[first] <= 0).mean() >= 0.5
     # A skin trial always examines the skin before treatment, so its first date needs no question.

@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from msm_core.arrays import Bools, Floats, Ints, run_starts
-from msm_core.meaning.audit import LIST_COLUMNS, Audit, Check, CheckName
-from msm_core.meaning.roles import ConflictRule, Roles
+from msm_core.meaning.audit import LIST_COLUMNS, Audit, Check, CheckName, Question
+from msm_core.meaning.roles import ROLE_NAMES, ConflictRule, Roles
 from msm_core.meaning.scales import NO_GRADE, Scale
 from msm_core.meaning.wording import plain
+from msm_core.phrases import counted, quoted
 from msm_core.reading.cells import where
 
 KEPT: dict[ConflictRule, str] = {"worst": "the worst", "first": "the first", "last": "the last"}
+FEWEST_LOST, MANY_LOST = 3, 0.02
 FAR = 3
 """A visit this many times later than nearly all others probably has a mistyped date."""
 
@@ -111,3 +113,27 @@ def _report_odd_times(rows: Rows, order: Ints, scale: Scale, audit: Audit) -> No
     later = time[time > 0]
     usual = np.quantile(later[:: max(len(later) // 50_000, 1)], 0.99, method="lower") if len(later) else np.inf
     rows.report(audit, "late", "Visits far later than all others", "kept as they are", order[time > FAR * usual])
+
+
+def ask_about_losses(rows: Rows, order: Ints, given: Roles, audit: Audit) -> None:
+    """A reading that loses patients is a doubt in itself."""
+    patient, graded = rows.subject.codes, rows.worst != NO_GRADE
+    scored, kept = (np.unique(patient[each]) for each in (graded & (patient >= 0), order[graded[order]]))
+    lost = graded & (patient >= 0) & ~np.isin(patient, kept)
+    many_lost = len(scored) - len(kept) >= max(FEWEST_LOST, MANY_LOST * len(scored))
+    causes = {
+        "subject": graded
+        & (patient < 0)
+        & ((graded & (patient < 0)).sum() >= max(FEWEST_LOST, MANY_LOST * graded.sum())),
+        "time": lost & np.isnan(rows.time) & (many_lost and not given.visit_times),
+        "site": lost & (rows.site is not None and rows.site.codes < 0) & many_lost,
+    }
+    for role, unplaced in causes.items():
+        if unplaced.any() and getattr(given, role) is None:
+            name = quoted(getattr(audit.source_roles, role))
+            text = f"{counted(unplaced.sum(), 'score')} have nothing under {name}. Is it the {ROLE_NAMES[role]}?"
+            choices = (getattr(audit.source_roles, role),)
+            candidates = audit.parts[role].candidates
+            audit.assume(
+                Question(text, choices=choices, role=role, candidates=candidates), "Those patients are left out."
+            )

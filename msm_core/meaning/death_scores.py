@@ -1,19 +1,18 @@
-"""Making the scores agree with the deaths: no living score after one, and a score of death for each."""
+"""Whether the scores bear out what a scale's worst grade was taken to mean."""
 
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from msm_core.arrays import Bools, Floats, Ints, run_starts
+from msm_core.arrays import Bools, Floats, Ints
 from msm_core.meaning.audit import Audit
 from msm_core.meaning.custom_scale import Outcome, direction_question
+from msm_core.meaning.deaths import Reported
 from msm_core.meaning.grading import Grades
 from msm_core.meaning.roles import Roles
-from msm_core.meaning.scales import NO_GRADE, Scale
+from msm_core.meaning.rows import Rows
+from msm_core.meaning.scales import NO_GRADE
 from msm_core.phrases import counted, quoted
-from msm_core.trial.checks import Rows
-from msm_core.trial.deaths import Reported
 
 FEWEST_TO_TELL = 3
 
@@ -69,34 +68,3 @@ def first_times(flagged: Bools, patient: Ints, time: Floats, count: int) -> Floa
     first = np.full(count, np.inf)
     np.minimum.at(first, patient[flagged], time[flagged])
     return first
-
-
-def with_death_grade(grades: Grades) -> Scale:
-    """The scale with its grade for death, where it has one that no score in the file uses."""
-    scale = grades.scale
-    if scale.death is None and grades.death and not grades.dead.any():
-        return Scale(scale.kind, (*scale.grades, grades.death), scale.kind == "custom")
-    return scale
-
-
-def with_death_rows(table: pd.DataFrame, death_time: Floats, grade: int, any_row: Ints, audit: Audit) -> pd.DataFrame:
-    """A death after follow-up has ended gets no row, since nothing says that the others were still alive then."""
-    patient, time = table["patient"].to_numpy(), table["time"].to_numpy()
-    scored = first_times(table["grade"].to_numpy() == grade, patient, time, len(death_time))
-    wanted = (death_time < scored) & (death_time <= time.max())
-    if not wanted.any():
-        return table
-    audit.notes.append(f"{counted(wanted.sum(), 'death')} recorded outside the scores became the score for death.")
-    own = table[wanted[patient]].sort_values(["patient", "site"], kind="stable")
-    unit = np.cumsum(run_starts(own["patient"].to_numpy()) | run_starts(own["site"].to_numpy()))
-    # Each new row points at a row of the file: an empty one if there is one, so as not to borrow another's score.
-    added = own.iloc[np.lexsort((own["worst"] == NO_GRADE, unit))].groupby(np.sort(unit)).tail(1)
-    unseen = np.setdiff1d(np.flatnonzero(wanted), added["patient"])
-    if len(unseen):
-        blank = table.iloc[np.zeros(len(unseen), dtype=int)].assign(patient=unseen, site=0, row=any_row[unseen])
-        added = pd.concat([added, blank])
-    no_reason = pd.Categorical.from_codes(np.full(len(added), -1), dtype=table["reason"].dtype)
-    added = added.assign(time=death_time[added["patient"]], grade=grade, best=grade, worst=grade, reason=no_reason)
-    keys = ["patient", "time", "site"]
-    merged = pd.concat([table, added.astype(table.dtypes)]).drop_duplicates(keys, keep="last")
-    return merged.sort_values(keys, kind="stable", ignore_index=True)
