@@ -29,12 +29,12 @@ def resolve_columns(source: Source, given: Roles, stated_weight: str | None, aud
         table = resolve(part, table, audit)
     _refuse_rows_of_moves(table)
     by_visit = rows.has_visit_rows(table) or bool(given.time and table.repeated)
-    for part in (*([rows.TIME] if by_visit else []), rows.SITE, rows.SIDE, OUTCOME):
+    for part in (*([rows.TIME] if by_visit else []), rows.SITE, rows.SIDE, CENTRE, OUTCOME):
         table = resolve(part, table, audit)
     _require_outcome(table)
     if not by_visit and (given.time is not None or table.roles.time is None):
         table = resolve(rows.SINGLE_TIME, table, audit)
-    for part in (SCALE, exits.DEATH, exits.FOLLOW_UP_LENGTH, ARM, CENTRE, rows.MISSING_REASON):
+    for part in (SCALE, exits.DEATH, exits.FOLLOW_UP_LENGTH, ARM, rows.MISSING_REASON):
         table = resolve(part, table, audit)
     roles = table.roles.but(
         state=table.roles.state or NO_COLUMN, outcome_columns=() if table.roles.state else table.roles.outcome_columns

@@ -7,9 +7,10 @@ from enum import IntEnum
 from msm_core.limits import MAX_STATES
 from msm_core.meaning.audit import Candidate, Support
 from msm_core.meaning.death_columns import only_deaths
+from msm_core.meaning.empty_grades import MANY_EMPTY
 from msm_core.meaning.grading import grade_of, is_missing, scale_shown_by
 from msm_core.meaning.named_scales import GOS_NAME, SCALE_NAME, is_own_name
-from msm_core.meaning.parts.arm import is_named_as_arm
+from msm_core.meaning.parts.arm import is_named_as_arm, named_arm
 from msm_core.meaning.parts.patient import CENTRE_NAMES
 from msm_core.meaning.profile import MOST_SHORT_VALUES
 from msm_core.meaning.resolver import Part, Table
@@ -65,10 +66,10 @@ class Option:
 def propose_outcome(table: Table) -> list[Candidate]:
     runs = _runs(table)
     in_runs = {name for run in runs for name in run.columns}
-    deaths = only_deaths(table.source, table.free)
+    others = [*only_deaths(table.source, table.free), table.roles.arm or named_arm(table.source, table.free)]
     singles = [_option(table, (name,)) for name in table.free if name not in in_runs and _could_be(table, name)]
-    # A yes or no for death is the outcome only if there is no other.
-    singles = [replace(each, naming=Naming.SOMETHING_ELSE) if each.columns[0] in deaths else each for each in singles]
+    # A yes or no for death, or the arm, is the outcome only if there is no other.
+    singles = [replace(each, naming=Naming.SOMETHING_ELSE) if each.columns[0] in others else each for each in singles]
     options = sorted([*runs, *singles], key=lambda option: _merit(table, option), reverse=True)
     if not options:
         return []
@@ -121,7 +122,9 @@ def _option(table: Table, columns: tuple[str, ...]) -> Option:
     source, name = table.source, columns[-1]
     naming = max(_naming(table, each) for each in columns)
     values = (
-        source.values_in(columns[:20])[:100] if source.profile(name).is_short_scale or naming > Naming.NOTHING else []
+        source.values_in(columns[:20])[:100]
+        if source.profile(name).levels <= MOST_SHORT_VALUES or naming > Naming.NOTHING
+        else []
     )
     named = (
         key for key, spelt in OUTCOME_SCALES.items() if any(mentions(text, spelt) for text in table.spellings(name))
@@ -148,6 +151,8 @@ def _option(table: Table, columns: tuple[str, ...]) -> Option:
 
 
 def _never_changes(table: Table, name: str) -> bool:
+    if table.source.profile(name).share_empty > MANY_EMPTY:  # It may be filled in only when there is damage.
+        return False
     return not table.varying(name) and table.source.profile(str(table.roles.subject)).levels >= FEWEST_UNCHANGING
 
 

@@ -8,10 +8,12 @@ import numpy as np
 
 from msm_core.limits import MAX_STATES
 from msm_core.meaning.audit import Candidate, Support
+from msm_core.meaning.named_scales import SCALE_NAME
 from msm_core.meaning.resolver import REPEATED, Part, Table, column, no_column
+from msm_core.meaning.shapes import GRADE_NAME
 from msm_core.meaning.source import Source
 from msm_core.meaning.vocabulary import pattern
-from msm_core.meaning.wording import ranked_names, says, says_only, split_site, words
+from msm_core.meaning.wording import mentions, ranked_names, says, says_only, split_site, words
 
 PERSON, SERIAL = pattern("patient.person"), pattern("patient.serial")
 ID_NAMES = (
@@ -34,7 +36,7 @@ MOST_SITES = 200
 
 def named_id(source: Source, names: Iterable[str]) -> str:
     """The column that is most plainly named as the id, or empty text."""
-    named = [name for name in ranked_names(names, ID_NAMES) if not _counts_patients(source, name, loosely=True)]
+    named = [name for name in ranked_names(names, ID_NAMES) if not _is_count(source, name)]
     # STUDYID names the trial, and `patient` may be a yes or a no.
     return max(named, key=lambda name: min(source.profile(name).levels, 3), default="")
 
@@ -49,7 +51,9 @@ def propose_patient(table: Table) -> list[Candidate]:
             found.append(column("subject", name, Support.AGREED, "is named like an id, and its values fit"))
     # A row's own number may be named like an id too, so a column that gathers the rows into patients is its rival.
     if not found or source.profile(found[0].columns[0]).identifies_rows:
-        unnamed = [name for name in table.free if _could_be_id(source, name) and not _is_named(name)][:MOST_SEARCHED]
+        unnamed = [name for name in table.free if _could_be_id(source, name) and not is_named_otherwise(name)][
+            :MOST_SEARCHED
+        ]
         found += [
             column("subject", name, Support.VALUES, "gathers the rows as a patient's id would", rival=True)
             for name in unnamed
@@ -61,8 +65,16 @@ def propose_patient(table: Table) -> list[Candidate]:
     return found + [column("subject", name, Support.NAME, "has “id” in its name") for name in loose if name != best]
 
 
-def _is_named(name: str) -> bool:
-    return bool(ranked_names([name], CENTRE_NAMES)) or says(name, "patient.lifelong")
+def _is_count(source: Source, name: str) -> bool:
+    return says_only(name, pattern("patient.loose_count")) and _counts_patients(source, name, loosely=True)
+
+
+def is_named_otherwise(name: str) -> bool:
+    """Whether a name proposes its column for a part, so that its values alone must not claim it for another."""
+    scored = says(name, "outcome.name", "outcome.grade", "outcome.score") or mentions(
+        name, f"{GRADE_NAME}|{SCALE_NAME}"
+    )
+    return scored or says(name, "patient.lifelong", "arm.word") or bool(ranked_names([name], CENTRE_NAMES))
 
 
 def _could_be_id(source: Source, name: str) -> bool:
@@ -114,7 +126,7 @@ def propose_weight(table: Table, stated: str | None) -> list[Candidate]:
     named = ranked_names(table.free, [pattern("patient.count")])
     found = []
     for name in table.free:
-        if _counts_patients(source, name, loosely=name not in named):
+        if not is_named_otherwise(name) and _counts_patients(source, name, loosely=name not in named):
             titled = name in named or says_only(name, pattern("patient.loose_count"))
             support = Support.AGREED if titled else Support.VALUES
             found.append(column("weight", name, support, "counts each combination of the other columns"))

@@ -7,7 +7,7 @@ import numpy as np
 
 from msm_core.arrays import run_starts
 from msm_core.meaning.audit import Candidate, Support
-from msm_core.meaning.parts.patient import MOST_SEARCHED, MOST_SITES, NEARLY_ALL, is_anatomical
+from msm_core.meaning.parts.patient import MOST_SEARCHED, MOST_SITES, NEARLY_ALL, is_anatomical, is_named_otherwise
 from msm_core.meaning.redcap import numbers_repeats
 from msm_core.meaning.resolver import REPEATED, Part, Table, column, no_column
 from msm_core.meaning.vocabulary import pattern
@@ -94,7 +94,11 @@ def _unnamed_sites(table: Table) -> list[Candidate]:
     key = (roles.subject, roles.time, roles.measure)
     if not (table.repeated and roles.time) or source.share_distinct(*key) > SEVERAL_ROWS:
         return []
-    few = [name for name in table.free if 2 <= source.profile(name).levels <= MOST_UNNAMED_SITES]
+    few = [
+        name
+        for name in table.free
+        if 2 <= source.profile(name).levels <= MOST_UNNAMED_SITES and not is_named_otherwise(name)
+    ]
     found = [
         name
         for name in few[:MOST_SEARCHED]
@@ -127,18 +131,17 @@ def propose_time(table: Table) -> list[Candidate]:
     source, roles = table.source, table.roles
     changing = [name for name in table.free if table.varying(name) > 0 and not is_anatomical(source, name)]
     kinds = {name: kind for name in changing if (kind := _time_kind(table, name)) is not None}
-    unnamed = [name for name in kinds if kinds[name] == TimeKind.UNNAMED][MOST_SEARCHED:]
-    apart = {name: source.share_distinct(roles.subject, roles.measure, name) for name in kinds if name not in unnamed}
-    # A row's own number tells every row apart, and is no time.
-    best = max(
-        (share for name, share in apart.items() if kinds[name] or not source.profile(name).identifies_rows), default=0
-    )
-    named_best = max((share for name, share in apart.items() if kinds[name]), default=best)
+    unnamed = [name for name in kinds if kinds[name] == TimeKind.UNNAMED and not is_named_otherwise(name)]
+    # Something must be left to be the outcome.
+    tried = [name for name in kinds if kinds[name]] + (unnamed[:MOST_SEARCHED] if len(changing) > 1 else [])
+    apart = {name: source.share_distinct(roles.subject, roles.measure, name) for name in tried}
+    named_best = max((share for name, share in apart.items() if kinds[name]), default=0)
 
     def merit(name: str) -> tuple[object, ...]:
         plain = bool(re.fullmatch(rf"(study )?({'|'.join(UNITS.values())})|ady", words(name)))
         if kinds[name]:
             return True, apart[name] >= AS_GOOD * named_best, kinds[name], plain
+        # A row's own number tells every row apart, and is no time.
         return False, not source.profile(name).identifies_rows, _rises(table, name), apart[name]
 
     found, ranked = [], sorted(apart, key=merit, reverse=True)
