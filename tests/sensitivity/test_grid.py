@@ -64,7 +64,7 @@ def test_a_shared_fit_is_held_against_each_combinations_own_observed_risks():
 def test_combinations_that_give_the_same_answer_count_once():
     arm, states = paths(np.random.default_rng(1), 600, 0.5)
     table = ward_table(arm, states, np.zeros((600, 4), dtype=bool))
-    study = study_of(table.assign(age=table["patient"] % 31))
+    study = study_of(table.assign(age=table["patient"] % 31 + 4 * (table["arm"] == "new")))
     grid = grid_of(study, GridChoices(), models=())
     assert grid.first_alike == [0, 1] * 12
     assert grid_section(study, grid).lead == "Your verdict holds in both distinct analyses: clearly fewer with new."

@@ -55,7 +55,7 @@ class Grid:
 
     @property
     def first_alike(self) -> list[int]:
-        """For each combination, the first one that gives the very same answer, and so is the same analysis."""
+        """For each combination, the first one that gives the same answer, and so counts as the same analysis."""
         first: dict[Hashable, int] = {}
         return [first.setdefault(_result(finding), place) for place, finding in enumerate(self.primary)]
 
@@ -84,8 +84,10 @@ class Grid:
 
 
 def _result(finding: Finding) -> Hashable:
-    figures = *finding.risks, finding.difference.std_error, finding.test_p or 0
-    return *(f"{figure:.9f}" for figure in figures), finding.patients, finding.call, finding.note
+    """To the tenth of a patient in 100 that is shown: regrouping the states mostly moves only later digits."""
+    gap = finding.difference
+    figures = (f"{figure:z.3f}" for figure in (gap.estimate, gap.conf_low, gap.conf_high))
+    return *figures, f"{finding.test_p or 0:.2g}", finding.patients, finding.call, finding.note
 
 
 def _borrowing(study: Study, before: Study | None) -> Study:

@@ -51,9 +51,9 @@ def grid_section(study: Study, grid: Grid) -> Section:
         + f"{left_out} cannot tell this event from the other states, and is left out. "
         * bool(left_out)
         + "The verdict is the primary analysis's, and yields to deaths as the headline does. The choice said to matter "
-        "most is the one that, changed alone, most often changes it. Combinations that give the very same answer "
-        "count as one analysis. All share patients, so the counts are not independent votes. No allowance is made for "
-        "their number.",
+        "most is the one that, changed alone, most often changes it. Combinations that give the same figures for "
+        "the same number of patients count as one analysis. All share patients, so the counts are not independent "
+        "votes. No allowance is made for their number.",
     )
 
 
