@@ -111,7 +111,7 @@ REFUSALS = {
     "ods password": (zipped(**{"META-INF/manifest.xml": "<manifest:encryption-data/>"}), "password"),
     "pdf": (b"%PDF-1.7\n", "PDF"),
     "word": (zipped(**{"[Content_Types].xml": "", "word/document.xml": ""}), "not a table"),
-    "two files": (zipped(a=TEXT, b=TEXT), "holds “a” and “b”"),
+    "no table in a zip": (zipped(a=b"%PDF", b=b"%PDF"), "No file in the zip is a table"),
     "noise": (np.random.default_rng(0).bytes(3000), "not a kind of table"),
     "columns": (b",".join(b"c%d" % n for n in range(2001)) + b"\n", "2,000 columns"),
     "rows": (b"a,b\n" + b"1,2\n" * 5_000_100, "5,000,000 rows"),

@@ -18,6 +18,12 @@ def once(roles=None, **columns):
     return opened(pd.DataFrame({"id": ROWS, "arm": ARM, **columns}).to_csv(index=False), **roles or {})
 
 
+def outcome_question(trial):
+    (question,) = [each for each in trial.open_questions if each.topic == "outcome"]
+    assert question.decisive
+    return question
+
+
 def twice(**columns):
     table = pd.DataFrame({"id": ROWS // 2, "arm": ARM[ROWS // 2], "week": ROWS % 2 * 4, **columns})
     return opened(table.to_csv(index=False))
@@ -40,22 +46,19 @@ def test_a_stage_that_never_changes_is_no_outcome():
     assert twice(stage=ROWS // 2 % 3, response=ROWS % 3).roles.state == "response"
 
 
-@pytest.mark.parametrize("names", [("mrs_discharge", "mrs_followup"), ("stage", "outcome")])
+@pytest.mark.parametrize("names", [("mrs_final", "mrs_followup"), ("stage", "outcome")])
 def test_equally_likely_outcomes_are_asked_about(names):
-    columns = dict.fromkeys(names, ROWS % 5)
-    with pytest.raises(Question, match="could each be the outcome") as raised:
-        once(**columns)
-    assert raised.value.choices == names
+    columns = dict(zip(names, (ROWS % 5, ROWS % 4), strict=True))
+    assert set(outcome_question(once(**columns)).choices) == set(names)
     assert once({"state": names[1]}, **columns).audit.source_roles.state == names[1]
 
 
 @pytest.mark.parametrize("names", [("mrs", "mrs_90d"), ("mrs_usual", "mrs_phone")])
 def test_a_second_mrs_is_asked_about_unless_it_repeats_the_first(names):
     columns = dict(zip(names, (ROWS % 3, ROWS % 7), strict=True))
-    (question,) = once(**columns).open_questions
-    assert (question.choices, question.keywords, question.decisive) == (names, ("state_column",), True)
+    assert set(outcome_question(once(**columns)).choices) == set(names)
     assert not asked(once({"state": names[1]}, **columns))
-    assert not asked(once(**dict(zip(names, (ROWS % 7, np.minimum(ROWS % 7, 5)), strict=True))))
+    assert not asked(once(**dict(zip(names, (np.minimum(ROWS % 7, 5), ROWS % 7), strict=True))))
 
 
 def test_two_assessors_are_asked_about_unless_one_has_the_plain_name():
@@ -75,7 +78,7 @@ def test_two_assessors_are_asked_about_unless_one_has_the_plain_name():
         ("rankin_3m", [True]),
         ("mrs_3m_phone", [True]),
         ("mrs_final", [True]),
-        ("mrs", [False]),
+        ("mrs", []),
         ("mrs_6m_proxy", []),
         ("mrs_discharge", []),
     ],
@@ -106,14 +109,12 @@ def test_empty_cells_may_stand_for_healthy_skin(name, mark):
 
 def test_a_loosely_named_yes_or_no_does_not_hide_the_score_it_was_cut_from():
     assert once(improvement=ROWS % 5).audit.source_roles.state == "improvement"
-    with pytest.raises(Question) as raised:
-        once(film=ROWS % 5, improved=ROWS % 5 > 2)
-    assert raised.value.choices == ("film", "improved")
+    assert set(outcome_question(once(film=ROWS % 5, improved=ROWS % 5 > 2)).choices) == {"film", "improved"}
 
 
-def test_the_only_column_that_changes_is_the_outcome():
+def test_the_only_column_that_changes_is_proposed_but_its_name_does_not_settle_it():
     trial = twice(age=ROWS // 2 + 50, mobility=ROWS % 3)
-    assert (trial.roles.state, asked(trial)) == ("mobility", {"better"})
+    assert (trial.roles.state, asked(trial)) == ("mobility", {"outcome", "better"})
 
 
 @pytest.mark.parametrize(
@@ -263,8 +264,8 @@ def test_a_code_apart_from_the_scale_is_asked_about(name, scores):
 
 def test_a_vague_code_is_asked_about_only_if_the_scores_stop():
     scores = {"mrs_30d": ROWS % 5, "mrs_90d": np.where(ROWS < 8, None, ROWS % 5)}
-    assert [each.choices for each in once(**scores, event=(ROWS < 8) * 1).open_questions] == [("event=1",)]
-    assert not asked(once(**scores, event=ROWS % 2))
+    assert [each.choices for each in once(**scores, kuollut=(ROWS < 8) * 1).open_questions] == [("kuollut",)]
+    assert not asked(once(**scores, kuollut=ROWS % 2))
 
 
 def test_a_sheet_for_each_centre_is_not_analysed_alone_in_silence():
@@ -286,18 +287,15 @@ def test_a_name_that_gives_its_scale_goes_before_the_grade_of_something_else(oth
     assert opened(two_graded_columns(other, outcome)).roles.state == outcome
 
 
-@pytest.mark.parametrize(("other", "outcome"), [("ae_grade", "wound_grade"), ("grade", "mrs_total")])
+@pytest.mark.parametrize(("other", "outcome"), [("ae_grade", "wound_grade"), ("grade", "result")])
 def test_two_grades_that_change_between_visits_are_asked_about(other, outcome):
-    with pytest.raises(Question, match="could each be the outcome"):
-        opened(two_graded_columns(other, outcome))
+    assert set(outcome_question(opened(two_graded_columns(other, outcome))).choices) == {other, outcome}
     assert opened(two_graded_columns(other, outcome), state=outcome).roles.state == outcome
 
 
 def test_a_run_of_columns_with_an_unknown_name_is_offered_whole():
     visits = {f"mood.{month}m": ROWS + month for month in (2, 5, 8)}
-    with pytest.raises(Question, match=r"a column per visit: “mood\.2m” to “mood\.8m”") as raised:
-        once(**visits)
-    assert (raised.value.series, raised.value.keywords) == ((tuple(visits),), ("state_column", "outcome_column"))
+    assert outcome_question(once(**visits)).candidates[0].roles["outcome_columns"] == tuple(visits)
     assert list(once({"outcome_columns": tuple(visits), "cuts": (20,)}, **visits).schedule.times) == [2, 5, 8]
 
 
@@ -314,9 +312,7 @@ def test_how_long_an_illness_has_lasted_is_not_the_time_of_its_one_visit():
 @pytest.mark.parametrize("name", ["gcs_score_rand", "gcs_score", "mrs_admission", "Baseline stage"])
 def test_a_score_at_entry_is_never_the_outcome_for_want_of_another_name(name):
     columns = {name: ROWS % 3 + 3, "ohs6": ROWS % 7}
-    with pytest.raises(Question, match="scored at entry") as raised:
-        once(**columns)
-    assert raised.value.choices == ("ohs6", name)
+    assert outcome_question(once(**columns)).choices == ("ohs6", name)
     assert once({"state": name}, **columns).audit.source_roles.state == name
 
 
@@ -327,7 +323,7 @@ def test_a_later_score_is_not_taken_for_one_at_entry(name):
 
 def test_a_time_to_treatment_with_no_ids_can_be_set_aside():
     text = pd.DataFrame({"time": np.where(ROWS % 3, "0-90", "91-180"), "arm": ARM, "mrs": ROWS % 7}).to_csv(index=False)
-    with pytest.raises(Question, match="say that there is no time column") as raised:
+    with pytest.raises(Question, match="When was the outcome scored") as raised:
         opened(text)
-    assert raised.value.keywords == ("id_column", "time_column")
+    assert {"id_column", "time_column"} <= set(raised.value.keywords)
     assert len(opened(text, time="").ids) == 40

@@ -190,7 +190,8 @@ def test_a_sheet_of_deaths_is_joined_or_asked_about():
         return opened(content.getvalue())
 
     assert dead_rows(book({"id": [0], "death_day": [44]})) == [("0", 44)]
-    assert asked(book({"id": [0], "seen": [44]})) == {"death"}
+    assert dead_rows(book({"id": [0], "Date": [None], "seen": [44]})) == [("0", 90)]
+    assert asked(book({"id": [0, 0], "seen": [44, 45]})) == {"death"}
 
 
 def test_labels_beside_a_numbered_score_say_who_died():

@@ -65,7 +65,7 @@ def test_everything_counts_the_same_patients_as_died_gone_home_and_lost(drawn, e
     record = build_record(study, GapChoices())
     assert set(np.flatnonzero(record.lost)) == truly["lost"]
     assert set(record.visits["patient"][record.missing]) == truly["lost"]
-    assert set(np.flatnonzero(Completed(record).competes)) == truly["died"]
+    assert set(np.flatnonzero(Completed(record, left=len(study.states.names)).competes)) == truly["died"]
 
     assert answer(study, death_question(study), "observed").patients == len(kind)
 

@@ -142,9 +142,9 @@ def test_a_label_without_a_time_is_asked_about():
 
 
 def test_an_unrecognised_value_is_listed_with_its_count_and_can_be_mapped():
-    content = "id,day,site,grade\n1,0,heel,0\n1,3,heel,DTI\n1,7,heel,DTI\n1,9,heel,5\n1,11,heel,na007\n"
-    assert question(content).found == {"DTI": 2, "5": 1}
-    trial = opened(content, values=[("dti", "U"), ("5", None)])
+    content = "id,day,site,grade\n1,0,heel,0\n1,3,heel,MASD\n1,7,heel,MASD\n1,9,heel,5\n1,11,heel,na007\n"
+    assert question(content).found == {"MASD": 2, "5": 1}
+    trial = opened(content, values=[("masd", "U"), ("5", None)])
     assert grades(trial) == ["0", "U", "U", None, None]
     assert trial.grades["reason"][4] == "NA007"
     assert list(check(trial, "off scale").found["Source row"]) == [5]

@@ -8,6 +8,7 @@ import numpy as np
 
 from msm_core.arrays import Floats
 from msm_core.meaning.audit import Candidate, Support
+from msm_core.meaning.death_columns import death_code, is_titled_as_death
 from msm_core.meaning.flags import NO, YES
 from msm_core.meaning.resolver import Part, Table, column, no_column
 from msm_core.meaning.source import Source
@@ -115,6 +116,8 @@ def _has_control(source: Source, name: str) -> bool:
 
 def _splits_patients(table: Table, name: str) -> bool:
     profile = table.source.profile(name)
+    if is_titled_as_death(name) or (death_code(table.source, table.roles.death) or [None])[0] == name:
+        return False
     return 2 <= profile.levels <= MOST_LIKELY_ARMS and profile.kind != "dates" and not table.varying(name)
 
 

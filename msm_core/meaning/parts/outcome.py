@@ -153,7 +153,8 @@ def _option(table: Table, columns: tuple[str, ...]) -> Option:
 def _never_changes(table: Table, name: str) -> bool:
     if table.source.profile(name).share_empty > MANY_EMPTY:  # It may be filled in only when there is damage.
         return False
-    return not table.varying(name) and table.source.profile(str(table.roles.subject)).levels >= FEWEST_UNCHANGING
+    many = table.source.profile(str(table.roles.subject)).levels >= FEWEST_UNCHANGING
+    return many and not table.varying(name) and any(table.varying(other) for other in table.free)
 
 
 def _naming(table: Table, name: str) -> Naming:
