@@ -3,7 +3,8 @@
 import re
 
 VERDICT = re.compile(
-    r"could be chance|(did|does|do|is|was|were) (better|worse)\b(?! off)|clear difference|differs? clearly"
+    r"could be chance|(?<!which arm )\b(did|does|do) (better|worse)\b|clear difference|differs? clearly"
+    r"|clearly (fewer|more|lower|higher|better|worse) with"
     r"|clearly differ|\bfavours\b|\bwinner\b|(ratio|result|difference)s? (is |are )?(not )?clear\b"
     r"|\b(is|are|was|were) (not )?(statistically )?significant|non-inferior\b",
     re.IGNORECASE,
@@ -22,8 +23,11 @@ def sentences_of(section):
     cards = [text for card in section.cards for text in (card.subtitle, card.figure, card.detail, card.sentence)]
     cells = [cell for table in section.tables for cell in (table.title, *table.rows, *table.rows.to_numpy().ravel())]
     words = [section.lead, section.aside, section.caption, *section.alerts, *section.points, *section.warnings]
-    texts = dict.fromkeys(text for text in (*words, *cards, *cells) if isinstance(text, str) and text)
-    return [sentence for text in texts for sentence in re.split(r"(?<=[.?]) (?=[A-Z“])", text)]
+    return sentences_in(text for text in (*words, *cards, *cells) if isinstance(text, str))
+
+
+def sentences_in(texts):
+    return [sentence for text in dict.fromkeys(texts) if text for sentence in re.split(r"(?<=[.?]) (?=[A-Z“])", text)]
 
 
 def is_verdict(sentence):
