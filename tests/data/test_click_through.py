@@ -87,8 +87,7 @@ def test_the_flow_diagram_has_the_files_totals(dashboard, tmp_path):
         assert shown[f"{arm}: Lost to follow-up"] == exits["lost"]
         graded = rows[rows["grade"].isin(["0", "A", "1", "2", "3"])]
         sore = graded.query("day == 0 and grade in ('2', '3')")["patient"]
-        competing = rows.query("exit_reason in ('died', 'withdrew_clinical')")["patient"]
-        assert shown[f"{arm}: Analysed"] == len({*graded.query("day > 0")["patient"], *competing} - set(sore))
+        assert shown[f"{arm}: Analysed"] == len(set(graded["patient"]) - set(sore))
 
     chart(dashboard).get_by_label(re.compile("^mattress: Died")).click(force=True)
     expect(dashboard.main).to_contain_text(f"mattress: Died: {shown['mattress: Died']} patients.")

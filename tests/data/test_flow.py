@@ -66,9 +66,9 @@ def test_the_diagram_has_the_headlines_counts_and_those_who_went_home_first():
         home = people[(people["arm"] == arm) & (people["exit_reason"] == "discharged")]
         assert found[f"{arm}: Went home"] == len(home)
         well = home.drop(ulcer.index, errors="ignore")
-        drawn = set(ids(study, flow_section(study), f"{arm}: Analysed: Went home without it"))
+        drawn = set(ids(study, flow_section(study), f"{arm}: Analysed: Went home earlier, without it"))
         assert set(well.index[well["exit_day"] < 25]) <= drawn <= set(well.index[well["exit_day"] <= 28])
-    assert "Went home without it" not in str(counts(flow_section(study_of(table, states={"visit": 28}))))
+    assert "Went home earlier, without it" not in str(counts(flow_section(study_of(table, states={"visit": 28}))))
 
 
 def test_at_a_visit_the_diagram_counts_those_with_no_score():

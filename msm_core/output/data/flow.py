@@ -77,7 +77,7 @@ def _outcome_titles(study: Study) -> dict[Outcome, str]:
         return {"event": f"Had the event at {when}", "no event": "Did not have it", "unknown": "No score then"}
     return {
         "event": f"Had the event by {when}",
-        "went home": "Went home without it",
+        "went home": "Went home earlier, without it",
         "competing": f"{'Another' if study.ends_at_home else 'A'} competing exit came first",
         "no event": f"Followed to {when} without it",
         "unknown": "Not followed that long",

@@ -206,10 +206,10 @@ def occupancy_section(study: Study, fit: MultiStateFit, level: Level, horizon: f
 
 def _how_shares_differ(study: Study, level: Level) -> str:
     if level == "site":
-        return "These are the multi-state model's shares of sites, not of patients."
+        return "The shares here are the multi-state model's, of sites and not of patients."
     if event_question(study).at_visit:
-        return "These are the multi-state model's shares."
-    return "These are the multi-state model's shares in each state at a time, whatever state patients began in."
+        return "The shares here are what the multi-state model expects."
+    return "The shares here are the multi-state model's, and include those who had the event from the start."
 
 
 def _stack(rows: pd.DataFrame, key: dict[str, str], arm: str, unit: str) -> Chart:

@@ -86,10 +86,10 @@ def arm_difference_section(study: Study, fit: MultiStateFit, level: Level, horiz
 
 def _how_chances_differ(study: Study, level: Level) -> str:
     if level == "site":
-        return "This is the chance for one site, not for a patient."
+        return "The chances here are for one site, not for a patient."
     if study.settings.endpoint.ulcer:
-        return "This model follows each patient's worst site, not the chosen endpoint."
-    return "This is what the multi-state model expects."
+        return "The model here follows each patient's worst site, not the chosen endpoint."
+    return "The figures here are what the multi-state model expects."
 
 
 def _plain(figures: pd.DataFrame) -> list[str]:
@@ -194,8 +194,9 @@ def _grid(table: pd.DataFrame, cells: list[str]) -> pd.DataFrame:
 
 
 def _outlook(rows: pd.DataFrame, arms: tuple[str, ...], origin: str) -> Chart:
+    labels = alt.Axis(labelOverlap=False, labelLimit=160)
     base = alt.Chart(rows).encode(
-        y=alt.Y("to_state:N", title=None, sort=list(rows["to_state"].unique()), axis=alt.Axis(labelOverlap=False)),
+        y=alt.Y("to_state:N", title=None, sort=list(rows["to_state"].unique()), axis=labels),
         yOffset=alt.YOffset("arm:N", sort=list(arms)),
         color=arm_colour(arms, legend=False),
         tooltip=["arm:N", "to_state:N", alt.Tooltip("estimate:Q", format=".1%")],

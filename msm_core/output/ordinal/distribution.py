@@ -7,7 +7,6 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.compare.question import event_question
 from msm_core.analysis.ordinal.choices import Visit
 from msm_core.analysis.ordinal.grid import Scores, move_counts
 from msm_core.analysis.ordinal.whole_scale import Span
@@ -60,7 +59,7 @@ def distribution_section(scores: Scores, standardised: bool = False) -> Section:
     return Section(
         title="The whole scale, visit by visit" if len(scores.times) > 1 else "The whole scale",
         lead=lead,
-        aside=beside_headline(scores.study, _how_bars_differ(scores)),
+        aside=beside_headline(scores.study, "The bars here count only those who were scored, in their state then."),
         figures=tuple(figures),
         legend=tuple(key[span] for span in sorted(key)),
         caption="Each bar shares out the patients scored at that visit, best state on the left."
@@ -76,12 +75,6 @@ def distribution_section(scores: Scores, standardised: bool = False) -> Section:
         method="Each score counts at the planned visit nearest to it, under the sidebar's states and missing-data "
         f"rules.{standardising_method(scores) * standardised}{death_method(scores)}",
     )
-
-
-def _how_bars_differ(scores: Scores) -> str:
-    if event_question(scores.study).at_visit:
-        return "These bars count only those who were scored."
-    return "These bars show the states at a visit, whatever came before and however patients began."
 
 
 def _count_table(scores: Scores, extra: list[Visit]) -> pd.DataFrame:

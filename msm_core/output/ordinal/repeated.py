@@ -51,7 +51,7 @@ def repeated_section(repeated: Repeated) -> Section:
     return Section(
         title="Repeated measures",
         lead=lead,
-        aside=beside_whole_scale(study, "This models the score at every visit, of those who were scored at it."),
+        aside=beside_whole_scale(study, "The model here is of the score at every visit, among those scored."),
         figures=(Figure("Patient-specific odds ratios", odds_forest(rows, axis)),),
         caption="These odds ratios are patient-specific: they compare patients with the same underlying outlook. They "
         "tend to lie further from 1 than the population odds ratios of a single visit, and neither is wrong.",

@@ -59,7 +59,7 @@ def shift_section(shift: Shift) -> Section:
     return Section(
         title="The shift across the whole scale",
         lead=shift_sentence(shift),
-        aside=beside_whole_scale(scores.study, "This averages over every cut, and counts only those who were scored."),
+        aside=beside_whole_scale(scores.study, "The shift averages over every cut, among those who were scored."),
         figures=(Figure("The odds ratio at every cut", chart),),
         caption="Each row splits the scale in two at another place. Below 1 means lower odds of the worse side. "
         f"Lines are {scores.study.confidence} intervals.",

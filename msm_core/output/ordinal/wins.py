@@ -51,7 +51,7 @@ def wins_section(wins: Wins) -> Section:
     return Section(
         title="Win odds",
         lead=_wins_sentence(wins, effect),
-        aside=beside_whole_scale(study, "This compares any two scores, and only of those who were scored."),
+        aside=beside_whole_scale(study, "The win odds compare any two scores, of those who were scored."),
         figures=tuple(figures),
         legend=tuple(zip(parts, colours, strict=True)),
         caption=f"Every patient given {treated} is paired with every patient given {control}{within}. The win odds "
@@ -126,7 +126,7 @@ def utility_section(found: Utilities) -> Section:
     return Section(
         title="Utility-weighted mRS",
         lead=f"{lead} {UNSETTLED}" if unsettled(study) else lead,
-        aside=beside_whole_scale(study, "This gives every state a value, and counts only those who were scored."),
+        aside=beside_whole_scale(study, "Here every state has a value, and only those who were scored count."),
         figures=(score_bars(scores, visit, found.shares),),
         legend=tuple(zip(weighted, score_colours(scores), strict=True)),
         caption="A state's utility is what it is worth to patients: 1 is full health and 0 is as bad as death. A step "

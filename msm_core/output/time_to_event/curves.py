@@ -13,7 +13,7 @@ from msm_core.analysis.time_to_event.follow_up import (
     follow_up,
     went_home_first,
 )
-from msm_core.analysis.time_to_event.models import fine_gray, treatment_likelihood_ratio
+from msm_core.analysis.time_to_event.models import fine_gray, is_clustered, treatment_likelihood_ratio
 from msm_core.errors import FitError
 from msm_core.output.chart_style import MODEL_COLOURS
 from msm_core.output.compare.alerts import risk_alerts
@@ -43,7 +43,7 @@ SUGGESTED = "Suggested"
 def curves_section(study: Study) -> Section:
     followed, unit = follow_up(study), study.trial.time_unit
     curves, asked = observed_incidence(study), followed.ask.time
-    tables = [Table("Patients and events", _counts(study, followed, curves))]
+    tables = [Table("Patients and events, over all of follow-up", _counts(study, followed, curves))]
     warnings = [*crossing_note(study, curves), *endpoint_warnings(study)]
     if study.arms:
         seen = (followed.time > 0) | (followed.status != CENSORED)
@@ -135,7 +135,11 @@ def advice_section(study: Study, horizon: float | None) -> Section:
     if followed.competing.any():
         use, figure = "For a changing ratio and competing exits.", p_text(gray) if np.isfinite(gray) else NOT_ESTIMABLE
         steady = "For a steady ratio and competing exits."
-        cards.append(ratio_card("Fine-Gray", "Subdistribution ratio", fine_gray(study)[1], steady, "fine-gray"))
+        fit, effect = fine_gray(study)
+        subtitle = (
+            "Subdistribution ratio, clustered by centre" if fit and is_clustered(fit) else "Subdistribution ratio"
+        )
+        cards.append(ratio_card("Fine-Gray", subtitle, effect, steady, "fine-gray"))
         cards.append(Card("Gray's test", "Do the incidences differ?", figure, "", (), use, "", badge("gray")))
     return Section(
         title="Which time-to-event analysis suits?",

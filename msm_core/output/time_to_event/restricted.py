@@ -48,7 +48,7 @@ def restricted_mean_section(study: Study, horizon: float | None) -> Section:
         title="Time free of the event (restricted mean)",
         lead=_lead(study, fit, followed),
         aside=beside_headline(
-            study, "This is a time, from Kaplan-Meier curves, which ignore the state in which patients left."
+            study, "The times here are from Kaplan-Meier curves, which ignore the state in which patients left."
         ),
         figures=(Figure("Area under the Kaplan-Meier curves", chart.properties(height=340)),),
         caption=f"The area under each line is that arm's mean time without the event. {not_adjusted(study)}",
