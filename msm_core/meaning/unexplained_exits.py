@@ -14,7 +14,7 @@ from msm_core.meaning.source import Source
 from msm_core.phrases import first_few, quoted
 
 CONTRAST = 0.6
-"""By how much more often those with one value must end early than the rest."""
+"""By how much more often those with one value must end early than those with another."""
 BEYOND_CHANCE = 4.5
 """Standard errors. Every column is looked at."""
 TRACKS = 0.9
@@ -75,14 +75,15 @@ def ask_about_unexplained_exits(
 
 
 def _goes_with(codes: Ints, early: Bools) -> bool:
-    """A blank cell is no such value: whatever is measured later is blank for those who left."""
-    holders, ended = (np.bincount(codes + 1, weights)[1:] for weights in (None, early))
-    others = len(codes) - holders
-    enough = (holders >= FEWEST_HOLDERS) & (others >= FEWEST_HOLDERS)
-    holders, ended, others = holders[enough], ended[enough], others[enough]
-    contrast = ended / holders - (early.sum() - ended) / others
-    error = np.sqrt(early.mean() * (1 - early.mean()) * (1 / holders + 1 / others))
-    return bool(((contrast >= CONTRAST) & (contrast > BEYOND_CHANCE * error)).any())
+    """A blank cell cannot be the value that ends early: whatever is measured later is blank for those who left."""
+    holders, ended = (np.bincount(codes + 1, weights) for weights in (None, early))
+    common = np.flatnonzero(holders >= FEWEST_HOLDERS)
+    size, share = holders[common], ended[common] / holders[common]
+    contrast, error = (
+        share[:, None] - share,
+        np.sqrt(early.mean() * (1 - early.mean()) * (1 / size[:, None] + 1 / size)),
+    )
+    return bool(((contrast >= CONTRAST) & (contrast > BEYOND_CHANCE * error))[common > 0].any())
 
 
 def _tracks(numbers: Floats, last_scored: Floats) -> bool:

@@ -221,7 +221,7 @@ def test_those_who_were_never_randomised_are_not_assumed_to_be_an_arm(other):
 
 
 def test_days_remaining_are_not_taken_for_the_time():
-    with pytest.raises(Question, match="No column looks like the time"):
+    with pytest.raises(Question, match="no column looks like the time"):
         opened("id,days_remaining,mrs\n1,28,2\n1,0,1\n")
 
 

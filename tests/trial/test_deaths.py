@@ -245,4 +245,4 @@ def test_an_oddly_named_column_of_deaths_is_asked_about_and_can_be_set_aside():
 
 
 def test_a_withdrawal_code_that_ends_the_scores_is_asked_about():
-    assert asked(larger({"dropout_code": np.where(LEFT_EARLY, "3", "")})) == {"death"}
+    assert asked(larger({"dropout_code": np.where(LEFT_EARLY, "3", "")})) == {"exits"}

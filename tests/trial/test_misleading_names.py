@@ -26,7 +26,7 @@ HEADINGS = {
     "left": ["exit_week", "until"],
 }
 DECOYS = {
-    "at entry": ["stage", "Severity", "category", "status", "mrs", "nihss_score", "state"],
+    "at entry": ["stage", "Severity", "category", "status", "mrs_aufnahme", "nihss_score", "state"],
     "ward": ["ward_id", "service_id", "site", "group"],
     "side effect": ["bleed_site", "lesion_location"],
     "checklist": ["SIGN", "item", "def"],
@@ -70,7 +70,12 @@ def disguised(generator, table):
         "site_column": "",
         "ids_within_centre": False,
     }
-    knows |= {"time_column": names.get("week", ""), "exit_reason_column": names.get("reason", ""), "shape": "visits"}
+    knows |= {
+        "time_column": names.get("week", ""),
+        "exit_reason_column": names.get("reason", ""),
+        "shape": "visits",
+        "death_column": "",
+    }
     if "week" in table:
         died, completed = pick([("Died", "Completed"), ("Kuollut", "Valmis"), ("2", "1"), ("Kuollut", "Completed")])
         export["reason"] = np.where(table["reason"], died, completed)

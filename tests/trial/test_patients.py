@@ -109,7 +109,7 @@ def test_a_doubtful_arm_is_asked_about_even_after_saving():
 
 def test_with_no_arm_the_two_valued_columns_are_offered():
     trial = trial_of(sex=PATIENT % 2, smoker=PATIENT < 3, z=PATIENT // 12, age=PATIENT + 50)
-    assert (trial.arms, trial.open_questions[0].choices) == ((), ("z", "smoker", "sex"))
+    assert (trial.arms, trial.open_questions[0].choices) == ((), ("z", "sex", "smoker"))
     assert not asked(trial_of({"arm": ""}, z=PATIENT // 12))
 
 

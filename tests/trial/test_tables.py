@@ -11,7 +11,7 @@ from msm_core import InputError, analyse, fit_cox
 from msm_core.meaning.dictionary import parse_codes
 from msm_core.reading.several import as_archive
 from tests.compare.trials import ward_trial
-from tests.exports import asked, opened, written
+from tests.exports import opened, written
 
 WHOLE = ward_trial(np.random.default_rng(1), 200, ratios=(0.5, 0.5, 0.5), death=(0.01, 0.01)).drop(columns="truth")
 
@@ -170,4 +170,4 @@ def test_rows_of_moves_are_refused_by_name(names):
 def test_a_repeating_event_is_a_series_of_visits():
     rows = "".join(f"{n},baseline_arm_1,,0\n{n},weekly_arm_1,1,1\n{n},weekly_arm_1,2,2\n" for n in range(4))
     trial = opened(f"record_id,redcap_event_name,redcap_repeat_instance,ulcer_grade\n{rows}")
-    assert (list(trial.schedule.times), asked(trial)) == ([0, 1, 2], {"time_unit"})
+    assert (list(trial.schedule.times), [each.topic for each in trial.open_questions]) == ([0, 1, 2], ["time_unit"])

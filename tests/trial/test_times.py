@@ -38,7 +38,7 @@ def test_dates_alone_do_not_show_that_the_first_visit_was_a_baseline():
         ),
         ("id,arm,gose_6m,nihss,days\n1,a,2,10,3\n2,b,7,4,9\n", True, 6),
         ("id,arm,barthel_90d,nihss\n1,a,15,10\n2,b,95,4\n", True, 90),
-        ("id,arm,day,gos\n1,a,60,2\n2,b,90,5\n3,a,170,4\n", True, 90),
+        ("id,arm,day,gos\n1,a,80,2\n2,b,90,5\n3,a,120,4\n", True, 90),
     ],
 )
 def test_a_trial_may_have_one_visit(content, timed, time):
@@ -53,7 +53,7 @@ def test_a_trial_may_have_one_visit(content, timed, time):
 
 
 def test_repeated_rows_still_need_a_time():
-    with pytest.raises(InputError, match="No column looks like the time"):
+    with pytest.raises(InputError, match="no column looks like the time"):
         opened("id,mrs\n1,2\n1,3\n2,1\n2,1\n")
 
 

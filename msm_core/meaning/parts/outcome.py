@@ -74,6 +74,7 @@ def propose_outcome(table: Table) -> list[Candidate]:
     if not options:
         return []
     best = options[0]
+    options = [option for option in options if option.naming > Naming.SOMETHING_ELSE] or options
     found = [_candidate(option, option is not best and _is_rival(table, option, best)) for option in options]
     if missed := [each.columns[0] for each in found if each.rival and len(each.columns) == 1 < len(best.columns)]:
         found.insert(1, _candidate(replace(best, columns=(*best.columns, *missed[:3])), rival=False))

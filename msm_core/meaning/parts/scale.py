@@ -61,7 +61,7 @@ def _likeliest(table: Table, columns: Sequence[str]) -> tuple[ScaleKind, Support
         return shown, Support.AGREED, f"spells out {SCALE_NAMES[shown]}"
 
     fits = [bool(grade_of(text, "skin")) for text in scores]
-    graded = any(says(title, "outcome.grade", "outcome.standard") for title in titles)
+    graded = any(says(title, "outcome.skin_grade", "outcome.standard") for title in titles)
     # Where no skin is ever healthy, the numbers are more likely codes that count from 1, unless it is left empty.
     empty = sum(source.profile(name).share_empty for name in columns) / len(columns)
     coded = not graded and (numbers == {0, 1} or (min(numbers, default=0) == 1 and empty < MANY_EMPTY))
