@@ -39,6 +39,7 @@ def restored(table, content):
 
 def test_a_version_1_file_opens_whole_and_restores_its_analysis():
     saved = leaves(json.loads(VERSION_1.read_text(encoding="utf-8"))["settings"])
+    del saved["view", "sensitivity", "gaps", "schedule"]  # Every analysis now finds the visits that have no row.
     assert saved.items() <= leaves(read_settings(VERSION_1.read_bytes()).model_dump(mode="json")).items()
     study = restored(skin_trial(400), VERSION_1.read_bytes())
     assert (study.arms.contrast, study.states.names) == ("APM against HSF", ("Intact", "Red", "Ulcer"))

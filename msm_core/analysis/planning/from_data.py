@@ -140,16 +140,18 @@ def _beside_headline(study: Study, design: Sized) -> str:
     if study.covariates:
         reasons.append("is not adjusted")
     (control, treated), (seen_control, seen_treated) = ([f"{100 * risk:.1f}" for risk in r] for r in (own, seen.values))
+    ends = isinstance(design, TrialDesign) and study.ends_at_home
+    nearest = " The logistic row, which counts leavers as free of the event, is nearest your question." if ends else ""
     return (
         f"As begun, the design gives the event to {control} in 100 controls and {treated} in 100 treated patients, "
-        f"where the headline has {seen_control} and {seen_treated}: the design {first_few(reasons, 9)}."
+        f"where the headline has {seen_control} and {seen_treated}: the design {first_few(reasons, 9)}.{nearest}"
     )
 
 
 def _differences(study: Study, design: TrialDesign) -> list[str]:
     reasons = ["follows the fitted model"]
     if study.ends_at_home:
-        reasons.append("asks what would happen had nobody gone home, since it has going home as drop-out")
+        reasons.append("has going home as drop-out (so it asks what would happen had nobody gone home)")
     if study.settings.endpoint.ulcer:
         reasons.append(f"follows each patient's worst site to {quoted(design.names[design.event_state - 1])}")
     if not np.isclose(risk_time(design), event_question(study).time):
