@@ -60,9 +60,14 @@ def time_of_day(text: str) -> float:
 
 
 def are_dates(texts: Iterable[str]) -> bool:
-    sample = [text for text in list(texts)[:: max(len(list(texts)) // 60, 1)] if not means_unknown(text)]
-    real = sum(day_number(text, True) > 0 or day_number(text, False) > 0 for text in sample)
-    return real > len(sample) / 2
+    """Whether most of a sample are. It stops as soon as that is clear."""
+    texts = list(texts)
+    sample, lead = [text for text in texts[:: max(len(texts) // 20, 1)] if not means_unknown(text)], 0
+    for done, text in enumerate(sample, start=1):
+        lead += 1 if day_number(text, True) > 0 or day_number(text, False) > 0 else -1
+        if abs(lead) > len(sample) - done:
+            break
+    return lead > 0
 
 
 def day_comes_first(columns: Mapping[str, Iterable[str]], given: bool | None) -> dict[str, bool | None]:

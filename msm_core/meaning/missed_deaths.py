@@ -80,7 +80,11 @@ def _doubtful_values(source: Source, name: str, rows: Rows, uncounted: Bools, an
     """The column's values that may mean death, the likeliest first. `uncounted` marks the rows of the living."""
     titled = is_titled_as_death(name) and not is_when(name)
     fate = not any_died and bool(re.fullmatch(CODED_FATE, words(name)))
-    worded = source.table[name].dtype.kind == "O" and not mentions(name, f"{MRS_NAME}|{SCALE_NAME}")
+    worded = (
+        source.table[name].dtype.kind == "O"
+        and source.profile(name).has_words
+        and not mentions(name, f"{MRS_NAME}|{SCALE_NAME}")
+    )
     if mentions(name, NOT_A_DEATH) or not (titled or fate or worded):
         return []
     values = source.known(name)

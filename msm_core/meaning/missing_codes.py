@@ -46,10 +46,10 @@ def with_codes_declared(source: Source, given: Roles, audit: Audit) -> Source:
     kept = {folded(text) for text in (*(given.order or ()), *(text for text, _ in given.values))}
     from_redcap, changed, found = is_redcap(source), {}, dict[str, None]()
     for name in source.names:
-        if source.table[name].dtype.kind != "O":
+        if source.table[name].dtype.kind != "O" or not (named or source.profile(name).has_words):
             continue
         values = source.text(name)
-        texts = list(values.categories)
+        texts = values.categories.tolist()
         likely = (text for text in texts if text in REDCAP_CODES or text[-1] == ")")
         coded = {text: code for text in likely if (code := redcap_code(text)) and not means_unknown(text)}
         if coded:

@@ -8,7 +8,6 @@ import pandas as pd
 from msm_core.arrays import Bools, Floats, Ints, run_starts
 from msm_core.meaning.audit import Audit, Check, CheckName, Question, with_counts
 from msm_core.meaning.crossover import refuse_crossover, switched_in_second_period, two_arm_rule
-from msm_core.meaning.dates import are_dates
 from msm_core.meaning.grading import MISSING_CODES
 from msm_core.meaning.roles import Roles
 from msm_core.meaning.rows import Rows, listing
@@ -54,7 +53,7 @@ def patient_table(source: Source, rows: Rows, order: Ints, exit_time: Floats | N
         cells = values.codes if isinstance(values, pd.Categorical) else values
         known = cells >= 0 if isinstance(values, pd.Categorical) else ~np.isnan(values)
         at = first_values(known)
-        column = columns[name] = pd.api.extensions.take(values, at, allow_fill=True)
+        column = columns[name] = _taken(values, at)
         if isinstance(column, pd.Categorical):
             if name in (roles.arm, roles.centre):
                 column = _one_each(source, name, values, column, rows, audit)
@@ -64,9 +63,9 @@ def patient_table(source: Source, rows: Rows, order: Ints, exit_time: Floats | N
         if name in audit.unsuitable:
             continue
         varies = same_visit is not None and _varies_by_site(cells[order], known[order], same_visit)
-        if why := "varies from site to site" if varies else _why_unsuitable(name, pd.Series(columns[name]), roles):
+        if why := "varies from site to site" if varies else _why_unsuitable(name, columns[name], source, roles):
             audit.unsuitable[name] = why
-    table = pd.DataFrame(columns, index=range(count))
+    table = pd.DataFrame(columns, index=range(count), copy=False)
     first_line = rows.lines[first_values(patient >= 0)]
     _report_similar_ids(rows.subject.categories, first_line, audit)
     audit.first_lines = first_line
@@ -76,6 +75,13 @@ def patient_table(source: Source, rows: Rows, order: Ints, exit_time: Floats | N
     return table
 
 
+def _taken(values: Floats | pd.Categorical, rows: Ints) -> Floats | pd.Categorical:
+    """Blank where the row is -1."""
+    if isinstance(values, pd.Categorical):
+        return pd.Categorical.from_codes(np.append(values.codes, np.int8(-1))[rows], dtype=values.dtype, validate=False)
+    return np.append(values, np.nan)[rows]
+
+
 def _values(source: Source, name: str, roles: Roles, audit: Audit) -> Floats | pd.Categorical:
     column = source.table[name]
     is_label = name in (roles.arm, roles.centre, roles.exit_reason)
@@ -83,12 +89,14 @@ def _values(source: Source, name: str, roles: Roles, audit: Audit) -> Floats | p
         numbers = column.to_numpy(dtype=float, na_value=np.nan)
         return _without_codes(np.where(np.isinf(numbers), np.nan, numbers), name, roles, audit)
     values = source.known(name)
-    texts = values.categories
+    texts = values.categories.tolist()
     if is_label:
         same = [cell_text(float(text)) if is_number(text) and "." in text else text for text in texts]
         codes = MISSING_CODES if name == roles.arm and _numbered_codes(roles) is None else ()
         return merge_spellings(relabel(values, [None if text in codes else text for text in same]))
-    words_in = [text for text in texts if not holds_numbers([text])]
+    if source.profile(name).kind == "dates":
+        return values
+    words_in = [] if holds_numbers(texts) else [text for text in texts if not holds_numbers([text])]
     if len(words_in) < len(texts) and all(
         re.fullmatch(r"(?i)unknown|not (known|done|assessed)|nd", t) for t in words_in
     ):
@@ -131,16 +139,17 @@ def _varies_by_site(cells: np.ndarray, known: Bools, same_visit: Bools) -> bool:
     return bool(differing > 0.002 * compared.sum())
 
 
-def _why_unsuitable(name: str, column: pd.Series, roles: Roles) -> str | None:
-    distinct, known = column.nunique(), column.count()
-    is_text = isinstance(column.dtype, pd.CategoricalDtype)
+def _why_unsuitable(name: str, column: Floats | pd.Categorical, source: Source, roles: Roles) -> str | None:
+    is_text = isinstance(column, pd.Categorical)
+    cells = column.codes[column.codes >= 0] if isinstance(column, pd.Categorical) else column[~np.isnan(column)]
+    distinct, known = len(pd.unique(cells)), len(cells)
     if distinct < 2:
         return CONSTANT
     if name == roles.centre:
         return None
     if re.fullmatch(BOOKKEEPING, words(name)) or name in (roles.measure, roles.missing_reason):
         return BOOKKEEPING_REASON
-    if name == roles.start or (is_text and are_dates(column.cat.categories)):
+    if name == roles.start or (is_text and source.profile(name).may_be_dates):
         return "holds dates"
     named_as_id = mentions(name, "id|subjid|usubjid|mrn|(nhs|hospital|patient|record|trial|study) (no|number)")
     if distinct > 0.9 * known and (named_as_id or (is_text and known >= FEWEST_TO_TELL_AN_ID)):

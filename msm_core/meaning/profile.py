@@ -1,5 +1,6 @@
 """What a column's values are like. Its name plays no part."""
 
+import re
 from functools import cached_property
 from typing import Literal
 
@@ -37,6 +38,10 @@ class Profile:
     @cached_property
     def may_be_dates(self) -> bool:
         return are_dates(self.values)
+
+    @cached_property
+    def has_words(self) -> bool:
+        return bool(re.search(r"[^\d ./:-]", "".join(self.values)))
 
     @property
     def numeric(self) -> bool:

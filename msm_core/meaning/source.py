@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from msm_core.arrays import Bools, Ints, distinct_rows
 from msm_core.meaning.profile import Profile
-from msm_core.reading.cells import labels, means_unknown, relabel, unique_names
+from msm_core.reading.cells import any_unknown, labels, means_unknown, relabel, unique_names
 
 
 @dataclass(eq=False)
@@ -25,7 +26,7 @@ class Source:
     _profiles: dict[str, Profile] = field(default_factory=dict)
     _varying: dict[tuple[str, str], float] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         return list(self.table.columns)
 
@@ -38,8 +39,9 @@ class Source:
         """With marks such as `NA` left blank."""
         if name not in self._known:
             values = self.text(name)
-            texts = [None if means_unknown(text) else text for text in values.categories.tolist()]
-            self._known[name] = relabel(values, texts) if None in texts else values
+            if any_unknown(texts := values.categories.tolist()):
+                values = relabel(values, [None if means_unknown(text) else text for text in texts])
+            self._known[name] = values
         return self._known[name]
 
     def distinct(self, name: str) -> list[str]:

@@ -86,7 +86,8 @@ def _whole_words(wanted: str) -> re.Pattern[str]:
 def ranked_names(names: Iterable[str], patterns: Sequence[str]) -> list[str]:
     """The names whose words match a pattern in full, by the order of the patterns."""
     names = list(names)
-    return list(dict.fromkeys(name for each in patterns for name in names if re.fullmatch(each, words(name))))
+    matchers = [re.compile(each).fullmatch for each in patterns]
+    return list(dict.fromkeys(name for matches in matchers for name in names if matches(words(name))))
 
 
 def split_arm(event: str) -> tuple[str, str | None]:

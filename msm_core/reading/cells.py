@@ -1,10 +1,12 @@
 """Cells as text and as numbers. Each distinct value is looked at once, however many rows hold it."""
 
+import contextlib
 import datetime
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,6 +22,10 @@ NUMBER = re.compile(r"[+-]?([0-9]{1,200}+(\.[0-9]*+)?|\.[0-9]++)([eE][+-]?[0-9]{
 """Always finite."""
 IDENTIFIER = re.compile(r"0\d.*|\d{16,}|\d+[eE]\d+")
 """Looks like a number, but would not survive being read as one."""
+NUMBERS = re.compile(rf"(?:{NUMBER.pattern}\|)*+")
+ANY_NUMBER = re.compile(rf"\|{NUMBER.pattern}\|")
+IDENTIFIERS = re.compile(r"\|(0\d|\d{16,}\||\d+[eE]\d+\|)")
+"""These three are for many values at once, each ended by a bar: a wide export has millions."""
 LONGEST_WORD = 200
 DURATIONS = (("days", 86_400), ("hours", 3_600), ("minutes", 60))
 
@@ -41,6 +47,15 @@ def cell_text(value: object) -> str:
     return str(value)
 
 
+def cell_texts(values: list[Any]) -> list[str]:
+    """`cell_text` of each. Most text needs no tidying, which can be seen of all of it at once."""
+    with contextlib.suppress(TypeError):  # Not all of them are text.
+        joined = f"|{'|'.join(values)}|"
+        if joined.isascii() and joined.isprintable() and not any(gap in joined for gap in ("  ", "| ", " |")):
+            return values
+    return [cell_text(value) for value in values]
+
+
 def _composed(word: str) -> str:
     """Unicode takes quadratic time over a long run of accents, which no real word has."""
     return unicodedata.normalize("NFC", word) if len(word) <= LONGEST_WORD else word
@@ -54,10 +69,12 @@ def _duration(seconds: float) -> str:
 def labels(column: pd.Series) -> pd.Categorical:
     """Any column as tidy text, blank cells empty. Categories keep their order; other values are sorted."""
     if isinstance(column.dtype, pd.CategoricalDtype):
-        return relabel(drop_unused(column.array), None)
-    codes, values = pd.factorize(column)
+        values = drop_unused(column.array)
+        texts = cell_texts(given := values.categories.tolist())
+        return values if texts is given and "" not in texts and not values.ordered else relabel(values, texts)
+    codes, distinct = pd.factorize(column)
     with np.errstate(invalid="ignore"):
-        return in_order(from_texts(codes, [cell_text(value) for value in values]))
+        return in_order(from_texts(codes, [cell_text(value) for value in distinct]))
 
 
 def from_texts(codes: Ints, texts: Sequence[str | None]) -> pd.Categorical:
@@ -68,9 +85,9 @@ def from_texts(codes: Ints, texts: Sequence[str | None]) -> pd.Categorical:
     return pd.Categorical.from_codes(codes, pd.Index(distinct, dtype=object), validate=False)
 
 
-def relabel(values: pd.Categorical, texts: Sequence[str | None] | None) -> pd.Categorical:
-    """With each category replaced by one of `texts`, or else just tidied."""
-    return from_texts(values.codes, [cell_text(value) for value in values.categories] if texts is None else texts)
+def relabel(values: pd.Categorical, texts: Sequence[str | None]) -> pd.Categorical:
+    """With each category replaced by one of `texts`."""
+    return from_texts(values.codes, texts)
 
 
 def tally(values: pd.Categorical) -> Ints:
@@ -81,13 +98,22 @@ def tally(values: pd.Categorical) -> Ints:
 def drop_unused(values: pd.Categorical) -> pd.Categorical:
     used = np.zeros(len(values.categories) + 1, dtype=bool)
     used[values.codes] = True
-    return values if used[:-1].all() else values.set_categories(values.categories[used[:-1]])
+    if used[:-1].all():
+        return values
+    codes = np.append(np.cumsum(used[:-1]) - 1, -1).astype(values.codes.dtype)[values.codes]
+    return pd.Categorical.from_codes(codes, values.categories[used[:-1]], values.ordered, validate=False)
 
 
 def in_order(values: pd.Categorical) -> pd.Categorical:
     """With numbers in order of size, then text in alphabetical order."""
-    ranked = sorted(values.categories, key=lambda text: (0, float(text), text) if is_number(text) else (1, 0.0, text))
-    return values if ranked == list(values.categories) else values.reorder_categories(ranked)
+    texts = values.categories.tolist()
+    numbers = _numbers_or_nan(texts)
+    order = np.array(sorted(range(len(texts)), key=texts.__getitem__), dtype=np.intp)
+    order = order[np.argsort(numbers[order], kind="stable")]
+    if (np.diff(order) > 0).all():
+        return values
+    codes = np.append(np.argsort(order), -1).astype(values.codes.dtype)[values.codes]
+    return pd.Categorical.from_codes(codes, values.categories[order], validate=False)
 
 
 def where(values: pd.Categorical, flags: Iterable[object]) -> Bools:
@@ -109,10 +135,31 @@ def means_unknown(text: str) -> bool:
 
 def category_numbers(values: pd.Categorical) -> Floats:
     """Each category as a number or NaN, and one more NaN, which the code of a blank cell points at."""
-    return np.array([*(float(text) if is_number(text) else np.nan for text in values.categories), np.nan])
+    return np.append(_numbers_or_nan(values.categories.tolist()), np.nan)
+
+
+def _numbers_or_nan(texts: list[str]) -> Floats:
+    if all_numbers(texts):
+        return np.array(texts, dtype=float)
+    if not ANY_NUMBER.search("|".join(["", *texts, ""])):
+        return np.full(len(texts), np.nan)
+    return np.array([float(text) if NUMBER.fullmatch(text) else np.nan for text in texts], dtype=float)
+
+
+def all_numbers(texts: list[str]) -> bool:
+    joined = "|".join([*texts, ""])
+    return joined.count("|") == len(texts) and bool(NUMBERS.fullmatch(joined))
+
+
+def any_unknown(texts: list[str]) -> bool:
+    """False if surely none of them `means_unknown`."""
+    joined = "|".join(texts)
+    return DECLARED_MISSING in joined or not (EMPTY_MARKS | UNKNOWN_WORDS).isdisjoint(joined.lower().split("|"))
 
 
 def holds_numbers(texts: Iterable[str]) -> bool:
+    if all_numbers(texts := list(texts)):
+        return not IDENTIFIERS.search("|".join(["", *texts, ""]))
     return all(is_number(text) and not IDENTIFIER.fullmatch(text) for text in texts if not is_empty_mark(text))
 
 
@@ -123,11 +170,11 @@ def with_plain_numbers(table: pd.DataFrame, keep: str | None = None) -> pd.DataF
         values = column.array
         if name == keep or not isinstance(values, pd.Categorical) or values.categories.inferred_type != "string":
             continue
-        if holds_numbers(values.categories):
+        if holds_numbers(texts := values.categories.tolist()):
             found = category_numbers(values)
             whole = (found[:-1] % 1 == 0).all() and (np.abs(found[:-1]) < 2**53).all() and (values.codes >= 0).all()
             columns[name] = (found[:-1].astype(np.int64) if whole else found)[values.codes]
-        elif declared := [text for text in values.categories if text.startswith(DECLARED_MISSING)]:
+        elif any_unknown(texts) and (declared := [text for text in texts if text.startswith(DECLARED_MISSING)]):
             columns[name] = values.set_categories(values.categories.drop(declared))
     return pd.DataFrame(columns, copy=False)
 

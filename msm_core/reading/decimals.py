@@ -5,7 +5,7 @@ import re
 import pandas as pd
 
 from msm_core.phrases import first_few, quoted
-from msm_core.reading.cells import is_number, means_unknown, relabel
+from msm_core.reading.cells import all_numbers, is_number, means_unknown, relabel
 from msm_core.reading.options import DecimalMark
 
 WRITTEN_WITH: dict[DecimalMark, re.Pattern[str]] = {
@@ -25,7 +25,9 @@ def with_decimal_points(
     changed = dict(columns)
     for name, marks in possible.items():
         mark = marks[0] if len(marks) == 1 else usual
-        texts = columns[name].categories
+        texts = columns[name].categories.tolist()
+        if mark == "." and all_numbers(texts):
+            continue
         plain = [_plain(text, mark) for text in texts]
         changed[name] = relabel(columns[name], plain)
         example = next((pair for pair in zip(texts, plain, strict=True) if pair[0] != pair[1]), None)
@@ -41,8 +43,13 @@ def with_decimal_points(
 
 def _possible_marks(values: pd.Categorical) -> list[DecimalMark]:
     """Empty unless the column is mostly numbers, some of them with punctuation."""
-    punctuated, words = [], 0
-    for text in values.categories:
+    texts, punctuated, words = values.categories.tolist(), [], 0
+    joined = "|".join(texts)
+    if not re.search(r"[.,'’ −eE]", joined):
+        return []
+    if all_numbers(texts) and re.search(r"\.(\d\d?|\d{4,})(\||$)", joined) and not re.search(r"\.(\D|$)", joined):
+        return ["."]
+    for text in texts:
         if any(pattern.fullmatch(text) for pattern in WRITTEN_WITH.values()):
             if not text.lstrip("+-").isdigit() and not means_unknown(text):
                 punctuated.append(text)

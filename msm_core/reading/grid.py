@@ -76,7 +76,7 @@ def _row(grid: Grid, row: int) -> list[str]:
 def _header(grid: Grid, filled: Ints) -> int:
     top = np.flatnonzero(filled > (filled.max() > 1))[:TOP_ROWS]
     wide = [
-        int(row) for row in top if filled[row] >= 0.6 * filled[top].max() and not _row(grid, row)[0].startswith("#")
+        int(row) for row in top if filled[row] >= 0.6 * filled[top].max() and not _row(grid[:1], row)[0].startswith("#")
     ]
     if not wide:
         return int(top[0])

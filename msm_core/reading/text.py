@@ -16,7 +16,7 @@ import pyarrow.csv
 from msm_core import limits
 from msm_core.errors import InputError
 from msm_core.phrases import counted, first_few, quoted
-from msm_core.reading.cells import cell_text, from_texts
+from msm_core.reading.cells import cell_text, cell_texts, from_texts
 from msm_core.reading.encoding import UNREADABLE, as_utf8, unreadable_note
 from msm_core.reading.export import Export
 from msm_core.reading.grid import TOP_ROWS, Grid, table_in
@@ -109,9 +109,10 @@ def _regular_grid(content: bytes, separator: str, width: int) -> Grid | None:
         cells = column.combine_chunks()
         texts = cells.dictionary.to_pylist()
         # An unclosed quotation mark swallows the rows after it, and one after a space is not seen as a quote.
-        if any("\n" in text or "\r" in text or text.startswith(' "') for text in texts):
+        joined = "\0".join(["", *texts])
+        if any(sign in joined for sign in ("\n", "\r", '\0 "')):
             return None
-        grid.append(from_texts(cells.indices.to_numpy(), [cell_text(text) for text in texts]))
+        grid.append(from_texts(cells.indices.to_numpy(), cell_texts(texts)))
     return grid
 
 

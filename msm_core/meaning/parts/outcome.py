@@ -124,7 +124,7 @@ def _option(table: Table, columns: tuple[str, ...]) -> Option:
     naming = max(_naming(table, each) for each in columns)
     values = (
         source.values_in(columns[:20])[:100]
-        if source.profile(name).levels <= MOST_SHORT_VALUES or naming > Naming.NOTHING
+        if len(columns) > 1 or source.profile(name).levels <= MOST_SHORT_VALUES or naming > Naming.NOTHING
         else []
     )
     named = (
@@ -138,7 +138,8 @@ def _option(table: Table, columns: tuple[str, ...]) -> Option:
     if scale and Naming.NOTHING <= naming < Naming.A_KNOWN_SCALE:
         naming = Naming.A_KNOWN_SCALE
     if (
-        Naming.A_QUALIFIED_SCALE <= naming < Naming.A_STANDARD
+        scale is None
+        and Naming.A_QUALIFIED_SCALE <= naming < Naming.A_STANDARD
         and source.profile(name).numeric
         and len(graded) > MOST_SHORT_VALUES
     ):
