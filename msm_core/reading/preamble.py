@@ -3,7 +3,8 @@
 import csv
 import itertools
 import re
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 FIGURES = re.compile(r"[+-]?[.,]?\d[\d.,/:-]*")
 SMALL_WORDS = frozenset(
@@ -12,12 +13,16 @@ SMALL_WORDS = frozenset(
 ROWS_ALIKE = 3
 
 
-class Line(NamedTuple):
+@dataclass
+class Line:
     place: int
     cells: list[str]
-    figures: set[int]
-    """Which cells are numbers or dates."""
     is_sentence: bool
+
+    @cached_property
+    def figures(self) -> set[int]:
+        """Which cells are numbers or dates."""
+        return {column for column, cell in enumerate(self.cells) if FIGURES.fullmatch(cell)}
 
 
 def header_line(texts: list[str], separator: str, width: int) -> int:
@@ -72,7 +77,7 @@ def _line(place: int, text: str, separator: str) -> Line:
     spaced = separator == " " or f"{separator} " in text
     ended = text.rstrip().endswith((".", ":", "!")) and cells[-1] != "."
     is_sentence = spaced and (ended or ": " in text or not SMALL_WORDS.isdisjoint(text.lower().split()))
-    return Line(place, cells, {column for column, cell in enumerate(cells) if FIGURES.fullmatch(cell)}, is_sentence)
+    return Line(place, cells, is_sentence)
 
 
 def _starts_data(run: list[Line], width: int) -> bool:
