@@ -90,9 +90,10 @@ def _from_version_2(saved: dict[str, Any]) -> None:
     """Its headline followed the Cox model unless told otherwise, or at a visit the logistic, as "cox" still means."""
     if isinstance(answer := saved.setdefault("answer", {}), dict) and answer.get("primary") is None:
         answer["primary"] = "cox"
-    # Imputation had a schedule of its own. Every analysis now finds the planned visits that have no row.
-    with contextlib.suppress(KeyError, TypeError):
-        del saved["view"]["sensitivity"]["gaps"]["schedule"]
+    # The planned visits, which only imputation could be told, now belong to the trial.
+    with contextlib.suppress(KeyError, TypeError, AttributeError):
+        if planned := saved["view"]["sensitivity"]["gaps"].pop("schedule"):
+            saved.setdefault("roles", {})["schedule"] = planned
 
 
 def confirm_fit(study: Study) -> None:

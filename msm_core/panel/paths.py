@@ -1,23 +1,25 @@
 """Each patient's path through the recorded states, as far as a question needs it."""
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from msm_core.arrays import Bools, Floats, Ints, run_ends, run_starts
-from msm_core.panel.exits import COMPETING, EVENT
+from msm_core.panel.exits import CENSORED, COMPETING, EVENT
 from msm_core.panel.states import NO_STATE
 from msm_core.trial.trial import Trial
 
 HAD_EVENT, WITHOUT_EVENT, UNSCORED, DEAD, FIRST_RECORDED = range(5)
 """The states of a path. The recorded ones are numbered from `FIRST_RECORDED`."""
 NO_MOVE = -1
+Stays = tuple[Ints, Ints, Ints, Ints, Ints]
 
 
 @dataclass(frozen=True, eq=False)
 class Paths:
-    """Stays in a state. Step `2k` is at `times[k]`, and step `2k + 1` just after it."""
+    """Stays in a state. Step `k * phases` is at `times[k]`, and the steps up to the next such come just after it."""
 
     times: Floats
     start: Ints
@@ -30,6 +32,7 @@ class Paths:
     """A stay is at risk of the steps after `entered`, up to and including `left`."""
     target: Ints
     """The state that it leads to, or `NO_MOVE` if follow-up ends."""
+    phases: int = 2
 
 
 def scored_visits(trial: Trial, visits: pd.DataFrame) -> pd.DataFrame:
@@ -43,10 +46,10 @@ def scored_visits(trial: Trial, visits: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({"patient": patient[last], "time": time[last], "state": FIRST_RECORDED + state[last]})
 
 
-def paths_by_time(rows: pd.DataFrame, visits: pd.DataFrame, has_baseline: bool) -> Paths:
-    """For a risk set's `rows`, in their order, with the states of `scored_visits`.
+def paths_by_time(rows: pd.DataFrame, exit_time: Floats, visits: pd.DataFrame, has_baseline: bool) -> Paths:
+    """For a risk set's `rows` and their `exit_time`, in their order, with the states of `scored_visits`.
 
-    An exit comes just after its time, and those censored at that time are still at risk of it.
+    Exits come just after the last visit, in their true order: someone already lost cannot be seen to die.
     """
     end, status = rows["time"].to_numpy(), rows["status"].to_numpy()
     who, time, state = _visits_of(rows["patient"].to_numpy(), visits)
@@ -55,10 +58,12 @@ def paths_by_time(rows: pd.DataFrame, visits: pd.DataFrame, has_baseline: bool) 
     start[who[first]] = state[first]
     later = ~first & ((time < end[who]) | ((time == end[who]) & (status[who] != EVENT)))
     times = np.union1d(time[later], end)
-    last_step = 2 * np.searchsorted(times, end) + (status != EVENT)
+    phase = np.where(status == EVENT, 0, 1 + np.searchsorted(np.unique(exit_time[status == CENSORED]), exit_time))
+    phases = int(phase.max(initial=1)) + 1
+    last_step = phases * np.searchsorted(times, end) + phase
     outcome = np.select([status == EVENT, status == COMPETING], [HAD_EVENT, WITHOUT_EVENT], NO_MOVE)
-    moves = who[later], 2 * np.searchsorted(times, time[later]), state[later]
-    return Paths(times, start, *_stays(start, *moves, last_step, outcome))
+    moves = who[later], phases * np.searchsorted(times, time[later]), state[later]
+    return Paths(times, start, *_stays(start, *moves, last_step, outcome), phases)
 
 
 def paths_to_visit(
@@ -91,7 +96,8 @@ def paths_to_visit(
         last_step = 2 * np.where(scored, final, last_visit) + 1
         second = _stays(start + copy, who, 2 * visit + 1, state + copy, last_step, own)
         # Only its odd steps have moves, so nobody is at risk in it when others pass into it.
-        stays = [np.append(first, more[alive[second[0]]]) for first, more in zip(stays, second, strict=True)]
+        both = (np.append(first, more[alive[second[0]]]) for first, more in zip(stays, second, strict=True))
+        stays = cast(Stays, tuple(both))
     return Paths(planned, start, *stays)
 
 
@@ -103,7 +109,7 @@ def _visits_of(patients: Ints, visits: pd.DataFrame) -> tuple[Ints, Floats, Ints
     return who[order], visits["time"].to_numpy()[order], visits["state"].to_numpy()[order]
 
 
-def _stays(start: Ints, who: Ints, step: Ints, state: Ints, last_step: Ints, outcome: Ints) -> list[Ints]:
+def _stays(start: Ints, who: Ints, step: Ints, state: Ints, last_step: Ints, outcome: Ints) -> Stays:
     """The columns of `Paths` from `patient` on, from each patient's start, sorted visits, and end."""
     changed = state != np.where(run_starts(who), start[who], np.roll(state, 1))
     patient = np.append(who[changed], np.arange(len(start)))
@@ -111,4 +117,4 @@ def _stays(start: Ints, who: Ints, step: Ints, state: Ints, last_step: Ints, out
     patient, left = patient[order], np.append(step[changed], last_step)[order]
     target, first = np.append(state[changed], outcome)[order], run_starts(patient)
     entered = np.where(first, -1, np.roll(left, 1))
-    return [patient, np.where(first, start[patient], np.roll(target, 1)), entered, np.maximum(left, entered), target]
+    return patient, np.where(first, start[patient], np.roll(target, 1)), entered, np.maximum(left, entered), target

@@ -15,7 +15,7 @@ BLOCK_CELLS = 2_000_000
 def observed_risks(paths: Paths, arm: Ints, times: Floats, weights: Floats | None = None) -> list[Risks]:
     """The risks by each of `times`. `arm` and `weights` have an entry for each of the paths' patients."""
     sizes, weights = np.bincount(arm), np.ones(len(arm)) if weights is None else weights
-    steps = 2 * np.searchsorted(paths.times, times, side="right") - 1
+    steps = paths.phases * np.searchsorted(paths.times, times, side="right") - 1
     values, influence = np.zeros((len(times), len(sizes))), np.zeros((len(times), len(arm), len(sizes)))
     for group in range(len(sizes)):
         chain = _Chain(paths, arm == group, weights, steps.max())

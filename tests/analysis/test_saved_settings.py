@@ -39,11 +39,19 @@ def restored(table, content):
 
 def test_a_version_1_file_opens_whole_and_restores_its_analysis():
     saved = leaves(json.loads(VERSION_1.read_text(encoding="utf-8"))["settings"])
-    del saved["view", "sensitivity", "gaps", "schedule"]  # Every analysis now finds the visits that have no row.
+    assert saved.pop(("view", "sensitivity", "gaps", "schedule")) == []
     assert saved.items() <= leaves(read_settings(VERSION_1.read_bytes()).model_dump(mode="json")).items()
     study = restored(skin_trial(400), VERSION_1.read_bytes())
     assert (study.arms.contrast, study.states.names) == ("APM against HSF", ("Intact", "Red", "Ulcer"))
     assert comparison_table(study, fit_level(study, "patient"))["ratio"].notna().all()
+
+
+def test_a_schedule_saved_for_imputation_becomes_the_trials():
+    document = json.loads(VERSION_1.read_text(encoding="utf-8"))
+    planned = skin_trial(400)["day"].drop_duplicates().sort_values().tolist()
+    document["settings"]["view"]["sensitivity"]["gaps"]["schedule"] = planned
+    study = restored(skin_trial(400), json.dumps(document).encode())
+    assert list(study.settings.roles.schedule) == study.trial.schedule.times.tolist() == planned
 
 
 def test_guesses_are_pinned_so_that_a_newer_export_is_read_the_same_way():

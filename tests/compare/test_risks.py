@@ -34,7 +34,9 @@ def cox(terms, time, status):
 
 def test_with_one_state_the_observed_risk_is_survfits_cumulative_incidence():
     rows = pd.DataFrame({"patient": range(len(ARM)), "time": DATA["day"], "status": STATUS})
-    paths = paths_by_time(rows, pd.DataFrame(columns=["patient", "time", "state"], dtype=int), has_baseline=False)
+    paths = paths_by_time(
+        rows, rows["time"].to_numpy(), pd.DataFrame(columns=["patient", "time", "state"], dtype=int), has_baseline=False
+    )
     values, errors, _ = figures(observed_risks(paths, ARM, np.array([HORIZON]))[0])
     assert values == pytest.approx(R["observed"]["risks"], abs=1e-8)
     assert errors == pytest.approx(R["observed"]["errors"], rel=1e-6)

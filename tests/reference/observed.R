@@ -6,16 +6,19 @@ stays <- function(own, exits) {
   own <- own[cumsum(cumsum(own$grade == "2")) <= 1, ]
   n <- nrow(own)
   last <- if (own$exit_reason[1] %in% exits) "left" else "censored"
-  # An exit comes just after the last visit before it.
-  rows <- data.frame(patient = own$patient[1], arm = own$arm[1], start = own$day, stop = c(own$day[-1], own$day[n] + 0.5),
+  # Exits come just after the last visit before them, in their true order.
+  exit <- own$day[n] + 0.5 + max(own$exit_day[1] - own$day[n], 0, na.rm = TRUE) / 100
+  rows <- data.frame(patient = own$patient[1], arm = own$arm[1], start = own$day, stop = c(own$day[-1], exit),
                      from = own$grade, to = c(own$grade[-1], last))
+  # Otherwise survfit takes the starting mix from those still at risk at the first move.
+  rows <- rbind(transform(rows[1, ], start = -1, stop = 0, from = "entry", to = own$grade[1]), rows)
   rows$to[rows$to == rows$from] <- "censored"
   rows[rows$from != "2", ]
 }
 
 risks <- function(exits) {
   rows <- do.call(rbind, lapply(split(d, d$patient), stays, exits))
-  states <- c("0", "A", "1", "2", "left")
+  states <- c("entry", "0", "A", "1", "2", "left")
   rows$from <- factor(rows$from, states)
   rows$to <- factor(rows$to, c("censored", states[-1]))
   found <- sapply(c("Usual care", "New"), function(name) {

@@ -158,6 +158,12 @@ def test_imputation_removes_the_bias_of_losses_and_lets_the_lost_die():
     assert found.imputed.difference.estimate == pytest.approx(true_difference(0.7), abs=0.018)
 
 
+def test_those_already_lost_do_not_dilute_the_deaths():
+    """Kept at risk of dying until the next visit, they would give a bias of -0.03."""
+    study = study_of(lost_at_random(3, 60_000), answer=OBSERVED)
+    assert verdict(study).event.difference.estimate == pytest.approx(true_difference(0.7), abs=0.012)
+
+
 def test_the_variants_start_from_the_main_model():
     table = lost_at_random(4, 600)
     study = study_of(table.assign(grade=table["grade"].mask((table["day"] == 14) & (table["patient"] % 9 == 0))))

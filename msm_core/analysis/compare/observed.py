@@ -63,11 +63,17 @@ def _arm_weights(study: Study, patients: bytes) -> ArmWeights:
 def _paths(study: Study, ask: Ask, rows: pd.DataFrame, visits: pd.DataFrame) -> Paths:
     trial = study.trial
     if not ask.at_visit:
-        return paths_by_time(rows, visits, trial.has_baseline)
+        return paths_by_time(rows, exit_times(study, rows), visits, trial.has_baseline)
     patient, planned = rows["patient"].to_numpy(), trial.schedule.times
     death_time, outcome = trial.follow_up.death_time[patient], rows["event"].to_numpy(float)
     alive = known_survivors(study, ask, rows)
     return paths_to_visit(patient, outcome, death_time, alive, visits, np.append(planned[planned < ask.time], ask.time))
+
+
+def exit_times(study: Study, rows: pd.DataFrame) -> Floats:
+    """When each of a risk set's patients left: at their last visit, unless the file gives a later time."""
+    ended = np.asarray(rows.get("ended", False))
+    return np.fmax(rows["time"].to_numpy(), np.where(ended, np.nan, study.endings.time[rows["patient"]]))
 
 
 def known_survivors(study: Study, ask: Ask, rows: pd.DataFrame) -> Bools:

@@ -131,7 +131,8 @@ def _leavers(study: Study, ask: Ask) -> str:
         return f"allowing for the {unscored:,} with no score then" if unscored else ""
     early = rows["patient"][(rows["status"] == CENSORED) & (rows["time"] < ask.time)]
     kinds = set(study.trial.follow_up.exit_kind[early])
-    may_be_home = "went home" in kinds or (study.trial.scale.kind != "mrs" and kinds & {"", "completed"})
+    unexplained = "" in kinds and study.trial.scale.kind != "mrs"
+    may_be_home = "went home" in kinds or (unexplained and not study.trial.follow_up.reasons_of("completed"))
     if len(early) >= MANY_LEFT * len(rows) and may_be_home and not study.ends_at_home:
         return "had nobody gone home or been lost"
     return f"allowing for the {len(early):,} who were not followed that long" if len(early) else ""

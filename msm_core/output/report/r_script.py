@@ -9,7 +9,7 @@ import pandas as pd
 
 from msm_core.analysis.compare.answers import Answer, all_answers
 from msm_core.analysis.compare.models import MODEL_TITLES, ModelResult, cox_cluster, fit_level
-from msm_core.analysis.compare.observed import known_survivors, recorded_states
+from msm_core.analysis.compare.observed import exit_times, known_survivors, recorded_states
 from msm_core.analysis.compare.question import Ask, sample_for
 from msm_core.analysis.multistate.choices import NamedMove
 from msm_core.analysis.multistate.model import compares_arms, multistate_arguments, settled
@@ -38,7 +38,7 @@ FIRST_COLUMNS = [
     "state",
     "state_name",
 ]
-LAST_COLUMNS = ["status", "best", "worst", "alive"]
+LAST_COLUMNS = ["status", "best", "worst", "alive", "exit_time"]
 """The covariates come between."""
 UNKNOWN_CODE = 99
 
@@ -53,7 +53,7 @@ def analysis_data(study: Study) -> pd.DataFrame:
     parts += [_observed_rows(study, ask) for ask in dict.fromkeys(seen.ask for seen in _observed(study))]
     parts.append(_recorded_rows(study))
     table = pd.concat(parts, ignore_index=True).reindex(columns=[*FIRST_COLUMNS, *study.covariates, *LAST_COLUMNS])
-    return table.astype(dict.fromkeys(["event", "state", *LAST_COLUMNS], "Int64"))
+    return table.astype(dict.fromkeys(["event", "state", *LAST_COLUMNS[:-1]], "Int64"))
 
 
 def r_script(study: Study) -> str:
@@ -101,6 +101,8 @@ def _observed_rows(study: Study, ask: Ask) -> pd.DataFrame:
         death_time = study.trial.follow_up.death_time[rows["patient"]]
         alive = known_survivors(study, ask, rows).astype(int)
         rows = rows.assign(time=np.where(np.isfinite(death_time), death_time, np.nan), alive=alive)
+    else:
+        rows = rows.assign(exit_time=exit_times(study, rows))
     return _rows(study, rows, "patient", _name(ask))
 
 

@@ -54,7 +54,7 @@ def tipping_section(study: Study, tipping: TippingMap) -> Section:
         "them have that outcome. The outlined cell is plain imputation, and only worse fates are tried.",
         points=(
             missing.who_is_missing(study, *tipping.uncertain)
-            + f" With no shift, {answers.risks_text(asking, plain, tipping.method)}." * plain.answered,
+            + f" Imputed with no shift, {answers.risks_text(asking, plain, tipping.method)}." * plain.answered,
             *missing.record_points(study, record),
         ),
         tables=(_table(study, tipping, rows),),

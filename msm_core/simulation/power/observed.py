@@ -13,7 +13,7 @@ class ObservedRisks:
 
     def __init__(self, first: Floats) -> None:
         """`first` is (trials, arms, states short of the event) head counts at time 0."""
-        self.present, self.below = first, first.shape[2]
+        self.below = first.shape[2]
         heads = np.maximum(first.sum(axis=2, keepdims=True), 1)
         self.shares = np.pad(first / heads, ((0, 0), (0, 0), (0, 2)))
         self.covariance = _multinomial(self.shares[:, :, None], 1 / heads)
@@ -22,14 +22,13 @@ class ObservedRisks:
         """(trials, arms, from, to) and (trials, arms, from) counts of those who had not had the event."""
         below = self.below
         moved, died = moved[:, :, :below], died[:, :, :below]
-        if died.any():  # As on Compare, those lost since the last visit were still at risk of dying.
+        if died.any():
             counts = np.zeros((*died.shape, below + 2))
             counts[..., -1] = died
-            counts[:, :, np.arange(below), np.arange(below)] = self.present - died
+            counts[:, :, np.arange(below), np.arange(below)] = moved.sum(axis=3)
             self._step(counts)
         event = moved[..., below:].sum(axis=3, keepdims=True)
         self._step(np.concatenate([moved[..., :below], event, np.zeros_like(event)], axis=3))
-        self.present = moved[..., :below].sum(axis=2)
 
     def risks(self) -> tuple[Floats, Floats]:
         """(trials, arms) the risks so far, and their variances."""
