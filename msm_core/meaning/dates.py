@@ -8,10 +8,11 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from msm_core.meaning.audit import Question
+from msm_core.meaning.vocabulary import entries, patterns_in
 from msm_core.phrases import quoted
 from msm_core.reading.cells import is_number, means_unknown
 
-MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
+MONTHS = [(name, number) for number, key in enumerate(patterns_in("month"), 1) for name in entries(f"month.{key}")]
 CLOCK = re.compile(r"(t|[ ,:]+)\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)? ?(z|utc|gmt|[+-]\d\d(:?\d\d)?)?$")
 WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[ ,.]+")
 GAP = r"[ ./-]+"
@@ -39,7 +40,7 @@ def day_number(text: str, day_first: bool) -> float:
         month, day, year = match.groups()
     else:
         return np.nan
-    number = _month(month)
+    number = month_number(month)
     full_year = int(year) if len(year) == 4 else int(year) + (2000 if int(year) < 69 else 1900)
     if not (
         1 <= number <= 12 and 1900 < full_year < 2200 and 1 <= int(day) <= calendar.monthrange(full_year, number)[1]
@@ -118,13 +119,16 @@ def date_span(text: str) -> tuple[float, float] | None:
     rest = [part for part in parts if part not in years]
     if len(years) != 1 or len(rest) > 1 or is_number(text):
         return None
-    year, month = int(years[0]), _month(rest[0]) if rest else None
+    year, month = int(years[0]), month_number(rest[0]) if rest else None
     if month is not None and not 1 <= month <= 12:
         return None
     last = datetime.date(year, month or 12, calendar.monthrange(year, month or 12)[1])
     return datetime.date(year, month or 1, 1).toordinal(), last.toordinal()
 
 
-def _month(text: str) -> int:
-    """0 if it is none."""
-    return int(text) if text.isdecimal() else next((n for n, name in enumerate(MONTHS, 1) if name.startswith(text)), 0)
+def month_number(text: str) -> int:
+    """0 if it is none, or could be either of two, as the French `jui` could."""
+    if text.isdecimal():
+        return int(text)
+    found = {number for name, number in MONTHS if name.startswith(text)}
+    return found.pop() if len(found) == 1 else 0

@@ -14,46 +14,31 @@ from msm_core.meaning.ranking import means_death, numbered
 from msm_core.meaning.roles import NO_COLUMN, Roles
 from msm_core.meaning.shapes import MRS_NAME
 from msm_core.meaning.source import Source
+from msm_core.meaning.vocabulary import pattern
 from msm_core.meaning.wording import DEAD, LONGEST_NAME, UNITS, mentions, plain, split_visit, unit_named, words
 from msm_core.phrases import first_few, quoted
 from msm_core.reading.cells import is_number, relabel
 
-DEATH_NAME = (
-    rf"{DEAD}|deaths|die|dth|dthfl|dthdtc?|dthdy|dod|mort|mortality|os (event|status|ind)"
-    r"|(date|days?|time)(of|to)?death|(death|dth)(date|dt|day|time)"
-    r"|(is|has)(dead|died)|(death|dead|died|dth)(yn|ind|fl|flag)|expired? flag|^fatal( event| outcome)?$"
-)
-GLUED_NAME = r"(?!deadline|deadspace)[a-z]{0,4}(dead|death)[a-z]{0,6}|dth[a-z]*"
+DEATH_NAME = pattern("death.dead", "death.name")
+GLUED_NAME = pattern("death.glued_name", "death.dead_label")
 """As in the eight-letter names of older files: `FDEAD`."""
-LIFE_NAME = r"alive|survived?|survivor"
-STATUS_NAME = r"(vital|surv(ival)?|life) status|survival"
-FATE_NAME = r"status|outcome|disposition|destination|discharged?|reason|fate|vital|survival"
+LIFE_NAME = pattern("death.life_name")
+STATUS_NAME = pattern("death.status_name")
+FATE_NAME = pattern("death.fate_name")
 """Among other words, one for death under such a heading is the patient's own."""
-CAUSE_NAME = rf"(primary |main )?((cause|place|mode) of ({DEAD})|({DEAD}|dth) (cause|place))|dthcaus|age at death"
-ONE_CAUSE = r"cardiac|cardiovascular|cv|vascular|cancer|related"
-OTHER_PERSON = (
-    r"family|relatives?|kin|father|mother|parents?|spouse|partner|husband|wife|son|daughter|brother|sister|sibling"
-    r"|twin|carer|caregiver|donor"
-)
-NOT_A_DEATH = (
-    r"(?<!dead )(?<!alive )or|or(?! alive| dead)|composite|(in)?dependen[a-z]*|disab[a-z]*|risk|predicted|prob[a-z]*"
-    rf"|score|complete|form|free|{OTHER_PERSON}|fetal|without|and|graft|tissue|fear"
-    r"|history|hx|fhx?|famhx|(cancer|cardiac|arrest) survivor|survivor (of )?cancer"
-)
-PLAIN_WORD = (
-    rf"{DEATH_NAME}|{LIFE_NAME}|{ONE_CAUSE}|{'|'.join(UNITS.values())}|[\d.]+|non|other|all|any|cause|allcause|overall"
-    r"|is|has|was|did|the|patient|participant|subject|pt|still|known|or|yn|y|n|yes|no|flag|fl|ind|indicator|status"
-    r"|event|os|vital|at|by|in|to|of|on|within|during|before|after|post|since|last|previous|end|final|visit|contact"
-    r"|study|trial|follow|up|fu|hospital|hosp|inhospital|inpatient|icu|discharged?|reason|exit|withdrawal|choice|file"
-    rf"|expired?|confirmed|{FATE_NAME}|for|why|not|missing|missed|assessed|leaving|discontinuation|s?ae|adverse|eos"
-    r"|avalc"
+CAUSE_NAME = pattern("death.cause_name")
+ONE_CAUSE = pattern("death.one_cause")
+OTHER_PERSON = pattern("death.other_person")
+NOT_A_DEATH = pattern("death.not_a_death", "death.other_person")
+PLAIN_WORD = "|".join(
+    [DEATH_NAME, LIFE_NAME, ONE_CAUSE, FATE_NAME, *UNITS.values(), r"[\d.]+", pattern("death.filler")]
 )
 """Any other word may change the meaning, as in `death_stroke` and `alive_at_home`."""
-WHEN = r"date|dt|dtc|time|when|dthdtc?|dthdy|dod|(date|days?|time)(of|to)?death|(death|dth)(date|dt|day|time)"
-LIVING = r"alive|living|survived|survivor|censored|not dead"
-UNTOLD = r"unknown|not known|lost( to follow up)?|ltfu|withdr[ae]wn?|99+"
-THE_PATIENT = r"(\d+ )?((patient|participant|subject|pt) )?"
-KEY_WORD = rf"{DEAD}|{LIVING}|yes|no"
+WHEN = pattern("death.when")
+LIVING = rf"{pattern('death.living')}|{pattern('death.denial')} {DEAD}"
+UNTOLD = pattern("death.untold")
+THE_PATIENT = rf"(\d+ )?({pattern('death.patient')} )?"
+KEY_WORD = rf"{DEAD}|{LIVING}|{pattern('flag.yes', 'flag.no')}"
 NEARLY_ALL = 0.95
 MOST_VALUES = 20
 
@@ -67,7 +52,7 @@ def says_death(text: str) -> bool:
 def may_say_death(text: str) -> bool:
     """Also where it is not clear who died, as in `Daughter reports death`."""
     denied = (
-        rf"(not|no|non|other than|before|near|risk of) ({DEAD}|fatal)|alive|battery|tissue|resuscitated"
+        rf"{pattern('death.denial', 'death.near_miss')} ({DEAD}|fatal)|alive|battery|tissue|resuscitated"
         rf"|({OTHER_PERSON})( (s|member|has|had|is|recently)){{0,2}} ({DEAD})"
         rf"|({DEAD})( (of|in)( (a|the|his|her))?)? ({OTHER_PERSON})$|family history"
     )
@@ -152,7 +137,7 @@ def guess_death_time(source: Source, names: Sequence[str]) -> str:
             sum(map(is_number, found)) > len(found) / 2 or are_dates(found) or any(map(date_span, found))
         )
 
-    other = f"{NOT_A_DEATH}|{ONE_CAUSE}|cause of|reason|place|age|check(ed)?|search(ed)?"
+    other = f"{NOT_A_DEATH}|{ONE_CAUSE}|{pattern('death.not_its_time')}"
     titled = [name for name in names if mentions(name, DEATH_NAME) and not mentions(name, other)]
     # A death is reported, confirmed or registered later than it happens.
     titled.sort(key=lambda name: not is_plain(name) or mentions(name, "confirmed|known"))
@@ -169,7 +154,7 @@ def read_flags(source: Source, name: str) -> tuple[Floats, list[str]]:
     values = source.known(name)
     texts = list(values.categories)
     if _holds_causes(name):
-        blank = rf"{NO}|{LIVING}|none|n a|not applicable|9|99+"
+        blank = rf"{NO}|{LIVING}|{pattern('death.no_cause')}|9|99+"
         died = np.array([*(np.nan if re.fullmatch(blank, words(text)) else 1.0 for text in texts), np.nan])
         # With a cause for everyone, some code means that there is none.
         return died[values.codes], texts[:4] if (died[values.codes] == 1).mean() > NEARLY_ALL else []
@@ -187,7 +172,7 @@ def read_flags(source: Source, name: str) -> tuple[Floats, list[str]]:
         if text in ("-9", "-99", "-999"):
             return np.nan
         other = np.nan if worded and not is_number(text) else None
-        return next((value for pattern, value in meanings if re.fullmatch(pattern, _label(text))), other)
+        return next((value for spelt, value in meanings if re.fullmatch(spelt, _label(text))), other)
 
     read = [meaning(key.get(text, text)) for text in texts]
     strangers = [text for text, value in zip(texts, read, strict=True) if value is None]
@@ -197,8 +182,11 @@ def read_flags(source: Source, name: str) -> tuple[Floats, list[str]]:
 def _key(name: str) -> dict[str, str]:
     """The codes that a heading explains, as in `Status (0=dead, 1=alive)`."""
     text = name[:LONGEST_NAME].lower()
-    code_first = re.findall(rf"\b(\d) ?[=:] ?({KEY_WORD})\b", text)
-    word_first = [(code, word) for word, code in re.findall(rf"\b({KEY_WORD}) ?[=:] ?(\d)\b", text)]
+    word, code = f"(?P<word>{KEY_WORD})", r"(?P<code>\d)"
+    code_first, word_first = (
+        [(match["code"], match["word"]) for match in re.finditer(rf"\b{first} ?[=:] ?{second}\b", text)]
+        for first, second in ((code, word), (word, code))
+    )
     return dict(code_first if len(code_first) >= len(word_first) else word_first)
 
 

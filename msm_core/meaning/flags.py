@@ -7,11 +7,12 @@ import pandas as pd
 
 from msm_core.arrays import Bools
 from msm_core.errors import InputError
+from msm_core.meaning.vocabulary import pattern
 from msm_core.phrases import first_few, quoted
 from msm_core.reading.cells import means_unknown
 
-YES = r"y|yes|t|true|1(\.0*)?"
-NO = r"n|no|f|false|0(\.0*)?"
+YES = rf"{pattern('flag.yes', 'flag.true')}|1(\.0*)?"
+NO = rf"{pattern('flag.no', 'flag.false')}|0(\.0*)?"
 
 
 def is_flag(column: pd.Series) -> bool:
@@ -34,5 +35,5 @@ def _strangers(column: pd.Series) -> list[object]:
     return [value for value in values if not means_unknown(str(value))]
 
 
-def _spells(pattern: str, value: object) -> bool:
-    return bool(re.fullmatch(pattern, str(value).strip().lower()))
+def _spells(wanted: str, value: object) -> bool:
+    return bool(re.fullmatch(wanted, str(value).strip().lower()))

@@ -11,7 +11,7 @@ from msm_core.arrays import Bools, Ints
 from msm_core.limits import LONGEST_STATE_NAME
 from msm_core.meaning.audit import Audit, Question, with_counts
 from msm_core.meaning.custom_scale import Outcome, custom_scale
-from msm_core.meaning.dates import MONTHS
+from msm_core.meaning.dates import month_number
 from msm_core.meaning.ranking import ROMAN, means_death
 from msm_core.meaning.roles import Better, Roles
 from msm_core.meaning.scales import (
@@ -27,6 +27,7 @@ from msm_core.meaning.scales import (
     mrs_scale,
     mrs_scores,
 )
+from msm_core.meaning.vocabulary import pattern, patterns_in
 from msm_core.meaning.wording import DEAD, folded, mentions, merge_spellings, plain
 from msm_core.phrases import first_few, quoted
 from msm_core.reading.cells import DECLARED_MISSING, drop_unused, is_number, means_unknown, relabel, tally, where
@@ -34,45 +35,11 @@ from msm_core.reading.cells import DECLARED_MISSING, drop_unused, is_number, mea
 EMPTY = "(empty)"
 """What the user calls an empty cell, to give it a grade."""
 MISSING_CODES = ("-9", "-99", "-999", "99", "999", "9999")
-REASONS = re.compile(
-    r"n/?a ?\d{3}|n/a\b.*|nd|unknown|lost( to follow.?up)?|ltfu|withdr[ae]wn?|refused|declined|absent from ward"
-    r"|(not|un) ?(assessed|assessable|done|seen|known|graded|examined|applicable|evaluable)\b.*|missed( visit)?"
-    r"|(unable to|could not|cannot) .*|too (unwell|ill)|(dressing|bandage|(plaster )?cast)s?( in (situ|place))?"
-    r"|amputat(ed|ion)|device[ -](related )?ulcer|(incontinence.associated )?dermatitis|iad|(surgical|traumatic) wound"
-    r"|ni|inv|no information|not asked"
-)
-PREFIXES = {
-    "skin": r"(epuap |npuap |pu |pressure (ulcer|injury) )?(category ?/ ?stage|category|cat|grade|gr|stage|c|g)",
-    "mrs": r"(modified )?(mrs|rankin( scale)?)( score| grade)?|score|grade",
-}
-DESCRIPTIONS = {
-    "skin": {
-        "0": r"(healthy|normal)( intact)?( skin)?|no (skin )?(changes?|damage)|no (pressure )?(injury|ulcer|damage)",
-        "A": r"(altered|alterations?)( to)?( intact)?( skin)?|blanch(ing|able) (erythema|redness)",
-        "1": r"non.?blanch(ing|able)( erythema| redness)?( of intact skin)?",
-        "2": r"partial.thickness( skin loss)?",
-        "3": r"full.thickness skin loss",
-        "4": r"full.thickness tissue loss",
-        "U": r"u|us|un.?stage?able|un.?grade?able|unclassified|uncategori[sz]able",
-        DEEP_TISSUE: r"s?dtp?i|(suspected )?deep tissue( injury)?",
-    },
-    "mrs": {
-        "0": r"no symptoms( at all)?|asymptomatic",
-        "1": r"no significant disability\b.*",
-        "2": r"slight( disability\b.*)?",
-        "3": r"moderate( disability\b.*)?",
-        "4": r"moderate(ly)?[ -]severe( disability\b.*)?",
-        "5": r"severe( disability\b.*)?",
-        "6": r"dead|death|died|deceased",
-    },
-}
-QUALIFIERS = re.compile(
-    r"\d|\?|\b(or|to|healed|resolved|previous(ly)?|old|was|suspect(ed)?|query|possibl[ey]|probabl[ey]|unconfirmed"
-    r"|pre.?(stroke|morbid))\b"
-)
+REASONS = re.compile(pattern("missing.reason"))
+QUALIFIERS = re.compile(pattern("outcome.qualifier"))
 """After a code, these say that it may not be the grade at this visit."""
-UNHARMED_SKIN = re.compile(r"(no|not|none|nil)\b.*|(skin )?intact( skin)?")
-INJURY = r"pressure (injury|ulcer|sore)"
+UNHARMED_SKIN = re.compile(pattern("skin.unharmed"))
+INJURY = pattern("skin.injury")
 MOST_VALUES_TRIED = 100
 
 
@@ -112,14 +79,15 @@ def grade_of(text: str, kind: ScaleKind) -> str | None:
     if first and second:
         return first if first == second else None
     # A spreadsheet turns the range 3-4 into the date 3-Apr.
-    doubtful = QUALIFIERS.search(pair[2]) or any(month.startswith(pair[2]) for month in MONTHS)
+    doubtful = QUALIFIERS.search(pair[2]) or month_number(pair[2])
     # Codes that count from 1 are not categories: `1 - No ulcer`.
     contradicted = kind == "skin" and first not in ("0", "A") and UNHARMED_SKIN.fullmatch(pair[2])
     return None if doubtful or contradicted or is_missing(pair[2]) else first
 
 
 def _single_grade(text: str, kind: ScaleKind) -> str | None:
-    code = re.sub(rf"^({PREFIXES[kind]})(\b|(?=\d))[ .:=-]*", "", text)
+    prefix = pattern(f"{kind}.prefix")
+    code = re.sub(rf"^{prefix}(\b|(?=\d))[ .:=-]*", "", text)
     code = re.sub(rf" {INJURY}$", "", code) if kind == "skin" and not code.startswith("no ") else code
     code = plain(ROMAN.get(code, code))
     if kind == "skin":
@@ -135,13 +103,16 @@ def _single_grade(text: str, kind: ScaleKind) -> str | None:
         return f"{span[1]}-{span[2]}"
     elif span := re.fullmatch(r"(?:<=|≤) ?([1-5])|(?:>=|≥) ?([1-5])|([1-5]) ?\+", code):
         return f"0-{span[1]}" if span[1] else f"{span[2] or span[3]}-{MRS_DEAD}"
-    return next((grade for grade, pattern in DESCRIPTIONS[kind].items() if re.fullmatch(pattern, code)), None)
+    if kind == "mrs" and re.fullmatch(DEAD, code):
+        return str(MRS_DEAD)
+    described = patterns_in(f"{kind}_description")
+    return next((grade for grade, spelt in described.items() if re.fullmatch(spelt, code)), None)
 
 
 def scale_shown_by(texts: Iterable[str]) -> ScaleKind | None:
     """The scale that the values give away by themselves. Bare numbers give away none."""
     found = [plain(text) for text in texts if not is_missing(text)][:MOST_VALUES_TRIED]
-    if any(mentions(text, "vegetative|good recovery") for text in found):
+    if any(mentions(text, pattern("mrs.glasgow_only")) for text in found):
         return None  # The Glasgow Outcome Scale shares most of its words with the mRS.
     signs: dict[ScaleKind, str] = {
         "skin": rf"^cat|^(grade )?1 ?[ab]$|stage?able|blanch|^altered|{INJURY}|deep tissue",

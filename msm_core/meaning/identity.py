@@ -86,7 +86,7 @@ def _arm_that_numbers_its_own(source: Source, subject: str, given: Roles) -> str
     for name in witnesses:
         values = source.known(name)
         differs = groups_that_vary(ids.codes, values.codes, len(ids.categories))
-        if mentions(name, "age"):  # A birthday may fall between two periods.
+        if mentions(name, pattern("patient.age")):  # A birthday may fall between two periods.
             ages = pd.Series(category_numbers(values)[values.codes]).groupby(ids.codes)
             differs = (ages.max() - ages.min()).reindex(range(len(ids.categories))).to_numpy() > LONGEST_CROSSOVER_YEARS
         if _tells_apart(

@@ -22,11 +22,12 @@ from msm_core.meaning.rows import Rows
 from msm_core.meaning.shapes import MRS_NAME
 from msm_core.meaning.source import Source
 from msm_core.meaning.timing import earliest
+from msm_core.meaning.vocabulary import pattern
 from msm_core.meaning.wording import mentions, words
 from msm_core.phrases import counted, first_few, quoted
 from msm_core.reading.cells import is_number, tally, where
 
-CODED_FATE = r"((final|patient|study|fu|follow up|discharge) )?(status|disposition)|(os )?(cens|censor(ed)?|cnsr)"
+CODED_FATE = pattern("death.coded_fate")
 NEAR_THE_END, FEWEST_HOLDERS = 0.8, 5
 MOST_CODES = 9
 MOST_TEXTS_SEARCHED = 500

@@ -41,12 +41,9 @@ NAMED_SCALES = (
     NamedScale("Montreal Cognitive Assessment", r"mo ?ca", "higher", 0, 30),
 )
 SCALE_NAME = "|".join(dict.fromkeys(scale.pattern for scale in NAMED_SCALES))
-TURNED = (
-    r"rev|reversed?|inv|inverted|flipped|chg|diff|difference|delta|decline|drop|gain(ed)?|reduction|decrease|increase"
-    r"|worsening"
-)
+TURNED = pattern("outcome.turned")
 """Under these words the numbers are a change in a score, or the score backwards."""
-IMPROVEMENT = r"improve[a-z]*|recovery"
+IMPROVEMENT = pattern("outcome.improvement")
 LEAST_REACH = 0.3
 """Numbers that stay in the bottom of a scale's range are more likely codes for bands of it, in either order."""
 

@@ -12,17 +12,14 @@ from msm_core.meaning.grading import MISSING_CODES
 from msm_core.meaning.roles import Roles
 from msm_core.meaning.rows import Rows, listing
 from msm_core.meaning.source import Source, groups_that_vary
+from msm_core.meaning.vocabulary import pattern
 from msm_core.meaning.wording import mentions, merge_spellings, words
 from msm_core.phrases import first_few, quoted
 from msm_core.reading.cells import category_numbers, cell_text, drop_unused, holds_numbers, is_number, relabel
 
 CONSTANT = "is the same for everyone"
 BOOKKEEPING_REASON = "describes the visit or its form"
-BOOKKEEPING = (
-    r"redcap (event name|repeat .*|survey .*)|(.* )?(complete|timestamp)( \d+)?|event name|repeat (instrument|instance)"
-    r"|a?visit ?(n|num|no|number|name|label)?"
-    r"|avalc?|p?chg|param(cd|n)?|dtype|ablfl|anl \d+ fl|aseq|ady|column \d+|unnamed \d+"
-)
+BOOKKEEPING = pattern("table.bookkeeping")
 FEWEST_TO_TELL_AN_ID = 20
 FEWEST_MEASURED, MOST_CODES, LEAST_CODE = 5, 6, 77
 FAR_STEPS, FAR_RANGES = 4, 1.2
@@ -97,9 +94,7 @@ def _values(source: Source, name: str, roles: Roles, audit: Audit) -> Floats | p
     if source.profile(name).kind == "dates":
         return values
     words_in = [] if holds_numbers(texts) else [text for text in texts if not holds_numbers([text])]
-    if len(words_in) < len(texts) and all(
-        re.fullmatch(r"(?i)unknown|not (known|done|assessed)|nd", t) for t in words_in
-    ):
+    if len(words_in) < len(texts) and all(re.fullmatch(pattern("missing.number"), t.lower()) for t in words_in):
         return _without_codes(category_numbers(values), name, roles, audit)[values.codes]
     if 0 < len(words_in) <= len(texts) / 10 and not any(map(is_number, words_in)):
         audit.notes.append(
@@ -151,7 +146,7 @@ def _why_unsuitable(name: str, column: Floats | pd.Categorical, source: Source, 
         return BOOKKEEPING_REASON
     if name == roles.start or (is_text and source.profile(name).may_be_dates):
         return "holds dates"
-    named_as_id = mentions(name, "id|subjid|usubjid|mrn|(nhs|hospital|patient|record|trial|study) (no|number)")
+    named_as_id = mentions(name, pattern("patient.any_id"))
     if distinct > 0.9 * known and (named_as_id or (is_text and known >= FEWEST_TO_TELL_AN_ID)):
         return "is different for each patient, like an id"
     return None

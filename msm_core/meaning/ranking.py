@@ -3,20 +3,14 @@
 import re
 from collections.abc import Sequence
 
+from msm_core.meaning.vocabulary import pattern, patterns_in
 from msm_core.meaning.wording import DEAD, mentions, words
 
 ROMAN = {"i": "1", "ii": "2", "iii": "3", "iv": "4", "v": "5", "vi": "6"}
-BETTER, WORSE = r"(improve(d|ment)|better)", r"(worse(ned|ning)?|deteriorat(ed|ion))"
-MUCH, SOMEWHAT, SLIGHTLY = (
-    r"(much|considerabl[ey]|marked(ly)?|great(ly)?)",
-    r"moderate(ly)?",
-    r"(slight|minimal|mild)(ly)?",
-)
-GOOD_THING = (
-    r"relief|improve[a-z]*|better|response|satisf[a-z]*|benefit|recover[a-z]*|heal(ed|ing)|control|function"
-    r"|comfort|efficacy|effectiveness|strength|appetite|analgesia"
-)
-BAD_THING = r"pain|severity|symptoms?|toxicity|cgi"
+BETTER, WORSE = pattern("ranking.better"), pattern("ranking.worse")
+MUCH, SOMEWHAT, SLIGHTLY = pattern("ranking.much"), pattern("ranking.somewhat"), pattern("ranking.slightly")
+GOOD_THING = pattern("ranking.good_thing")
+BAD_THING = pattern("ranking.bad_thing")
 NOUN = rf"( (?!{GOOD_THING}|mild|moderate|severe)[a-z]+)?"
 # Each runs from best to worst.
 CHANGE = (
@@ -33,7 +27,7 @@ CHANGE = (
     rf"{MUCH} {WORSE}",
     rf"very much {WORSE}",
 )
-QUALITY = ("excellent", "very good", "good", "fair|average|moderate|satisfactory", "poor|bad", "very (poor|bad)")
+QUALITY = tuple(patterns_in("quality").values())
 GLASGOW = (
     *(
         f"{part}{level}"
@@ -42,24 +36,10 @@ GLASGOW = (
     ),
     r"(persistent )?vegetative( state)?",
 )
-VERDICT = (
-    r"favou?rable|success|independent|alive|survived|responder|healed|cured|recovered",
-    r"unfavou?rable|failure|dependent|non ?responder|unhealed|not (healed|cured|recovered)",
-)
-SEVERITY = tuple(
-    f"({rung}){NOUN}"
-    for rung in (
-        r"none|no|nil|absent|false|normal|healthy|well|asymptomatic|(normal )?not at all",
-        r"very (mild|low)|minimal|borderline( mentally)?",
-        r"mild(ly)?|slight(ly)?|low",
-        r"moderate(ly)?|medium",
-        r"moderately severe|marked(ly)?",
-        r"yes|true|severe(ly)?|high|ill|sick|present",
-        r"very (severe|high)|critical(ly)?|extreme(ly)?|life threatening",
-    )
-)
+VERDICT = tuple(patterns_in("verdict").values())
+SEVERITY = tuple(rung + NOUN for rung in patterns_in("severity").values())
 LADDERS = (CHANGE, QUALITY, GLASGOW, VERDICT, SEVERITY)
-HARM = rf"mild(ly)?|severe(ly)?|ill|sick|critical|healthy|well|{DEAD}"
+HARM = f"{pattern('ranking.harm')}|{DEAD}"
 """Yes and no, or low and high, have an order, but could be amounts of something good. These words could not."""
 
 

@@ -12,21 +12,18 @@ from msm_core.meaning.audit import Audit
 from msm_core.meaning.grading import grade_of, is_missing, scale_shown_by
 from msm_core.meaning.roles import NO_COLUMN, Roles
 from msm_core.meaning.source import Source
-from msm_core.meaning.wording import column_visit, mentions, site_name, split_site, words
+from msm_core.meaning.vocabulary import pattern
+from msm_core.meaning.wording import SIDES, column_visit, mentions, site_name, split_site, words
 from msm_core.phrases import first_few, quoted
 from msm_core.reading.cells import from_texts
 
-MRS_NAME = r"mrs|rankin"
-SKIN_NAME = r"skin|ulcer|pu|epuap|npuap"
-GRADE_NAME = rf"{MRS_NAME}|{SKIN_NAME}|grade|category|cat|stage|state"
-NOT_AN_OUTCOME = (
-    r"complete|completed|date|dt|timestamp|comments?|notes?|reason|assessor|rater|method|done|photo|size|age"
-    r"|pre|premorbid|prestroke|prior|prev|previous|historic(al)?|before"
-    r"|second|change|chg|diff|shift|binary|dich[a-z]*|good|poor|marital"
-)
-NOT_A_GRADE = f"{NOT_AN_OUTCOME}|pain"
+MRS_NAME = pattern("mrs.name")
+SKIN_NAME = pattern("skin.name")
+GRADE_NAME = pattern("mrs.name", "skin.name", "outcome.grade")
+NOT_AN_OUTCOME = pattern("outcome.not_an_outcome")
+NOT_A_GRADE = pattern("outcome.not_an_outcome", "outcome.pain")
 """Pain is an outcome in its own trials, but never a skin grade or an mRS score."""
-FILLERS = r"\b(at|after|on|score|scale|modified|visit|v|fu|follow up|t)\b"
+FILLERS = rf"\b{pattern('outcome.run_filler')}\b"
 
 
 def visit_families(names: Sequence[str]) -> dict[str, list[str]]:
@@ -72,7 +69,7 @@ def site_columns(source: Source, names: list[str]) -> tuple[str, ...]:
     def belongs(name: str) -> bool:
         """A site that has no usual name, such as `skin_nose`."""
         found, site = source.distinct(name), split_site(name)[0]
-        named_alike = set(stem.split()) <= set(words(name).split()) and not mentions(name, "worst|max|overall|any")
+        named_alike = set(stem.split()) <= set(words(name).split()) and not mentions(name, pattern("site.all_sites"))
         return named_alike and (_holds_skin_grades(found) if site else scale_shown_by(found) == "skin")
 
     return tuple(name for name in names if name in families[stem] or belongs(name))
@@ -129,7 +126,7 @@ def _site_names(columns: Sequence[str], by_visit: bool) -> list[str]:
     if by_visit:
         return [split_site(name)[0] or name for name in columns]
     shared = set.intersection(*(set(words(name).split()) for name in columns))
-    shared -= {word for word in shared if split_site(word)[0] or word in ("left", "right", "l", "r")}
+    shared -= {word for word in shared if split_site(word)[0] or mentions(word, "|".join(SIDES.values()))}
     own = [" ".join(word for word in words(name).split() if word not in shared) for name in columns]
     names = [site_name(text) if text and not text.isdigit() else name for text, name in zip(own, columns, strict=True)]
     return names if len(set(names)) == len(names) else list(columns)

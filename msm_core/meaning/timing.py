@@ -14,6 +14,7 @@ from msm_core.meaning.dates import date_span, day_comes_first, day_number
 from msm_core.meaning.redcap import event_column
 from msm_core.meaning.roles import DAYS_PER_UNIT, NO_COLUMN, Roles, TimeUnit
 from msm_core.meaning.source import Source
+from msm_core.meaning.vocabulary import pattern
 from msm_core.meaning.wording import (
     column_visit,
     folded,
@@ -33,8 +34,8 @@ MOST_BARE_MONTHS = 24
 MOST_LISTED_VISITS = 60
 SHORT_TIMES: tuple[TimeUnit, ...] = ("minute", "hour")
 MOST_SHORT_UNITS = 360
-BEFORE_TREATMENT = r"(pre|before) ?(dose|dosing|treatment|intervention)"
-NUMBERED = r"visit|v|t|fu|follow ?up|assessment|time ?point|wave"
+BEFORE_TREATMENT = pattern("time.before_treatment")
+NUMBERED = pattern("time.numbered")
 
 
 @dataclass(frozen=True, eq=False)
@@ -240,7 +241,7 @@ def baseline_rows(source: Source) -> Bools:
     """The rows that some column of visit names calls the baseline."""
     rows = np.zeros(len(source.table), dtype=bool)
     for name in source.names:
-        if mentions(name, "a?visit|event|timepoint|time point|assessment") and source.table[name].dtype.kind == "O":
+        if mentions(name, pattern("time.visit_label")) and source.table[name].dtype.kind == "O":
             visits = source.text(name)
             if len(visits.categories) <= MOST_LISTED_VISITS:
                 rows |= where(visits, (split_visit(text)[0] == (0.0, None) for text in visits.categories))
@@ -280,7 +281,7 @@ def _numbers_and_labels(source: Source, roles: Roles, graded: Bools, audit: Audi
             visits[at] is None
             and number
             and (from_names or mentions(texts[at], NUMBERED))
-            and not mentions(texts[at], r"unscheduled|uns")
+            and not mentions(texts[at], pattern("time.unscheduled"))
         ):
             amounts[at], bare[at] = float(number[1]), True
     bare[list(set_by_user)] = False

@@ -12,11 +12,12 @@ from msm_core.meaning.roles import Roles
 from msm_core.meaning.rows import listing
 from msm_core.meaning.source import Source
 from msm_core.meaning.timing import MOST_LISTED_VISITS, Timing
+from msm_core.meaning.vocabulary import pattern
 from msm_core.meaning.wording import ranked_names, words
 from msm_core.phrases import counted, quoted
 from msm_core.reading.cells import is_number
 
-VISIT = r"a?visit|vis|assessment|occasion|wave|time ?point|fu|follow ?up"
+VISIT = pattern("time.visit")
 NUMBER_NAMES = (rf"({VISIT}) ?(n|no|nr|num|number|id|seq|index|order)?",)
 GAP_SHARE, FEWEST_GAPS = 0.25, 5
 """When this many patients' times fail to rise, the cause is not slips of the pen."""

@@ -17,10 +17,22 @@ def languages() -> dict[str, dict[str, list[str]]]:
     return found
 
 
-@cache
-def pattern(*concepts: str) -> str:
-    """A regular expression for any word for these concepts, in any language."""
+def entries(*concepts: str) -> list[str]:
+    """What the languages list for these concepts."""
     if strangers := [concept for concept in concepts if concept not in languages()["english"]]:
         raise KeyError(f"english.toml has no {strangers[0]}")
     found = (each for concept in concepts for words in languages().values() for each in words.get(concept, ()))
-    return f"(?:{'|'.join(dict.fromkeys(found))})"
+    return list(dict.fromkeys(found))
+
+
+@cache
+def pattern(*concepts: str) -> str:
+    """A regular expression for any word for these concepts, in any language."""
+    return f"(?:{'|'.join(entries(*concepts))})"
+
+
+@cache
+def patterns_in(table: str) -> dict[str, str]:
+    """The pattern for each key of a table, in the order of english.toml."""
+    concepts = (concept for concept in languages()["english"] if concept.startswith(f"{table}."))
+    return {concept.removeprefix(f"{table}."): pattern(concept) for concept in concepts}

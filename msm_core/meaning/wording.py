@@ -4,46 +4,25 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from typing import cast
 
 import pandas as pd
 
 from msm_core.meaning.roles import TimeUnit
-from msm_core.meaning.vocabulary import pattern
+from msm_core.meaning.vocabulary import pattern, patterns_in
 from msm_core.reading.cells import cell_text, is_number, relabel, tally
 
-REGIONS = {
-    "sacrum": r"sacrum|sacral|sacr|sac",
-    "coccyx": r"coccyx|coccygeal",
-    "buttock": r"buttocks?|butt|gluteal",
-    "heel": r"heels?",
-    "back": r"back|spine|spinal",
-    "ischial": r"ischial( tuberosity)?|ischium|isch",
-    "hip": r"hips?|(greater )?trochanter",
-    "ankle": r"ankles?|malleolus",
-    "elbow": r"elbows?",
-    "occiput": r"occiput|occipital",
-    "shoulder": r"shoulders?|scapula",
-    "knee": r"knees?",
-    "ear": r"ears?",
-    "toe": r"toes?",
-}
-SIDES = {"left": r"left|lt|l", "right": r"right|rt|r"}
+REGIONS = patterns_in("region")
+SIDES = patterns_in("side")
 ANY_REGION = f"({'|'.join(SIDES.values())})?({'|'.join(REGIONS.values())})({'|'.join(SIDES.values())})?"
-UNITS: dict[TimeUnit, str] = {
-    "day": r"days?|dy|d",
-    "week": r"weeks?|wks?|w",
-    "month": r"months?|mths?|mos?|mon|mnd|m",
-    "year": r"years?|yrs?|y",
-    "hour": r"hours?|hrs?|h",
-    "minute": r"minutes?|mins?",
-}
-SHORT_UNITS = r"y|h|hr|min"
+UNITS = cast(dict[TimeUnit, str], patterns_in("unit"))
+SHORT_UNITS = pattern("time.doubtful_unit")
 """Alone these name an outcome, a heart rate or a minimum more often than a unit."""
-DEAD = r"dead|death|died|deceased|rip|passed away|exitus|deces|decedee?|verstorben|overleden|fallecid[oa]"
-DATE_NAME = r"[a-z]*date|datum|[a-z]*dtc?|adtm|dod"
+DEAD = pattern("death.dead", "death.dead_label")
+DATE_NAME = pattern("time.date")
 LONGEST_NAME = 200
 """Only this much of a name or label is searched, so that no pattern can take long over one."""
-BASELINE = r"baseline|base line|base|bl|randomi[sz]ation|randomi[sz]ed"
+BASELINE = pattern("time.baseline")
 AMOUNT = r"-?\d+(?:\.\d+)?"
 
 
@@ -136,10 +115,10 @@ def split_visit(label: str) -> tuple[tuple[float, TimeUnit | None] | None, str]:
     if both := re.fullmatch(rf"(\d+) ({UNITS['hour']}) (\d+) ({UNITS['minute']}|m)", text):
         return (60.0 * int(both[1]) + int(both[3]), "minute"), ""
     # Two times, as in `Week 2 Day 3` or `Day 7-10`, have no single reading.
-    if len(found) == 1 and not re.match(r" (to )?\d", text[found[0][2].end() :]):
+    if len(found) == 1 and not re.match(rf" ({pattern('time.range')} )?\d", text[found[0][2].end() :]):
         amount, unit, match = found[0]
         return (amount, unit), " ".join(f"{text[: match.start()]} {text[match.end() :]}".split())
-    if not found and mentions(text, BASELINE) and not mentions(text, "pre|post|before|after"):
+    if not found and mentions(text, BASELINE) and not mentions(text, pattern("time.before_or_after")):
         return (0.0, None), " ".join(re.sub(rf"\b({BASELINE})\b", "", text).split())
     return None, text
 
@@ -152,7 +131,7 @@ def column_visit(name: str) -> tuple[tuple[float, TimeUnit | None] | None, str]:
 def unit_named(name: str) -> TimeUnit | None:
     if mentions(name, r"ady|[a-z]{2}(st|en)?dy|eosdy|visitdy") and words(name) not in ("study", "body"):
         return "day"
-    if not mentions(name, "time|t|fu|follow up|visit|since|after|elapsed|study"):
+    if not mentions(name, pattern("time.unit_context")):
         name = re.sub(rf"\b({SHORT_UNITS})\b", "", words(name))
     return next((unit for unit, spellings in UNITS.items() if mentions(name, spellings)), None)
 
