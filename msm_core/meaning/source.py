@@ -59,7 +59,10 @@ class Source:
         """Of the groups in `within`, the share that have more than one value of `name`."""
         if (name, within) not in self._varying:
             groups = self.text(within)
-            varies = groups_that_vary(groups.codes, self.known(name).codes, len(groups.categories))
+            codes = groups.codes
+            if (codes < 0).mean() >= 0.5:  # An id on each patient's first row alone still shows what changes below it.
+                codes = codes[np.maximum.accumulate(np.where(codes >= 0, np.arange(len(codes)), 0))]
+            varies = groups_that_vary(codes, self.known(name).codes, len(groups.categories))
             self._varying[name, within] = float(varies.mean())
         return self._varying[name, within]
 

@@ -100,4 +100,4 @@ def test_an_open_question_prints_the_ratios_names_no_winner_and_gives_its_flag(t
 
 def test_it_fails_when_nobody_can_be_analysed(tmp_path):
     with pytest.raises(InputError, match="Nobody can be analysed"):
-        compare(tmp_path, skin_trial(40).assign(grade="2"))
+        compare(tmp_path, skin_trial(40).assign(grade="2").drop(columns="mobility"))

@@ -84,6 +84,14 @@ def test_no_events_in_an_arm_is_named_and_the_other_moves_stand(level):
     assert table.loc[table["ratio"].isna(), "note"].str.contains("nobody in “APM”").all()
 
 
+def test_more_effects_than_changes_of_state_leave_the_other_models_standing():
+    table = mrs_trial(120).assign(ward=lambda rows: "w" + (rows["patient"].factorize()[0] % 12).astype(str))
+    logistic, _, multistate = fit_level(study_of(table, covariates=["ward", "age"]), "patient")
+    assert logistic.fit is not None
+    assert multistate.fit is None
+    assert "Adjust for fewer covariates" in multistate.failure
+
+
 def test_with_one_visit_each_only_the_logistic_model_has_a_ratio():
     table = table_of(study_of(STROKE.query("month == 3"))).groupby("model").first()
     assert table["ratio"].notna().to_dict() == {"cox": False, "logistic": True, "multistate": False}

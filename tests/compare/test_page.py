@@ -73,11 +73,13 @@ def test_each_arm_is_shown_against_the_control_and_improving_moves_are_turned_ro
 def test_version_1_settings_open_classic_and_are_offered_the_usual_model():
     settings = read_settings(b'{"format": "msm-explorer-settings", "version": 1, "settings": {}}')
     app = open_page("compare.py", table=WARD, settings=settings)
-    assert "Prevalence of Dead" not in [
+    assert "Prevalence of Dead before Category 2+" not in [
         figure.title for figure in shown(app)["Does the multi-state model fit?"].figures
     ]
     assert not user_of(click(app, "Use the usual model")).settings["upload"].multistate.classic
-    assert "Prevalence of Dead" in [figure.title for figure in shown(app)["Does the multi-state model fit?"].figures]
+    assert "Prevalence of Dead before Category 2+" in [
+        figure.title for figure in shown(app)["Does the multi-state model fit?"].figures
+    ]
 
 
 def test_planned_interim_looks_are_warned_of_beside_the_headline():

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 
 from msm_core.analysis.multistate.choices import NamedMove, allowed_moves, unseen_between
 from msm_core.analysis.multistate.rows import (
@@ -17,14 +18,14 @@ from msm_core.analysis.multistate.rows import (
 )
 from msm_core.analysis.study import BASELINE_STATE, TREATMENT, Study, kept
 from msm_core.arrays import Ints, run_starts
-from msm_core.errors import MsmExplorerError
+from msm_core.errors import FitError, MsmExplorerError
 from msm_core.markov.change_point import ChangePoint, likeliest_change
 from msm_core.markov.effect_patterns import EffectPattern, tied_moves
 from msm_core.markov.fit import fit_msm, fit_variant
 from msm_core.markov.result import MultiStateFit, engine_of
 from msm_core.panel.derivation import Level
 from msm_core.panel.states import NO_STATE
-from msm_core.phrases import first_few, quoted
+from msm_core.phrases import counted, first_few, quoted
 
 BADLY = 0.001
 """The p-value below which constant rates clearly fail."""
@@ -104,6 +105,7 @@ def settled(study: Study, level: Level) -> Settled:
     frame, arguments = multistate_frame(study, rows, level), _arguments(study, level, rows)
     if level == "site":
         return Settled(fit_msm(frame, **arguments))
+    _require_enough_moves(study, frame[[name for name in arguments["covariates"] if name != TREATMENT]])
     # The search leaves out the covariates, which would make it many times slower.
     arm = [TREATMENT] if study.arms else []
     plain: dict[str, Any] = arguments | {"covariates": arm, "ties": {name: arguments["ties"][name] for name in arm}}
@@ -133,6 +135,20 @@ def arm_names(study: Study, fit: MultiStateFit, level: Level) -> tuple[str, ...]
     if compares_arms(fit):
         return study.group_names
     return (study.group_names[study.group[multistate_sample(study, level).rows["patient"].iloc[0]]],)
+
+
+def _require_enough_moves(study: Study, covariates: pd.DataFrame) -> None:
+    """With more effects than changes of state, a long search ends in noise."""
+    if study.settings.multistate.classic:
+        return
+    terms = sum(1 if is_numeric_dtype(values) else values.nunique() - 1 for _, values in covariates.items())
+    dying, counts = death_moves(study, "patient"), seen_moves(study, "patient")
+    moves = len(study_moves(study, "patient")) - len(dying) + bool(dying)
+    if terms * moves > (changes := counts.sum() - counts.trace()):
+        raise FitError(
+            f"Adjusting every move would take {terms * moves:,} effects, and only {counted(changes, 'change')} of "
+            "state could inform them. Adjust for fewer covariates to see this model."
+        )
 
 
 def _may_change(study: Study, level: Level) -> bool:

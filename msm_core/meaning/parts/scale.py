@@ -52,7 +52,10 @@ def _likeliest(table: Table, columns: Sequence[str]) -> tuple[ScaleKind, Support
         banded = any(says(title, "outcome.banded") for title in titles) and 0 < len(numbers) <= MOST_BANDS
         if turned or (banded and max(numbers) <= MOST_BANDS) or numbers in ({0, 1}, {1, 2}):
             return custom
-        if min(numbers, default=0) == 1 and (max(numbers) == 7 or len(source.table) >= FEWEST_TO_EXPECT_ZERO):
+        counts_from_one = bool(numbers) and numbers == set(range(1, len(numbers) + 1))
+        if min(numbers, default=0) == 1 and (
+            max(numbers) == 7 or (counts_from_one and len(source.table) >= FEWEST_TO_EXPECT_ZERO)
+        ):
             return "mrs", Support.NAME, "is named like the mRS, but its numbers start from 1"
         if bare and not roles.measure and not any(is_own_name(title, MRS_NAME) for title in named):
             return "mrs", Support.NAME, "has the mRS in its name, with other words that may change its meaning"
