@@ -9,6 +9,7 @@ import numpy as np
 
 from msm_core.meaning.audit import Question
 from msm_core.meaning.vocabulary import entries, patterns_in
+from msm_core.meaning.wording import unaccented
 from msm_core.phrases import quoted
 from msm_core.reading.cells import is_number, means_unknown
 
@@ -18,7 +19,7 @@ WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[ ,.]+")
 GAP = r"[ ./-]+"
 YEAR_FIRST = re.compile(rf"(\d{{4}}){GAP}(\d\d?|[a-z]{{3,9}}){GAP}(\d\d?)\.?|((?:19|20)\d\d)(\d\d)(\d\d)")
 YEAR_LAST = re.compile(rf"(\d\d?){GAP}(\d\d?){GAP}(\d{{4}}|\d\d)\.?")
-DAY_MONTH = re.compile(r"(\d\d?)(?:st|nd|rd|th)?(?: of)?[ ./-]*([a-z]{3,9})[ .,/-]*(\d{4}|\d\d)")
+DAY_MONTH = re.compile(r"(\d\d?)(?:st|nd|rd|th)?(?: of| de)?[ ./-]*([a-z]{3,10})(?: de)?[ .,/-]*(\d{4}|\d\d)")
 MONTH_DAY = re.compile(r"([a-z]{3,9})[ ./-]*(\d\d?)(?:st|nd|rd|th)?[ ,/-]+(\d{4}|\d\d)")
 UNKNOWN_PART = r"un|unk|uk|nk|xx|dd|mm|00|99|\?+"
 LONGEST_DATE = 80
@@ -109,7 +110,7 @@ def day_comes_first(columns: Mapping[str, Iterable[str]], given: bool | None) ->
 
 
 def _bare(text: str) -> str:
-    return WEEKDAY.sub("", CLOCK.sub("", text.lower())) if len(text) <= LONGEST_DATE else ""
+    return WEEKDAY.sub("", CLOCK.sub("", unaccented(text).lower())) if len(text) <= LONGEST_DATE else ""
 
 
 def date_span(text: str) -> tuple[float, float] | None:

@@ -14,8 +14,17 @@ from msm_core.meaning.ranking import means_death, numbered
 from msm_core.meaning.roles import NO_COLUMN, Roles
 from msm_core.meaning.shapes import MRS_NAME
 from msm_core.meaning.source import Source
-from msm_core.meaning.vocabulary import pattern
-from msm_core.meaning.wording import DEAD, LONGEST_NAME, UNITS, mentions, plain, split_visit, unit_named, words
+from msm_core.meaning.vocabulary import english, pattern
+from msm_core.meaning.wording import (
+    DEAD,
+    UNITS,
+    mentions,
+    plain,
+    split_visit,
+    unaccented,
+    unit_named,
+    words,
+)
 from msm_core.phrases import first_few, quoted
 from msm_core.reading.cells import is_number, relabel
 
@@ -45,8 +54,16 @@ MOST_VALUES = 20
 
 def says_death(text: str) -> bool:
     """Of an exit reason: `Died` and `Adverse event (death)`, but not `Withdrew, not dead` or `Death of a carer`."""
+    if _has_foreign_death(text):
+        # Any other word may deny it, or say that it was someone else's.
+        alone = rf"{THE_PATIENT}{DEAD}( {pattern('death.patient')})?"
+        return means_death(text) or bool(re.fullmatch(alone, words(text)))
     own = re.match(rf"{THE_PATIENT}(died|passed away)\b", words(text))
     return may_say_death(text) and (bool(own) or not mentions(text, OTHER_PERSON))
+
+
+def _has_foreign_death(text: str) -> bool:
+    return mentions(text, DEAD) and not mentions(text, f"{english('death.dead')}|fatal")
 
 
 def may_say_death(text: str) -> bool:
@@ -110,7 +127,8 @@ def _may_say_who_died(source: Source, name: str) -> bool:
 
 def is_plain(name: str) -> bool:
     """Whether the name leaves no doubt that any deaths under it are the patient's own."""
-    return _holds_causes(name) or all(re.fullmatch(f"{PLAIN_WORD}|{WHEN}", word) for word in words(name).split())
+    untimed = re.sub(rf"\b{WHEN}\b", "", words(name))
+    return _holds_causes(name) or all(re.fullmatch(PLAIN_WORD, word) for word in untimed.split())
 
 
 def _holds_causes(name: str) -> bool:
@@ -171,7 +189,8 @@ def read_flags(source: Source, name: str) -> tuple[Floats, list[str]]:
             return 1.0
         if text in ("-9", "-99", "-999"):
             return np.nan
-        other = np.nan if worded and not is_number(text) else None
+        unsure = _has_foreign_death(text) and may_say_death(text)
+        other = np.nan if worded and not (is_number(text) or unsure) else None
         return next((value for spelt, value in meanings if re.fullmatch(spelt, _label(text))), other)
 
     read = [meaning(key.get(text, text)) for text in texts]
@@ -181,7 +200,7 @@ def read_flags(source: Source, name: str) -> tuple[Floats, list[str]]:
 
 def _key(name: str) -> dict[str, str]:
     """The codes that a heading explains, as in `Status (0=dead, 1=alive)`."""
-    text = name[:LONGEST_NAME].lower()
+    text = unaccented(name).lower()
     word, code = f"(?P<word>{KEY_WORD})", r"(?P<code>\d)"
     code_first, word_first = (
         [(match["code"], match["word"]) for match in re.finditer(rf"\b{first} ?[=:] ?{second}\b", text)]
@@ -191,11 +210,14 @@ def _key(name: str) -> dict[str, str]:
 
 
 def _meaning_of_yes(name: str) -> float | None:
-    """1 for dead and 0 for alive. Under `dead_or_alive`, a yes could be either."""
+    """1 for dead and 0 for alive. Under `dead_or_alive` or `si_no_fallecido`, a yes could be either."""
     of_life = mentions(name, LIFE_NAME)
     if of_life and mentions(name, DEATH_NAME):
         return None
-    return float(of_life == mentions(name, rf"(non|not) ({LIFE_NAME}|{DEAD})"))
+    turned = mentions(name, rf"(non|not) {english('death.life_name', 'death.dead')}")
+    if not turned and mentions(name, rf"{pattern('death.denial')} ({LIFE_NAME}|{DEATH_NAME})"):
+        return None
+    return float(of_life == turned)
 
 
 def death_code(source: Source, choice: str | None) -> tuple[str, list[str]] | None:

@@ -27,8 +27,8 @@ from msm_core.meaning.scales import (
     mrs_scale,
     mrs_scores,
 )
-from msm_core.meaning.vocabulary import pattern, patterns_in
-from msm_core.meaning.wording import DEAD, folded, mentions, merge_spellings, plain
+from msm_core.meaning.vocabulary import english, pattern, patterns_in
+from msm_core.meaning.wording import DEAD, LONGEST_NAME, folded, mentions, merge_spellings, plain, unaccented
 from msm_core.phrases import first_few, quoted
 from msm_core.reading.cells import DECLARED_MISSING, drop_unused, is_number, means_unknown, relabel, tally, where
 
@@ -63,12 +63,13 @@ class Grades:
 
 def is_missing(text: str) -> bool:
     text = plain(text)
-    return means_unknown(text) or text in MISSING_CODES or bool(REASONS.fullmatch(text))
+    return means_unknown(text) or text in MISSING_CODES or bool(REASONS.fullmatch(unaccented(text)))
 
 
 def grade_of(text: str, kind: ScaleKind) -> str | None:
     """The skin or mRS grade that a value spells. None if it spells none, or two that disagree."""
     text = plain(text)
+    text = unaccented(text) if len(text) <= LONGEST_NAME else text
     if grade := _single_grade(text, kind):
         return grade
     # A code with its description: `3 - Moderate disability`, `Category 2 (blister)`, `Dead (6)`.
@@ -78,11 +79,20 @@ def grade_of(text: str, kind: ScaleKind) -> str | None:
     first, second = (_single_grade(part.strip(), kind) for part in pair.groups())
     if first and second:
         return first if first == second else None
+    if first and not _is_code_or_english(pair[1].strip(), kind):
+        return None  # The words that follow could be any language's for `healed`.
     # A spreadsheet turns the range 3-4 into the date 3-Apr.
     doubtful = QUALIFIERS.search(pair[2]) or month_number(pair[2])
     # Codes that count from 1 are not categories: `1 - No ulcer`.
     contradicted = kind == "skin" and first not in ("0", "A") and UNHARMED_SKIN.fullmatch(pair[2])
     return None if doubtful or contradicted or is_missing(pair[2]) else first
+
+
+def _is_code_or_english(text: str, kind: ScaleKind) -> bool:
+    code = re.sub(rf"^{english(f'{kind}.prefix')}(\b|(?=\d))[ .:=-]*", "", text)
+    code = re.sub(rf" {INJURY}$", "", code) if not code.startswith("no ") else code
+    described = english("death.dead", *(f"{kind}_description.{grade}" for grade in patterns_in(f"{kind}_description")))
+    return bool(re.fullmatch(rf"{described}|([^a-z]|to|[abeiv])+", code))
 
 
 def _single_grade(text: str, kind: ScaleKind) -> str | None:

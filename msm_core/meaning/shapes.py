@@ -12,7 +12,7 @@ from msm_core.meaning.audit import Audit
 from msm_core.meaning.grading import grade_of, is_missing, scale_shown_by
 from msm_core.meaning.roles import NO_COLUMN, Roles
 from msm_core.meaning.source import Source
-from msm_core.meaning.vocabulary import pattern
+from msm_core.meaning.vocabulary import english, pattern, patterns_in
 from msm_core.meaning.wording import SIDES, column_visit, mentions, site_name, split_site, words
 from msm_core.phrases import first_few, quoted
 from msm_core.reading.cells import from_texts
@@ -75,6 +75,17 @@ def site_columns(source: Source, names: list[str]) -> tuple[str, ...]:
     return tuple(name for name in names if name in families[stem] or belongs(name))
 
 
+def may_be_other_sites(source: Source, columns: Sequence[str], run: Sequence[str]) -> bool:
+    """Beside sites named in another language, more columns of grades may be sites whose words are not listed."""
+    in_english = english(*(f"region.{region}" for region in patterns_in("region")))
+    side = english("side.left", "side.right")
+    foreign = any(
+        split_site(name)[0] and not mentions(name, f"{side}?{in_english}{side}?") for name in (*run, *columns)
+    )
+    timed_alike = bool(column_visit(columns[0])[0]) == bool(column_visit(run[0])[0])
+    return foreign and timed_alike and _holds_skin_grades(source.values_in(columns))
+
+
 def _holds_skin_grades(texts: Sequence[str]) -> bool:
     found = [text for text in texts[:100] if not is_missing(text)]
     return bool(found) and sum(bool(grade_of(text, "skin")) for text in found) >= len(found) / 2
@@ -124,7 +135,10 @@ def to_long(source: Source, roles: Roles, audit: Audit) -> tuple[Source, Roles]:
 
 def _site_names(columns: Sequence[str], by_visit: bool) -> list[str]:
     if by_visit:
-        return [split_site(name)[0] or name for name in columns]
+        sites = [(split_site(name)[0] or name, *column_visit(split_site(name)[1])) for name in columns]
+        # Two columns for one site at one visit differ by a word that is not known, such as a side's initial.
+        twice = {site for site, visit, _ in sites if visit and sum(each[:2] == (site, visit) for each in sites) > 1}
+        return [f"{site} {rest}".strip() if site in twice else site for site, _, rest in sites]
     shared = set.intersection(*(set(words(name).split()) for name in columns))
     shared -= {word for word in shared if split_site(word)[0] or mentions(word, "|".join(SIDES.values()))}
     own = [" ".join(word for word in words(name).split() if word not in shared) for name in columns]

@@ -1,6 +1,8 @@
 """The words that propose a meaning. They are data, a language to a file in `words/`."""
 
+import re
 import tomllib
+from collections.abc import Iterable
 from functools import cache
 from importlib.resources import files
 
@@ -28,7 +30,18 @@ def entries(*concepts: str) -> list[str]:
 @cache
 def pattern(*concepts: str) -> str:
     """A regular expression for any word for these concepts, in any language."""
-    return f"(?:{'|'.join(entries(*concepts))})"
+    return _any_of(entries(*concepts))
+
+
+@cache
+def english(*concepts: str) -> str:
+    """As `pattern`, for rules that rest on a list of exceptions. Only English has those lists in full."""
+    return _any_of(each for concept in concepts for each in languages()["english"][concept])
+
+
+def _any_of(patterns: Iterable[str]) -> str:
+    """No group captures, so that a new entry cannot shift the groups of a pattern that holds it."""
+    return re.sub(r"\\.|\[.*?\]|(\((?!\?))", lambda part: "(?:" if part[1] else part[0], f"({'|'.join(patterns)})")
 
 
 @cache

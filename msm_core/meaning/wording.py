@@ -9,10 +9,14 @@ from typing import cast
 import pandas as pd
 
 from msm_core.meaning.roles import TimeUnit
-from msm_core.meaning.vocabulary import pattern, patterns_in
+from msm_core.meaning.vocabulary import english, pattern, patterns_in
 from msm_core.reading.cells import cell_text, is_number, relabel, tally
 
-REGIONS = patterns_in("region")
+REGIONS = {
+    # English glues a side to its region, as in `heelr`. The French `oreiller` is no right ear.
+    region: rf"{english(f'region.{region}')}|{spellings}(?![lr]\b)"
+    for region, spellings in patterns_in("region").items()
+}
 SIDES = patterns_in("side")
 ANY_REGION = f"({'|'.join(SIDES.values())})?({'|'.join(REGIONS.values())})({'|'.join(SIDES.values())})?"
 UNITS = cast(dict[TimeUnit, str], patterns_in("unit"))
@@ -33,14 +37,19 @@ def words(name: str) -> str:
 
 @lru_cache(maxsize=8192)
 def _words(name: str) -> str:
-    plain = "".join(
-        letter for letter in unicodedata.normalize("NFKD", name)[:LONGEST_NAME] if not unicodedata.combining(letter)
-    )
+    # The French `d'` and `l'` are spelt out, or they would pass for a day and for the left.
+    plain = re.sub(r"(?i)(?<![a-z])([dl])['’](?=[aeiouh])", lambda letter: f" {letter[1].lower()}e ", unaccented(name))
     plain = re.sub(r"(?<![A-Za-z])(mRS|[Mm][ _]?[Rr][Ss](?![a-z]))|MRS", " mrs ", plain)
     plain = re.sub(
         r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)|(?<=\d)(?=[A-Za-z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{3})", " ", plain
-    ).lower()
+    ).casefold()
     return " ".join(re.findall(r"\d+\.\d+|[^\W_]+", plain))
+
+
+def unaccented(text: str) -> str:
+    """The start of a text, with `é` as `e`."""
+    letters = unicodedata.normalize("NFKD", text[:LONGEST_NAME])[:LONGEST_NAME]
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
 def mentions(name: str, wanted: str) -> bool:
@@ -125,7 +134,8 @@ def split_visit(label: str) -> tuple[tuple[float, TimeUnit | None] | None, str]:
 
 def column_visit(name: str) -> tuple[tuple[float, TimeUnit | None] | None, str]:
     """As `split_visit`, for a column's name. There `y1` is the first of several outcomes, not year 1."""
-    return (None, words(name)) if re.fullmatch(r"[yh] \d+", words(name)) else split_visit(name)
+    measurement = re.fullmatch(rf"{pattern('time.doubtful_stem')} \d+", words(name))
+    return (None, words(name)) if measurement else split_visit(name)
 
 
 def unit_named(name: str) -> TimeUnit | None:
@@ -133,7 +143,9 @@ def unit_named(name: str) -> TimeUnit | None:
         return "day"
     if not mentions(name, pattern("time.unit_context")):
         name = re.sub(rf"\b({SHORT_UNITS})\b", "", words(name))
-    return next((unit for unit, spellings in UNITS.items() if mentions(name, spellings)), None)
+    # A lone letter gives way to a unit that is spelt out: `semaine_d_etude`.
+    spelt_out = re.sub(r"\b[a-z]\b", "", words(name))
+    return next((unit for text in (spelt_out, name) for unit in UNITS if mentions(text, UNITS[unit])), None)
 
 
 def folded(text: str) -> str:

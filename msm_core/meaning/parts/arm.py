@@ -13,7 +13,7 @@ from msm_core.meaning.flags import NO, YES
 from msm_core.meaning.resolver import Part, Table, column, no_column
 from msm_core.meaning.source import Source
 from msm_core.meaning.vocabulary import pattern
-from msm_core.meaning.wording import says, says_only, words
+from msm_core.meaning.wording import SIDES, says, says_only, words
 
 LEAST_ADHERENCE = 0.7
 MOST_ARMS, MOST_LIKELY_ARMS = 20, 6
@@ -71,6 +71,12 @@ def _allocation_first(source: Source, named: list[Candidate]) -> list[Candidate]
     return named
 
 
+def _holds_sides(values: Iterable[str]) -> bool:
+    """L and R alone may be the initials of two treatments."""
+    spelt_out = [words(text) for text in values if len(text) > 2]
+    return all(any(re.fullmatch(side, text) for text in spelt_out) for side in SIDES.values())
+
+
 def _named(source: Source, spellings: dict[str, tuple[str, ...]]) -> list[Candidate]:
     found = []
     for name, texts in spellings.items():
@@ -79,7 +85,7 @@ def _named(source: Source, spellings: dict[str, tuple[str, ...]]) -> list[Candid
             continue
         if re.fullmatch(pattern("arm.standard"), words(name)):
             found.append(column("arm", name, Support.STANDARD, "is CDISC's name for it"))
-        elif {"left", "right"} <= set(map(words, profile.values)):
+        elif _holds_sides(profile.values):
             continue  # In a stroke trial, `arm` may be the weak one.
         elif any(map(_says_only_arm, texts)):
             found.append(column("arm", name, Support.AGREED, "is named like an arm"))

@@ -15,7 +15,15 @@ from msm_core.meaning.parts.patient import CENTRE_NAMES
 from msm_core.meaning.profile import MOST_SHORT_VALUES
 from msm_core.meaning.resolver import Part, Table
 from msm_core.meaning.roles import NO_COLUMN
-from msm_core.meaning.shapes import MRS_NAME, NOT_A_GRADE, NOT_AN_OUTCOME, SKIN_NAME, site_columns, visit_families
+from msm_core.meaning.shapes import (
+    MRS_NAME,
+    NOT_A_GRADE,
+    NOT_AN_OUTCOME,
+    SKIN_NAME,
+    may_be_other_sites,
+    site_columns,
+    visit_families,
+)
 from msm_core.meaning.vocabulary import pattern
 from msm_core.meaning.wording import BASELINE, column_visit, mentions, ranked_names, says, split_site, unit_named, words
 
@@ -206,6 +214,8 @@ def _is_rival(table: Table, option: Option, best: Option) -> bool:
     source, name, own = table.source, option.columns[-1], best.columns[-1]
     if option.naming < Naming.NOTHING or best.naming == Naming.A_STANDARD:
         return False
+    if may_be_other_sites(source, option.columns, best.columns):
+        return True
     # A copy or a grouping of it is no rival, and nor is a second opinion on some of the visits.
     thin = 1 - source.profile(name).share_empty < (1 - source.profile(own).share_empty) / 2
     if len(option.columns) == 1 and (thin or not source.share_varying(name, own)) and best.naming > Naming.NOTHING:
