@@ -14,11 +14,13 @@ from functools import partial
 from typing import Any
 
 import streamlit as st
+from streamlit.runtime.scriptrunner import get_script_run_ctx
 from streamlit.runtime.uploaded_file_manager import UploadedFile
 
 from app import display
 
 STATE_KEY = "inbox"
+Files = list[tuple[str, bytes]]
 Request = Callable[[], object]
 """It is started again if a click stops it, so it must be safe to repeat."""
 
@@ -37,6 +39,9 @@ class _Inbox:
     requests: deque[Request] = field(default_factory=deque)
     widgets: dict[str, _Widget] = field(default_factory=dict)
     uploaders: dict[str, Callable[[str, bytes], object]] = field(default_factory=dict)
+    batch_uploaders: dict[str, Callable[[Files], object]] = field(default_factory=dict)
+    batch: set[str] = field(default_factory=set)
+    """The ids of the files that were last sent together."""
     files_seen: set[str] = field(default_factory=set)
     lock: threading.Lock = field(default_factory=threading.Lock)
     """A stopped run goes on in its own thread until it next touches Streamlit."""
@@ -76,6 +81,12 @@ def uploader_key(name: str, on_file: Callable[[str, bytes], object]) -> str:
     return name
 
 
+def batch_uploader_key(name: str, on_files: Callable[[Files], object]) -> str:
+    """The same for an uploader of several files, which `on_files` is given together."""
+    _inbox().batch_uploaders[name] = on_files
+    return name
+
+
 def work_through() -> None:
     """Carry out every request, before anything is drawn."""
     inbox = _inbox()
@@ -93,12 +104,26 @@ def _collect(inbox: _Inbox) -> None:
         if isinstance(file, UploadedFile) and file.file_id not in inbox.files_seen:
             inbox.files_seen.add(file.file_id)
             inbox.requests.append(partial(on_file, file.name, file.getvalue()))
+    for key, on_files in list(inbox.batch_uploaders.items()):
+        files = {file.file_id: file for file in st.session_state.get(key) or () if isinstance(file, UploadedFile)}
+        if files.keys() - inbox.files_seen:
+            inbox.files_seen.update(files)
+            inbox.requests.append(partial(on_files, [(file.name, file.getvalue()) for file in files.values()]))
+            _release(inbox.batch - files.keys())
+            inbox.batch = set(files)
     for name, widget in list(inbox.widgets.items()):
         if _key(name, widget) in st.session_state:
             value = widget.read(st.session_state[_key(name, widget)])
             if not _same(value, widget.value):
                 widget.value = value
                 inbox.requests.append(partial(widget.on_change, value))
+
+
+def _release(file_ids: set[str]) -> None:
+    """Streamlit would hold the files of an uploader that has been replaced until the session ends."""
+    if run := get_script_run_ctx():
+        for file_id in file_ids:
+            run.uploaded_file_mgr.remove_file(run.session_id, file_id)
 
 
 def _key(name: str, widget: _Widget) -> str:

@@ -6,8 +6,9 @@ import altair as alt
 import streamlit as st
 
 from app import display, inbox, jobs, load, saving, session, sidebar
-from app.data import meaning_card
+from app.data import set_up
 from app.style import PAGE_STYLE
+from msm_core.output.data import value_pictures
 from msm_core.output.html import STYLE
 
 PAGES_FOLDER = Path(__file__).resolve().parents[1] / "pages"
@@ -41,11 +42,15 @@ def _draw() -> None:
     twin = st.Page(_home, title=PAGES[0][1], url_path=PAGES[0][2], visibility="hidden")
     page = st.navigation([home, *pages[1:], twin], position="top")
     st.set_page_config(page_title=f"{page.title} · MSM Explorer", layout="wide")
-    st.html(f"<style>{STYLE}{PAGE_STYLE}</style>")
+    st.html(f"<style>{STYLE}{value_pictures.STYLE}{PAGE_STYLE}</style>")
     with display.guarded():
         saving.read_link()
         inbox.work_through()
         saving.write_link()
+    user = session.user()
+    destination, user.destination = user.destination, None
+    if destination and page.title != next(title for script, title, _ in PAGES if script == destination):
+        st.switch_page(PAGES_FOLDER / destination)
     if st.session_state.get(LAST_PAGE_KEY) != page.url_path:
         jobs.leave_page()
         st.session_state[LAST_PAGE_KEY] = page.url_path
@@ -58,7 +63,7 @@ def _draw() -> None:
     if notice := session.take_notice():
         display.warning(notice)
     with display.guarded():
-        if page.url_path in PAGES_WITHOUT_DATA or meaning_card.draw(on_data_page=page.url_path == "data"):
+        if page.url_path in (*PAGES_WITHOUT_DATA, "data") or set_up.allows_results():
             page.run()
 
 

@@ -1,5 +1,6 @@
 """Taking the settings away and bringing them back: as a file, and in the page's link."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import streamlit as st
@@ -16,6 +17,8 @@ from msm_core.analysis.saved_settings import (
 )
 from msm_core.analysis.settings import Settings
 from msm_core.errors import InputError, MsmExplorerError
+from msm_core.meaning.audit import Question
+from msm_core.meaning.roles import ROLE_NAMES
 from msm_core.phrases import first_few, quoted
 
 LINK_READ_KEY = "link read"
@@ -50,18 +53,52 @@ def draw() -> None:
 
 def _load_file(name: str, content: bytes) -> None:
     try:
-        _adopt(read_settings(content))
+        adopt(read_settings(content))
     except MsmExplorerError as error:
         session.refuse(f"{name} was not applied to {session.source_title()}. {error}")
     else:
         st.toast("Settings loaded.")
 
 
-def _adopt(settings: Settings) -> None:
-    confirm_fit(session.study(settings))
-    user = session.user()
+def adopt(settings: Settings) -> None:
+    """On a newer export, what they no longer settle is asked in the set-up, and the rest stands."""
+    user, is_upload = session.user(), session.upload() is not None
+    try:
+        trial = session.trial(settings)
+    except Question:
+        if not (is_upload and has_most_of(settings, _named_columns(settings))):
+            raise
+    else:
+        if is_upload and {settings.control, *(settings.treated or ())} - {None, *trial.arms}:
+            session.notify("The arms are not those that the settings name. Check which are compared.")
+            settings = settings.but(control=settings.control if settings.control in trial.arms else None, treated=None)
+            confirm_fit(session.study(settings))
+            user.settings[user.source], user.confirmed, user.destination = settings, False, "data.py"
+            return
+        confirm_fit(session.study(settings))
     user.settings[user.source] = settings
-    user.confirmed |= session.upload() is not None  # Saved settings state what the file means.
+    if is_upload:
+        set_up, was_confirmed = session.set_up(), user.confirmed
+        user.confirmed = set_up.can_be_confirmed and not any(each.decisive for each in set_up.questions)
+        if not user.confirmed:
+            user.step, user.destination = None, "data.py"
+        elif not was_confirmed:
+            session.confirm()
+
+
+def has_most_of(settings: Settings, columns: Sequence[str]) -> bool:
+    """Whether the upload, read as `settings` say, has most of these columns of an earlier export."""
+    try:
+        export, patients = session.exports(settings)
+    except InputError:
+        return False
+    tables = [export, *export.others.values(), *([patients] if patients else [])]
+    return sum(any(name in each.table for each in tables) for name in columns) > len(columns) / 2
+
+
+def _named_columns(settings: Settings) -> list[str]:
+    roles = settings.roles
+    return [*filter(None, (getattr(roles, role) for role in ROLE_NAMES)), *(roles.outcome_columns or ())]
 
 
 def read_link() -> None:
@@ -77,7 +114,7 @@ def _open_view(trial: str | None, code: str | None) -> None:
             raise InputError(f"There is no example trial {quoted(trial)}, only {first_few(map(quoted, EXAMPLES))}.")
         session.user().source = trial or session.user().source
         if code:
-            _adopt(read_link_code(code))
+            adopt(read_link_code(code))
     except MsmExplorerError as error:
         session.refuse(f"The link's view could not be opened, so this is the usual one. {error}")
 

@@ -6,7 +6,7 @@ user's session.
 
 import hashlib
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypeVar
 
@@ -15,14 +15,14 @@ import streamlit as st
 
 from app import load as traffic
 from app.cache import BoundedCache
+from msm_core.analysis.data.set_up import SetUp, Step
 from msm_core.analysis.examples import EXAMPLES
 from msm_core.analysis.opening import open_files, open_trial
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
-from msm_core.errors import MsmExplorerError
-from msm_core.meaning.audit import Question
+from msm_core.errors import InputError, MsmExplorerError
+from msm_core.meaning.audit import Audit, Question
 from msm_core.output.section import Section
-from msm_core.panel.states import open_under
 from msm_core.reading.cells import with_plain_numbers
 from msm_core.reading.export import Export
 from msm_core.reading.options import ReadingOptions
@@ -32,7 +32,6 @@ from msm_core.trial.trial import Trial
 
 UPLOAD = "upload"
 STATE_KEY = "user"
-UNCONFIRMED = Question("Was your file understood? Confirm it under “What your file means”.")
 
 Result = TypeVar("Result")
 
@@ -72,7 +71,27 @@ class Upload:
 
     def exports(self, options: ReadingOptions) -> tuple[Export, Export | None]:
         """Kept as a pair, since finding a patient-level sheet may have taken several readings."""
-        return self.caches.tables.get(options, lambda: open_files(self.content, options, self.patient_file, self.read))
+
+        def opened() -> tuple[Export, Export | None] | InputError:
+            try:
+                return open_files(self.content, options, self.patient_file, self.read)
+            except InputError as refusal:
+                return refusal
+
+        found = self.caches.tables.get(options, opened)
+        if isinstance(found, InputError):
+            raise found.with_traceback(None)
+        return found
+
+
+@dataclass(frozen=True)
+class Previous:
+    """An upload that another has replaced. It is kept until that one is confirmed."""
+
+    upload: Upload
+    settings: Settings
+    confirmed: bool
+    columns: tuple[str, ...]
 
 
 @dataclass
@@ -83,9 +102,13 @@ class User:
     settings: dict[str, Settings] = field(default_factory=lambda: {n: e.settings for n, e in EXAMPLES.items()})
     """Each source keeps its own choices."""
     confirmed: bool = False
-    """Whether the user has seen to what their upload was taken to mean. Until then no winner is named."""
-    questioned: bool = False
-    """Whether they have been asked about it. Answering the last question confirms the rest."""
+    """Whether the user has confirmed their upload's outcome and arms. Until then no model is shown."""
+    step: Step | None = None
+    """The step of the set-up that they opened. Otherwise the first with a question is open."""
+    previous: Previous | None = None
+    uploads: int = 0
+    destination: str | None = None
+    """The script of the page that they are to be taken to."""
     refusal: str | None = None
     notice: str | None = None
     shown: dict[str, tuple[Hashable, Section]] = field(default_factory=dict)
@@ -127,54 +150,54 @@ def exports(chosen: Settings | None = None) -> tuple[Export, Export | None]:
     return current.exports((chosen or settings()).reading)
 
 
+def readable_export() -> Export | None:
+    """None if the file cannot be read as a table."""
+    try:
+        return exports()[0]
+    except InputError:
+        return None
+
+
 def trial(chosen: Settings | None = None) -> Trial:
     """Raises a `Question` where nothing can be assumed."""
-    choices, current = chosen or settings(), upload()
+    found = _attempt(chosen or settings())
+    if isinstance(found, Trial):
+        return found
+    assert found.refusal
+    raise found.refusal.with_traceback(None)
 
-    def build() -> Trial | Question:
+
+def set_up() -> SetUp:
+    found = _attempt(settings())
+    if isinstance(found, SetUp):
+        return found
+    return SetUp(found.audit, found, None if problem_with(settings()) else study())
+
+
+def _attempt(chosen: Settings) -> Trial | SetUp:
+    """The trial, or how far reading got before it was refused."""
+
+    def build() -> Trial | SetUp:
+        audit = Audit()
         try:
-            if current is None:
-                return build_trial(EXAMPLES[user().source].table(), choices.roles)
-            export, patients = exports(choices)
-            return load_trial(export, choices.roles, patients)
-        except Question as question:
-            return question
+            export, patients = exports(chosen)
+            return load_trial(export, chosen.roles, patients, audit)
+        except InputError as refusal:
+            return SetUp(audit, refusal=refusal)
 
-    found = _caches().trials.get((user().source, choices.reading, choices.roles), build)
-    if isinstance(found, Question):
-        raise found.with_traceback(None)
-    return found
-
-
-def open_questions() -> list[Question]:
-    return list(open_under(trial(), settings().states))
+    return _caches().trials.get((user().source, chosen.reading, chosen.roles), build)
 
 
 def study(chosen: Settings | None = None) -> Study:
     choices = (chosen or settings()).for_study()
-    return _caches().studies.get(study_key(choices), lambda: Study(_as_confirmed(choices), choices))
-
-
-def _as_confirmed(chosen: Settings) -> Trial:
-    """An unconfirmed reading is one more open question, so every page and the report withhold the winner."""
-    read = trial(chosen)
-    if not _unconfirmed() or any(question.decisive for question in open_under(read, chosen.states)):
-        return read
-    return _caches().trials.get(
-        (UNCONFIRMED, chosen.reading, chosen.roles),
-        lambda: replace(read, audit=replace(read.audit, assumed=[*read.audit.assumed, UNCONFIRMED])),
-    )
-
-
-def _unconfirmed() -> bool:
-    return upload() is not None and not user().confirmed
+    return _caches().studies.get(study_key(choices), lambda: Study(trial(choices), choices))
 
 
 def study_key(chosen: Settings | None = None) -> Hashable:
-    """Equal for two moments exactly when the data, their confirmation and the sidebar's choices are."""
+    """Equal for two moments exactly when the data and the sidebar's choices are."""
     current = upload()
     data = user().source if current is None else current.checksum + (current.patient_checksum or "")
-    return data, _unconfirmed(), (chosen or settings()).for_study()
+    return data, (chosen or settings()).for_study()
 
 
 def cached(key: Hashable, compute: Callable[[], Result]) -> Result:
@@ -185,7 +208,7 @@ def cached(key: Hashable, compute: Callable[[], Result]) -> Result:
             return compute()
 
     choices = settings().for_study() if problem_with(settings()) else study().definite_settings
-    return _caches().results.get(((UNCONFIRMED if _unconfirmed() else user().source), choices, key), in_turn)
+    return _caches().results.get((user().source, choices, key), in_turn)
 
 
 def example_trial(source: str, chosen: Settings) -> Trial:
@@ -210,13 +233,23 @@ def reread(edit: Callable[[Settings], Settings]) -> None:
     """Change how the file is read. That may open a question, and resets the choices that no longer make sense."""
     try:
         changed = edit(settings())
-        exports(changed)
+        if readable_export():
+            exports(changed)
     except MsmExplorerError as error:
         refuse(f"That choice was not applied. {error}")
         return
     if problem_with(changed) and not problem_with(changed.for_new_data()):
         changed = _with_plan(changed.for_new_data())
     user().settings[user().source] = changed
+    if upload() and not set_up().can_be_confirmed:
+        user().confirmed = False
+
+
+def confirm() -> None:
+    """The user says that the outcome and the arms are right, and is taken to the results."""
+    if set_up().can_be_confirmed:
+        current = user()
+        current.confirmed, current.step, current.previous, current.destination = True, None, None, "compare.py"
 
 
 def problem_with(chosen: Settings) -> str | None:
@@ -228,16 +261,38 @@ def problem_with(chosen: Settings) -> str | None:
 
 
 def load(name: str, content: bytes, *, synthetic: bool = False, chosen: Settings | None = None) -> bool:
-    """Analyse a new file. One that cannot be read at all is refused, and everything stays as it was."""
+    """Set up a new file. One that no choice could make readable is refused, and everything stays as it was."""
     current, new = user(), Upload(name, content, synthetic)
     try:
         new.exports((chosen or Settings()).reading)
-    except MsmExplorerError as error:
-        refuse(f"{name} was not loaded. {error}")
-        return False
-    current.settings[UPLOAD] = _with_plan(chosen or Settings())
-    current.upload, current.source, current.confirmed, current.questioned = new, UPLOAD, synthetic, False
+    except InputError as error:
+        if not error.keywords:
+            refuse(f"{name} was not loaded. {error}")
+            return False
+    settings_for_new, previous = _with_plan(chosen or Settings()), None if synthetic else _worth_keeping(current)
+    current.settings[UPLOAD], current.previous, current.step = settings_for_new, previous, None
+    current.upload, current.source, current.confirmed = new, UPLOAD, synthetic
+    current.destination = None if synthetic else "data.py"
     return True
+
+
+def _worth_keeping(current: User) -> Previous | None:
+    """One bad upload after another must not push out the data that were in use."""
+    if current.upload is None or (current.previous and not current.confirmed):
+        return current.previous
+    chosen = current.settings[UPLOAD]
+    try:
+        columns = tuple(current.upload.exports(chosen.reading)[0].table.columns)
+    except InputError:
+        return None
+    return Previous(current.upload, chosen, current.confirmed, columns)
+
+
+def go_back() -> None:
+    current = user()
+    if previous := current.previous:
+        current.settings[UPLOAD] = _with_plan(previous.settings)
+        current.upload, current.confirmed, current.previous = previous.upload, previous.confirmed, None
 
 
 def switch(source: str) -> None:

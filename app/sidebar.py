@@ -33,6 +33,8 @@ def draw(page: str = "") -> None:
         reset = inbox.on_click(session.change, Settings.for_new_data)
         st.button("Reset my choices", on_click=reset, help="Use the defaults.")
         return
+    if session.upload() and not session.user().confirmed:
+        return  # The set-up comes first.
     study = session.study()
     _definition(study)
     _missing_data(study)

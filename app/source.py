@@ -1,6 +1,7 @@
 """Choosing the data: an example, or an upload."""
 
 import contextlib
+from functools import partial
 
 import streamlit as st
 
@@ -8,7 +9,8 @@ from app import display, inbox, session
 from app.data.checks import failed_checks
 from msm_core.analysis.examples import EXAMPLES
 from msm_core.errors import MsmExplorerError
-from msm_core.phrases import first_few
+from msm_core.phrases import counted, first_few
+from msm_core.reading.several import as_archive
 
 
 def draw() -> None:
@@ -28,12 +30,26 @@ def draw() -> None:
     )
     st.file_uploader(
         "Or upload your own",
-        key=inbox.uploader_key("file", session.load),
-        help="The file as your trials unit sent it: CSV, Excel, ODS, SPSS, Stata, SAS, R or Parquet, in long or wide "
-        "form. It stays in memory, for you alone. The Data page shows how it was read, and has templates.",
+        accept_multiple_files=True,
+        # An empty uploader follows each upload, so that the next replaces these files and does not join them.
+        key=inbox.batch_uploader_key(f"files:{user.uploads}", partial(_load, user.uploads)),
+        help="The export as your trials unit sent it: CSV, Excel, ODS, SPSS, Stata, SAS, R or Parquet, in long or wide "
+        "form. If each form has its own file, choose them all at once. They stay in memory, for you alone.",
     )
-    if session.upload():
+    if session.upload() and user.confirmed:
         _mention_checks()
+
+
+def _load(uploader: int, files: inbox.Files) -> None:
+    name, content = files[0]
+    try:
+        if len(files) > 1:
+            name, content = f"{name} and {counted(len(files) - 1, 'other file')}", as_archive(files)
+        session.load(name, content)
+    except MsmExplorerError as error:
+        session.refuse(f"The files were not loaded. {error}")
+    finally:
+        session.user().uploads = uploader + 1
 
 
 def _mention_checks() -> None:

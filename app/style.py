@@ -2,7 +2,6 @@
 
 PAGE_STYLE = """
 [data-testid="stMainBlockContainer"] { padding: 3.4rem 2rem 3rem; max-width: 76rem; }
-.st-key-meaning-open, .st-key-meaning-folded { margin-top: 0.5rem; }
 [data-testid="stMainBlockContainer"] h3 { font-size: 1.45rem; }
 [data-testid="stSidebarHeader"] { height: 2.2rem; margin-bottom: 0; }
 [data-testid="stSidebar"] [data-testid="stVerticalBlock"] { gap: 0.7rem; }
@@ -13,9 +12,11 @@ PAGE_STYLE = """
 [data-testid="stMain"] [role="radiogroup"] { row-gap: 0.2rem; }
 /* Streamlit's coloured text is too pale to read on its own tints. */
 [data-testid="stAlertContainer"], .stMarkdownBadge { color: inherit !important; }
-.st-key-meaning-grid p { font-size: 0.875rem; }
-.st-key-meaning-grid button { min-height: 0; padding: 0 0.25rem; }
-.st-key-meaning-grid button p { text-decoration: underline; }
+[class*="st-key-step-"] { padding: 0.3rem 0; border-bottom: 1px solid rgba(128, 136, 150, 0.35); }
+[class*="st-key-step-"]:has([data-testid="stExpander"]) { padding-bottom: 1rem; }
+:is([class*="st-key-open-"], [class*="st-key-close-"]) button { min-height: 1.9rem; text-decoration: underline; }
+[class*="st-key-candidates-"] { display: grid; grid-template-columns: repeat(auto-fill, minmax(13rem, 1fr)); }
+[class*="st-key-candidates-"] [class*="st-key-answer-"] { margin-top: auto; }
 /* A page's parts are radio buttons, so that they wrap and are saved, and look like tabs. */
 .st-key-sub-view [data-testid="stElementContainer"], .st-key-sub-view [data-testid="stRadio"] { width: 100%; }
 .st-key-sub-view [data-testid="stWidgetLabel"] { display: none; }

@@ -1,5 +1,7 @@
 """The errors that the product raises on purpose. Their messages are written for the user."""
 
+from typing import Self
+
 
 class MsmExplorerError(Exception):
     """Something the user can put right; the message names the cause and the next step."""
@@ -10,6 +12,10 @@ class InputError(MsmExplorerError, ValueError):
 
     keywords: tuple[str, ...] = ()
     """The keywords of `analyse` that could lift the refusal, if any could."""
+
+    def lifted_by(self, *keywords: str) -> Self:
+        self.keywords = keywords
+        return self
 
 
 class FitError(MsmExplorerError):

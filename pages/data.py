@@ -4,49 +4,38 @@ from functools import partial
 
 import streamlit as st
 
-from app import display, session, source
+from app import display, session
 from app.data import checks as data_checks
-from app.data import parts, reading_form, reading_questions
-from msm_core.errors import MsmExplorerError
-from msm_core.meaning.audit import Question
+from app.data import parts
+from app.data import set_up as set_up_steps
+from msm_core.analysis.data.choices import Part
 from msm_core.output.data.reading import PREVIEW_ROWS, checks_section, first_rows_as_read, reading_section
 from msm_core.output.data.templates import TEMPLATES
 
-trial, question = None, None
-try:
-    trial = session.trial()
-except MsmExplorerError as error:
-    question = error if isinstance(error, Question) else Question(str(error))
+set_up = session.set_up()
+trial, study = set_up.trial, set_up.study
+if trial and (problem := session.problem_with(session.settings())):
+    display.warning(problem)
 
-if question:
-    st.subheader("One question about your file", anchor=False)
-    display.caption(f"Data: {session.source_title()}.")
-    display.warning(str(question))
-    reading_questions.ask(question)
+part: Part = "reading"
+if study and (session.upload() is None or session.user().confirmed):
+    display.source_line(study)
+    part = parts.choose(study)
 
-study = None
-if trial:
-    if problem := session.problem_with(session.settings()):
-        display.warning(problem)
-    else:
-        study = session.study()
-        display.source_line(study)
-
-if study and (part := parts.choose(study)) != "reading":
+if study and part != "reading":
     parts.draw(study, part)
 else:
+    set_up_steps.draw(set_up)
     if trial:
-        display.section("reading", partial(reading_section, trial))
-    with st.expander("The first rows", expanded=bool(question)):
-        written = session.exports()[0]
-        display.caption("As they are in the file:")
-        display.frame(written.table.head(PREVIEW_ROWS))
-        if trial:
-            display.caption("As they were read:")
-            display.frame(first_rows_as_read(trial))
-    with st.expander("Correct the columns, times or values", expanded=bool(question and question.topic == "columns")):
-        reading_form.draw(trial)
-    source.draw_patient_file()
+        with st.expander("Everything that was detected"):
+            display.show(session.cached("reading", partial(reading_section, trial)), heading=False)
+    if written := session.readable_export():
+        with st.expander("The first rows"):
+            display.caption("As they are in the file:")
+            display.frame(written.table.head(PREVIEW_ROWS))
+            if trial:
+                display.caption("As they were read:")
+                display.frame(first_rows_as_read(trial))
     with st.expander("Templates for your own data"):
         display.caption(
             "Most exports are read as they are. If you start from nothing, replace the synthetic rows of one."

@@ -1,184 +1,157 @@
-"""Asking what a file leaves open. The same fields let the user correct an answer later."""
+"""Asking one of the questions that a file leaves open."""
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
-from typing import Any
+from collections.abc import Callable
 
 import streamlit as st
 
-from app import display, inbox, session
-from msm_core.analysis.settings import Settings
-from msm_core.meaning.audit import Question
-from msm_core.meaning.roles import DAYS_PER_UNIT, NO_COLUMN, Roles
+from app import display, session
+from app.compare.controls import GOING_HOME, GOING_HOME_HELP
+from app.data import answering, candidates, entries
+from app.data.answering import Answer, Changes, Edit, Form
+from app.data.choices import DATE_ORDERS, FIRST_VISITS, TWO_ARMS, UNITS
+from msm_core.analysis.data.set_up import SetUp
+from msm_core.meaning.audit import Question, column_keyword
+from msm_core.meaning.roles import DAYS_PER_UNIT, NO_COLUMN
+from msm_core.meaning.scales import SCALE_NAMES
 from msm_core.meaning.timing import USUAL_FIRST_MRS_DAY
-from msm_core.phrases import counted
-from msm_core.reading.options import ReadingOptions
+from msm_core.phrases import capitalised, first_few, quoted
 from msm_core.typed_numbers import parse_numbers
 
-Changes = dict[str, Any]
-"""New values for fields of `Roles`."""
-Answer = Callable[[], Changes | None]
-"""Reads a form's fields once it has been sent. None if they give no answer."""
-
-MOST_FIELDS, MOST_BUTTONS = 36, 8
-AS_MISSING = "Missing"
-DATE_ORDERS = {True: "Day first: 03/04 is 3 April", False: "Month first: 03/04 is 4 March"}
-# A new column starts afresh: these answers were about the old one.
-DEPENDENT = {
-    "time": ("time_unit", "day_first", "first_visit_day", "visit_times", "gaps"),
-    "state": ("scale", "order", "values", "better", "cuts", "outcome_columns"),
-    "outcome_columns": ("scale", "order", "values", "better", "cuts", "state"),
-    "measure": ("parameter",),
-    "parameter": ("order", "values", "better", "cuts"),
-    "scale": ("order", "values", "better", "cuts"),
-    "better": ("order",),
-    "cuts": ("order",),
-}
-REDRAWS_THE_SCALE = {"state", "outcome_columns", "parameter", "scale", "order", "better", "cuts"}
+MOST_BUTTONS = 8
 
 
-class Form:
-    """The fields of a form. They are read by the inbox, so a click that stops the run cannot lose them."""
-
-    def __init__(self, name: str) -> None:
-        self.key, self._fields = f"{name}:{hash(session.study_key())}", 0
-
-    def field(self, widget: Callable[..., Any], label: str, *arguments: Any, **options: Any) -> Callable[[], Any]:
-        self._fields += 1
-        key = f"{self.key}:{self._fields}:{label}"
-        shown = widget(label, *arguments, key=key, **options)
-        return lambda: st.session_state.get(key, shown)
-
-    def submit(self, label: str, request: inbox.Request, *, help: str, **options: Any) -> None:
-        st.form_submit_button(label, on_click=inbox.on_click(request), help=help, **options)
-
-
-def ask(question: Question) -> None:
-    """The question's own text is already on the page."""
-    if question.keywords == ("sheet",):
-        sheets = session.exports()[0].sheets[:MOST_BUTTONS]
-        edits = {f"Use only {sheet}": partial(_with_sheet, sheet=sheet) for sheet in sheets}
-        button_row("sheet", edits, "Analyse this sheet, and none of the others.")
-        return
-    if answers := _one_click_answers(question):
-        edits = {label: partial(with_changes, changes=changes) for label, changes in answers.items()}
-        button_row(question.topic, edits, "Read the file again with this answer.")
-        return
-    fields: dict[str, Callable[[Form, Question], Answer]] = {
-        "day_first": _day_first,
-        "time_unit": _time_unit,
-        "first_visit_day": _first_visit_day,
-        "visit_times": _unread_times,
-        "values": lambda form, q: value_fields(form, {text: (n, ...) for text, n in q.found.items()}, q.choices),
-        "order": _order,
-        "parameter": _parameter,
-        "cuts": _cuts,
-        "exit_kinds": _exit_kinds,
-    }
-    if question.topic in fields:
-        form = Form(f"question:{question.topic}")
-        with st.form(form.key, border=False):
-            request = partial(use, fields[question.topic](form, question), "Answer the question first.")
-            form.submit("Use this answer", request, type="primary", help="Read the file again with your answer.")
-
-
-def button_row(name: str, edits: Mapping[str, Callable[..., Settings]], help: str) -> None:
-    with st.container(horizontal=True):
-        for position, (label, edit) in enumerate(edits.items()):
-            on_click = inbox.on_click(session.reread, edit)
-            st.button(display.literal(label), key=f"answer:{name}:{position}:{label}", on_click=on_click, help=help)
-
-
-def undo_button() -> None:
-    settings = session.settings()
-    if (settings.roles, settings.reading) != (Roles(), ReadingOptions()):
-        st.button(
-            "Undo my corrections",
-            on_click=inbox.on_click(session.reread, _without_corrections),
-            help="Forget every answer about this file, and guess again.",
-        )
-
-
-def _with_sheet(settings: Settings, sheet: str) -> Settings:
-    return settings.at("reading.sheet", sheet)
-
-
-def _without_corrections(settings: Settings) -> Settings:
-    return _without_states(settings).but(roles=Roles(), reading=ReadingOptions())
-
-
-def use(answer: Answer, if_none: str = "Nothing was changed.") -> None:
-    if changes := answer():
-        session.reread(partial(with_changes, changes=changes))
+def ask(set_up: SetUp, question: Question) -> tuple[str, ...]:
+    """Returns the keywords of the choices that should stand beside it, for an answer that it does not offer."""
+    part = set_up.audit.parts.get(question.role or "")
+    pictured = bool(question.candidates) and question.topic != "scale"
+    # The pictures say the rest of a question about candidates.
+    short = pictured and part is not None and part.standing == "assumed" and question.topic != "exits"
+    text = "".join(str(question).partition("?")[:2]) if short else str(question)
+    if question.assumption or not set_up.refusal:
+        st.markdown(f"**{display.literal(text)}**")
     else:
-        session.refuse(if_none)
-
-
-def with_changes(settings: Settings, changes: Changes) -> Settings:
-    """The settings with new roles, and without the choices that were made under the old ones."""
-    roles = settings.roles
-    roles = roles.but(**{name: getattr(Roles(), name) for role in changes for name in DEPENDENT.get(role, ())})
-    # Answers about single values and visits add to the earlier ones.
-    merged = {
-        name: list((dict(getattr(roles, name)) | value).items()) if isinstance(value, dict) else value
-        for name, value in changes.items()
+        display.warning(text)
+    own = (column_keyword(question.role),) if question.role and question.topic != "scale" else ()
+    if pictured:
+        candidates.draw(set_up, str(question.role), question.candidates, asking=True)
+        return own
+    if question.topic == "sheet":
+        candidates.tables(set_up, question.choices, asking=True)
+        return ()
+    if question.keywords == ("going_home",):
+        with st.container(horizontal=True):
+            for value, label in GOING_HOME.items():
+                edit = answering.setting("endpoint.going_home", value)
+                answering.button(label, "going home", edit, primary=value == "ends")
+        display.caption(GOING_HOME_HELP)
+        return ()
+    edits = _arm_answers(set_up, question) or {
+        label: answering.saying(changes) for label, changes in _one_click_answers(set_up, question).items()
     }
-    if REDRAWS_THE_SCALE & set(changes):
-        settings = _without_states(settings)
-    if "arm" in changes:
-        subgroup = None if settings.subgroup and settings.subgroup.column == changes["arm"] else settings.subgroup
-        covariates = [name for name in settings.covariates if name != changes["arm"]]
-        settings = settings.but(control=None, treated=None, covariates=covariates, subgroup=subgroup)
-    return settings.but(roles=roles.but(**merged))
+    if edits:
+        answering.button_row(question.topic, edits)
+    if fields := _fields(question, beside_buttons=bool(edits)):
+        answering.form(f"question:{question.topic}", "Use this answer", fields, primary=not edits)
+    if question.topic == "time_unit" and question.found:
+        with st.expander("They only number the visits: give each visit's time"):
+            answering.form("question:visits", "Use these visits", lambda form: _numbered_visits(form, question))
+    if question.topic in ("death", "ids"):
+        return question.keywords
+    return own if edits or fields else question.keywords
 
 
-def _without_states(settings: Settings) -> Settings:
-    """States are listed from best to worst, so saved ones would undo a change of direction."""
-    states = settings.states.but(groups=None, event=None, recovery=None)
-    return settings.but(states=states, multistate=settings.multistate.but(moves=None, exact_entry=False))
+def _arm_answers(set_up: SetUp, question: Question) -> dict[str, Edit]:
+    if question.keywords == ("control",) and set_up.trial:
+        return {f"{arm} is the control": answering.as_control(arm) for arm in set_up.trial.arms}
+    if question.keywords == ("treated",):
+        each = {f"Compare {arm}": answering.setting("treated", [arm]) for arm in question.choices}
+        return each | {"Pool them all": answering.setting("treated", question.choices)}
+    return {}
 
 
-def _one_click_answers(question: Question) -> dict[str, Changes]:
+def _one_click_answers(set_up: SetUp, question: Question) -> dict[str, Changes]:
     choices, found = question.choices[:MOST_BUTTONS], list(question.found)
-    if question.candidates:
-        return {f"Use {each}": dict(each.roles) for each in question.candidates[:MOST_BUTTONS]}
     match question.topic:
         case "better":
             low, high = question.choices
             higher = {"better": "higher"} | ({"scale": "custom"} if "scale" in question.keywords else {})
             return {f"Lower is better: {low}": {"better": "lower"}, f"Higher is better: {high}": higher}
-        case "order" if len(found) == 2 and question.assumption:
-            return {f"{order[0]} is better": {"order": order} for order in (found, found[::-1])}
+        case "order" if question.assumption:
+            wording = "{} is better" if len(found) == 2 else "As listed, with {} best"
+            return {wording.format(order[0]): {"order": order} for order in (found, found[::-1])}
+        case "scale":
+            kinds: dict[str, Changes] = {capitalised(name): {"scale": kind} for kind, name in SCALE_NAMES.items()}
+            return _counted_from_one(set_up) | kinds
+        case "values" if question.assumption and set(found) <= set(question.choices):
+            listed = first_few(map(quoted, found))
+            return {
+                f"Read {listed} as missing": {"values": dict.fromkeys(found)},
+                f"Keep {listed} on the scale": {"values": {text: text for text in found}},
+            }
+        case "codes":
+            known = session.settings().roles.missing_codes or ()
+            return {"Yes, they mean missing": {"missing_codes": [*known, *found]}, "No": {"missing_codes": known}}
+        case "parameter" if len(found) <= MOST_BUTTONS:
+            return {f"Use {kind}": {"parameter": kind} for kind in found}
+        case "time_unit":
+            return {label: {"time_unit": unit} for unit, label in UNITS.items()}
+        case "day_first":
+            return {label: {"day_first": first} for first, label in DATE_ORDERS.items()}
         case "first_visit":
-            return {"A baseline": {"first_visit": "baseline"}, "Already an outcome": {"first_visit": "outcome"}}
+            return {label: {"first_visit": kind} for kind, label in FIRST_VISITS.items()}
         case "ids":
             restart = {f"Yes, in each {name}": {"ids_within_centre": True, "centre": name} for name in choices}
             return restart | {"No, each id is one patient": {"ids_within_centre": False}}
         case "two_arms":
-            return {"Leave them out": {"two_arms": "exclude"}, "Keep each in their first arm": {"two_arms": "first"}}
+            return {label: {"two_arms": rule} for rule, label in TWO_ARMS.items()}
         case "death":
-            coded = {f"Died if {code[:80]}": {"death": code} for code in choices}
-            return coded | {"No column says who died": {"death": NO_COLUMN, str(question.role): NO_COLUMN}}
+            role = question.role or "death"
+            coded: dict[str, Changes] = {f"Died if {code[:80]}": {"death": code} for code in choices}
+            if question.assumption and (name := getattr(set_up.roles, role)):
+                coded[f"{name} says who died"] = {role: name}
+            return coded | {"No column says who died": {"death": NO_COLUMN, role: NO_COLUMN}}
         case "deaths_traced":
             return {"Yes, all were traced": {"deaths_traced": True}, "No": {"deaths_traced": False}}
-        case "gaps":
+        case "gaps" if question.assumption:
             return {"Yes, add them up": {"gaps": True}, "No, use them as they are": {"gaps": False}}
     return {}
 
 
-def _day_first(form: Form, question: Question) -> Answer:
-    help = "No date in the column settles it, and the wrong order would put visits months out."
-    order = form.field(st.radio, "Order of the dates", list(DATE_ORDERS), None, DATE_ORDERS.__getitem__, help=help)
-    return lambda: None if order() is None else {"day_first": order()}
+def _counted_from_one(set_up: SetUp) -> dict[str, Changes]:
+    """A scale that starts at 0 is often stored as the codes 1, 2, 3 and so on."""
+    roles, source = set_up.roles, set_up.audit.source
+    if source is None or roles.scale not in ("mrs", "skin"):
+        return {}
+    codes = [text for text in source.values_in(roles.outcome_columns or [str(roles.state)]) if text.isdecimal()]
+    if min(map(int, codes), default=0) != 1:
+        return {}
+    grades = {code: str(int(code) - 1) for code in codes if len(code) == 1}
+    label = f"{capitalised(SCALE_NAMES[roles.scale])}, stored with 1 for 0, 2 for 1 and so on"
+    return {label: {"scale": roles.scale, "values": grades}}
 
 
-def _time_unit(form: Form, question: Question) -> Answer:
+def _fields(question: Question, beside_buttons: bool) -> Callable[[Form], Answer] | None:
+    found = question.found
+    match question.topic:
+        case "first_visit_day":
+            return _first_visit_day
+        case "visit_times":
+            return lambda form: _unread_times(form, question)
+        case "values" if not beside_buttons:
+            return lambda form: entries.grades(form, {text: (n, ...) for text, n in found.items()}, question.choices)
+        case "order" if len(found) > 2 or not beside_buttons:
+            return lambda form: entries.order(form, list(found))
+        case "cuts":
+            return lambda form: _cuts(form, question)
+        case "exit_kinds":
+            return lambda form: entries.exit_kinds(form, found, question.proposed)
+    return None
+
+
+def _numbered_visits(form: Form, question: Question) -> Answer:
     help, units = "Rates and times are reported in this unit.", list(DAYS_PER_UNIT)
-    unit = form.field(st.radio, "Unit", units, None, lambda unit: f"{unit.capitalize()}s", horizontal=True, help=help)
-    times: Callable[[], dict[str, float | None]] = dict
-    if question.found:
-        with st.expander("They only number the visits: give each visit's time in that unit"):
-            times = time_fields(form, dict.fromkeys(question.found), "As numbered")
+    unit = form.field(st.radio, "Unit", units, None, UNITS.__getitem__, horizontal=True, help=help)
+    times = entries.times(form, dict.fromkeys(question.found), "As numbered")
 
     def answer() -> Changes | None:
         given = {label: time for label, time in times().items() if time is not None}
@@ -187,7 +160,7 @@ def _time_unit(form: Form, question: Question) -> Answer:
     return answer
 
 
-def _first_visit_day(form: Form, question: Question) -> Answer:
+def _first_visit_day(form: Form) -> Answer:
     help = "Later visits are placed by their dates. A column with the randomisation date would be more exact."
     day = form.field(st.number_input, "Day of the first visit", 0.0, None, USUAL_FIRST_MRS_DAY, 1.0, help=help)
     return lambda: {"first_visit_day": day()}
@@ -201,88 +174,11 @@ def _unread_times(form: Form, question: Question) -> Answer:
         return lambda: {"visit_times": dict.fromkeys(labels)} if leave() else None
     unit = question.choices[0]
     display.caption(f"Times are in {unit}s. A visit left empty is left out, and listed among the checks.")
-    times = time_fields(form, dict.fromkeys(labels), "Leave out")
+    times = entries.times(form, dict.fromkeys(labels), "Leave out")
     return lambda: {"time_unit": unit, "visit_times": times()}
-
-
-def _order(form: Form, question: Question) -> Answer:
-    help = "Pick every value, starting with the best."
-    order = form.field(st.multiselect, "Values, best first", list(question.found), help=help)
-    return lambda: {"order": order()} if len(order()) == len(question.found) else None
-
-
-def _parameter(form: Form, question: Question) -> Answer:
-    help = "Rows of other measurements are not used."
-    kind = form.field(st.selectbox, "The outcome", list(question.found), None, help=help)
-    return lambda: None if kind() is None else {"parameter": kind()}
 
 
 def _cuts(form: Form, question: Question) -> Answer:
     help = "Each number is the lowest of a state. Those offered are the quartiles; your protocol's own are better."
     typed = form.field(st.text_input, "Cut points", ", ".join(question.choices), max_chars=200, help=help)
     return lambda: {"cuts": cuts} if (cuts := parse_numbers(typed())) else None
-
-
-def _exit_kinds(form: Form, question: Question) -> Answer:
-    places, help = st.columns(4), "After a competing exit the event can no longer happen. The lost may still have it."
-    fields = {
-        reason: form.field(
-            places[position % 4].selectbox,
-            display.literal(f"{reason[:40]} ({counted(count, 'patient')})"),
-            question.choices,
-            question.choices.index(kind) if (kind := question.proposed[reason]) else None,
-            help=help,
-        )
-        for position, (reason, count) in enumerate(list(question.found.items())[:MOST_FIELDS])
-    }
-    return lambda: {"exit_kinds": kinds} if (kinds := {r: field() for r, field in fields.items() if field()}) else None
-
-
-def time_fields(
-    form: Form, times: Mapping[str, float | None], when_empty: str
-) -> Callable[[], dict[str, float | None]]:
-    places = st.columns(4)
-    fields = {
-        label: form.field(
-            places[position % 4].number_input,
-            display.literal(label),
-            value=time,
-            step=1.0,
-            format="%g",
-            placeholder=when_empty,
-            help="Since randomisation.",
-        )
-        for position, (label, time) in enumerate(list(times.items())[:MOST_FIELDS])
-    }
-    return lambda: {label: field() for label, field in fields.items()}
-
-
-def value_fields(form: Form, values: Mapping[str, tuple[int, Any]], grades: Sequence[str]) -> Answer:
-    """`values` holds each value's rows and its grade: None if it is missing, and `...` if that is not yet known."""
-    ranked = sorted(values, key=lambda text: -values[text][0])
-    options: list[str | None] = [*grades, None]
-    places, fields = st.columns(4), {}
-    for position, text in enumerate(values if len(values) <= MOST_FIELDS else ranked[:MOST_FIELDS]):
-        rows, grade = values[text]
-        fields[text] = form.field(
-            places[position % 4].selectbox,
-            display.literal(f"{text[:40]} ({counted(rows, 'row')})"),
-            range(len(options)),
-            options.index(grade) if grade in options else None,
-            lambda at: options[at] or AS_MISSING,
-            placeholder="Choose" if grade is ... else grade,
-            help="The grade that this value stands for.",
-        )
-    rest_missing: Callable[[], bool] = bool
-    if any(grade is ... for _, grade in values.values()) and len(values) > 3:
-        help = "They are then listed among the checks, to be corrected."
-        rest_missing = form.field(st.checkbox, "Read every value that I have not chosen as missing", help=help)
-
-    def answer() -> Changes | None:
-        picked = {text: options[field()] for text, field in fields.items() if field() is not None}
-        chosen = {text: grade for text, grade in picked.items() if grade != values[text][1]}
-        if rest_missing():
-            chosen |= dict.fromkeys(text for text in ranked if values[text][1] is ... and text not in chosen)
-        return {"values": chosen} if chosen else None
-
-    return answer

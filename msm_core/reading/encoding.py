@@ -73,7 +73,7 @@ def _decoded(content: bytes, encoding: str, chosen: bool) -> str:
     except (LookupError, ValueError):
         name = None
     if name is None or name in NOT_FOR_FILES:
-        raise InputError(f"There is no encoding {quoted(encoding)}. Try utf-8, utf-16 or cp1252.")
+        raise InputError(f"There is no encoding {quoted(encoding)}. Try utf-8, utf-16 or cp1252.").lifted_by("encoding")
     if name == "utf-8" and (not chosen or _is_mostly_utf8(content)):
         return content.decode(errors=STRAYS)
     try:
@@ -82,7 +82,7 @@ def _decoded(content: bytes, encoding: str, chosen: bool) -> str:
         raise InputError(
             f"The file is not valid {encoding} text: it is cut short, or has another encoding. "
             "Export it again as UTF-8, or choose its encoding."
-        ) from None
+        ).lifted_by("encoding") from None
 
 
 def _detect(content: bytes) -> str:

@@ -34,7 +34,7 @@ def table_in(grid: Grid, options: ReadingOptions, comma_is_likely: bool = False)
     if header >= len(filled) - 1:
         raise InputError(
             NO_ROWS if options.header_row is None else "There are no rows below that header. Choose another."
-        )
+        ).lifted_by(*(() if options.header_row is None else ("header_row",)))
     names = _row(grid, header)
     notes = [f"The column names are in row {header + 1}."] if header else []
 
@@ -92,7 +92,7 @@ def _header(grid: Grid, filled: Ints) -> int:
         if recurs >= filled[header] / 2:
             raise InputError(
                 f"Row {header + 1} holds data, not column names. Add a row of names above it, or choose the header row."
-            )
+            ).lifted_by("header_row")
     return header
 
 

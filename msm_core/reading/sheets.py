@@ -28,6 +28,14 @@ LONGEST_HEADING = 80
 SMALL = 0.05
 
 
+class SheetError(InputError):
+    """A refusal that choosing another of `sheets` could lift."""
+
+    def __init__(self, text: str, sheets: tuple[str, ...] = (), keywords: tuple[str, ...] = ()) -> None:
+        super().__init__(text)
+        self.sheets, self.keywords = sheets, (*keywords, "sheet")
+
+
 class Candidate(NamedTuple):
     columns: Grid
     names: list[str]
@@ -40,9 +48,8 @@ def choose(tables: Mapping[str, Candidate], wanted: str | None, noun: str) -> st
         return next(iter(tables)) if len(tables) == 1 else _most_promising(tables)
     if alike := [name for name in (wanted, *tables) if name in tables and name.lower() == wanted.lower()]:
         return alike[0]
-    raise InputError(
-        f"There is no {noun} {quoted(wanted)} with data. Choose from {first_few(map(quoted, tables), 12)}."
-    )
+    text = f"There is no {noun} {quoted(wanted)} with data. Choose from {first_few(map(quoted, tables), 12)}."
+    raise SheetError(text, tuple(tables))
 
 
 def choice_note(chosen: str, tables: Mapping[str, Candidate], noun: str) -> str:

@@ -80,7 +80,7 @@ def _separator(lines: list[str]) -> str:
         raise InputError(
             "The file has only one column: no comma, semicolon, tab or space divides its lines. "
             "Check that it is the trial's data, or choose its separator."
-        )
+        ).lifted_by("separator")
     return max(usable, key=lambda mark: shapes[mark][0] * (0.5 if mark == " " else 1))
 
 
@@ -135,7 +135,7 @@ def _ragged_grid(content: bytes, separator: str, width: int, after_preamble: boo
                 raise InputError(
                     f"Row {line:,} has {len(row)} cells where the others have {width}. A value there probably "
                     f"contains {quoted(separator)}: put it in quotation marks, or export the file again."
-                )
+                ).lifted_by("separator", "header_row")
         lengths += map(len, batch)
         cells = np.array([(row + [""] * width)[:width] for row in batch], dtype=object)
         parts.append([pd.Categorical.from_codes(*pd.factorize(column)) for column in cells.T])

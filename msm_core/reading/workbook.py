@@ -14,7 +14,7 @@ from msm_core.reading.grid import table_in
 from msm_core.reading.isolation import parse_apart
 from msm_core.reading.options import ReadingOptions
 from msm_core.reading.parsers.results import Column, Sheet
-from msm_core.reading.sheets import Candidate, alike_tables, choice_note, choose, holds_data
+from msm_core.reading.sheets import Candidate, SheetError, alike_tables, choice_note, choose, holds_data
 
 MOST_CRASHES = 5
 
@@ -40,7 +40,14 @@ def read_workbook(content: bytes, options: ReadingOptions) -> Export:
         blank = from_texts(np.full(len(tables[name].columns[0]), -1), [])
         return replace(table_in([blank if each is None else each for each in grids[name]], options), kind="workbook")
 
-    export, others = read(chosen, options), {}
+    try:
+        export, others = read(chosen, options), {}
+    except InputError as error:
+        if len(tables) == 1:
+            raise
+        rest = first_few((quoted(name) for name in tables if name != chosen), 12)
+        text = f"{error} This is the sheet {quoted(chosen)}. The workbook also has {rest}."
+        raise SheetError(text, tuple(tables), error.keywords) from None
     for name in (name for name, table in tables.items() if name != chosen and table.visible):
         with contextlib.suppress(InputError):  # A sheet of notes is no table, and is listed as not used.
             others[name] = read(name, ReadingOptions(decimal=options.decimal))

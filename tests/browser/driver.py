@@ -104,7 +104,19 @@ class Dashboard:
         return self
 
     def upload(self, path):
-        return self.send_file(path).settle()
+        """Upload a file that leaves no doubt, and confirm it. That leads to the Compare page."""
+        return self.set_up(path).confirm()
+
+    def set_up(self, path):
+        """Upload a file, or a list of them, and wait for its set-up."""
+        name = (path[0] if isinstance(path, list) else path).name
+        self.send_file(path).main.get_by_role("heading", name=f"Set up {name}").wait_for()
+        return self.settle()
+
+    def confirm(self):
+        self.main.get_by_role("button", name=re.compile("^(That is right|Go on with)")).locator("visible=true").click()
+        self.main.get_by_role("heading", name="How many").first.wait_for()
+        return self.settle()
 
     def send_file(self, path):
         """Returns as soon as the server has the file, and so before it has read it."""

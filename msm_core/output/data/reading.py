@@ -18,15 +18,19 @@ PREVIEW_ROWS = 30
 MISSING, GROUPED = "(missing)", "(in a group)"
 
 
-def reading_section(trial: Trial) -> Section:
+def what_was_read(trial: Trial) -> str:
     grades = trial.grades
     sites = f" of {counted(len(trial.sites), 'skin site')}" if len(trial.sites) > 1 else ""
     first, last = grades["time"].min(), grades["time"].max()
     span = f"from {trial.time_unit} {first:.4g} to {last:.4g}" if first < last else f"at {trial.time_unit} {first:.4g}"
+    visits = f"{counted(trial.visit_count, 'visit')}{sites}"
+    return f"Read {counted(len(trial.ids), 'patient')} with {visits}, {span if trial.timed else 'at no stated time'}."
+
+
+def reading_section(trial: Trial) -> Section:
     return Section(
         title="How was the file read?",
-        lead=f"Read {counted(len(trial.ids), 'patient')} with {counted(trial.visit_count, 'visit')}{sites}, "
-        f"{span if trial.timed else 'at no stated time'}. Outcome: {SCALE_NAMES[trial.scale.kind]}.",
+        lead=f"{what_was_read(trial)} Outcome: {SCALE_NAMES[trial.scale.kind]}.",
         figures=(Figure("How often each grade was read", _grade_counts(trial)),),
         points=tuple(trial.audit.notes),
         method="The format, the columns' roles and the scale were detected from the file's content unless they were "
