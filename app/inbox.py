@@ -14,6 +14,7 @@ from functools import partial
 from typing import Any
 
 import streamlit as st
+from streamlit.runtime.memory_uploaded_file_manager import MemoryUploadedFileManager
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 from streamlit.runtime.uploaded_file_manager import UploadedFile
 
@@ -121,7 +122,8 @@ def _collect(inbox: _Inbox) -> None:
 
 def _release(file_ids: set[str]) -> None:
     """Streamlit would hold the files of an uploader that has been replaced until the session ends."""
-    if run := get_script_run_ctx():
+    run = get_script_run_ctx()
+    if run and isinstance(run.uploaded_file_mgr, MemoryUploadedFileManager):
         for file_id in file_ids:
             run.uploaded_file_mgr.remove_file(run.session_id, file_id)
 

@@ -53,9 +53,9 @@ def _load(uploader: int, files: inbox.Files) -> None:
 
 
 def _mention_checks() -> None:
-    """Rows that were left out change every page's results, so every page says so."""
+    """Rows that were left out change every page's results, so every page says so, unless the user asked for it."""
     with contextlib.suppress(MsmExplorerError):
-        if failed := failed_checks(session.trial()):
+        if failed := [check for check in failed_checks(session.trial()) if check.name != "off scale"]:
             found = (f"{check.title.lower()} ({check.count:,})" for check in failed)
             display.warning(f"See the Data page for {first_few(found)}.")
 

@@ -67,10 +67,10 @@ def confirmation(visitor: Visitor) -> str | None:
 
 
 async def act(visitor: Visitor, chance: random.Random) -> Page:
-    if visitor.link:
-        return await visitor.go_to("")
     if button := confirmation(visitor):
         return await visitor.press(button)
+    if visitor.link:
+        return await visitor.go_to("")
     if chance.random() < 0.25:
         return await visitor.go_to(chance.choice(OTHER_PAGES))
     label = chance.choice([label for label in SWITCHES if label in visitor.page.switches])

@@ -82,6 +82,10 @@ class Visitor:
                 self.session = message.new_session.initialize.session_id
             elif message.HasField("page_info_changed"):
                 self.query = message.page_info_changed.query_string
+            elif message.HasField("navigation"):  # The server may change the page, as it does after an upload.
+                current = message.navigation.page_script_hash
+                shown = next(each for each in message.navigation.app_pages if each.page_script_hash == current)
+                self.link = "" if shown.is_default else shown.url_pathname
             elif kind == "selectbox":
                 page.switches[element.selectbox.label] = element.selectbox.id, list(element.selectbox.options)
                 page.text += " ".join(element.selectbox.options)

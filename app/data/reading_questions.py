@@ -18,6 +18,7 @@ from msm_core.phrases import capitalised, first_few, quoted
 from msm_core.typed_numbers import parse_numbers
 
 MOST_BUTTONS = 8
+LIKELY_HEADER_ROWS = (1, 2, 3)
 
 
 def ask(set_up: SetUp, question: Question) -> tuple[str, ...]:
@@ -45,6 +46,10 @@ def ask(set_up: SetUp, question: Question) -> tuple[str, ...]:
                 answering.button(label, "going home", edit, primary=value == "ends")
         display.caption(GOING_HOME_HELP)
         return ()
+    if question.keywords[0] == "header_row":
+        rows = {f"The names are in row {row}": answering.reading("header_row", row) for row in LIKELY_HEADER_ROWS}
+        answering.button_row("header", rows)
+        return question.keywords
     edits = _arm_answers(set_up, question) or {
         label: answering.saying(changes) for label, changes in _one_click_answers(set_up, question).items()
     }

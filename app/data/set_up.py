@@ -26,7 +26,14 @@ USUAL: dict[Step, tuple[str, ...]] = {
     "arms": ("arm_column", "control", "treated"),
     "exits": ("exit_reason_column", "exit_time_column", "death_column", "death_time_column", "going_home"),
 }
-"""The other choices of a step are folded."""
+FOLDED: dict[Step, str] = {
+    "tables": "ids, a patient file, how the file is read",
+    "outcome": "a column for each visit, skin sites, what each value means",
+    "time": "dates, event times, planned visits",
+    "arms": "the centre",
+    "exits": "what each reason means, visits and deaths after an exit",
+}
+"""A hint of each step's other choices."""
 
 
 def allows_results() -> bool:
@@ -52,9 +59,11 @@ def _link(label: str) -> None:
 
 def draw(set_up: SetUp) -> None:
     user = session.user()
-    st.subheader(display.literal(f"Set up {session.source_title()}" if session.upload() else "Set-up"), anchor=False)
+    with st.container(horizontal=True, vertical_alignment="center"):
+        title = f"Set up {session.source_title()}" if session.upload() else "Set-up"
+        st.subheader(display.literal(title), anchor=False, width="content")
+        _previous_file()
     display.lead(_lead(set_up))
-    _previous_file(set_up)
     asked = step_of(set_up.questions[0]) if set_up.questions else None
     opened = user.step or asked
     with st.container(key="set-up", gap=None):
@@ -77,28 +86,27 @@ def _lead(set_up: SetUp) -> str:
     return what_was_read(set_up.trial) + waiting
 
 
-def _previous_file(set_up: SetUp) -> None:
+def _previous_file() -> None:
     previous = session.user().previous
     if previous is None or session.upload() is None:
         return
     name = display.literal(previous.upload.name)
-    with st.container(horizontal=True):
-        if previous.confirmed and saving.has_most_of(previous.settings, previous.columns):
-            help = "For a newer export of the same trial. Only what has changed is asked."
-            st.button(f"Use my choices for {name}", on_click=inbox.on_click(saving.adopt, previous.settings), help=help)
-        st.button(f"Go back to {name}", on_click=inbox.on_click(session.go_back), help="It is as you left it.")
+    if previous.confirmed and saving.has_most_of(previous.settings, previous.columns):
+        help = "For a newer export of the same trial. Only what has changed is asked."
+        st.button(f"Use my choices for {name}", on_click=inbox.on_click(saving.adopt, previous.settings), help=help)
+    st.button(f"Go back to {name}", on_click=inbox.on_click(session.go_back), help="It is as you left it.")
 
 
 def _heading(set_up: SetUp, step: Step, is_open: bool) -> None:
     waiting, found = set_up.questions_at(step), summary(set_up, step)
     if waiting:
         mark = f":orange-badge[:material/help: {step.capitalize()}]"
-        found = f"{counted(len(waiting), 'question')}. {'For now: ' if found else ''}{found}"
+        found = f"{counted(len(waiting), 'question')}."
     elif found:
         mark = f":green-badge[:material/check: {step.capitalize()}]"
     else:
         mark = f":gray-badge[{step.capitalize()}]"
-    with st.container(horizontal=True, vertical_alignment="center", wrap=False):
+    with st.container(horizontal=True, vertical_alignment="center", wrap=False, key=f"heading-{step}"):
         st.markdown(f"{mark} {display.literal(found)}", width="stretch")
         if not is_open:
             label = "Answer" if waiting else "Change"
@@ -121,7 +129,7 @@ def _step(set_up: SetUp, step: Step) -> None:
     choices.draw(set_up, beside)
     if question and set_up.refusal and not question.assumption:
         _first_rows()
-    with st.expander("More options"):
+    with st.expander(f"More options: {FOLDED[step]}"):
         choices.draw(set_up, [keyword for keyword in CHOICES[step] if keyword not in beside])
         if step == "tables" and session.readable_export():
             source.draw_patient_file()

@@ -167,7 +167,8 @@ class Study:
     def going_home_matters(self) -> bool:
         """Whether anybody went home before the time that the question asks about."""
         record = self.trial.follow_up
-        early = record.left_as("went home") & (self.trial.schedule.assign(record.last_scored) < self.horizon)
+        left = np.fmin(record.exit_time, record.last_scored)  # A last visit may come long after going home.
+        early = record.left_as("went home") & (self.trial.schedule.assign(left) < self.horizon)
         return self.states.visit is None and bool(early[self.included].any())
 
     @property

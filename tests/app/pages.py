@@ -55,3 +55,19 @@ def control(widgets, path):
 def choose(app, path, wording):
     control(app.selectbox, path).select(wording).run()
     return checked(app)
+
+
+def press(app, label):
+    """The first button whose label starts so."""
+    buttons = {button.label.replace("\\", "").replace("\u2060", ""): button for button in reversed(app.button)}
+    found = [button for text, button in buttons.items() if text.startswith(label)]
+    assert found, f"no {label!r} among {list(buttons)}"
+    found[-1].click().run()
+    return checked(app)
+
+
+def upload(app, name, table):
+    """As from the sidebar, which leads to the set-up."""
+    content = table if isinstance(table, bytes) else table.to_csv(index=False).encode()
+    uploader = next(each for each in app.sidebar.file_uploader if each.label == "Or upload your own")
+    return checked(uploader.set_value([(name, content, "application/octet-stream")]).run())

@@ -146,6 +146,10 @@ class Dashboard:
         self.page.get_by_text(text, exact=True).locator("visible=true").first.click()
         return self.settle()
 
+    def press(self, label):
+        self.main.get_by_role("button", name=label, exact=True).locator("visible=true").first.click()
+        return self.settle()
+
     def card_figures(self):
         figures = self.main.locator(".msm-card .figure")
         figures.first.wait_for()

@@ -57,9 +57,9 @@ def test_an_upload_outlasts_a_click_from_a_browser_that_still_shows_the_example(
     click_data_page(dashboard)
     line.release()
     expect(dashboard.main).to_contain_text("Read 210 patients")
-    dashboard.settle().assert_no_failure()
+    assert "was not applied" not in dashboard.settle().main.inner_text()
+    dashboard.confirm().assert_no_failure()
     expect(dashboard.page.get_by_role("combobox", name="State definition")).to_have_value("Seven states")
-    assert "was not applied" not in dashboard.main.inner_text()
 
 
 @pytest.mark.tour

@@ -35,12 +35,6 @@ def test_the_question_is_changed_in_place_and_versions_can_be_pinned_and_returne
     assert_valid([figure for section in sections for figure in section.figures])
 
 
-def test_a_switch_has_a_before_and_settling_what_the_file_means_has_none():
-    app = open_page("compare.py", table=WARD, confirmed=False)
-    assert "Before" in text_of(choose(app, "page:time", "Day 14"))
-    assert "Before" not in text_of(click(app, "That is right"))
-
-
 def test_the_chosen_event_is_asked_about_though_it_is_the_usual_one_at_another_visit():
     table = stroke_trial(np.random.default_rng(3), 200).drop(columns="truth")
     grouped = table["mrs"].astype(int).astype(str).mask((table["month"] == 3) & (table["mrs"] <= 3), "0-3")

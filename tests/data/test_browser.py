@@ -1,25 +1,72 @@
+"""From an upload to the right answer, as a user would."""
+
+from pathlib import Path
+
 import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
 from msm_core.simulation.examples import mrs_trial
+from tests.data.forms import numbers_as_headings, table_per_form, workbook
 from tests.exports import written
 
 pytestmark = [pytest.mark.browser, pytest.mark.tour]
+IST = Path(__file__).parents[3] / "shared" / "real" / "IST.rda"
 
 
-def test_a_workbook_leads_to_its_question_takes_a_patient_file_and_survives_a_bad_upload(dashboard, tmp_path):
+def answer(dashboard):
+    dashboard.assert_no_failure()
+    return dashboard.main.locator(".msm-lead").first
+
+
+@pytest.mark.skipif(not IST.exists(), reason="the International Stroke Trial's file is not distributed with the tests")
+def test_the_international_stroke_trial(dashboard):
+    dashboard.open("data").set_up(IST).press("Use OCCODE").press("Read “9” as missing").click("0")
+    dashboard.press("Higher is better: 4").press("Use RXASP").press("Use no column")
+    dashboard.select("The event", "A score of 2 or worse").confirm()
+    print(dashboard.main.inner_text()[:1500])
+    expect(answer(dashboard)).to_contain_text("63.5")
+
+
+@pytest.mark.parametrize("as_workbook", [True, False])
+def test_an_export_with_a_table_for_each_form(dashboard, tmp_path, as_workbook):
+    forms = table_per_form()
+    if as_workbook:
+        files = [tmp_path / "export.xlsx"]
+        files[0].write_bytes(workbook(forms))
+    else:
+        files = [tmp_path / f"{name}.csv" for name in forms]
+        for file, rows in zip(files, forms.values(), strict=True):
+            rows.to_csv(file, index=False)
+    dashboard.open("data").set_up(files)
+    expect(dashboard.main).to_contain_text("4 of 4 tables used. 200 patients")
+    dashboard.press("Before going home")
+    expect(dashboard.main).to_contain_text("10 died")
+    dashboard.confirm()
+    print(dashboard.main.inner_text()[:1500])
+
+
+def test_a_refused_file(dashboard, tmp_path):
+    numbers_as_headings().to_csv(tmp_path / "weeks.csv", index=False)
+    dashboard.open("data").set_up(tmp_path / "weeks.csv")
+    expect(dashboard.main).to_contain_text("Row 1 holds data")
+    dashboard.press("The names are in row 1").press("Use 4").press("Higher is better: 4").confirm()
+    print(dashboard.main.inner_text()[:1500])
+
+
+def test_a_workbook_takes_a_patient_file_and_survives_a_bad_upload(dashboard, tmp_path):
     trial = mrs_trial(150)
     (tmp_path / "visits.xlsx").write_bytes(written(trial[["patient", "mrs"]].assign(time=trial["month"]), "xlsx"))
     trial[["patient", "arm"]].drop_duplicates().iloc[1:].to_csv(tmp_path / "arms.csv", index=False)
     (tmp_path / "letter.pdf").write_bytes(b"%PDF-1.7\n")
 
-    dashboard.open("data").upload(tmp_path / "visits.xlsx").go_to("Compare")
-    expect(dashboard.main).to_contain_text("nothing gives their unit")
-    dashboard.main.get_by_test_id("stPageLink").click()
-    dashboard.click("Months").click("Use this answer")
+    dashboard.open("data").set_up(tmp_path / "visits.xlsx")
+    # An answer is kept when the next click follows at once.
+    dashboard.main.get_by_role("button", name="Months").click()
+    dashboard.go_to("Compare").main.get_by_test_id("stPageLink").click()
     expect(dashboard.main).to_contain_text("Read 150 patients with 450 visits, from month 3 to 12")
 
+    dashboard.settle().press("Change").main.get_by_text("More options").click()
     dashboard.click("Add a file of patient-level columns")
     dashboard.main.locator("input[type=file]").set_input_files(tmp_path / "arms.csv")
     expect(dashboard.main).to_contain_text("for 149 of 150 patients")
@@ -27,7 +74,7 @@ def test_a_workbook_leads_to_its_question_takes_a_patient_file_and_survives_a_ba
         dashboard.settle().click("Download the list")
     assert list(pd.read_csv(download.value.path())["Patient"]) == ["S0001"]
 
-    dashboard.upload(tmp_path / "letter.pdf")
+    dashboard.send_file(tmp_path / "letter.pdf")
     expect(dashboard.main).to_contain_text("The file is a PDF document")
     expect(dashboard.main).to_contain_text("for 149 of 150 patients")
     dashboard.assert_no_failure()

@@ -15,7 +15,7 @@ pytestmark = [pytest.mark.browser, pytest.mark.tour]
 
 def uploaded(dashboard, tmp_path, table):
     table.to_csv(tmp_path / "trial.csv", index=False)
-    dashboard.open("data").upload(tmp_path / "trial.csv")
+    dashboard.open("data").upload(tmp_path / "trial.csv").go_to("Data")
     expect(dashboard.main).to_contain_text(f"Read {table['patient'].nunique()} patients")
     return dashboard
 

@@ -11,7 +11,7 @@ ROW_HEIGHT = 35
 
 def test_the_grid_opens_and_a_row_is_applied(dashboard, tmp_path):
     skin_trial(300).to_csv(tmp_path / "ward.csv", index=False)
-    dashboard.open("sensitivity").upload(tmp_path / "ward.csv")
+    dashboard.open("sensitivity").upload(tmp_path / "ward.csv").go_to("Sensitivity")
     expect(dashboard.main).to_contain_text("ward.csv")
     expect(dashboard.main).to_contain_text("72 combinations")
     before = dashboard.settle().main.get_by_text("of 100 patients with").inner_text()

@@ -17,7 +17,7 @@ def unread_rows(content: bytes, options: ReadingOptions) -> pd.DataFrame | None:
         if kind == "text":
             lines = inner[:SAMPLE_BYTES].replace(b"\0", b"").splitlines()[:ROWS]
             texts = [line[:LONGEST_LINE].decode(errors="replace") for line in lines]
-            return pd.DataFrame({"Row": range(1, len(texts) + 1), "As written": texts})
+            return pd.DataFrame({"As written": [f"Row {place + 1}:  {text}" for place, text in enumerate(texts)]})
         export = read_export(content, options.but(header_row=1))
     except InputError:
         return None
