@@ -60,30 +60,40 @@ def _load_file(name: str, content: bytes) -> None:
         st.toast("Settings loaded.")
 
 
-def adopt(settings: Settings) -> None:
-    """On a newer export, what they no longer settle is asked in the set-up, and the rest stands."""
-    user, is_upload = session.user(), session.upload() is not None
-    try:
-        trial = session.trial(settings)
-    except Question:
-        if not (is_upload and has_most_of(settings, _named_columns(settings))):
-            raise
-    else:
-        if is_upload and {settings.control, *(settings.treated or ())} - {None, *trial.arms}:
-            session.notify("The arms are not those that the settings name. Check which are compared.")
-            settings = settings.but(control=settings.control if settings.control in trial.arms else None, treated=None)
-            confirm_fit(session.study(settings))
-            user.settings[user.source], user.confirmed, user.destination = settings, False, "data.py"
-            return
+def adopt(settings: Settings, columns: Sequence[str] = ()) -> None:
+    """On a newer export, what they no longer settle is asked in the set-up, and the rest stands.
+
+    `columns` are those of the export that they were made for, where that is known.
+    """
+    user = session.user()
+    if session.upload() is None:
         confirm_fit(session.study(settings))
-    user.settings[user.source] = settings
-    if is_upload:
-        set_up, was_confirmed = session.set_up(), user.confirmed
-        user.confirmed = set_up.can_be_confirmed and not any(each.decisive for each in set_up.questions)
-        if not user.confirmed:
-            user.step, user.destination = None, "data.py"
-        elif not was_confirmed:
-            session.confirm()
+        user.settings[user.source] = settings
+        return
+    fitted = _fitted_to_upload(settings, columns or _named_columns(settings))
+    user.settings[user.source] = fitted
+    set_up = session.set_up()
+    if fitted != settings or not set_up.can_be_confirmed or any(each.decisive for each in set_up.questions):
+        user.confirmed, user.step, user.destination = False, None, "data.py"
+    elif not user.confirmed:
+        session.confirm()
+
+
+def _fitted_to_upload(settings: Settings, columns: Sequence[str]) -> Settings:
+    """Raises if they are another trial's."""
+    try:
+        arms = session.trial(settings).arms
+    except Question:
+        if has_most_of(settings, columns):
+            return settings
+        raise
+    if {settings.control, *(settings.treated or ())} <= {None, *arms}:
+        confirm_fit(session.study(settings))
+        return settings
+    settings = settings.but(control=settings.control if settings.control in arms else None, treated=None)
+    confirm_fit(session.study(settings))
+    session.notify("The arms are not those that the settings name. Check which are compared.")
+    return settings
 
 
 def has_most_of(settings: Settings, columns: Sequence[str]) -> bool:

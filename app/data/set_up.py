@@ -93,7 +93,11 @@ def _previous_file() -> None:
     name = display.literal(previous.upload.name)
     if previous.confirmed and saving.has_most_of(previous.settings, previous.columns):
         help = "For a newer export of the same trial. Only what has changed is asked."
-        st.button(f"Use my choices for {name}", on_click=inbox.on_click(saving.adopt, previous.settings), help=help)
+        st.button(
+            f"Use my choices for {name}",
+            on_click=inbox.on_click(saving.adopt, previous.settings, previous.columns),
+            help=help,
+        )
     st.button(f"Go back to {name}", on_click=inbox.on_click(session.go_back), help="It is as you left it.")
 
 

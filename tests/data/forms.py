@@ -18,9 +18,9 @@ def higher_is_better():
 
 
 def numbers_as_headings():
-    """The same trial, with a column for each week under its bare number. Its header looks like a row of data."""
+    """The same trial, with a column for each visit under its bare number. Its header looks like a row of data."""
     wide = higher_is_better().pivot(index=["id", "arm"], columns="week", values="score")
-    return wide.set_axis(["1", "2", "3"], axis=1).assign(**{"4": wide[8]}).reset_index()[["arm", "1", "2", "3", "4"]]
+    return wide[[0, 0, 4, 8]].set_axis(["1", "2", "3", "4"], axis=1).reset_index().drop(columns="id")
 
 
 def table_per_form():

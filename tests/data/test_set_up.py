@@ -54,7 +54,7 @@ def stroke(**options):
 def test_a_clean_file_opens_its_set_up_and_needs_one_click():
     app = upload(open_page("report.py", "stroke"), "ward.csv", stroke(shift=0.8))
     assert words(app).count(":material/check:") == 5
-    assert not any(title.startswith("How many") for title in shown(app))
+    assert app.subheader[0].value.replace("\\", "") == "Set up ward.csv"
     assert headline(press(app, CONFIRM)).startswith("New did better.")
 
 
