@@ -1,5 +1,6 @@
 """From an upload to the right answer, as a user would."""
 
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -16,7 +17,7 @@ IST = Path(__file__).parents[3] / "shared" / "real" / "IST.rda"
 
 def answer(dashboard):
     dashboard.assert_no_failure()
-    return dashboard.main.locator(".msm-lead").first
+    return dashboard.main.locator(".msm-lead").first.inner_text()
 
 
 @pytest.mark.skipif(not IST.exists(), reason="the International Stroke Trial's file is not distributed with the tests")
@@ -24,8 +25,9 @@ def test_the_international_stroke_trial(dashboard):
     dashboard.open("data").set_up(IST).press("Use OCCODE").press("Read “9” as missing").click("0")
     dashboard.press("Higher is better: 4").press("Use RXASP").press("Use no column")
     dashboard.select("The event", "A score of 2 or worse").confirm()
-    print(dashboard.main.inner_text()[:1500])
-    expect(answer(dashboard)).to_contain_text("63.5")
+    counts = re.search(r"([\d,]+) of ([\d,]+) with RXASP Y and ([\d,]+) of ([\d,]+) with RXASP N", answer(dashboard))
+    events, treated, control_events, controls = (int(count.replace(",", "")) for count in counts.groups())
+    assert [control_events / controls, events / treated] == pytest.approx([0.635, 0.6225], abs=0.0005)
 
 
 @pytest.mark.parametrize("as_workbook", [True, False])
@@ -42,8 +44,7 @@ def test_an_export_with_a_table_for_each_form(dashboard, tmp_path, as_workbook):
     expect(dashboard.main).to_contain_text("4 of 4 tables used. 200 patients")
     dashboard.press("Before going home")
     expect(dashboard.main).to_contain_text("10 died")
-    dashboard.confirm()
-    print(dashboard.main.inner_text()[:1500])
+    assert answer(dashboard.confirm()).startswith("Active did better. 10 of 100 with Active and 40 of 100 with Placebo")
 
 
 def test_a_refused_file(dashboard, tmp_path):
@@ -51,7 +52,7 @@ def test_a_refused_file(dashboard, tmp_path):
     dashboard.open("data").set_up(tmp_path / "weeks.csv")
     expect(dashboard.main).to_contain_text("Row 1 holds data")
     dashboard.press("The names are in row 1").press("Use 4").press("Higher is better: 4").confirm()
-    print(dashboard.main.inner_text()[:1500])
+    assert answer(dashboard).startswith("drug did better. 10 of 40 with drug and 30 of 40 with placebo")
 
 
 def test_a_workbook_takes_a_patient_file_and_survives_a_bad_upload(dashboard, tmp_path):
