@@ -21,7 +21,7 @@ GOING_HOME_HELP = (
 LEVELS = (0.2, 0.1, 0.05, 0.025, 0.01, 0.005, 0.001)
 
 
-def event(study: Study, place: str = "card") -> None:
+def event(study: Study, place: str) -> None:
     """`place` tells apart two of these on one page."""
     states, ulcer = study.states, study.settings.endpoint.ulcer
     choices = {("event", name): states.or_worse(state) for state, name in enumerate(states.names) if state}

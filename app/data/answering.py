@@ -65,13 +65,13 @@ def _use(answer: Answer) -> None:
         session.refuse("Nothing was changed. Fill in the answer first.")
 
 
-def button(label: str, key: str, edit: Edit, *, primary: bool = False, help: str | None = None) -> None:
+def button(label: str, key: str, edit: Edit, *, primary: bool = False) -> None:
     st.button(
         display.literal(label),
         key=f"answer:{key}:{label}",
         on_click=inbox.on_click(session.reread, edit),
         type="primary" if primary else "secondary",
-        help=help,
+        help="Read the file again with this answer.",
     )
 
 

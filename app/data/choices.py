@@ -89,6 +89,7 @@ def missing_values(trial: Trial) -> None:
         selection_mode="multi",
         default=current,
         format_func=display.literal,
+        help="Such as a code for “not known”. It is then no grade of the scale.",
         key=answering.widget_key("missing values", current, edit, values),
     )
 

@@ -113,10 +113,11 @@ def _heading(set_up: SetUp, step: Step, is_open: bool) -> None:
     with st.container(horizontal=True, vertical_alignment="center", wrap=False, key=f"heading-{step}"):
         st.markdown(f"{mark} {display.literal(found)}", width="stretch")
         if not is_open:
-            label = "Answer" if waiting else "Change"
-            st.button(label, key=f"open:{step}", on_click=inbox.on_click(_open, step), type="tertiary")
+            label, help = "Answer" if waiting else "Change", f"Open the step for the {step}."
+            st.button(label, key=f"open:{step}", on_click=inbox.on_click(_open, step), type="tertiary", help=help)
         elif session.user().step:
-            st.button("Done", key=f"close:{step}", on_click=inbox.on_click(_open, None), type="tertiary")
+            help = "Your changes are already in use."
+            st.button("Done", key=f"close:{step}", on_click=inbox.on_click(_open, None), type="tertiary", help=help)
 
 
 def _open(step: Step | None) -> None:
@@ -188,4 +189,5 @@ def _confirm_button(set_up: SetUp) -> None:
         help = "The questions stay open. No winner is named while one of them could change it."
         st.button("Go on with what is assumed", on_click=confirm, help=help)
     else:
-        st.button("That is right: show the results", type="primary", on_click=confirm)
+        help = "You can come back to this page and change any step."
+        st.button("That is right: show the results", type="primary", on_click=confirm, help=help)

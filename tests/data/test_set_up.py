@@ -69,6 +69,12 @@ def test_no_page_shows_a_model_until_the_outcome_and_arms_are_confirmed():
     assert set(shown(app)) == before
 
 
+@pytest.mark.slow
+def test_going_on_with_an_assumption_leaves_its_question_open_and_names_no_winner():
+    table = stroke(shift=0.8, deaths_on_exit_form=True).replace({"death": "7", "completed": "1"})
+    assert headline(press(set_up(table), "Go on with what is assumed")).startswith("No winner is named")
+
+
 def test_turning_the_scale_round_drops_the_old_states_and_another_outcome_is_confirmed_afresh():
     table = higher_is_better()
     table["y"] = 10 - table["score"]
