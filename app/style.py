@@ -15,7 +15,6 @@ PAGE_STYLE = """
 [class*="st-key-step-"] { padding: 0.3rem 0; border-bottom: 1px solid rgba(128, 136, 150, 0.35); }
 [class*="st-key-step-"]:has([data-testid="stExpander"]) { padding-bottom: 1rem; }
 :is([class*="st-key-open-"], [class*="st-key-close-"]) button { min-height: 1.9rem; text-decoration: underline; }
-[class*="st-key-heading-"] .stMarkdownBadge { display: inline-block; min-width: 5.6rem; margin-right: 0.3rem; }
 [class*="st-key-candidates-"] { display: grid; grid-template-columns: repeat(auto-fill, minmax(13rem, 1fr)); }
 [class*="st-key-candidates-"] [class*="st-key-answer-"] { margin-top: auto; }
 /* A page's parts are radio buttons, so that they wrap and are saved, and look like tabs. */

@@ -65,7 +65,7 @@ def _use(answer: Answer) -> None:
         session.refuse("Nothing was changed. Fill in the answer first.")
 
 
-def button(label: str, key: str, edit: Edit, *, primary: bool = False) -> None:
+def offer(label: str, key: str, edit: Edit, *, primary: bool = False) -> None:
     st.button(
         display.literal(label),
         key=f"answer:{key}:{label}",
@@ -78,7 +78,7 @@ def button(label: str, key: str, edit: Edit, *, primary: bool = False) -> None:
 def button_row(name: str, edits: Mapping[str, Edit]) -> None:
     with st.container(horizontal=True):
         for label, edit in edits.items():
-            button(label, name, edit)
+            offer(label, name, edit)
 
 
 def widget_key(name: str, current: Any, edit: Callable[[Any], Edit], options: object = None) -> str:

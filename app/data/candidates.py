@@ -39,7 +39,7 @@ def draw(set_up: SetUp, role: str, candidates: Sequence[Candidate], *, asking: b
         display.caption(f"{capitalised(candidate.evidence)}.")
         if asking or candidate is not in_use:
             edit = answering.saying(dict(candidate.roles))
-            answering.button(f"Use {title(candidate)}", f"{role}:{place}", edit, primary=candidate is in_use)
+            answering.offer(f"Use {title(candidate)}", f"{role}:{place}", edit, primary=candidate is in_use)
 
 
 def title(candidate: Candidate) -> str:
@@ -59,7 +59,7 @@ def tables(set_up: SetUp, names: Sequence[str], *, asking: bool) -> None:
         if own:
             display.caption(f"{counted(len(own.table), 'row')}: {first_few(own.table.columns, 4)}.")
         if asking:
-            answering.button(f"Use {name}", f"sheet:{place}", answering.reading("sheet", name), primary=own is export)
+            answering.offer(f"Use {name}", f"sheet:{place}", answering.reading("sheet", name), primary=own is export)
 
 
 def _cards(key: str, count: int) -> Iterator[int]:

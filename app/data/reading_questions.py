@@ -43,7 +43,7 @@ def ask(set_up: SetUp, question: Question) -> tuple[str, ...]:
         with st.container(horizontal=True):
             for value, label in GOING_HOME.items():
                 edit = answering.setting("endpoint.going_home", value)
-                answering.button(label, "going home", edit, primary=value == "ends")
+                answering.offer(label, "going home", edit, primary=value == "ends")
         display.caption(GOING_HOME_HELP)
         return ()
     if question.keywords[0] == "header_row":

@@ -110,7 +110,7 @@ def _heading(set_up: SetUp, step: Step, is_open: bool) -> None:
         mark = f":green-badge[:material/check: {step.capitalize()}]"
     else:
         mark = f":gray-badge[{step.capitalize()}]"
-    with st.container(horizontal=True, vertical_alignment="center", wrap=False, key=f"heading-{step}"):
+    with st.container(horizontal=True, vertical_alignment="center", wrap=False):
         st.markdown(f"{mark} {display.literal(found)}", width="stretch")
         if not is_open:
             label, help = "Answer" if waiting else "Change", f"Open the step for the {step}."

@@ -21,9 +21,7 @@ def first_look_section(study: Study) -> Section:
     key = [*zip(names, state_colours(len(names)), strict=True), (missing, "#c9ccd3")]
     visits = trial.grades.groupby(["patient", "time"], as_index=False)["worst"].max()
     visits = visits[study.included[visits["patient"]]]
-    planned, time = trial.schedule.times, visits["time"].to_numpy()
-    nearest = planned[np.searchsorted((planned[1:] + planned[:-1]) / 2, time)]
-    counted_at = trial.schedule.snap(time) if trial.schedule.kept_to else nearest
+    planned, counted_at = trial.schedule.times, trial.schedule.snap(visits["time"].to_numpy())
     visits = visits.assign(visit=counted_at, arm=study.group[visits["patient"]])
     shown = _spread(planned, MOST_VISITS)
     arms = [(name, own) for arm, name in enumerate(study.group_names) if len(own := visits[visits["arm"] == arm])]
@@ -34,10 +32,8 @@ def first_look_section(study: Study) -> Section:
         span = [float(visits["time"].min()), float(visits["time"].max())]
         figures += [_paths(study, name, own, key, span) for name, own in arms]
         caption = [f"Patients at each grade, at {counted(len(shown), 'visit')}; then a few patients, a dot per visit."]
-    if not trial.schedule.kept_to:
-        caption.append("Patients were seen at no common times, so each visit is counted at the nearest typical one.")
-    elif unplanned := int((~np.isin(counted_at, planned)).sum()):
-        caption.append(f"Not in the bars: {counted(unplanned, 'visit')} far from any planned time.")
+    if unplanned := int((~np.isin(counted_at, planned)).sum()):
+        caption.append(f"Not in the bars: {counted(unplanned, 'visit')} at other times than the usual ones.")
     if len(trial.sites) > 1:
         caption.append("A visit has the grade of its worst site.")
     if (trial.grades["best"] != trial.grades["worst"]).any():
