@@ -62,8 +62,9 @@ User = Callable[[int, str, Log], Coroutine[Any, Any, None]]
 
 
 def confirmation(visitor: Visitor) -> str | None:
-    """The button that accepts what an upload was taken to mean, while one is on show."""
-    return next((label for label in visitor.page.buttons if label.startswith(("That is right", "Go on with"))), None)
+    """The button that takes an upload's set-up further, while one is on show."""
+    labels = (label for label in visitor.page.buttons if label.startswith(("That is right", "Go on with", "HSF is")))
+    return next(labels, None)
 
 
 async def act(visitor: Visitor, chance: random.Random) -> Page:
@@ -117,7 +118,7 @@ async def alone(address: str) -> float:
                 await first.go_to("")
         await visitor.go_to("")
         await visitor.upload("alone.csv", own_file(0))
-        if button := confirmation(visitor):
+        while button := confirmation(visitor):
             await visitor.press(button)
         return float(np.median([(await visitor.choose(*switch)).seconds for switch in LONE_SWITCHES]))
 

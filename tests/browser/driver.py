@@ -14,6 +14,8 @@ from playwright.sync_api import expect, sync_playwright
 
 CHROMIUM_FLAGS = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 PATIENCE_MS = int(os.environ.get("BROWSER_PATIENCE_SECONDS", "120")) * 1000
+CONFIRMATION = re.compile("^(That is right|Go on with)")
+MOST_QUESTIONS = 5
 UNDRAWN = '[data-testid="stSkeleton"], [data-testid="stVegaLiteChart"]:not(:has(svg.marks, canvas))'
 
 
@@ -104,8 +106,7 @@ class Dashboard:
         return self
 
     def upload(self, path):
-        """Upload a file that leaves no doubt, and confirm it. That leads to the Compare page."""
-        return self.set_up(path).confirm()
+        return self.set_up(path).accept()
 
     def set_up(self, path):
         """Upload a file, or a list of them, and wait for its set-up."""
@@ -113,8 +114,18 @@ class Dashboard:
         self.send_file(path).main.get_by_role("heading", name=f"Set up {name}").wait_for()
         return self.settle()
 
+    def accept(self):
+        """Give the first answer to each question that must have one, and confirm."""
+        confirmation = self.main.get_by_role("button", name=CONFIRMATION)
+        for _ in range(MOST_QUESTIONS):
+            if not confirmation.count():
+                self.main.locator('[class*="st-key-answer-"] button').locator("visible=true").first.click()
+                self.settle()
+        return self.confirm()
+
     def confirm(self):
-        self.main.get_by_role("button", name=re.compile("^(That is right|Go on with)")).locator("visible=true").click()
+        """End the set-up, which leads to the Compare page."""
+        self.main.get_by_role("button", name=CONFIRMATION).locator("visible=true").click()
         self.main.get_by_role("heading", name="How many").first.wait_for()
         return self.settle()
 

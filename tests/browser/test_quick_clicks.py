@@ -58,7 +58,7 @@ def test_an_upload_outlasts_a_click_from_a_browser_that_still_shows_the_example(
     line.release()
     expect(dashboard.main).to_contain_text("Read 210 patients")
     assert "was not applied" not in dashboard.settle().main.inner_text()
-    dashboard.confirm().assert_no_failure()
+    dashboard.accept().assert_no_failure()
     expect(dashboard.page.get_by_role("combobox", name="State definition")).to_have_value("Seven states")
 
 

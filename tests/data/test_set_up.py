@@ -251,6 +251,14 @@ def test_a_visit_long_after_going_home_is_not_counted_at_the_last_planned_one_an
     assert study.going_home_matters
 
 
+def test_event_times_are_counted_by_how_follow_up_ended():
+    table = pd.DataFrame({"ulcer": [1] * 12 + [0] * 28, "days": 3 + 2 * np.arange(40)})
+    roles = Settings().roles.but(shape="event-times", state="ulcer", time="days", better="lower")
+    look = first_look_section(Study(build_trial(table, roles), Settings(roles=roles)))
+    rows = look.figures[0].spec["layer"][0]["data"]["values"]
+    assert [(row["grade"], row["patients"]) for row in rows] == [("0", 28), ("1", 12)]
+
+
 def test_a_picture_of_values_counts_them_and_keeps_their_text_as_text():
     table = pd.DataFrame({"a": ["<b>x</b>"] * 3 + ["y", None]})
     picture = values_html(Source(table, np.arange(5)), ["a"])

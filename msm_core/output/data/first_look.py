@@ -9,6 +9,7 @@ from msm_core.output import specs
 from msm_core.output.chart_style import NEUTRAL, ink_on, state_colours, time_title
 from msm_core.output.section import Figure, Section
 from msm_core.phrases import capitalised, counted, distinct_names, moment
+from msm_core.trial.trial import Trial
 
 MOST_VISITS, PATIENTS_PER_ARM = 5, 5
 LEAST_LABELLED_SHARE = 0.09
@@ -24,6 +25,9 @@ def first_look_section(study: Study) -> Section:
     planned, counted_at = trial.schedule.times, trial.schedule.snap(visits["time"].to_numpy())
     visits = visits.assign(visit=counted_at, arm=study.group[visits["patient"]])
     shown = _spread(planned, MOST_VISITS)
+    if trial.roles.shape == "event-times":  # There are no visits: only how each patient's follow-up ended.
+        shown = planned[:1]
+        visits["visit"] = np.where(visits["patient"].duplicated(keep="last"), np.nan, shown[0])
     arms = [(name, own) for arm, name in enumerate(study.group_names) if len(own := visits[visits["arm"] == arm])]
     widest = max(own["patient"].nunique() for _, own in arms)
     figures = [_counts(study, name, own, shown, key, widest) for name, own in arms]
@@ -31,8 +35,8 @@ def first_look_section(study: Study) -> Section:
     if not trial.one_visit:
         span = [float(visits["time"].min()), float(visits["time"].max())]
         figures += [_paths(study, name, own, key, span) for name, own in arms]
-        caption = [f"Patients at each grade, at {counted(len(shown), 'visit')}; then a few patients, a dot per visit."]
-    if unplanned := int((~np.isin(counted_at, planned)).sum()):
+        caption.append("Below them are a few patients, with a dot for each visit.")
+    if _by_visit(trial) and (unplanned := int((~np.isin(counted_at, planned)).sum())):
         caption.append(f"Not in the bars: {counted(unplanned, 'visit')} at other times than the usual ones.")
     if len(trial.sites) > 1:
         caption.append("A visit has the grade of its worst site.")
@@ -50,6 +54,10 @@ def first_look_section(study: Study) -> Section:
     )
 
 
+def _by_visit(trial: Trial) -> bool:
+    return trial.timed and trial.roles.shape != "event-times"
+
+
 def _spread(values: np.ndarray, most: int) -> np.ndarray:
     return values[np.linspace(0, len(values) - 1, min(most, len(values))).round().astype(int)]
 
@@ -57,7 +65,7 @@ def _spread(values: np.ndarray, most: int) -> np.ndarray:
 def _counts(study: Study, arm: str, visits: pd.DataFrame, shown: np.ndarray, key: Key, widest: int) -> Figure:
     trial, rows = study.trial, []
     labels = distinct_names(
-        [capitalised(moment(trial.time_unit, time)) if trial.timed else "Outcome" for time in shown]
+        [capitalised(moment(trial.time_unit, time)) if _by_visit(trial) else "Outcome" for time in shown]
     )
     for time, label in zip(shown, labels, strict=True):
         grades = visits[visits["visit"] == time].groupby("patient")["worst"].max().replace(NO_GRADE, len(key) - 1)
