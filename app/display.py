@@ -17,6 +17,7 @@ from app import session
 from msm_core.analysis.examples import EXAMPLES
 from msm_core.analysis.study import Study
 from msm_core.errors import MsmExplorerError
+from msm_core.output.compare.design import design_caveat
 from msm_core.output.html import alerts_html, cards_html, legend_html, paragraph, points_html
 from msm_core.output.section import Figure, Section, Table
 from msm_core.output.tables import csv_text, holds_figures, readable
@@ -83,10 +84,16 @@ def require_study() -> Study:
     return study
 
 
+def design_warning(study: Study) -> None:
+    """For a page whose own tests take patients to be independent and randomised."""
+    for caveat in design_caveat(study, "The models and tests on this page"):
+        warning(caveat)
+
+
 def source_line(study: Study) -> None:
     about = f"Data: {session.source_title()}." if session.upload() else EXAMPLES[session.user().source].description
     settings = study.settings
-    adjusted = [f"Adjusted for {', '.join(study.covariates)}."] if study.covariates else []
+    adjusted = [f"Adjusted for {', '.join(study.adjusted_for)}."] if study.covariates else []
     subgroup = [f"Subgroup {settings.subgroup.describe()}."] if settings.subgroup else []
     subgroup += [f"Per protocol ({flag})."] if (flag := settings.endpoint.per_protocol) else []
     assumed = study.arms.assumptions if study.arms else ()

@@ -38,6 +38,11 @@ with display.guarded():
             with place:
                 display.show(section, with_method=False)
 
+for name in ("design", "four cells"):
+    with display.guarded():
+        if section := session.cached(name, builders[name]):
+            display.show(section)
+
 parts = {"fit": "Every state", "ratios": "Ratios and methods"}
 if "site" in study.levels:
     parts["sites"] = "Site by site"

@@ -20,6 +20,7 @@ from msm_core.output.section import Section
 from msm_core.progress import Progress
 
 study = display.require_study()
+display.design_warning(study)
 view = session.settings().view.multistate
 level = view.level if view.level in study.levels else "patient"
 unit = study.trial.time_unit

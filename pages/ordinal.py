@@ -118,6 +118,7 @@ def trajectories(scores: Scores, choices: OrdinalChoices) -> None:
 
 
 study = display.require_study()
+display.design_warning(study)
 chosen, parts = session.settings().view.ordinal, parts_on_offer(study)
 if chosen.part not in parts:
     chosen = chosen.but(part="distribution")

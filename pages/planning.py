@@ -9,6 +9,7 @@ from app.planning import design_controls, fields, question_controls, results
 from msm_core.analysis.planning import questions
 from msm_core.analysis.planning.choices import PlanningChoices
 from msm_core.analysis.planning.starting_points import misgrading_design
+from msm_core.output.planning.clusters import with_clusters
 from msm_core.output.planning.pitfalls import MECHANISM_NAMES, misgrading_section, scores_section, stratum_section
 from msm_core.output.planning.sample_size import size_section
 from msm_core.output.planning.schedules import schedule_section
@@ -28,7 +29,7 @@ def size(choices: PlanningChoices) -> None:
     else:
         plan = results.simulated(questions.plan_size, design, target)
     if plan is not None:
-        display.show(size_section(plan))
+        display.show(with_clusters(size_section(plan), plan, choices))
         with st.container(horizontal=True), display.guarded():
             results.scenario_download({"trial": design})
             results.one_trial(design)
@@ -38,7 +39,7 @@ def size(choices: PlanningChoices) -> None:
 def shift(choices: PlanningChoices) -> None:
     plan = results.simulated(questions.plan_size, choices.shift, choices.target)
     if plan is not None:
-        display.show(shift_section(plan))
+        display.show(with_clusters(shift_section(plan), plan, choices))
         results.scenario_download({"shift": choices.shift})
         behaviour(plan)
 

@@ -22,6 +22,7 @@ from msm_core.output.time_to_event.subgroups import subgroups_section
 from msm_core.panel.endpoints import endpoint_table
 
 study = display.require_study()
+display.design_warning(study)
 choices, trial = session.settings().view.survival, study.trial
 if not has_time_to_event(study):
     st.subheader("No time to event", anchor=False)

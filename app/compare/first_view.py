@@ -10,6 +10,7 @@ from msm_core.analysis.study import Study
 from msm_core.markov.prevalence import PrevalenceMethod
 from msm_core.markov.result import MultiStateFit
 from msm_core.output.compare.answer import answer_section
+from msm_core.output.compare.design_pictures import design_section, factorial_section
 from msm_core.output.compare.pictures import deaths_section, going_home_section, risk_section
 from msm_core.output.compare.precision import one_effect_offer
 from msm_core.output.compare.versions import version_of
@@ -24,6 +25,8 @@ def first_view(study: Study, view: ViewChoices) -> dict[Hashable, Callable[[], A
         "risks": partial(risk_section, study),
         "deaths": partial(deaths_section, study),
         "going home": partial(going_home_section, study),
+        "design": partial(design_section, study),
+        "four cells": partial(factorial_section, study),
         "one effect": partial(one_effect_offer, study),
         ("every state", view.prevalence): partial(_every_state, study, view.prevalence),
     }

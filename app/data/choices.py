@@ -43,6 +43,13 @@ COLUMNS = {
 UNITS = {unit: f"{unit.capitalize()}s" for unit in DAYS_PER_UNIT}
 DATE_ORDERS = {True: "Day first: 03/04 is 3 April", False: "Month first: 03/04 is 4 March"}
 FIRST_VISITS = {"baseline": "A baseline", "outcome": "Already an outcome"}
+DESIGNS = {
+    "parallel": "Patients, one by one",
+    "cluster": "Whole clusters",
+    "stepped-wedge": "A stepped wedge",
+    "within-patient": "Sites within each patient",
+    "observational": "Not randomised",
+}
 TWO_ARMS = {"exclude": "Leave them out", "first": "Keep each in their first arm"}
 FULL_WIDTH = ("outcome_column", "order", "value", "visit_time", "exit_kind")
 PER_ROW, MOST_LISTED_VALUES, MOST_PILLS = 3, 100, 16
@@ -65,7 +72,7 @@ def controls(set_up: SetUp) -> dict[str, Control]:
     found = dict(file_choices.controls(set_up))
     if source := set_up.audit.source:
         found |= {column_keyword(role): partial(_column, set_up, source, role) for role in COLUMNS}
-        for group in (_patients, _outcome, _time, _arms, _exits):
+        for group in (_patients, _outcome, _time, _arms, _design, _exits):
             found |= dict(group(set_up, source))
     return found
 
@@ -254,6 +261,28 @@ def _arms(set_up: SetUp, source: Source) -> Iterator[tuple[str, Control]]:
 
     if len(others) > 1:
         yield "treated", treated
+
+
+def _design(set_up: SetUp, source: Source) -> Iterator[tuple[str, Control]]:
+    settings, trial = session.settings(), set_up.trial
+    design = settings.roles.design or (trial.roles.design if trial else None)
+    yield "design", _role("What was randomised", "design", design, DESIGNS, "The intervals depend on it.")
+    names = {None: "None"} | {name: name for name in source.names}
+    for role, label, applies, help in (
+        ("cluster", "Clusters", design in ("cluster", "stepped-wedge"), "The ward or home that was randomised."),
+        ("period", "Periods", design == "stepped-wedge", "The step in which each patient entered."),
+        ("factor", "Second treatment", True, "In a factorial trial, the other randomised treatment."),
+    ):
+        if applies:
+            yield column_keyword(role), _role(label, role, getattr(settings.roles, role), names, help)
+    if trial and design == "observational":
+        current, options = list(settings.covariates), trial.covariates
+
+        def adjust() -> None:
+            key = answering.widget_key("adjust", current, partial(answering.setting, "covariates"), options)
+            st.multiselect("Adjust for", options, current, key=key, help="Only what was known before treatment.")
+
+        yield "adjust", adjust
 
 
 def _exits(set_up: SetUp, source: Source) -> Iterator[tuple[str, Control]]:

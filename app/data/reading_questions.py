@@ -1,6 +1,7 @@
 """Asking one of the questions that a file leaves open."""
 
 from collections.abc import Callable
+from functools import partial
 
 import streamlit as st
 
@@ -10,6 +11,7 @@ from app.data import answering, candidates, entries
 from app.data.answering import Answer, Changes, Edit, Form
 from app.data.choices import DATE_ORDERS, FIRST_VISITS, TWO_ARMS, UNITS
 from msm_core.analysis.data.set_up import SetUp
+from msm_core.analysis.settings import Settings
 from msm_core.meaning.audit import Question, column_keyword
 from msm_core.meaning.roles import DAYS_PER_UNIT, NO_COLUMN
 from msm_core.meaning.scales import SCALE_NAMES
@@ -50,9 +52,11 @@ def ask(set_up: SetUp, question: Question) -> tuple[str, ...]:
         rows = {f"The names are in row {row}": answering.reading("header_row", row) for row in LIKELY_HEADER_ROWS}
         answering.button_row("header", rows)
         return question.keywords
-    edits = _arm_answers(set_up, question) or {
-        label: answering.saying(changes) for label, changes in _one_click_answers(set_up, question).items()
-    }
+    edits = (
+        _arm_answers(set_up, question)
+        or _design_answers(question)
+        or {label: answering.saying(changes) for label, changes in _one_click_answers(set_up, question).items()}
+    )
     if edits:
         answering.button_row(question.topic, edits)
     if fields := _fields(question, beside_buttons=bool(edits)):
@@ -72,6 +76,30 @@ def _arm_answers(set_up: SetUp, question: Question) -> dict[str, Edit]:
         each = {f"Compare {arm}": answering.setting("treated", [arm]) for arm in question.choices}
         return each | {"Pool them all": answering.setting("treated", question.choices)}
     return {}
+
+
+def _design_answers(question: Question) -> dict[str, Edit]:
+    columns, one_by_one = list(question.found), answering.saying({"design": "parallel"})
+    if question.topic == "uneven centres":
+        return {f"Yes, adjust for {columns[0]}": partial(_adjusted, columns), "No": one_by_one}
+    if question.topic != "design" or not question.choices:
+        return {}
+    design, edits = question.choices[0], dict[str, Edit]()
+    if design == "within-patient":
+        return {"Yes": answering.saying({"design": design})}
+    if design == "observational":
+        unrandomised = answering.saying({"design": design})
+        edits[f"No: adjust for {first_few(columns)}"] = lambda settings: _adjusted(columns, unrandomised(settings))
+        return edits | {"Yes, one by one": one_by_one}
+    if design == "cluster":
+        edits = {f"Yes, each {name}": answering.saying({"design": design, "cluster": name}) for name in columns}
+    else:
+        edits["Yes"] = answering.saying({"design": design, "cluster": columns[0], "period": columns[1]})
+    return edits | {"No, patients were randomised one by one": one_by_one}
+
+
+def _adjusted(columns: list[str], settings: Settings) -> Settings:
+    return settings.but(covariates=list(dict.fromkeys([*settings.covariates, *columns])))
 
 
 def _one_click_answers(set_up: SetUp, question: Question) -> dict[str, Changes]:

@@ -23,14 +23,14 @@ USUAL: dict[Step, tuple[str, ...]] = {
     "tables": ("sheet", "id_column"),
     "outcome": ("state_column", "scale", "better"),
     "time": ("time_column", "time_unit", "first_visit"),
-    "arms": ("arm_column", "control", "treated"),
+    "arms": ("arm_column", "control", "treated", "design", "cluster_column", "period_column", "adjust"),
     "exits": ("exit_reason_column", "exit_time_column", "death_column", "death_time_column", "going_home"),
 }
 FOLDED: dict[Step, str] = {
     "tables": "ids, a patient file, how the file is read",
     "outcome": "a column for each visit, skin sites, what each value means",
     "time": "dates, event times, planned visits",
-    "arms": "the centre",
+    "arms": "the centre, a second randomised treatment",
     "exits": "what each reason means, visits and deaths after an exit",
 }
 """A hint of each step's other choices."""

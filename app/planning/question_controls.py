@@ -17,6 +17,11 @@ from msm_core.output.planning.wording import ANALYSIS_NAMES
 def size(choices: PlanningChoices) -> None:
     targets = {target: f"{target:.0%}" for target in sorted({0.8, 0.9, 0.95, choices.target})}
     fields.choose("Power wanted", "target", targets, help="The chance that the trial finds the effect.", radio=True)
+    help = "If whole wards or homes are randomised. 1 means that patients are, one by one."
+    fields.number("Patients in each cluster", "cluster_size", 1, help=help)
+    if choices.cluster_size > 1:
+        help = "How alike one cluster's outcomes are. For wards it is often 0.01 to 0.05."
+        fields.number("Intra-cluster correlation", "cluster_correlation", 0.01, help=help)
 
 
 def shift(choices: PlanningChoices) -> None:

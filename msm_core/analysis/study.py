@@ -11,7 +11,9 @@ import pandas as pd
 from msm_core.analysis.settings import Settings
 from msm_core.arrays import Bools, Ints, run_starts
 from msm_core.errors import InputError
+from msm_core.inference.clusters import Clusters
 from msm_core.inference.confidence import Confidence
+from msm_core.meaning.allocation import counts_by_arm, group_codes
 from msm_core.meaning.audit import Question
 from msm_core.meaning.flags import marked_yes
 from msm_core.meaning.patients import ask_about_codes
@@ -32,6 +34,7 @@ from msm_core.panel.samples import (
 )
 from msm_core.panel.states import NO_STATE, define_states, open_under
 from msm_core.phrases import distinct_names, quoted
+from msm_core.reading.cells import labels
 from msm_core.trial.trial import Trial
 
 TREATMENT = "treatment"
@@ -45,6 +48,7 @@ OWN_COLUMNS = (
     "patient",
     "site",
     "centre",
+    "cluster",
     "time",
     "state",
     "seen",
@@ -55,8 +59,11 @@ OWN_COLUMNS = (
     "status",
     TREATMENT,
 )
+OWN_NAME = " (covariate)"
 EVERYONE = "All patients"
 BASELINE_STATE, UNKNOWN = "State at baseline", "(missing)"
+STRAY_SHARE = 0.02
+"""An arm with no more of a period's patients than this is there by mistake."""
 STILL_FOLLOWED = 0.1
 """By default the question is asked at the last planned visit when this share of every arm is still followed."""
 
@@ -140,7 +147,20 @@ class Study:
             codes.append(
                 Question("Which arm is the control? Non-inferiority depends on it.", "arm", keywords=("control",))
             )
-        return (*open_under(trial, settings.states), *filter(None, codes))
+        if trial.roles.design == "observational" and self.arms and not self.covariates:
+            text = "Patients were not randomised. What, known at entry, should the analysis adjust for?"
+            codes.append(Question(text, "design", keywords=("adjust",)))
+        mended = ("uneven centres",) if trial.roles.centre in settings.covariates else ()
+        own = (question for question in open_under(trial, settings.states) if question.topic not in mended)
+        return (*own, *filter(None, codes))
+
+    @cached_property
+    def clusters(self) -> Clusters | None:
+        """None where patients were allocated one by one."""
+        if not (name := self.trial.roles.cluster):
+            return None
+        codes = group_codes(self.trial.patients[name].where(self.included))
+        return Clusters(codes, counts_by_arm(codes, self.group))
 
     @property
     def confidence(self) -> Confidence:
@@ -189,6 +209,8 @@ class Study:
             else:  # With its own indicator beside it, the number filled in changes nothing.
                 columns[title] = np.where(empty, np.nanmean(values), values)
                 columns[f"{name} {UNKNOWN}"] = empty.astype(float)
+        if (period := self.trial.roles.period) and self.arms:
+            columns[column_name(period)] = labels(self.trial.patients[period].where(self.included))
         if self.settings.adjustment.baseline_state and self.trial.has_baseline:
             visits = derive_panel(
                 self.trial, self.states, MissingRules(), "patient", self.included, self.endings.last_used
@@ -198,6 +220,11 @@ class Study:
             state[first["patient"]] = np.where(first["state"] == NO_STATE, len(self.states.names), first["state"])
             columns[BASELINE_STATE] = pd.Categorical.from_codes(state, distinct_names([*self.states.names, UNKNOWN]))
         return columns
+
+    @property
+    def adjusted_for(self) -> list[str]:
+        """The `covariates` as the user knows them."""
+        return [name.removesuffix(OWN_NAME) for name in self.covariates]
 
     @cached_property
     def group(self) -> Ints:
@@ -284,6 +311,8 @@ class Study:
         if trial.roles.centre:
             # Patients of no recorded centre form a centre of their own, so that the frailty loses nobody.
             columns["centre"] = trial.patients[trial.roles.centre].cat.codes.to_numpy()[patient]
+        if self.clusters:
+            columns["cluster"] = self.clusters.of_patient[patient]
         columns |= {name: values[patient] for name, values in self.covariates.items()}
         rest = {name: rows[name].to_numpy() for name in rows.columns if name not in {*columns, "site"}}
         return pd.DataFrame(columns | rest, copy=False)
@@ -331,6 +360,13 @@ class Study:
         if self.arms:
             conditions.append(("not compared", "No arm recorded", trial.patients[trial.roles.arm].notna().to_numpy()))
             conditions.append(("not compared", "In an arm that is not compared", self.arms.group != NO_ARM))
+        for name in filter(None, (trial.roles.cluster, trial.roles.period)):
+            conditions.append(("no covariate", f"No value for {quoted(name)}", trial.patients[name].notna().to_numpy()))
+        if trial.roles.period and self.arms:
+            period = group_codes(trial.patients[trial.roles.period])
+            counts = counts_by_arm(period, self.arms.group)
+            mixed = counts.min(axis=1) > np.maximum(STRAY_SHARE * counts.sum(axis=1), 1)
+            conditions.append(("not selected", "In a period with only one arm", mixed[period]))
         if flag := settings.endpoint.per_protocol:
             conditions.append(
                 ("not selected", f"Not per protocol ({quoted(flag)})", marked_yes(patient_column(trial, flag)))
@@ -363,4 +399,4 @@ class Study:
 
 def column_name(covariate: str) -> str:
     """A covariate's name in a model's frame, which must not clash with the frame's own columns."""
-    return f"{covariate} (covariate)" if covariate in (*OWN_COLUMNS, BASELINE_STATE) else covariate
+    return covariate + OWN_NAME if covariate in (*OWN_COLUMNS, BASELINE_STATE) else covariate

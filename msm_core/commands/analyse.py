@@ -20,10 +20,11 @@ from msm_core.analysis.study import Study
 from msm_core.arguments import public
 from msm_core.columns import as_list
 from msm_core.commands.options import OPTIONS, with_options
-from msm_core.errors import FitError, InputError
+from msm_core.errors import FitError, InputError, MsmExplorerError
 from msm_core.inference.result import Fit
 from msm_core.meaning.audit import explain_refusal
 from msm_core.output.compare import alerts, headline
+from msm_core.output.compare.design_pictures import factorial_section
 from msm_core.output.compare.tables import answers_table
 from msm_core.output.tables import plain_text
 from msm_core.panel.states import presets
@@ -101,6 +102,11 @@ class Analysis:
     def __repr__(self) -> str:
         shown = self.answers.loc[:, :"note"]
         opening = " ".join(filter(None, [self.headline, headline.agreement(self._study)]))
+        try:
+            if cells := factorial_section(self._study):
+                opening = "\n\n".join([opening, cells.lead, cells.tables[0].rows.to_string(index=False)])
+        except MsmExplorerError as error:
+            opening += f"\n\n{error}"
         return "\n\n".join([opening, *alerts.warnings(self._study), plain_text(shown)])
 
     def _repr_html_(self) -> str:

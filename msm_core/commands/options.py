@@ -11,7 +11,7 @@ import pandas as pd
 from msm_core.analysis.compare.choices import ArmTest, Primary
 from msm_core.analysis.settings import Settings
 from msm_core.errors import InputError
-from msm_core.meaning.roles import EXIT_KINDS, Better, ConflictRule, FirstVisit, Shape, TimeUnit, TwoArmRule
+from msm_core.meaning.roles import EXIT_KINDS, Better, ConflictRule, Design, FirstVisit, Shape, TimeUnit, TwoArmRule
 from msm_core.meaning.scales import ScaleKind
 from msm_core.panel.derivation import SiteRule, VisitRule
 from msm_core.panel.endpoint_rules import GoingHome
@@ -80,6 +80,10 @@ OPTIONS = {
     "side_column": Option(str, "roles.side", "Left or right; '' for none."),
     "arm_column": Option(str, "roles.arm", "The arm; '' for none."),
     "centre_column": Option(str, "roles.centre", "The centre; '' for none."),
+    "design": Option(Design, "roles.design", "How the arms were allocated. Default: parallel, one patient at a time."),
+    "cluster_column": Option(str, "roles.cluster", "What was randomised whole, such as the ward."),
+    "period_column": Option(str, "roles.period", "Each patient's period in a stepped wedge."),
+    "factor_column": Option(str, "roles.factor", "A second randomised treatment."),
     "start_column": Option(str, "roles.start", "The randomisation date; '' for none."),
     "exit_reason_column": Option(str, "roles.exit_reason", "Why follow-up ended; '' for none."),
     "exit_time_column": Option(str, "roles.exit_time", "When follow-up ended; '' for none."),

@@ -40,6 +40,8 @@ Topic = Literal[
     "sheet",
     "exits",
     "codes",
+    "design",
+    "uneven centres",
 ]
 KEYWORDS: dict[Topic, tuple[str, ...]] = {
     "columns": ("id_column", "time_column", "state_column"),
@@ -63,6 +65,8 @@ KEYWORDS: dict[Topic, tuple[str, ...]] = {
     "sheet": ("sheet",),
     "exits": ("exit_reason_column", "exit_time_column", "death_column"),
     "codes": ("missing_code",),
+    "design": ("design", "cluster_column", "period_column"),
+    "uneven centres": ("design", "adjust"),
     "exit_kinds": ("exit_kind",),
     "deaths_traced": ("deaths_traced",),
 }

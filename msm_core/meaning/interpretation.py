@@ -17,6 +17,7 @@ from msm_core.meaning.date_columns import with_counted_dates, with_whole_dates
 from msm_core.meaning.death_columns import with_coded_deaths
 from msm_core.meaning.death_scores import reviewed
 from msm_core.meaning.deaths import Reported, reported_deaths
+from msm_core.meaning.design import settled_design, with_sites_as_units
 from msm_core.meaning.empty_grades import ask_about_empty_grades, with_empty_named
 from msm_core.meaning.event_times import starting_grade, with_two_statuses
 from msm_core.meaning.exit_kinds import ask_whether_traced, settled_kinds, with_assumed_kinds
@@ -78,6 +79,7 @@ def interpret(export: Export, given: Roles, patient_file: Export | None, audit: 
     audit.notes += export.notes
     export = apply_dictionaries(export, audit)
     source, roles, outcome = _long_table(export, given, patient_file, audit)
+    source, roles = with_sites_as_units(source, roles, audit)
     rows, grades, timing, replaced = _rows(source, roles, given, outcome, audit)
     roles, patient, graded = rows.roles, rows.subject.codes, grades.worst != NO_GRADE
     order = usable_rows(rows, replaced, audit)
@@ -98,6 +100,7 @@ def interpret(export: Export, given: Roles, patient_file: Export | None, audit: 
     exits = _exits(source, rows, order, grades, patients, kinds, deaths, died, given, audit)
     ask_about_ids(source, roles, given, audit)
     ask_about_tables(export, given, bool(died.any()), audit)
+    rows = replace(rows, roles=settled_design(source, patients, roles, audit))
     start = starting_grade(grades, timing.time, str(roles.state), audit) if roles.shape == "event-times" else None
     return Meaning(source, rows, order, grades, patients, exits, timing.timed, baseline, start)
 

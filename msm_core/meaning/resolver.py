@@ -27,6 +27,7 @@ class Table:
     def free(self) -> list[str]:
         """The columns that have no part yet."""
         taken = {*(getattr(self.roles, role) for role in ROLE_NAMES), *(self.roles.outcome_columns or ())}
+        taken |= {self.roles.cluster, self.roles.period, self.roles.factor}
         return [name for name in self.source.names if name not in taken]
 
     @cached_property

@@ -24,6 +24,8 @@ TwoArmRule = Literal["exclude", "first"]
 ExitKind = Literal["completed", "went home", "lost", "withdrew", "competing", "died"]
 EXIT_KINDS: tuple[ExitKind, ...] = get_args(ExitKind)
 Shape = Literal["visits", "event-times"]
+Design = Literal["parallel", "cluster", "stepped-wedge", "within-patient", "observational"]
+CLUSTERED: tuple[Design, ...] = ("cluster", "stepped-wedge", "within-patient")
 NO_COLUMN = ""
 ROLE_NAMES = {
     "subject": "patient id",
@@ -76,6 +78,15 @@ class Roles(Choices):
     """In place of `state`: one column for each site or, when there is no time column, for each visit."""
     patient_file_id: str | None = None
     """The id column of the second, patient-level file."""
+
+    design: Design | None = None
+    """How the arms were allocated."""
+    cluster: str | None = None
+    """What was allocated whole, such as the ward."""
+    period: str | None = None
+    """The step of a stepped wedge in which each patient entered."""
+    factor: str | None = None
+    """A second randomised treatment."""
 
     ids_within_centre: bool | None = None
     """Whether each centre numbers its own patients."""

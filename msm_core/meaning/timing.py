@@ -326,7 +326,10 @@ def _finest(units: dict[int, TimeUnit], amounts: Floats) -> TimeUnit | None:
 
 def _unit_of_bare(numbers: Floats, values: pd.Categorical, title: str, roles: Roles, audit: Audit) -> TimeUnit:
     later = numbers[numbers != 0]
-    numbered = any(mentions(text, NUMBERED) for text in values.categories[:MOST_LISTED_VISITS])
+    # A lone letter beside the number, as in `mrs_s4`, may be a unit in some language.
+    numbered = any(
+        mentions(text, rf"{NUMBERED}|[a-z] \d+|\d+ [a-z]") for text in values.categories[:MOST_LISTED_VISITS]
+    )
     suffixes = roles.scale == "mrs" and not audit.source_roles.time and not numbered
     if not len(later):
         return "day"

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from msm_core.analysis.compare.choices import Method
+from msm_core.analysis.compare.design import for_design
 from msm_core.analysis.compare.models import (
     MODEL_TITLES,
     ModelResult,
@@ -54,7 +55,7 @@ class Answer:
     """With the time that this method answers for."""
     method: Method
     risks: Risks | None = None
-    """With a row for each of the trial's patients. None if there is no answer, and `failure` then says why."""
+    """With a row for each of the trial's patients or clusters. None with no answer, and `failure` then says why."""
     difference: Difference = NO_DIFFERENCE
     failure: str = ""
     doubts: tuple[Doubt, ...] = ()
@@ -76,7 +77,7 @@ def answer(study: Study, ask: Ask, method: Method) -> Answer:
     try:
         if method != "multistate":
             require_visit(study, ask)
-        risks = ESTIMATORS[method](study, own)
+        risks = for_design(study, ESTIMATORS[method](study, own))
     except MsmExplorerError as error:
         return Answer(own, method, failure=str(error))
     except np.linalg.LinAlgError:
@@ -126,14 +127,13 @@ def model_behind(study: Study, ask: Ask, method: Method) -> ModelResult:
 def cox_risks(study: Study, ask: Ask) -> StandardisedCox:
     rows, frailty = up_to(sample_for(study, ask), ask.time).rows, np.zeros(len(study.trial.ids))
     patient = rows["patient"].to_numpy()
-    # Deaths that only stand beside the answer need no frailty.
-    if ask == cox_question(study) and (
-        cox_cluster(study, "patient") or not rows["event"].any() or study.trial.one_visit
-    ):
+    # Deaths that only stand beside the answer need no frailty. One for each cluster would hide them from the jackknife.
+    shared = cox_cluster(study, "patient") == "centre"
+    if ask == cox_question(study) and (shared or not rows["event"].any() or study.trial.one_visit):
         result = fit_to_question(study, "cox", ask)
         if not isinstance(result.fit, CoxFit):
             raise FitError(result.failure)
-        frailty[result.sample.rows["patient"]] = result.fit._log_frailties
+        frailty[result.sample.rows["patient"]] = 0 if study.clusters else result.fit._log_frailties
     time, status, arm = rows["time"].to_numpy(), rows["status"].to_numpy(), require_every_arm(study, patient)
     return StandardisedCox(time, status, arm, adjusters(study, patient), frailty[patient])
 
@@ -184,7 +184,7 @@ def _doubts(study: Study, found: Answer, ask: Ask) -> tuple[Doubt, ...]:
     if seen is None or risks is None or found.timeless:
         return ()
     if found.ask != ask:
-        risks = multistate_risks(study, ask).risks()
+        risks = for_design(study, multistate_risks(study, ask).risks())
     return ("departs",) if departs(risks, seen) else ()
 
 

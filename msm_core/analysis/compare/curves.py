@@ -8,6 +8,7 @@ import pandas as pd
 
 from msm_core.analysis.compare.answers import answer, cox_risks, followed_answer, multistate_risks
 from msm_core.analysis.compare.choices import Method
+from msm_core.analysis.compare.design import for_design
 from msm_core.analysis.compare.observed import followed_risks, recorded_states, risks_of_rows
 from msm_core.analysis.compare.question import Ask, sample_for
 from msm_core.analysis.study import Study, kept
@@ -38,6 +39,7 @@ def observed_curve(study: Study, ask: Ask) -> pd.DataFrame:
 
 def with_limits(study: Study, found: dict[float, Risks]) -> pd.DataFrame:
     """Risks by time, in the layout of `observed_curve`."""
+    found = {time: for_design(study, risks) for time, risks in found.items()}
     values = np.array([risks.values for risks in found.values()])
     errors = [np.sqrt(np.diag(risks.covariance)) * risks.critical(study.confidence) for risks in found.values()]
     limits = probability_columns(values, np.array(errors) / study.confidence.z, study.confidence)

@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtr, stdtrit
 
 from msm_core.analysis.compare.question import Ask, logistic_sample, sample_for
 from msm_core.analysis.multistate.model import bridged_states_note, death_moves, fit_multistate, seen_moves, study_moves
@@ -13,7 +14,7 @@ from msm_core.analysis.multistate.rows import multistate_sample, state_names
 from msm_core.analysis.study import TREATMENT, Study, kept
 from msm_core.errors import FitError, MsmExplorerError
 from msm_core.inference.result import NOT_CONVERGED, WEAK_ERROR, Fit
-from msm_core.inference.testing import likelihood_ratio_p
+from msm_core.inference.testing import hochberg, likelihood_ratio_p
 from msm_core.markov.result import BASELINE, MultiStateFit
 from msm_core.notes import notes_of_kind
 from msm_core.panel.derivation import Exclusion, Level
@@ -108,7 +109,7 @@ def model_sample(study: Study, model: ModelName, level: Level) -> Sample:
 
 
 def fit_logistic_model(study: Study, frame: pd.DataFrame, level: Level, extra: Sequence[str] = ()) -> Fit:
-    cluster = "patient" if level == "site" else None
+    cluster = "patient" if level == "site" else "cluster" if study.clusters else None
     return fit_logistic(frame, outcome="event", covariates=[*study.terms(level), *extra], cluster=cluster)
 
 
@@ -116,6 +117,8 @@ def cox_cluster(study: Study, level: Level) -> str | None:
     """The column of a `Study.frame` whose groups share the Cox model's frailty."""
     if level == "site":
         return "patient"
+    if study.clusters:
+        return "cluster"
     centre = study.trial.roles.centre
     return "centre" if centre and centre not in study.settings.covariates else None
 
@@ -180,8 +183,25 @@ def _fit_model(study: Study, model: ModelName, level: Level, sample: Sample) -> 
         if fit is not None and study.settings.answer.test == "likelihood-ratio" and effects[0].estimable:
             effects = (replace(effects[0], p_value=_likelihood_ratio(study, model, level, rows, fit)),)
         p_value = effects[0].p_value
+    if study.clusters and level == "patient" and np.isfinite(p_value):
+        effects = tuple(_with_few_clusters(study, effect) for effect in effects)
+        p_value = float(hochberg(list({(each.ratio, each.conf_low): each.p_value for each in effects}.values())))
     patients, units = rows["patient"].nunique(), rows["unit"].nunique()
     return ModelResult(model, level, sample, fit, failure, effects, p_value, patients, units, events, tuple(notes))
+
+
+def _with_few_clusters(study: Study, effect: Effect) -> Effect:
+    """Errors from few clusters are too small, and uncertain themselves."""
+    assert study.clusters
+    count, freedom, alpha = study.clusters.count, study.clusters.freedom, study.confidence.alpha
+    if not effect.estimable:
+        return effect
+    error = np.log(effect.conf_high / effect.ratio) / study.confidence.z * np.sqrt(count / freedom)
+    reach, p_value = (
+        np.exp(stdtrit(freedom, 1 - alpha / 2) * error),
+        2 * stdtr(freedom, -abs(np.log(effect.ratio)) / error),
+    )
+    return replace(effect, conf_low=effect.ratio / reach, conf_high=effect.ratio * reach, p_value=p_value)
 
 
 def _about_chosen_moves(study: Study, level: Level, notes: list[str]) -> list[str]:

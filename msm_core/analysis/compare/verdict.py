@@ -6,6 +6,7 @@ import numpy as np
 
 from msm_core.analysis.compare.answers import Answer, answer, followed_answer
 from msm_core.analysis.compare.choices import Method
+from msm_core.analysis.compare.design import Bar, design_bar
 from msm_core.analysis.compare.interaction import interaction_p
 from msm_core.analysis.compare.models import fit_to_question
 from msm_core.analysis.compare.question import (
@@ -50,6 +51,8 @@ class Verdict:
     """Open questions about the file that could change the winner."""
     non_inferior: bool | None
     """None without a margin."""
+    bar: Bar | None
+    """Why the design allows no verdict, if it does not."""
 
     @property
     def deaths_disagree(self) -> bool:
@@ -57,7 +60,7 @@ class Verdict:
 
     @property
     def favours(self) -> int | None:
-        return None if self.unsettled or self.deaths_disagree or self.beyond_subgroup else self.better
+        return None if self.unsettled or self.bar or self.deaths_disagree or self.beyond_subgroup else self.better
 
 
 @kept
@@ -92,12 +95,14 @@ def verdict(study: Study) -> Verdict:
         interaction is not None and not study.confidence.clear(interaction),
         tuple(question for question in study.open_questions if question.decisive),
         None if margin is None or np.isnan(harm) else bool(harm < margin),
+        design_bar(study, primary if whole else event.method) if study.arms else None,
     )
 
 
 def deciding_p(study: Study, found: Answer) -> float:
     """The risk difference's p-value, unless the protocol tests the arm by likelihood ratio."""
-    if study.settings.answer.test == "likelihood-ratio" and (found.method == "logistic" or found.method == "cox"):
+    by_likelihood = study.settings.answer.test == "likelihood-ratio" and not study.clusters
+    if by_likelihood and (found.method == "logistic" or found.method == "cox"):
         p_value = fit_to_question(study, found.method, found.ask).p_value
         if np.isfinite(p_value):
             return p_value

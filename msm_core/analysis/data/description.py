@@ -30,7 +30,7 @@ def describe_baseline(study: Study) -> Baseline:
     trial, groups = study.trial, [study.included & (study.group == g) for g in range(len(study.group_names))]
     headings = [*study.group_names, OVERALL] if study.arms else study.group_names
     groups += [study.included] if study.arms else []
-    columns = {name: trial.patients[name] for name in trial.covariates}
+    columns = {name: trial.patients[name] for name in trial.covariates if name != trial.roles.cluster}
     crowded = [name for name, column in columns.items() if _is_text(column) and column.nunique() > MOST_LEVELS]
     shown = [name for name in columns if name not in crowded]
     characteristics = [(name, columns[name]) for name in shown[:MOST_CHARACTERISTICS]]
@@ -38,6 +38,8 @@ def describe_baseline(study: Study) -> Baseline:
         characteristics.append(("State at first visit", _first_states(study)))
 
     rows: list[list[str]] = [["Patients", *(f"{group.sum():,}" for group in groups)]]
+    if cluster := trial.roles.cluster:
+        rows.append([f"Clusters ({cluster})", *(f"{trial.patients[cluster][group].nunique():,}" for group in groups)])
     differences = []
     for name, column in characteristics:
         parts = [column[group].dropna() for group in groups]

@@ -26,7 +26,10 @@ CHOICES: dict[Step, tuple[str, ...]] = {
         *("time_column", "time_unit", "first_visit", "start_column", "day_first", "gaps", "first_visit_day"),
         *("shape", "schedule", "visit_time"),
     ),
-    "arms": ("arm_column", "control", "treated", "two_arms", "centre_column"),
+    "arms": (
+        *("arm_column", "control", "treated", "design", "cluster_column", "period_column", "adjust"),
+        *("two_arms", "centre_column", "factor_column"),
+    ),
     "exits": (
         *("exit_reason_column", "exit_time_column", "death_column", "death_time_column", "going_home"),
         *("deaths_traced", "until_exit", "exit_kind"),

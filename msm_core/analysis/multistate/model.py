@@ -191,7 +191,7 @@ def _arguments(study: Study, level: Level, rows: pd.DataFrame) -> dict[str, Any]
         },
         "first_state": "hidden" if starts_vaguely and not uses_alive_unknown(study) else "recorded",
         "breaks": choices.breaks,
-        "cluster": "patient" if level == "site" else None,
+        "cluster": "patient" if level == "site" else "cluster" if study.clusters else None,
         "frailty": "lognormal" if level == "site" and choices.patient_frailty else None,
         "robust": not choices.patient_frailty if level == "site" else not choices.classic,
     }

@@ -136,8 +136,10 @@ class ModelledRisks:
         return parameter_influence(self.engine)
 
     def _fitted_patients(self) -> np.ndarray:
+        """One for each of the fit's clusters. Where those hold several patients, only their sums are ever used."""
         seen = self.engine.observations
-        return multistate_sample(self.study, "patient").rows["patient"].to_numpy()[seen.row[seen.first]]
+        firsts = np.unique(seen.cluster, return_index=True)[1]
+        return multistate_sample(self.study, "patient").rows["patient"].to_numpy()[seen.row[firsts]]
 
     def _course(self, times: Floats, leaving: Leaving | None) -> Course:
         if self.study.trial.has_baseline:

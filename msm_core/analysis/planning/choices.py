@@ -24,6 +24,9 @@ class PlanningChoices(Choices):
     as_stays: bool = False
     """Whether speeds are entered as mean stays instead of rates."""
     target: float = Field(default=0.8, gt=0.5, le=0.98)
+    cluster_size: int = Field(default=1, ge=1, le=100_000)
+    """How many patients are randomised together."""
+    cluster_correlation: float = Field(default=0.02, ge=0, le=1)
     follow_ups: tuple[Positive, ...] | None = Field(default=None, min_length=1, max_length=MOST_COMPARED)
     intervals: tuple[Positive, ...] | None = Field(default=None, min_length=1, max_length=MOST_COMPARED)
     """The schedules to compare. None means some around the trial's own."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from msm_core.analysis.compare.design import require_independent_patients
 from msm_core.analysis.compare.question import logistic_sample
 from msm_core.analysis.sensitivity.choices import FactorChoices
 from msm_core.analysis.sensitivity.refits import cell_texts, require_arms, visit_columns
@@ -178,6 +179,7 @@ def correct_factor(
 ) -> FactorCorrection:
     """The logistic model of the study's question, adjusted for the factor's first value and corrected by MC-SIMEX."""
     require_arms(study)
+    require_independent_patients(study, "The correction")
     choices, sample, name = choices or FactorChoices(), logistic_sample(study), column_name(factor.column)
     first = factor.measurements.drop_duplicates("patient").set_index("patient")
     analysed = first.reindex(sample.rows["patient"])

@@ -71,6 +71,8 @@ def primary_finding(study: Study) -> Finding:
     found = verdict(study)
     if found.failure or found.event.risks is None:
         return Finding(note=found.failure or found.event.failure)
+    if found.bar:
+        return Finding(note="This analysis cannot allow for the trial's design.")
     own = replace(finding_from(study, found.event.risks), fits_badly="departs" in found.event.doubts)
     if found.deaths_disagree or (found.non_inferior and found.fewer_deaths == 0):
         return replace(own, call="deaths disagree")

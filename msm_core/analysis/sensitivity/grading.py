@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from msm_core.analysis.compare.design import require_independent_patients
 from msm_core.analysis.multistate.model import fit_multistate, multistate_arguments
 from msm_core.analysis.multistate.rows import adds_death, multistate_frame, with_deaths
 from msm_core.analysis.sensitivity.choices import ErrorUse, GradingChoices
@@ -139,6 +140,7 @@ def correct_grading(study: Study, choices: GradingChoices | None = None, progres
     """The multi-state model as recorded, and with a hidden true state behind each visit's own grade."""
     require_arms(study)
     require_several_visits(study, "the model of grading error")
+    require_independent_patients(study, "The model of grading error")
     choices = choices or GradingChoices()
     level, notes = grading_level(study, choices), set_aside_note(study)
     observed = as_observed(of_sites_at_risk(study))

@@ -11,6 +11,7 @@ import pandas as pd
 
 from msm_core.analysis.compare.answers import answer
 from msm_core.analysis.compare.choices import Method
+from msm_core.analysis.compare.design import require_independent_patients
 from msm_core.analysis.compare.models import Effect, fit_to_question
 from msm_core.analysis.multistate.model import death_moves
 from msm_core.analysis.multistate.rows import uses_alive_unknown
@@ -213,6 +214,7 @@ def _in_doubt(chances: Sequence[Floats] | Floats) -> Bools:
 
 def _prepare(study: Study, choices: GapChoices | None, imputations: int) -> tuple[Record, Imputer, tuple[str, ...]]:
     require_arms(study)
+    require_independent_patients(study, "Imputation")
     if imputations < 2:
         raise InputError("At least two imputations are needed to see how much they differ. Use 20 or more.")
     record = build_record(study, choices or GapChoices())

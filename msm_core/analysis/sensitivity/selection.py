@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from msm_core.analysis.compare.design import require_independent_patients
 from msm_core.analysis.sensitivity.choices import GapChoices
 from msm_core.analysis.sensitivity.gaps import Record, build_record
 from msm_core.analysis.sensitivity.refits import Refit, refit, require_arms, require_several_visits
@@ -67,6 +68,7 @@ def fit_selection_models(study: Study, choices: GapChoices | None = None, progre
     """At patient level. Without sites the five models are one."""
     require_arms(study)
     require_several_visits(study, "a selection model")
+    require_independent_patients(study, "A selection model")
     # It takes visits to be missed one by one, which the long run of them after a loss is not.
     choices = choices or GapChoices()
     record_under = cache(partial(build_record, study, choices, losses=False))

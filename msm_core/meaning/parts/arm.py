@@ -23,6 +23,10 @@ def is_named_as_arm(name: str) -> bool:
     return says(name, "arm.word") and not says(name, "arm.other")
 
 
+def is_untreated(label: str) -> bool:
+    return is_control(label) or bool(re.fullmatch(pattern("arm.untreated"), label.lower()))
+
+
 def is_control(label: str) -> bool:
     """`Placebo` and `2 = usual care group`, but not `Standard care plus APM`."""
     return says(label, "arm.control") and says_only(label, pattern("arm.control", "arm.label_filler"))
@@ -166,7 +170,7 @@ def propose_control(arms: Sequence[str], name: str) -> tuple[str, bool]:
         if not says(name, "arm.versus"):
             return next((arm for arm in arms if re.fullmatch(YES, arm.lower())), arms[0]), True
         return arms[0], False
-    named = [arm for arm in arms if is_control(arm) or re.fullmatch(pattern("arm.untreated"), arm.lower())]
+    named = [arm for arm in arms if is_untreated(arm)]
     if len(named) == 1:
         # Among other letters, N may stand for anything.
         return named[0], flags or len(named[0]) > 1 or named[0].isdigit()

@@ -13,6 +13,7 @@ from msm_core.analysis.study import Study
 from msm_core.analysis.time_to_event.follow_up import FollowUp, censored_deaths, follow_up
 from msm_core.analysis.time_to_event.models import assigned_by_centre
 from msm_core.errors import MsmExplorerError
+from msm_core.output.compare.design import design_warnings
 from msm_core.output.compare.wording import (
     METHOD_WORDS,
     at_time,
@@ -63,7 +64,7 @@ def warnings(study: Study) -> tuple[str, ...]:
             f"This is a subgroup ({study.settings.subgroup.describe()}), so the result is exploratory unless it "
             "was planned."
         )
-    return (*notes, *population_note(study), *endpoint_warnings(study))
+    return (*notes, *design_warnings(study), *population_note(study), *endpoint_warnings(study))
 
 
 def reading_warnings(study: Study) -> tuple[str, ...]:
@@ -153,7 +154,7 @@ def _many_left_out(study: Study) -> tuple[str, ...]:
 
 
 def _clustered(study: Study) -> tuple[str, ...]:
-    if not assigned_by_centre(study):
+    if study.clusters or not assigned_by_centre(study):
         return ()
     return (
         "No centre has patients in both arms. The intervals of the risks treat patients as independent, so they are "

@@ -18,6 +18,7 @@ from msm_core.analysis.multistate.model import death_moves
 from msm_core.analysis.study import Study
 from msm_core.output.chart_style import MODEL_COLOURS, OBSERVED
 from msm_core.output.compare.alerts import warnings
+from msm_core.output.compare.design import design_method
 from msm_core.output.compare.findings import ratio_line
 from msm_core.output.compare.headline import agreement, headline
 from msm_core.output.compare.precision import precision_line
@@ -153,7 +154,7 @@ def _method(study: Study, ask: Ask) -> str:
     if followed_method(study) == "adjusted":
         sentences.append("It was adjusted by weighting each patient by the inverse of the chance of their arm.")
     if not ask.at_visit:
-        frailty = ", with a frailty for each centre" if cox_cluster(study, "patient") else ""
+        frailty = ", with a frailty for each centre" if cox_cluster(study, "patient") == "centre" else ""
         competing = (event_sample(study).rows["status"] == COMPETING).any()
         models = "Cox models of the event and of the exits that compete with it" if competing else "A Cox model"
         sentences.append(f"{models}{frailty} and a logistic model were fitted to follow-up up to {when}.")
@@ -169,4 +170,4 @@ def _method(study: Study, ask: Ask) -> str:
         "Model risks were standardised over all analysed patients. All intervals came from influence functions, "
         "which stay valid when a model is wrong, or from Newcombe's method where an arm had under ten events."
     )
-    return " ".join(sentences)
+    return " ".join(filter(None, [*sentences, design_method(study)]))

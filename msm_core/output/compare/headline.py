@@ -9,6 +9,7 @@ from msm_core.analysis.compare.question import event_question, primary_analysis
 from msm_core.analysis.compare.verdict import Verdict, verdict
 from msm_core.analysis.study import Study
 from msm_core.inference.risks import Difference
+from msm_core.output.compare.design import BARS, design_sentence
 from msm_core.output.compare.wording import (
     METHOD_WORDS,
     allowance,
@@ -39,8 +40,10 @@ def headline(study: Study) -> str:
             f"No winner is named until {'this is' if len(found.unsettled) == 1 else 'these are'} settled: "
             f"{listed} As the file is read now, {_risks(study, found.event)}."
         )
+    if found.bar:
+        return f"No winner is named: {BARS[found.bar]}. {_risks(study, found.event)}."
     parts = [_opening(study, found), _evidence(study, found), _deaths(study, found), _going_home(study, found)]
-    return " ".join(filter(None, parts))
+    return " ".join(filter(None, [*parts, design_sentence(study)]))
 
 
 def _risks(study: Study, found: Answer) -> str:
@@ -86,7 +89,8 @@ def _opening(study: Study, found: Verdict) -> str:
         )
     if found.deaths_disagree:
         return "Neither arm is the winner, because deaths point the other way."
-    better = "" if found.better is None else f"{study.group_names[found.better]} did better."
+    did = "did better" if _randomised(study) else "was associated with doing better"
+    better = "" if found.better is None else f"{study.group_names[found.better]} {did}."
     margin = study.settings.answer.margin
     if found.non_inferior is None or margin is None:
         if better or found.fewer_deaths is None:
@@ -118,6 +122,7 @@ def _evidence(study: Study, found: Verdict) -> str:
         )
         if (
             found.favours is not None
+            and _randomised(study)
             and (whole.wins_less_losses > 0) == whole.favours_treatment
             and whole.wins_less_losses
         ):
@@ -133,10 +138,14 @@ def _evidence(study: Study, found: Verdict) -> str:
             f"interval{tested})."
         )
     text = f"{risks}: {more_or_fewer(gap.estimate, places)} ({level} interval {span(gap, places)}{tested})."
-    if found.favours is None:
+    if found.favours is None or not _randomised(study):
         return text
     whom = "treat" if found.better else "harm"
     return f"{text} The number needed to {whom} is {needed_to_treat(gap.estimate):,}."
+
+
+def _randomised(study: Study) -> bool:
+    return study.trial.roles.design != "observational"
 
 
 def _deaths(study: Study, found: Verdict) -> str:

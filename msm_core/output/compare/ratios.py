@@ -10,6 +10,7 @@ from msm_core.analysis.multistate.rows import state_names
 from msm_core.analysis.study import Study
 from msm_core.output.chart_style import MODEL_COLOURS
 from msm_core.output.compare.answer import answers_listing
+from msm_core.output.compare.design import design_caveat, unit_name
 from msm_core.output.compare.findings import (
     RATIO_NAMES,
     distinct_effects,
@@ -53,7 +54,7 @@ def sites_section(study: Study) -> Section:
         title="Site by site",
         lead=f"Each of the {results[0].units:,} skin sites is followed on its own. These ratios support the answer for "
         "patients, and do not replace it.",
-        alerts=_too_ready(study, results),
+        alerts=(*design_caveat(study, "These ratios"), *_too_ready(study, results)),
         cards=tuple(_card(study, result) for result in results),
         figures=_forest(study, results),
         caption=_forest_caption(study, results),
@@ -107,7 +108,7 @@ def _clustering(study: Study, result: ModelResult) -> str:
     if fit is None:
         return ""
     if fit.variance is not None and fit.variance_p_value is not None:
-        between = "centres" if result.level == "patient" else "patients"
+        between = "patients" if result.level == "site" else f"{unit_name(study)}s" if study.clusters else "centres"
         cox_frailty = f"{FRAILTY_NAMES[study.settings.frailty].capitalize()} frailty"
         kind = {"logistic": "Random intercept", "cox": cox_frailty, "multistate": "Log-normal frailty"}[result.model]
         return f"{kind}: variance {number(fit.variance)} between {between} ({p_text(fit.variance_p_value)})."
@@ -182,6 +183,8 @@ def _method(study: Study, result: ModelResult) -> str:
         return f"Cox regression, with Efron ties{frailty}, modelled the time to {result.sample.outcome}."
     choices = study.settings.multistate
     clustering = ", with errors clustered by patient" if site or not choices.classic else ""
+    if study.clusters and not site:
+        clustering = f", with errors clustered by {unit_name(study)}"
     if site and choices.patient_frailty:
         clustering = ", with a log-normal frailty per patient"
     if len(death_moves(study, result.level)) > 1:

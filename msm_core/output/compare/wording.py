@@ -118,7 +118,7 @@ def allowance(study: Study, found: Answer) -> str:
         return ""
     reasons = [] if found.method in ("observed", "adjusted") else [f"by {METHOD_WORDS[found.method]}"]
     if study.covariates and found.method != "observed":
-        reasons.append(f"adjusted for {first_few(study.covariates, 3)}")
+        reasons.append(f"adjusted for {first_few(study.adjusted_for, 3)}")
     if found.method != "logistic" and (leavers := _leavers(study, found.ask)):
         reasons.append(leavers)
     return capitalised(", ".join(reasons))

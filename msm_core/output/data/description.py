@@ -163,6 +163,8 @@ def _reasons_table(study: Study, missing: pd.DataFrame) -> pd.DataFrame:
 
 def _why_different(study: Study) -> str:
     """Randomisation balances only the groups as randomised."""
+    if study.trial.roles.design == "observational":
+        return "The arms were not randomised, so adjust for whatever differs and bears on the outcome."
     if study.settings.endpoint.per_protocol or any(
         len(each.patients) for each in study.exclusions if each.kind == "no covariate"
     ):

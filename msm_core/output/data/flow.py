@@ -9,6 +9,7 @@ from msm_core.analysis.data.flow import OTHER_ARMS, flow_table
 from msm_core.analysis.study import Study
 from msm_core.meaning.wording import mentions, words
 from msm_core.output.chart_style import arm_colours
+from msm_core.output.compare.design import unit_name
 from msm_core.output.data.flow_diagram import Box, Line, flow_diagram
 from msm_core.output.section import Section, Table
 from msm_core.panel.arms import NO_ARM
@@ -52,7 +53,7 @@ def flow_section(study: Study) -> Section:
 def _entry(study: Study) -> str:
     column = study.trial.roles.arm
     randomised = study.arms and column and (mentions(column, ALLOCATION) or words(column) == "group")
-    return "Randomised" if randomised else "In the file"
+    return "Randomised" if randomised and study.trial.roles.design != "observational" else "In the file"
 
 
 def _fate_titles(study: Study, fates: pd.DataFrame) -> dict[Fate, str]:
@@ -108,7 +109,7 @@ def _arm_boxes(study: Study, everyone: pd.DataFrame, group: int) -> list[Box]:
     trial, name, entry = study.trial, study.group_names[group], _entry(study)
     prefix, fates, titles = f"{name}: ", everyone[study.group == group], _fate_titles(study, everyone)
     heading = f"Randomised to {name}" if entry == "Randomised" else name
-    start = [Line(heading, fates.index.to_numpy(), prefix + entry)]
+    start = [Line(heading, fates.index.to_numpy(), prefix + entry), *_in_clusters(study, fates.index)]
     if study.arms and (own := trial.patients[trial.roles.arm].iloc[fates.index].astype(object)).nunique() > 1:
         start += _with_reasons(prefix, entry, own.set_axis(fates.index))[1:]
     followed = [
@@ -120,7 +121,10 @@ def _arm_boxes(study: Study, everyone: pd.DataFrame, group: int) -> list[Box]:
         deaths = "" if "died" in titles else ", and does not single out deaths"
         followed.append(Line(f"The file has no column of exit reasons{deaths}", None, detail=True))
     out = fates["left_out"] != ""
-    analysed = [Line("Analysed", fates.index[~out].to_numpy(), f"{prefix}Analysed")]
+    analysed = [
+        Line("Analysed", fates.index[~out].to_numpy(), f"{prefix}Analysed"),
+        *_in_clusters(study, fates.index[~out]),
+    ]
     outcomes = analysed_outcomes(study)
     own_outcomes = outcomes[study.group[outcomes.index] == group]
     analysed += [
@@ -129,6 +133,13 @@ def _arm_boxes(study: Study, everyone: pd.DataFrame, group: int) -> list[Box]:
         if outcome == "event" or (outcomes == outcome).any()
     ]
     return [tuple(start), tuple(followed), (*analysed, *_with_reasons(prefix, "Left out", fates["left_out"][out]))]
+
+
+def _in_clusters(study: Study, patients: pd.Index) -> list[Line]:
+    if not (name := study.trial.roles.cluster):
+        return []
+    count = study.trial.patients[name].iloc[patients].nunique()
+    return [Line(f"in {counted(count, unit_name(study))}", None, detail=True)]
 
 
 def _diagram_table(study: Study, columns: list[list[Box]]) -> pd.DataFrame:

@@ -25,6 +25,8 @@ from msm_core.errors import MsmExplorerError
 from msm_core.meaning.scales import SCALE_NAMES
 from msm_core.output.compare.alerts import reading_warnings, unadjusted_looks
 from msm_core.output.compare.answer import answer_section
+from msm_core.output.compare.design import design_caveat
+from msm_core.output.compare.design_pictures import design_section, factorial_section
 from msm_core.output.compare.pictures import deaths_section, each_arm_section, risk_section
 from msm_core.output.compare.ratios import ratios_section, sites_section
 from msm_core.output.data.description import baseline_section
@@ -108,6 +110,7 @@ def build_report(study: Study, settings: Settings, file: DataFile, extra: Iterab
         details,
         (
             *unadjusted_looks(settings.view),
+            *design_caveat(study, "Apart from the answer, its pictures and the patient-level ratios, the results"),
             *_warnings(study, opening, details),
             *failures,
         ),
@@ -150,7 +153,11 @@ def _opening(study: Study) -> Builders:
 
 
 def _main_analysis(study: Study) -> Builders:
-    builders: Builders = {"comparison of deaths": lambda: deaths_section(study)}
+    builders: Builders = {
+        "comparison of deaths": lambda: deaths_section(study),
+        "picture of the design": lambda: design_section(study),
+        "table of the four cells": lambda: factorial_section(study),
+    }
     if (primary := primary_analysis(study)) in WHOLE_SCALE and study.arms:
         part: Part = "shift" if primary == "shift" else "wins"
         builders["primary analysis"] = lambda: _whole_scale(study, OrdinalChoices(part=part))

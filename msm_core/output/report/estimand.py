@@ -7,6 +7,7 @@ from msm_core.analysis.compare.verdict import Verdict, verdict
 from msm_core.analysis.multistate.rows import adds_death
 from msm_core.analysis.study import Study
 from msm_core.meaning.roles import ExitKind
+from msm_core.output.compare.design import design_sentence
 from msm_core.output.compare.wording import METHOD_WORDS, happened
 from msm_core.output.report.methods import ALL, MISSING_VISITS, adjusted_for
 from msm_core.output.section import Section, Table
@@ -62,7 +63,8 @@ def _treatments(study: Study) -> str:
     if (arms := study.arms) is None:
         return "None are compared: all patients are taken together."
     treated = f"{first_few(arms.treated, ALL)}, pooled," if len(arms.treated) > 1 else arms.names[1]
-    return f"{treated} against {arms.names[0]}, as recorded in the column {quoted(study.trial.roles.arm)}."
+    column = quoted(study.trial.roles.arm)
+    return f"{treated} against {arms.names[0]}, as recorded in the column {column}. {design_sentence(study)}".strip()
 
 
 def _outcome(study: Study, found: Verdict) -> str:

@@ -43,7 +43,8 @@ def methods_paragraph(study: Study, sections: Iterable[Section]) -> str:
 
 
 def adjusted_for(study: Study) -> list[str]:
-    return [*study.settings.covariates, *["the state at baseline"] * (BASELINE_STATE in study.covariates)]
+    period = filter(None, [study.trial.roles.period])
+    return [*study.settings.covariates, *period, *["the state at baseline"] * (BASELINE_STATE in study.covariates)]
 
 
 def _outcome(study: Study) -> list[str]:

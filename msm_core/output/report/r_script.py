@@ -38,7 +38,7 @@ FIRST_COLUMNS = [
     "state",
     "state_name",
 ]
-LAST_COLUMNS = ["status", "best", "worst", "alive", "exit_time"]
+LAST_COLUMNS = ["status", "best", "worst", "alive", "cluster", "exit_time"]
 """The covariates come between."""
 UNKNOWN_CODE = 99
 
@@ -60,6 +60,7 @@ def r_script(study: Study) -> str:
     """A user's text reaches the script only as escaped strings; columns are read by position."""
     aliases = {name: f"x{number}" for number, name in enumerate(study.covariates, start=1)}
     texts = [aliases[name] for name, values in study.covariates.items() if isinstance(values, pd.Categorical)]
+    levels = () if study.clusters else study.levels
     return TEMPLATES.get_template("refit.R.j2").render(
         data_file=DATA_FILE,
         columns=_vector(map(r_string, [*FIRST_COLUMNS, *aliases.values(), *LAST_COLUMNS])),
@@ -69,7 +70,8 @@ def r_script(study: Study) -> str:
         states=_vector(map(r_string, state_names(study, "patient"))),
         alpha=repr(study.confidence.alpha),
         risks=[_risk(study, seen, aliases) for seen in _observed(study)],
-        models=[_model(study, result, aliases) for level in study.levels for result in fit_level(study, level)],
+        models=[_model(study, result, aliases) for level in levels for result in fit_level(study, level)],
+        clustered=bool(study.clusters),
     )
 
 

@@ -1,0 +1,54 @@
+"""Errors that allow for allocating whole clusters."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from msm_core.arrays import Floats, Ints, sum_by
+from msm_core.inference.risks import Risks
+
+
+@dataclass(frozen=True, eq=False)
+class Clusters:
+    of_patient: Ints
+    """For each patient, a row of `sizes`, or -1 for one who is not analysed."""
+    sizes: Ints
+    """(clusters, arms) how many patients each has."""
+
+    @property
+    def count(self) -> int:
+        return len(self.sizes)
+
+    @property
+    def freedom(self) -> int:
+        return max(self.count - 2, 1)
+
+    def allowed_for(self, risks: Risks) -> Risks:
+        """The leave-one-cluster-out jackknife, from the patients' influence. For a plain share it is exact."""
+        inside = self.of_patient >= 0
+        pull = sum_by(self.of_patient[inside], risks.influence[inside], self.count)
+        rest = 1 - self.sizes / np.maximum(self.sizes.sum(axis=0), 1)
+        moved = np.divide(pull, rest, out=np.zeros(pull.shape), where=rest > 0)
+        influence = (moved - moved.mean(axis=0)) * np.sqrt(1 - 1 / self.count)
+        return replace(risks, influence=influence, freedom=self.freedom)
+
+
+def intra_cluster_correlation(outcome: Floats, cluster: Ints, arm: Ints) -> float:
+    """By analysis of variance among each arm's clusters (Donner and Klar 2000), and never below zero."""
+    cell = np.unique(2 * cluster + arm, return_inverse=True)[1]
+    sizes, arm_sizes = np.bincount(cell), np.bincount(arm)
+    arms, cells = np.count_nonzero(arm_sizes), len(sizes)
+    if not arms < cells < len(outcome):
+        return np.nan
+    cell_mean = (np.bincount(cell, outcome) / sizes)[cell]
+    arm_mean = np.bincount(arm, outcome)[arm] / arm_sizes[arm]
+    between = ((cell_mean - arm_mean) ** 2).sum() / (cells - arms)
+    within = ((outcome - cell_mean) ** 2).sum() / (len(outcome) - cells)
+    typical = (len(outcome) - (sizes[cell] / arm_sizes[arm]).sum()) / (cells - arms)
+    total = between + (typical - 1) * within
+    return float(max((between - within) / total, 0.0)) if total > 0 else np.nan
+
+
+def design_effect(cluster_size: float, correlation: float) -> float:
+    """How many times more patients a trial of equal clusters needs."""
+    return 1 + (cluster_size - 1) * correlation
