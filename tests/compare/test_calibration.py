@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from msm_core import analyse
-from tests.compare.trials import ARMS, stroke_trial, ward_trial
+from tests.compare.trials import ARMS, allocated_trial, stroke_trial, ward_trial
 
 pytestmark = pytest.mark.simulation(topic="headline")
 TRIALS = 160
@@ -121,3 +121,26 @@ def test_a_small_trial_with_many_covariates_finds_a_useless_treatment_only_by_ch
     print(f"names a winner in {winners:.1%}")
     assert answers.query("primary")["method"].eq("adjusted").mean() > 0.95
     assert winners <= 0.105
+
+
+@pytest.mark.parametrize(
+    "told",
+    [
+        {"design": "cluster", "cluster_column": "unit"},
+        {"design": "stepped-wedge", "cluster_column": "unit", "period_column": "step"},
+        {"design": "within-patient"},
+        {"design": "observational", "adjust": ["age"]},
+    ],
+    ids=lambda told: told["design"],
+)
+def test_a_useless_treatment_in_another_design_is_found_only_by_chance(replicates, told):
+    generators = np.random.default_rng(23).spawn(replicates.count(TRIALS, few=2))
+    results = [
+        analyse(allocated_trial(each, 600, design=told["design"]).drop(columns="truth"), **told) for each in generators
+    ]
+    if replicates.few:
+        return replicates.hold(**figures(results, pd.concat(result.answers for result in results)))
+    winners = np.mean([result.favours is not None for result in results])
+    print(f"\n{told['design']}: names a winner in {winners:.3f}")
+    assert not any(result.questions for result in results)
+    assert 0 < winners <= 0.105

@@ -75,3 +75,31 @@ def stroke_trial(generator, patients, *, shift=0.0, killed=0.0, unscored=(0.0, 0
         table["exit_month"] = np.where(dead[:, -1], months[dead.argmax(axis=1)] - 0.5, 12)[who]
     table["truth"] = truth[who]
     return table
+
+
+def allocated_trial(generator, patients, *, design, shift=0.0, units=12):
+    """One mRS score each, in units that differ. A wedge improves by itself, and a registry treats the old.
+
+    Within patients, `patients` heels are graded at days 0 and 14. `shift` is the treatment's effect on severity.
+    """
+    number = np.arange(patients)
+    unit, step, age = number % units, number // units % 5, generator.normal(75, 10, patients).round()
+    arm = {
+        "parallel": generator.permutation(patients) % 2,
+        "cluster": unit % 2,
+        "stepped-wedge": (step > unit % 4).astype(int),
+        "observational": (age + generator.normal(0, 12, patients) > 75).astype(int),
+        "within-patient": (number + number // 2) % 2,
+    }[design]
+    severity = (
+        generator.normal(0, 0.3, units)[unit] + (age - 75) / 20 + generator.normal(size=patients) + shift / 2 * arm
+    )
+    severity -= 0.3 * (step - 2) * (design == "stepped-wedge")
+    if design == "within-patient":
+        ulcer = severity + generator.normal(0, 2, patients)[number // 2] > 0.5
+        heels = {"patient": number // 2, "site": np.where(number % 2, "left heel", "right heel"), "arm": ARMS[arm]}
+        visits = [{"day": 0, "grade": 0}, {"day": 14, "grade": np.where(ulcer, 2, number % 3 // 2)}]
+        return pd.concat([pd.DataFrame(heels | visit | {"truth": ulcer}) for visit in visits], ignore_index=True)
+    score = np.searchsorted([-1.2, -0.6, 0, 0.6, 1.2, 1.8], severity)
+    table = {"patient": number, "arm": ARMS[arm], "unit": [f"U{each:02d}" for each in unit], "step": step, "age": age}
+    return pd.DataFrame(table | {"mrs": score, "truth": score >= 3})

@@ -3,11 +3,13 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
 from msm_core.simulation.examples import mrs_trial
+from tests.compare.trials import allocated_trial
 from tests.data.forms import numbers_as_headings, table_per_form, workbook
 from tests.exports import written
 
@@ -79,3 +81,23 @@ def test_a_workbook_takes_a_patient_file_and_survives_a_bad_upload(dashboard, tm
     expect(dashboard.main).to_contain_text("The file is a PDF document")
     expect(dashboard.main).to_contain_text("for 149 of 150 patients")
     dashboard.assert_no_failure()
+
+
+def test_a_ward_trial_is_asked_about_and_gets_a_wider_interval(dashboard, tmp_path):
+    table = allocated_trial(np.random.default_rng(4), 960, design="cluster").rename(columns={"unit": "ward"})
+    table.drop(columns="truth").to_csv(tmp_path / "wards.csv", index=False)
+
+    def width():
+        detail = dashboard.main.locator(".msm-card").first.inner_text()
+        low, word, high, last = re.search(r"\(([\d.]+)( fewer| more)? to ([\d.]+) (fewer|more)\)", detail).groups()
+        return abs(float(high) - float(low)) if word in (None, f" {last}") else float(high) + float(low)
+
+    dashboard.open("data").set_up(tmp_path / "wards.csv")
+    expect(dashboard.main).to_contain_text("Were whole groups randomised?")
+    assert answer(dashboard.confirm()).startswith("No winner is named")
+    one_by_one = width()
+    dashboard.main.get_by_role("link", name="Answer 1 open question").click()
+    dashboard.settle().press("Yes, each ward").go_to("Compare")
+    assert "allows for randomising whole clusters (“ward”, 6 against 6)" in answer(dashboard)
+    assert width() > 1.5 * one_by_one
+    expect(dashboard.main).to_contain_text("Each cluster, by arm")

@@ -1,3 +1,4 @@
+import re
 import time
 
 import pandas as pd
@@ -45,6 +46,12 @@ def test_it_works_without_usable_data_and_replaces_an_upload_only_after_saying_s
     assert (user_of(app).source, user_of(app).upload.synthetic) == (session.UPLOAD, True)
     assert planning(app).trial == QUICK
     assert any(section.cards for section in shown(app).values())
+
+
+def test_clusters_multiply_the_size_by_the_design_effect():
+    lead = finished(open_plan(trial=QUICK, cluster_size=51, cluster_correlation=0.02), "How many patients?").lead
+    alone, clusters = re.search(r"about ([\d,]+) patients.* by 2.00: the first needs (\d+) control", lead).groups()
+    assert int(clusters) == pytest.approx(int(alone.replace(",", "")) / 51 + 1.5, abs=0.7)
 
 
 def test_an_impossible_entry_is_refused_and_the_fitted_model_fills_the_design():

@@ -16,8 +16,7 @@ stays <- function(own, exits) {
   rows[rows$from != "2", ]
 }
 
-risks <- function(exits) {
-  rows <- do.call(rbind, lapply(split(d, d$patient), stays, exits))
+risks <- function(exits, rows = do.call(rbind, lapply(split(d, d$patient), stays, exits))) {
   states <- c("entry", "0", "A", "1", "2", "left")
   rows$from <- factor(rows$from, states)
   rows$to <- factor(rows$to, c("censored", states[-1]))
@@ -29,4 +28,10 @@ risks <- function(exits) {
   list(risks = unname(found[1, ]), errors = unname(found[2, ]))
 }
 
-write_json(list(continue = risks("died"), ends = risks(c("died", "went home"))), "answers/observed.json", digits = 10, pretty = TRUE)
+# As if patients were in 20 wards, each left out in turn.
+all <- do.call(rbind, lapply(split(d, d$patient), stays, "died"))
+without <- sapply(0:19, function(ward) diff(risks(rows = all[all$patient %% 20 != ward, ])$risks))
+clustered <- unbox(sqrt(19 * mean((without - mean(without))^2)))
+
+write_json(list(continue = risks("died"), ends = risks(c("died", "went home")), clustered = clustered),
+           "answers/observed.json", digits = 10, pretty = TRUE)

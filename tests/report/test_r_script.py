@@ -15,6 +15,7 @@ from msm_core.output.report.r_script import DATA_FILE, analysis_data, r_script
 from msm_core.output.tables import csv_text
 from msm_core.simulation.examples import mrs_trial, skin_trial
 from tests.awkward import AGE, CONTROL, STATES, TREATED, WARD, awkward_trial
+from tests.compare.trials import allocated_trial
 from tests.trials import simulate_panel, study_of
 
 FORWARD = list(pairwise("1234"))
@@ -136,6 +137,9 @@ RISK_STUDIES = {
         skin_trial(400), endpoint={"ulcer": "cat1"}, states={"visit": 14}, covariates=["centre", "age"]
     ),
     "a late stroke visit": lambda: study_of(patchy_stroke(), states={"visit": 12}, covariates=["age", "sex"]),
+    "whole wards": lambda: study_of(
+        allocated_trial(np.random.default_rng(1), 300, design="cluster"), roles={"cluster": "unit"}, covariates=["age"]
+    ),
     "a recovery": lambda: study_of(patchy_stroke(), states={"visit": 6, "recovery": "2"}),
     "one visit": lambda: study_of(mrs_trial(300).query("month == 3").drop(columns="month"), covariates=["age"]),
 }
