@@ -17,7 +17,7 @@ def test_upload_a_file_change_a_switch_and_see_before_beside_now(dashboard, tmp_
     expect(dashboard.main).to_contain_text("ward.csv")
     expect(dashboard.main.locator(".msm-card .figure").first).not_to_have_text(example[0])
     uploaded = dashboard.card_figures()
-    assert len(uploaded) == 3
+    assert len(uploaded) == 4
 
     dashboard.select("For a missing visit", "Keep complete cases only")
     before, now = (dashboard.main.locator(".msm-brief .msm-card").nth(place) for place in (0, 1))

@@ -153,7 +153,7 @@ def test_a_chosen_time_of_death_is_named_even_while_nothing_says_who_died():
 @pytest.mark.slow
 def test_an_mrs_that_runs_backwards_is_turned_round_with_one_click():
     table = higher_is_better().rename(columns={"score": "mrs"}).replace({"mrs": {3: 6, 4: 5}})
-    assert "“6” is best and “1” is worst" in words(press(press(set_up(table), "Another ordered"), "Higher is better"))
+    assert "“6” is best and “1” is worst" in words(press(set_up(table), "Higher is better"))
 
 
 @pytest.mark.slow
