@@ -8,7 +8,7 @@ from msm_core.meaning import allocation
 from msm_core.meaning.allocation import group_codes
 from msm_core.meaning.audit import Audit, Question
 from msm_core.meaning.crossover import CROSSED_SHARE
-from msm_core.meaning.dates import date_span
+from msm_core.meaning.dates import day_number
 from msm_core.meaning.parts.arm import is_named_as_arm
 from msm_core.meaning.roles import CLUSTERED, NO_COLUMN, Roles
 from msm_core.meaning.sites import read_sites
@@ -139,8 +139,9 @@ def _wedge(
 def _in_time_order(source: Source, column: pd.Series, codes: Ints) -> Ints:
     if not isinstance(column.dtype, pd.CategoricalDtype) or source.profile(str(column.name)).kind != "dates":
         return codes
-    starts = [(date_span(text) or (np.nan,))[0] for text in column.cat.categories]
-    return group_codes(pd.Series(np.append(starts, np.nan)[column.cat.codes]))
+    readings = ([day_number(text, day_first) for text in column.cat.categories] for day_first in (True, False))
+    days = min(readings, key=lambda each: int(np.isnan(each).sum()))
+    return group_codes(pd.Series(np.append(days, np.nan)[column.cat.codes]))
 
 
 def _unbalanced(name: str, codes: dict[str, Ints], arm: Ints) -> bool:

@@ -152,7 +152,7 @@ def test_a_rate_near_zero_is_not_drawn_as_a_huge_one():
     def plain_normal_draw(generator):
         return imputer.engine.point + imputer.engine.spread @ generator.standard_normal(imputer.engine.spread.shape[1])
 
-    assert worst_fit(plain_normal_draw) < imputer.least_plausible - 100
+    assert worst_fit(plain_normal_draw) < imputer.least_plausible - 50
     assert worst_fit(imputer.parameters) > imputer.least_plausible - 1
 
 

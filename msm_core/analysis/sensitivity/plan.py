@@ -140,7 +140,9 @@ def _with_same_event(study: Study, own: StateRules, groups: Grouping) -> StateRu
     states, ulcer = study.states, study.settings.endpoint.ulcer
     if groups == states.groups and not ulcer:
         return own
-    wanted = ENDPOINT_GRADES.get(ulcer) if ulcer else event_grades(states, states.binary_event)
+    wanted = event_grades(states, states.binary_event)
+    if ulcer:
+        wanted = ENDPOINT_GRADES.get(ulcer, set()) & set(study.trial.scale.grades)
     recovery = states.recovery and not ulcer
     usual = own.but(groups=groups, event=None, recovery=None)
     candidates = [usual.but(recovery=group.name) for group in groups[:-1]] if recovery else []
