@@ -24,6 +24,10 @@ class BoundedCache:
         self._entries: OrderedDict[Hashable, _Entry] = OrderedDict()
         self._lock = threading.Lock()
 
+    def has(self, key: Hashable) -> bool:
+        entry = self._entries.get(key)
+        return entry is not None and entry.ready
+
     def get(self, key: Hashable, compute: Callable[[], Result]) -> Result:
         with self._lock:
             entry = self._entries.setdefault(key, _Entry())

@@ -1,6 +1,6 @@
 """Widgets that show one choice of the settings and write back to it. The settings stay the only record."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import partial
 from typing import Any
 
@@ -11,6 +11,7 @@ from app.display import literal
 from msm_core.analysis.settings import Settings
 from msm_core.phrases import distinct_names
 
+ADVANCED = "Advanced"
 Apply = Callable[[Settings, Any], Settings]
 
 
@@ -79,7 +80,17 @@ def toggle(label: str, path: str, current: bool, *, help: str, apply: Apply | No
     bound(st.toggle, label, path, current, help=help, apply=apply)
 
 
-def sub_view(label: str, path: str, current: Any, titles: Mapping[Any, str], *, help: str) -> None:
-    """Which part of a page is on show. Every page with parts uses this, so that they all look and work alike."""
-    with st.container(key="sub-view"):
-        choose(label, path, current, titles, help=help, radio=True)
+def sub_view(
+    label: str, path: str, current: Any, titles: Mapping[Any, str], *, help: str, advanced: Collection[Any] = ()
+) -> None:
+    """Which part of a page is on show. Those that are `advanced`, for a statistician, share the last tab."""
+    rare = {part: title for part, title in titles.items() if part in advanced}
+    tabs = {part: title for part, title in titles.items() if part not in rare}
+    if rare:
+        tabs[current if current in rare else next(iter(rare))] = ADVANCED
+    if len(tabs) > 1:
+        with st.container(key="sub-view"):
+            choose(label, path, current, tabs, help=help, radio=True)
+    if current in rare and len(rare) > 1:
+        with st.container(width=320):
+            choose("Analysis", f"{path}:advanced", current, rare, help=help, apply=lambda s, part: s.at(path, part))

@@ -13,12 +13,12 @@ import pandas as pd
 import pyarrow as pa
 import streamlit as st
 
-from app import session
-from msm_core.analysis.examples import EXAMPLES
+from app import session, takeaway
+from app.served import SERVED
 from msm_core.analysis.study import Study
 from msm_core.errors import MsmExplorerError
 from msm_core.output.compare.design import design_caveat
-from msm_core.output.html import alerts_html, cards_html, legend_html, paragraph, points_html
+from msm_core.output.html import alerts_html, cards_html, lead_html, legend_html, paragraph, points_html
 from msm_core.output.section import Figure, Section, Table
 from msm_core.output.tables import csv_text, holds_figures, readable
 
@@ -53,7 +53,7 @@ def caption(text: str) -> None:
 
 def lead(text: str) -> None:
     if text:
-        st.html(paragraph(text, "msm-lead"))
+        st.html(lead_html(text))
 
 
 @contextmanager
@@ -91,7 +91,7 @@ def design_warning(study: Study) -> None:
 
 
 def source_line(study: Study) -> None:
-    about = f"Data: {session.source_title()}." if session.upload() else EXAMPLES[session.user().source].description
+    about = f"Data: {session.source_title()}." if session.upload() else SERVED[session.user().source].description
     settings = study.settings
     adjusted = [f"Adjusted for {', '.join(study.adjusted_for)}."] if study.covariates else []
     subgroup = [f"Subgroup {settings.subgroup.describe()}."] if settings.subgroup else []
@@ -114,6 +114,11 @@ def in_rows(content: Section, draw: Callable[[int], None]) -> None:
     caption(content.caption)
 
 
+def pictures(items: Sequence[Figure]) -> None:
+    for item in items:
+        figure(item)
+
+
 def section(key: Hashable, build: Callable[[], Section], draw_figures: Callable[[Section], None] = figures) -> None:
     """Build a section of the current study once, and draw it. `key` holds whatever else it depends on."""
     with guarded():
@@ -128,14 +133,12 @@ def show(
     with_method: bool = True,
     draw_figures: Callable[[Section], None] = figures,
 ) -> None:
-    if for_report:
-        session.user().shown[content.title] = session.study_key(), content
     if heading:
-        st.subheader(literal(content.title), anchor=False)
-    if content.lead:
-        st.html(
-            paragraph(content.lead, "msm-lead") + paragraph(content.aside, "msm-aside") + alerts_html(content.alerts)
-        )
+        with st.container(horizontal=True, vertical_alignment="center", wrap=False):
+            st.subheader(literal(content.title), anchor=False)
+            if for_report:
+                takeaway.menu(content)
+    words(content)
     if content.cards:
         st.html(cards_html(content.cards))
     if content.legend:
@@ -144,10 +147,29 @@ def show(
     if content.points:
         st.html(points_html(content.points))
     _warnings(content.warnings)
+    folded = [listing for listing in content.tables if listing.folded]
     for listing in content.tables:
-        table(listing)
-    if with_method:
-        method(content.method)
+        if not listing.folded:
+            table(listing)
+    _details(folded, content.method if with_method else "")
+
+
+def words(content: Section) -> None:
+    if text := lead_html(content.lead) + paragraph(content.aside, "msm-aside") + alerts_html(content.alerts):
+        st.html(text)
+
+
+def _details(tables: Sequence[Table], how: str) -> None:
+    """Whatever a section folds away lies behind one expander."""
+    if not tables:
+        method(how)
+        return
+    with st.expander(f"Table{'s' if len(tables) > 1 else ''}{' and method' if how else ''}"):
+        for listing in tables:
+            table(listing)
+        if how:
+            st.markdown("**How this was computed**")
+            st.html(paragraph(how))
 
 
 def method(text: str, title: str = "How this was computed") -> None:
@@ -165,9 +187,8 @@ def figure(item: Figure) -> None:
 def table(item: Table) -> None:
     if item not in _PREPARED:
         _PREPARED[item] = _prepared(item.rows)
-    with st.expander(literal(item.title)) if item.folded else st.container(gap="xsmall"):
-        if not item.folded:
-            st.markdown(f"**{literal(item.title)}**")
+    with st.container(gap="xsmall"):
+        st.markdown(f"**{literal(item.title)}**")
         _grid(*_PREPARED[item])
 
 

@@ -2,15 +2,14 @@
 
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 
 import streamlit as st
 
 from msm_core.errors import MsmExplorerError
+from msm_core.progress import watched_by
 
-TURNS = threading.Semaphore(2)
-"""More fits at once would finish no sooner, and would slow the pages that need none."""
 POLL_SECONDS, BUSY_AFTER, GIVE_UP_AFTER = 0.1, 2.0, 90.0
 BUSY = "The server is busy. Your turn is coming."
 TOO_BUSY = "The server is too busy to work this out. Your data and choices are kept: try again in a minute."
@@ -18,26 +17,57 @@ TOO_BUSY = "The server is too busy to work this out. Your data and choices are k
 
 class _Traffic(threading.local):
     has_turn = False
+    user = ""
 
 
 class Overloaded(MsmExplorerError):
     """A turn did not come."""
 
 
+class Turns:
+    """So many at once, and one to a user."""
+
+    def __init__(self, count: int) -> None:
+        self.count, self._holders, self._changed = count, set[Hashable](), threading.Condition()
+
+    def take(self, user: Hashable, timeout: float) -> bool:
+        with self._changed:
+            free = self._changed.wait_for(
+                lambda: len(self._holders) < self.count and user not in self._holders, timeout
+            )
+            if free:
+                self._holders.add(user)
+            return free
+
+    def give_back(self, user: Hashable) -> None:
+        with self._changed:
+            self._holders.discard(user)
+            self._changed.notify_all()
+
+
+TURNS = Turns(2)
+"""More fits at once would finish no sooner, and would slow the pages that need none."""
 _thread = _Traffic()
 _pages: set[int] = set()
 _last_page = [0.0]
 
 
 @contextmanager
-def serving() -> Iterator[None]:
-    """Around the drawing of a page."""
+def serving(user: str = "") -> Iterator[None]:
+    """Around the drawing of a page. Its fits stop at their next iteration once the user has clicked on, or gone."""
     _pages.add(threading.get_ident())
+    _thread.user = user
     try:
-        yield
+        with watched_by(_stop_if_clicked_past):
+            yield
     finally:
         _pages.discard(threading.get_ident())
         _last_page[0] = time.monotonic()
+
+
+def user() -> Hashable:
+    """Whose page this thread is drawing."""
+    return _thread.user or threading.get_ident()
 
 
 @contextmanager
@@ -70,12 +100,12 @@ def turn() -> Iterator[None]:
         yield
     finally:
         _thread.has_turn = False
-        TURNS.release()
+        TURNS.give_back(user())
 
 
 def _await_turn() -> None:
     start, notice = time.monotonic(), None
-    while not TURNS.acquire(timeout=POLL_SECONDS):
+    while not TURNS.take(user(), POLL_SECONDS):
         _stop_if_clicked_past()
         waited = time.monotonic() - start
         if waited > BUSY_AFTER and notice is None:

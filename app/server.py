@@ -14,6 +14,7 @@ from typing import Any
 import streamlit
 from starlette.formparsers import MultiPartParser
 from starlette.requests import Request
+from streamlit.runtime import Runtime
 from streamlit.web import cli
 
 from msm_core.commands.dashboard import PREPARE
@@ -65,6 +66,12 @@ def admit_a_proxy() -> bool:
     return is_allowed.__code__.co_varnames[: is_allowed.__code__.co_argcount] == ("origin", "host")
 
 
+def reach_sessions() -> bool:
+    """Removing a user's data ends their sessions, and closes their sockets."""
+    client = importlib.import_module(f"{SERVER}.starlette_websocket").StarletteSessionClient
+    return "_websocket" in client.__init__.__code__.co_names and hasattr(Runtime, "_get_async_objs")
+
+
 def _took(change: Callable[[], bool]) -> bool:
     try:
         return change()
@@ -77,6 +84,7 @@ def keep_private() -> None:
         keep_uploads_in_memory: "keep uploads off the disk",
         ask_nobody_for_our_address: "stop it from contacting an outside service",
         admit_a_proxy: "control who may connect",
+        reach_sessions: "remove a user's data",
     }
     if broken := [promise for change, promise in promises.items() if not _took(change)]:
         sys.exit(

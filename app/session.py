@@ -1,12 +1,11 @@
 """What one user has loaded and chosen, and the results kept for them.
 
-Results from the example trials are shared by everyone. Anything computed from an upload lives only in that
-user's session.
+Results from the example trials are shared by everyone. Anything computed from an upload lives only with that
+upload, which `keeping` holds for one browser.
 """
 
-import hashlib
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -15,19 +14,22 @@ import streamlit as st
 
 from app import load as traffic
 from app.cache import BoundedCache
+from app.served import FIRST, SERVED
 from msm_core.analysis.data.set_up import SetUp, Step
-from msm_core.analysis.examples import EXAMPLES
 from msm_core.analysis.opening import open_files, open_trial
+from msm_core.analysis.saved_settings import pinned
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
 from msm_core.errors import InputError, MsmExplorerError
 from msm_core.meaning.audit import Audit, Question
-from msm_core.output.section import Section
+from msm_core.output.compare.versions import Version, version_of
+from msm_core.output.report.entries import USUAL_ENTRIES, Entry
+from msm_core.output.report.project import DataFile, Pin, Project
 from msm_core.reading.cells import with_plain_numbers
 from msm_core.reading.export import Export
 from msm_core.reading.options import ReadingOptions
 from msm_core.reading.table import read_export
-from msm_core.trial.loading import build_trial, load_trial
+from msm_core.trial.loading import load_trial
 from msm_core.trial.trial import Trial
 
 UPLOAD = "upload"
@@ -44,7 +46,7 @@ class Caches:
     results: BoundedCache
 
 
-SHARED = Caches(*(BoundedCache(size) for size in (len(EXAMPLES), 4, 24, 6000)))
+SHARED = Caches(*(BoundedCache(size) for size in (len(SERVED) + 1, 6, 24, 6000)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,12 +60,8 @@ class Upload:
     caches: Caches = field(default_factory=lambda: Caches(*(BoundedCache(size) for size in (3, 4, 3, 40))))
 
     @cached_property
-    def checksum(self) -> str:
-        return hashlib.sha256(self.content).hexdigest()
-
-    @cached_property
-    def patient_checksum(self) -> str | None:
-        return None if self.patient_file is None else hashlib.sha256(self.patient_file).hexdigest()
+    def file(self) -> DataFile:
+        return DataFile(self.name, self.content, self.synthetic, self.patient_file, self.patient_name)
 
     def read(self, content: bytes, options: ReadingOptions) -> Export:
         """One of this upload's two files, parsed once for each way of reading it."""
@@ -92,27 +90,34 @@ class Previous:
     settings: Settings
     confirmed: bool
     columns: tuple[str, ...]
+    pins: tuple[Pin, ...]
+    entries: tuple[Entry, ...]
 
 
 @dataclass
 class User:
-    source: str = next(iter(EXAMPLES))
-    """The name of an example, or `UPLOAD`."""
+    source: str = FIRST
+    """The name of a served trial, or `UPLOAD`."""
     upload: Upload | None = None
-    settings: dict[str, Settings] = field(default_factory=lambda: {n: e.settings for n, e in EXAMPLES.items()})
+    settings: dict[str, Settings] = field(default_factory=lambda: {n: each.settings for n, each in SERVED.items()})
     """Each source keeps its own choices."""
     confirmed: bool = False
     """Whether the user has confirmed their upload's outcome and arms. Until then no model is shown."""
     step: Step | None = None
     """The step of the set-up that they opened. Otherwise the first with a question is open."""
     previous: Previous | None = None
+    pins: dict[str, tuple[Pin, ...]] = field(default_factory=lambda: {n: each.pins for n, each in SERVED.items()})
+    entries: dict[str, tuple[Entry, ...]] = field(default_factory=lambda: {n: e.entries for n, e in SERVED.items()})
+    """The report's contents. These and the pins are by source, and are replaced, never changed in place."""
+    gone: str = ""
+    """Why their upload is no longer here, if it was."""
+    lesson: tuple[str | None, str | None] = (None, None)
+    """The lesson on show, and the position of its control."""
     uploads: int = 0
     destination: str | None = None
     """The script of the page that they are to be taken to."""
     refusal: str | None = None
     notice: str | None = None
-    shown: dict[str, tuple[Hashable, Section]] = field(default_factory=dict)
-    """The sections this user has seen, by title, each with the `study_key` it was computed under."""
 
 
 def user() -> User:
@@ -130,10 +135,48 @@ def settings() -> Settings:
     return user().settings[user().source]
 
 
+def pins() -> tuple[Pin, ...]:
+    return user().pins.get(user().source, ())
+
+
+def change_pins(edit: Callable[[tuple[Pin, ...]], Iterable[Pin]]) -> None:
+    user().pins = user().pins | {user().source: tuple(edit(pins()))}
+
+
+def entries() -> tuple[Entry, ...]:
+    return user().entries.get(user().source, USUAL_ENTRIES)
+
+
+def change_entries(edit: Callable[[tuple[Entry, ...]], Iterable[Entry]]) -> None:
+    user().entries = user().entries | {user().source: tuple(edit(entries()))}
+
+
+def is_gone() -> bool:
+    """Whether they are on their own data, and those are no longer here."""
+    return user().source == UPLOAD and user().upload is None
+
+
+def data_file() -> Callable[[], DataFile]:
+    """For a download or a job, which runs outside the page."""
+    current = upload()
+    return SERVED[user().source].file if current is None else lambda: current.file
+
+
+def project() -> Callable[[], Project]:
+    """The same. What was settled about the file is written out, for the pins too."""
+    file, own, kept_pins, contents = data_file(), settings(), pins(), entries()
+    written = own if problem_with(own) else pinned(study(), own)
+    kept_pins = tuple(
+        replace(pin, settings=pin.settings.but(roles=written.roles)) if pin.settings.roles == own.roles else pin
+        for pin in kept_pins
+    )
+    return lambda: Project(file(), written, kept_pins, contents)
+
+
 def source_title() -> str:
     current = upload()
     if current is None:
-        return EXAMPLES[user().source].title
+        return "your own file" if is_gone() else SERVED[user().source].title
     return f"{current.name} (synthetic)" if current.synthetic else current.name
 
 
@@ -145,9 +188,14 @@ def table() -> pd.DataFrame:
 def exports(chosen: Settings | None = None) -> tuple[Export, Export | None]:
     """The visits as they were written, and any patient-level table."""
     current = upload()
-    if current is None:
-        return SHARED.tables.get(user().source, lambda: Export.of(EXAMPLES[user().source].table())), None
-    return current.exports((chosen or settings()).reading)
+    if is_gone():
+        raise InputError("Your data are no longer here. Upload them again.")
+    options = (chosen or settings()).reading
+    return _served_exports(user().source, options) if current is None else current.exports(options)
+
+
+def _served_exports(source: str, options: ReadingOptions) -> tuple[Export, Export | None]:
+    return SHARED.tables.get((source, options), lambda: SERVED[source].exports(options))
 
 
 def readable_export() -> Export | None:
@@ -196,7 +244,7 @@ def study(chosen: Settings | None = None) -> Study:
 def study_key(chosen: Settings | None = None) -> Hashable:
     """Equal for two moments exactly when the data and the sidebar's choices are."""
     current = upload()
-    data = user().source if current is None else current.checksum + (current.patient_checksum or "")
+    data = user().source if current is None else current.file.checksum
     return data, (chosen or settings()).for_study()
 
 
@@ -211,10 +259,24 @@ def cached(key: Hashable, compute: Callable[[], Result]) -> Result:
     return _caches().results.get((user().source, choices, key), in_turn)
 
 
+def is_cached(key: Hashable) -> bool:
+    return _caches().results.has((user().source, study().definite_settings, key))
+
+
+def version(chosen: Settings) -> Version:
+    """The answer in brief under other choices."""
+
+    def in_turn() -> Version:
+        with traffic.turn():
+            return version_of(study(chosen))
+
+    return _caches().results.get((user().source, chosen, "pinned"), in_turn)
+
+
 def example_trial(source: str, chosen: Settings) -> Trial:
     """For work that belongs to no user."""
-    key = source, chosen.reading, chosen.roles
-    return SHARED.trials.get(key, lambda: build_trial(EXAMPLES[source].table(), chosen.roles))
+    export, patients = _served_exports(source, chosen.reading)
+    return SHARED.trials.get((source, chosen.reading, chosen.roles), lambda: load_trial(export, chosen.roles, patients))
 
 
 def change(edit: Callable[[Settings], Settings]) -> None:
@@ -272,8 +334,26 @@ def load(name: str, content: bytes, *, synthetic: bool = False, chosen: Settings
     settings_for_new, previous = _with_plan(chosen or Settings()), None if synthetic else _worth_keeping(current)
     current.settings[UPLOAD], current.previous, current.step = settings_for_new, previous, None
     current.upload, current.source, current.confirmed = new, UPLOAD, synthetic
-    current.destination = None if synthetic else "data.py"
+    current.destination, current.gone = None if synthetic else "data.py", ""
+    _begin_with((), USUAL_ENTRIES)
     return True
+
+
+def load_project(saved: Project) -> None:
+    """Raises, with nothing changed, if its data cannot be read."""
+    current, file = user(), saved.file
+    new = Upload(file.name, file.content, file.synthetic, file.patient_name, file.patient_content)
+    new.exports(saved.settings.reading)
+    current.settings[UPLOAD], current.previous, current.step = saved.settings, _worth_keeping(current), None
+    current.upload, current.source, current.gone = new, UPLOAD, ""
+    _begin_with(saved.pins, saved.entries)
+    current.confirmed = set_up().can_be_confirmed
+    current.destination = "compare.py" if current.confirmed else "data.py"
+
+
+def _begin_with(own_pins: tuple[Pin, ...], contents: tuple[Entry, ...]) -> None:
+    change_pins(lambda _: own_pins)
+    change_entries(lambda _: contents)
 
 
 def _worth_keeping(current: User) -> Previous | None:
@@ -285,7 +365,8 @@ def _worth_keeping(current: User) -> Previous | None:
         columns = tuple(current.upload.exports(chosen.reading)[0].table.columns)
     except InputError:
         return None
-    return Previous(current.upload, chosen, current.confirmed, columns)
+    own = current.pins.get(UPLOAD, ()), current.entries.get(UPLOAD, USUAL_ENTRIES)
+    return Previous(current.upload, chosen, current.confirmed, columns, *own)
 
 
 def go_back() -> None:
@@ -293,6 +374,13 @@ def go_back() -> None:
     if previous := current.previous:
         current.settings[UPLOAD] = _with_plan(previous.settings)
         current.upload, current.confirmed, current.previous = previous.upload, previous.confirmed, None
+        _begin_with(previous.pins, previous.entries)
+
+
+def take_over_previous() -> None:
+    """A newer export of the same trial keeps the pins and the report."""
+    if previous := user().previous:
+        _begin_with(previous.pins, previous.entries)
 
 
 def switch(source: str) -> None:

@@ -1,6 +1,7 @@
 """The switches that every page obeys."""
 
 from collections.abc import Callable
+from functools import partial
 
 import pandas as pd
 import streamlit as st
@@ -12,6 +13,7 @@ from msm_core.analysis.compare.models import cox_cluster
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
 from msm_core.errors import MsmExplorerError
+from msm_core.limits import LONGEST_STATE_NAME
 from msm_core.panel.arms import Subgroup
 from msm_core.panel.derivation import SITE_RULES, VISIT_RULES, key_sites
 from msm_core.panel.states import presets
@@ -44,8 +46,10 @@ def draw(page: str = "") -> None:
     question.going_home(study, "sidebar")
     if page != "data":
         _adjustment(study)
-    _folded("Arms and subgroup", study, _arms, _subgroup)
-    _folded("More about states", study, _history, lambda study: state_editor.draw(trial.scale, study.states.groups))
+    _folded("Arms and subgroup", study, _arms, _arm_names, _subgroup)
+    _folded(
+        "Name or group the states", study, _history, lambda study: state_editor.draw(trial.scale, study.states.groups)
+    )
     if page != "data":
         _folded("Analysis plan", study, question.analysis_plan, _model_options)
     endpoint_controls.draw(study)
@@ -128,6 +132,7 @@ def _arms(study: Study) -> None:
         apply=lambda settings, name: settings.at("roles.arm", name).but(
             control=None,
             treated=None,
+            arm_names=(),
             covariates=[other for other in settings.covariates if other != name],
             subgroup=None if settings.subgroup and settings.subgroup.column == name else settings.subgroup,
         ),
@@ -150,6 +155,24 @@ def _arms(study: Study) -> None:
                 arms.treated,
                 (arm for arm in trial.arms if arm != arms.control),
                 help="Several arms are pooled into one treated group. Patients in other arms are left out.",
+            )
+
+
+def _arm_names(study: Study) -> None:
+    def renamed(value: str, settings: Settings, name: str) -> Settings:
+        names = dict(settings.arm_names) | {value: name.strip()}
+        return settings.but(arm_names=[pair for pair in names.items() if pair[1]])
+
+    if study.arms:
+        for label, value, name in zip(("control", "treatment"), study.arms.values, study.arms.names, strict=True):
+            controls.bound(
+                st.text_input,
+                f"Call the {label}",
+                f"arm_names:{label}",
+                name,
+                help="Its name in every sentence, chart and report. Empty it to go back to the file's.",
+                apply=partial(renamed, value),
+                max_chars=LONGEST_STATE_NAME,
             )
 
 

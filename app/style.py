@@ -2,7 +2,12 @@
 
 PAGE_STYLE = """
 [data-testid="stMainBlockContainer"] { padding: 3.4rem 2rem 3rem; max-width: 76rem; }
-[data-testid="stMainBlockContainer"] h3 { font-size: 1.45rem; }
+[data-testid="stMainBlockContainer"] h3 { font-size: 1.4rem; padding: 0.3rem 0 0.9rem; }
+[data-testid="stMainBlockContainer"] > [data-testid="stVerticalBlock"] { gap: 0.75rem; }
+/* Streamlit's own download of a chart lacks its title and key. Each result has a menu that saves it whole. */
+[data-testid="stFullScreenFrame"]:has([data-testid="stVegaLiteChart"]) button[aria-label*="PNG"] { display: none; }
+[class*="st-key-menu-"] { flex: none; }
+:has(> .st-key-cookie) { display: none; }
 [data-testid="stSidebarHeader"] { height: 2.2rem; margin-bottom: 0; }
 [data-testid="stSidebar"] [data-testid="stVerticalBlock"] { gap: 0.7rem; }
 [data-testid="stSidebarHeader"]::before { content: "MSM Explorer"; font-weight: 600; white-space: nowrap; }

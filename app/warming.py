@@ -1,4 +1,4 @@
-"""Working out the examples' likeliest settings while nobody is using the server."""
+"""Working out the likeliest settings of the examples, or of a workshop's trial, while nobody is using the server."""
 
 import contextlib
 import gc
@@ -11,10 +11,11 @@ from app import load, session
 from app.compare.first_view import first_view as compare_view
 from app.multistate.first_view import first_view as multistate_view
 from app.ordinal.first_view import first_view as ordinal_view
+from app.patients import subgroups
 from app.sensitivity import definitions
+from app.served import SERVED, WORKSHOP
 from app.time_to_event.first_view import first_view as time_to_event_view
 from msm_core.analysis.compare.models import fit_model
-from msm_core.analysis.examples import EXAMPLES
 from msm_core.analysis.multistate.questions import prediction_window
 from msm_core.analysis.ordinal.scores import study_scores
 from msm_core.analysis.settings import Settings, ViewChoices
@@ -45,14 +46,17 @@ def likely_settings(trial: Trial, usual: Settings) -> Iterator[tuple[int, Settin
         for event, sites, visits in itertools.product(events, site_rules, VISIT_RULES):
             moved = sum([place > 0, event is not None, sites != usual.missing.sites, visits != usual.missing.visits])
             missing = usual.missing.but(sites=sites, visits=visits)
-            yield moved, usual.but(states=StateRules(groups=groups, event=event), missing=missing)
+            yield moved, usual.but(states=usual.states.but(groups=groups, event=event, recovery=None), missing=missing)
 
 
 def prepare(source: str, settings: Settings, views: Iterable[FirstView] = (compare_view,)) -> None:
-    study = Study(session.example_trial(source, settings), settings)
+    try:
+        study = Study(session.example_trial(source, settings), settings)
+    except MsmExplorerError:
+        return  # Whoever asks for it will be told why.
     for first_view in views:
         load.await_lull(QUIET_SECONDS, at_most=float("inf"))
-        with contextlib.suppress(MsmExplorerError):  # Whoever asks for it will be told why.
+        with contextlib.suppress(MsmExplorerError):
             for key, build in first_view(study, settings.view).items():
                 result = session.SHARED.results.get((source, study.definite_settings, key), build)
                 for figure in result.figures if isinstance(result, Section) else ():
@@ -78,15 +82,15 @@ def _sensitivity(study: Study, view: ViewChoices) -> Builders:
     return definitions.first_view(study, view.sensitivity.grid)
 
 
-OTHER_PAGES = (_multistate, _time_to_event, _ordinal, _sensitivity)
+OTHER_PAGES = (subgroups.first_view, _multistate, _time_to_event, _ordinal, _sensitivity)
 
 
 def _prepare_all() -> None:
-    plans = [
-        (moved, source, settings)
-        for source, example in EXAMPLES.items()
-        for moved, settings in likely_settings(session.example_trial(source, example.settings), example.settings)
-    ]
+    plans = []
+    for source in [WORKSHOP] if WORKSHOP in SERVED else SERVED:
+        usual = SERVED[source].settings.for_study()
+        plans += [(0, source, settings) for settings in (usual, *(pin.settings for pin in SERVED[source].pins))]
+        plans += [(n, source, each) for n, each in likely_settings(session.example_trial(source, usual), usual)]
     for views in ((compare_view,), OTHER_PAGES):
         for _, source, settings in sorted(plans, key=lambda plan: plan[0]):
             prepare(source, settings, views)

@@ -10,7 +10,7 @@ import os
 import random
 import sys
 import time
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -27,7 +27,7 @@ from tests.browser.driver import running_server
 
 THINKING_SECONDS = (8, 20)
 SWITCHES = ("State definition", "The event", "A visit counts when", "For a missing visit")
-OTHER_PAGES = ("data", "multi-state", "time-to-event", "ordinal-outcome", "sensitivity", "learn")
+OTHER_PAGES = ("data", "patients", "multi-state", "time-to-event", "ordinal-outcome", "sensitivity", "learn")
 LONE_SWITCHES = (
     ("A visit counts when", "Every site was graded"),
     ("State definition", "Three states"),
@@ -50,7 +50,7 @@ class Log:
     def record(self, visitor: Visitor, page: Page, waits: list[float]) -> None:
         waits.append(page.seconds)
         self.errors += page.errors
-        if "too busy" in page.text or not (visitor.link or "msm-cards" in page.text):
+        if "too busy" in page.text or not (visitor.link or "This follows" in page.text):
             self.errors.append("a page had no results")
 
     @property
@@ -80,10 +80,10 @@ async def act(visitor: Visitor, chance: random.Random) -> Page:
     return await visitor.choose(label, chance.choice(options))
 
 
-async def on_an_example(actions: int, number: int, address: str, log: Log) -> None:
+async def on_an_example(actions: int, trials: Sequence[str], number: int, address: str, log: Log) -> None:
     chance = random.Random(number)
     await asyncio.sleep(chance.uniform(0, THINKING_SECONDS[1]))
-    async with visit(address, "trial=stroke" if number % 3 == 0 else "trial=skin") as visitor:
+    async with visit(address, f"trial={trials[number % len(trials)]}") as visitor:
         log.record(visitor, await visitor.go_to(""), log.arrivals)
         for _ in range(actions):
             await asyncio.sleep(chance.uniform(*THINKING_SECONDS))
@@ -133,8 +133,11 @@ async def room(user: User, users: int, address: str, server: psutil.Process) -> 
     return log
 
 
-def measure(checkout: Path, user: User, users: int, idle: float) -> tuple[Log, float]:
-    with running_server(cwd=checkout, env=os.environ | {"PYTHONPATH": str(checkout), PREPARE: "1" * bool(idle)}) as (
+def measure(checkout: Path, user: User, users: int, idle: float, flags: Sequence[str] = ()) -> tuple[Log, float]:
+    command = (sys.executable, "-m", "msm_core.cli", *flags)
+    with running_server(
+        command, cwd=checkout, env=os.environ | {"PYTHONPATH": str(checkout), PREPARE: "1" * bool(idle)}
+    ) as (
         address,
         process,
     ):
@@ -157,14 +160,18 @@ def main() -> int:
     parser.add_argument("--users", type=int, default=30)
     parser.add_argument("--actions", type=int, default=10, help="for each user")
     parser.add_argument("--uploads", action="store_true", help="each user brings a file of their own")
+    parser.add_argument("--workshop", type=Path, help="a project file, which everyone then uses")
     parser.add_argument("--idle", type=float, default=300, help="the most seconds before the room fills")
     parser.add_argument("--against", type=Path, help="a checkout of another version, to measure in the same way")
     options = parser.parse_args()
     print(f"{options.users} users; {machine()}")
-    user: User = partial(on_an_example, options.actions)
+    user: User = partial(
+        on_an_example, options.actions, ["workshop"] if options.workshop else ["stroke", "skin", "skin"]
+    )
     if options.uploads:
         user = partial(on_their_own_file, options.actions, [own_file(number) for number in range(options.users)])
-    log, lone = measure(ROOT, user, options.users, 0 if options.uploads else options.idle)
+    flags = ["--workshop", str(options.workshop.resolve())] if options.workshop else []
+    log, lone = measure(ROOT, user, options.users, 0 if options.uploads else options.idle, flags)
     targets = {"No error": not log.errors}
     if not options.uploads:
         targets[f"Under {MOST_MEGABYTES:,} MB"] = log.megabytes < MOST_MEGABYTES

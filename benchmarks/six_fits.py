@@ -61,7 +61,7 @@ def switch_waits(file: Path) -> None:
 
 
 def _wait_after(window: Any, label: str, option: str) -> tuple[float, float]:
-    cards = "document.querySelector('.msm-cards').textContent"
+    cards = "document.querySelector('.msm-lead').textContent"
     before = window.page.evaluate(cards)
     choice = window.open_list(label, option)
     start = time.perf_counter()

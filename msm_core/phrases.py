@@ -34,11 +34,11 @@ def move_name(origin: object, target: object) -> str:
 
 
 def number(value: float) -> str:
-    """Two decimals, or two significant figures for a small value."""
+    """Two decimals; fewer for a large value, and two significant figures for a small one."""
     if not math.isfinite(value):
         return NOT_ESTIMABLE
     if value == 0 or abs(value) >= 0.1:
-        return f"{value:,.2f}"
+        return f"{value:,.{2 if abs(value) < 9.995 else 1 if abs(value) < 99.95 else 0}f}"
     return f"{value:.{1 - math.floor(math.log10(abs(value)))}f}"
 
 
@@ -73,6 +73,11 @@ def with_interval(estimate: float, low: float, high: float) -> str:
     if not all(map(math.isfinite, (estimate, low, high))):
         return NOT_ESTIMABLE
     return f"{number(estimate)} ({number(low)} to {number(high)})"
+
+
+def signed_interval(estimate: float, low: float, high: float) -> str:
+    """`−3.6 (−6.2 to +1.1)`."""
+    return f"{estimate:+z.1f} ({low:+z.1f} to {high:+z.1f})".replace("-", "−")
 
 
 def change(ratio: float) -> str:

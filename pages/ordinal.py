@@ -122,7 +122,14 @@ display.design_warning(study)
 chosen, parts = session.settings().view.ordinal, parts_on_offer(study)
 if chosen.part not in parts:
     chosen = chosen.but(part="distribution")
-controls.sub_view("Analysis", "view.ordinal.part", chosen.part, parts, help="Each looks at the whole ordered scale.")
+controls.sub_view(
+    "Show",
+    "view.ordinal.part",
+    chosen.part,
+    parts,
+    help="Each looks at the whole ordered scale.",
+    advanced=("utility", "sliding", "trajectories"),
+)
 draw = {
     "distribution": distribution,
     "shift": shift,

@@ -11,7 +11,7 @@ from msm_core.analysis.planning.choices import PlanningChoices
 from msm_core.analysis.planning.starting_points import misgrading_design
 from msm_core.output.planning.clusters import with_clusters
 from msm_core.output.planning.pitfalls import MECHANISM_NAMES, misgrading_section, scores_section, stratum_section
-from msm_core.output.planning.sample_size import size_section
+from msm_core.output.planning.sample_size import MAIN_ANALYSES, every_analysis_section, size_section
 from msm_core.output.planning.schedules import schedule_section
 from msm_core.output.planning.shift import shift_section
 from msm_core.output.planning.trust import behaviour_section
@@ -29,11 +29,13 @@ def size(choices: PlanningChoices) -> None:
     else:
         plan = results.simulated(questions.plan_size, design, target)
     if plan is not None:
-        display.show(with_clusters(size_section(plan), plan, choices))
+        display.show(with_clusters(size_section(plan.only(MAIN_ANALYSES)), plan, choices))
         with st.container(horizontal=True), display.guarded():
             results.scenario_download({"trial": design})
             results.one_trial(design)
-        behaviour(plan)
+        with st.expander("Advanced: every analysis, and whether its test can be trusted"):
+            display.show(every_analysis_section(plan), with_method=False)
+            display.show(behaviour_section(plan))
 
 
 def shift(choices: PlanningChoices) -> None:
@@ -41,13 +43,8 @@ def shift(choices: PlanningChoices) -> None:
     if plan is not None:
         display.show(with_clusters(shift_section(plan), plan, choices))
         results.scenario_download({"shift": choices.shift})
-        behaviour(plan)
-
-
-def behaviour(plan: questions.SizePlan[Any]) -> None:
-    section = behaviour_section(plan)
-    with st.expander(display.literal(section.title)):
-        display.show(section, heading=False)
+        with st.expander("Advanced: whether the tests can be trusted"):
+            display.show(behaviour_section(plan))
 
 
 def schedule(choices: PlanningChoices) -> None:
@@ -97,6 +94,7 @@ controls.sub_view(
     planning.question,
     {question: title for question, (title, _, _) in QUESTIONS.items()},
     help="The first three size a trial; the others show what can go wrong.",
+    advanced=("misgrading", "stratum", "scores"),
 )
 _, draw_controls, answer = QUESTIONS[planning.question]
 left, right = st.columns([3, 7], gap="medium")
@@ -104,5 +102,6 @@ with left, st.container(key="plan-controls"), display.guarded():
     draw_controls(planning)
     if planning.question in ("size", "schedule", "misgrading"):
         design_controls.draw(planning)
+    results.scenario_upload()
 with right, display.guarded():
     answer(planning)

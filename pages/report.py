@@ -1,80 +1,76 @@
-"""Take it away: document, tables, charts, settings and an R script."""
+"""Take it away: a paper, slides, the tables, and the project file."""
 
 import streamlit as st
 
-from app import display, jobs, saving, session
-from msm_core.analysis.examples import EXAMPLES
-from msm_core.output.html import points_html
+from app import display, inbox, jobs, saving, session
+from app.report import contents
 from msm_core.output.report.bundle import CHARTS_FILE, WORKBOOK_FILE, companions
-from msm_core.output.report.contents import DataFile, Report, build_report
+from msm_core.output.report.contents import build_report
 from msm_core.output.report.document import report_html
-from msm_core.output.report.images import draw_all
+from msm_core.output.report.drawings import draw_all, failures
+from msm_core.output.report.project import HOLDS_PATIENT_DATA
 from msm_core.output.report.r_script import DATA_FILE, SCRIPT_FILE
+from msm_core.output.report.slides import report_pptx
 from msm_core.output.report.word import report_docx
 from msm_core.phrases import counted
 from msm_core.progress import Progress
 
-REPORT_FILE, WORD_FILE = "report.html", "report.docx"
+REPORT_FILE, WORD_FILE, SLIDES_FILE = "report.html", "report.docx", "slides.pptx"
 DOWNLOADS = {
-    WORD_FILE: ("Report (Word)", "With tables and a methods paragraph to paste into a paper."),
+    WORD_FILE: ("Report (Word)", "A short paper, its methods, and a supplement."),
+    SLIDES_FILE: ("Slides (PowerPoint)", "The same list, with one figure or table to a slide."),
     REPORT_FILE: ("Report (HTML)", "One file that opens offline in any browser, and prints to PDF."),
     WORKBOOK_FILE: ("Tables (Excel)", "Every table of the report, one to a sheet."),
-    CHARTS_FILE: ("Charts (SVG and PNG)", "Every chart, ready for a paper or slides."),
+    CHARTS_FILE: ("Charts (SVG and PNG)", "Every figure, with its title and key."),
     DATA_FILE: ("Analysis data (CSV)", "The rows that each model was fitted to. This is patient-level data."),
     SCRIPT_FILE: ("R script", "Lets a statistician verify the observed risks and the ratios from that data."),
 }
 
-study, settings, upload = display.require_study(), session.settings(), session.upload()
-source = session.user().source
-visited = [section for key, section in session.user().shown.values() if key == session.study_key()]
+study, settings = display.require_study(), session.settings()
+file, entries = session.data_file(), session.entries()
 
 
-def make_files(progress: Progress) -> tuple[Report, dict[str, bytes], list[str]]:
-    if upload is None:
-        file = DataFile(EXAMPLES[source].title, EXAMPLES[source].table().to_csv(index=False).encode(), synthetic=True)
-    else:
-        file = DataFile(upload.name, upload.content, upload.synthetic, upload.patient_file)
-    report = build_report(study, settings, file, visited)
-    drawings = draw_all(report.sections, lambda share: progress(0.1 + 0.3 * share))
+def make_files(progress: Progress) -> tuple[dict[str, bytes], list[str]]:
+    report = build_report(study, settings, file(), entries)
+    drawings = draw_all(report.sections, lambda share: progress(0.25 + 0.4 * share))
     files = {REPORT_FILE: report_html(report, drawings).encode(), WORD_FILE: report_docx(report, drawings)}
-    files |= companions(study, report, lambda share: progress(0.55 + 0.4 * share))
-    return report, files, [drawing.failure for drawing in drawings.values() if drawing.failure]
+    files[SLIDES_FILE] = report_pptx(report, drawings)
+    files |= companions(study, report, lambda share: progress(0.75 + 0.2 * share))
+    return files, failures(drawings)
 
 
-st.subheader("Take it away", anchor=False)
-display.lead("The report opens with the answer, and holds everything else that you have opened with these choices.")
-with display.guarded():
+left, right = st.columns([3, 2], gap="large")
+with left, display.guarded():
+    st.subheader("What the paper holds", anchor=False)
+    display.caption("The methods and a supplement follow these. To add any result, use Keep, beside its heading.")
+    contents.draw(study)
+
+with right, display.guarded():
+    st.subheader("Take it away", anchor=False)
     made = jobs.in_background(
         "report",
-        (session.study_key(), settings, tuple(visited)),
+        (session.study_key(), settings, entries),
         make_files,
         button="Make the report",
-        help="Draws every chart and writes the report, the workbook, the analysis data and the R script.",
+        help="Writes the paper, the slides, the workbook, the analysis data and the R script.",
+        for_everyone=False,
     )
     if made is not None:
-        report, files, undrawn = made
+        files, undrawn = made
         if undrawn:
-            display.warning(f"The report lacks {counted(len(undrawn), 'chart')}, and is otherwise whole. {undrawn[0]}")
+            display.error(f"The report lacks {counted(len(undrawn), 'figure')}, and is otherwise whole. {undrawn[0]}")
+            st.button("Try again", on_click=inbox.on_click(jobs.again, "report"), help="Draw the figures afresh.")
         for name, (label, purpose) in DOWNLOADS.items():
-            button, words = st.columns([1, 2], vertical_alignment="center")
-            button.download_button(label, files[name], name, help=purpose, on_click="ignore", width="stretch")
-            words.caption(purpose)
-        with st.expander(f"What is in it: {len(report.sections)} parts and {len(report.warnings)} warnings"):
-            st.html(points_html(section.title for section in report.sections))
-        display.method(report.methods[0], "The methods paragraph, written from your choices")
-    elif visited:
-        with st.expander(f"Opened so far: {len(visited)}"):
-            st.html(points_html(section.title for section in visited))
+            st.download_button(label, files[name], name, help=purpose, on_click="ignore", width="stretch")
 
 st.subheader("Come back to it", anchor=False)
 st.write(
-    "Saved settings restore this analysis on the same export or a newer one: load the data, then the settings, under "
-    "*Save or load settings* in the sidebar."
+    "A **project** opens everything again as it is now: upload it like any file. **Settings** hold no patient rows, "
+    "and repeat this analysis on a newer export: load the data, and then the settings under *Save or load*."
 )
-saving.offer_download("report settings")
-st.write("They also make the report without a browser:")
-st.code(
-    "msm-explorer report FILE --settings msm-explorer-settings.json --out report.docx", language=None, wrap_lines=True
-)
-if upload is None:
-    st.write("For the example trials, the address in your browser holds your choices too. Share it to share this view.")
+with st.container(horizontal=True):
+    saving.offer_project("report project")
+    saving.offer_download("report settings")
+display.caption(HOLDS_PATIENT_DATA)
+if session.upload() is None:
+    st.write("For this trial, the address in your browser holds your choices too. Share it to share this view.")

@@ -24,6 +24,7 @@ controls.sub_view(
     part,
     {name: title for name, (title, _) in PARTS.items()},
     help="Other state definitions and rules, the visits that were missed, or mistakes in what was recorded.",
+    advanced=("factor",),
 )
 
 with display.guarded():

@@ -1,16 +1,17 @@
-"""Curves, changing hazard ratios, competing death, sites, subgroups and the plan. Only the part on view is computed."""
+"""Curves, changing hazard ratios, competing death, sites and the plan. Only the part on view is computed."""
 
 from collections.abc import Callable
 
 import numpy as np
 import streamlit as st
 
-from app import controls, display, jobs, session
+from app import controls, display, session
+from app.patients import saved_views
 from app.time_to_event import plan
 from app.time_to_event.first_view import first_view
 from msm_core.analysis.time_to_event.choices import Part
 from msm_core.analysis.time_to_event.follow_up import NO_TIME_TO_EVENT, follow_up, has_time_to_event
-from msm_core.analysis.time_to_event.subgroups import chosen_factors, possible_factors
+from msm_core.analysis.time_to_event.interim import NO_LOOKS
 from msm_core.output.time_to_event.competing import competing_section
 from msm_core.output.time_to_event.hazards import hazards_section
 from msm_core.output.time_to_event.interim import interim_section
@@ -18,12 +19,13 @@ from msm_core.output.time_to_event.patient import patient_section
 from msm_core.output.time_to_event.protocol import populations_section
 from msm_core.output.time_to_event.restricted import restricted_mean_section
 from msm_core.output.time_to_event.sites import sites_section
-from msm_core.output.time_to_event.subgroups import subgroups_section
 from msm_core.panel.endpoints import endpoint_table
 
 study = display.require_study()
 display.design_warning(study)
 choices, trial = session.settings().view.survival, study.trial
+if choices.part == "subgroups":
+    saved_views.open_subgroups()
 if not has_time_to_event(study):
     st.subheader("No time to event", anchor=False)
     display.info(NO_TIME_TO_EVENT)
@@ -74,23 +76,6 @@ def sites() -> None:
     display.show(section)
 
 
-def subgroups() -> None:
-    if not possible_factors(study):
-        display.info("Subgroups need a baseline column, such as age or sex. Add one to the file, or on the Data page.")
-        return
-    factors = chosen_factors(study, choices.factors)
-    controls.choose_several(
-        "Baseline factors",
-        "view.survival.factors",
-        factors,
-        possible_factors(study),
-        help="Each is looked at on its own. A number is cut at its median. Use only what was known at randomisation.",
-    )
-    key = session.study_key(), factors
-    if section := jobs.in_background("subgroups", key, lambda p: subgroups_section(study, factors, p), button=None):
-        display.show(section)
-
-
 def protocol() -> None:
     if has_ulcer_endpoints:
         plan.primary_analysis(study)
@@ -99,7 +84,10 @@ def protocol() -> None:
 
 
 def looks() -> None:
-    plan.interim_looks(study, choices.interim)
+    plan.interim_looks(choices.interim)
+    if not choices.interim.events:
+        display.info(NO_LOOKS)
+        return
     display.section(("interim looks", choices.interim), lambda: interim_section(study, choices.interim))
 
 
@@ -127,7 +115,6 @@ PARTS: dict[Part, tuple[str, Callable[[], None], bool]] = {
     "restricted": ("Restricted mean", restricted_mean, True),
     "competing": ("Competing exits", competing, True),
     "sites": ("Sites", sites, "site" in study.levels),
-    "subgroups": ("Subgroups", subgroups, compares),
     "protocol": ("Protocol", protocol, compares),
     "looks": ("Interim looks", looks, compares),
     "patient": ("One patient", one_patient, has_ulcer_endpoints),
@@ -140,5 +127,6 @@ controls.sub_view(
     part,
     offered,
     help="Every part follows the same event. Change it, and the time that is asked about, in the sidebar.",
+    advanced=("restricted", "protocol", "looks", "patient"),
 )
 PARTS[part][1]()

@@ -32,8 +32,8 @@ def check(environment):
 
         with running_server([command], **elsewhere) as (address, _), chromium() as browser:
             window = Dashboard(browser, address).open()
-            assert len(window.card_figures()) == 3
-            for _, title, _ in PAGES:
+            assert len(window.differences()) == 4
+            for _, title, *_ in PAGES:
                 window.go_to(title).assert_no_failure()
     print(f"The commands and all {len(PAGES)} pages work when installed in {environment.name}.")
 

@@ -61,7 +61,18 @@ def test_only_the_engine_reaches_into_a_fit():
     assert not [path for path in outside if "._engine" in path.read_text(encoding="utf-8")]
 
 
-TOPICS = {"compare", "data", "multistate", "time_to_event", "ordinal", "sensitivity", "planning", "learning", "report"}
+TOPICS = {
+    "compare",
+    "data",
+    "patients",
+    "multistate",
+    "time_to_event",
+    "ordinal",
+    "sensitivity",
+    "planning",
+    "learning",
+    "report",
+}
 
 
 def folders(parent):

@@ -18,6 +18,7 @@ What is chosen here names patients, so it is kept out of the settings, of links 
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,7 @@ from msm_core.phrases import counted, distinct_names, quoted
 
 STATE_KEY = "click-through"
 MARK_LABEL, PATIENT_LABEL = "The patients behind the picture", "Open a record"
+GROUP_LABEL = "See a subgroup's whole scale"
 ROWS_IN_VIEW = 6
 
 
@@ -59,15 +61,16 @@ class _Choice:
         self.clicked, self.listed = None, position
 
 
-def section(key: Hashable, build: Callable[[], Section]) -> None:
-    display.section(key, build, _figures)
+def section(key: Hashable, build: Callable[[], Section], behind: Callable[[Mark], None] | None = None) -> None:
+    """`behind` draws something else for the chosen mark, in place of its patients."""
+    display.section(key, build, partial(_figures, behind))
 
 
-def _figures(content: Section) -> None:
+def _figures(behind: Callable[[Mark], None] | None, content: Section) -> None:
     """A section's figures share one list of patients."""
     items, name = content.figures, content.title
     marks = [mark for item in items for mark in _marks(item)]
-    choice = _choice(name, (session.study_key(), len(marks)))
+    choice = _choice(name, (session.study_key(), len(marks), behind and tuple(mark.label for mark in marks)))
     if choice.drawn != items:  # A redrawn chart forgets its click, as when a slider is moved.
         choice.pick(choice.position)
         choice.drawn = items
@@ -75,13 +78,20 @@ def _figures(content: Section) -> None:
     display.in_rows(content, lambda place: _figure(items[place], f"{name}:{place}", choice, int(offsets[place])))
     if marks:
         help = "The same as clicking the picture."
-        _list(MARK_LABEL, name, [mark.label for mark in marks], choice, "Click the picture, or choose here", help)
+        _list(
+            GROUP_LABEL if behind else MARK_LABEL,
+            name,
+            [mark.label for mark in marks],
+            choice,
+            "Click the picture, or choose here",
+            help,
+        )
         if choice.position is not None:
             if choice.just_clicked:  # The list is often below the window's edge.
                 choice.just_clicked = False
-                st.toast("The patients are listed below the picture.", icon=":material/arrow_downward:", duration=2)
+                st.toast("It is shown below the picture.", icon=":material/arrow_downward:", duration=2)
             with st.container(border=True), display.guarded():
-                _patients(session.study(), marks[choice.position], name)
+                (behind or partial(_patients, session.study(), name))(marks[choice.position])
 
 
 def _marks(item: Figure) -> tuple[Mark, ...]:
@@ -133,7 +143,7 @@ def _list(label: str, name: str, texts: list[str], choice: _Choice, placeholder:
     st.selectbox(label, options, index=None, key=key, placeholder=placeholder, help=help)
 
 
-def _patients(study: Study, mark: Mark, name: str) -> None:
+def _patients(study: Study, name: str, mark: Mark) -> None:
     patients = np.unique(np.asarray(mark.patients, dtype=np.intp))
     display.lead(f"{mark.label}: {counted(len(patients), 'patient')}.")
     if len(patients):

@@ -18,7 +18,6 @@ TITLES: dict[Part, str] = {
     "flow": "Who went where",
     "baseline": "Baseline",
     "body": "Body map",
-    "missing": "Missing",
     "paths": "Paths and moves",
 }
 
@@ -26,6 +25,7 @@ TITLES: dict[Part, str] = {
 def choose(study: Study) -> Part:
     titles = {part: title for part, title in TITLES.items() if part != "body" or has_body_map(study.trial)}
     chosen = session.settings().view.data.part
+    chosen = "flow" if chosen == "missing" else chosen  # Saved views name it apart.
     part = chosen if chosen in titles else "reading"
     controls.sub_view("Look at", "view.data.part", part, titles, help="Click a picture to see the patients behind it.")
     return part
@@ -34,12 +34,11 @@ def choose(study: Study) -> Part:
 def draw(study: Study, part: Part) -> None:
     if part == "flow":
         click_through.section("flow", partial(flow_section, study))
+        click_through.section("missing", partial(missing_section, study))
     elif part == "baseline":
         display.section("baseline", partial(baseline_section, study))
     elif part == "body":
         _body_map(study)
-    elif part == "missing":
-        click_through.section("missing", partial(missing_section, study))
     elif part == "paths":
         click_through.section("endings", partial(endings_section, study))
         if not study.trial.one_visit:

@@ -86,6 +86,11 @@ def _lead(set_up: SetUp) -> str:
     return what_was_read(set_up.trial) + waiting
 
 
+def _use_previous(previous: session.Previous) -> None:
+    session.take_over_previous()
+    saving.adopt(previous.settings, previous.columns)
+
+
 def _previous_file() -> None:
     previous = session.user().previous
     if previous is None or session.upload() is None:
@@ -95,7 +100,7 @@ def _previous_file() -> None:
         help = "For a newer export of the same trial. Only what has changed is asked."
         st.button(
             f"Use my choices for {name}",
-            on_click=inbox.on_click(saving.adopt, previous.settings, previous.columns),
+            on_click=inbox.on_click(_use_previous, previous),
             help=help,
         )
     st.button(f"Go back to {name}", on_click=inbox.on_click(session.go_back), help="It is as you left it.")

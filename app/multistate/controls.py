@@ -4,7 +4,8 @@ from functools import partial
 
 import streamlit as st
 
-from app import controls, display, inbox, session
+from app import controls, display, inbox, session, slow
+from msm_core.analysis.compare.models import fit_model
 from msm_core.analysis.multistate.choices import EFFECT_PATTERNS
 from msm_core.analysis.multistate.model import settled, study_moves
 from msm_core.analysis.multistate.prevalence import prevalence_times
@@ -17,6 +18,33 @@ from msm_core.output.multistate.checks import unsteady_warning
 from msm_core.output.multistate.prevalence import METHOD_NAMES
 from msm_core.panel.derivation import Level
 from msm_core.phrases import move_name, quoted
+
+
+def fitted(study: Study, level: Level) -> MultiStateFit:
+    """Stops the page, saying why, if there is no such model."""
+    work = partial(fit_model, study, "multistate", level)
+    result = slow.result(("multi-state fit", level), work, "the multi-state model")
+    if result is not None and not isinstance(result.fit, MultiStateFit):
+        st.subheader("The multi-state model could not be fitted", anchor=False)
+        display.warning(result.failure or "")
+    if result is None or not isinstance(result.fit, MultiStateFit):
+        st.stop()
+    return result.fit
+
+
+def level(study: Study) -> Level:
+    chosen = session.settings().view.multistate.level
+    if len(study.levels) == 1:
+        return "patient"
+    controls.choose(
+        "Follow",
+        "view.multistate.level",
+        chosen,
+        {"patient": "Each patient's worst site", "site": "Each skin site"},
+        help="Following every site uses more of the data, and allows for sites on one patient being alike.",
+        radio=True,
+    )
+    return chosen
 
 
 def model(study: Study, level: Level) -> None:
@@ -140,8 +168,21 @@ def prevalence_method() -> None:
     )
 
 
-def time_input(label: str, path: str, current: float, help: str) -> None:
-    controls.bound(st.number_input, label, f"view.multistate.{path}", float(current), help=help, step=1.0, format="%g")
+def window(unit: str, start: float, horizon: float) -> None:
+    def with_time(name: str, settings: Settings, time: float) -> Settings:
+        first, last = (time, horizon) if name == "start" else (start, time)
+        if first >= last:
+            raise InputError(f"A forecast from {unit} {first:g} must look further ahead than that, not to {last:g}.")
+        return settings.at(f"view.multistate.{name}", time)
+
+    fields = {
+        "start": (f"The state is known at {unit}", start, "The forecast starts here."),
+        "horizon": (f"Look ahead to {unit}", horizon, "Past the trial's follow-up, a prediction is a guess."),
+    }
+    for column, (name, (label, time, help)) in zip(st.columns(3), fields.items(), strict=False):
+        with column:
+            path, apply = f"view.multistate.{name}", partial(with_time, name)
+            controls.bound(st.number_input, label, path, float(time), help=help, apply=apply, step=1.0, format="%g")
 
 
 def patient(fit: MultiStateFit) -> None:

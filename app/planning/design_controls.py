@@ -50,7 +50,7 @@ def draw(choices: PlanningChoices) -> None:
 
 
 def _on_trial(edit: Callable[[TrialDesign, Any], TrialDesign]) -> fields.Edit:
-    return lambda choices, value: choices.but(trial=edit(choices.trial, value))
+    return lambda choices, value: choices.edited(edit(choices.trial, value))
 
 
 def _with_entry(setting: str, move: int, design: TrialDesign, value: float) -> TrialDesign:

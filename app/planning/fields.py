@@ -7,6 +7,7 @@ from typing import Any
 import streamlit as st
 
 from app import controls, display, inbox, session
+from app.served import WORKSHOP
 from msm_core.analysis.planning.choices import PlanningChoices
 from msm_core.analysis.planning.from_data import begun_from_data
 from msm_core.analysis.settings import Settings
@@ -80,8 +81,12 @@ def significance(path: str) -> None:
 
 def from_data(origin: str) -> None:
     """The button that begins a design from the loaded trial, and what is known of where the present one began."""
+    whose = "my data" if (own := session.upload()) and not own.synthetic else "the trial on show"
     st.button(
-        "Use the model fitted to my data",
+        f"Use the model fitted to {whose}"
+        if own or session.user().source == WORKSHOP
+        else "Use the synthetic example's model",
+        disabled=session.is_gone(),
         on_click=inbox.on_click(change, lambda planning: begun_from_data(planning, session.study())),
         help=display.literal(f"Replace every figure below with those estimated from {session.source_title()}."),
         width="stretch",

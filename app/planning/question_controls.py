@@ -34,10 +34,16 @@ def shift(choices: PlanningChoices) -> None:
         "shift.shares",
         [round(100 * share, 1) for share in design.shares],
         help="With each score at the main visit, best first. Counts will do too. Seven are read as mRS 0 to 6.",
-        edit=lambda choices, weights: choices.but(shift=with_score_weights(choices.shift, weights or ())),
+        edit=lambda choices, weights: choices.but(
+            shift=with_score_weights(choices.shift, weights or ()), shift_origin=""
+        ),
     )
     fields.number(
-        "Odds ratio of a worse score", "shift.odds_ratio", 0.05, help="Treated against control. Below 1 is a benefit."
+        "Odds ratio of a worse score",
+        "shift.odds_ratio",
+        0.05,
+        help="Treated against control. Below 1 is a benefit.",
+        edit=lambda choices, ratio: choices.at("shift.odds_ratio", ratio).but(shift_origin=""),
     )
     controls.choose(
         "Poor outcome begins at",

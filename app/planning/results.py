@@ -8,10 +8,13 @@ import streamlit as st
 
 from app import display, inbox, jobs, session
 from app.navigation import PAGES, PAGES_FOLDER
+from app.planning import fields
 from msm_core.analysis.planning.one_trial import FILE_NAME, trial_file, trial_settings
+from msm_core.errors import InputError
 from msm_core.output.tables import csv_text
+from msm_core.phrases import quoted
 from msm_core.simulation.power.designs import Design, TrialDesign
-from msm_core.simulation.power.scenario_file import scenario_json
+from msm_core.simulation.power.scenario_file import scenario_json, scenarios_in
 
 Result = TypeVar("Result")
 REMEMBERED = 12
@@ -39,9 +42,27 @@ def scenario_download(designs: Mapping[str, Design]) -> None:
         scenario_json(designs),
         "scenario.json",
         "application/json",
-        help="For larger runs: `msm-explorer power scenario.json`.",
+        help="To load again here, or for larger runs: `msm-explorer power scenario.json`.",
         on_click="ignore",
     )
+
+
+def scenario_upload() -> None:
+    with st.popover("Load a scenario", help="One that was saved here, or written for the command line."):
+        key = inbox.uploader_key(f"scenario:{session.user().uploads}", _load_scenario)
+        st.file_uploader("Scenario file", ["json", "toml"], key=key, max_upload_size=1, help="It replaces this design.")
+
+
+def _load_scenario(name: str, content: bytes) -> None:
+    session.user().uploads += 1
+    try:
+        (title, design), *others = scenarios_in(name, content).items()
+    except InputError as error:
+        session.refuse(f"{name} was not loaded. {error}")
+        return
+    fields.change(lambda planning: planning.with_scenario(design))
+    if others:
+        session.notify(f"{name} has {len(others) + 1:,} scenarios. This is the first, {quoted(title)}.")
 
 
 def one_trial(design: TrialDesign) -> None:

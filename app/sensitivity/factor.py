@@ -6,7 +6,7 @@ import streamlit as st
 
 from app import controls, display, jobs, session
 from app.sensitivity.shared import PATH, choices, seed_input, show_when_done, times_input
-from msm_core.analysis.sensitivity.choices import TypedRate
+from msm_core.analysis.sensitivity.choices import FactorChoices, TypedRate
 from msm_core.analysis.sensitivity.factor import (
     Factor,
     correct_factor,
@@ -35,7 +35,9 @@ def draw(study: Study) -> None:
                 chosen.column,
                 columns,
                 help="A factor that the logistic model should adjust for, but that may have been recorded wrongly.",
-                apply=lambda settings, name: settings.at(FACTOR, chosen.but(column=name, cut=None, source=None)),
+                apply=lambda settings, name: settings.at(
+                    FACTOR, chosen.but(column=name, cut=None, source=None, rates=())
+                ),
             )
     which = chosen.column, chosen.cut
     factor = session.cached(("factor", which), lambda: read_factor(study, chosen))
@@ -56,6 +58,9 @@ def draw(study: Study) -> None:
         _method_controls(study, source == "repeated")
 
     if source == "typed":
+        if not any(rate.rate for rate in chosen.rates):
+            display.info("Enter how often the factor is recorded wrongly, from an audit or a reliability study.")
+            return
         errors = typed_errors(factor, chosen)
     else:
         key = session.study_key(), which, chosen.breaks
@@ -74,23 +79,30 @@ def draw(study: Study) -> None:
 
 
 def _typed_rates(factor: Factor) -> None:
-    if not choices().factor.rates:
-        display.caption("These rates are only placeholders. Enter your own, from an audit or a reliability study.")
-    for column, pair in zip(itertools.cycle(st.columns(2)), itertools.permutations(factor.levels, 2)):
+    pairs = list(itertools.permutations(factor.levels, 2))
+    for column, pair in zip(itertools.cycle(st.columns(2)), pairs):
         with column:
-            _typed_rate(*pair)
+            _typed_rate(pairs, *pair)
 
 
-def _typed_rate(true: str, recorded: str) -> None:
+def _shown_rate(chosen: FactorChoices, true: str, recorded: str) -> float:
+    """Until one is typed, all are zero."""
+    return typed_rate(chosen, true, recorded) if chosen.rates else 0.0
+
+
+def _typed_rate(pairs: list[tuple[str, str]], true: str, recorded: str) -> None:
     def apply(settings: Settings, percentage: float) -> Settings:
-        others = [one for one in settings.view.sensitivity.factor.rates if (one.true, one.recorded) != (true, recorded)]
-        return settings.at(f"{FACTOR}.rates", [*others, TypedRate(true=true, recorded=recorded, rate=percentage / 100)])
+        saved = settings.view.sensitivity.factor
+        rates = {pair: _shown_rate(saved, *pair) for pair in pairs} | {(true, recorded): percentage / 100}
+        return settings.at(
+            f"{FACTOR}.rates", [TypedRate(true=a, recorded=b, rate=rate) for (a, b), rate in rates.items()]
+        )
 
     controls.bound(
         st.number_input,
         f"Truly {true}, recorded as {recorded} (%)",
         f"{FACTOR}.rates.{true!r}.{recorded!r}",
-        round(100 * typed_rate(choices().factor, true, recorded), 8),
+        round(100 * _shown_rate(choices().factor, true, recorded), 8),
         help="Of the patients who truly have the first level, the percentage recorded with the second.",
         apply=apply,
         min_value=0.0,

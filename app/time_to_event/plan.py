@@ -9,7 +9,6 @@ from app import controls, display, inbox, session
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
 from msm_core.analysis.time_to_event.choices import InterimChoices, PopulationChoices
-from msm_core.analysis.time_to_event.interim import planned_events
 from msm_core.analysis.time_to_event.protocol import (
     chosen_columns,
     compliance_columns,
@@ -82,8 +81,8 @@ def population(study: Study, choices: PopulationChoices) -> None:
             )
 
 
-def interim_looks(study: Study, choices: InterimChoices) -> None:
-    planned, columns = planned_events(study, choices), st.columns([3, 3, 3, 2, 2], vertical_alignment="bottom")
+def interim_looks(choices: InterimChoices) -> None:
+    planned, columns = choices.events, st.columns([3, 3, 3, 2, 2], vertical_alignment="bottom")
     with columns[0]:
         controls.bound(
             st.text_input,
@@ -92,9 +91,11 @@ def interim_looks(study: Study, choices: InterimChoices) -> None:
             ", ".join(map(str, choices.events)),
             help="As planned, in both arms together, ending with the final analysis.",
             apply=_with_looks,
-            placeholder=", ".join(map(str, planned)),
+            placeholder="For example 300, 445, 588",
             max_chars=200,
         )
+    if not planned:
+        return
     with columns[1]:
         looks = {look: f"Look {look}" for look in range(1, len(planned))}
         controls.choose(

@@ -1,15 +1,19 @@
 """Every choice that can change a result, in one frozen value."""
 
+from typing import Annotated
+
 from pydantic import Field
 
 from msm_core.analysis.compare.choices import Adjustment, AnswerChoices, CompareView
 from msm_core.analysis.data.choices import DataChoices
 from msm_core.analysis.multistate.choices import MultiStateChoices, MultiStateView
 from msm_core.analysis.ordinal.choices import OrdinalChoices
+from msm_core.analysis.patients.choices import PatientsChoices
 from msm_core.analysis.planning.choices import PlanningChoices
 from msm_core.analysis.sensitivity.choices import SensitivityChoices
 from msm_core.analysis.time_to_event.choices import TimeToEventChoices
 from msm_core.choices import Choices
+from msm_core.limits import LONGEST_STATE_NAME
 from msm_core.markov.prevalence import PrevalenceMethod
 from msm_core.meaning.roles import Roles
 from msm_core.panel.arms import Subgroup
@@ -19,6 +23,8 @@ from msm_core.panel.states import StateRules
 from msm_core.reading.options import ReadingOptions
 from msm_core.regression.frailty import Frailty
 
+ArmName = Annotated[str, Field(max_length=LONGEST_STATE_NAME)]
+
 
 class ViewChoices(Choices):
     """What single pages show. A `Study` never reads these: they are passed to the function that needs them."""
@@ -26,6 +32,7 @@ class ViewChoices(Choices):
     prevalence: PrevalenceMethod = "aalen-johansen"
     compare: CompareView = CompareView()
     data: DataChoices = DataChoices()
+    patients: PatientsChoices = PatientsChoices()
     multistate: MultiStateView = MultiStateView()
     survival: TimeToEventChoices = TimeToEventChoices()
     ordinal: OrdinalChoices = OrdinalChoices()
@@ -44,6 +51,8 @@ class Settings(Choices):
     control: str | None = None
     treated: tuple[str, ...] | None = None
     """The arms compared with the control, pooled."""
+    arm_names: tuple[tuple[str, ArmName], ...] = Field(default=(), max_length=100)
+    """(the arm as the file has it, what to call it)."""
     covariates: tuple[str, ...] = Field(default=(), max_length=100)
     adjustment: Adjustment = Adjustment()
     subgroup: Subgroup | None = None

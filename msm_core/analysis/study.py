@@ -104,7 +104,7 @@ class Study:
     def __init__(self, trial: Trial, settings: Settings) -> None:
         self.trial, self.settings = trial, settings
         self.states = define_states(trial, settings.states)
-        self.arms = choose_arms(trial, settings.control, settings.treated)
+        self.arms = choose_arms(trial, settings.control, settings.treated, dict(settings.arm_names))
         self.included, self.exclusions = self._select()
         self._kept: dict[Hashable, Any] = {}
         self._locks: dict[Hashable, threading.Lock] = {}
@@ -212,14 +212,20 @@ class Study:
         if (period := self.trial.roles.period) and self.arms:
             columns[column_name(period)] = labels(self.trial.patients[period].where(self.included))
         if self.settings.adjustment.baseline_state and self.trial.has_baseline:
-            visits = derive_panel(
-                self.trial, self.states, MissingRules(), "patient", self.included, self.endings.last_used
-            ).visits
-            first = visits[run_starts(visits["patient"].to_numpy())]
-            state = np.full(len(self.trial.ids), len(self.states.names))
-            state[first["patient"]] = np.where(first["state"] == NO_STATE, len(self.states.names), first["state"])
+            state = self.baseline_states % (len(self.states.names) + 1)  # Puts the unknown last.
             columns[BASELINE_STATE] = pd.Categorical.from_codes(state, distinct_names([*self.states.names, UNKNOWN]))
         return columns
+
+    @cached_property
+    def baseline_states(self) -> Ints:
+        """Each of the trial's patients' state at their first visit, or `NO_STATE`."""
+        visits = derive_panel(
+            self.trial, self.states, MissingRules(), "patient", self.included, self.endings.last_used
+        ).visits
+        first = visits[run_starts(visits["patient"].to_numpy())]
+        state = np.full(len(self.trial.ids), NO_STATE)
+        state[first["patient"]] = first["state"]
+        return state
 
     @property
     def adjusted_for(self) -> list[str]:

@@ -2,9 +2,11 @@
 
 import datetime
 import inspect
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,27 +15,24 @@ import pandas as pd
 from msm_core.analysis.compare.models import comparison_table, fit_level, fit_model, multistate_fit
 from msm_core.analysis.compare.verdict import verdict
 from msm_core.analysis.multistate.prevalence import judge_fit, study_prevalence
-from msm_core.analysis.opening import open_trial
-from msm_core.analysis.saved_settings import confirm_fit, read_settings
-from msm_core.analysis.settings import Settings
+from msm_core.analysis.patients.factors import usual_factors
+from msm_core.analysis.patients.prediction import prediction_table
+from msm_core.analysis.patients.subgroups import moderators, subgroups_table
 from msm_core.analysis.study import Study
 from msm_core.arguments import public
 from msm_core.columns import as_list
-from msm_core.commands.options import OPTIONS, with_options
+from msm_core.commands.opening import Opened, open_source
+from msm_core.commands.options import OPTIONS
+from msm_core.commands.terminal import write_file
 from msm_core.errors import FitError, InputError, MsmExplorerError
 from msm_core.inference.result import Fit
-from msm_core.meaning.audit import explain_refusal
 from msm_core.output.compare import alerts, headline
 from msm_core.output.compare.design_pictures import factorial_section
 from msm_core.output.compare.tables import answers_table
+from msm_core.output.report.project import ENDING, is_project, project_bytes
 from msm_core.output.tables import plain_text
-from msm_core.panel.states import presets
 from msm_core.phrases import first_few, quoted
-from msm_core.reading.export import Export
-from msm_core.reading.several import one_among
-from msm_core.reading.table import read_bytes, read_export
-from msm_core.trial.loading import load_trial
-from msm_core.trial.trial import Trial
+from msm_core.reading.table import read_bytes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,6 +40,7 @@ class Analysis:
     """What `analyse` returns. Each part is computed when it is first asked for."""
 
     _study: Study
+    _opened: Opened | None = None
 
     @cached_property
     def answers(self) -> pd.DataFrame:
@@ -82,7 +82,7 @@ class Analysis:
         arms, better = self._study.arms, verdict(self._study).favours
         if arms is None or better is None:
             return None
-        return " + ".join(arms.treated) if better else arms.control
+        return arms.values[better]
 
     @property
     def headline(self) -> str:
@@ -98,6 +98,38 @@ class Analysis:
         study = self._study
         keywords = [keyword for question in study.open_questions for keyword in question.keywords]
         return list(dict.fromkeys([*keywords, *(study.arms.open_keywords if study.arms else ())]))
+
+    def subgroups(self, factors: Mapping[str, Sequence[float] | None] | Sequence[str] | None = None) -> pd.DataFrame:
+        """The headline's question within subgroups: a row for each `factor` and `level`.
+
+        `factors` are columns known at entry, each with the cut points that begin its groups, or None for its own
+        levels or thirds. The counts, risks and difference are named as in `answers`. `interaction_p` tests whether the
+        effect differs between a factor's levels, and `adjusted_p` allows for all the factors given.
+        """
+        if not isinstance(factors, Mapping):
+            factors = dict.fromkeys(usual_factors(self._study) if factors is None else as_list(factors))
+        if not factors:
+            raise InputError("There is no factor to form subgroups. Name a column that was known at entry.")
+        cuts = {name: _cut_points(name, given) for name, given in factors.items()}
+        return subgroups_table(self._study, moderators(self._study, cuts))
+
+    def predict(self, patient: Mapping[str, object], *, effect_varies: bool = False) -> pd.DataFrame:
+        """The risk of the headline's event for such a patient: a row for each arm, control first.
+
+        `patient` gives a value for some columns known at entry. `similar` counts the trial's patients near that one;
+        outside the data it refuses. The arm has one odds ratio for everyone, unless `effect_varies`.
+        """
+        if not isinstance(patient, Mapping | pd.Series):
+            raise InputError("Describe the patient by column and value, as in predict({'age': 80}).")
+        return prediction_table(self._study, dict(patient), effect_varies)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a project file, which the dashboard, `analyse` and every command open. It holds the patient data."""
+        assert self._opened
+        content = project_bytes(self._opened.project())
+        if Path(path).is_file() and not is_project(read_bytes(path)):
+            raise InputError(f"{quoted(path)} is another kind of file. Choose a new name, ending in {ENDING}.")
+        write_file(Path(path), content)
 
     def __repr__(self) -> str:
         shown = self.answers.loc[:, :"note"]
@@ -123,6 +155,7 @@ def analyse(source: Any, *, settings: Any = None, **options: Any) -> Analysis:
     ----------
     source
         A file's path or bytes, or a data frame. For several tables: a folder, a list of files or a dict of frames.
+        A project file brings its own settings.
     settings
         The path or bytes of a settings file saved by the dashboard. Other keywords overrule it.
     **options
@@ -133,13 +166,21 @@ def analyse(source: Any, *, settings: Any = None, **options: Any) -> Analysis:
         raise InputError("`settings` is a saved file. To pass a dict of keywords, write analyse(data, **keywords).")
     options = {name: _as_option(name, value) for name, value in options.items()}
     try:
-        return Analysis(open_study(source, settings, options)[0])
+        opened = open_source(source, settings, options)
+        return Analysis(opened.study, opened)
     except InputError as refusal:
         if not refusal.keywords:
             raise
         error = InputError(f"{refusal} Use the keyword {first_few(refusal.keywords, 12, 'or')}.")
         error.keywords = refusal.keywords
         raise error from None
+
+
+def _cut_points(name: str, given: Any) -> list[float] | None:
+    try:
+        return None if given is None else [float(cut) for cut in as_list(given)]
+    except (TypeError, ValueError):
+        raise InputError(f"The cut points of {quoted(name)} must be numbers, as in [65, 80], or None.") from None
 
 
 def _as_option(name: str, value: Any) -> Any:
@@ -164,54 +205,3 @@ analyse.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
         *(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None) for name in ("settings", *OPTIONS)),
     ]
 )
-
-
-def open_study(source: Any, saved: Any, options: dict[str, Any]) -> tuple[Study, Settings]:
-    """The study, and its settings with the pages' own choices. What cannot be assumed raises a `Question`."""
-    settings = with_options(Settings() if saved is None else read_settings(read_bytes(saved)), options)
-    trial = _trial(source, settings, options.get("patient_file"))
-    try:
-        return _study(trial, settings, options.get("states"), saved is not None)
-    except InputError as refusal:
-        explain_refusal(refusal, trial.open_questions)
-        raise
-
-
-def _study(trial: Trial, settings: Settings, preset: Any, saved: bool) -> tuple[Study, Settings]:
-    if preset is not None:
-        groupings = {name.lower(): groups for name, groups in presets(trial.scale).items()}
-        if str(preset).lower() not in groupings:
-            choices = first_few(map(quoted, presets(trial.scale)))
-            raise InputError(f"There is no preset {quoted(preset)}. Choose {choices}.")
-        settings = settings.at("states.groups", groupings[str(preset).lower()])
-    study = Study(trial, settings.for_study())
-    if saved:
-        confirm_fit(study)
-    return study, settings
-
-
-def _trial(source: Any, settings: Settings, patient_file: Any) -> Trial:
-    if _is_file(source) and (patient_file is None or _is_file(patient_file)):
-        return open_trial(read_bytes(source), settings, None if patient_file is None else read_bytes(patient_file))
-    patients = None if patient_file is None else _export(patient_file, Settings())
-    return load_trial(_export(source, settings), settings.roles, patients)
-
-
-def _is_file(source: Any) -> bool:
-    if isinstance(source, pd.DataFrame):  # A column called "read" would pass for the method.
-        return False
-    if isinstance(source, list | tuple):
-        return bool(source) and all(map(_is_file, source))
-    return (
-        isinstance(source, str | bytes | bytearray | memoryview)
-        or hasattr(source, "__fspath__")
-        or hasattr(source, "read")
-    )
-
-
-def _export(source: Any, settings: Settings) -> Export:
-    if _is_file(source):
-        return read_export(read_bytes(source), settings.reading)
-    if isinstance(source, Mapping) and source and all(len(getattr(each, "shape", ())) == 2 for each in source.values()):
-        return one_among({str(name): Export.of(each) for name, each in source.items()}, settings.reading.sheet, "table")
-    return Export.of(source)

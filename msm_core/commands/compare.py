@@ -10,7 +10,8 @@ import typer
 from msm_core.analysis.compare.models import MODEL_TITLES, cox_cluster, fit_level
 from msm_core.analysis.compare.verdict import verdict
 from msm_core.analysis.study import Study
-from msm_core.commands.analyse import Analysis, open_study
+from msm_core.commands.analyse import Analysis
+from msm_core.commands.opening import open_source
 from msm_core.commands.options import OPTIONS, flag
 from msm_core.errors import InputError
 from msm_core.output.compare.alerts import warnings
@@ -40,7 +41,7 @@ def with_analysis_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 @with_analysis_flags
 def compare(
-    file: Annotated[Path, typer.Argument(help="The trial's data: a file, or a zip or folder of tables.")],
+    file: Annotated[Path, typer.Argument(help="The trial's data: a file, a project, or a zip or folder of tables.")],
     output: Annotated[Literal["table", "csv", "json"], typer.Option("--format", help="How to print.")] = "table",
     show: Annotated[Shown | None, typer.Option(help="Default: both as a table, and the ratios otherwise.")] = None,
     settings: Annotated[Path | None, typer.Option(help="Settings saved from the dashboard.")] = None,
@@ -48,7 +49,7 @@ def compare(
 ) -> None:
     """Print every model's answer, and their ratios. What was detected and assumed goes to standard error."""
     try:
-        study = open_study(file, settings, options)[0]
+        study = open_source(file, settings, options).study
     except InputError as refusal:
         raise with_flags(refusal) from None
     result = Analysis(study)

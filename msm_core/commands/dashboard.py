@@ -8,9 +8,12 @@ from typing import Annotated
 
 import typer
 
+from msm_core.errors import InputError
+from msm_core.phrases import quoted
 from msm_core.version import __version__
 
-PREPARE = "MSM_EXPLORER_PREPARE"
+PREPARE, WORKSHOP_FILE, IDLE_MINUTES = "MSM_EXPLORER_PREPARE", "MSM_EXPLORER_WORKSHOP", "MSM_EXPLORER_IDLE_MINUTES"
+USUAL_IDLE_MINUTES, SHARED_IDLE_MINUTES = 12 * 60, 120
 THIS_COMPUTER = "127.0.0.1"
 OWN_NAMES = (THIS_COMPUTER, "localhost", "::1")
 STREAMLIT_OPTIONS = {
@@ -43,7 +46,15 @@ def dashboard(
     browser: Annotated[bool, typer.Option(help="Open the dashboard in a browser.")] = True,
     allow_host: Annotated[list[str] | None, typer.Option(help="Another name that browsers may use; repeat.")] = None,
     prepare: Annotated[
-        bool | None, typer.Option(help="Work out the examples while idle. Default: if others can connect.")
+        bool | None,
+        typer.Option(help="Work out the examples while idle. Default: in a workshop, or if others can connect."),
+    ] = None,
+    workshop: Annotated[
+        Path | None, typer.Option(help="A project file to serve as an example. Everyone who connects sees its data.")
+    ] = None,
+    idle_minutes: Annotated[
+        float | None,
+        typer.Option(min=0.05, help="When an unused upload is erased. Default: 720, or 120 if others can connect."),
     ] = None,
     version: Annotated[bool, typer.Option("--version", help="Print the version and stop.")] = False,
 ) -> None:
@@ -65,8 +76,21 @@ def dashboard(
         typer.echo(f"Serving on {host}. There is no login: anyone who can reach the port can use it.", err=True)
     # Each user has a thread, and each thread would otherwise keep its own heap and start more threads.
     environment = {"OPENBLAS_NUM_THREADS": "1", "MALLOC_ARENA_MAX": "2"} | dict(os.environ)
-    if host not in OWN_NAMES if prepare is None else prepare:
+    shared = host not in OWN_NAMES or bool(allow_host)
+    environment[IDLE_MINUTES] = str(idle_minutes or (SHARED_IDLE_MINUTES if shared else USUAL_IDLE_MINUTES))
+    if workshop:
+        _check_workshop(workshop)
+        environment[WORKSHOP_FILE] = str(workshop.resolve())
+    if host not in OWN_NAMES or workshop if prepare is None else prepare:
         environment[PREPARE] = "1"
     if os.name == "nt":  # Windows cannot replace a process.
         raise typer.Exit(subprocess.call(command, env=environment))
     os.execve(sys.executable, command, environment)
+
+
+def _check_workshop(path: Path) -> None:
+    from msm_core.commands.opening import open_source
+
+    if open_source(path, None, {}).saved is None:
+        raise InputError(f"{quoted(path)} is not a project file. Set it up in the dashboard, and save the project.")
+    typer.echo(f"Warning: everyone who connects can see, and download, the patient data in {path.name}.", err=True)

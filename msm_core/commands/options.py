@@ -33,6 +33,7 @@ class Option:
 OPTIONS = {
     "control": Option(str, "control", "The control arm."),
     "treated": Option(list[str], "treated", "An arm to compare with it; repeat to pool."),
+    "arm_name": Option(list[str], "arm_names", "ARM=NAME: what to call an arm; repeat."),
     "event": Option(str, "states.event", "The event is this state or worse: its name, or its number."),
     "recovery": Option(str, "states.recovery", "The event is this state or better."),
     "by": Option(float, "states.visit", "The time that the question asks about."),
@@ -114,6 +115,9 @@ OPTIONS = {
     "two_arms": Option(TwoArmRule, "roles.two_arms", "For a patient recorded in two arms."),
 }
 
+PAIRED = {"visit_time": "2", "value": "2", "exit_kind": "went home", "arm_name": "Aspirin"}
+"""The options that are written LEFT=RIGHT, each with an example of the right."""
+
 
 def flag(keyword: str) -> str:
     return OPTIONS[keyword].flags or f"--{keyword.replace('_', '-')}"
@@ -156,9 +160,9 @@ def _as_choice(name: str, value: Any) -> Any:
     if get_args(kind) == (float,):
         return items
     texts = [_text(item) for item in items]
-    if name in ("visit_time", "value", "exit_kind"):
+    if name in PAIRED:
         if unpaired := [text for text in texts if "=" not in str(text)]:
-            example = f"{unpaired[0]}={'went home' if name == 'exit_kind' else 2}"
+            example = f"{unpaired[0]}={PAIRED[name]}"
             raise InputError(f"{flag(name)} needs an equals sign, as in {quoted(example)}.")
         return [(left.strip(), right.strip() or None) for left, _, right in (text.rpartition("=") for text in texts)]
     return list(filter(None, texts)) if name == "missing_code" else texts

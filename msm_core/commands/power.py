@@ -15,7 +15,7 @@ def _listed(help: str) -> Any:
 
 def power(
     scenarios: Annotated[
-        Path | None, typer.Argument(help="A TOML or JSON file of scenarios. Options override its settings.")
+        Path | None, typer.Argument(help="A TOML or JSON file of scenarios, or a project's plan. Options override it.")
     ] = None,
     n: Annotated[int | None, typer.Option("--n", help="Patients in both arms together. Default: 500.")] = None,
     rates: Annotated[str | None, _listed("The control arm's rate of each move. Default: .05,.05,.03.")] = None,
@@ -60,7 +60,7 @@ def power(
 ) -> None:
     """Simulate trials, and print the power of each analysis."""
     from msm_core.commands.power_runs import describe, find_sizes, printable, run_scenarios
-    from msm_core.simulation.power.scenario_file import build_design, read_scenarios
+    from msm_core.simulation.power.scenario_file import build_design
     from msm_core.simulation.power.tally import power_rows
     from msm_core.simulation.power.workers import worker_pool
 
@@ -79,7 +79,7 @@ def power(
     if moves is not None:
         given["moves"] = [_move(text) for text in moves.split(",")]
     study = "trial" if shares is None and odds_ratio is None else "shift"
-    designs = read_scenarios(scenarios, given) if scenarios else {study: build_design(given | {"study": study})}
+    designs = _saved_designs(scenarios, given) if scenarios else {study: build_design(given | {"study": study})}
     if no_effect:
         designs = {name: design.without_effect() for name, design in designs.items()}
     describe(designs)
@@ -91,6 +91,18 @@ def power(
             table = run_scenarios(designs, pool, batch_size, output)
             table = table if effects else power_rows(table)
     typer.echo(printable(table if scenarios else table.drop(columns="scenario"), form), nl=False)
+
+
+def _saved_designs(path: Path, given: dict[str, Any]) -> dict[str, Any]:
+    from msm_core.output.report.project import is_project, read_project
+    from msm_core.reading.table import read_bytes
+    from msm_core.simulation.power.scenario_file import read_scenarios, scenario_json, scenarios_in
+
+    if not (path.is_file() and is_project(content := read_bytes(path))):
+        return read_scenarios(path, given)
+    plan = read_project(content).settings.view.planning
+    design = getattr(plan, plan.question) if plan.question in ("shift", "stratum", "scores") else plan.planned
+    return scenarios_in(path.name, scenario_json({"plan": design}).encode(), given)
 
 
 def _move(text: str) -> list[str]:

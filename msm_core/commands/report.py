@@ -6,54 +6,67 @@ from typing import Annotated, Any
 
 import typer
 
-from msm_core.commands.analyse import open_study
 from msm_core.commands.compare import with_analysis_flags, with_flags
+from msm_core.commands.opening import open_source
+from msm_core.commands.terminal import write_file
 from msm_core.errors import InputError
-from msm_core.phrases import quoted
-from msm_core.reading.table import read_bytes
+from msm_core.phrases import counted, quoted
 
-WORD, HTML = ".docx", (".html", ".htm", "")
+WORD, SLIDES, PROJECT, HTML = ".docx", ".pptx", ".msm", (".html", ".htm", "")
 
 
 @with_analysis_flags
 def report(
-    file: Annotated[Path, typer.Argument(help="The trial's data.")],
+    file: Annotated[Path, typer.Argument(help="The trial's data, or a project file.")],
     settings: Annotated[Path | None, typer.Option(help="Settings saved from the dashboard.")] = None,
-    out: Annotated[Path, typer.Option(help="The report to write: .html, or .docx for Word.")] = Path("report.html"),
+    out: Annotated[Path, typer.Option(help="What to write: .html, .docx, .pptx, or .msm for a project.")] = Path(
+        "report.html"
+    ),
     extras: Annotated[
         Path | None, typer.Option(help="A folder for the workbook, the charts, the analysis data and the R script.")
     ] = None,
     **options: Any,
 ) -> None:
-    """Write a report that opens with the answer, as one HTML file or for Word."""
+    """Write a short paper with its supplement, as HTML or for Word; or its slides; or a project file."""
     # Charts and templates are slow to import, and no other command needs them.
     from msm_core.output.report.bundle import COMPANIONS, companions
-    from msm_core.output.report.contents import DataFile, build_report
+    from msm_core.output.report.contents import build_report
     from msm_core.output.report.document import report_html
-    from msm_core.output.report.images import draw_all
+    from msm_core.output.report.drawings import draw_all, failures
+    from msm_core.output.report.images import ChartError
+    from msm_core.output.report.project import HOLDS_PATIENT_DATA, project_bytes
+    from msm_core.output.report.slides import report_pptx
     from msm_core.output.report.word import report_docx
 
     patient_file, ending = options.get("patient_file"), out.suffix.lower()
     _refuse_overwriting([out, *(extras / name for name in COMPANIONS if extras)], [file, settings, patient_file])
-    if ending not in (WORD, *HTML):
+    if ending not in (WORD, SLIDES, PROJECT, *HTML):
         raise InputError(
             f"A report cannot be written as {quoted(out.suffix)}. End its name with .html, or .docx for Word. "
-            "Either prints to PDF."
+            "Either prints to PDF. For slides, use .pptx."
         )
-    data = DataFile(file.name, read_bytes(file), patient_content=read_bytes(patient_file) if patient_file else None)
     try:
-        study, chosen = open_study(data.content, settings, options | {"patient_file": data.patient_content})
+        opened = open_source(file, settings, options)
     except InputError as refusal:
         raise with_flags(refusal) from None
-    contents = build_report(study, chosen, data)
-    drawings = draw_all(contents.sections)
-    failures = [drawing.failure for drawing in drawings.values() if drawing.failure]
-    for sentence in (*study.trial.audit.notes, *contents.warnings, *failures):
+    study, project = opened.study, opened.project()
+    if ending == PROJECT:
+        _write(out, project_bytes(project))
+        typer.echo(HOLDS_PATIENT_DATA, err=True)
+        return
+    contents = build_report(study, opened.settings, project.file, project.entries)
+    drawings = draw_all([part.section for part in (contents.results if ending == SLIDES else contents.parts)])
+    for sentence in (*study.trial.audit.notes, *contents.warnings):
         typer.echo(sentence, err=True)
-    _write(out, report_docx(contents, drawings) if ending == WORD else report_html(contents, drawings).encode())
+    writer = {WORD: report_docx, SLIDES: report_pptx}.get(ending)
+    _write(out, writer(contents, drawings) if writer else report_html(contents, drawings).encode())
     if extras:
         for name, made in companions(study, contents).items():
             _write(extras / name, made)
+    if undrawn := failures(drawings):
+        raise ChartError(
+            f"The report was written, but lacks {counted(len(undrawn), 'figure')}. {undrawn[0]} Run it again."
+        )
 
 
 def _refuse_overwriting(outputs: Iterable[Path], inputs: Iterable[Path | None]) -> None:
@@ -64,11 +77,5 @@ def _refuse_overwriting(outputs: Iterable[Path], inputs: Iterable[Path | None]) 
 
 
 def _write(path: Path, content: bytes) -> None:
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(content)
-    except OSError as error:
-        raise InputError(
-            f"{quoted(path)} cannot be written: {error.strerror}. Close it if it is open, or choose another place."
-        ) from None
+    write_file(path, content)
     typer.echo(f"Wrote {path}", err=True)

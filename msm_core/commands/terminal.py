@@ -4,6 +4,10 @@ import io
 import os
 import re
 import sys
+from pathlib import Path
+
+from msm_core.errors import InputError
+from msm_core.phrases import quoted
 
 EMPTY = re.compile(r"(--[a-z-]+=)?''")
 OPENS_QUOTATION = re.compile(r"(--[a-z-]+=)?'")
@@ -39,3 +43,13 @@ def write_any_character() -> None:
             stream.reconfigure(errors="backslashreplace")
         else:
             stream.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
+
+
+def write_file(path: Path, content: bytes) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
+    except OSError as error:
+        raise InputError(
+            f"{quoted(path)} cannot be written: {error.strerror}. Close it if it is open, or choose another place."
+        ) from None

@@ -17,19 +17,27 @@ class Clusters:
 
     @property
     def count(self) -> int:
-        return len(self.sizes)
+        return int(self.sizes.any(axis=1).sum())
 
     @property
     def freedom(self) -> int:
         return max(self.count - 2, 1)
 
+    def among(self, patients: Ints, arm: Ints) -> "Clusters":
+        """With only these patients, whose arms are given. Each cluster keeps its row, even if it is now empty."""
+        of_patient, sizes = np.full(len(self.of_patient), -1), np.zeros_like(self.sizes)
+        of_patient[patients] = self.of_patient[patients]
+        np.add.at(sizes, (of_patient[patients], arm), 1)
+        return Clusters(of_patient, sizes)
+
     def allowed_for(self, risks: Risks) -> Risks:
         """The leave-one-cluster-out jackknife, from the patients' influence. For a plain share it is exact."""
         inside = self.of_patient >= 0
-        pull = sum_by(self.of_patient[inside], risks.influence[inside], self.count)
+        pull = sum_by(self.of_patient[inside], risks.influence[inside], len(self.sizes))
         rest = 1 - self.sizes / np.maximum(self.sizes.sum(axis=0), 1)
         moved = np.divide(pull, rest, out=np.zeros(pull.shape), where=rest > 0)
-        influence = (moved - moved.mean(axis=0)) * np.sqrt(1 - 1 / self.count)
+        used = self.sizes.sum(axis=1) > 0
+        influence = (moved - moved[used].mean(axis=0)) * used[:, None] * np.sqrt(1 - 1 / self.count)
         return replace(risks, influence=influence, freedom=self.freedom)
 
 

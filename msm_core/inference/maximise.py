@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from msm_core.arrays import Floats
+from msm_core.progress import next_iteration
 
 MAX_STEP = 2.0
 FLAT = 1e-7
@@ -57,6 +58,7 @@ def newton(
     """Newton's method. `expand` gives the value, the gradient and the step to try; its last call is at the optimum."""
     point = start
     for _ in range(max_steps):
+        next_iteration()
         value, gradient, step = expand(point)
         gain = float(gradient @ step)
         if gain < tolerance:
@@ -85,6 +87,7 @@ def quasi_newton(
     value, gradient = objective(point)
     since_refresh = 0
     for _ in range(max_steps):
+        next_iteration()
         step = ascent_step(gradient, information)
         gain = float(gradient @ step)
         if gain < tolerance or (stop is not None and stop(point)):
@@ -124,11 +127,16 @@ def polish(objective: Objective, start: Floats, curvature: Curvature) -> tuple[O
 def differenced_information(gradient_at: Callable[[Floats], Floats], point: Floats, *, central: bool) -> Floats:
     """Minus the Hessian, by differencing an analytic gradient."""
     steps = np.eye(len(point)) * (1e-4 if central else 1e-5)
-    ahead = np.array([gradient_at(point + step) for step in steps])
-    if central:
-        slopes = (np.array([gradient_at(point - step) for step in steps]) - ahead) / 2e-4
-    else:
-        slopes = (gradient_at(point) - ahead) / 1e-5
+
+    def gradients(points: Floats) -> Floats:
+        found = []
+        for each in points:
+            next_iteration()
+            found.append(gradient_at(each))
+        return np.array(found)
+
+    ahead = gradients(point + steps)
+    slopes = (gradients(point - steps) - ahead) / 2e-4 if central else (gradient_at(point) - ahead) / 1e-5
     return (slopes + slopes.T) / 2
 
 

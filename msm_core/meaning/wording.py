@@ -168,3 +168,9 @@ def merge_spellings(values: pd.Categorical) -> pd.Categorical:
     ranked = sorted(zip(tally(values), values.categories, keys, strict=True))
     commonest = {same: text for _, text, same in ranked}
     return relabel(values, [commonest[same] for same in keys])
+
+
+def forget_words() -> None:
+    """These memories hold headings and labels of the files that were read."""
+    for remembering in (_words, _whole_words, split_site, split_visit):
+        remembering.cache_clear()

@@ -33,7 +33,7 @@ def beside_whole_scale(study: Study, difference: str) -> str:
     """The same for an analysis of the whole scale, which the headline may itself follow."""
     if whole := verdict(study).whole_scale:
         method = METHOD_WORDS[primary_analysis(study)]
-        return f"The headline follows {method} at {whole.when}, whatever is chosen on this page."
+        return f"The headline follows {method} at {whole.when}, whatever is chosen here."
     return beside_headline(study, difference)
 
 

@@ -18,7 +18,7 @@ INK = "currentColor"
 SERIES = ("#7b5cc4", "#12a085", "#d1568f", "#8a8f2a", "#5a6e8c", "#c4573a", "#3aa9c9", "#9c7a56")
 """For things that are neither arms nor states, such as models."""
 OBSERVED = "#6b7280"
-MODEL_COLOURS = dict(zip(("logistic", "cox", "multistate"), SERIES, strict=False))
+MODEL_COLOURS: dict[str, str] = dict(zip(("logistic", "cox", "multistate"), SERIES, strict=False))
 """Wherever a model is drawn. Other series that stand beside models take the later colours of `SERIES`."""
 BEST_TO_WORST = (
     (243, 231, 155),
@@ -30,8 +30,23 @@ BEST_TO_WORST = (
     (92, 83, 165),
 )
 """Steadily darker, so the order survives colour blindness and grey print (CARTO's Sunset, CC BY)."""
-DEATH_COLOUR = "#43307a"
-"""For a death that is no state of the scale."""
+DEATH_COLOUR = "#4d525c"
+"""Apart from the scale, whether or not death is one of its states."""
+MISSING_COLOUR = "#c9ccd3"
+LOOK = {
+    "axis": {
+        "labelColor": INK,
+        "titleColor": INK,
+        "labelFontSize": 13,
+        "titleFontSize": 13,
+        "labelPadding": 5,
+        "titlePadding": 6,
+    },
+    "legend": {"labelColor": INK, "labelFontSize": 13},
+    "title": {"color": INK, "offset": 8},
+    "padding": {"left": 2, "right": 2, "top": 4, "bottom": 4},
+}
+"""Vega-Lite's configuration for every chart, on a page and on paper."""
 
 
 def arm_colours(names: Sequence[str]) -> list[str]:
@@ -39,7 +54,9 @@ def arm_colours(names: Sequence[str]) -> list[str]:
     return [CONTROL, TREATED] if len(names) == 2 else [TREATED]
 
 
-def state_colours(count: int) -> list[str]:
+def state_colours(count: int, ends_in_death: bool = False) -> list[str]:
+    if ends_in_death:
+        return [*state_colours(count - 1), DEATH_COLOUR]
     anchors, places = np.array(BEST_TO_WORST), np.linspace(0, len(BEST_TO_WORST) - 1, count)
     channels = [np.interp(places, np.arange(len(anchors)), channel).round().astype(int) for channel in anchors.T]
     return [f"#{red:02x}{green:02x}{blue:02x}" for red, green, blue in zip(*channels, strict=True)]

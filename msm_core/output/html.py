@@ -7,7 +7,8 @@ from html import escape
 from msm_core.output.section import Card
 
 STYLE = """
-.msm-lead { font-size: 1.15rem; font-weight: 600; margin: 0; overflow-wrap: anywhere; }
+.msm-lead { font-size: 1.12rem; margin: 0; overflow-wrap: anywhere; }
+.msm-lead strong { font-weight: 600; }
 .msm-aside { margin: 0.2rem 0 0; opacity: 0.8; }
 .msm-alert { margin: 0.4rem 0 0; padding: 0.3rem 0.7rem; border-left: 4px solid #d9a400; border-radius: 0.3rem;
   background: rgba(217, 164, 0, 0.14); overflow-wrap: anywhere; }
@@ -34,11 +35,21 @@ STYLE = """
 .msm-points { margin: 0; padding-left: 1.2rem; }
 .msm-unbroken { white-space: nowrap; }
 """
+SENTENCE_END = re.compile(r"(?<=[.?]) ")
 P_VALUE = re.compile(r"\bp (=|&lt;) \d\.\d+")
 
 
 def paragraph(text: str, css_class: str = "") -> str:
     return f'<p class="{css_class}">{_prose(text)}</p>' if text else ""
+
+
+def first_sentence(text: str) -> str:
+    return SENTENCE_END.split(text, maxsplit=1)[0]
+
+
+def lead_html(text: str) -> str:
+    first = first_sentence(text)
+    return f'<p class="msm-lead"><strong>{_prose(first)}</strong>{_prose(text[len(first) :])}</p>' if text else ""
 
 
 def cards_html(cards: Iterable[Card], css_class: str = "") -> str:

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from msm_core.output.chart_style import Chart
+from msm_core.output.chart_style import LOOK, Chart
 from msm_core.output.specs import Spec
 from msm_core.output.vega_names import disguised
 
@@ -23,7 +23,8 @@ class Figure:
     @cached_property
     def spec(self) -> dict[str, Any]:
         """As Vega-Lite. Checking it against the schema is slow, so only the tests do."""
-        return dict(disguised(self.chart if isinstance(self.chart, dict) else self.chart.to_dict(validate=False)))
+        spec = dict(disguised(self.chart if isinstance(self.chart, dict) else self.chart.to_dict(validate=False)))
+        return spec | {"config": spec.get("config", {}) | LOOK}
 
 
 @dataclass(frozen=True, eq=False)

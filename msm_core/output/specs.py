@@ -10,6 +10,8 @@ from typing import Any
 import pandas as pd
 
 Spec = dict[str, Any]
+OWN_COLOUR: Spec = {"field": "colour", "type": "nominal", "scale": None}
+"""For rows that each carry their own."""
 
 
 def layered(layers: Sequence[Spec], rows: pd.DataFrame, *, height: int, title: str = "") -> Spec:

@@ -1,5 +1,6 @@
 """Which arms are compared, and which patients take part."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from msm_core.phrases import first_few, quoted
 from msm_core.trial.trial import Trial
 
 NO_ARM = -1
+POOLED = " + "
 
 
 class Subgroup(Choices):
@@ -47,12 +49,19 @@ class Arms:
     """The choices that would settle the assumptions. They do not change which of the two arms does better."""
 
     @property
+    def values(self) -> tuple[str, str]:
+        """The control and the treated group, as the file names them."""
+        return self.control, POOLED.join(self.treated)
+
+    @property
     def contrast(self) -> str:
         return f"{self.names[1]} against {self.names[0]}"
 
 
-def choose_arms(trial: Trial, control: str | None, treated: tuple[str, ...] | None) -> Arms | None:
-    """None when there is nothing to compare, which leaves the natural history."""
+def choose_arms(
+    trial: Trial, control: str | None, treated: tuple[str, ...] | None, renamed: Mapping[str, str] | None = None
+) -> Arms | None:
+    """None when there is nothing to compare, which leaves the natural history. `renamed` is keyed as `Arms.values`."""
     arms = trial.arms
     for arm in (control, *(treated or ())):
         if arm is not None and arm not in arms:
@@ -82,14 +91,14 @@ def choose_arms(trial: Trial, control: str | None, treated: tuple[str, ...] | No
     group = np.select([column == control, column.isin(treated)], [0, 1], NO_ARM)
     # A bare code means nothing in a sentence without its column's name.
     prefix = f"{trial.roles.arm} " if all(len(arm) < 2 or arm.lower() in ("yes", "no") for arm in arms) else ""
-    return Arms(
-        control,
-        treated,
-        group,
-        (prefix + control, prefix + _pooled_name(treated, control)),
-        tuple(assumptions.values()),
-        tuple(assumptions),
+    renamed = renamed or {}
+    names = (
+        renamed.get(control, "").strip() or prefix + control,
+        renamed.get(POOLED.join(treated), "").strip() or prefix + _pooled_name(treated, control),
     )
+    if names[0] == names[1]:
+        raise InputError(f"Both arms would be called {quoted(names[0])}. Give each a name of its own.")
+    return Arms(control, treated, group, names, tuple(assumptions.values()), tuple(assumptions))
 
 
 def _pooled_name(treated: tuple[str, ...], control: str) -> str:
@@ -99,7 +108,7 @@ def _pooled_name(treated: tuple[str, ...], control: str) -> str:
         name = " ".join(shared)
         # It may open a sentence. A name such as "rt-PA" or "mCIMT" keeps its case.
         return f"{name.capitalize() if name.islower() and all(arm[0].isupper() for arm in treated) else name} (pooled)"
-    return " + ".join(treated)
+    return POOLED.join(treated)
 
 
 def in_subgroup(trial: Trial, subgroup: Subgroup) -> Bools:

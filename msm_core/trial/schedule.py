@@ -143,3 +143,11 @@ def _merged(candidates: Floats, patient: Ints, time: Floats, days_per_unit: floa
             groups.append([candidate])
     medians = np.array([np.quantile(time[np.isin(nearest, members)], 0.5, method="lower") for members in groups])
     return medians, candidates[[members[0] for members in groups]], candidates[[members[-1] for members in groups]]
+
+
+def round_times(end: float, unit: str) -> Floats:
+    """At most nine evenly spaced times from 0, in steps that suit the unit."""
+    natural = {"day": [7.0, 14.0, 30.0, 90.0], "week": [4.0, 13.0, 26.0], "month": [3.0, 6.0, 12.0]}.get(unit, [])
+    decimal = np.outer(10.0 ** np.arange(-6, 9), [1, 2, 5]).ravel()
+    step = next((step for step in natural if 3 <= end / step < 9), None) or decimal[np.argmax(end / decimal < 9)]
+    return (np.arange(int(end / step + 1e-9) + 1) * step).round(9)

@@ -2,12 +2,24 @@
 
 from pathlib import Path
 
+import streamlit as st
 from streamlit.testing.v1 import AppTest
 
-from app import session, sidebar
+from app import display, session, sidebar
 from msm_core.analysis.settings import Settings
 
 ROOT = Path(__file__).parents[2]
+
+
+def recording(draw):
+    def record(section):
+        st.session_state.setdefault("shown", {})[section.title] = section
+        draw(section)
+
+    return record
+
+
+display.words = recording(display.words)
 
 
 def open_page(script, source="skin", table=None, settings=None, unfolded=(), confirmed=True):
@@ -25,6 +37,7 @@ def open_page(script, source="skin", table=None, settings=None, unfolded=(), con
     app = AppTest.from_file(str(ROOT / "app" / "main.py"), default_timeout=120)
     app.session_state[session.STATE_KEY] = user
     app.session_state[sidebar.UNFOLDED] = set(unfolded)
+    app.session_state["shown"] = {}
     app.run()
     if script != "compare.py":
         app.switch_page(f"../pages/{script}").run()
@@ -43,7 +56,7 @@ def user_of(app):
 
 def shown(app):
     """The sections drawn so far, by title."""
-    return {title: section for title, (_, section) in user_of(app).shown.items()}
+    return app.session_state["shown"]
 
 
 def control(widgets, path):

@@ -7,6 +7,7 @@ import re
 import pandas as pd
 import pytest
 
+from app.controls import ADVANCED
 from msm_core import read_table
 from msm_core.analysis.examples import EXAMPLES
 from msm_core.analysis.settings import Settings
@@ -15,7 +16,7 @@ from msm_core.output.compare.headline import headline
 from msm_core.output.section import Card, Section, Table
 from msm_core.trial.loading import build_trial
 from tests.app.claims import overlong_times, stated_risks, stated_times, unlabelled_risks
-from tests.app.pages import ROOT, checked, open_page, user_of
+from tests.app.pages import ROOT, checked, open_page, shown
 from tests.trials import grouped_mrs_trial
 from tests.verdicts import is_verdict, sentences_in, sentences_of
 
@@ -24,11 +25,11 @@ GROUPED = "synthetic, in groups of scores"
 PAGES = sorted(path.stem for path in (ROOT / "pages").glob("*.py"))
 OWN_TRIALS = ("learning", "planning")
 """These pages simulate trials of their own, and say nothing of the loaded trial's arms."""
-STATE_RISKS = ("compare", "multistate", "ordinal", "sensitivity", "time_to_event")
-STATE_TIMES = ("compare", "multistate", "time_to_event")
+STATE_RISKS = ("compare", "multistate", "ordinal", "patients", "sensitivity", "time_to_event")
+STATE_TIMES = ("compare", "patients", "time_to_event")
 WOULD_IT_HOLD = re.compile(r"clearly (fewer|more) with|no clear difference", re.IGNORECASE)
 """Sensitivity asks what the headline would say under other assumptions, so it may name those three outcomes."""
-SWITCHES = ("view.multistate.level", ".part#", "view.planning.question", "lesson")
+SWITCHES = ("view.multistate.level", ".part#", "view.planning.question")
 
 
 @functools.cache
@@ -65,7 +66,11 @@ def each_view(app, depth=0):
         return
     for option in switches(app)[depth].options:
         checked(switches(app)[depth].set_value(option.replace("\\", "")).run())
-        yield from each_view(app, depth + 1)
+        advanced = [box for box in app.main.selectbox if ":advanced#" in (box.key or "")]
+        for each in advanced[0].options if option == ADVANCED and advanced else [None]:
+            if each:
+                checked(next(box for box in app.main.selectbox if ":advanced#" in (box.key or "")).select(each).run())
+            yield from each_view(app, depth + 1)
 
 
 def words_on(app):
@@ -85,9 +90,9 @@ def test_a_page_gives_the_headlines_answer_or_says_how_it_differs(trial, page):
         pytest.skip("The NINDS trial cannot be distributed")
     study, opening = loaded(trial)
     app, sections, words = open_page(f"{page}.py", **opening), [], []
-    user_of(app).shown.clear()
+    shown(app).clear()
     for _ in each_view(checked(app.run())):
-        sections += [section for _, section in user_of(app).shown.values() if section not in sections]
+        sections += [section for section in shown(app).values() if section not in sections]
         words += words_on(app)
         if page in OWN_TRIALS and trial != next(iter(EXAMPLES)):
             break  # Their other views are long simulations, and the same for every trial.

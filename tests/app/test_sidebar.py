@@ -6,7 +6,7 @@ from tests.app.pages import checked, choose, open_page, shown, user_of
 
 
 def logistic_interval(app):
-    return [section for section in shown(app).values() if section.cards][-1].cards[0].detail
+    return shown(app)["Do the models agree?"].figures[0].spec["layer"][0]["data"]["values"][1]["text"]
 
 
 def test_each_switch_refits_and_survives_a_change_of_page():
@@ -27,7 +27,7 @@ def test_each_switch_refits_and_survives_a_change_of_page():
 
 
 def test_the_editor_groups_grades_and_refuses_a_faulty_grouping():
-    app = open_page("compare.py", table=mrs_trial(300), unfolded=["More about states"])
+    app = open_page("compare.py", table=mrs_trial(300), unfolded=["Name or group the states"])
 
     def submit(names):
         for field, name in zip(app.sidebar.text_input, names, strict=True):

@@ -12,9 +12,12 @@ from contextlib import contextmanager
 
 from playwright.sync_api import expect, sync_playwright
 
+from app.navigation import PAGES
+
 CHROMIUM_FLAGS = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 PATIENCE_MS = int(os.environ.get("BROWSER_PATIENCE_SECONDS", "120")) * 1000
 CONFIRMATION = re.compile("^(That is right|Go on with)")
+DIFFERENCE = re.compile(r"^(under )?[\d.]+ (fewer|more) \(")
 MOST_QUESTIONS = 5
 UNDRAWN = '[data-testid="stSkeleton"], [data-testid="stVegaLiteChart"]:not(:has(svg.marks, canvas))'
 
@@ -83,14 +86,13 @@ class Dashboard:
 
     def go_to(self, title):
         """Change page within the session, as a click on the menu does."""
-        link = self.page.get_by_role("link", name=title, exact=True).locator("visible=true")
-        more = self.page.get_by_role("button", name=re.compile(r"\d+ more"))
-        # The menu is redrawn as it is measured, so what was there a moment ago may be gone.
-        link.or_(more).first.wait_for()
-        self.settle()
-        if more.count() and not link.count():
-            more.click()
-            link = self.page.get_by_role("menuitem", name=title, exact=True)
+        self.page.get_by_role("link", name="Compare", exact=True).locator("visible=true").first.wait_for()
+        self.settle()  # The menu is redrawn as it is measured, so what was there a moment ago may be gone.
+        link = self.page.get_by_role("link", name=title, exact=True).or_(self.page.get_by_role("menuitem", name=title))
+        link = link.locator("visible=true")
+        if not link.count():
+            heading = next(heading for _, own, _, heading in PAGES if own == title)
+            self.page.get_by_role("button", name=re.compile(rf"^({heading or 'more'}|\d+ more)")).first.click()
         link.first.click()
         return self.settle()
 
@@ -161,11 +163,12 @@ class Dashboard:
         self.main.get_by_role("button", name=label, exact=True).locator("visible=true").first.click()
         return self.settle()
 
-    def card_figures(self):
-        figures = self.main.locator(".msm-card .figure")
+    def differences(self):
+        """Each row of the Compare page's intervals: the observed difference, and each model's."""
+        figures = self.main.get_by_test_id("stVegaLiteChart").nth(1).locator("text").filter(has_text=DIFFERENCE)
         figures.first.wait_for()
         self.settle()
-        return figures.all_inner_texts()
+        return figures.all_text_contents()
 
     def assert_no_failure(self):
         assert self.page.get_by_test_id("stException").count() == 0

@@ -11,13 +11,13 @@ def test_upload_a_file_change_a_switch_and_see_before_beside_now(dashboard, tmp_
     skin_trial(400, seed=7).to_csv(tmp_path / "ward.csv", index=False)
     dashboard.open("compare")
     expect(dashboard.main).to_contain_text("Synthetic data")
-    example = dashboard.card_figures()
+    example = dashboard.differences()
 
     dashboard.upload(tmp_path / "ward.csv")
     expect(dashboard.main).to_contain_text("ward.csv")
-    expect(dashboard.main.locator(".msm-card .figure").first).not_to_have_text(example[0])
-    uploaded = dashboard.card_figures()
+    uploaded = dashboard.differences()
     assert len(uploaded) == 4
+    assert uploaded != example
 
     dashboard.select("For a missing visit", "Keep complete cases only")
     before, now = (dashboard.main.locator(".msm-brief .msm-card").nth(place) for place in (0, 1))
@@ -27,17 +27,17 @@ def test_upload_a_file_change_a_switch_and_see_before_beside_now(dashboard, tmp_
     expect(dashboard.main).to_contain_text(f"{counts[0] - counts[1]} left the analysis, 0 entered")
 
     dashboard.click("Go back")
-    expect(dashboard.main.locator(".msm-card .figure").first).to_have_text(uploaded[0])
+    expect(dashboard.main).to_contain_text(uploaded[0])
     dashboard.assert_no_failure()
 
 
 @pytest.mark.parametrize("trial", ["skin", "stroke"])
 def test_the_first_screen_of_a_laptop_holds_the_answer_and_both_switches(browser, server, trial):
     window = Dashboard(browser, server, 1366, 768).open(f"?trial={trial}")
-    picture = window.main.get_by_test_id("stVegaLiteChart").first
-    cards = window.main.locator(".msm-cards").first.bounding_box()
-    assert cards["y"] + cards["height"] < 768
-    assert picture.bounding_box()["y"] < 768 - 60
+    hundred, intervals, expected = (window.main.get_by_test_id("stVegaLiteChart").nth(place) for place in range(3))
+    for picture in (hundred, intervals):
+        expect(picture).to_be_in_viewport(ratio=1)
+    assert expected.bounding_box()["y"] < 768 - 60
     for name in ("State definition", "For a missing visit"):
         expect(window.page.get_by_role("combobox", name=name)).to_be_in_viewport(ratio=1)
     window.context.close()

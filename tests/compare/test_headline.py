@@ -10,10 +10,10 @@ from msm_core import InputError, analyse, mrs_trial
 from msm_core.analysis.compare.models import fit_model
 from msm_core.analysis.compare.verdict import verdict
 from msm_core.analysis.saved_settings import pinned, settings_json
-from msm_core.output.compare.answer import answer_section
+from msm_core.output.compare.expected import risk_section
 from msm_core.output.compare.findings import meaning
 from msm_core.output.compare.headline import agreement, headline
-from msm_core.output.compare.pictures import risk_section
+from msm_core.output.compare.models import model_cards
 from msm_core.output.compare.precision import one_effect_offer
 from msm_core.output.compare.ratios import ratios_section
 from tests.compare.trials import stroke_trial, ward_trial
@@ -133,9 +133,9 @@ def test_the_multistate_model_keeps_a_benefit_that_came_before_the_first_score()
 def test_no_move_is_singled_out_unless_the_overall_test_is_clear():
     study = analyse(ward(seed=4, patients=300))._study
     assert fit_model(study, "multistate", "patient").p_value > 0.05
-    assert "→" not in answer_section(study).cards[3].footer + ratios_section(study).points[2]
+    assert "→" not in model_cards(study)[3].footer + ratios_section(study).points[2]
     clear = analyse(BENEFIT)._study
-    assert "→" in answer_section(clear).cards[3].footer
+    assert "→" in model_cards(clear)[3].footer
 
 
 def test_the_model_takes_a_change_point_and_says_so_unless_it_is_classic():
@@ -149,8 +149,8 @@ def test_the_model_takes_a_change_point_and_says_so_unless_it_is_classic():
 
 def test_the_logistic_model_answers_another_question_only_if_patients_left_early():
     stayed = analyse(ward(home=[(0, 0)] * 2))._study
-    assert [card.badge for card in answer_section(stayed).cards] == ["Headline", "", "", ""]
-    left = answer_section(analyse(BENEFIT)._study).cards[1]
+    assert [card.badge for card in model_cards(stayed)] == ["Headline", "", "", ""]
+    left = model_cards(analyse(BENEFIT)._study)[1]
     assert (left.badge, "who left early as free of the event" in left.sentence) == ("Another question", True)
 
 
@@ -158,7 +158,7 @@ def test_each_model_says_what_its_precision_is_worth_and_what_it_assumes():
     result = analyse(BENEFIT)
     gain = (row(result, "event", "observed")["std_error"] / row(result, "event", "multistate")["std_error"]) ** 2 - 1
     expected = f"Like a trial {gain:.0%} larger. It assumes that only the present state matters."
-    assert answer_section(result._study).cards[3].sentence == expected
+    assert model_cards(result._study)[3].sentence == expected
     assert "do not contradict" in one_effect_offer(result._study)
     assert "are against that" in one_effect_offer(analyse(ward(ratios=(1, 1, 0.4), patients=1500))._study)
     assert one_effect_offer(analyse(stroke())._study) == ""

@@ -80,4 +80,4 @@ def test_planned_interim_looks_are_warned_of_beside_the_headline():
     planned = EXAMPLES["skin"].settings.at("view.survival.interim.events", (100, 200))
     for settings, warned in ((None, False), (planned, True)):
         app = open_page("compare.py", settings=settings)
-        assert any("Interim looks were planned" in each.value for each in app.warning) == warned
+        assert any("Interim looks were planned" in each.proto.body for each in app.get("html")) == warned

@@ -88,7 +88,7 @@ def test_a_ward_trial_is_asked_about_and_gets_a_wider_interval(dashboard, tmp_pa
     table.drop(columns="truth").to_csv(tmp_path / "wards.csv", index=False)
 
     def width():
-        detail = dashboard.main.locator(".msm-card").first.inner_text()
+        detail = dashboard.differences()[0]
         low, word, high, last = re.search(r"\(([\d.]+)( fewer| more)? to ([\d.]+) (fewer|more)\)", detail).groups()
         return abs(float(high) - float(low)) if word in (None, f" {last}") else float(high) + float(low)
 

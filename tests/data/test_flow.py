@@ -1,9 +1,10 @@
+import numpy as np
 import pandas as pd
 import pytest
 
 from msm_core.analysis.data.flow import flow_table
 from msm_core.output.compare.headline import headline
-from msm_core.output.data.summary import flow_section
+from msm_core.output.data.flow import flow_section
 from msm_core.simulation.examples import mrs_trial, skin_trial
 from tests.trials import study_of
 
@@ -137,3 +138,17 @@ def test_nobody_is_said_to_be_randomised_to_a_diagnosis():
     section = flow_section(study_of(left_for("completed", column="diabetes"), roles={"arm": "diabetes"}))
     assert "Randomised" not in str(section.figures[0].spec)
     assert counts(section)["drug: In the file"] == 1
+
+
+def test_the_diagram_has_received_and_discontinued_where_the_file_tells():
+    table = mrs_trial(120)
+    number = table["patient"].factorize()[0]
+    flags = {"Received treatment": number % 10 > 0, "treatment_stopped": number % 4 == 0, "not_received": number % 2}
+    study = study_of(
+        table.assign(**{name: np.where(flag, "yes", "no") for name, flag in flags.items()}), roles={"arm": ""}
+    )
+    rows = next(each.rows for each in flow_section(study).tables if "Step" in each.rows).set_index("Step")["Patients"]
+    assert rows[rows.index.str.contains("by “")].to_dict() == {
+        "Received it (by “Received treatment”)": 108,
+        "Discontinued it (by “treatment_stopped”)": 30,
+    }

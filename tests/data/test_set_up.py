@@ -62,7 +62,7 @@ def test_no_page_shows_a_model_until_the_outcome_and_arms_are_confirmed():
     app = set_up(higher_is_better())
     assert not [label for label in labels(app) if label.startswith((CONFIRM, "Go on"))]
     before = set(shown(app))
-    for script, _, link in PAGES:
+    for script, _, link, _ in PAGES:
         if link not in (*PAGES_WITHOUT_DATA, "data"):
             checked(app.switch_page(f"../pages/{script}").run())
             assert [heading.value for heading in app.subheader] == ["Set up your file first"]

@@ -1,5 +1,7 @@
 """Each lesson's answer makes a claim. Its simulation must bear that claim out."""
 
+import json
+
 import altair as alt
 import numpy as np
 import pytest
@@ -18,10 +20,12 @@ def covers(rows):
 
 @pytest.mark.parametrize("lesson", LESSONS, ids=lambda lesson: lesson.title)
 def test_a_lesson_has_valid_charts_and_an_answer(lesson):
-    section = lesson.run(lesson.choices[lesson.default])
-    assert section.figures
+    before, section = (lesson.run(lesson.choices[lesson.default], revealed) for revealed in (False, True))
     for figure in section.figures:
         alt.LayerChart.validate(figure.spec)
+    hidden, drawn = (json.dumps([figure.spec for figure in each.figures]) for each in (before, section))
+    assert hidden != drawn
+    assert '"field": "truth"' not in hidden
     assert any(character.isdigit() for character in section.points[0])
     assert "nan" not in section.points[0]
     assert len(section.points) <= 3
@@ -30,41 +34,9 @@ def test_a_lesson_has_valid_charts_and_an_answer(lesson):
 @pytest.mark.slow
 @pytest.mark.parametrize("lesson", LESSONS, ids=lambda lesson: lesson.title)
 def test_every_position_of_the_control_gives_a_different_answer(lesson):
-    answers = {lesson.run(value).points[0] for value in lesson.choices.values()}
+    answers = {lesson.run(value, True).points[0] for value in lesson.choices.values()}
     assert len(answers) == len(lesson.choices)
     assert not any("nan" in answer or "not estimable" in answer for answer in answers)
-
-
-def test_rare_visits_slow_the_naive_rates_but_not_the_models():
-    rates = lessons.hidden_between_visits(14)[2]
-    naive, model = rates.iloc[:3], rates.iloc[3:]
-    assert (naive["estimate"] < 0.8 * naive["truth"]).all()
-    assert covers(model).all()
-
-
-def test_only_the_logistic_model_misses_the_true_risk_and_a_halved_step_can_still_harm():
-    risks, moves = lessons.three_models((0.5, 1.0, 1.5))
-    logistic, timed = risks.iloc[:2], risks.iloc[2:]
-    assert (logistic["conf_high"] < logistic["truth"] - 5).all()
-    assert covers(timed).all()
-    assert moves["conf_high"][0] < 1
-    for figure in ("truth", "estimate"):
-        control, treated = risks[figure].to_numpy().reshape(-1, 2).T
-        assert (treated > control).all()
-
-
-def test_a_benefit_before_the_first_score_is_in_the_answer_but_not_in_the_moves():
-    gains, moves = lessons.benefit_before_the_first_score(early=True, late=False)
-    assert list(covers(gains)) == [True, True, False]
-    assert gains["conf_low"][2] < 0 < gains["conf_high"][2] < gains["conf_low"][1]
-    assert (moves["truth"] == 1).all()
-    assert covers(moves).all()
-
-
-def test_a_benefit_after_the_first_score_is_in_the_moves():
-    gains, moves = lessons.benefit_before_the_first_score(early=False, late=True)
-    assert covers(gains).all()
-    assert list(moves["conf_high"] < 1) == [True, False, False, False]
 
 
 def test_the_exact_truth_is_what_the_simulation_tends_to():
@@ -74,27 +46,77 @@ def test_the_exact_truth_is_what_the_simulation_tends_to():
 
 
 def test_a_model_has_its_own_colour_and_lends_it_to_nothing_else():
-    key = dict(methods_key(lessons.hidden_between_visits(14)[2]))
+    key = dict(methods_key(lessons.hidden_between_visits(14)[2], True))
     assert key.pop("Multi-state") == MODEL_COLOURS["multistate"]
     assert not set(key.values()) & set(MODEL_COLOURS.values())
 
 
-def test_ignoring_the_patient_raises_false_alarms():
-    naive, allowed = lessons.many_sites(1.0).groupby("method", sort=False)["wrong"].mean()
-    assert allowed < 0.12 < 0.25 < naive
+def at_every_position(name):
+    """The position that a lesson opens at is in the quick suite."""
+    lesson = next(each for each in LESSONS if each.name == name)
+    positions = [
+        pytest.param(value, id=words, marks=[] if words == lesson.default else [pytest.mark.slow])
+        for words, value in lesson.choices.items()
+    ]
+    return pytest.mark.parametrize("position", positions)
 
 
-def test_dressings_hide_ulcers_where_chance_does_not():
-    by_chance, dressed = lessons.missing_data_rules(0), lessons.missing_data_rules(0.5)
-    assert list(covers(by_chance)) == [True, True, False, False]
-    assert dressed["conf_high"][0] < dressed["truth"][0] < dressed["conf_low"][3]
+@at_every_position("Visits")
+def test_dating_at_the_visit_slows_every_rate_and_the_model_does_not(position):
+    rates = lessons.hidden_between_visits(position)[2]
+    naive, model = rates.iloc[:3], rates.iloc[3:]
+    assert (naive["estimate"] < naive["truth"] * (1 - position / 70)).all()
+    assert covers(model).all()
 
 
-def test_the_hidden_model_removes_the_bias_of_grading_error():
-    assert list(covers(lessons.grading_error(0.2))) == [False] * 3 + [True] * 3
+@at_every_position("Three models")
+def test_only_the_logistic_model_misses_the_true_risk_and_a_halved_step_can_still_harm(position):
+    risks, moves = lessons.three_models(position)
+    assert (risks["conf_high"] < risks["truth"] - 4)[:2].all()
+    assert covers(risks)[2:].all()
+    assert list(moves["conf_high"] < 1) == [ratio < 1 for ratio in position]
+    for figure in ("truth", "estimate"):
+        control, treated = risks[figure].to_numpy().reshape(-1, 2).T
+        assert ((treated > control) == (position[2] > 1)).all()
 
 
-def test_the_classical_plot_condemns_a_right_model():
-    table = lessons.prevalence_with_slowing(1.0)
-    gaps = np.abs(table["observed"] - table["expected"]).groupby(table["method"]).max()
-    assert gaps["aalen-johansen"] < 0.04 < 0.15 < gaps["classical"]
+@at_every_position("Many sites")
+def test_ignoring_the_patient_raises_false_alarms_as_far_as_patients_differ(position):
+    naive, allowed = lessons.many_sites(position).groupby("method", sort=False)["wrong"].mean()
+    assert allowed <= 0.075
+    assert naive > allowed + position / 20 if position else naive <= 0.075
+
+
+@at_every_position("Missing data")
+def test_skipping_is_right_only_for_chance_omissions_and_no_other_rule_finds_the_truth(position):
+    rules = lessons.missing_data_rules(position)
+    assert list(covers(rules)[:2]) == [not position] * 2
+    assert (rules["estimate"] < rules["truth"])[:2].all() or not position
+    assert (rules["conf_low"] > rules["truth"])[2:].all()
+
+
+@at_every_position("Grading error")
+def test_the_worst_state_so_far_drags_the_early_ratios_towards_one_and_the_hidden_model_does_not(position):
+    ratios = lessons.grading_error(position)
+    assert covers(ratios)[3:].all()
+    dragged = ratios["estimate"].to_numpy()[:2] - ratios["estimate"].to_numpy()[3:5]
+    assert (dragged > 0.4 * position).all() if position else np.allclose(dragged, 0)
+
+
+@at_every_position("Prevalence")
+def test_the_dots_follow_the_truth_and_leave_a_wrong_model_while_the_classical_plot_condemns_any(position):
+    table = lessons.prevalence_with_slowing(position)
+    model, truth = (
+        (table["observed"] - table[name]).abs().groupby(table["method"]).max() for name in ("expected", "truth")
+    )
+    assert truth["aalen-johansen"] < 0.02 < 0.14 < model["classical"]
+    assert (model["aalen-johansen"] > 0.025) == (position > 1)
+
+
+@at_every_position("Stroke")
+def test_a_benefit_before_the_first_score_is_in_the_answer_but_not_in_the_moves(position):
+    early, late = position
+    gains, moves = lessons.benefit_before_the_first_score(early, late)
+    assert list(covers(gains)) == [True, True, not early]
+    assert covers(moves).all()
+    assert list(moves["conf_high"] < 1) == [late, False, False, False]

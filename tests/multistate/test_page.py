@@ -40,19 +40,27 @@ def test_the_moves_and_effects_editors_reach_the_model():
     assert "mRS 4 → Dead" in set(rates["Move"])
     assert rates["Hazard ratio"].nunique() == 2
 
-    average = shown(open_tab(app, "Predictions"))["What lies ahead for one patient?"].lead
-    control(app.number_input, "view.multistate.patient:age").set_value(95)
-    assert shown(open_tab(app, "Predictions"))["What lies ahead for one patient?"].lead != average
     assert {"Do the model's assumptions hold?", "Which pattern of treatment effects fits best?"} <= set(
         shown(open_tab(app, "Checks"))
     )
+    checked(app.switch_page("../pages/patients.py").run())
+    checked(control(app.radio, "view.patients.part").set_value("From a later state").run())
+    average = shown(app)["What lies ahead for one patient?"].lead
+    checked(control(app.number_input, "view.multistate.patient:age").set_value(95).run())
+    assert shown(app)["What lies ahead for one patient?"].lead != average
     assert_valid([figure for section in shown(app).values() for figure in section.figures])
 
 
-def test_the_diagram_gives_chances_over_a_useful_period_and_the_dead_are_there_from_the_first_visit():
+def test_the_diagram_gives_the_moves_that_were_seen_and_the_dead_are_there_from_the_first_visit():
     table = mrs_trial(600)
     app = open_page("multistate.py", table=table)
-    assert "within 6 months" in shown(app)["How do patients move between states?"].caption
+    scores = table.query("arm == 'Control'").dropna(subset="mrs")
+    following = scores.groupby("patient")["mrs"].shift(-1)[scores["mrs"] == 0].dropna()
+    drawn = shown(app)["How do patients move between states?"].figures[0].spec["datasets"].values()
+    texts = [row for rows in drawn for row in rows if "beside" in row]
+    first_arrow = next(row["text"] for row in texts if row["arm"] == "Control")
+    assert first_arrow == f"{100 * (following == 1).mean():.0f} in 100"
+    assert any(row["text"].startswith("ratio ") for row in texts)
     shares = shown(open_tab(app, "Checks"))["Does the multi-state model fit?"].tables[1].rows
     first = table.query("month == 3 and arm == 'Control'")["mrs"].dropna()
     dead = shares.query("Arm == 'Control' and Month == 3 and State == 'Dead'")

@@ -5,8 +5,9 @@ import pytest
 
 from msm_core.analysis.compare.models import multistate_fit
 from msm_core.analysis.multistate.rows import state_names
-from msm_core.output.compare.answer import answer_section
-from msm_core.output.compare.pictures import deaths_section, risk_section
+from msm_core.output.compare.expected import risk_section
+from msm_core.output.compare.models import model_cards
+from msm_core.output.compare.pictures import deaths_section
 from msm_core.output.compare.ratios import ratios_section, sites_section
 from msm_core.output.data.summary import flow_section, moves_section, paths_section
 from msm_core.output.html import cards_html
@@ -33,7 +34,7 @@ def test_charts_are_valid_vega_lite_and_every_section_has_content(simulate, role
 
 def test_cards_escape_the_users_text():
     data = mrs_trial(300).assign(arm=lambda d: d["arm"].cat.rename_categories({"Continuous oxygen": "<b>O2</b>"}))
-    html = cards_html(answer_section(study_of(data, treated=["<b>O2</b>"])).cards)
+    html = cards_html(model_cards(study_of(data, treated=["<b>O2</b>"])))
     assert "&lt;b&gt;O2" in html
     assert "<b>" not in html
 

@@ -25,6 +25,8 @@ from msm_core.simulation.examples import skin_trial
 from msm_core.simulation.power.blocks import block_answers, simulate_power
 from msm_core.simulation.power.designs import ScoresDesign, ShiftDesign, StratumDesign, TrialDesign
 from msm_core.simulation.power.risks import true_risks
+from msm_core.simulation.power.sample_size import two_proportions_size
+from msm_core.simulation.power.scenario_file import scenario_json, scenarios_in
 from msm_core.trial.loading import build_trial
 
 STROKE = PRESETS["Stroke recovery and relapse"][0]
@@ -261,3 +263,26 @@ def test_unscored_patients_and_scores_that_give_no_answer_are_told():
     )
     with pytest.raises(FitError, match="everybody or nobody has mRS 3"):
         begun_from_data(PlanningChoices(), stroke_study([0, 0, 0, 9, 9, 9, 9], even))
+
+
+def test_the_textbook_size_is_rs():
+    """power.prop.test(p1 = 0.5, p2 = 0.75, power = 0.9) gives 76.7 in each arm."""
+    assert two_proportions_size(0.5, 0.75, 1, 0.05, 0.9) == 2 * 77
+
+
+def test_a_source_is_credited_only_while_its_figures_stand():
+    begun = PlanningChoices().begun_from(*PRESETS["Like PRESSURE2"])
+    assert "PRESSURE2" in begun.edited(begun.trial.but(n=300)).origin
+    assert begun.edited(begun.trial.but(hazard_ratios=(1, 1, 0.5))).origin == ""
+
+
+def test_a_saved_scenario_loads_as_it_was():
+    own = PlanningChoices().at("trial.n", 640).at("shift.odds_ratio", 0.6)
+    designs = {"trial": own.planned, "shift": own.shift, "misgrading": misgrading_design(own), "stratum": own.stratum}
+    loaded = {
+        name: PlanningChoices().with_scenario(each)
+        for name, each in scenarios_in("a", scenario_json(designs).encode()).items()
+    }
+    assert [each.question for each in loaded.values()] == ["size", "shift", "misgrading", "stratum"]
+    assert (loaded["trial"].trial, loaded["shift"].shift) == (own.trial, own.shift)
+    assert misgrading_design(loaded["misgrading"]) == designs["misgrading"]

@@ -27,14 +27,12 @@ answers_for <- function(time) {
 # This variance treats the censoring weights as known, so it is close to ours and not equal.
 expanded <- finegray(Surv(exact, factor(status)) ~ ., d, etype = "1")
 clustered <- coxph(Surv(fgstart, fgstop, fgstatus) ~ treated + age + ward, expanded, weights = fgwt, cluster = centre)
-within <- coxph(Surv(day, event) ~ ward + ward:treated, d)
+additive <- coxph(Surv(day, event) ~ ward + treated, d)
 crossed <- coxph(Surv(day, event) ~ ward * treated, d)
-both <- grep(":", names(coef(crossed)))
 write_json(list(
   at = at, exact = answers_for(d$exact), day = answers_for(d$day),
   clustered = list(estimate = unname(coef(clustered)), std_error = sqrt(diag(clustered$var))),
-  subgroups = list(ratios = unname(exp(coef(within))[3:5]),
-                   interaction = c(coef(crossed)[both] %*% solve(vcov(crossed)[both, both], coef(crossed)[both]))),
+  interaction = anova(additive, crossed)[2, 4],
   likelihood_ratio = summary(coxph(Surv(day, event) ~ treated, d))$logtest[["pvalue"]],
   pearson = unname(chisq.test(d$treated, d$event, correct = FALSE)$statistic)
 ), "answers/survival.json", auto_unbox = TRUE, digits = 9, pretty = TRUE)

@@ -35,7 +35,7 @@ def test_the_flags_of_compare_make_a_word_report_with_the_same_headline(tmp_path
     assert done.exit_code == 0, done.exception
     paragraphs = [paragraph.text for paragraph in docx.Document("a.DOCX").paragraphs]
     same = analyse("trial.csv", primary="win-odds", alpha=0.1, classic=True, treated=["Night-time oxygen"])
-    assert paragraphs[2] == same.headline
+    assert paragraphs[1] == same.headline
     assert not [text for text in paragraphs if "95%" in text or "could not be" in text]
 
 

@@ -8,11 +8,13 @@ import pandas as pd
 import pytest
 
 from msm_core.errors import MsmExplorerError
-from msm_core.output.compare.pictures import risk_section
+from msm_core.output.compare.expected import risk_section
 from msm_core.output.forest import forest_chart
 from msm_core.output.report import images
-from msm_core.output.report.contents import DataFile, Report, build_report
+from msm_core.output.report.contents import Part, Report, build_report
 from msm_core.output.report.document import report_html
+from msm_core.output.report.drawings import charts_zip, draw_all
+from msm_core.output.report.project import DataFile
 from msm_core.output.report.word import report_docx
 from msm_core.output.section import Figure, Section
 from msm_core.simulation.examples import mrs_trial
@@ -36,7 +38,7 @@ def test_a_label_is_drawn_whole_whatever_it_says():
     figure = forest(*labels, "bell\x07")
     drawing = images.svg(figure)
     assert {*labels, "bell␇"} <= words_in(drawing)
-    assert images.png(figure, drawing).startswith(b"\x89PNG")
+    assert images.converted("Forest", drawing).startswith(b"\x89PNG")
 
 
 def test_a_title_too_wide_for_its_panel_runs_on_to_a_second_line():
@@ -47,15 +49,22 @@ def test_a_title_too_wide_for_its_panel_runs_on_to_a_second_line():
 def test_a_chart_that_cannot_be_drawn_costs_only_itself():
     with pytest.raises(MsmExplorerError, match="“Broken” could not be drawn"):
         images.svg(BROKEN)
-    section = Section("Both", "The finding.", figures=(BROKEN, forest("a")))
-    report = Report(DataFile("a.csv", b""), (section,), (), (), (), "", "{}")
+    sections = Section("Bad", "The finding.", figures=(BROKEN,)), Section("Good", figures=(forest("a"),))
+    parts = tuple(Part(section, f"Figure {number}", ()) for number, section in enumerate(sections, 1))
+    report = Report(DataFile("a.csv", b""), "", parts, (), (), (), "", "{}")
     html = report_html(report)
     assert html.count("<img") == 1
     for text in (html, word_text(report_docx(report))):
-        assert "The finding." in text
+        assert "The finding (Figure 1)." in text
         assert "“Broken” could not be drawn" in text
-    names = zipfile.ZipFile(io.BytesIO(images.charts_zip([section], synthetic=False))).namelist()
-    assert names == ["01-broken-not-drawn.txt", "02-forest.svg", "02-forest.png"]
+    names = zipfile.ZipFile(io.BytesIO(charts_zip(report))).namelist()
+    assert names == ["figure-1-bad-not-drawn.txt", "figure-2-good.svg", "figure-2-good.png"]
+
+
+def test_a_blank_figure_is_a_failure():
+    empty, white = ({"data": {"values": rows}, "mark": {"type": "rect", "color": "white"}} for rows in ([], [{}]))
+    sections = [Section("Blank", figures=(Figure("Blank", spec),)) for spec in (empty, white)]
+    assert [each.failure for each in draw_all(sections).values()] == ["The chart “Blank” came out blank."] * 2
 
 
 def test_a_renderer_that_hangs_is_stopped_and_the_next_chart_is_drawn(monkeypatch):
@@ -71,7 +80,7 @@ def test_arms_named_like_javascripts_own_words_get_every_chart():
     data = mrs_trial(240)
     names = {"Control": "constructor", "Continuous oxygen": "__proto__", "Night-time oxygen": "toString"}
     study = study_of(data.assign(arm=data["arm"].map(names)), control="constructor", treated=["__proto__"])
-    drawings = images.draw_all(build_report(study, study.settings, DataFile("a.csv", b"")).sections)
+    drawings = draw_all(build_report(study, study.settings, DataFile("a.csv", b"")).sections)
     assert [drawing.failure for drawing in drawings.values()] == [""] * len(drawings)
     assert set(names.values()) <= set().union(*(words_in(drawing.svg) for drawing in drawings.values()))
     assert "constructor" in words_in(images.svg(risk_section(study).figures[0]))
@@ -83,7 +92,8 @@ def test_the_report_is_written_under_a_memory_limit(tmp_path):
     mrs_trial(150).to_csv(tmp_path / "trial.csv", index=False)
     command = 'ulimit -v 4000000; exec "$0" -m msm_core.cli report trial.csv --classic'
     done = subprocess.run(["sh", "-c", command, sys.executable], cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
     html = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "Every ratio" in html
-    assert ("<img" not in html) == ("lack of memory" in html) == ("lack of memory" in done.stderr)
+    assert (
+        ("<img" not in html) == ("lack of memory" in html) == ("lack of memory" in done.stderr) == bool(done.returncode)
+    )

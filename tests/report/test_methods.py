@@ -3,9 +3,8 @@
 import pytest
 
 from msm_core.analysis.multistate.model import settled
-from msm_core.output.compare.answer import answer_section
 from msm_core.output.report.estimand import estimand, missing_data
-from msm_core.output.report.methods import methods_paragraph
+from msm_core.output.report.methods import methods_paragraphs
 from msm_core.simulation.examples import mrs_trial, skin_trial
 from tests.report.test_r_script import BANDS, slowing_trial, with_dated_deaths
 from tests.trials import study_of
@@ -16,7 +15,7 @@ DATED = {"death_time": "death_day", "better": "lower"}
 
 
 def paragraph(study):
-    return methods_paragraph(study, [answer_section(study)])
+    return " ".join(methods_paragraphs(study))
 
 
 def skin(**choices):

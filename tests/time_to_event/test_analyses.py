@@ -5,6 +5,7 @@ from scipy.special import ndtr
 
 from msm_core import FitError, fit_fine_gray
 from msm_core.analysis.compare.models import fit_model
+from msm_core.analysis.patients.subgroups import moderators
 from msm_core.analysis.time_to_event.advice import advise
 from msm_core.analysis.time_to_event.follow_up import follow_up
 from msm_core.analysis.time_to_event.models import (
@@ -14,14 +15,12 @@ from msm_core.analysis.time_to_event.models import (
     treatment_likelihood_ratio,
 )
 from msm_core.analysis.time_to_event.sites import incidence_by_site, site_effects
-from msm_core.analysis.time_to_event.subgroups import chosen_factors, moderators
 from msm_core.output.compare.headline import headline
 from msm_core.output.time_to_event.advice import crossing_note
 from msm_core.output.time_to_event.competing import competing_section
 from msm_core.output.time_to_event.curves import advice_section, curves_section
 from msm_core.output.time_to_event.hazards import hazards_section
 from msm_core.output.time_to_event.restricted import restricted_mean_section
-from msm_core.output.time_to_event.subgroups import subgroups_section
 from msm_core.panel.endpoint_rules import EndpointRules
 from msm_core.regression.incidence import gray_test
 from tests.reference import stored
@@ -49,15 +48,13 @@ def test_crossing_curves_and_a_rising_ratio_are_named():
     assert not crossing_note(parallel, follow_up(parallel).kaplan_meier())
 
 
-def test_the_study_reaches_rs_subgroup_ratios_and_tests():
+def test_the_study_reaches_rs_tests_of_the_arm_and_of_an_interaction():
     study = study_of(as_visits(DATA.drop(columns="centre")))
-    (ward,) = moderators(study, ("ward",))
-    assert [s.effect.ratio for s in ward.subgroups] == pytest.approx(R["subgroups"]["ratios"], abs=1e-4)
-    assert ward.interaction.statistic == pytest.approx(R["subgroups"]["interaction"], abs=1e-3)
-    assert ward.interaction.degrees == 2
+    (ward,) = moderators(study, {"ward": None})
+    assert ward.interaction_p == pytest.approx(R["interaction"], abs=1e-5)
     assert treatment_likelihood_ratio(study) == pytest.approx(R["likelihood_ratio"], abs=1e-5)
-    (adjusted,) = moderators(study_of(study.trial.table, covariates=("ward",)), ("ward",))
-    assert adjusted.interaction.statistic == pytest.approx(ward.interaction.statistic)
+    (adjusted,) = moderators(study_of(study.trial.table, covariates=("ward",)), {"ward": None})
+    assert adjusted.interaction_p == pytest.approx(ward.interaction_p)
 
 
 def test_fine_gray_takes_the_sidebars_covariates():
@@ -79,21 +76,6 @@ def test_errors_are_clustered_only_on_many_centres(centre, clustered):
     direct = fit_fine_gray(patients, **model, cluster="centre" if clustered else None)
     assert fit.covariance == pytest.approx(direct.covariance)
     assert "No centre has patients in both arms" in section.alerts[-1]
-
-
-def test_subgroups_lose_nobody_and_an_empty_one_gets_a_note():
-    patients = DATA.assign(age=DATA["age"].mask(DATA.index < 50), per_protocol=DATA.index % 3 > 0)
-    patients.loc[(patients["ward"] == "east") & (patients["treated"] == 1), "status"] = 0
-    study = study_of(as_visits(patients))
-    assert chosen_factors(study, ("gone", "age")) == ("age",)
-    assert {"age", "ward"} <= set(chosen_factors(study, None))
-    assert "per_protocol" not in chosen_factors(study, None)
-    (age, ward), median = moderators(study, ("age", "ward")), patients["age"].median()
-    assert [s.level for s in age.subgroups] == [f"up to {median:g}", f"over {median:g}", "not recorded"]
-    assert sum(sum(s.patients) for s in age.subgroups) == len(DATA)
-    assert [s.effect.estimable for s in ward.subgroups] == [False, True, True]
-    assert ward.interaction.degrees == 1
-    assert "ward: east" in subgroups_section(study, ("ward",)).warnings[0]
 
 
 def test_faster_healing_favours_the_treatment():

@@ -14,7 +14,11 @@ def visit_every_part(app):
     parts = control(app.radio, PART).options
     for part in parts[1:]:
         checked(control(app.radio, PART).set_value(part).run())
-    return parts
+    rare = [box.options for box in app.main.selectbox if f"{PART}:advanced" in (box.key or "")]
+    for part in rare[0][1:] if rare else ():
+        choose(app, f"{PART}:advanced", part)
+    assert len(parts) <= 5
+    return [*parts[:-1], *rare[0]] if rare else parts
 
 
 def with_device_ulcers(table):
@@ -25,11 +29,10 @@ def with_device_ulcers(table):
 def test_every_part_draws_on_a_skin_trial_and_follows_the_endpoint():
     app = open_page("time_to_event.py", table=with_device_ulcers(skin_trial(200)))
     choose(app, "sidebar:event", "New Category 1+ ulcer")
-    assert len(visit_every_part(app)) == 9
+    assert len(visit_every_part(app)) == 8
     assert "New Category 1+ ulcer" in "".join(element.proto.body for element in app.get("html"))
     sections = shown(app)
     assert {"Time to developing a new Category 1+ ulcer", "Where on the skin, and in whom?"} <= set(sections)
-    assert not [title for title in sections if title.startswith("Patient P")]
     sections["Time to developing a new Category 1+ ulcer"].figures[0].chart.to_dict(validate=True)
 
     assert control(app.selectbox, "endpoint.device_confirmed").value == "device_confirmed"
@@ -46,7 +49,7 @@ def test_every_part_draws_on_a_skin_trial_and_follows_the_endpoint():
 @pytest.mark.parametrize(
     ("table", "parts"),
     [
-        pytest.param(mrs_trial(300), 7, id="mRS"),
+        pytest.param(mrs_trial(300), 6, id="mRS"),
         pytest.param(simulate_panel(1, units=100)[["patient", "day", "state"]], 3, id="custom scale, no arms"),
     ],
 )
@@ -84,7 +87,7 @@ def test_one_click_sets_up_the_primary_analysis_and_compliance_is_saved():
 
 def test_interim_looks_are_typed_saved_and_kept_after_a_slip():
     app = open_page("time_to_event.py", table=as_visits(steady(0.6)), settings=Settings().at(PART, "looks"))
-    assert "only an illustration" in shown(app)["Interim looks"].alerts[0]
+    assert "Interim looks" not in shown(app)
     for typed in ("300, 445, 588", "445, 300"):
         checked(control(app.text_input, "view.survival.interim.events").set_value(typed).run())
     assert any("must be above 0 and rise" in message.value for message in (*app.warning, *app.error))

@@ -7,6 +7,7 @@ import pytest
 from msm_core import InputError
 from msm_core.analysis.compare.models import fit_model
 from msm_core.analysis.compare.verdict import verdict
+from msm_core.analysis.patients.factors import chosen_factors
 from msm_core.analysis.study import Study
 from msm_core.analysis.time_to_event.choices import InterimChoices, PopulationChoices
 from msm_core.analysis.time_to_event.interim import interim_design, position
@@ -17,7 +18,6 @@ from msm_core.analysis.time_to_event.protocol import (
     populations,
     with_primary_analysis,
 )
-from msm_core.analysis.time_to_event.subgroups import chosen_factors
 from msm_core.output.compare.alerts import warnings
 from msm_core.output.time_to_event.interim import interim_section
 from msm_core.output.time_to_event.protocol import populations_section

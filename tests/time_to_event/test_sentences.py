@@ -17,13 +17,13 @@ from msm_core.analysis.time_to_event.protocol import with_primary_analysis
 from msm_core.meaning.roles import Roles
 from msm_core.output.compare.headline import headline
 from msm_core.output.compare.wording import decimals, in_100
+from msm_core.output.patients.subgroups import subgroups_section
 from msm_core.output.time_to_event.competing import competing_section
 from msm_core.output.time_to_event.curves import advice_section, curves_section
 from msm_core.output.time_to_event.hazards import hazards_section
 from msm_core.output.time_to_event.interim import interim_section
 from msm_core.output.time_to_event.protocol import populations_section
 from msm_core.output.time_to_event.restricted import restricted_mean_section
-from msm_core.output.time_to_event.subgroups import subgroups_section
 from msm_core.panel.endpoint_rules import EndpointRules
 from msm_core.panel.states import StateRules
 from msm_core.simulation.examples import mrs_trial, skin_trial
@@ -53,7 +53,7 @@ def sections(study):
         *(section(study) for section in own),
         advice_section(study, None),
         restricted_mean_section(study, None),
-        interim_section(study, InterimChoices()),
+        interim_section(study, InterimChoices(events=(100, 200, 300))),
         populations_section(study, PopulationChoices()),
     ]
 
@@ -182,7 +182,7 @@ def test_more_recovery_is_less_time_without_it_and_death_competes_with_it():
 
 def test_every_interval_follows_the_significance_level():
     study = study_of(weekly_trial(0.75).assign(ward=lambda rows: rows["patient"] % 3), alpha=1e-4)
-    for section in [*sections(study), subgroups_section(study, ("ward",))]:
+    for section in [*sections(study), subgroups_section(study, {"ward": None})]:
         headings = [heading for table in section.tables for heading in table.rows]
         text = repr([section.lead, section.caption, section.cards, section.points, headings])
         assert "95%" not in text

@@ -9,7 +9,7 @@ from msm_core.choices import Choices
 Method = Literal["observed", "adjusted", "logistic", "cox", "multistate"]
 Primary = Literal["observed", "adjusted", "logistic", "cox", "multistate", "shift", "win-odds"]
 ArmTest = Literal["wald", "likelihood-ratio"]
-Part = Literal["fit", "ratios", "sites", "arms"]
+Part = Literal["fit", "exits", "ratios", "sites", "arms"]
 
 
 class AnswerChoices(Choices):

@@ -17,9 +17,11 @@ from msm_core.errors import MsmExplorerError
 from msm_core.inference.risks import Risks
 from msm_core.markov.engine import probability_columns
 from msm_core.panel.samples import event_at_visit, require_telling_scores, with_unscored
+from msm_core.trial.schedule import round_times
 
 POINTS = 25
 MOST_STEPS = 60
+MOST_COUNTED = 8
 
 
 @kept
@@ -30,7 +32,7 @@ def observed_curve(study: Study, ask: Ask) -> pd.DataFrame:
     """
     adjusted = followed_answer(study, ask).method == "adjusted"
     if ask.at_visit:
-        found = _at_each_visit(study, ask, adjusted)
+        found = risks_at_each_visit(study, ask, adjusted)
     else:
         times = np.append(0, _steps(study, ask))
         found = dict(zip(times, followed_risks(study, ask, adjusted, times), strict=True))
@@ -68,6 +70,19 @@ def model_curve(study: Study, ask: Ask, method: Method) -> pd.DataFrame:
     return _long(times, modelled.curves(times)).dropna()
 
 
+def numbers_at_risk(study: Study, ask: Ask) -> pd.DataFrame:
+    """`group`, `time` and `patients`: those scored at each visit, or still followed and free of the event."""
+    trial, groups = study.trial, len(study.group_names)
+    if ask.at_visit:
+        times = trial.schedule.times[:: len(trial.schedule.times) // MOST_COUNTED + 1]
+        present = [event_at_visit(trial, study.panel("patient"), visit).rows["patient"] for visit in times]
+    else:
+        rows, times = sample_for(study, ask).rows, round_times(ask.time, trial.time_unit)
+        present = [rows["patient"][rows["time"] >= time] for time in times]
+    counts = np.array([np.bincount(study.group[patients], minlength=groups) for patients in present])
+    return _long(times, counts).rename(columns={"risk": "patients"})
+
+
 def _long(times: Floats, risks: Floats) -> pd.DataFrame:
     groups = np.arange(risks.shape[1])
     return pd.DataFrame(
@@ -81,7 +96,7 @@ def _steps(study: Study, ask: Ask) -> Floats:
     return np.append(times[:: len(times) // MOST_STEPS + 1], ask.time)
 
 
-def _at_each_visit(study: Study, ask: Ask, adjusted: bool) -> dict[float, Risks]:
+def risks_at_each_visit(study: Study, ask: Ask, adjusted: bool) -> dict[float, Risks]:
     trial, panel, found = study.trial, study.panel("patient"), {}
     for visit in trial.schedule.times:
         with contextlib.suppress(MsmExplorerError):  # A visit that one arm never had, or whose scores cannot tell.

@@ -5,6 +5,7 @@ Seeds are fixed, so that moving a control changes that one thing and a whole roo
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -63,6 +64,7 @@ def _treatment(fit: Fit) -> pd.DataFrame:
     return fit.tidy(exponentiate=True).query("term == 'treated'")[FIGURES]
 
 
+@cache
 def hidden_between_visits(gap: int) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """A few patients' true paths, their visits, and the rates found by two methods."""
     steps_per_day = 4
@@ -92,6 +94,7 @@ def hidden_between_visits(gap: int) -> tuple[pd.DataFrame, pd.DataFrame, pd.Data
     return paths, visits[visits["unit"].isin(shown)], rates
 
 
+@cache
 def three_models(ratios: tuple[float, float, float]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Each model's patients in 100 with an ulcer, in each arm, when many go home early; and each move's ratio."""
     generator, days = np.random.default_rng(4), np.arange(0, LAST_DAY + 1, 2.0)
@@ -116,6 +119,7 @@ def three_models(ratios: tuple[float, float, float]) -> tuple[pd.DataFrame, pd.D
     return pd.concat(parts, ignore_index=True), _move_ratios(study, ratios)
 
 
+@cache
 def benefit_before_the_first_score(early: bool, late: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
     """How many more in 100 are independent at the last visit, by three analyses; and each move's ratio."""
     ratios = [0.5 if late and move == ("0-2", "3-5") else 1.0 for move in STROKE_RATES]
@@ -151,6 +155,7 @@ def _move_ratios(study: Study, truth: Sequence[float]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["move", *FIGURES]).assign(method="Multi-state", truth=truth)
 
 
+@cache
 def many_sites(frailty_spread: float) -> pd.DataFrame:
     """Intervals from many trials of a useless treatment, with and without allowing for the patient."""
     rows = []
@@ -165,14 +170,15 @@ def many_sites(frailty_spread: float) -> pd.DataFrame:
     return table.assign(wrong=(table["conf_low"] > 1) | (table["conf_high"] < 1))
 
 
+@cache
 def missing_data_rules(hidden_share: float) -> pd.DataFrame:
     """The share of patients found to get an ulcer under each rule, when dressings hide damaged sites."""
     generator, sites = np.random.default_rng(5), ("sacrum", "left heel", "right heel", "left buttock")
     days = np.arange(0, LAST_DAY + 1, 4.0)
-    course = true_course(generator, 1500, days, (0.04, 0.025, 0.04), sites=len(sites), first_states=(0.7, 0.27, 0.03))
+    course = true_course(generator, 4000, days, (0.04, 0.025, 0.04), sites=len(sites), first_states=(0.7, 0.27, 0.03))
     # A site that is dressed once it is damaged stays dressed; any site can also be missed by chance.
     dressed = (course.state >= 2) & (generator.random(len(course.state)) < hidden_share)[:, None]
-    unseen = (dressed | (generator.random(course.state.shape) < 0.02)) & (days > 0)
+    unseen = (dressed | (generator.random(course.state.shape) < 0.05)) & (days > 0)
     table = pd.DataFrame(
         {
             "patient": course.patient.repeat(len(days)),
@@ -191,6 +197,7 @@ def missing_data_rules(hidden_share: float) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["label", *FIGURES, "patients", "truth"])
 
 
+@cache
 def grading_error(error_rate: float) -> pd.DataFrame:
     """Hazard ratios when some visits are graded one state too high or too low."""
     generator, ratio = np.random.default_rng(6), 0.6
@@ -213,6 +220,7 @@ def grading_error(error_rate: float) -> pd.DataFrame:
     return pd.concat(rows, ignore_index=True)
 
 
+@cache
 def prevalence_with_slowing(slowing: float) -> pd.DataFrame:
     """Prevalence by both methods when all rates fall after day 7 and many patients go home early."""
     generator, days = np.random.default_rng(7), np.arange(0, LAST_DAY + 1, 1.0)

@@ -62,9 +62,10 @@ class MultiStateChoices(Choices):
 
 
 class MultiStateView(Choices):
-    """What the Multi-state page predicts. None means the start, or the end, of the usual follow-up."""
+    """What the multi-state model is asked to show. None means the start, or the end, of the usual follow-up."""
 
     part: Literal["moves", "predictions", "checks"] = "moves"
+    """Saved views of predictions open on the Patients page."""
     level: Level = "patient"
     start: float | None = None
     horizon: float | None = Field(default=None, gt=0)

@@ -5,8 +5,18 @@ from typing import Literal, Self
 from pydantic import Field
 
 from msm_core.choices import Choices
+from msm_core.simulation.power.course import Course
 from msm_core.simulation.power.design_base import MAX_REPLICATES, Positive
-from msm_core.simulation.power.designs import Analysis, Errors, ScoresDesign, ShiftDesign, StratumDesign, TrialDesign
+from msm_core.simulation.power.designs import (
+    Analysis,
+    Design,
+    Errors,
+    MisgradingDesign,
+    ScoresDesign,
+    ShiftDesign,
+    StratumDesign,
+    TrialDesign,
+)
 from msm_core.simulation.power.tally import OBSERVED, RISK_DIFFERENCE
 
 Question = Literal["size", "shift", "schedule", "misgrading", "stratum", "scores"]
@@ -44,6 +54,26 @@ class PlanningChoices(Choices):
         """`trial` as the page simulates it. Unless its analyses are named, the headline's own leads them."""
         models = (name for name in self.trial.chosen_analyses if name != RISK_DIFFERENCE)
         return self.trial if self.trial.analyses else self.trial.but(analyses=(OBSERVED, *models))
+
+    def edited(self, trial: TrialDesign) -> Self:
+        """With other rates or ratios, it is no longer the trial that it began as."""
+        same = trial.rates == self.trial.rates and list(trial.ratios) == list(self.trial.ratios)
+        return self.but(trial=trial, origin=self.origin if same else "")
+
+    def with_scenario(self, design: Design) -> Self:
+        """On the question that such a design answers."""
+        if isinstance(design, TrialDesign):
+            own = design.but(analyses=None)
+            usual = self.but(trial=own).planned == design
+            return self.begun_from(own if usual else design, "").but(question="size")
+        if isinstance(design, MisgradingDesign):
+            trial = TrialDesign.checked(**{name: getattr(design, name) for name in Course.model_fields})
+            return self.begun_from(trial, "").but(
+                question="misgrading", errors=design.errors, misgrading_replicates=design.replicates
+            )
+        return self.but(
+            question=design.study, **{design.study: design}, **({"shift_origin": ""} if design.study == "shift" else {})
+        )
 
     def begun_from(self, trial: TrialDesign, origin: str) -> Self:
         return self.but(trial=trial, origin=origin, follow_ups=None, intervals=None, errors=None)

@@ -1,8 +1,8 @@
 """The set of simulations behind each of the page's questions."""
 
 import itertools
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Generic, TypeVar, get_args
 
@@ -38,6 +38,11 @@ class SizePlan(Generic[Planned]):
     curves: pd.DataFrame
     no_effect: pd.DataFrame
     """The design's own size, simulated with every ratio at 1."""
+
+    def only(self, analyses: Collection[str]) -> "SizePlan[Planned]":
+        """Itself, if it has none of them."""
+        curves, no_effect = (table[table["analysis"].isin(analyses)] for table in (self.curves, self.no_effect))
+        return replace(self, curves=curves, no_effect=no_effect) if len(curves) else self
 
     @property
     def needed(self) -> pd.DataFrame:

@@ -142,7 +142,7 @@ def _with_same_event(study: Study, own: StateRules, groups: Grouping) -> StateRu
         return own
     wanted = event_grades(states, states.binary_event)
     if ulcer:
-        wanted = ENDPOINT_GRADES.get(ulcer, set()) & set(study.trial.scale.grades)
+        wanted = frozenset(study.trial.scale.grades) & ENDPOINT_GRADES.get(ulcer, set())
     recovery = states.recovery and not ulcer
     usual = own.but(groups=groups, event=None, recovery=None)
     candidates = [usual.but(recovery=group.name) for group in groups[:-1]] if recovery else []

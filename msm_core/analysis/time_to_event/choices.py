@@ -13,7 +13,7 @@ MOST_EVENTS = 10_000_000
 
 class InterimChoices(Choices):
     events: tuple[Annotated[int, Field(ge=1, le=MOST_EVENTS)], ...] = Field(default=(), max_length=MOST_LOOKS)
-    """Planned at each look, the last included. Empty asks for an illustration."""
+    """Planned at each look, the last included."""
     look: int | None = Field(default=None, ge=1, le=MOST_LOOKS)
     """Which look the present data are. None means the nearest."""
     spending: Spending = "obrien-fleming"
@@ -38,6 +38,6 @@ class TimeToEventChoices(Choices):
     horizon: float | None = Field(default=None, gt=0)
     """Where the restricted mean stops, in the trial's time unit. By default, at the time that the page asks about."""
     factors: tuple[str, ...] | None = Field(default=None, max_length=1000)
-    """The baseline factors that define subgroups."""
+    """Saved views of subgroups have these, and open on the Patients page."""
     interim: InterimChoices = InterimChoices()
     population: PopulationChoices = PopulationChoices()

@@ -9,6 +9,7 @@ from msm_core.analysis.compare.question import sample_for
 from msm_core.analysis.study import Study, kept
 from msm_core.analysis.time_to_event.follow_up import FollowUp, follow_up, observed_answer
 from msm_core.arrays import Floats
+from msm_core.trial.schedule import round_times
 
 MOST_ESTIMATES = 120
 """Each needs every patient's influence, so a curve with more event times than this is estimated at some of them."""
@@ -39,14 +40,6 @@ def observed_incidence(study: Study) -> pd.DataFrame:
         figures = {"share": latest["risk"].values, "low": latest["low"].values, "high": latest["high"].values}
         curves.append(pd.DataFrame(curve | figures))
     return pd.concat(curves, ignore_index=True)
-
-
-def round_times(end: float, unit: str) -> Floats:
-    """At most nine evenly spaced times from 0, in steps that suit the unit."""
-    natural = {"day": [7.0, 14.0, 30.0, 90.0], "week": [4.0, 13.0, 26.0], "month": [3.0, 6.0, 12.0]}.get(unit, [])
-    decimal = np.outer(10.0 ** np.arange(-6, 9), [1, 2, 5]).ravel()
-    step = next((step for step in natural if 3 <= end / step < 9), None) or decimal[np.argmax(end / decimal < 9)]
-    return (np.arange(int(end / step + 1e-9) + 1) * step).round(9)
 
 
 def _estimates(study: Study, followed: FollowUp, times: Floats) -> pd.DataFrame:

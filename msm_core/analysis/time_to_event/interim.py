@@ -8,12 +8,11 @@ import numpy as np
 from msm_core.analysis.compare.models import NOTHING_TO_COMPARE, Effect, fit_model
 from msm_core.analysis.study import Study
 from msm_core.analysis.time_to_event.choices import InterimChoices
-from msm_core.analysis.time_to_event.follow_up import follow_up
 from msm_core.errors import FitError
 from msm_core.inference.sequential import Look, SequentialDesign, sequential_design
 
 Region = Literal["benefit", "harm", "futility", "continue", "inconclusive"]
-ILLUSTRATED_LOOKS = 3
+NO_LOOKS = "Type the number of events that your protocol plans at each look, and the boundaries are drawn."
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,16 +34,12 @@ class Position:
         return "futility" if self.look.futility is not None and self.z < self.look.futility else "continue"
 
 
-def planned_events(study: Study, choices: InterimChoices) -> tuple[int, ...]:
-    """Without a plan, equal looks that end at the present trial."""
-    events = max(int(follow_up(study).event.sum()), ILLUSTRATED_LOOKS)
-    return choices.events or tuple(round(events * look / ILLUSTRATED_LOOKS) for look in range(1, ILLUSTRATED_LOOKS + 1))
-
-
 def interim_design(study: Study, choices: InterimChoices) -> SequentialDesign:
     """Half of the study's significance level is spent on each side."""
+    if not choices.events:
+        raise FitError(NO_LOOKS)
     return sequential_design(
-        planned_events(study, choices),
+        choices.events,
         alpha=study.confidence.alpha / 2,
         power=choices.power,
         spending=choices.spending,

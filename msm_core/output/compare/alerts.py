@@ -53,7 +53,7 @@ def warnings(study: Study) -> tuple[str, ...]:
         when = f" {'at' if ask.at_visit else 'by'} {at_time(study, ask.time)}" * study.trial.timed
         notes.append(
             f"Missing outcomes differ clearly between the arms: the outcome{when} is unknown for {shares}. That could "
-            "make or hide a difference, in deaths too. The Sensitivity page shows how much it matters."
+            "make or hide a difference, in deaths too. A sensitivity analysis can show how much it matters."
         )
     with contextlib.suppress(MsmExplorerError):  # With nobody to follow, the headline says so.
         notes += _clustered(study) if ask.at_visit else risk_alerts(study, follow_up(study))

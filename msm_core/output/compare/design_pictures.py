@@ -86,7 +86,7 @@ def _clusters(study: Study) -> Section:
     )
     return Section(
         title="Each cluster, by arm",
-        figures=(Figure("The share with the event in each cluster", layered([dots], rows, height=190)),),
+        figures=(Figure("The share with the event in each cluster", layered([dots], rows, height=230)),),
         caption=f"A dot is one {quoted(name)}, and larger with more patients. The more that one arm's dots differ, "
         "the less each patient tells.",
     )
@@ -136,6 +136,6 @@ def _pairs(study: Study) -> Section:
         title="Each patient's own pair",
         lead=f"{rows['patients'][0]:,} patients had the event only with {control}, and {rows['patients'][1]:,} only "
         f"with {treated}.",
-        figures=(Figure("Patients by which of their sites had the event", layered([bars], rows, height=190)),),
+        figures=(Figure("Patients by which of their sites had the event", layered([bars], rows, height=230)),),
         caption="Only the patients whose sites differ say which arm is better.",
     )

@@ -37,7 +37,7 @@ def ratio_line(study: Study, result: ModelResult) -> str:
     if not study.confidence.clear(result.p_value):
         return f"{moves}: no ratio stands out"
     name, effect = _clearest(result)
-    return f"{moves}: clearest ratio {with_interval(effect.ratio, effect.conf_low, effect.conf_high)}, for {name}"
+    return f"Hazard ratio {with_interval(effect.ratio, effect.conf_low, effect.conf_high)} for {name}"
 
 
 def meaning(study: Study, result: ModelResult) -> str:

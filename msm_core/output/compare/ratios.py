@@ -9,7 +9,6 @@ from msm_core.analysis.multistate.model import death_moves, seen_moves
 from msm_core.analysis.multistate.rows import state_names
 from msm_core.analysis.study import Study
 from msm_core.output.chart_style import MODEL_COLOURS
-from msm_core.output.compare.answer import answers_listing
 from msm_core.output.compare.design import design_caveat, unit_name
 from msm_core.output.compare.findings import (
     RATIO_NAMES,
@@ -19,6 +18,7 @@ from msm_core.output.compare.findings import (
     ordinary_cox_note,
     ratio_line,
 )
+from msm_core.output.compare.models import answers_listing, model_cards
 from msm_core.output.forest import forest_chart
 from msm_core.output.section import Card, Figure, Section, Table
 from msm_core.output.tables import ratio_headings
@@ -30,15 +30,18 @@ FEW_PATIENTS = 200
 
 def ratios_section(study: Study) -> Section:
     results = fit_level(study, "patient")
-    logistic, cox, multistate = results
-    points = [meaning(study, result) for result in (logistic, cox, multistate)] if study.arms else []
-    if study.arms and cox.fit:
-        points[1] += f" {_clustering(study, cox)}"
+    if study.trial.one_visit:
+        results = tuple(result for result in results if result.fit or result.model == "logistic")
+    points = [
+        f"{meaning(study, result)} {_clustering(study, result) if result.model == 'cox' else ''}".strip()
+        for result in (results if study.arms else ())
+    ]
     return Section(
         title="The ratios behind the answer",
         lead="Each ratio answers a different question. They explain the headline, and do not decide it."
         if study.arms
         else "With no arms to compare, there are no ratios.",
+        cards=model_cards(study),
         figures=_forest(study, results),
         caption=_forest_caption(study, results),
         points=tuple(points),

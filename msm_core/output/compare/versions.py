@@ -29,15 +29,20 @@ class Version:
 
 
 def version_of(study: Study) -> Version:
-    found, settings, states = verdict(study), study.settings, study.states
+    found = verdict(study)
     result, winner = "No answer", ""
     if risks := found.event.risks:
         result, gap = " against ".join(in_100(risk, 1) for risk in risks.values[::-1]), found.event.difference
         if study.arms:
             result += f": {more_or_fewer(gap.estimate, 1)} ({span(gap, 1)})"
             winner = "No winner" if found.favours is None else f"{study.arms.names[found.favours]} better"
-    ulcer = settings.endpoint.ulcer
-    choices = {
+    asked = frozenset(str(question) for question in study.open_questions)
+    return Version(choices_in_words(study), result, winner, pd.Index(study.trial.ids[analysed(study)]), asked)
+
+
+def choices_in_words(study: Study) -> dict[str, str]:
+    settings, states, ulcer = study.settings, study.states, study.settings.endpoint.ulcer
+    return {
         "event": ENDPOINT_NAMES[ulcer] if ulcer else states.event_words(states.binary_event),
         "time": at_time(study, study.horizon),
         "going home": "before going home" if study.ends_at_home else "had nobody gone home",
@@ -52,8 +57,6 @@ def version_of(study: Study) -> Version:
         "primary": METHOD_TITLES[primary_analysis(study)],
         "level": f"{study.confidence} intervals",
     }
-    asked = frozenset(str(question) for question in study.open_questions)
-    return Version(choices, result, winner, pd.Index(study.trial.ids[analysed(study)]), asked)
 
 
 def version_card(title: str, version: Version, others: list[Version]) -> Card:

@@ -7,6 +7,7 @@ import numpy as np
 from msm_core.analysis.compare.answers import Answer, Doubt, followed_answer
 from msm_core.analysis.compare.choices import Primary
 from msm_core.analysis.compare.question import Ask, event_question, sample_for, unknown_outcomes
+from msm_core.analysis.compare.verdict import verdict
 from msm_core.analysis.study import Study
 from msm_core.inference.risks import Difference
 from msm_core.panel.exits import CENSORED
@@ -74,6 +75,11 @@ def decimals(*answers: Answer) -> int:
             if min(sizes) < 0.5 or abs(round(risks[1]) - round(risks[0])) != round(sizes[0]):
                 return 1
     return 0
+
+
+def headline_decimals(study: Study) -> int:
+    """Figures that stand beside the headline's are as precise as those."""
+    return decimals(verdict(study).event)
 
 
 def in_100(share: float, places: int) -> str:
@@ -153,7 +159,7 @@ def _doubt(study: Study, found: Answer, doubt: Doubt) -> str:
     ask = event_question(study) if found.ask.topic == "event" else found.ask
     seen = followed_answer(study, ask).risks
     assert seen is not None
-    observed = " against ".join(in_100(risk, 0) for risk in seen.values[::-1])
+    observed = " against ".join(in_100(risk, headline_decimals(study)) for risk in seen.values[::-1])
     if found.method == "logistic" and ask.at_visit and unknown_outcomes(study).any():
         return f"It leaves out those with no score then, so it misses the {observed} in 100 that were observed."
     when = "" if ask == found.ask else f" by {at_time(study, ask.time)}"

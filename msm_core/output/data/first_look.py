@@ -6,7 +6,7 @@ import pandas as pd
 from msm_core.analysis.study import Study
 from msm_core.meaning.scales import NO_GRADE
 from msm_core.output import specs
-from msm_core.output.chart_style import NEUTRAL, ink_on, state_colours, time_title
+from msm_core.output.chart_style import MISSING_COLOUR, NEUTRAL, ink_on, state_colours, time_title
 from msm_core.output.section import Figure, Section
 from msm_core.phrases import capitalised, counted, distinct_names, moment
 from msm_core.trial.trial import Trial
@@ -19,7 +19,7 @@ Key = list[tuple[str, str]]
 def first_look_section(study: Study) -> Section:
     trial, scale = study.trial, study.trial.scale
     *names, missing = distinct_names([*map(scale.label, scale.grades), "(missing)"])
-    key = [*zip(names, state_colours(len(names)), strict=True), (missing, "#c9ccd3")]
+    key = [*zip(names, state_colours(len(names), scale.death is not None), strict=True), (missing, MISSING_COLOUR)]
     visits = trial.grades.groupby(["patient", "time"], as_index=False)["worst"].max()
     visits = visits[study.included[visits["patient"]]]
     planned, counted_at = trial.schedule.times, trial.schedule.snap(visits["time"].to_numpy())
@@ -122,4 +122,4 @@ def _paths(study: Study, arm: str, visits: pd.DataFrame, key: Key, span: list[fl
         color=specs.colour_by("grade", key),
         tooltip=specs.tooltip("patient", "grade", numbers=["time"]),
     )
-    return Figure(f"A few patients' paths: {arm}", specs.layered([lines, dots], rows, height=200, title=arm))
+    return Figure(f"A few patients' paths: {arm}", specs.layered([lines, dots], rows, height=240, title=arm))

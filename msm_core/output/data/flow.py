@@ -1,5 +1,7 @@
 """Who went where: the flow diagram's words and counts, and the same by centre."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -7,15 +9,19 @@ from msm_core.analysis.compare.question import event_question, primary_sample
 from msm_core.analysis.data.fates import Fate, Outcome, analysed_outcomes, knowable_fates, patient_fates
 from msm_core.analysis.data.flow import OTHER_ARMS, flow_table
 from msm_core.analysis.study import Study
+from msm_core.analysis.time_to_event.late_covariates import varies_between_visits
+from msm_core.meaning.flags import is_flag, marked_yes
+from msm_core.meaning.vocabulary import pattern
 from msm_core.meaning.wording import mentions, words
 from msm_core.output.chart_style import arm_colours
 from msm_core.output.compare.design import unit_name
 from msm_core.output.data.flow_diagram import Box, Line, flow_diagram
 from msm_core.output.section import Section, Table
 from msm_core.panel.arms import NO_ARM
-from msm_core.phrases import counted, distinct_names, moment
+from msm_core.phrases import counted, distinct_names, moment, quoted
 
 MOST_REASONS = 5
+TREATMENT_STEPS = {"patient.received": "Received it", "patient.discontinued": "Discontinued it"}
 NO_CENTRE, NO_EXIT = "Not recorded", "No exit reason"
 ALLOCATION = r"arm|armcd|r?treat\w*|mattress|trt\w*|tx|rx|rand\w*|alloc\w*|intervention"
 """Patients can be compared by any column, and were randomised only to one that is named like this."""
@@ -112,6 +118,7 @@ def _arm_boxes(study: Study, everyone: pd.DataFrame, group: int) -> list[Box]:
     start = [Line(heading, fates.index.to_numpy(), prefix + entry), *_in_clusters(study, fates.index)]
     if study.arms and (own := trial.patients[trial.roles.arm].iloc[fates.index].astype(object)).nunique() > 1:
         start += _with_reasons(prefix, entry, own.set_axis(fates.index))[1:]
+    start += _treatment_lines(study, fates.index, prefix)
     followed = [
         line
         for fate, title in titles.items()
@@ -133,6 +140,17 @@ def _arm_boxes(study: Study, everyone: pd.DataFrame, group: int) -> list[Box]:
         if outcome == "event" or (outcomes == outcome).any()
     ]
     return [tuple(start), tuple(followed), (*analysed, *_with_reasons(prefix, "Left out", fates["left_out"][out]))]
+
+
+def _treatment_lines(study: Study, patients: pd.Index, prefix: str) -> list[Line]:
+    """Each line names its column, since only the name says what the column means."""
+    lines, table = [], study.trial.patients
+    for concept, title in TREATMENT_STEPS.items():
+        names = (name for name in table if re.fullmatch(pattern(concept), words(name)) and is_flag(table[name]))
+        if name := next((name for name in names if not varies_between_visits(study.trial, name)), None):
+            text = f"{title} (by {quoted(name)})"
+            lines.append(Line(text, patients[marked_yes(table[name])[patients]].to_numpy(), prefix + text, True))
+    return lines
 
 
 def _in_clusters(study: Study, patients: pd.Index) -> list[Line]:

@@ -7,7 +7,7 @@ import pandas as pd
 from msm_core.analysis.data.paths import SEVERAL
 from msm_core.analysis.study import Study
 from msm_core.arrays import Ints
-from msm_core.output.chart_style import colour_by, state_colours, time_title
+from msm_core.output.chart_style import MISSING_COLOUR, colour_by, state_colours, time_title
 from msm_core.output.data.marks import MARK, ClickableFigure, Mark
 from msm_core.output.data.shading import ink_on_shade, shade
 from msm_core.panel.states import NO_STATE
@@ -23,10 +23,10 @@ def state_key(study: Study) -> dict[int, tuple[str, str]]:
     """The name and colour of each state that is shown."""
     names, grades = study.states.names, study.trial.grades
     *own, several, unusable = distinct_names([*names, "One of several", UNUSABLE])
-    key = dict(enumerate(zip(own, state_colours(len(names)), strict=True)))
+    key = dict(enumerate(zip(own, state_colours(len(names), study.states.ends_in_death), strict=True)))
     if (grades["best"] != grades["worst"]).any():
         key[SEVERAL] = several, "#8fc7c0"
-    return key | {NO_STATE: (unusable, "#c9ccd3")}
+    return key | {NO_STATE: (unusable, MISSING_COLOUR)}
 
 
 def path_legend(study: Study) -> tuple[tuple[str, str], ...]:
@@ -75,7 +75,7 @@ def endings_figure(study: Study, group: int, last: Ints) -> ClickableFigure:
         )
         for state, patients in found.items()
     )
-    chart = alt.LayerChart(layer=[bars, figures], title=_title(arm), height=110)
+    chart = alt.LayerChart(layer=[bars, figures], title=_title(arm), height=130)
     return ClickableFigure(f"State at the last usable visit: {arm}", chart, tuple(marks))
 
 

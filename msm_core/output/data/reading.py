@@ -9,7 +9,7 @@ import pandas as pd
 from msm_core.meaning.audit import LIST_COLUMNS, Check
 from msm_core.meaning.patients import gaps_check
 from msm_core.meaning.scales import NO_GRADE, SCALE_NAMES
-from msm_core.output.chart_style import NEUTRAL, colour_by, state_colours
+from msm_core.output.chart_style import MISSING_COLOUR, NEUTRAL, colour_by, state_colours
 from msm_core.output.section import Figure, Section, Table
 from msm_core.phrases import counted
 from msm_core.trial.trial import Trial
@@ -48,11 +48,10 @@ def _grade_counts(trial: Trial) -> alt.LayerChart:
         x=alt.X("grade:N", sort=None, title=None, axis=alt.Axis(labelAngle=0, labelLimit=120)),
         y=alt.Y("rows:Q", axis=None, scale=alt.Scale(domain=[0, 1.2 * int(counts.max())], nice=False)),
     )
-    colours = colour_by(
-        "grade", names, [*state_colours(len(scale.grades)), NEUTRAL, NEUTRAL][: len(names)], legend=False
-    )
+    own = state_colours(len(scale.grades), scale.death is not None)
+    colours = colour_by("grade", names, [*own, MISSING_COLOUR, MISSING_COLOUR][: len(names)], legend=False)
     figures = base.mark_text(dy=-8, color=NEUTRAL, fontSize=13).encode(text=alt.Text("rows:Q", format=","))
-    return alt.LayerChart(layer=[base.mark_bar().encode(color=colours), figures], height=170)
+    return alt.LayerChart(layer=[base.mark_bar().encode(color=colours), figures], height=200)
 
 
 def first_rows_as_read(trial: Trial) -> pd.DataFrame:

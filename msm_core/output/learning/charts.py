@@ -16,16 +16,19 @@ FALSE_ALARM = SERIES[5]
 MODELS = {title: MODEL_COLOURS[model] for model, title in MODEL_TITLES.items()}
 
 
-def methods_key(rows: pd.DataFrame) -> tuple[tuple[str, str], ...]:
+def methods_key(rows: pd.DataFrame, revealed: bool) -> tuple[tuple[str, str], ...]:
     """A model has its own colour, and any other method one that no model has."""
     others = iter(SERIES[4:])
-    return (*((method, MODELS.get(method) or next(others)) for method in rows["method"].unique()), TRUTH_KEY)
+    return (
+        *((method, MODELS.get(method) or next(others)) for method in rows["method"].unique()),
+        *([TRUTH_KEY] if revealed else []),
+    )
 
 
 def against_truth(
-    rows: pd.DataFrame, row: str, title: str, number_format: str | None = None, own_key: bool = False
+    rows: pd.DataFrame, revealed: bool, row: str, title: str, number_format: str | None = None, own_key: bool = False
 ) -> Chart:
-    """Estimates by `row` and `method`, with a mark at each `truth`. Without a format, they are ratios.
+    """Estimates by `row` and `method`, with a mark at each `truth` once `revealed`. Without a format, they are ratios.
 
     Each row is named above its line, not beside it, which leaves a phone's whole width to the figures.
     """
@@ -33,7 +36,7 @@ def against_truth(
         scale, axis = ratio_axis(np.nanmin(rows[["conf_low", "truth"]]), np.nanmax(rows[["conf_high", "truth"]]), title)
     else:
         scale, axis = alt.Scale(zero=True), alt.Axis(format=number_format, title=title, tickCount=6)
-    names, colours = zip(*methods_key(rows), strict=True)
+    names, colours = zip(*methods_key(rows, revealed), strict=True)
     key = alt.Legend(orient="top", title=None, columns=2, symbolOpacity=1, symbolType="square") if own_key else None
     colour = alt.Color("method:N", scale=alt.Scale(domain=names, range=colours), legend=key)
 
@@ -51,9 +54,10 @@ def against_truth(
 
     each_row, estimates = alt.Chart(rows.drop_duplicates(row)), alt.Chart(rows).encode(y=y("line"), color=colour)
     bands = alt.Chart(pd.DataFrame({"top": top - 0.7, "end": top + lines - 0.9}).drop_duplicates())
+    truth = each_row.mark_rule(color=TRUTH, strokeWidth=3).encode(x=x("truth"), y=y("start"), y2=alt.Y2("end:Q"))
     layers = [
         bands.mark_rect(color=NEUTRAL, opacity=0.09).encode(y=y("top"), y2=alt.Y2("end:Q")),
-        each_row.mark_rule(color=TRUTH, strokeWidth=3).encode(x=x("truth"), y=y("start"), y2=alt.Y2("end:Q")),
+        *([truth] if revealed else []),
         estimates.mark_rule(strokeWidth=2).encode(x=x("conf_low"), x2=alt.X2("conf_high:Q")),
         estimates.mark_square(size=90, opacity=1).encode(
             x=x("estimate"), tooltip=["method:N", alt.Tooltip("estimate:Q", format=".3~g")]
@@ -82,9 +86,9 @@ def paths_with_visits(paths: pd.DataFrame, visits: pd.DataFrame) -> Chart:
     ).properties(height=341)
 
 
-def many_intervals(rows: pd.DataFrame, title: str, limits: tuple[float, float]) -> Chart:
+def many_intervals(rows: pd.DataFrame, title: str, limits: tuple[float, float], revealed: bool) -> Chart:
     scale, axis = ratio_axis(*limits, "Hazard ratio")
-    rows = rows.assign(rank=rows["estimate"].rank(), verdict=np.where(rows["wrong"], "miss", "hit"))
+    rows = rows.assign(rank=rows["estimate"].rank(), verdict=np.where(rows["wrong"] & revealed, "miss", "hit"))
     return alt.layer(
         alt.Chart(rows)
         .mark_rule(strokeWidth=2)
@@ -94,9 +98,14 @@ def many_intervals(rows: pd.DataFrame, title: str, limits: tuple[float, float]) 
             y=alt.Y("rank:Q", axis=None, scale=alt.Scale(nice=False, padding=4)),
             color=colour_by("verdict", ["hit", "miss"], [NEUTRAL, FALSE_ALARM], legend=False),
         ),
-        _no_effect(TRUTH).encode(x=alt.X("estimate:Q", scale=scale, axis=axis)),
+        _no_effect(TRUTH if revealed else NEUTRAL).encode(x=alt.X("estimate:Q", scale=scale, axis=axis)),
     ).properties(
-        title=alt.Title(title, subtitle=f"{rows['wrong'].sum()} false alarms", fontSize=14, subtitleColor=NEUTRAL),
+        title=alt.Title(
+            title,
+            subtitle=f"{rows['wrong'].sum()} false alarms" if revealed else "",
+            fontSize=14,
+            subtitleColor=NEUTRAL,
+        ),
         height=400,
     )
 

@@ -36,20 +36,20 @@ class Lesson:
     choices: Mapping[str, Any]
     """The control's positions, by their wording."""
     default: str
-    run: Callable[[Any], Section]
-    """The section's `points` are the answer."""
+    run: Callable[[Any, bool], Section]
+    """Takes a position, and whether to draw the truth. The section's `points` are the answer."""
     next_step: str
 
 
 @cache
-def _visits(gap: int) -> Section:
+def _visits(gap: int, revealed: bool) -> Section:
     paths, visits, rates = experiments.hidden_between_visits(gap)
     naive, model = rates["estimate"].iloc[[0, 3]]
     return Section(
         "What visits hide between them",
         figures=(
             Figure("True paths and visits", paths_with_visits(paths, visits)),
-            Figure("Estimated rates", against_truth(rates, "move", "Rate per day", ".2f", own_key=True)),
+            Figure("Estimated rates", against_truth(rates, revealed, "move", "Rate per day", ".2f", own_key=True)),
         ),
         per_row=2,
         caption="First, eight of 2,000 synthetic patients: the strip is what happened and the dots are what the nurse "
@@ -66,7 +66,7 @@ def _visits(gap: int) -> Section:
 
 
 @cache
-def _disagreement(ratios: tuple[float, float, float]) -> Section:
+def _disagreement(ratios: tuple[float, float, float], revealed: bool) -> Section:
     risks, moves = experiments.three_models(ratios)
     logistic, cox, multistate = (
         f"{treated:.0f} against {control:.0f}" for control, treated in risks["estimate"].to_numpy().reshape(-1, 2)
@@ -75,11 +75,14 @@ def _disagreement(ratios: tuple[float, float, float]) -> Section:
     return Section(
         "Three models, one question",
         figures=(
-            Figure("Patients with an ulcer", against_truth(risks, "arm", "In 100, with an ulcer by day 28", ".0f")),
-            Figure("Each move's ratio", against_truth(moves, "move", "Hazard ratio, new against usual")),
+            Figure(
+                "Patients with an ulcer",
+                against_truth(risks, revealed, "arm", "In 100, with an ulcer by day 28", ".0f"),
+            ),
+            Figure("Each move's ratio", against_truth(moves, revealed, "move", "Hazard ratio, new against usual")),
         ),
         per_row=2,
-        legend=methods_key(risks),
+        legend=methods_key(risks, revealed),
         caption="A synthetic trial of 3,000 patients, many of whom go home early, with 95% intervals. First each "
         "model's answer, as on the Compare page. Then the multi-state model's ratio for each move.",
         points=(
@@ -94,17 +97,22 @@ def _disagreement(ratios: tuple[float, float, float]) -> Section:
 
 
 @cache
-def _first_score(acts: tuple[bool, bool]) -> Section:
+def _first_score(acts: tuple[bool, bool], revealed: bool) -> Section:
     gains, moves = experiments.benefit_before_the_first_score(*acts)
     logistic, multistate, alone = (f"{gain:+z.0f}" for gain in gains["estimate"])
     return Section(
         "A benefit before the first score",
         figures=(
-            Figure("Each move's ratio", against_truth(moves, "move", "Hazard ratio, treated against control")),
-            Figure("Patients who gain", against_truth(gains, "method", "More in 100 at mRS 0-2, month 12", "+.0f")),
+            Figure(
+                "Each move's ratio", against_truth(moves, revealed, "move", "Hazard ratio, treated against control")
+            ),
+            Figure(
+                "Patients who gain",
+                against_truth(gains, revealed, "method", "More in 100 at mRS 0-2, month 12", "+.0f"),
+            ),
         ),
         per_row=2,
-        legend=methods_key(gains),
+        legend=methods_key(gains, revealed),
         caption=f"A synthetic stroke trial of {experiments.STROKE_PATIENTS:,} patients, with 95% intervals. First the "
         "moves between scores; both moves to death share one ratio. Then how many more patients end up independent.",
         points=(
@@ -120,19 +128,23 @@ def _first_score(acts: tuple[bool, bool]) -> Section:
 
 
 @cache
-def _sites(frailty_spread: float) -> Section:
+def _sites(frailty_spread: float, revealed: bool) -> Section:
     table = experiments.many_sites(frailty_spread)
     limits, methods = (table["conf_low"].min(), table["conf_high"].max()), table.groupby("method", sort=False)
     naive, allowed = methods["wrong"].sum()
     return Section(
         "Many sites in one patient",
-        figures=tuple(Figure(str(method), many_intervals(rows, str(method), limits)) for method, rows in methods),
+        figures=tuple(
+            Figure(str(method), many_intervals(rows, str(method), limits, revealed)) for method, rows in methods
+        ),
         per_row=2,
         legend=(
             ("Interval includes the truth", NEUTRAL),
             ("False alarm", FALSE_ALARM),
             ("The truth: no effect", TRUTH),
-        ),
+        )
+        if revealed
+        else (),
         caption=f"{experiments.SITE_TRIALS} synthetic trials of 100 patients with 14 sites each. Each line is one "
         "trial's 95% interval from a Cox model of the sites.",
         points=(
@@ -148,7 +160,7 @@ def _sites(frailty_spread: float) -> Section:
 
 
 @cache
-def _missing(hidden_share: float) -> Section:
+def _missing(hidden_share: float, revealed: bool) -> Section:
     table = experiments.missing_data_rules(hidden_share)
     rows = table.assign(method="Estimate", label=[f"{r.label} ({r.patients:,} patients)" for r in table.itertuples()])
     anything, _, complete, worst = table["estimate"]
@@ -156,12 +168,13 @@ def _missing(hidden_share: float) -> Section:
         "What the missing-data rule does",
         figures=(
             Figure(
-                "Ulcers found under each rule", against_truth(rows, "label", "Patients with an ulcer by day 28", ".0%")
+                "Ulcers found under each rule",
+                against_truth(rows, revealed, "label", "Patients with an ulcer by day 28", ".0%"),
             ),
         ),
-        legend=(TRUTH_KEY,),
-        caption="One synthetic trial of 1,500 patients with four sites each, analysed under four missing-data "
-        "rules. Any site is also missed by chance at 2% of visits.",
+        legend=(TRUTH_KEY,) if revealed else (),
+        caption="One synthetic trial of 4,000 patients with four sites each, analysed under four missing-data "
+        "rules. Any site is also missed by chance at 5% of visits.",
         points=(
             f"In truth {percent(table['truth'].iloc[0])} get an ulcer. Using whatever sites were graded finds "
             f"{percent(anything)}, complete cases {percent(complete)}, and assuming the worst {percent(worst)}.",
@@ -174,13 +187,15 @@ def _missing(hidden_share: float) -> Section:
 
 
 @cache
-def _grading(error_rate: float) -> Section:
+def _grading(error_rate: float, revealed: bool) -> Section:
     table = experiments.grading_error(error_rate)
     carried, allowed = table["estimate"].iloc[[1, 4]]
     return Section(
         "Grading error",
-        figures=(Figure("Hazard ratios", against_truth(table, "move", "Hazard ratio, treated against control")),),
-        legend=methods_key(table),
+        figures=(
+            Figure("Hazard ratios", against_truth(table, revealed, "move", "Hazard ratio, treated against control")),
+        ),
+        legend=methods_key(table, revealed),
         caption="One synthetic trial of 2,400 patients, seen every other day. Ulcers themselves are never misgraded.",
         points=(
             f"The true ratio is {table['truth'].iloc[0]} on every move. For Altered → Category 1, using the worst "
@@ -194,7 +209,7 @@ def _grading(error_rate: float) -> Section:
 
 
 @cache
-def _prevalence(slowing: float) -> Section:
+def _prevalence(slowing: float, revealed: bool) -> Section:
     table = experiments.prevalence_with_slowing(slowing).assign(arm="All patients")
     panels = (
         ("aalen-johansen", "Healthy", "Healthy"),
@@ -204,14 +219,15 @@ def _prevalence(slowing: float) -> Section:
     figures, ends = [], []
     for method, state, title in panels:
         rows = table[(table["method"] == method) & (table["state"] == state)]
-        figures.append(Figure(title, with_true_line(prevalence_chart(rows, title, ("All patients",), "day"))))
+        chart = prevalence_chart(rows, title, ("All patients",), "day")
+        figures.append(Figure(title, with_true_line(chart) if revealed else chart))
         ends.append(rows.iloc[-1])
     fair = table[table["method"] == "aalen-johansen"]
     return Section(
         "Reading a prevalence plot",
         figures=tuple(figures),
         per_row=3,
-        legend=(("Expected (line) and observed (dots)", TREATED), TRUTH_KEY),
+        legend=(("Expected (line) and observed (dots)", TREATED), *([TRUTH_KEY] if revealed else [])),
         caption="One synthetic trial of 4,000 patients, most of whom go home early. The model assumes constant rates.",
         points=(
             f"At day 28, truly {percent(ends[1]['truth'])} have an ulcer. The model expects "
@@ -256,8 +272,8 @@ LESSONS = (
         },
         "Halves the first step",
         _disagreement,
-        "On the Compare page, find the logistic model's dashed line in the picture. Then open Ratios and methods to "
-        "see which moves the synthetic skin trial's mattress acts on.",
+        "On the Compare page, ask what would have happened had nobody gone home, and watch the logistic model. "
+        "Then open Ratios and methods to see which moves the synthetic skin trial's mattress acts on.",
     ),
     Lesson(
         "Many sites",
@@ -328,7 +344,7 @@ LESSONS = (
         },
         "Before the first score",
         _first_score,
-        "Choose the synthetic stroke trial. On the Compare page, set the multi-state card's patients in 100 beside its "
+        "Choose the synthetic stroke trial. On the Compare page, set the multi-state model's difference beside its "
         "moves, under Ratios and methods.",
     ),
 )

@@ -18,7 +18,7 @@ def whose_deaths(study: Study, level: Level) -> str:
         return ""
     return (
         f" Anyone who reaches {study.states.or_worse(study.states.worst)} stays there, even if they later die, so an "
-        "arm in which fewer reach it can show more deaths before it. The Compare page counts all deaths."
+        "arm in which fewer reach it can show more deaths before it. The comparison of deaths counts them all."
     )
 
 

@@ -6,11 +6,11 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from msm_core.output.chart_style import NEUTRAL, Chart, arm_colour, ink_on
+from msm_core.output.chart_style import INK, NEUTRAL, Chart, arm_colour, ink_on
 from msm_core.output.data.marks import MARK
 
 BOX_WIDTH, BOX_HEIGHT = 0.72, 38
-LINE_HEIGHT, LABEL_EMS = 15, 6.2
+LINE_HEIGHT, LABEL_EMS, CLEARANCE = 16, 6.2, 5
 
 
 def state_diagram(
@@ -19,12 +19,12 @@ def state_diagram(
     """Moves to a later state arch above the boxes, and moves back hang below.
 
     `colours` has the states in order. `labels` has `from_state`, `to_state`, `arm` and `text`: the lines written at
-    each arrow, in order. A line whose `arm` is empty is grey. Each arrowhead is a mark, numbered in the order of the
+    each arrow, in order. A line whose `arm` is empty is plain. Each arrowhead is a mark, numbered in the order of the
     moves. The `floor` state, which many lead to, lies beneath the others. Heights are pixels from the boxes' middle.
     """
     states = [state for state in colours if state != floor]
     moves = labels.groupby(["from_state", "to_state"], sort=False)
-    room = LINE_HEIGHT * moves.size().max() + 22
+    room = LINE_HEIGHT * moves.size().max() + 22 + CLEARANCE
     back = max((states.index(a) - states.index(b) for a, b in moves.groups if b != floor), default=0)
     ground = -(BOX_HEIGHT / 2 + room * (max(back, 0) + 1) + 8)
     arcs: list[pd.DataFrame] = []
@@ -41,7 +41,7 @@ def state_diagram(
             inset, shape = 0.2 / span, "right" if side > 0 else "left"
             x = start + side * inset + (end - start - 2 * side * inset) * (1 - np.cos(np.pi * along)) / 2
             y = side * (BOX_HEIGHT / 2 + (22 + room * (span - 1)) * np.sin(np.pi * along))
-            heights = y[10] + side * LINE_HEIGHT * (np.arange(len(rows))[::-side] + 1)
+            heights = y[10] + side * (CLEARANCE + LINE_HEIGHT * (np.arange(len(rows))[::-side] + 1))
             lines.append(text.assign(x=x[10], y=heights, beside=False))
         tip = np.arange(21) == (18 if target == floor else 10)
         arcs.append(
@@ -69,7 +69,7 @@ def state_diagram(
     # On a phone, a label must still fit between its neighbours.
     large, small = (alt.expr(f"min({size}, width / {LABEL_EMS * len(states):.1f})") for size in (13, 12))
 
-    align, shift = alt.expr("datum.beside ? 'left' : 'center'"), alt.expr("datum.beside ? 9 : 0")
+    align, shift = alt.expr("datum.beside ? 'left' : 'center'"), alt.expr("datum.beside ? 13 : 0")
 
     def layer(rows: pd.DataFrame) -> alt.Chart:
         return alt.Chart(rows).encode(x=place["x"], y=place["y"])  # type: ignore[arg-type]
@@ -79,7 +79,7 @@ def state_diagram(
         .mark_line(color=NEUTRAL, strokeWidth=1.5)
         .encode(detail=alt.Detail("arc:N"), order=alt.Order("step:Q")),
         layer(tips.assign(**{MARK: tips["arc"]}))
-        .mark_point(color=NEUTRAL, filled=True, size=260, opacity=1)
+        .mark_point(color=NEUTRAL, filled=True, size=200, opacity=1)
         .encode(shape=alt.Shape("shape:N", scale=None)),
         layer(outlines)
         .mark_rect(cornerRadius=7)
@@ -91,7 +91,7 @@ def state_diagram(
         .mark_text(fontSize=large, fontWeight=600, align=align, dx=shift)
         .encode(text=alt.Text("text:N"), color=arm_colour(arms, legend=False)),
         layer(texts[texts["arm"] == ""])
-        .mark_text(fontSize=small, color=NEUTRAL, align=align, dx=shift)
+        .mark_text(fontSize=small, color=INK, align=align, dx=shift)
         .encode(text=alt.Text("text:N")),
     ).properties(height=int(high - low) + (60 if title else 25))
     return chart.properties(title=alt.Title(title, fontSize=14)) if title else chart

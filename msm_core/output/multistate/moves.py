@@ -1,6 +1,7 @@
 """How patients move between states, and how fast."""
 
 import itertools
+from collections.abc import Sequence
 
 import altair as alt
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 from msm_core.analysis.compare.models import fit_model
 from msm_core.analysis.compare.question import event_question
 from msm_core.analysis.multistate.model import arm_names, death_moves, settled
-from msm_core.analysis.multistate.prevalence import prevalence_times, study_occupancy
+from msm_core.analysis.multistate.prevalence import study_occupancy
 from msm_core.analysis.multistate.questions import predictions_by_arm
 from msm_core.analysis.multistate.rows import multistate_sample, state_names
 from msm_core.analysis.study import TREATMENT, Study
@@ -32,18 +33,8 @@ from msm_core.output.multistate.prevalence import who_is_shown
 from msm_core.output.section import Figure, Section, Table
 from msm_core.panel.derivation import Level, mixed_state_note
 from msm_core.panel.states import NO_STATE
-from msm_core.phrases import NOT_ESTIMABLE, moment, move_name, number, p_text, percent, with_interval
+from msm_core.phrases import moment, move_name, number, p_text, percent, with_interval
 
-PERIODS = {
-    "an hour": 1 / 24,
-    "a day": 1,
-    "a week": 7,
-    "a month": 365.25 / 12,
-    "3 months": 365.25 / 4,
-    "6 months": 365.25 / 2,
-    "a year": 365.25,
-}
-"""In days."""
 DASH = "–"
 
 
@@ -62,8 +53,7 @@ def rates_section(study: Study, fit: MultiStateFit, level: Level) -> Section:
     unit, arms, result = study.trial.time_unit, arm_names(study, fit, level), fit_model(study, "multistate", level)
     breaks = fit.breaks
     edges = [-np.inf, *breaks, np.inf]
-    figures, tables, dashes = [], [], False
-    length, span = useful_period(study, level)
+    figures, tables = [], []
     key, dying = _colours(study, level), death_moves(study, level)
     floor = dying[0][1] if len(dying) > 1 else None
     for period, (start, end) in enumerate(itertools.pairwise(edges)):
@@ -83,9 +73,11 @@ def rates_section(study: Study, fit: MultiStateFit, level: Level) -> Section:
             Mark(f"{move_name(*move)} {name.lower()}".strip(), np.unique(patients))
             for move, patients in zip(moves.to_numpy(), made, strict=True)
         )
-        lines = [moves.assign(arm=arm, text=_chances(table, length)) for arm, table in rates.items()]
-        labels = pd.concat([*lines, moves.assign(arm="", text=[f"{count:,} seen" for count in seen])])
-        dashes |= bool((labels["text"] == DASH).any())
+        lines = [moves.assign(arm=arm, text=_shares_seen(study, changes, moves, arm, arms)) for arm in arms]
+        if study.arms:
+            ratios = [f"ratio {number(each.ratio) if each.estimable else DASH}" for each in result.effects]
+            lines.append(moves.assign(arm="", text=ratios))
+        labels = pd.concat(lines)
         colours = {name: key[name] for name in map(str, fit.states)}
         figures.append(
             ClickableFigure(f"State diagram {name}".strip(), state_diagram(colours, labels, arms, name, floor), marks)
@@ -94,46 +86,32 @@ def rates_section(study: Study, fit: MultiStateFit, level: Level) -> Section:
         table = pd.DataFrame({"Move": [move_name(*move) for move in moves.to_numpy()], "Seen": seen, **columns})
         if study.arms:
             table["Hazard ratio"] = [with_interval(e.ratio, e.conf_low, e.conf_high) for e in result.effects]
-        tables.append(
-            Table(f"Rates per {unit}, with {study.confidence} intervals. {name}".strip(" ."), table, folded=True)
-        )
-    average = " for a patient with average covariates" if len(study.terms(level)) > (study.arms is not None) else ""
+        average = " for average covariates" if len(study.terms(level)) > (study.arms is not None) else ""
+        title = f"Rates per {unit}{average}, with {study.confidence} intervals. {name}".strip(" .")
+        tables.append(Table(title, table, folded=True))
+    ratio = " The ratio is the model's hazard ratio, which also counts moves that passed unseen; a dash is too rare."
     return Section(
         title=at_level("How do patients move between states?", level),
         lead=meaning(study, result),
         figures=tuple(figures),
         legend=tuple(zip(arms, arm_colours(arms), strict=True)),
-        caption=f"Each arrow shows how many in 100 make that move, as their next, within {span}{average}. “Seen” "
-        "counts visits that went straight from the one state to the other."
-        + " A dash is too rare to estimate."
-        * dashes,
+        caption="Of 100 visits in one state, each arrow shows how many were seen in the other at the next visit."
+        f"{ratio if study.arms else ''}",
         points=(*_change_point(study, level), *_frailty_point(fit)),
         tables=(*tables, *_covariate_table(fit)),
         warnings=(*result.warnings, *mixed_state_note(study.states)),
     )
 
 
-def useful_period(study: Study, level: Level) -> tuple[float, str]:
-    """A round span near the usual gap between visits, in the trial's unit and in words."""
-    times, days = prevalence_times(study, level), study.trial.days_per_unit
-    gap = float(np.median(np.diff(times))) * days if len(times) > 1 else days
-    longer = [words for words, length in PERIODS.items() if length >= 0.75 * gap]
-    words = (longer or list(PERIODS)[-1:])[0]
-    return PERIODS[words] / days, words
-
-
 def _colours(study: Study, level: Level) -> dict[str, str]:
-    return dict(zip(state_names(study, level), [*state_colours(len(study.states.names)), DEATH_COLOUR], strict=False))
+    own = state_colours(len(study.states.names), study.states.ends_in_death)
+    return dict(zip(state_names(study, level), [*own, DEATH_COLOUR], strict=False))
 
 
-def _chances(rates: pd.DataFrame, length: float) -> list[str]:
-    """For each move, the chance of leaving its state within `length`, and by that move."""
-    leaving = rates["estimate"].groupby(rates["from_state"]).transform("sum")
-    chances = 100 * rates["estimate"] / leaving * -np.expm1(-leaving * length)
-    return [
-        DASH if text == NOT_ESTIMABLE else f"{chance:.{int(chance < 0.95)}f} in 100"
-        for chance, text in zip(chances, intervals(rates), strict=True)
-    ]
+def _shares_seen(study: Study, changes: pd.DataFrame, moves: pd.DataFrame, arm: str, arms: Sequence[str]) -> list[str]:
+    own = changes[study.group[changes["patient"]] == arms.index(arm)] if len(arms) > 1 else changes
+    shares = [100 * (own["to"][own["from"] == origin] == target).mean() for origin, target in moves.to_numpy()]
+    return [DASH if np.isnan(share) else f"{share:.{int(0 < share < 0.95)}f} in 100" for share in shares]
 
 
 def _change_point(study: Study, level: Level) -> tuple[str, ...]:
@@ -215,7 +193,7 @@ def _how_shares_differ(study: Study, level: Level) -> str:
 def _stack(rows: pd.DataFrame, key: dict[str, str], arm: str, unit: str) -> Chart:
     names = list(key)
     return (
-        alt.Chart(rows.assign(order=-rows["state"].map(names.index)), title=alt.Title(arm, fontSize=14), height=240)
+        alt.Chart(rows.assign(order=-rows["state"].map(names.index)), title=alt.Title(arm, fontSize=14), height=300)
         .mark_area(opacity=1)
         .encode(
             x=alt.X("time:Q", title=time_title(unit), scale=alt.Scale(nice=False, zero=False)),

@@ -104,7 +104,7 @@ def _bars(rows: pd.DataFrame, arms: tuple[str, ...], title: tuple[str, str], num
         base.mark_rule(strokeWidth=2.5).encode(
             x=alt.X("conf_low:Q"), x2=alt.X2("conf_high:Q"), color=arm_colour(arms, legend=False)
         ),
-    ).properties(title=alt.Title(title[0], subtitle=title[1], fontSize=14, subtitleColor=NEUTRAL), height=180)
+    ).properties(title=alt.Title(title[0], subtitle=title[1], fontSize=14, subtitleColor=NEUTRAL), height=200)
 
 
 def patient_section(

@@ -85,7 +85,7 @@ def prevalence_chart(rows: pd.DataFrame, state: str, arms: tuple[str, ...], unit
         mark("circle", {"size": 45, "opacity": 1}, x=dot, y=number("observed"), color=colour, tooltip=tips),
     ]
     drawn = rows.assign(dot=rows["time"] + nudge)
-    return layered(layers, drawn, height=250, title=state)
+    return layered(layers, drawn, height=280, title=state)
 
 
 def _verdict(study: Study, level: Level, table: pd.DataFrame) -> str:

@@ -10,12 +10,12 @@ import pandas as pd
 from msm_core.analysis.ordinal.choices import Visit
 from msm_core.analysis.ordinal.grid import Scores
 from msm_core.arrays import Floats, Ints
-from msm_core.output.chart_style import DEATH_COLOUR, NEUTRAL, Chart, colour_by, ink_on, state_colours
+from msm_core.output.chart_style import DEATH_COLOUR, INK, NEUTRAL, Chart, colour_by, ink_on, state_colours
 from msm_core.output.data.marks import MARK, ClickableFigure, Mark
 from msm_core.phrases import distinct_names
 
-BAR = 23
-LETTER_WIDTH = 6
+BAR = 30
+LETTER_WIDTH = 6.5
 """Pixels that a segment needs for each character of its label."""
 
 
@@ -86,17 +86,17 @@ class Bars:
             .mark_rule(color=NEUTRAL, strokeDash=[3, 2], yOffset=BAR / 2, y2Offset=-BAR / 2)
             .encode(x=x, x2=alt.X2("end:Q"), y=y, y2=alt.Y2("next:N")),
             alt.Chart(labelled.assign(text=texts))
-            .mark_text(fontSize=12, opacity=fits)
+            .mark_text(fontSize=13, opacity=fits)
             .encode(x=alt.X("middle:Q"), y=y, text=alt.Text("text:N"), color=alt.Color("ink:N", scale=None)),
         ]
         if counts is not None:
             layers.append(
                 alt.Chart(pd.DataFrame({"row": rows, "text": [f"n = {total:,}" for total in counts.sum(axis=1)]}))
-                .mark_text(align="left", dx=8, color=NEUTRAL, fontSize=12)
+                .mark_text(align="left", dx=8, color=INK, fontSize=12)
                 .encode(y=y, x=alt.XValue(alt.expr("width")), text=alt.Text("text:N"))
             )
         chart = alt.layer(*layers).resolve_scale(color="independent")
-        chart = chart.properties(height=38 * len(rows) + 32, padding={"right": 4, "top": 2})
+        chart = chart.properties(height=46 * len(rows) + 30, padding={"right": 4, "top": 2})
         title = alt.Title(self.heading, fontSize=14, anchor="start", offset=0)
         return chart.properties(title=title) if self.heading else chart
 
@@ -104,10 +104,9 @@ class Bars:
 def score_colours(scores: Scores) -> list[str]:
     """Each state keeps its colour whatever is merged. A run of states takes that of its middle, or of death."""
     scale = scores.scale
-    colours = state_colours(2 * len(scale.states.names) - 1)
-    if scale.death_is_added:
-        colours += [DEATH_COLOUR] * 2
-    return [colours[2 * last if last == scale.death else first + last] for first, last in scores.spans]
+    living = len(scale.states.names) - scale.states.ends_in_death
+    colours = state_colours(2 * living - 1)
+    return [DEATH_COLOUR if last >= living else colours[first + last] for first, last in scores.spans]
 
 
 def score_bars(scores: Scores, visit: Visit, shares: Floats | None = None, among: str = "") -> ClickableFigure:

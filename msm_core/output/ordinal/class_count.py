@@ -89,7 +89,7 @@ def bootstrap_section(test: BootstrapTest, classes: int, confidence: Confidence,
     return Section(
         title=in_arm("Bootstrap test of the last class", arm),
         lead=f"{classes} classes {verdict} {classes - 1}: statistic {number(test.statistic)}, {p_text(test.p_value)}.",
-        figures=(Figure("The statistic among its simulated values", chart.properties(height=120)),),
+        figures=(Figure("The statistic among its simulated values", chart.properties(height=160)),),
         caption=f"Grey ticks are {len(simulated)} trials simulated with one class less; the line is this trial. "
         f"The smallest p that they can give is {1 / (1 + len(test.simulated)):.2g}.",
         warnings=(failed,) * bool(test.failed),

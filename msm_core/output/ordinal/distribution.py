@@ -13,7 +13,7 @@ from msm_core.analysis.ordinal.whole_scale import Span
 from msm_core.arrays import Floats
 from msm_core.errors import FitError
 from msm_core.output.beside_headline import beside_headline
-from msm_core.output.chart_style import NEUTRAL, Chart, colour_by
+from msm_core.output.chart_style import MISSING_COLOUR, NEUTRAL, Chart, colour_by
 from msm_core.output.ordinal.bars import score_bars, score_colours
 from msm_core.output.ordinal.pieces import accounting, death_method, standardising_method
 from msm_core.output.section import Figure, Section, Table
@@ -72,7 +72,7 @@ def distribution_section(scores: Scores, standardised: bool = False) -> Section:
             *accounting(scores),
         ),
         warnings=tuple(dict.fromkeys(warnings)),
-        method="Each score counts at the planned visit nearest to it, under the sidebar's states and missing-data "
+        method="Each score counts at the planned visit nearest to it, under the chosen states and missing-data "
         f"rules.{standardising_method(scores) * standardised}{death_method(scores)}",
     )
 
@@ -136,7 +136,7 @@ def flow_section(scores: Scores) -> Section:
         return Section(title, "There is only one visit, so there are no moves to draw.")
     arms, visits = scores.study.group_names, _visits_drawn(scores)
     scores = replace(scores, warnings=()).for_visits(visits)
-    names, colours = distinct_names([*scores.names, NO_SCORE]), [*score_colours(scores), NEUTRAL]
+    names, colours = distinct_names([*scores.names, NO_SCORE]), [*score_colours(scores), MISSING_COLOUR]
     steps = list(itertools.pairwise(visits))
     moves = np.array([move_counts(scores, *step) for step in steps])
     labels = [scores.label(visit) for visit in visits]
@@ -159,7 +159,7 @@ def flow_section(scores: Scores) -> Section:
         per_row=len(arms),
         legend=tuple(zip(names, colours, strict=True)),
         caption="A ribbon's width is the share of the arm that made that move, and its colour is where they began. "
-        "One that ends in a darker state is patients who got worse. Grey is no score.",
+        "One that ends in a darker state is patients who got worse. Pale grey is no score.",
         tables=(Table("Patients making each move", table, folded=True),),
         warnings=scores.warnings,
         method=f"Every patient counts at every visit drawn, if only as having no score.{death_method(scores)}",
@@ -228,4 +228,4 @@ def flow_chart(moves: np.ndarray, visits: list[str], names: list[str], colours: 
         alt.Chart(pd.DataFrame({"x": range(len(visits)), "visit": visits}))
         .mark_text(color=NEUTRAL, fontSize=12, baseline="top")
         .encode(x=x, y=alt.YValue(alt.expr("height")), text=alt.Text("visit:N")),
-    ).properties(title=alt.Title(title, fontSize=14), height=310)
+    ).properties(title=alt.Title(title, fontSize=14), height=340)

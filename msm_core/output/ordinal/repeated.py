@@ -181,7 +181,7 @@ def _proportion_chart(rows: pd.DataFrame, state: str, arms: tuple[str, ...], uni
     return alt.layer(
         base.mark_line().encode(y=alt.Y("expected:Q", title=None, axis=alt.Axis(format="~%", tickCount=4))),
         base.mark_circle(size=50, opacity=1).encode(y=alt.Y("observed:Q")),
-    ).properties(title=alt.Title(state, fontSize=14), height=220)
+    ).properties(title=alt.Title(state, fontSize=14), height=260)
 
 
 def time_codings_section(table: pd.DataFrame) -> Section:

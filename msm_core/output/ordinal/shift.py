@@ -180,5 +180,5 @@ def sliding_section(sliding: Sliding) -> Section:
         tables=(Table("Poor outcomes in each band", table), *accounting(scores)),
         warnings=(*scores.warnings_at(sliding.visit), *sliding.notes, *[unplanned] * bands.from_the_data),
         method="A patient's outcome is poor if it is worse than the cut set for their band at baseline. The odds "
-        f"ratio is from one logistic model of that outcome, with the sidebar's covariates.{death_method(scores)}",
+        f"ratio is from one logistic model of that outcome, with the same covariates.{death_method(scores)}",
     )

@@ -11,13 +11,29 @@ from msm_core.output.planning.sizes import CURVES_EXPLAINED, SEARCH, power_curve
 from msm_core.output.planning.trust import false_positive_warnings
 from msm_core.output.planning.wording import ANALYSIS_NAMES, MONTE_CARLO, course_sentence, failure_warnings
 from msm_core.output.section import Figure, Section
-from msm_core.phrases import first_few, percent
-from msm_core.simulation.power.counts import expected_assessments, expected_counts
+from msm_core.phrases import first_few, moment, percent
+from msm_core.simulation.power.counts import expected_assessments, expected_attendance, expected_counts
 from msm_core.simulation.power.designs import TrialDesign
 from msm_core.simulation.power.multistate_fits import PATTERNS, effect_sharing
+from msm_core.simulation.power.risks import risk_time, risk_visit, true_risks
+from msm_core.simulation.power.sample_size import two_proportions_size
 from msm_core.simulation.power.tally import DIFFERENCES, power_rows
 
 NO_EFFECT = "Every hazard ratio is 1, so there is no effect to find. Set one to the effect that you hope for."
+MAIN_ANALYSES = ("observed", "risk_difference", "cox", "msm_free")
+
+
+def every_analysis_section(plan: SizePlan[TrialDesign]) -> Section:
+    design, own = plan.design, power_rows(plan.at_design)
+    return Section(
+        title="Every analysis",
+        figures=(Figure("Power by number of patients, for every analysis", power_curves_chart(plan)),),
+        legend=analysis_legend(own),
+        caption=f"{CURVES_EXPLAINED} {EFFECT_PATTERNS_EXPLAINED}",
+        points=_wrong_ties(design) or _idle_ties(design),
+        tables=(size_table(plan),),
+        warnings=(*false_positive_warnings(plan), *failure_warnings(own)),
+    )
 
 
 def size_section(plan: SizePlan[TrialDesign]) -> Section:
@@ -26,18 +42,33 @@ def size_section(plan: SizePlan[TrialDesign]) -> Section:
     return Section(
         title="How many patients?",
         lead=f"{risk_sentence(design)} {size_sentence(plan) if design.has_effect else NO_EFFECT}",
+        aside=_cost_of_leaving(plan) if design.has_effect else "",
         figures=(Figure("Power by number of patients", power_curves_chart(plan)),),
         legend=analysis_legend(own),
-        caption=f"{CURVES_EXPLAINED} {EFFECT_PATTERNS_EXPLAINED} The models test their ratios over all follow-up, "
+        caption=f"{CURVES_EXPLAINED} The models test their ratios over all follow-up, "
         "which is another question than the headline's.",
-        points=(*thin, _average_trial(design), *(_wrong_ties(design) or _idle_ties(design))),
+        points=(*thin, _average_trial(design)),
         tables=(size_table(plan),),
         warnings=(*risk_warnings(design), *false_positive_warnings(plan), *failure_warnings(own)),
         method=f"{course_sentence(design)} All analyses see the same trials. The event is being seen in "
         f"{event_name(design)}, among those who do not start there. Its true risks are those with no drop-out; each "
-        "trial's observed risks are estimated from each patient's last state, and their difference tested, as the "
-        "Compare page's headline does. For logistic regression, someone who leaves first has not had the event. "
+        "trial's observed risks are estimated from each patient's last state, and their difference tested, as for "
+        "a real trial's primary outcome. For logistic regression, someone who leaves first has not had the event. "
         f"{SEARCH} {MONTE_CARLO}",
+    )
+
+
+def _cost_of_leaving(plan: SizePlan[TrialDesign]) -> str:
+    """Why the answer is larger than a textbook's."""
+    design, risks = plan.design, true_risks(plan.design)
+    if not design.dropout or abs(risks.difference) < 1e-6:
+        return ""
+    unit, seen = design.time_unit, expected_attendance(design)[risk_visit(design) - 1]
+    textbook = two_proportions_size(risks.control, risks.treated, design.allocation, design.alpha, plan.target)
+    return (
+        f"That allows for about {100 * design.dropout:.2g}% leaving each {unit}, so that only {100 * seen:.0f} in 100 "
+        f"are still seen at {moment(unit, risk_time(design))}. If nobody left, the textbook formula for two "
+        f"proportions would give {textbook:,} patients."
     )
 
 

@@ -1,184 +1,211 @@
 """What a report holds, whichever form it is written in."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from hashlib import sha256
+from functools import partial
 from importlib.metadata import version
+from itertools import count
 from platform import python_version
 
 import pandas as pd
 
 from msm_core.analysis.compare.models import multistate_fit
 from msm_core.analysis.compare.question import primary_analysis
-from msm_core.analysis.compare.verdict import WHOLE_SCALE
 from msm_core.analysis.multistate.model import settled
-from msm_core.analysis.ordinal.choices import OrdinalChoices, Part
+from msm_core.analysis.ordinal.choices import OrdinalChoices
 from msm_core.analysis.ordinal.scores import study_scores
 from msm_core.analysis.ordinal.shift import fit_shift
 from msm_core.analysis.ordinal.wins import fit_wins
 from msm_core.analysis.saved_settings import pinned, settings_json
-from msm_core.analysis.settings import Settings
+from msm_core.analysis.settings import Settings, ViewChoices
 from msm_core.analysis.study import Study
 from msm_core.analysis.time_to_event.follow_up import has_time_to_event
 from msm_core.errors import MsmExplorerError
 from msm_core.meaning.scales import SCALE_NAMES
 from msm_core.output.compare.alerts import reading_warnings, unadjusted_looks
-from msm_core.output.compare.answer import answer_section
+from msm_core.output.compare.alerts import warnings as answer_warnings
 from msm_core.output.compare.design import design_caveat
 from msm_core.output.compare.design_pictures import design_section, factorial_section
-from msm_core.output.compare.pictures import deaths_section, each_arm_section, risk_section
+from msm_core.output.compare.headline import headline
+from msm_core.output.compare.pictures import deaths_section, each_arm_section, going_home_section
 from msm_core.output.compare.ratios import ratios_section, sites_section
-from msm_core.output.data.description import baseline_section
 from msm_core.output.data.reading import checks_section
-from msm_core.output.data.summary import flow_section, moves_section
+from msm_core.output.data.summary import flow_section
 from msm_core.output.multistate.checks import unsteady_warning
 from msm_core.output.multistate.moves import rates_section
 from msm_core.output.multistate.prevalence import prevalence_section
 from msm_core.output.ordinal.shift import shift_section
 from msm_core.output.ordinal.wins import wins_section
+from msm_core.output.report.entries import USUAL_ENTRIES, Entry, Origin
 from msm_core.output.report.estimand import estimand_section
-from msm_core.output.report.methods import methods_paragraph
+from msm_core.output.report.methods import methods_paragraphs
+from msm_core.output.report.paper import is_possible, title_of, usual_section
+from msm_core.output.report.project import DataFile
+from msm_core.output.report.text import MOST_ROWS_UNFOLDED
 from msm_core.output.section import Section, Table
 from msm_core.output.time_to_event.interim import interim_section
 from msm_core.version import __version__
 
 PACKAGES = ("numpy", "scipy", "pandas", "lifelines", "statsmodels")
+PLANNED = "This is a simulation of a planned trial, and no result of the present one."
 Builders = dict[str, Callable[[], Section | None]]
-"""By what to call each if it fails."""
+"""By their titles in the report."""
 
 
-@dataclass(frozen=True)
-class DataFile:
-    name: str
-    content: bytes
-    synthetic: bool = False
-    patient_content: bytes | None = None
-    """A second file, of patient-level columns."""
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A section in its place. All its charts make one numbered figure."""
 
-    SYNTHETIC = "These data are synthetic. No row describes a real patient."
+    section: Section
+    figure: str
+    """`Figure 2`; empty if it has no chart."""
+    tables: tuple[tuple[str, Table], ...]
+    """Those that are printed, each with its number. The workbook has the rest."""
 
     @property
-    def title(self) -> str:
-        return self.name + (" (synthetic data)" if self.synthetic else "")
+    def figure_title(self) -> str:
+        title = self.section.title
+        return f"{self.figure}. {title}{'' if title.endswith(('.', '?')) else '.'}"
 
-    def with_checksums(self) -> str:
-        second = (
-            ""
-            if self.patient_content is None
-            else f" and a patient file (SHA-256 {sha256(self.patient_content).hexdigest()})"
-        )
-        return f"{self.name} (SHA-256 {sha256(self.content).hexdigest()}){second}"
+    def table_title(self, place: int) -> str:
+        """The only table of a part with no figure goes by the part's own title."""
+        label, table = self.tables[place]
+        return f"{label}. {self.section.title if len(self.tables) == 1 and not self.figure else table.title}"
+
+    @property
+    def text(self) -> str:
+        """Its finding, and where to see it."""
+        section, shown = self.section, ", ".join(filter(None, [self.figure, *(label for label, _ in self.tables[:1])]))
+        lead = f"{section.lead.removesuffix('.')} ({shown})." if section.lead and shown else section.lead
+        return f"{lead} {section.aside}".strip()
 
 
 @dataclass(frozen=True, eq=False)
 class Report:
     file: DataFile
-    opening: tuple[Section, ...]
-    """The answer and its picture, which the warnings follow."""
-    details: tuple[Section, ...]
-    warnings: tuple[str, ...]
+    summary: str
+    results: tuple[Part, ...]
     methods: tuple[str, ...]
-    """Paragraphs. The first is the main analysis, whole, for a paper."""
+    """Paragraphs, for the results alone."""
+    supplement: tuple[Part, ...]
+    warnings: tuple[str, ...]
     provenance: str
     settings: str
     """As the saved file would hold them."""
 
     @property
+    def title(self) -> str:
+        return f"Analysis of {self.file.name}"
+
+    @property
+    def parts(self) -> tuple[Part, ...]:
+        return self.results + self.supplement
+
+    @property
     def sections(self) -> tuple[Section, ...]:
-        return self.opening + self.details
+        return tuple(part.section for part in self.parts)
 
 
-def build_report(study: Study, settings: Settings, file: DataFile, extra: Iterable[Section] = ()) -> Report:
-    """The main analysis, then any `extra` sections that it does not already have, and then the data."""
+def build_report(study: Study, settings: Settings, file: DataFile, entries: Sequence[Entry] = USUAL_ENTRIES) -> Report:
+    """A short paper of the `entries`, then its methods, and then the rest as a supplement."""
     failures: list[str] = []
-    opening = _build(_opening(study), failures)
-    main = _build(_main_analysis(study), failures)
-    looks = _build(_closer_looks(study, settings), failures)
-    data = _build(_description(study, file), failures)
-    sections: dict[str, Section] = {}
-    for section in (*opening, *main, *looks, *(each for each in extra if each.title not in _titles(data)), *data):
-        sections.setdefault(section.title, section)
-    details = tuple(sections.values())[len(opening) :]
-    for_paper = methods_paragraph(study, [*opening, *main])
-    further = dict.fromkeys(section.method for section in details if section.method not in for_paper)
+    main = Origin.of(study, file.checksum)
+    results = [
+        section for entry in entries for section in _build(_builder(entry, study, settings.view, main), failures)
+    ]
+    supplement = _build(_supplement(study, settings.view, file), failures)
     software = ", ".join([f"msm-explorer {__version__}", *(f"{name} {version(name)}" for name in PACKAGES)])
     made = f"Made on {date.today().isoformat()} with {software} and Python {python_version()}"
     return Report(
         file,
-        tuple(replace(section, warnings=()) for section in opening),  # The list of them all follows at once.
-        details,
+        headline(study),
+        tuple(_numbered(results, "", with_folded=False)),
+        methods_paragraphs(study, results),
+        tuple(_numbered(supplement, "S", with_folded=True)),
         (
-            *unadjusted_looks(settings.view),
-            *design_caveat(study, "Apart from the answer, its pictures and the patient-level ratios, the results"),
-            *_warnings(study, opening, details),
             *failures,
+            *unadjusted_looks(settings.view),
+            *design_caveat(study, "Apart from the outcomes, the subgroups and the patient-level ratios, the results"),
+            *_warnings(study, [*results, *supplement]),
         ),
-        (for_paper, *further),
         f"{made}, from {file.with_checksums()}.",
         settings_json(pinned(study, settings)),
     )
 
 
-def _titles(sections: Iterable[Section]) -> set[str]:
-    return {section.title for section in sections}
+def _builder(entry: Entry, study: Study, view: ViewChoices, main: Origin) -> Builders:
+    def build() -> Section | None:
+        if isinstance(entry.content, str):
+            return usual_section(entry.content, study, view) if is_possible(entry.content, study, view) else None
+        section = entry.content.section()
+        unlike = entry.origin.how_unlike(main) if entry.origin else PLANNED
+        return replace(section, aside=f"{section.aside} {unlike}".strip())
+
+    return {title_of(entry, study): build}
 
 
 def _build(builders: Builders, failures: list[str]) -> list[Section]:
-    sections: list[Section] = []
-    for name, build in builders.items():
+    sections = []
+    for title, build in builders.items():
         try:
-            sections += filter(None, [build()])
+            sections += [replace(section, title=title) for section in filter(None, [build()])]
         except MsmExplorerError as error:
-            failures.append(f"The {name} could not be made. {error}")
+            failures.append(f"{title} could not be made. {error}")
     return sections
 
 
-def _warnings(study: Study, opening: Iterable[Section], details: Iterable[Section]) -> list[str]:
-    """Each once, those about the answer first. One from further on names its section."""
-    first = [warning for section in opening for warning in (*section.alerts, *section.warnings)]
-    first += reading_warnings(study)
+def _numbered(sections: Iterable[Section], prefix: str, with_folded: bool) -> Iterator[Part]:
+    figures, tables = count(1), count(1)
+    for section in sections:
+        shown = [table for table in section.tables if not table.folded]
+        if with_folded or not (shown or section.figures):
+            shown = [table for table in section.tables if not table.folded or len(table.rows) <= MOST_ROWS_UNFOLDED]
+        figure = f"Figure {prefix}{next(figures)}" if section.figures else ""
+        yield Part(section, figure, tuple((f"Table {prefix}{next(tables)}", table) for table in shown))
+
+
+def _warnings(study: Study, sections: Iterable[Section]) -> list[str]:
+    """Each once, those about the answer first. Any other names its section."""
+    first = [*answer_warnings(study), *reading_warnings(study)]
     if multistate_fit(study, "patient") and (check := settled(study, "patient").unsteady):
         first.append(unsteady_warning(study, check))
     found = {warning: warning for warning in first}
-    for section in details:
+    for section in sections:
         for warning in (*section.alerts, *section.warnings):
             if not any(warning in said for said in found):
-                found[warning] = f"{section.title} — {warning}"
+                found[warning] = f"{section.title}: {warning}"
     return list(found.values())
 
 
-def _opening(study: Study) -> Builders:
-    return {"answer": lambda: answer_section(study), "picture of the risks": lambda: risk_section(study)}
-
-
-def _main_analysis(study: Study) -> Builders:
+def _supplement(study: Study, view: ViewChoices, file: DataFile) -> Builders:
     builders: Builders = {
-        "comparison of deaths": lambda: deaths_section(study),
-        "picture of the design": lambda: design_section(study),
-        "table of the four cells": lambda: factorial_section(study),
+        "The estimand": lambda: estimand_section(study),
+        "The design": lambda: design_section(study),
+        "The two randomised factors": lambda: factorial_section(study),
+        "Deaths": lambda: deaths_section(study),
+        "Going home": lambda: going_home_section(study),
+        "Odds and hazard ratios": lambda: ratios_section(study),
     }
-    if (primary := primary_analysis(study)) in WHOLE_SCALE and study.arms:
-        part: Part = "shift" if primary == "shift" else "wins"
-        builders["primary analysis"] = lambda: _whole_scale(study, OrdinalChoices(part=part))
-    return builders | {"estimand": lambda: estimand_section(study), "ratios": lambda: ratios_section(study)}
-
-
-def _closer_looks(study: Study, settings: Settings) -> Builders:
-    builders: Builders = {}
+    primary = primary_analysis(study)
+    for method, part, title in (("shift", "shift", "Shift across the scale"), ("win-odds", "wins", "Win odds")):
+        if study.arms and (primary == method or view.ordinal.part == part):
+            choices = (OrdinalChoices() if primary == method else view.ordinal).but(part=part)
+            builders[title] = partial(_whole_scale, study, choices)
     if study.arms and len(study.trial.arms) > 2:
-        builders["comparison of each arm"] = lambda: each_arm_section(study)
+        builders["Each arm against the control"] = lambda: each_arm_section(study)
     if "site" in study.levels:
-        builders["site-level comparison"] = lambda: sites_section(study)
+        builders["Site by site"] = lambda: sites_section(study)
     if fit := multistate_fit(study, "patient"):
-        builders["prevalence plots"] = lambda: prevalence_section(study, fit, "patient", settings.view.prevalence)
-        builders["state diagram"] = lambda: rates_section(study, fit, "patient")
-    if study.arms and settings.view.ordinal.part in ("shift", "wins"):
-        builders["analysis of the whole scale"] = lambda: _whole_scale(study, settings.view.ordinal)
-    survival = settings.view.survival
-    if study.arms and has_time_to_event(study) and (survival.interim.events or survival.part == "looks"):
-        builders["interim looks"] = lambda: interim_section(study, survival.interim)
-    return builders
+        builders["Prevalence of each state"] = lambda: prevalence_section(study, fit, "patient", view.prevalence)
+        builders["Moves between states"] = lambda: rates_section(study, fit, "patient")
+    if study.arms and has_time_to_event(study) and view.survival.interim.events:
+        builders["Interim looks"] = lambda: interim_section(study, view.survival.interim)
+    return builders | {
+        "Patients in each analysis": lambda: Section("", tables=flow_section(study).tables),
+        "Checks on the data": lambda: checks_section(study.trial),
+        "The data": lambda: _summary(study, file),
+    }
 
 
 def _whole_scale(study: Study, choices: OrdinalChoices) -> Section:
@@ -187,16 +214,6 @@ def _whole_scale(study: Study, choices: OrdinalChoices) -> Section:
     if choices.part == "shift":
         return shift_section(fit_shift(scores, visit))
     return wins_section(fit_wins(scores, visit, choices.strata))
-
-
-def _description(study: Study, file: DataFile) -> Builders:
-    return {
-        "flow of patients": lambda: flow_section(study),
-        "baseline table": lambda: baseline_section(study),
-        "table of moves": lambda: moves_section(study),
-        "list of checks": lambda: checks_section(study.trial),
-        "summary of the data": lambda: _summary(study, file),
-    }
 
 
 def _summary(study: Study, file: DataFile) -> Section:

@@ -5,9 +5,9 @@ import base64
 from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescape
 from markupsafe import Markup
 
-from msm_core.output.html import STYLE, alerts_html, cards_html, legend_html
+from msm_core.output.html import STYLE, alerts_html, cards_html
 from msm_core.output.report.contents import Report
-from msm_core.output.report.images import Drawings, draw_all
+from msm_core.output.report.drawings import Drawings, draw_all
 from msm_core.output.report.text import listing, printable
 
 TEMPLATES = Environment(
@@ -28,7 +28,6 @@ def report_html(report: Report, drawings: Drawings | None = None) -> str:
         shared_style=Markup(STYLE),
         alerts=lambda alerts: Markup(alerts_html(alerts)),
         cards=lambda cards: Markup(cards_html(cards)),
-        legend=lambda legend: Markup(legend_html(legend)),
         listing=listing,
     )
     return printable(page)

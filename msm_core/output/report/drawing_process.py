@@ -27,7 +27,7 @@ class Renderer:
         atexit.register(self.close)
 
     def ask(self, request: dict[str, Any]) -> dict[str, str]:
-        """`spec` gives `svg`, and `svg` gives `png` in base 64. Either may give `failure` instead."""
+        """`spec` gives `svg`, and `svg` gives what it is wanted `as`, in base 64. Either may give `failure` instead."""
         line = json.dumps(request).encode() + b"\n"
         with self._lock:
             reply = b""
@@ -38,6 +38,10 @@ class Renderer:
                 if not reply.endswith(b"\n"):  # After an interruption too, or the next chart would get this reply.
                     self.close()
         return json.loads(reply) if reply.endswith(b"\n") else {"failure": STOPPED}
+
+    def restart(self) -> None:
+        with self._lock:
+            self.close()
 
     def close(self) -> None:
         process, self._process = self._process, None
@@ -80,7 +84,9 @@ def _serve() -> None:
             if "spec" in request:
                 reply = {"svg": vl_convert.vegalite_to_svg(request["spec"], allowed_base_urls=[])}
             else:
-                reply = {"png": base64.b64encode(vl_convert.svg_to_png(request["svg"], scale=2)).decode()}
+                as_pdf, drawing = request["as"] == "pdf", request["svg"]
+                made = vl_convert.svg_to_pdf(drawing) if as_pdf else vl_convert.svg_to_png(drawing, scale=2)
+                reply = {request["as"]: base64.b64encode(made).decode()}
         except ValueError:
             reply = {"failure": REFUSED}
         replies.write(json.dumps(reply).encode() + b"\n")

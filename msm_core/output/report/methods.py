@@ -1,4 +1,4 @@
-"""A methods paragraph for a paper, written from the choices that were made."""
+"""The methods of a paper, written from the choices that were made."""
 
 from collections.abc import Iterable
 
@@ -7,6 +7,7 @@ from msm_core.analysis.compare.question import event_question
 from msm_core.analysis.multistate.model import multistate_arguments, settled
 from msm_core.analysis.study import BASELINE_STATE, TREATMENT, Study
 from msm_core.meaning.scales import SCALE_NAMES
+from msm_core.output.compare.models import answer_method
 from msm_core.output.compare.wording import at_time, happened
 from msm_core.output.section import Section
 from msm_core.output.time_to_event.endpoints import population_note
@@ -27,19 +28,20 @@ SCALES = SCALE_NAMES | {"mrs": f"the {SCALE_NAMES['mrs']}", "custom": "an ordere
 DEVICES = {"confirmed": "counted only if confirmed", "all": "all counted", "none": "not counted"}
 
 
-def methods_paragraph(study: Study, sections: Iterable[Section]) -> str:
-    """The choices, and then how each of the main analysis's `sections` was computed."""
-    level, alpha = study.confidence, study.confidence.alpha
-    sentences = [
-        *_outcome(study),
-        *_endpoint_rules(study),
-        *_patients(study),
-        *(section.method for section in sections),
-        *_multistate(study),
-        f"Intervals are {level}, and tests two-sided at a level of {alpha:g}, not adjusted for interim looks.",
-        f"The analysis used MSM Explorer {__version__}.",
+def methods_paragraphs(study: Study, sections: Iterable[Section] = ()) -> tuple[str, ...]:
+    """The outcome, the main analysis, the multi-state model, and then how each of the `sections` was computed."""
+    level, alpha, main = study.confidence, study.confidence.alpha, answer_method(study)
+    paragraphs = [
+        [*_outcome(study), *_endpoint_rules(study)],
+        [*_patients(study), main],
+        _multistate(study),
+        [*dict.fromkeys(section.method for section in sections if section.method != main)],
+        [
+            f"Intervals are {level}, and tests two-sided at a level of {alpha:g}, not adjusted for interim looks.",
+            f"The analysis used MSM Explorer {__version__}.",
+        ],
     ]
-    return " ".join(filter(None, sentences))
+    return tuple(filter(None, (" ".join(filter(None, sentences)) for sentences in paragraphs)))
 
 
 def adjusted_for(study: Study) -> list[str]:
@@ -73,7 +75,7 @@ def _outcome(study: Study) -> list[str]:
             f"{SITE_RULES[missing.sites].lower()}{key}; the baseline, and any visit showing "
             f"{states.names[-1]}, always counted."
         )
-    question = f"The question was how many patients {happened(study, event_question(study))}."
+    question = f"The primary outcome was the share of patients who {happened(study, event_question(study))}."
     return [*sentences, MISSING_VISITS[missing.visits], question]
 
 

@@ -11,6 +11,7 @@ from msm_core.output.section import Table
 from msm_core.output.tables import holds_figures, readable
 from msm_core.phrases import with_interval
 
+LANGUAGE = "en-GB"
 MOST_ROWS = 120
 MOST_ROWS_UNFOLDED = 24
 NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -25,14 +26,12 @@ def printable(text: str) -> str:
 
 @dataclass(frozen=True)
 class Listing:
-    title: str
     headings: list[str]
     rows: list[list[str]]
     figures: list[bool]
     """For each column, whether it aligns to the right."""
     length: int
     """Of the whole table, of which `rows` may be only the start."""
-    tucked_away: bool
 
 
 def listing(table: Table) -> Listing:
@@ -43,9 +42,16 @@ def listing(table: Table) -> Listing:
         column.dtype.kind in "iuf" or (position > 0 and holds_figures(column))
         for position, (_, column) in enumerate(shown.items())
     ]
-    rows = [[_cell(value) for value in row] for row in shown.itertuples(index=False, name=None)]
-    length = len(table.rows)
-    return Listing(table.title, list(shown), rows, figures, length, table.folded and length > MOST_ROWS_UNFOLDED)
+    rows = [list(row) for row in zip(*(_cells(column) for _, column in shown.items()), strict=True)]
+    return Listing(list(shown), rows, figures, len(table.rows))
+
+
+def _cells(column: pd.Series) -> list[str]:
+    """A column of fractions has one number of decimals, so that its points align."""
+    if column.dtype.kind != "f":
+        return list(map(_cell, column))
+    places = max((len(_cell(value).partition(".")[2]) for value in column if "e" not in _cell(value)), default=0)
+    return [f"{value:z,.{places}f}" if (text := _cell(value)) and "e" not in text else text for value in column]
 
 
 def _with_intervals(rows: pd.DataFrame) -> pd.DataFrame:

@@ -11,21 +11,21 @@ from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
 from docx.shared import Mm, Pt, RGBColor
 
-from msm_core.output.report.contents import Report
-from msm_core.output.report.images import ChartError, Drawings, draw_all, png
-from msm_core.output.report.text import listing, printable
+from msm_core.output.report.contents import Part, Report
+from msm_core.output.report.drawings import Drawing, Drawings, draw_all
+from msm_core.output.report.text import LANGUAGE, listing, printable
 from msm_core.output.report.word_tables import TEXT_WIDTH_MM, add_cards, add_listing, element
-from msm_core.output.section import Figure, Section
 
 TALLEST_PICTURE_MM = 200
 LONGEST_PROPERTY = 255
 INK, GREY = "20242C", "5B6270"
 STYLES = {
     "Normal": (10, False, INK, 0, 5),
-    "Title": (10, False, GREY, 0, 4),
+    "Title": (17, True, INK, 0, 8),
     "Heading 1": (14, True, INK, 14, 5),
+    "Heading 2": (11.5, True, INK, 12, 4),
     "Caption": (9, True, INK, 8, 3),
-    "Lead": (11, True, INK, 0, 5),
+    "Lead": (11, False, INK, 0, 5),
     "Note": (9, False, GREY, 4, 5),
     "Warning": (9.5, False, INK, 3, 4),
     "Cell": (8, False, INK, 1.5, 1.5),
@@ -35,17 +35,23 @@ STYLES = {
 
 def report_docx(report: Report, drawings: Drawings | None = None) -> bytes:
     drawings = draw_all(report.sections) if drawings is None else drawings
-    document = _blank(f"Trial analysis: {report.file.name}")
+    document = _blank(report.title)
     _write(document, [report.file.SYNTHETIC] * report.file.synthetic, "Warning")
-    for section in report.opening:
-        _section(document, section, drawings)
-    _write(document, ["Warnings"], "Heading 1")
-    _write(document, report.warnings or ["None."], "Warning" if report.warnings else "Normal")
-    for section in report.details:
-        _section(document, section, drawings)
-    for title, paragraphs in (("Methods", report.methods), ("Provenance", [report.provenance])):
-        _write(document, [title], "Heading 1")
-        _write(document, paragraphs)
+    _write(document, [report.summary], "Lead")
+    _write(document, ["Results"], "Heading 1")
+    for part in report.results:
+        _part(document, part, drawings)
+    _write(document, ["Methods"], "Heading 1")
+    _write(document, report.methods)
+    document.add_paragraph("Supplement", "Heading 1").paragraph_format.page_break_before = True
+    if report.warnings:
+        _write(document, ["Warnings"], "Heading 2")
+        _write(document, report.warnings, "List Bullet")
+    for part in report.supplement:
+        _part(document, part, drawings)
+        _write(document, [part.section.method], "Note")
+    _write(document, ["Provenance"], "Heading 2")
+    _write(document, [report.provenance])
     buffer = io.BytesIO()
     document.save(buffer)
     return buffer.getvalue()
@@ -72,8 +78,19 @@ def _blank(title: str) -> Any:
     document.styles["Caption"].paragraph_format.keep_with_next = True
     number = OxmlElement("w:fldSimple", {qn("w:instr"): "PAGE"})
     page.footer.paragraphs[0]._p.append(number)
+    _as_todays_word(document)
     _write(document, [title], "Title")
     return document
+
+
+def _as_todays_word(document: Any) -> None:
+    """The library's template is of Word 2010, and American."""
+    settings = document.settings.element
+    for mode in settings.xpath("//w:compatSetting[@w:name='compatibilityMode']"):
+        mode.set(qn("w:val"), "15")
+    for language in (*document.styles.element.xpath("//w:lang"), *settings.xpath("//w:themeFontLang")):
+        language.set(qn("w:val"), LANGUAGE)
+    document.core_properties.language = LANGUAGE
 
 
 def _write(document: Any, paragraphs: Sequence[str], style: str = "Normal") -> None:
@@ -81,46 +98,32 @@ def _write(document: Any, paragraphs: Sequence[str], style: str = "Normal") -> N
         document.add_paragraph(printable(text), style)
 
 
-def _section(document: Any, section: Section, drawings: Drawings) -> None:
-    _write(document, [section.title], "Heading 1")
-    if section.lead:
-        lead = document.add_paragraph(printable(section.lead), "Lead")
-        lead.paragraph_format.keep_with_next = bool(section.figures or section.cards)
-    _write(document, [section.aside])
+def _part(document: Any, part: Part, drawings: Drawings) -> None:
+    section = part.section
+    _write(document, [section.title], "Heading 2")
+    _write(document, [part.text, *section.points])
     _write(document, section.alerts, "Warning")
     if section.cards:
         add_cards(document, section.cards)
-    if section.legend:
-        key = document.add_paragraph(style="Note")
-        key.paragraph_format.keep_with_next = True
-        for label, colour in section.legend:
-            swatch = key.add_run("■\u00a0")
-            if colour.startswith("#") and len(colour) == len("#rrggbb"):
-                swatch.font.color.rgb = RGBColor.from_string(colour[1:].upper())
-            key.add_run(f"{printable(label)}    ")
-    for first in range(0, len(section.figures), section.per_row):
-        row = document.add_paragraph()
-        for figure in section.figures[first : first + section.per_row]:
-            _write(document, [_picture(row, figure, drawings, (TEXT_WIDTH_MM - 1) / section.per_row)], "Warning")
-    if section.caption:
-        caption = document.add_paragraph(printable(section.caption), "Note")
-        caption.paragraph_format.keep_with_next = bool(section.tables and not section.figures)
-    _write(document, section.points, "List Bullet")
-    _write(document, section.warnings, "Warning")
-    for table in section.tables:
-        add_listing(document, listing(table))
+    if part.figure:
+        _figure(document, part, drawings[section])
+    for place, (_, table) in enumerate(part.tables):
+        add_listing(document, part.table_title(place), listing(table))
+    if not part.figure:
+        _write(document, [section.caption], "Note")
 
 
-def _picture(paragraph: Any, figure: Figure, drawings: Drawings, width_mm: float) -> str:
-    """Returns why there is no picture, if there is none."""
-    if failure := drawings[figure].failure:
-        return failure
-    try:
-        picture = paragraph.add_run().add_picture(io.BytesIO(png(figure, drawings[figure].svg)), width=Mm(width_mm))
-    except ChartError as error:
-        return str(error)
-    shrink = min(1, Mm(TALLEST_PICTURE_MM) / picture.height)
-    picture.width, picture.height = round(picture.width * shrink), round(picture.height * shrink)
-    picture._inline.attrib.update({"distL": "0", "distR": "0"})  # Or LibreOffice parts those that stand in a row.
-    picture._inline.docPr.set("descr", printable(figure.title))
-    return ""
+def _figure(document: Any, part: Part, drawing: Drawing) -> None:
+    section = part.section
+    if drawing.failure:
+        _write(document, [drawing.failure], "Warning")
+    else:
+        paragraph = document.add_paragraph()
+        paragraph.paragraph_format.keep_with_next = True
+        picture = paragraph.add_run().add_picture(io.BytesIO(drawing.png), width=Mm(TEXT_WIDTH_MM - 1))
+        shrink = min(1, Mm(TALLEST_PICTURE_MM) / picture.height)
+        picture.width, picture.height = round(picture.width * shrink), round(picture.height * shrink)
+        picture._inline.docPr.set("descr", printable("; ".join(figure.title for figure in section.figures)))
+    caption = document.add_paragraph(style="Note")
+    caption.add_run(printable(f"{part.figure_title} ")).bold = True
+    caption.add_run(printable(section.caption))

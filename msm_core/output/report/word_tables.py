@@ -25,14 +25,11 @@ def element(name: str, **attributes: str) -> Any:
     return OxmlElement(f"w:{name}", {qn(f"w:{key}"): value for key, value in attributes.items()})
 
 
-def add_listing(document: Any, table: Listing) -> None:
-    if table.tucked_away:
-        document.add_paragraph(printable(f"{table.title}: its {table.length:,} rows are in the workbook."), "Note")
-        return
+def add_listing(document: Any, title: str, table: Listing) -> None:
     lines = [table.headings, *table.rows]
     least, wanted = _widths(table)
     for part, columns in enumerate(_across_the_page(least, 1 if any(table.figures[1:2]) else 2)):
-        document.add_paragraph(printable(table.title) + " (continued)" * bool(part), "Caption")
+        document.add_paragraph(printable(title) + " (continued)" * bool(part), "Caption")
         spare, wishes = TEXT_WIDTH_MM - least[columns].sum(), (wanted - least)[columns]
         grid = _grid(document, least[columns] + wishes * min(1, spare / max(wishes.sum(), 1)))
         style = document.styles["Cell"].style_id

@@ -4,6 +4,7 @@ import io
 import math
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,12 @@ FIRST_ROW = 3
 def workbook(report: Report) -> bytes:
     import xlsxwriter
 
-    tables = [(section.title, table) for section in report.sections for table in section.tables]
+    labels = {table: f"{label}. " for part in report.parts for label, table in part.tables}
+    tables = [
+        (section.title, replace(table, title=labels.get(table, "") + table.title))
+        for section in report.sections
+        for table in section.tables
+    ]
     for title, sentences in (("Warnings", report.warnings), ("Methods", (*report.methods, report.provenance))):
         tables.append((report.file.name, Table(title, pd.DataFrame({title: sentences}))))
     names = [_sheet_name(number, table.title) for number, (_, table) in enumerate(tables, start=1)]

@@ -116,9 +116,9 @@ def cautions(study: Study, deaths: bool = True) -> tuple[str, ...]:
     if found.unsettled:
         return (f"No winner is named until this is settled: {' '.join(map(str, found.unsettled))}",)
     if deaths and found.fewer_deaths is not None and found.fewer_deaths != found.better:
-        return (f"Deaths differ clearly, with fewer under {study.group_names[found.fewer_deaths]}. See Compare.",)
+        return (f"Deaths differ clearly, with fewer under {study.group_names[found.fewer_deaths]}.",)
     if found.beyond_subgroup:
-        return ("This is a subgroup whose effect is not clearly its own, so no winner is named. See Compare.",)
+        return ("This is a subgroup whose effect is not clearly its own, so no winner is named.",)
     return ()
 
 

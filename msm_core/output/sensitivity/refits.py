@@ -89,7 +89,7 @@ def _beside_headline(study: Study) -> str:
     found = verdict(study).event
     if found.method == "multistate" or found.risks is None:
         return ""
-    return f" Compare has {answers.gap_text(finding_of(study, found))}, by {METHOD_WORDS[found.method]}."
+    return f" The headline has {answers.gap_text(finding_of(study, found))}, by {METHOD_WORDS[found.method]}."
 
 
 def _moves_lead(plain: Refit, variants: Sequence[Refit], name: str) -> str:

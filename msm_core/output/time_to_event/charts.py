@@ -4,10 +4,10 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.time_to_event.curves import round_times
 from msm_core.analysis.time_to_event.follow_up import curves_at
 from msm_core.output.chart_style import MODEL_COLOURS, NEUTRAL, Chart, arm_colour, time_title
 from msm_core.output.forest import forest_chart
+from msm_core.trial.schedule import round_times
 
 MOST_STEPS = 300
 """A curve with more steps than this is read off on a grid: no screen could show them all."""

@@ -82,7 +82,7 @@ def competing_section(study: Study) -> Section:
         points=tuple(points),
         tables=(*tables, curve_table(study, "Kaplan-Meier estimates, which ignore the competition", naive, asked)),
         warnings=tuple(warnings),
-        method=f"The event's curves are the observed risks of the Compare page, competing with {causes}. Those of the "
+        method=f"The event's curves are the observed risks, competing with {causes}. Those of the "
         "exits are plain Aalen-Johansen estimates, which ignore the last state. An exit is dated at "
         f"the last assessment; in the curves, one that really came after {at_time(study, asked)} does not compete "
         "before then." + regression,

@@ -76,7 +76,7 @@ def curves_section(study: Study) -> Section:
         method=" ".join(
             [
                 *endpoint_method(study),
-                "The curves are the observed risks of the Compare page, at every time: multi-state Aalen-Johansen "
+                "The curves are the observed risks, at every time: multi-state Aalen-Johansen "
                 f"estimates, with bands on the logit scale. An event is dated {dating}. The log-rank test "
                 "censors competing exits. Pearson's chi-squared test is of those who were followed at all, with no "
                 "continuity correction. The likelihood-ratio test adds the arm to the Cox model of the comparison, "

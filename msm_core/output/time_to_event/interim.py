@@ -17,7 +17,6 @@ from msm_core.phrases import counted, distinct_names, first_few, number
 
 HIGHEST_Z = 8
 """An early boundary can be far higher, and would flatten the rest of the picture."""
-ILLUSTRATION = "These looks are only an illustration, ending at the present trial. Type those of your protocol."
 
 
 def interim_section(study: Study, choices: InterimChoices) -> Section:
@@ -29,7 +28,7 @@ def interim_section(study: Study, choices: InterimChoices) -> Section:
         lead = _lead(study, present)
     except FitError as error:
         lead = str(error)
-    alerts = [] if choices.events else [ILLUSTRATION]
+    alerts = []
     if study.settings.answer.margin:
         alerts.append("These boundaries test for a difference, not for non-inferiority.")
     return Section(

@@ -7,13 +7,13 @@ from msm_core.analysis.compare.models import Effect
 from msm_core.analysis.compare.question import event_question
 from msm_core.analysis.compare.verdict import verdict
 from msm_core.analysis.study import TREATMENT, Study
-from msm_core.analysis.time_to_event.curves import round_times
 from msm_core.analysis.time_to_event.follow_up import curves_at, observed_answer
 from msm_core.inference.risks import Difference
 from msm_core.output.beside_headline import beside_headline, how_estimated
 from msm_core.output.compare.wording import both_risks, decimals, more_or_fewer, span
 from msm_core.output.section import Table
 from msm_core.phrases import NOT_ESTIMABLE, capitalised, number, p_figures, p_text
+from msm_core.trial.schedule import round_times
 
 
 def not_adjusted(study: Study) -> str:
@@ -56,7 +56,7 @@ def other_question(study: Study) -> str:
     if not event_question(study).at_visit:
         return ""
     outcome = study.timed_sample("patient").outcome
-    return beside_headline(study, f"A state at one visit has no time, so this page follows the time to {outcome}.")
+    return beside_headline(study, f"A state at one visit has no time, so this follows the time to {outcome}.")
 
 
 def other_risks(study: Study) -> str:

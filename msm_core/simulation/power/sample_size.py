@@ -95,3 +95,12 @@ def _crossing(curve: pd.DataFrame, power: Floats, target: float) -> float:
         return math.inf if len(short) else 0
     pair = slice(short[-1], short[-1] + 2)
     return math.ceil(np.interp(ndtri(target), _probit(curve, power)[pair], np.sqrt(curve["n"].to_numpy()[pair])) ** 2)
+
+
+def two_proportions_size(control: float, treated: float, allocation: float, alpha: float, power: float) -> int:
+    """Patients in both arms together, by the normal approximation with no continuity correction."""
+    pooled = (control + allocation * treated) / (1 + allocation)
+    null = np.sqrt(pooled * (1 - pooled) * (1 + 1 / allocation))
+    real = np.sqrt(control * (1 - control) + treated * (1 - treated) / allocation)
+    controls = ((ndtri(1 - alpha / 2) * null + ndtri(power) * real) / (treated - control)) ** 2
+    return int(np.ceil(controls) + np.ceil(controls * allocation))

@@ -30,13 +30,20 @@ def build_design(values: Mapping[str, Any]) -> Design:
 
 
 def read_scenarios(path: Path, overrides: Mapping[str, Any] | None = None) -> dict[str, Design]:
+    try:
+        return scenarios_in(path.name, path.read_bytes(), overrides)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
+
+
+def scenarios_in(file: str, written: bytes, overrides: Mapping[str, Any] | None = None) -> dict[str, Design]:
     """Every scenario is checked before any is run. `overrides` win over the file."""
-    content = _parse(path)
+    content = _parse(file, written)
     entries, defaults = content.get("scenario"), content.get("defaults", {})
     if not entries or not isinstance(entries, list) or not all(isinstance(e, dict) for e in (defaults, *entries)):
-        raise InputError(f"{path.name} is not a file of scenarios. {LAYOUT}")
+        raise InputError(f"{file} is not a file of scenarios. {LAYOUT}")
     if strangers := set(content) - {"scenario", "defaults"}:
-        raise InputError(f"{path.name} has {first_few(map(quoted, sorted(strangers)))} at the top. {LAYOUT}")
+        raise InputError(f"{file} has {first_few(map(quoted, sorted(strangers)))} at the top. {LAYOUT}")
     designs: dict[str, Design] = {}
     for position, entry in enumerate(entries, start=1):
         for name, values in _variants(overlaid(defaults, entry), f"scenario {position}", MAX_SCENARIOS - len(designs)):
@@ -61,14 +68,12 @@ def overlaid(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
     return {name: value for name, value in values.items() if name not in outranking} | dict(changes)
 
 
-def _parse(path: Path) -> dict[str, Any]:
+def _parse(file: str, written: bytes) -> dict[str, Any]:
     try:
-        text = path.read_text(encoding="utf-8-sig")
+        text = written.decode("utf-8-sig")
         return json.loads(text) if text.lstrip().startswith("{") else tomllib.loads(text)
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
-    except ValueError as error:
-        raise InputError(f"{path.name} is not valid TOML or JSON: {error}. Correct it.") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{file} is not valid TOML or JSON: {error}. Correct it.") from None
 
 
 def _variants(values: dict[str, Any], unnamed: str, room: int) -> Iterator[tuple[str, dict[str, Any]]]:

@@ -1,0 +1,1 @@
+"""Who benefits, and what lies ahead for a patient like mine."""
