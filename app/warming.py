@@ -64,10 +64,11 @@ def prepare(source: str, settings: Settings, views: Iterable[FirstView] = (compa
 
 
 def _multistate(study: Study, view: ViewChoices) -> Builders:
-    fit = fit_model(study, "multistate", "patient").fit
-    if not isinstance(fit, MultiStateFit):
+    result = fit_model(study, "multistate", "patient")
+    if not isinstance(result.fit, MultiStateFit):
         return {}
-    return multistate_view(study, fit, "patient", prediction_window(study, view.multistate, "patient")[1])
+    horizon = prediction_window(study, view.multistate, "patient")[1]
+    return {("multi-state fit", "patient"): lambda: result, **multistate_view(study, result.fit, "patient", horizon)}
 
 
 def _time_to_event(study: Study, view: ViewChoices) -> Builders:

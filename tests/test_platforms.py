@@ -148,7 +148,7 @@ def test_every_package_that_is_imported_is_declared():
                 path.read_text(encoding="utf-8"),
             )
         )
-    other_names = {"vl_convert": "vl-convert-python", "docx": "python-docx"}
+    other_names = {"vl_convert": "vl-convert-python", "docx": "python-docx", "pptx": "python-pptx", "PIL": "pillow"}
     outside = imported - sys.stdlib_module_names - {"msm_core", "app"}
     assert {"numpy", "starlette", "rdata"} <= outside
     assert {other_names.get(name, name.replace("_", "-")) for name in outside} - declared == set()

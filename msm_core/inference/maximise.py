@@ -81,6 +81,7 @@ def quasi_newton(
     tolerance: float = 1e-7,
     max_steps: int = 400,
     stop: Callable[[Floats], bool] | None = None,
+    refresh_every: int = REFRESH_EVERY,
 ) -> Optimum:
     """BFGS from a first guess at the `information`, which `refresh` renews when progress is slow."""
     point = start
@@ -100,7 +101,7 @@ def quasi_newton(
             information = _bfgs_update(information, step, gradient - new_gradient)
             point, gradient = point + step, new_gradient
             since_refresh += 1
-        if found is None or since_refresh >= REFRESH_EVERY:
+        if found is None or since_refresh >= refresh_every:
             information, since_refresh = _positive(refresh(point)), 0
     return Optimum(point, value, False)
 
@@ -127,16 +128,11 @@ def polish(objective: Objective, start: Floats, curvature: Curvature) -> tuple[O
 def differenced_information(gradient_at: Callable[[Floats], Floats], point: Floats, *, central: bool) -> Floats:
     """Minus the Hessian, by differencing an analytic gradient."""
     steps = np.eye(len(point)) * (1e-4 if central else 1e-5)
-
-    def gradients(points: Floats) -> Floats:
-        found = []
-        for each in points:
-            next_iteration()
-            found.append(gradient_at(each))
-        return np.array(found)
-
-    ahead = gradients(point + steps)
-    slopes = (gradients(point - steps) - ahead) / 2e-4 if central else (gradient_at(point) - ahead) / 1e-5
+    ahead = np.array([gradient_at(point + step) for step in steps])
+    if central:
+        slopes = (np.array([gradient_at(point - step) for step in steps]) - ahead) / 2e-4
+    else:
+        slopes = (gradient_at(point) - ahead) / 1e-5
     return (slopes + slopes.T) / 2
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from msm_core.arrays import Floats
 from msm_core.errors import FitError
-from msm_core.inference.maximise import Optimum, polish, quasi_newton
+from msm_core.inference.maximise import REFRESH_EVERY, Optimum, polish, quasi_newton
 from msm_core.inference.quadrature import LOGLIK_ACCURACY
 from msm_core.markov.likelihood import Likelihood
 from msm_core.markov.model import Model
@@ -17,6 +17,8 @@ from msm_core.phrases import counted, first_few, move_name, quoted
 OTHER_ERROR_RATES = (0.015, 0.2)
 """Hidden models are also started from little and from much grading error."""
 MOST_NODES = 400
+EXACT_REFRESH = 6
+"""In a large model the exact information costs about as much as this many gradients."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +84,9 @@ def find_maximum(likelihood: Likelihood, start: Floats | None = None) -> Maximum
 
 
 def _climb_to_top(likelihood: Likelihood, start: Floats) -> tuple[Optimum, Floats]:
-    point = quasi_newton(likelihood, start, _first_guess(likelihood, start), likelihood.information).point
+    every = EXACT_REFRESH if likelihood.blocks and likelihood.has_exact_information else REFRESH_EVERY
+    first_guess = _first_guess(likelihood, start)
+    point = quasi_newton(likelihood, start, first_guess, likelihood.information, refresh_every=every).point
     while likelihood.has_frailty:
         nodes, value = len(likelihood.nodes), likelihood(point)[0]
         likelihood.set_nodes(2 * nodes - 1)

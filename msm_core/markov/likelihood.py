@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -11,10 +12,12 @@ from msm_core.errors import FitError
 from msm_core.inference.maximise import differenced_information
 from msm_core.inference.quadrature import normal_grid, posterior_weights
 from msm_core.markov.chains import SMALLEST, ForwardBackward, build_chains
+from msm_core.markov.curvature import Curvature, between_steps
 from msm_core.markov.model import Model, limited_rates
 from msm_core.markov.observations import Observations
 from msm_core.markov.propagator import Propagator
 from msm_core.markov.recording import Kind
+from msm_core.progress import next_iteration
 
 FIRST_NODES = 25
 ROUNDING_RISK = 1e8
@@ -124,6 +127,7 @@ class Likelihood:
         if self.blocks:
             values, gradients = zip(*(block._evaluate(point) for block in self.blocks), strict=True)
             return sum(values), np.sum(gradients, axis=0)
+        next_iteration()
         model = self.model
         done = self._forward(point, self._log_rates(point))
         if done is None:
@@ -171,23 +175,27 @@ class Likelihood:
 
     def _rate_gradient(self, done: _Pass) -> Floats:
         """(rate patterns, moves) with respect to the log rates."""
-        sweep, size = done.sweep, self.size
-        sweep.backward(done.chain_weights)
-        outer = (sweep.before[:, None] * sweep.after).ravel()
-        weights = np.bincount(self.matrix_cells, outer, size**2 * len(self.chains.segments.pattern))
-        gradient = done.propagator.pullback(weights.reshape(size, size, -1))
+        sweep = done.sweep
+        gradient = done.propagator.pullback(self._matrix_weights(done))
         if len(self.exact):
             gradient += sum_by(self.step_pattern[self.exact], self._entry_gradients(sweep), len(gradient))
         return gradient if done.rate_slopes is None else gradient * done.rate_slopes
+
+    def _matrix_weights(self, done: _Pass) -> Floats:
+        """(from, to, segments) the gradient with respect to each transition matrix."""
+        done.sweep.backward(done.chain_weights)
+        outer = (done.sweep.before[:, None] * done.sweep.after).ravel()
+        weights = np.bincount(self.matrix_cells, outer, self.size**2 * len(self.chains.segments.pattern))
+        return weights.reshape(self.size, self.size, -1)
 
     def _entry_gradients(self, sweep: ForwardBackward) -> Floats:
         """(exact steps, moves) the chance that each move was the one that made the dated entry."""
         structure = self.model.structure
         return sweep.posterior[:, self.exact][structure.origins].T * (self.exact_state[:, None] == structure.targets)
 
-    def _chain_scores(self, point: Floats) -> tuple[Floats, Floats | None]:
+    def _chain_scores(self, point: Floats, done: _Pass | None = None) -> tuple[Floats, Floats | None]:
         model, chains = self.model, self.chains
-        done = self._forward(point, self._log_rates(point))
+        done = done or self._forward(point, self._log_rates(point))
         if done is None:
             raise FitError("The model cannot describe these data at any sensible rates. Check the times and moves.")
         sweep = done.sweep
@@ -238,8 +246,16 @@ class Likelihood:
         scores = self._chain_scores(point)[0]
         return (scores.T * self.counts) @ scores
 
+    @cached_property
+    def has_exact_information(self) -> bool:
+        """Whether the only parameters are rates, and no chain passes from one covariate pattern to another."""
+        pattern = self.step_pattern // self.model.periods
+        return self.model.count == self.model.rate_count and bool((pattern == pattern[self.chains.chain]).all())
+
     def information(self, point: Floats) -> Floats:
         """The observed information. Where it is nearly flat, central differences tell weak from absent."""
+        if self.has_exact_information:
+            return sum((block._exact_information(point) for block in self.blocks or [self]), np.zeros(1))
         information = self._differenced(point, central=False)
         curvatures = np.linalg.eigvalsh(information)
         if curvatures[0] < 0.05 + 2e-5 * curvatures[-1]:
@@ -247,38 +263,33 @@ class Likelihood:
         return information
 
     def _differenced(self, point: Floats, central: bool) -> Floats:
-        if self.blocks:
-            return np.sum([block._differenced(point, central) for block in self.blocks], axis=0)
-        if self._patterns_are_independent():
-            return self._information_by_pattern(point, central)
         return differenced_information(
             lambda at: self(at)[1] if at is point else self._evaluate(at)[1], point, central=central
         )
 
-    def _patterns_are_independent(self) -> bool:
-        model, chains = self.model, self.chains
-        if model.count > model.rate_count or not model.design.terms:
-            return False
-        pattern = self.step_pattern // model.periods
-        return bool((pattern == pattern[chains.chain]).all())
-
-    def _information_by_pattern(self, point: Floats, central: bool) -> Floats:
-        """Nudge one rate in every covariate pattern at once: the cost no longer grows with the covariates."""
-        model = self.model
-        patterns, moves = len(self.rate_design) // model.periods, len(model.structure.moves)
-        log_rates = self._log_rates(point).reshape(patterns, -1)
-
-        def gradient(nudge: Floats | float) -> Floats:
-            done = self._forward(point, (log_rates + nudge).reshape(-1, moves))
-            return np.zeros(log_rates.shape) if done is None else self._rate_gradient(done).reshape(patterns, -1)
-
-        size = 1e-4 if central else 1e-5
-        nudges = np.eye(log_rates.shape[1]) * size
-        behind = np.array([gradient(-nudge) for nudge in nudges]) if central else gradient(0.0)
-        bends = (behind - np.array([gradient(nudge) for nudge in nudges])) / (2 * size if central else size)
-        design = self.rate_design.reshape(patterns, model.periods, -1)
-        bends = bends.reshape(model.periods, moves, patterns, model.periods, moves)
-        half = np.einsum("amgbn,gbt->gamtn", bends, design).reshape(len(self.rate_design), -1)
-        by_coefficient = (self.rate_design.T @ half).reshape(model.slots.size, -1)
-        information = model.expansion.T @ by_coefficient @ model.expansion
-        return (information + information.T) / 2
+    def _exact_information(self, point: Floats) -> Floats:
+        """For each chain, the square of its score less its probability's own relative curvature."""
+        next_iteration()
+        model, structure, design = self.model, self.model.structure, self.rate_design
+        done = self._forward(point, self._log_rates(point))
+        if done is None or done.rate_slopes is not None:  # Some rate has run off, to where it is levelled.
+            return self._differenced(point, central=True)
+        curvature, moves = Curvature(done.propagator), len(structure.moves)
+        within, entries = (
+            curvature.within_segments(self._matrix_weights(done)),
+            np.zeros((len(self.step_pattern), moves)),
+        )
+        if len(self.exact):
+            pattern = self.step_pattern[self.exact]
+            entries[self.exact] = done.propagator.rates[pattern] * (self.exact_state[:, None] == structure.targets)
+            within[:, range(moves), range(moves)] += sum_by(pattern, self._entry_gradients(done.sweep), len(within))
+        pairs = (design[:, :, None] * design[:, None]).reshape(len(design), -1)
+        across = between_steps(
+            curvature, self.chains, done.sweep, entries, design.reshape(-1, model.periods, design.shape[1])
+        )
+        bends = (
+            (pairs.T @ within.reshape(len(design), -1)).reshape(across.shape) + across + across.transpose(1, 0, 3, 2)
+        )
+        bends = model.expansion.T @ bends.transpose(0, 2, 1, 3).reshape(model.slots.size, -1) @ model.expansion
+        scores = self._chain_scores(point, done)[0]
+        return (scores.T * self.counts) @ scores - (bends + bends.T) / 2

@@ -1,5 +1,3 @@
-import threading
-
 import pytest
 
 from app import load, session, warming
@@ -27,7 +25,7 @@ def test_a_prepared_setting_is_found_when_a_user_reaches_it_by_the_switches(monk
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", ["multistate.py", "time_to_event.py", "ordinal.py", "sensitivity.py"])
+@pytest.mark.parametrize("page", ["patients.py", "time_to_event.py", "ordinal.py", "sensitivity.py", "multistate.py"])
 def test_a_prepared_page_computes_no_section(monkeypatch, page):
     settings = EXAMPLES["stroke"].settings.at("states.event", "mRS 4")
     monkeypatch.setattr(warming, "QUIET_SECONDS", 0)
@@ -39,7 +37,7 @@ def test_a_prepared_page_computes_no_section(monkeypatch, page):
 
 def test_under_overload_the_page_says_that_the_server_is_busy(monkeypatch):
     app = open_page("compare.py", "stroke")
-    monkeypatch.setattr(load, "TURNS", threading.Semaphore(0))
+    monkeypatch.setattr(load, "TURNS", load.Turns(0))
     monkeypatch.setattr(load, "BUSY_AFTER", 0)
     monkeypatch.setattr(load, "GIVE_UP_AFTER", 0)
     choose(app, "page:event", "mRS 1 or worse")

@@ -84,6 +84,7 @@ def allocated_trial(generator, patients, *, design, shift=0.0, units=12):
     """
     number = np.arange(patients)
     unit, step, age = number % units, number // units % 5, generator.normal(75, 10, patients).round()
+    unit = number // 2 % units if design == "within-patient" else unit  # Both heels are in one unit.
     arm = {
         "parallel": generator.permutation(patients) % 2,
         "cluster": unit % 2,

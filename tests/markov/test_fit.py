@@ -10,6 +10,7 @@ from scipy.linalg import expm
 from msm_core import FitError, InputError, fit_msm
 from msm_core.analysis.compare.models import fit_multistate
 from msm_core.inference.maximise import differenced_information
+from msm_core.markov import likelihood
 from msm_core.markov.likelihood import Likelihood
 from msm_core.markov.model import INSTANT_LOG_RATE
 from msm_core.markov.prevalence import prevalence
@@ -238,3 +239,30 @@ def test_every_row_left_out_is_counted():
 def test_refusals_name_the_cause(states, days, options, error, message):
     with pytest.raises(error, match=message):
         fit(pd.DataFrame({"unit": "ann", "day": days, "state": states}), **options)
+
+
+@pytest.mark.parametrize(
+    ("rates", "options"),
+    [
+        (FORWARD, {}),
+        (
+            dict.fromkeys(FORWARD, 0.07),
+            {"breaks": [8], "shared_rates": [list(FORWARD)], "ties": {"age": [list(FORWARD)]}},
+        ),
+        (ILLNESS_DEATH, {"breaks": [5, 12], "exact_entry": [4], "censored": {99: [1, 2, 3]}}),
+        ({(1, 2): 0.2, (2, 3): 0.2, (3, 1): 0.2, (3, 4): 0.02}, {"breaks": [8]}),
+    ],
+    ids=["a chain", "equal rates", "breaks, hidden visits and dated deaths", "a cycle, with complex eigenvalues"],
+)
+def test_the_exact_information_is_the_slope_of_the_gradient(monkeypatch, rates, options):
+    data = simulate_panel(3, rates, units=150)
+    if "censored" in options:
+        data["state"] = data["state"].mask((data.index % 4 == 2) & (data["day"] > 0) & (data["state"] < 4), 99)
+    model = {"subject": "unit", "time": "day", "state": "state", "transitions": list(rates), "covariates": ["age"]}
+    engine = fit_msm(data, **model, **options)._engine
+    for cells in (likelihood.BLOCK_CELLS, 1500):
+        monkeypatch.setattr(likelihood, "BLOCK_CELLS", cells)
+        own, point = likelihood.Likelihood(engine.model, engine.observations), engine.point + 0.05
+        assert own.has_exact_information
+        differenced = differenced_information(lambda at, own=own: own(at)[1], point, central=True)
+        assert own.information(point) == pytest.approx(differenced, rel=1e-4, abs=1e-4)

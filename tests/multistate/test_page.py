@@ -55,7 +55,7 @@ def test_the_diagram_gives_the_moves_that_were_seen_and_the_dead_are_there_from_
     table = mrs_trial(600)
     app = open_page("multistate.py", table=table)
     scores = table.query("arm == 'Control'").dropna(subset="mrs")
-    following = scores.groupby("patient")["mrs"].shift(-1)[scores["mrs"] == 0].dropna()
+    following = scores.groupby("patient", observed=True)["mrs"].shift(-1)[scores["mrs"] == 0].dropna()
     drawn = shown(app)["How do patients move between states?"].figures[0].spec["datasets"].values()
     texts = [row for rows in drawn for row in rows if "beside" in row]
     first_arrow = next(row["text"] for row in texts if row["arm"] == "Control")

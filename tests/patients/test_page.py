@@ -43,7 +43,7 @@ def test_saved_views_of_subgroups_and_predictions_open_here():
 
 def test_a_one_visit_trial_gets_its_bars_and_nothing_empty():
     app = open_page("compare.py", table=TABLE, unfolded=["Arms and subgroup"])
-    sections = shown(app)
+    sections = shown(checked(control(app.radio, "view.compare.part").set_value("Ratios and methods").run()))
     assert "The whole scale" in sections
     assert "Expected against observed" not in sections
     assert [card.title for card in sections["The ratios behind the answer"].cards] == ["Observed", "Logistic"]

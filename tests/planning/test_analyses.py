@@ -17,7 +17,7 @@ from msm_core.analysis.study import Study
 from msm_core.output.chart_style import MODEL_COLOURS
 from msm_core.output.planning.pitfalls import misgrading_section, scores_section, stratum_section
 from msm_core.output.planning.risks import risk_sentence, risk_warnings, thin_follow_up
-from msm_core.output.planning.sample_size import size_section
+from msm_core.output.planning.sample_size import every_analysis_section, size_section
 from msm_core.output.planning.schedules import schedule_section
 from msm_core.output.planning.shift import shift_section
 from msm_core.output.planning.trust import behaviour_section
@@ -121,7 +121,7 @@ def test_choices_survive_json_and_errors_for_other_states_are_set_aside():
 
 def test_a_wrong_tie_is_warned_of_and_shows_in_the_coverage():
     plan = questions.plan_size(QUICK.but(hazard_ratios=(1, 1, 0.3), n=1000), 0.8)
-    assert "tie together: common" in drawable(size_section(plan)).points[-1]
+    assert "tie together: common" in drawable(every_analysis_section(plan)).points[-1]
     assert "(Multi-state, common: Category 1 → Category 2+)" in drawable(behaviour_section(plan)).lead
 
 

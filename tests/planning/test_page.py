@@ -60,7 +60,7 @@ def test_an_impossible_entry_is_refused_and_the_fitted_model_fills_the_design():
     assert "rates" in app.error[0].value
     assert planning(app).trial == BASE_CASE
 
-    checked(button(app, "Use the model fitted to my data").click().run())
+    checked(next(each for each in app.button if each.label.startswith("Use the")).click().run())
     assert planning(app).trial.names == BASE_CASE.names
     assert planning(app).trial.rates != BASE_CASE.rates
 
@@ -81,7 +81,7 @@ def test_frailty_death_and_the_time_of_the_risks_reach_the_answer():
 def test_the_stroke_example_leads_to_the_shift_whose_shares_can_be_typed():
     choices = PlanningChoices(trial=QUICK, shift=ShiftDesign(replicates=100))
     app = open_page("planning.py", source="stroke", settings=EXAMPLES["stroke"].settings.at("view.planning", choices))
-    checked(button(app, "Use the model fitted to my data").click().run())
+    checked(next(each for each in app.button if each.label.startswith("Use the")).click().run())
     assert planning(app).question == "shift"
     checked(control(app.text_input, "view.planning.shift.shares").set_value("10, 0, 40, 50").run())
     checked(control(app.number_input, "view.planning.shift.odds_ratio").set_value(0.5).run())

@@ -42,7 +42,9 @@ def test_a_label_is_drawn_whole_whatever_it_says():
 
 
 def test_a_title_too_wide_for_its_panel_runs_on_to_a_second_line():
-    figure = Figure("Arm", {"mark": "point", "title": "Alternating pressure mattress, high specification"})
+    figure = Figure(
+        "Arm", {"data": {"values": [{}]}, "mark": "point", "title": "Alternating pressure mattress, high specification"}
+    )
     assert {"Alternating pressure mattress, high", "specification"} <= words_in(images.svg(figure, per_row=2))
 
 

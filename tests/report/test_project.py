@@ -28,7 +28,9 @@ VERSION_1 = Path(__file__).with_name("project_version_1.msm")
 def full_project():
     study, file = study_of(TABLE), DataFile("ward/trial.csv", TABLE.to_csv(index=False).encode(), True)
     added = Entry(content=SavedResult.of(ratios_section(study)), title="Mine", origin=Origin.of(study, file.checksum))
-    settings = Settings(arm_names=[("Control", "Air")]).at("view.planning.trial.n", 640)
+    settings = Settings(control="Control", treated=["Continuous oxygen"], arm_names=[("Control", "Air")]).at(
+        "view.planning.trial.n", 640
+    )
     pin = Pin(Settings().at("missing.visits", "complete"), "Who is lost?", "The sickest.")
     return Project(file, settings, (pin,), (added, *USUAL_ENTRIES[:3]))
 

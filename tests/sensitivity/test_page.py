@@ -15,7 +15,7 @@ TITLES = {
     "Missing data": "Filling in the missing visits",
     "Tipping point": "Tipping point",
     "Grading error": "Allowing for grading error",
-    "Baseline factor": "Correcting the logistic model for a misrecorded factor",
+    "Advanced": "Correcting the logistic model for a misrecorded factor",
 }
 
 
@@ -47,6 +47,9 @@ def test_every_part_gives_a_finding_and_a_valid_picture(build):
     app = open_page("sensitivity.py", table=build(), settings=QUICK)
     for part, title in TITLES.items():
         enter(app.radio, "part", part)
+        if typed := [rate for rate in app.number_input if ".factor.rates" in rate.key]:
+            assert title not in shown(app), "a result was shown before any rate was typed"
+            checked(typed[0].set_value(5.0).run())
         for button in [button for button in app.button if str(button.key).startswith("start:")]:
             checked(button.click().run())
         assert shown(app)[title].lead
@@ -72,7 +75,7 @@ def test_typed_input_is_checked_and_saved():
     enter(app.text_area, "grading.counts", "1239 92 10 7; 187 442 65 22\n11\t47\t82\t6\n7, 27, 8, 144")
     assert "79.6% of 2,396" in shown(app)["Do two assessors agree?"].lead
 
-    enter(app.radio, "part", "Baseline factor")
+    enter(app.radio, "part", "Advanced")
     for rate in app.number_input[:2]:
         checked(app.number_input(key=rate.key).set_value(60.0).run())
     assert any("no valid fractional power" in warning.value for warning in app.warning)

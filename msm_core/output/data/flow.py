@@ -44,9 +44,9 @@ def flow_section(study: Study) -> Section:
         lead=f"Of {counted(len(trial.ids), 'patient')} in the file, {analysed:,} {'is' if analysed == 1 else 'are'} in "
         f"the primary analysis ({primary_sample(study).outcome}).",
         figures=(flow_diagram(_file_box(study, fates), columns, arm_colours(study.group_names)),),
-        caption="Analysed and left out add up to the arm, and under Analysed are the headline's counts. The endings "
-        "above them are of all follow-up, whether or not the event came first. The diagram knows only the patients "
-        "in the file.",
+        caption="Analysed and left out add up to the arm, and under Analysed are the primary outcome's counts. "
+        "The endings above them are of all follow-up, whether or not the event came first. The diagram knows only "
+        "the patients in the file.",
         points=(" ".join(notes),) if notes else (),
         tables=tuple(tables),
         method=f"Under follow-up each patient is counted once, and {order}. Exits are "

@@ -48,6 +48,7 @@ from msm_core.output.time_to_event.interim import interim_section
 from msm_core.version import __version__
 
 PACKAGES = ("numpy", "scipy", "pandas", "lifelines", "statsmodels")
+SUPPLEMENTARY = "S"
 PLANNED = "This is a simulation of a planned trial, and no result of the present one."
 Builders = dict[str, Callable[[], Section | None]]
 """By their titles in the report."""
@@ -69,9 +70,10 @@ class Part:
         return f"{self.figure}. {title}{'' if title.endswith(('.', '?')) else '.'}"
 
     def table_title(self, place: int) -> str:
-        """The only table of a part with no figure goes by the part's own title."""
+        """In the results, the only table of a part with no figure goes by the part's own title."""
         label, table = self.tables[place]
-        return f"{label}. {self.section.title if len(self.tables) == 1 and not self.figure else table.title}"
+        alone = len(self.tables) == 1 and not self.figure and SUPPLEMENTARY not in label
+        return f"{label}. {self.section.title if alone else table.title}"
 
     @property
     def text(self) -> str:
@@ -122,7 +124,7 @@ def build_report(study: Study, settings: Settings, file: DataFile, entries: Sequ
         headline(study),
         tuple(_numbered(results, "", with_folded=False)),
         methods_paragraphs(study, results),
-        tuple(_numbered(supplement, "S", with_folded=True)),
+        tuple(_numbered(supplement, SUPPLEMENTARY, with_folded=True)),
         (
             *failures,
             *unadjusted_looks(settings.view),
