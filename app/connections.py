@@ -32,7 +32,11 @@ def end_sessions(sessions: Iterable[str]) -> None:
 
 async def _end(runtime: Runtime, session: str) -> None:
     client: Any = runtime.get_client(session)
+    known: Any = runtime._session_mgr.get_session_info(session)
     runtime.close_session(session)
+    if known is not None:  # The runtime's loop keeps hold of the last session that it served.
+        known.session.session_state.clear()
+        known.session._fragment_storage.clear()
     runtime.media_file_mgr.remove_orphaned_files()  # A download is dropped only the second time.
     if client is not None:
         with contextlib.suppress(RuntimeError):  # The browser has closed it first.

@@ -21,8 +21,12 @@ from msm_core.output.compare.design import design_caveat
 from msm_core.output.html import alerts_html, cards_html, lead_html, legend_html, paragraph, points_html
 from msm_core.output.section import Figure, Section, Table
 from msm_core.output.tables import csv_text, holds_figures, readable
+from msm_core.phrases import in_reading_order
 
 WORD_JOINER = "\u2060"
+MARKUP = re.compile(r"[\\`*\[\]$~|]|_(?![^\W_])|(?<![^\W_])_|<(?=[\w/!?])|&(?=#?\w+;)|:(?=\d+[^\s\d])|#(?=#*\s*$)")
+"""Only what Markdown would act on is escaped, since a screen reader is given a field's label unrendered."""
+LIST_NUMBER = re.compile(r"^ *(?:\d+(?=[.)](?: |$))|(?=[-+>#=]))")
 MOST_OPEN_WARNINGS = 2
 _PREPARED: WeakKeyDictionary[Table, tuple[pa.Table, dict[str, Any]]] = WeakKeyDictionary()
 
@@ -31,7 +35,9 @@ def literal(text: object) -> str:
     """Text for anything that Streamlit reads as Markdown: labels, captions, alerts, help."""
     # Emoji codes, bare links and arrows are recognised after unescaping, so an invisible joiner breaks them up.
     text = re.sub(r"(?<=:)(?=[\w+/-])(?!\d)|(?<=www)(?=\.)|(?<=\w)(?=@)|(?<=[-<>~])(?=[->=])", WORD_JOINER, str(text))
-    return re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", " ".join(text.splitlines()))
+    return MARKUP.sub(
+        r"\\\g<0>", LIST_NUMBER.sub("\\g<0>" + WORD_JOINER, in_reading_order(" ".join(text.splitlines())))
+    )
 
 
 def error(message: str) -> None:

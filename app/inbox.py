@@ -76,6 +76,12 @@ def widget_key(
     return _key(name, widgets[name])
 
 
+def is_on_show(name: str) -> bool:
+    """A widget that was left out of a run has lost its state, and a chart or a table cannot be given it back."""
+    widget = _inbox().widgets.get(name)
+    return widget is not None and _key(name, widget) in st.session_state
+
+
 def uploader_key(name: str, on_file: Callable[[str, bytes], object]) -> str:
     """The key of a file uploader. `on_file` is given each file's name and content once."""
     _inbox().uploaders[name] = on_file

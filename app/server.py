@@ -15,6 +15,7 @@ import streamlit
 from starlette.formparsers import MultiPartParser
 from starlette.requests import Request
 from streamlit.runtime import Runtime
+from streamlit.runtime.app_session import AppSession
 from streamlit.web import cli
 
 from msm_core.commands.dashboard import PREPARE
@@ -69,7 +70,9 @@ def admit_a_proxy() -> bool:
 def reach_sessions() -> bool:
     """Removing a user's data ends their sessions, and closes their sockets."""
     client = importlib.import_module(f"{SERVER}.starlette_websocket").StarletteSessionClient
-    return "_websocket" in client.__init__.__code__.co_names and hasattr(Runtime, "_get_async_objs")
+    held = {client: "_websocket", Runtime: "_session_mgr", AppSession: "_fragment_storage"}
+    in_place = all(name in kind.__init__.__code__.co_names for kind, name in held.items())
+    return in_place and hasattr(Runtime, "_get_async_objs")
 
 
 def _took(change: Callable[[], bool]) -> bool:

@@ -220,7 +220,7 @@ def _possible_arms(study: Study) -> list[str]:
 
 
 def _subgroup(study: Study) -> None:
-    subgroup = study.settings.subgroup
+    subgroup = session.settings().subgroup
     controls.choose(
         "Subgroup",
         "subgroup.column",
@@ -229,7 +229,7 @@ def _subgroup(study: Study) -> None:
         help="Analyse only some patients. A subgroup chosen after seeing the data is exploratory.",
         apply=lambda settings, name: settings.but(subgroup=name and Subgroup(column=name)),
     )
-    if subgroup is None:
+    if subgroup is None or subgroup.column not in study.trial.covariates:
         return
     column = study.trial.patients[subgroup.column].dropna()
     is_text = isinstance(column.dtype, pd.CategoricalDtype)

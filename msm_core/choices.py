@@ -4,6 +4,7 @@ from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError, field_validator
 
+from msm_core.complaints import in_plain_words
 from msm_core.errors import InputError
 
 LARGEST_NUMBER, LONGEST_TEXT, LONGEST_LIST = 1e12, 10_000, 10_000
@@ -35,8 +36,7 @@ class Choices(BaseModel):
         try:
             return cls(**values)
         except ValidationError as error:
-            problems = (as_sentence(problem["loc"], problem["msg"]) for problem in error.errors()[:3])
-            raise InputError(" ".join(problems)) from None
+            raise InputError(in_plain_words(error)) from None
 
     def but(self, **changes: Any) -> Self:
         """A validated copy with some choices changed."""
@@ -46,12 +46,3 @@ class Choices(BaseModel):
         """A validated copy with one nested choice changed, as in `settings.at("missing.rule", "key")`."""
         name, _, rest = path.partition(".")
         return self.but(**{name: getattr(self, name).at(rest, value) if rest else value})
-
-
-def as_sentence(place: tuple[int | str, ...], message: str) -> str:
-    """Pydantic's complaint, with the choice as its subject and its values counted from 1."""
-    name = "".join(f" (value {part + 1})" if isinstance(part, int) else f".{part}" for part in place).lstrip(". ")
-    message = message.removeprefix("Value error, ").removesuffix(".")
-    if name and message.startswith("Input should"):
-        return f"{name} {message.removeprefix('Input ')}."
-    return f"{name}: {message}.".removeprefix(": ")

@@ -68,8 +68,12 @@ def plain_columns(data: AnyFrame, names: Iterable[str | None]) -> pd.DataFrame:
     if changed:
         frame = frame.copy(deep=False)
         for name, values in changed.items():
-            frame[name] = values
+            frame[name] = pd.Series(values, frame.index, object) if _holds_objects(values) else values
     return frame
+
+
+def _holds_objects(values: Any) -> bool:
+    return isinstance(values, np.ndarray) and values.dtype == object
 
 
 def _plain(column: pd.Series) -> Any:
@@ -86,7 +90,10 @@ def _plain(column: pd.Series) -> Any:
     elif isinstance(dtype, pd.Float64Dtype) or dtype == np.float16:
         return column.to_numpy(dtype=float, na_value=np.nan)  # A nullable float may hold a NaN that is not "missing".
     if values is not None:
-        column = pd.Series(values, name=column.name)
+        # Left to itself, a newer pandas would turn objects back into its string dtype.
+        column = pd.Series(values, name=column.name, dtype=getattr(values, "dtype", None))
+        if isinstance(column.dtype, pd.StringDtype):
+            return _plain(column)
         if column.dtype == np.float32:
             return _as_typed(column.to_numpy())
     if isinstance(column.dtype, pd.CategoricalDtype):

@@ -1,9 +1,12 @@
 """Counts, lists and numbers as they are written in sentences for the user."""
 
 import math
+import re
 from collections.abc import Iterable
 
 NOT_ESTIMABLE = "not estimable"
+_LETTERS = "[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc]"
+RIGHT_TO_LEFT = re.compile(f"{_LETTERS}(?:[ \u200c\u200d-]*+{_LETTERS})*+(?!\u200e)")
 
 
 def counted(count: float, noun: str, plural: str | None = None) -> str:
@@ -91,3 +94,8 @@ def change(ratio: float) -> str:
 def capitalised(text: str) -> str:
     """For the start of a label. A name such as `mRS` keeps its own spelling."""
     return text[:1].upper() + text[1:] if text.partition(" ")[0].islower() else text
+
+
+def in_reading_order(text: str) -> str:
+    """A name in Arabic or Hebrew would draw the figures after it to its left. An invisible mark ends its run."""
+    return text if text.isascii() else RIGHT_TO_LEFT.sub("\\g<0>\u200e", text)

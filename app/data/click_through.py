@@ -71,7 +71,8 @@ def _figures(behind: Callable[[Mark], None] | None, content: Section) -> None:
     items, name = content.figures, content.title
     marks = [mark for item in items for mark in _marks(item)]
     choice = _choice(name, (session.study_key(), len(marks), behind and tuple(mark.label for mark in marks)))
-    if choice.drawn != items:  # A redrawn chart forgets its click, as when a slider is moved.
+    # A redrawn chart forgets its click, as when a slider is moved or another sub-view was on show.
+    if choice.drawn != items or not any(inbox.is_on_show(f"marks:{name}:{place}") for place in range(len(items))):
         choice.pick(choice.position)
         choice.drawn = items
     offsets = np.cumsum([0, *(len(_marks(item)) for item in items)])
@@ -155,6 +156,8 @@ def _patients(study: Study, name: str, mark: Mark) -> None:
 def _one_of(study: Study, patients: Ints, name: str) -> int | None:
     choice = _choice(f"{name}:patient", (session.study_key(), patients.tobytes()))
     rows = patient_list(study, patients)
+    if not inbox.is_on_show(f"patients:{name}"):
+        choice.pick(choice.position)
 
     def read(state: Any) -> int | None:
         return next((row for row, _ in state["selection"].get("cells", ())), None)

@@ -7,7 +7,7 @@ import streamlit as st
 
 from app import display
 from app.data.answering import Answer, Changes, Form
-from msm_core.meaning.roles import EXIT_KINDS
+from msm_core.literals import EXIT_KINDS
 from msm_core.phrases import capitalised, counted
 
 MOST_FIELDS = 36

@@ -11,7 +11,7 @@ from app.served import WORKSHOP
 from msm_core.analysis.planning.choices import PlanningChoices
 from msm_core.analysis.planning.from_data import begun_from_data
 from msm_core.analysis.settings import Settings
-from msm_core.typed_numbers import parse_numbers
+from msm_core.typed_numbers import Percent, parse_numbers
 
 ROOT = "view.planning"
 Edit = Callable[[PlanningChoices, Any], PlanningChoices]
@@ -54,11 +54,13 @@ def percentage(label: str, path: str, *, help: str) -> None:
     number(label, path, 5.0, help=help, value=100 * _current(path), edit=lambda c, value: c.at(path, value / 100))
 
 
-def numbers(label: str, path: str, values: Iterable[float], *, help: str, edit: Edit | None = None) -> None:
+def numbers(
+    label: str, path: str, values: Iterable[float], *, help: str, edit: Edit | None = None, percent: Percent = "refused"
+) -> None:
     """A list, typed with commas. Emptying it gives None."""
 
     def parsed(planning: PlanningChoices, text: str) -> PlanningChoices:
-        found = parse_numbers(text) or None
+        found = parse_numbers(text, percent) or None
         return edit(planning, found) if edit else planning.at(path, found)
 
     shown = ", ".join(f"{value:g}" for value in values)

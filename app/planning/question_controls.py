@@ -34,6 +34,7 @@ def shift(choices: PlanningChoices) -> None:
         "shift.shares",
         [round(100 * share, 1) for share in design.shares],
         help="With each score at the main visit, best first. Counts will do too. Seven are read as mRS 0 to 6.",
+        percent="dropped",
         edit=lambda choices, weights: choices.but(
             shift=with_score_weights(choices.shift, weights or ()), shift_origin=""
         ),
@@ -86,6 +87,7 @@ def misgrading(choices: PlanningChoices) -> None:
                 f"errors {state}",
                 errors[state],
                 help="The chance of being recorded in each state, best first. They must sum to 1.",
+                percent="hundredths",
                 edit=partial(_with_error_row, state),
             )
     fields.replicates("misgrading_replicates", (50, 200, 1000))
@@ -154,6 +156,7 @@ def scores(choices: PlanningChoices) -> None:
             "scores.shares",
             [round(100 * share, 1) for share in design.shares],
             help="Among controls at the first visit, best score first. Only the proportions count.",
+            percent="dropped",
             edit=lambda choices, weights: choices.at("scores.shares", as_shares(weights or ())),
         )
         fields.number("Drift", "scores.drift", 0.05, help="Controls' odds ratio of a worse score, visit on visit.")

@@ -1,6 +1,5 @@
 """The controls for what an analysis plan fixes: the primary analysis, the populations and the interim looks."""
 
-import re
 from functools import partial
 
 import streamlit as st
@@ -9,6 +8,7 @@ from app import controls, display, inbox, session
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
 from msm_core.analysis.time_to_event.choices import InterimChoices, PopulationChoices
+from msm_core.analysis.time_to_event.interim import typed_looks
 from msm_core.analysis.time_to_event.protocol import (
     chosen_columns,
     compliance_columns,
@@ -16,8 +16,7 @@ from msm_core.analysis.time_to_event.protocol import (
     follows_primary_analysis,
     with_primary_analysis,
 )
-from msm_core.errors import InputError
-from msm_core.inference.sequential import SPENDING_NAMES, sequential_design
+from msm_core.inference.sequential import SPENDING_NAMES
 
 INTERIM, POPULATION = "view.survival.interim", "view.survival.population"
 POWERS = (0.8, 0.85, 0.9, 0.95)
@@ -135,10 +134,4 @@ def _or_none(columns: list[str]) -> dict[str, str]:
 
 
 def _with_looks(settings: Settings, text: str) -> Settings:
-    if not re.fullmatch(r"[0-9,; ]*", text):
-        raise InputError("The looks must be whole numbers of events. Type them like this: 300, 445, 588.")
-    events = tuple(map(int, re.findall(r"\d+", text)))
-    changed = settings.at(f"{INTERIM}.events", events).at(f"{INTERIM}.look", None)
-    if events:
-        sequential_design(events)  # Looks that do not rise are refused now, so that the old ones stay.
-    return changed
+    return settings.at(f"{INTERIM}.events", typed_looks(text)).at(f"{INTERIM}.look", None)

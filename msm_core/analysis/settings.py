@@ -14,6 +14,7 @@ from msm_core.analysis.sensitivity.choices import SensitivityChoices
 from msm_core.analysis.time_to_event.choices import TimeToEventChoices
 from msm_core.choices import Choices
 from msm_core.limits import LONGEST_STATE_NAME
+from msm_core.literals import Frailty
 from msm_core.markov.prevalence import PrevalenceMethod
 from msm_core.meaning.roles import Roles
 from msm_core.panel.arms import Subgroup
@@ -21,7 +22,6 @@ from msm_core.panel.derivation import MissingRules
 from msm_core.panel.endpoint_rules import EndpointRules
 from msm_core.panel.states import StateRules
 from msm_core.reading.options import ReadingOptions
-from msm_core.regression.frailty import Frailty
 
 ArmName = Annotated[str, Field(max_length=LONGEST_STATE_NAME)]
 
@@ -65,7 +65,9 @@ class Settings(Choices):
 
     def for_study(self) -> "Settings":
         """Without the choices that belong to one page, so that changing those refits nothing else."""
-        return self.but(view=ViewChoices())
+        return self.but(
+            view=ViewChoices(), subgroup=self.subgroup if self.subgroup and self.subgroup.restricts else None
+        )
 
     def for_new_data(self) -> "Settings":
         """Without the choices that name the data's own values."""

@@ -13,6 +13,7 @@ from msm_core.arrays import Bools, Ints, run_starts
 from msm_core.errors import InputError
 from msm_core.inference.clusters import Clusters
 from msm_core.inference.confidence import Confidence
+from msm_core.literals import Endpoint
 from msm_core.meaning.allocation import counts_by_arm, group_codes
 from msm_core.meaning.audit import Question
 from msm_core.meaning.flags import marked_yes
@@ -20,7 +21,6 @@ from msm_core.meaning.patients import ask_about_codes
 from msm_core.panel.arms import NO_ARM, choose_arms, in_subgroup, patient_column
 from msm_core.panel.assessments import Assessments, prepare_assessments
 from msm_core.panel.derivation import Exclusion, ExclusionKind, Level, MissingRules, Panel, derive_panel
-from msm_core.panel.endpoint_rules import Endpoint
 from msm_core.panel.endpoints import Outcomes, derive_outcomes, endpoint_sample
 from msm_core.panel.exits import Endings, endings_of
 from msm_core.panel.samples import (

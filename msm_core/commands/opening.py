@@ -13,7 +13,7 @@ from msm_core.analysis.opening import open_trial
 from msm_core.analysis.saved_settings import confirm_fit, pinned, read_settings
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
-from msm_core.commands.options import with_options
+from msm_core.commands.overruling import with_options
 from msm_core.errors import InputError
 from msm_core.meaning.audit import explain_refusal
 from msm_core.output.report.project import DataFile, Project, is_project, read_project

@@ -1,23 +1,28 @@
 """The options of an analysis, listed once. They are the keywords of `analyse` and the flags of `compare`."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Real
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
-import pandas as pd
-
-from msm_core.analysis.compare.choices import ArmTest, Primary
-from msm_core.analysis.settings import Settings
 from msm_core.errors import InputError
-from msm_core.meaning.roles import EXIT_KINDS, Better, ConflictRule, Design, FirstVisit, Shape, TimeUnit, TwoArmRule
-from msm_core.meaning.scales import ScaleKind
-from msm_core.panel.derivation import SiteRule, VisitRule
-from msm_core.panel.endpoint_rules import GoingHome
-from msm_core.phrases import first_few, quoted
-from msm_core.reading.options import DecimalMark
-from msm_core.regression.frailty import Frailty
+from msm_core.literals import (
+    EXIT_KINDS,
+    ArmTest,
+    Better,
+    ConflictRule,
+    DecimalMark,
+    Design,
+    FirstVisit,
+    Frailty,
+    GoingHome,
+    Primary,
+    ScaleKind,
+    Shape,
+    SiteRule,
+    TimeUnit,
+    TwoArmRule,
+    VisitRule,
+)
 
 
 @dataclass(frozen=True)
@@ -123,51 +128,9 @@ def flag(keyword: str) -> str:
     return OPTIONS[keyword].flags or f"--{keyword.replace('_', '-')}"
 
 
-def with_options(settings: Settings, options: Mapping[str, Any]) -> Settings:
-    """`options` overrule the settings. One that is None is not given."""
-    if strangers := [name for name in options if name not in OPTIONS]:
-        raise InputError(
-            f"There is no option {first_few(map(quoted, strangers))}. Choose from {first_few(OPTIONS, 99)}."
-        )
-    given = {name: value for name, value in options.items() if value is not None and not _is_empty_list(value)}
-    if "by" in given and given.get("visit", given["by"]) != given["by"]:
-        raise InputError("“by” and “visit” are the same time. Give only one of them.")
-    for name, other in (("event", "recovery"), ("recovery", "event")):
-        if name in given and other not in given:
-            settings = settings.at(f"states.{other}", None)
-    for name, value in given.items():
-        if path := OPTIONS[name].path:
-            try:
-                settings = settings.at(path, _as_choice(name, value))
-            except InputError as error:
-                raise InputError(f"{quoted(name)} cannot be used. {error}") from None
-    return settings
+def how_to_settle(keywords: tuple[str, ...]) -> str:
+    return f"Use {' or '.join(flag(keyword).replace('/', ' or ') for keyword in keywords)}; --help explains."
 
 
-def _is_empty_list(value: object) -> bool:
-    return isinstance(value, list | tuple) and not value
-
-
-def _as_choice(name: str, value: Any) -> Any:
-    kind = OPTIONS[name].kind
-    if kind is str:
-        return "\t" if name == "separator" and value in ("tab", "\\t") else _text(value)
-    if kind not in (list[str], list[float]):
-        return value
-    if isinstance(value, Mapping):
-        value = [f"{_text(left)}={'' if right is None else _text(right)}" for left, right in value.items()]
-    items = list(value) if pd.api.types.is_list_like(value) else [value]
-    if get_args(kind) == (float,):
-        return items
-    texts = [_text(item) for item in items]
-    if name in PAIRED:
-        if unpaired := [text for text in texts if "=" not in str(text)]:
-            example = f"{unpaired[0]}={PAIRED[name]}"
-            raise InputError(f"{flag(name)} needs an equals sign, as in {quoted(example)}.")
-        return [(left.strip(), right.strip() or None) for left, _, right in (text.rpartition("=") for text in texts)]
-    return list(filter(None, texts)) if name == "missing_code" else texts
-
-
-def _text(value: Any) -> Any:
-    """An arm or a state that the file gives as a number may be named by that number."""
-    return f"{float(value):.15g}" if isinstance(value, Real) and not isinstance(value, bool) else value
+def with_flags(refusal: InputError) -> InputError:
+    return InputError(f"{refusal} {how_to_settle(refusal.keywords)}") if refusal.keywords else refusal

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from msm_core.commands.compare import with_analysis_flags, with_flags
-from msm_core.commands.opening import open_source
+from msm_core.commands.compare import with_analysis_flags
+from msm_core.commands.options import with_flags
 from msm_core.commands.terminal import write_file
 from msm_core.errors import InputError
 from msm_core.phrases import counted, quoted
@@ -28,7 +28,7 @@ def report(
     **options: Any,
 ) -> None:
     """Write a short paper with its supplement, as HTML or for Word; or its slides; or a project file."""
-    # Charts and templates are slow to import, and no other command needs them.
+    from msm_core.commands.opening import open_source
     from msm_core.output.report.bundle import COMPANIONS, companions
     from msm_core.output.report.contents import build_report
     from msm_core.output.report.document import report_html

@@ -26,6 +26,8 @@ SYNONYM = re.compile(
     rf"|`[^`]*`|{TEXT}|(?P<prefix>\bas\.(?=factor\()|\bnp\.(?=(?:mean|median|min|max|quantile)\())"
 )
 STAND_IN = "_column_{}_"
+ONE = "_one_"
+TOKEN = re.compile(rf"`[^`]*`|{TEXT}|(?<![\w.])[\d.]+[eE][+-]?\d+|.", re.DOTALL)
 NOT_COVARIATES = re.compile(r"\b(?:strata|cluster|frailty|offset|Surv)\(")
 FUNCTIONS = "I, factor, relevel, log, sqrt, scale, poly, bs, cr, ifelse, pmin, pmax, mean and sd"
 
@@ -167,7 +169,25 @@ class Expansion:
 def _disguised(text: str, columns: pd.Index) -> str:
     """Names in backticks as fixed stand-ins. formulaic's own are random, so it forgets a centre or knot under them."""
     stand_ins = {f"`{name}`": STAND_IN.format(position) for position, name in enumerate(columns)}
-    return re.sub(rf"`[^`]*`|{TEXT}", lambda found: stand_ins.get(found[0], found[0]), text)
+    return _with_truth_as_numbers(re.sub(rf"`[^`]*`|{TEXT}", lambda found: stand_ins.get(found[0], found[0]), text))
+
+
+def _with_truth_as_numbers(text: str) -> str:
+    """R adds and subtracts TRUE as 1, where NumPy takes + for "or" and - for "not". Multiplying by 1 settles it."""
+    written, in_call = "", [False]
+    for piece in TOKEN.findall(text):
+        before = written.rstrip()
+        if piece in ("(", "{"):
+            in_call.append(in_call[-1] or piece == "{" or before[-1:].isalnum())
+        elif piece in (")", "}") and len(in_call) > 1:
+            in_call.pop()
+        elif piece in ("+", "-") and in_call[-1]:
+            if re.search(r"""[\w.)\]}"']$""", before):
+                piece = f" * {ONE} {piece}"
+            elif piece == "-" and not before.endswith(("**", "/", "%")):
+                piece = f"-{ONE} * "
+        written += piece
+    return written
 
 
 def _undisguised(text: str, columns: pd.Index) -> str:
@@ -176,6 +196,7 @@ def _undisguised(text: str, columns: pd.Index) -> str:
         alone = before[-1:] in ("", ":") and text[found.end() :][:1] in ("", ":", "[")
         return own if alone else f"`{own}`"
 
+    text = text.replace(f"-{ONE} * ", "-").replace(f" * {ONE}", "")
     return re.sub(STAND_IN.format(r"(\d+)"), name, text)
 
 
@@ -191,7 +212,7 @@ def _evaluated(specification: Any, text: str, table: pd.DataFrame) -> Any:
     try:
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("error", DataMismatchWarning)
-            return model_matrix(specification, both, context=R_FUNCTIONS, na_action="ignore")
+            return model_matrix(specification, both, context=R_FUNCTIONS | {ONE: 1}, na_action="ignore")
     except (FormulaicError, DataMismatchWarning, SyntaxError, TypeError, ValueError) as error:
         cause = _undisguised(_cause(error), table.columns)
         raise InputError(f"The formula {quoted(text.strip())} cannot be used: {cause}.") from error

@@ -4,7 +4,7 @@ The score is a Brownian motion in the share of the planned information. Its dens
 stopped is carried from look to look by numerical integration (Armitage, McPherson and Rowe 1969).
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from numbers import Real
@@ -12,7 +12,6 @@ from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri, roots_legendre
 
 from msm_core.arguments import public
@@ -151,7 +150,7 @@ def sequential_design(
     fractions, fixed = information / information[-1], _fixed_drift(alpha, power)
     efficacy = _efficacy(fractions, _spent(spending, alpha, fractions))
     beta = _spent(spending, 1 - power, fractions) * bool(futility)
-    drift = brentq(lambda drift: _under_effect(fractions, efficacy, beta, drift)[1] - power, fixed / 2, 2 * fixed + 3)
+    drift = _root(lambda drift: _under_effect(fractions, efficacy, beta, drift)[1] - power, fixed / 2, 2 * fixed + 3)
     lower = _under_effect(fractions, efficacy, beta, drift)[0][:-1] if futility else np.empty(0)
     return SequentialDesign(information, float(alpha), float(power), spending, efficacy, lower, (drift / fixed) ** 2)
 
@@ -169,6 +168,12 @@ def _checked_looks(looks: int | Sequence[float]) -> Floats:
     if not (np.isfinite(values).all() and values[0] > 0 and (values[:-1] <= values[1:] * (1 - CLOSEST_LOOKS)).all()):
         raise InputError(f"The looks must be above 0 and rise, each by at least {CLOSEST_LOOKS:.1%}. {how}")
     return values.copy()
+
+
+def _root(function: Callable[[float], float], low: float, high: float) -> float:
+    from scipy.optimize import brentq  # Slow to import, and every set of settings imports this module.
+
+    return float(brentq(function, low, high))
 
 
 def _fixed_drift(alpha: float, power: float) -> float:
@@ -212,7 +217,7 @@ class _Running:
             return side * np.inf
         if self.beyond(fraction, near, side) <= chance:
             return -side * np.inf
-        return float(brentq(lambda z: self.beyond(fraction, z, side) - chance, near, far))
+        return _root(lambda z: self.beyond(fraction, z, side) - chance, near, far)
 
     def between(self, fraction: float, low: float, high: float, next_fraction: float) -> "_Running":
         root, step = np.sqrt(fraction), fraction - self.fraction

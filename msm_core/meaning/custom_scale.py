@@ -9,10 +9,11 @@ import numpy as np
 
 from msm_core.errors import InputError
 from msm_core.limits import MAX_STATES
+from msm_core.literals import Better
 from msm_core.meaning.audit import Audit, Question, with_counts
 from msm_core.meaning.named_scales import NamedScale, named_scale
 from msm_core.meaning.ranking import first_is_best, means_death, numbered, ranked_by_words
-from msm_core.meaning.roles import Better, Roles
+from msm_core.meaning.roles import Roles
 from msm_core.meaning.scales import Scale, finest_partition
 from msm_core.meaning.wording import DEAD, plain, words
 from msm_core.phrases import first_few, quoted

@@ -9,11 +9,12 @@ import pandas as pd
 
 from msm_core.arrays import Bools, Floats, Ints
 from msm_core.errors import InputError
+from msm_core.literals import ExitKind
 from msm_core.meaning.audit import Audit, Question
 from msm_core.meaning.dates import are_dates, date_span
 from msm_core.meaning.death_columns import LIVING, NEARLY_ALL, death_code, death_columns, read_flags
 from msm_core.meaning.flags import NO
-from msm_core.meaning.roles import DAYS_PER_UNIT, ROLE_NAMES, ExitKind, Roles
+from msm_core.meaning.roles import DAYS_PER_UNIT, ROLE_NAMES, Roles
 from msm_core.meaning.source import Source
 from msm_core.meaning.timing import Timing
 from msm_core.meaning.wording import split_visit

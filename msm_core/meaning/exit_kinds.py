@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from msm_core.arrays import Bools, Floats
+from msm_core.literals import EXIT_KINDS, ExitKind
 from msm_core.meaning.audit import Audit, Question, with_counts
 from msm_core.meaning.death_columns import death_code, says_death
-from msm_core.meaning.roles import EXIT_KINDS, ExitKind, Roles
+from msm_core.meaning.roles import Roles
 from msm_core.meaning.source import Source
 from msm_core.meaning.vocabulary import pattern
 from msm_core.meaning.wording import plain, words

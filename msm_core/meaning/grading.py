@@ -9,11 +9,12 @@ import pandas as pd
 
 from msm_core.arrays import Bools, Ints
 from msm_core.limits import LONGEST_STATE_NAME
+from msm_core.literals import Better, ScaleKind
 from msm_core.meaning.audit import Audit, Question, with_counts
 from msm_core.meaning.custom_scale import Outcome, custom_scale
 from msm_core.meaning.dates import month_number
 from msm_core.meaning.ranking import ROMAN, means_death
-from msm_core.meaning.roles import Better, Roles
+from msm_core.meaning.roles import Roles
 from msm_core.meaning.scales import (
     DEEP_TISSUE,
     FULL_SKIN,
@@ -23,7 +24,6 @@ from msm_core.meaning.scales import (
     SCALE_NAMES,
     SKIN,
     Scale,
-    ScaleKind,
     mrs_scale,
     mrs_scores,
 )

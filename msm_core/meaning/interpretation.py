@@ -9,6 +9,7 @@ import pandas as pd
 from msm_core.arrays import Bools, Ints
 from msm_core.columns import numbers
 from msm_core.errors import InputError
+from msm_core.literals import ExitKind
 from msm_core.meaning.audit import Audit, Question
 from msm_core.meaning.cdisc import one_measure, parameter_title
 from msm_core.meaning.columns import resolve_columns
@@ -30,7 +31,7 @@ from msm_core.meaning.missed_deaths import NEAR_THE_END, ask_about_missed_deaths
 from msm_core.meaning.named_scales import SCALE_NAME
 from msm_core.meaning.patients import patient_table
 from msm_core.meaning.redcap import with_redcap_arms, with_repeats_as_visits
-from msm_core.meaning.roles import DAYS_PER_UNIT, ROLE_NAMES, ExitKind, Roles
+from msm_core.meaning.roles import DAYS_PER_UNIT, ROLE_NAMES, Roles
 from msm_core.meaning.rows import Rows, ask_about_losses, report_oddities, usable_rows
 from msm_core.meaning.scales import NO_GRADE, SCALE_NAMES, SKIN
 from msm_core.meaning.shapes import to_long

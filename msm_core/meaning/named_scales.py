@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from msm_core.meaning.roles import Better
+from msm_core.literals import Better
 from msm_core.meaning.vocabulary import pattern
 from msm_core.meaning.wording import UNITS, mentions, says_only, split_site, split_visit
 

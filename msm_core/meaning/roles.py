@@ -1,13 +1,12 @@
 """Which column plays which part, and how its values are to be read."""
 
-from typing import Annotated, Literal, get_args
+from typing import Annotated
 
 from pydantic import Field
 
 from msm_core.choices import Choices
-from msm_core.meaning.scales import ScaleKind
+from msm_core.literals import Better, ConflictRule, Design, ExitKind, FirstVisit, ScaleKind, Shape, TimeUnit, TwoArmRule
 
-TimeUnit = Literal["minute", "hour", "day", "week", "month", "year"]
 DAYS_PER_UNIT: dict[TimeUnit, float] = {
     "minute": 1 / 1440,
     "hour": 1 / 24,
@@ -16,15 +15,7 @@ DAYS_PER_UNIT: dict[TimeUnit, float] = {
     "month": 365.25 / 12,
     "year": 365.25,
 }
-Better = Literal["higher", "lower"]
-FirstVisit = Literal["baseline", "outcome"]
 MissingCode = Annotated[float | str, Field(union_mode="left_to_right")]
-ConflictRule = Literal["worst", "first", "last"]
-TwoArmRule = Literal["exclude", "first"]
-ExitKind = Literal["completed", "went home", "lost", "withdrew", "competing", "died"]
-EXIT_KINDS: tuple[ExitKind, ...] = get_args(ExitKind)
-Shape = Literal["visits", "event-times"]
-Design = Literal["parallel", "cluster", "stepped-wedge", "within-patient", "observational"]
 CLUSTERED: tuple[Design, ...] = ("cluster", "stepped-wedge", "within-patient")
 NO_COLUMN = ""
 ROLE_NAMES = {

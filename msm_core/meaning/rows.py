@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from msm_core.arrays import Bools, Floats, Ints, run_starts
+from msm_core.literals import ConflictRule
 from msm_core.meaning.audit import LIST_COLUMNS, Audit, Check, CheckName, Question
-from msm_core.meaning.roles import ROLE_NAMES, ConflictRule, Roles
+from msm_core.meaning.roles import ROLE_NAMES, Roles
 from msm_core.meaning.scales import NO_GRADE, Scale
 from msm_core.meaning.wording import plain
 from msm_core.phrases import counted, quoted

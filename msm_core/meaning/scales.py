@@ -3,9 +3,9 @@
 import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Literal
 
-ScaleKind = Literal["skin", "mrs", "custom"]
+from msm_core.literals import ScaleKind
+
 SCALE_NAMES: dict[ScaleKind, str] = {
     "skin": "pressure-ulcer categories",
     "mrs": "modified Rankin Scale",

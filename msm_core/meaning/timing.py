@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from msm_core.arrays import Bools, Floats, Ints
+from msm_core.literals import TimeUnit
 from msm_core.meaning.audit import Audit, Question, with_counts
 from msm_core.meaning.cdisc import baseline_flags
 from msm_core.meaning.clock_times import several_a_day, with_clock_times
 from msm_core.meaning.dates import date_span, day_comes_first, day_number
 from msm_core.meaning.redcap import event_column
-from msm_core.meaning.roles import DAYS_PER_UNIT, NO_COLUMN, Roles, TimeUnit
+from msm_core.meaning.roles import DAYS_PER_UNIT, NO_COLUMN, Roles
 from msm_core.meaning.source import Source
 from msm_core.meaning.vocabulary import pattern
 from msm_core.meaning.wording import (

@@ -8,7 +8,7 @@ from typing import cast
 
 import pandas as pd
 
-from msm_core.meaning.roles import TimeUnit
+from msm_core.literals import TimeUnit
 from msm_core.meaning.vocabulary import english, pattern, patterns_in
 from msm_core.reading.cells import cell_text, is_number, relabel, tally
 

@@ -1,10 +1,11 @@
 """The pieces of a section as HTML, with every word escaped."""
 
+import html
 import re
 from collections.abc import Iterable
-from html import escape
 
 from msm_core.output.section import Card
+from msm_core.phrases import in_reading_order
 
 STYLE = """
 .msm-lead { font-size: 1.12rem; margin: 0; overflow-wrap: anywhere; }
@@ -37,6 +38,10 @@ STYLE = """
 """
 SENTENCE_END = re.compile(r"(?<=[.?]) ")
 P_VALUE = re.compile(r"\bp (=|&lt;) \d\.\d+")
+
+
+def escape(text: str) -> str:
+    return html.escape(in_reading_order(text))
 
 
 def paragraph(text: str, css_class: str = "") -> str:

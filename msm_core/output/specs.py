@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 Spec = dict[str, Any]
+SILENT: Spec = {"aria": False}
 OWN_COLOUR: Spec = {"field": "colour", "type": "nominal", "scale": None}
 """For rows that each carry their own."""
 
@@ -23,7 +24,9 @@ def layered(layers: Sequence[Spec], rows: pd.DataFrame, *, height: int, title: s
 
 def mark(kind: str, style: Spec, only: str | None = None, **encoding: Spec) -> Spec:
     """One layer. `only` names the `part` of the rows that it draws: always our own word, never a user's."""
-    layer: Spec = {"mark": {"type": kind, **style}, "encoding": encoding}
+    # A mark that shows no data has nothing to tell a screen reader.
+    silent = {} if any("field" in channel or isinstance(channel, list) for channel in encoding.values()) else SILENT
+    layer: Spec = {"mark": {"type": kind, **silent, **style}, "encoding": encoding}
     return layer | ({"transform": [{"filter": {"field": "part", "equal": only}}]} if only else {})
 
 

@@ -26,6 +26,11 @@ class Subgroup(Choices):
     low: float | None = None
     high: float | None = None
 
+    @property
+    def restricts(self) -> bool:
+        """Not yet, while only its column has been chosen."""
+        return (self.levels, self.low, self.high) != (None, None, None)
+
     def describe(self) -> str:
         if self.levels is not None:
             return f"{self.column}: {', '.join(self.levels)}"

@@ -12,14 +12,13 @@ from pydantic import Field
 from msm_core.arrays import Bools, Floats, Ints, run_ends, run_starts, running_max, seen_before
 from msm_core.choices import Choices
 from msm_core.errors import InputError
+from msm_core.literals import SiteRule, VisitRule
 from msm_core.meaning.scales import NO_GRADE
 from msm_core.panel.states import NO_STATE, States
 from msm_core.phrases import counted, first_few, quoted
 from msm_core.trial.trial import Trial
 
 Level = Literal["patient", "site"]
-SiteRule = Literal["any", "all", "key"]
-VisitRule = Literal["skip", "carry", "best", "worst", "complete"]
 SITE_RULES: dict[SiteRule, str] = {
     "any": "Any site was graded",
     "all": "Every site was graded",

@@ -5,9 +5,8 @@ from typing import Literal
 from pydantic import Field
 
 from msm_core.choices import Choices
+from msm_core.literals import Endpoint, GoingHome
 
-Endpoint = Literal["cat2", "cat1", "cat3", "healing"]
-GoingHome = Literal["ends", "continue"]
 DeviceRule = Literal["confirmed", "all", "none"]
 Outcome = Literal["yes", "no", "unknown", "not_applicable"]
 

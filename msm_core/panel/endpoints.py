@@ -11,13 +11,14 @@ from msm_core.arguments import public
 from msm_core.arrays import Bools, Floats, Ints, run_starts
 from msm_core.columns import AnyFrame, plain_columns, tied_scores
 from msm_core.errors import InputError
+from msm_core.literals import Endpoint
 from msm_core.meaning.exit_kinds import read_exit
 from msm_core.meaning.roles import NO_COLUMN, Roles
 from msm_core.meaning.scales import NO_GRADE, SKIN
 from msm_core.notes import notes_of_kind
 from msm_core.panel.assessments import Assessments, prepare_assessments
 from msm_core.panel.derivation import Exclusion, Level
-from msm_core.panel.endpoint_rules import ENDPOINT_NAMES, RULES, Endpoint, EndpointRules
+from msm_core.panel.endpoint_rules import ENDPOINT_NAMES, RULES, EndpointRules
 from msm_core.panel.exits import CENSORED, COMPETING, EVENT
 from msm_core.panel.samples import UNIT_COLUMNS, Sample
 from msm_core.phrases import first_few, quoted

@@ -4,9 +4,9 @@ import re
 
 import pandas as pd
 
+from msm_core.literals import DecimalMark
 from msm_core.phrases import first_few, quoted
 from msm_core.reading.cells import all_numbers, is_number, means_unknown, relabel
-from msm_core.reading.options import DecimalMark
 
 WRITTEN_WITH: dict[DecimalMark, re.Pattern[str]] = {
     ".": re.compile(r"[+−-]?(\d*|[1-9]\d{0,2}([, '’]\d{3})+)(\.\d+)?([eE][+-]?\d+)?"),

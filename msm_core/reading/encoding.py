@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 from msm_core.errors import InputError
-from msm_core.phrases import quoted
+from msm_core.phrases import counted, quoted
 from msm_core.reading.containers import EXPORT_AGAIN
 
 MARKS = (
@@ -24,6 +24,9 @@ STRAYS = "msm_explorer_strays"
 LATIN_GREEK_CYRILLIC_STARTS = b"\xc2\xc3\xc4\xc5\xce\xcf\xd0\xd1"
 SEVERAL_BYTES = ("cp932", "gb18030", "cp949")
 UNREADABLE = "\ufffd"
+NULS_AT_END_OF_CELL = re.compile(rb'\0++(?=[,;|\t"\r\n]|\Z)')
+ZEROED_BLOCK = bytes(256)
+"""As a failed disk or copy leaves, in place of whole rows."""
 CUT_AT_END_OF_CELL = re.compile(UNREADABLE + r'(?=[ ]*+[,;|\t"\r\n]|[ ]*+\Z)')
 
 
@@ -41,10 +44,21 @@ def as_utf8(content: bytes, given: str | None) -> tuple[bytes, str]:
     encoding = given or _detect(content)
     if encoding != "utf-8" or not content.isascii():
         content = _decoded(content, encoding, given is not None).replace("\ufeff", "").encode(errors="replace")
+    content = content.rstrip(b"\0\x1a")
     sample = content[:SAMPLE_BYTES]
-    if b"\0" in content or len(re.findall(rb"[\x01-\x08\x0e-\x19]", sample)) > len(sample) / 100:
+    controls = len(re.findall(rb"[\x01-\x08\x0e-\x19]", sample)) + NULS_AT_END_OF_CELL.sub(b"", sample).count(0)
+    if not content or controls > max(len(sample) / 100, 1) or ZEROED_BLOCK in content:
         raise InputError(f"The file is damaged, or is not a kind of table that can be read here. {EXPORT_AGAIN}")
-    return content.rstrip(b"\x1a"), encoding
+    return content, encoding
+
+
+def without_nuls(content: bytes) -> tuple[bytes, list[str]]:
+    """Databases end a cell with a NUL, or write one for an empty cell. Inside a cell it may hide a lost character."""
+    if b"\0" not in content:
+        return content, []
+    content, ends = NULS_AT_END_OF_CELL.subn(b"", content)
+    notes = [f"Left out the invisible NUL character at the end of {counted(ends, 'cell')}."] if ends else []
+    return content.replace(b"\0", UNREADABLE.encode()), notes
 
 
 def decode_values(values: set[bytes], given: str | None) -> tuple[dict[bytes, str], list[str]]:

@@ -5,6 +5,7 @@ import io
 import os
 import pickle
 import re
+import signal
 import subprocess
 import sys
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ from msm_core.reading import worker
 from msm_core.reading.containers import PROTECTED, damaged
 
 PATIENCE_SECONDS = 300
+STOPPING_SIGNALS = {getattr(signal, name, None) for name in ("SIGHUP", "SIGINT", "SIGKILL", "SIGTERM", "SIGXCPU")}
 
 
 class Parsed(NamedTuple):
@@ -54,4 +56,15 @@ def parse_apart(parser: str, what: str, *arguments: object) -> Parsed:
     if re.search(rb"MemoryError|memory allocation|Cell limit", done.stderr):
         failure = InputError(f"The {what} is damaged, or too large to hold in memory. Export the data as CSV.")
         return Parsed(parts, failure, out_of_memory=True)
+    if _was_stopped(done):
+        stopped = f"Reading the {what} was stopped from outside, perhaps for lack of memory. The file may be sound."
+        return Parsed(parts, InputError(f"{stopped} Close other programs and load it again, or export it as CSV."))
+    if missing := re.search(rb"\n(?:ImportError|ModuleNotFoundError): (.*)\s*\Z", done.stderr):
+        cause = missing[1].decode(errors="replace").strip()
+        return Parsed(parts, InputError(f"The reader for a {what} cannot start ({cause}). Install MSM Explorer again."))
     return Parsed(parts, damaged(what))
+
+
+def _was_stopped(done: subprocess.CompletedProcess[bytes]) -> bool:
+    """A parser that fails says why, or crashes. On Windows one that is ended by another program just gives 1."""
+    return -done.returncode in STOPPING_SIGNALS or (done.returncode == 1 and not done.stderr)

@@ -1,13 +1,11 @@
 """Choices that override what is detected while reading a file."""
 
-from typing import Literal
-
 from pydantic import Field
 
 from msm_core.choices import Choices
 from msm_core.limits import MAX_ROWS
+from msm_core.literals import DecimalMark
 
-DecimalMark = Literal[".", ","]
 SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 LONGEST_NAME = 1_000
 

@@ -17,7 +17,7 @@ from msm_core import limits
 from msm_core.errors import InputError
 from msm_core.phrases import counted, first_few, quoted
 from msm_core.reading.cells import cell_text, cell_texts, from_texts
-from msm_core.reading.encoding import UNREADABLE, as_utf8, unreadable_note
+from msm_core.reading.encoding import UNREADABLE, as_utf8, unreadable_note, without_nuls
 from msm_core.reading.export import Export
 from msm_core.reading.grid import TOP_ROWS, Grid, table_in
 from msm_core.reading.options import SEPARATORS, ReadingOptions
@@ -31,6 +31,7 @@ BATCH_CELLS = 500_000
 
 def read_text(content: bytes, options: ReadingOptions) -> Export:
     content, encoding = as_utf8(content, options.encoding)
+    content, notes = without_nuls(content)
     if declared := re.match(rb'"?sep=([\t -~])"?(?=[\r\n])', content):
         content = content[declared.end() :]
     csv.field_size_limit(max(csv.field_size_limit(), limits.MAX_BYTES))
@@ -41,7 +42,7 @@ def read_text(content: bytes, options: ReadingOptions) -> Export:
     limits.check_table(_line_count(content) - TOP_ROWS, width)
     start = header_line(top, separator, width)
     content = without_preamble(content, top, start if options.header_row is None else _above(options.header_row, top))
-    grid, notes = _regular_grid(content, separator, width), list[str]()
+    grid = _regular_grid(content, separator, width)
     if grid is None:
         grid = _ragged_grid(content, separator, width, start > 0, notes)
     export = table_in(grid, options, comma_is_likely=separator == ";")

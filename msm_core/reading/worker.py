@@ -4,7 +4,6 @@ import contextlib
 import importlib
 import pickle
 import sys
-import types
 from pathlib import Path
 
 MOST_MEMORY = 6 * 2**30
@@ -16,9 +15,7 @@ def main() -> None:
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))  # A crash must not write the data to disk.
         resource.setrlimit(resource.RLIMIT_DATA, (MOST_MEMORY, MOST_MEMORY))
-    # An empty stand-in for the package, whose own imports take seconds and are not needed here.
-    package = sys.modules["msm_core"] = types.ModuleType("msm_core")
-    package.__path__ = [str(Path(__file__).parents[1])]
+    sys.path.append(str(Path(__file__).parents[2]))
     from msm_core import limits
     from msm_core.errors import InputError
 

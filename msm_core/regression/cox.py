@@ -17,8 +17,9 @@ from msm_core.inference.maximise import Optimum, ascent_step, covariance_from, n
 from msm_core.inference.nesting import Basis
 from msm_core.inference.result import FLAT_VARIANCE, NOT_CONVERGED, Fit, at_infinity, covariate_effects
 from msm_core.inference.testing import few_clusters_note, sandwich, zero_variance_p
+from msm_core.literals import Frailty
 from msm_core.phrases import counted, first_few, quoted
-from msm_core.regression.frailty import Frailty, fit_frailty
+from msm_core.regression.frailty import fit_frailty
 from msm_core.regression.new_rows import require_converged
 from msm_core.regression.partial_likelihood import PartialLikelihood, RiskSets
 from msm_core.regression.survival_curves import FollowUp, SurvivalCurves

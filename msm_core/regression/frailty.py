@@ -5,7 +5,6 @@ The frailties' information is a diagonal matrix less one of low rank, so it is s
 """
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 from scipy import sparse
@@ -14,12 +13,14 @@ from scipy.special import digamma, gammaln
 from msm_core.arrays import Floats, Ints
 from msm_core.errors import FitError
 from msm_core.inference.maximise import MAX_STEP, ascent_step, covariance_from, newton
+from msm_core.literals import Frailty
 from msm_core.regression.partial_likelihood import PartialLikelihood, RiskSets
-
-Frailty = Literal["gamma", "lognormal"]
 
 SMALLEST_VARIANCE, LARGEST_VARIANCE = 1e-4, 100.0
 MAX_TABLE_CELLS = 50_000_000
+MOST_CHEAP_STEPS = 25
+SMALL_TABLE = 5_000
+"""Up to so many event times by clusters, an exact step costs little more than a cheap one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,16 +80,31 @@ class PenalisedCox:
         self.events = np.bincount(cluster, risk.event)
         self.point = np.append(start, np.zeros(self.clusters))
         self.variance = 1.0
+        self._optima: dict[float, Floats] = {}
+        self._last: tuple[bytes, PartialLikelihood] | None = None
 
-    def maximise(self, variance: float) -> bool:
-        self.variance = variance
-        optimum = newton(lambda point: self._evaluate(point)[1], self._expand, self.point)
-        self.point, self.value = optimum.point, optimum.value
+    def maximise(self, variance: float, with_information: bool = True) -> bool:
+        self.variance, start, optimum = variance, self._first_guess(variance), None
+        if len(self.risk.times) * self.clusters > SMALL_TABLE:
+            optimum = newton(self._value, self._expand_pooled, start, tolerance=1e-10, max_steps=MOST_CHEAP_STEPS)
+            start = optimum.point
+        if optimum is None or with_information or not optimum.converged:
+            optimum = newton(self._value, self._expand, start)
+        self.point = self._optima[variance] = optimum.point
+        self.value = optimum.value
         return optimum.converged
+
+    def _first_guess(self, variance: float) -> Floats:
+        """On the line through the optima at the two nearest variances."""
+        if len(self._optima) < 2:
+            return self.point
+        near, next_near = sorted(self._optima, key=lambda known: abs(np.log(known / variance)))[:2]
+        share = np.log(variance / near) / np.log(next_near / near)
+        return self._optima[near] + max(share, -1) * (self._optima[next_near] - self._optima[near])
 
     def variance_slope(self, variance: float) -> float:
         """Positive when the variance should be larger, and zero at its estimate."""
-        self.maximise(variance)
+        self.maximise(variance, with_information=self.kind == "lognormal")
         frailties, shape = self.point[self.terms :], 1 / variance
         if self.kind == "gamma":
             totals = shape + self.events
@@ -116,8 +132,30 @@ class PenalisedCox:
 
     def _evaluate(self, point: Floats) -> tuple[PartialLikelihood, float]:
         frailties = point[self.terms :]
-        partial = PartialLikelihood(self.risk, self.design @ point[: self.terms] + frailties[self.cluster])
-        return partial, partial.value - self._penalty(frailties)[0]
+        # A step's end is tried, and then expanded.
+        if self._last is None or self._last[0] != point.tobytes():
+            predictor = self.design @ point[: self.terms] + frailties[self.cluster]
+            self._last = point.tobytes(), PartialLikelihood(self.risk, predictor)
+        return self._last[1], self._last[1].value - self._penalty(frailties)[0]
+
+    def _value(self, point: Floats) -> float:
+        return self._evaluate(point)[1]
+
+    def _expand_pooled(self, point: Floats) -> tuple[float, Floats, Floats]:
+        """As if all risk sets were one. That overstates the frailties' information a little, and needs no table."""
+        partial, value = self._evaluate(point)
+        _, slope, curvature = self._penalty(point[self.terms :])
+        expected = partial.expected()
+        cluster_expected, total = np.bincount(self.cluster, expected), expected.sum()
+        centred = self.design - expected @ self.design / total
+        weighted = expected[:, None] * centred
+        cross, diagonal = self.by_cluster @ weighted, cluster_expected + curvature
+        gradient, frailty_gradient = (self.risk.event - expected) @ self.design, self.events - cluster_expected - slope
+        solved = np.column_stack([cross, frailty_gradient]) / diagonal[:, None]
+        shares = cluster_expected / diagonal
+        solved += shares[:, None] * (cluster_expected @ solved / (shares @ curvature))
+        step = ascent_step(gradient - cross.T @ solved[:, -1], centred.T @ weighted - cross.T @ solved[:, :-1])
+        return value, np.append(gradient, frailty_gradient), _joint_step(step, solved)
 
     def _expand(self, point: Floats) -> tuple[float, Floats, Floats]:
         partial, value = self._evaluate(point)
@@ -136,9 +174,13 @@ class PenalisedCox:
         self.response = solved[:, :-1]
         self.profiled = self.design.T @ weighted - factor.T @ factor - cross.T @ self.response
         step = ascent_step(gradient - cross.T @ solved[:, -1], self.profiled)
-        step = np.append(step, solved[:, -1] - self.response @ step)
-        step /= max(1.0, np.abs(step).max() / (2 * MAX_STEP))
-        return value, np.append(gradient, frailty_gradient), step
+        return value, np.append(gradient, frailty_gradient), _joint_step(step, solved)
+
+
+def _joint_step(step: Floats, solved: Floats) -> Floats:
+    """The coefficients' step, then the frailties' own step less their response to it."""
+    joint = np.append(step, solved[:, -1] - solved[:, :-1] @ step)
+    return joint / max(1.0, np.abs(joint).max() / (2 * MAX_STEP))
 
 
 class _DiagonalLessLowRank:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from msm_core.arrays import Bools, Floats
-from msm_core.meaning.roles import ExitKind
+from msm_core.literals import ExitKind
 from msm_core.meaning.scales import NO_GRADE
 
 

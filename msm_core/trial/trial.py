@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from msm_core.arrays import Floats, Ints, run_starts
+from msm_core.literals import TimeUnit
 from msm_core.meaning.audit import Audit, Question
-from msm_core.meaning.roles import DAYS_PER_UNIT, Roles, TimeUnit
+from msm_core.meaning.roles import DAYS_PER_UNIT, Roles
 from msm_core.meaning.scales import NO_GRADE, Scale
 from msm_core.trial.follow_up import FollowUpRecord
 from msm_core.trial.schedule import Schedule, planned_times, schedule_of, stated_schedule, unplanned_schedule

@@ -104,7 +104,7 @@ def test_removal_erases_the_data_in_every_tab_and_says_so(browser, export, tmp_p
         expect(other_tab.get_by_test_id("stMain")).to_contain_text("ward.csv")
         assert holders() > 0
         window.page.bring_to_front()
-        window.click("Remove my data").page.get_by_text("Remove them now").click()
+        window.click("Remove my data").page.get_by_role("button", name="Remove them now").click()
         for page in (window.page, other_tab):
             expect(page.get_by_test_id("stMain")).to_contain_text("You removed your data")
         assert_soon_none(holders, 60)

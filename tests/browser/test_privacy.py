@@ -63,7 +63,7 @@ def test_no_request_leaves_the_machine_and_no_upload_touches_the_disk(browser, t
         window.upload(upload)
         for _, title, *_ in PAGES:
             window.go_to(title).assert_no_failure()
-        window.click("Make the report")
+        window.go_to("Report").click("Make the report")
         expect(window.main).to_contain_text("Report (HTML)")
         window.context.close()
 

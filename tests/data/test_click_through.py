@@ -59,6 +59,11 @@ def test_a_click_leads_from_the_body_map_to_one_patient(dashboard, tmp_path):
     dashboard.settle().open_list(PATIENT_LABEL, first_days.index[1]).click()
     expect(dashboard.main).to_contain_text(f"Patient {first_days.index[1]}. Arm: control.")
 
+    dashboard.settle()
+    spot(dashboard, 0, site).click()
+    click_first_row(dashboard.settle().click("Baseline").click("Body map"))  # The list outlives another sub-view.
+    expect(dashboard.main).to_contain_text(f"Patient {first_days.index[0]}. Arm: control.")
+
     slider.press("Home")  # The chosen site stays chosen, and its patients follow the time.
     expect(dashboard.main).to_contain_text(
         f"control: {site}, with an ulcer by day 0: {(first_days == 0).sum()} patient"

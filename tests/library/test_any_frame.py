@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import msm_core as core
-from msm_core import InputError
+from msm_core import InputError, fit_cox
 from msm_core.regression import category_models, dichotomies, ordinal
 from msm_core.regression.win_odds import win_odds
 from tests.library.trial import MSM, PATIENTS, VISITS
@@ -232,3 +232,12 @@ def test_dates_inside_any_dtype_are_refused_in_every_role(column):
     ):
         with pytest.raises(InputError, match="“when” holds dates or durations"):
             call()
+
+
+def test_blank_text_is_missing_with_pandas_newer_strings():
+    random = np.random.default_rng(1)
+    columns = {"t": random.exponential(size=90), "e": np.ones(90), "ward": ["a", "b", "", "a", "b", " "] * 15}
+    expected = fit_cox(pd.DataFrame(columns), time="t", event="e", covariates=["ward"])
+    with pd.option_context("future.infer_string", True):
+        fit = fit_cox(pd.DataFrame(columns), time="t", event="e", covariates=["ward"])
+    assert (fit.rows, fit.loglik) == (60, expected.loglik)

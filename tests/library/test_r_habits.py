@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import chi2
 
 import msm_core as core
-from msm_core import InputError
+from msm_core import InputError, fit_logistic
 from tests.library.trial import MOVES, MSM, PATIENTS, VISITS
 
 ROWS = PATIENTS.assign(**{"body temp": PATIENTS["temperature"], "log": PATIENTS["temperature"]})
@@ -192,3 +192,24 @@ def ordinal(scores):
 def test_a_refusal_names_its_true_cause(call, message):
     with pytest.raises(core.MsmExplorerError, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    ("term", "by_hand"),
+    [
+        ("I((age > 70) + (g > 1))", lambda old, high: old + high),
+        ("I((age > 70) - (g > 1))", lambda old, high: old - high),
+        ("I(-(age > 70) + 1e-1 * (g > 1))", lambda old, high: -old + 0.1 * high),
+        ("I(old + high)", lambda old, high: old + high),
+        ("sqrt((age > 70) * (g > 1) + old)", lambda old, high: np.sqrt(old * high + old)),
+    ],
+)
+def test_true_counts_as_one_in_a_formulas_arithmetic(term, by_hand):
+    random = np.random.default_rng(3)
+    data = pd.DataFrame({"age": random.normal(70, 9, 300), "g": random.integers(4, size=300)})
+    data = data.assign(y=random.integers(2, size=300), old=data["age"] > 70, high=data["g"] > 1)
+    data["score"] = by_hand(data["old"].astype(int), data["high"].astype(int))
+    fit, expected = (fit_logistic(data, outcome="y", covariates=each) for each in (term, ["score"]))
+    assert fit.loglik == pytest.approx(expected.loglik, abs=1e-9)
+    assert fit.tidy()["estimate"].iloc[-1] == pytest.approx(expected.tidy()["estimate"].iloc[-1])
+    assert "_one_" not in fit.tidy()["term"].iloc[-1]

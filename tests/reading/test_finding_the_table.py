@@ -86,7 +86,8 @@ def test_a_larger_table_that_comes_first_is_not_taken_for_the_visits(name):
     assert choose({title: sheet(rival), "Sheet9": sheet(visits)}, None, "sheet") == "Sheet9"
 
 
-def test_a_stray_cell_spoils_only_its_own_sheet():
+def test_a_sheet_that_spans_too_much_spoils_only_itself(monkeypatch):
+    monkeypatch.setattr("msm_core.limits.MAX_CELLS", 1000)
     book = workbook(Old=[["a", "b"], [1, 2]], Data=[["id", "seen"], [1, datetime.datetime(2024, 3, 1, 9, 30)]])
     book["Old"]["XFD1048576"] = "x"
     export = read_export(saved(book), ReadingOptions())
@@ -94,7 +95,8 @@ def test_a_stray_cell_spoils_only_its_own_sheet():
     assert "Could not look in “Old”" in " ".join(export.notes)
 
 
-def test_notes_are_not_read_in_place_of_a_sheet_that_cannot_be_opened():
+def test_notes_are_not_read_in_place_of_a_sheet_that_cannot_be_opened(monkeypatch):
+    monkeypatch.setattr("msm_core.limits.MAX_CELLS", 1000)
     book = workbook(Notes=[["by", "on"], ["us", "Monday"]], Data=VISITS)
     book["Data"]["XFD1048576"] = "x"
     with pytest.raises(InputError, match=r"sheet “Data” .* stray cells"):

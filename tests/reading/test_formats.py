@@ -1,14 +1,17 @@
 import bz2
 import datetime
 import gzip
+import io
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pyarrow as pa
 import pytest
 
 from msm_core import InputError, limits, read_table
 from msm_core.reading.options import ReadingOptions
+from msm_core.reading.parsers.sparse_sheets import compacted
 from msm_core.reading.table import read_export
 from tests.exports import MRS_LABELS, opened, written
 from tests.reading.files import saved, workbook, zipped
@@ -132,11 +135,51 @@ def test_the_size_limit_holds_after_decompression_too(monkeypatch, pack):
         read_table(pack(b"a,b\n" * 300))
 
 
-def test_a_stray_cell_in_the_far_corner_cannot_crash_the_process():
-    book = workbook(Data=[["id", "day"], [1, 2]])
-    book["Data"]["XFD1048576"] = "x"
-    with pytest.raises(InputError, match="stray cells"):
-        read_table(saved(book))
+@pytest.mark.parametrize("corner", ["XFD1048576", "CM1048576", "XFD3", "C900000"])
+def test_a_stray_cell_far_away_is_read_as_one_nearby(corner):
+    rows = [["id", "day"], *([patient // 2, 7 * (patient % 2)] for patient in range(400))]
+    far, near = workbook(Data=rows), workbook(Data=rows)
+    far["Data"][corner] = near["Data"]["E3" if corner == "XFD3" else "E420"] = "x"
+    for book in (far, near):
+        book["Data"].merge_cells("A2:A3")
+    found, expected = read_table(saved(far)), read_table(saved(near))
+    assert found[["id", "day"]].equals(expected[["id", "day"]])
+    assert found.shape == expected.shape
+    assert openpyxl.load_workbook(io.BytesIO(compacted(saved(far))))["Data"].max_row < 600
+
+
+def test_a_workbook_with_no_stray_cell_is_not_rewritten():
+    content = saved(workbook(Data=[["id", "day"], [1, 2]]))
+    assert compacted(content) is content
+
+
+@pytest.mark.parametrize(("text", "note"), [("P1,2\0\n", "NUL"), ("P1\0\0,2\n", "NUL"), ("P1,2\n\0\0\0", "Read as")])
+def test_a_nul_at_the_end_of_a_cell_is_left_out_and_counted(text, note):
+    export = read_export(f"id,grade\nP0,1\n{text}".encode(), ReadingOptions())
+    assert export.table.to_dict("list") == {"id": ["P0", "P1"], "grade": ["1", "2"]}
+    assert note in " ".join(export.notes)
+
+
+def test_a_nul_inside_a_number_never_makes_another_number():
+    export = read_export(b"id,age\nP0,71\nP1,1\x002\n", ReadingOptions())
+    assert list(export.table["age"]) == ["71", "1\ufffd2"]
+    with pytest.raises(InputError, match="damaged"):
+        read_table(b"id,age\n" + b"P0,71\n" * 20_000 + bytes(4096) + b",3\n")
+
+
+@pytest.mark.parametrize(
+    ("script", "cause"),
+    [
+        ("import os; os.kill(os.getpid(), 9) if os.name == 'posix' else os._exit(1)", "stopped from outside"),
+        ("import no_such_reader", "cannot start"),
+        ("raise ValueError", "damaged"),
+    ],
+)
+def test_a_parser_that_was_stopped_does_not_blame_the_file(script, cause, tmp_path, monkeypatch):
+    (tmp_path / "worker.py").write_text(script)
+    monkeypatch.setattr("msm_core.reading.worker.__file__", str(tmp_path / "worker.py"))
+    with pytest.raises(InputError, match=cause):
+        read_table(saved(workbook(Data=[["id", "day"], [1, 2]])))
 
 
 def test_one_stray_byte_does_not_garble_a_utf8_file():

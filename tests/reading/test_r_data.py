@@ -1,6 +1,7 @@
 """The files were written by R itself, with r_files/make.R."""
 
 import gzip
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -80,3 +81,9 @@ def test_the_size_limit_holds_before_anything_is_parsed(monkeypatch):
     monkeypatch.setattr(limits, "MAX_BYTES", 2000)
     with pytest.raises(InputError, match="once decompressed"):
         read_table(gzip.compress((FOLDER / "workspace.RData").read_bytes()))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows takes its time zone from the registry")
+def test_a_table_is_found_beside_a_model_and_its_local_times_keep_their_own_offsets(monkeypatch):
+    monkeypatch.setenv("TZ", "GMT0BST,M3.5.0/1,M10.5.0")
+    assert list(read_table(FOLDER / "beside_a_model.RData")["seen"].astype(str)) == ["2024-01-01", "2024-07-01"]

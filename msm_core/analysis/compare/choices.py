@@ -5,10 +5,9 @@ from typing import Literal
 from pydantic import Field
 
 from msm_core.choices import Choices
+from msm_core.literals import ArmTest, Primary
 
 Method = Literal["observed", "adjusted", "logistic", "cox", "multistate"]
-Primary = Literal["observed", "adjusted", "logistic", "cox", "multistate", "shift", "win-odds"]
-ArmTest = Literal["wald", "likelihood-ratio"]
 Part = Literal["fit", "exits", "ratios", "sites", "arms"]
 
 

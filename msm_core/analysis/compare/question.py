@@ -6,11 +6,12 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.compare.choices import Method, Primary
+from msm_core.analysis.compare.choices import Method
 from msm_core.analysis.study import TREATMENT, Study, kept_rows
 from msm_core.arrays import Bools, Floats, Ints
 from msm_core.errors import FitError
 from msm_core.inference.design import build_design
+from msm_core.literals import Primary
 from msm_core.panel.derivation import Exclusion
 from msm_core.panel.exits import CENSORED
 from msm_core.panel.samples import (

@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from msm_core.choices import Choices
-from msm_core.panel.derivation import Level, SiteRule, VisitRule
+from msm_core.literals import SiteRule, VisitRule
+from msm_core.panel.derivation import Level
 from msm_core.regression.simex import Extrapolant
 
 Part = Literal["definitions", "missing", "tipping", "grading", "factor"]

@@ -6,7 +6,7 @@ import pandas as pd
 from msm_core.analysis.sensitivity.choices import GapChoices
 from msm_core.analysis.study import Study
 from msm_core.arrays import Bools, Floats, Ints, run_ends
-from msm_core.meaning.roles import ExitKind
+from msm_core.literals import ExitKind
 from msm_core.panel.derivation import USUALLY_ATTENDED
 from msm_core.panel.exits import competing_reasons
 from msm_core.trial.trial import Trial

@@ -15,8 +15,8 @@ from msm_core.analysis.sensitivity.refits import as_observed, set_aside_note
 from msm_core.analysis.study import Study
 from msm_core.arrays import Bools, Floats, Ints, run_starts, running_max, seen_before
 from msm_core.errors import FitError
+from msm_core.literals import SiteRule
 from msm_core.meaning.scales import NO_GRADE
-from msm_core.panel.derivation import SiteRule
 from msm_core.panel.states import NO_STATE
 from msm_core.phrases import counted, first_few, quoted
 from msm_core.trial.trial import Trial

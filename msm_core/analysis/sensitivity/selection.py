@@ -13,10 +13,10 @@ from msm_core.analysis.sensitivity.gaps import Record, build_record
 from msm_core.analysis.sensitivity.refits import Refit, refit, require_arms, require_several_visits
 from msm_core.analysis.study import Study
 from msm_core.errors import FitError, MsmExplorerError
+from msm_core.literals import SiteRule
 from msm_core.markov.fit import fit_msm
 from msm_core.markov.result import MultiStateFit
 from msm_core.notes import notes_of_kind
-from msm_core.panel.derivation import SiteRule
 from msm_core.progress import Progress, silent
 
 IGNORING = "Missing visits ignored"

@@ -1,6 +1,7 @@
 """The present trial as one look of a group-sequential design."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -8,10 +9,13 @@ import numpy as np
 from msm_core.analysis.compare.models import NOTHING_TO_COMPARE, Effect, fit_model
 from msm_core.analysis.study import Study
 from msm_core.analysis.time_to_event.choices import InterimChoices
-from msm_core.errors import FitError
-from msm_core.inference.sequential import Look, SequentialDesign, sequential_design
+from msm_core.errors import FitError, InputError
+from msm_core.inference.sequential import CLOSEST_LOOKS, MOST_LOOKS, Look, SequentialDesign, sequential_design
+from msm_core.phrases import quoted
+from msm_core.typed_numbers import parse_numbers
 
 Region = Literal["benefit", "harm", "futility", "continue", "inconclusive"]
+HOW_TO_TYPE = "Type the events planned at each look, ending with the final analysis, like this: 300, 445, 588."
 NO_LOOKS = "Type the number of events that your protocol plans at each look, and the boundaries are drawn."
 
 
@@ -24,6 +28,8 @@ class Position:
     """Above 0 when the treated group does better."""
     effect: Effect
     """The hazard ratio, with its interval at the look's nominal level."""
+    chosen: int | None = None
+    """The look that the user said this is."""
 
     @property
     def region(self) -> Region:
@@ -32,6 +38,23 @@ class Position:
         if self.look.final:
             return "inconclusive"
         return "futility" if self.look.futility is not None and self.z < self.look.futility else "continue"
+
+
+def typed_looks(text: str) -> tuple[int, ...]:
+    """Looks that cannot be used are refused as they are typed, so that the old ones stay."""
+    try:
+        events = parse_numbers(text)
+    except InputError:
+        events = (0.5,)
+    if any(count % 1 or count < 1 for count in events):
+        raise InputError(f"The looks must be whole numbers of events. {HOW_TO_TYPE}")
+    if len(events) == 1 and events[0] <= MOST_LOOKS:
+        raise InputError(f"{quoted(text.strip())} seems to be the number of looks, not of events. {HOW_TO_TYPE}")
+    if len(events) > MOST_LOOKS:
+        raise InputError(f"There can be no more than {MOST_LOOKS} looks. {HOW_TO_TYPE}")
+    if any(earlier > later * (1 - CLOSEST_LOOKS) for earlier, later in pairwise(events)):
+        raise InputError(f"The looks must rise, each by at least {CLOSEST_LOOKS:.1%}. {HOW_TO_TYPE}")
+    return tuple(map(int, events))
 
 
 def interim_design(study: Study, choices: InterimChoices) -> SequentialDesign:
@@ -58,4 +81,4 @@ def position(study: Study, design: SequentialDesign, look: int | None) -> Positi
     estimate, error = np.log(effect.ratio), np.log(effect.conf_high / effect.ratio) / study.confidence.z
     low, high = np.exp(estimate + np.array([-1, 1]) * held.efficacy * error)
     z = float(estimate / error) * (1 if study.event_is_good else -1)
-    return Position(held, z, Effect(None, effect.ratio, float(low), float(high)))
+    return Position(held, z, Effect(None, effect.ratio, float(low), float(high)), look)

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 
+from msm_core.literals import ScaleKind
 from msm_core.meaning.audit import Candidate, Support
 from msm_core.meaning.cdisc import parameter_title
 from msm_core.meaning.empty_grades import MANY_EMPTY
 from msm_core.meaning.grading import grade_of, is_missing, scale_shown_by
 from msm_core.meaning.named_scales import IMPROVEMENT, TURNED, is_own_name
 from msm_core.meaning.resolver import Part, Table
-from msm_core.meaning.scales import SCALE_NAMES, ScaleKind
+from msm_core.meaning.scales import SCALE_NAMES
 from msm_core.meaning.shapes import MRS_NAME, SKIN_NAME
 from msm_core.meaning.wording import mentions, says, split_site, words
 from msm_core.reading.cells import is_number

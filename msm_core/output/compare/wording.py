@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from msm_core.analysis.compare.answers import Answer, Doubt, followed_answer
-from msm_core.analysis.compare.choices import Primary
 from msm_core.analysis.compare.question import Ask, event_question, sample_for, unknown_outcomes
 from msm_core.analysis.compare.verdict import verdict
 from msm_core.analysis.study import Study
 from msm_core.inference.risks import Difference
+from msm_core.literals import Primary
 from msm_core.panel.exits import CENSORED
 from msm_core.phrases import capitalised, first_few, moment
 

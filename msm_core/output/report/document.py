@@ -9,6 +9,7 @@ from msm_core.output.html import STYLE, alerts_html, cards_html
 from msm_core.output.report.contents import Report
 from msm_core.output.report.drawings import Drawings, draw_all
 from msm_core.output.report.text import listing, printable
+from msm_core.phrases import in_reading_order
 
 TEMPLATES = Environment(
     loader=PackageLoader("msm_core.output.report"),
@@ -30,4 +31,4 @@ def report_html(report: Report, drawings: Drawings | None = None) -> str:
         cards=lambda cards: Markup(cards_html(cards)),
         listing=listing,
     )
-    return printable(page)
+    return in_reading_order(printable(page))

@@ -6,7 +6,7 @@ from msm_core.analysis.compare.question import primary_analysis
 from msm_core.analysis.compare.verdict import Verdict, verdict
 from msm_core.analysis.multistate.rows import adds_death
 from msm_core.analysis.study import Study
-from msm_core.meaning.roles import ExitKind
+from msm_core.literals import ExitKind
 from msm_core.output.compare.design import design_sentence
 from msm_core.output.compare.wording import METHOD_WORDS, happened
 from msm_core.output.report.methods import ALL, MISSING_VISITS, adjusted_for

@@ -6,12 +6,13 @@ from msm_core.analysis.compare.models import multistate_fit
 from msm_core.analysis.compare.question import event_question
 from msm_core.analysis.multistate.model import multistate_arguments, settled
 from msm_core.analysis.study import BASELINE_STATE, TREATMENT, Study
+from msm_core.literals import VisitRule
 from msm_core.meaning.scales import SCALE_NAMES
 from msm_core.output.compare.models import answer_method
 from msm_core.output.compare.wording import at_time, happened
 from msm_core.output.section import Section
 from msm_core.output.time_to_event.endpoints import population_note
-from msm_core.panel.derivation import SITE_RULES, VisitRule, key_sites
+from msm_core.panel.derivation import SITE_RULES, key_sites
 from msm_core.panel.exits import competing_reasons
 from msm_core.phrases import counted, first_few, move_name, quoted
 from msm_core.version import __version__

@@ -14,6 +14,7 @@ from msm_core.output.html import first_sentence
 from msm_core.output.report.contents import Part, Report
 from msm_core.output.report.drawings import Drawing, Drawings, draw_all
 from msm_core.output.report.text import Listing, listing, printable
+from msm_core.phrases import in_reading_order
 
 WIDTH, HEIGHT, MARGIN, TOP, BOTTOM = 338.7, 190.5, 14, 38, 11
 """In millimetres."""
@@ -76,7 +77,7 @@ def _write(frame: Any, text: str, size: int, colour: RGBColor, bold: bool = Fals
     frame.word_wrap, paragraph = True, frame.paragraphs[0]
     paragraph.alignment = PP_ALIGN.RIGHT if right else PP_ALIGN.LEFT
     run = paragraph.add_run()
-    run.text, font = printable(text) or " ", run.font
+    run.text, font = in_reading_order(printable(text)) or " ", run.font
     font.name, font.size, font.bold, font.color.rgb = "Arial", Pt(size), bold, colour
     font.language_id = MSO_LANGUAGE_ID.ENGLISH_UK
 

@@ -15,6 +15,7 @@ from msm_core.output.report.contents import Part, Report
 from msm_core.output.report.drawings import Drawing, Drawings, draw_all
 from msm_core.output.report.text import LANGUAGE, listing, printable
 from msm_core.output.report.word_tables import TEXT_WIDTH_MM, add_cards, add_listing, element
+from msm_core.phrases import in_reading_order
 
 TALLEST_PICTURE_MM = 200
 LONGEST_PROPERTY = 255
@@ -95,7 +96,7 @@ def _as_todays_word(document: Any) -> None:
 
 def _write(document: Any, paragraphs: Sequence[str], style: str = "Normal") -> None:
     for text in filter(None, paragraphs):
-        document.add_paragraph(printable(text), style)
+        document.add_paragraph(in_reading_order(printable(text)), style)
 
 
 def _part(document: Any, part: Part, drawings: Drawings) -> None:

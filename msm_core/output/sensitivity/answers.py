@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 import altair as alt
 import pandas as pd
 
-from msm_core.analysis.compare.choices import Primary
 from msm_core.analysis.compare.question import counts_while_followed, event_question, primary_analysis
 from msm_core.analysis.compare.verdict import WHOLE_SCALE, verdict
 from msm_core.analysis.sensitivity.finding import Call, Finding
 from msm_core.analysis.study import Study
 from msm_core.inference.risks import Difference
+from msm_core.literals import Primary
 from msm_core.output.chart_style import MODEL_COLOURS, NEUTRAL, SERIES
 from msm_core.output.compare.wording import happened, in_100, more_or_fewer, span
 from msm_core.output.section import Figure, Table

@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-from msm_core.analysis.compare.choices import Primary
 from msm_core.analysis.compare.models import MODEL_TITLES
 from msm_core.analysis.compare.question import counts_while_followed, primary_analysis
 from msm_core.analysis.compare.verdict import WHOLE_SCALE
@@ -11,6 +10,7 @@ from msm_core.analysis.sensitivity.grid import Grid
 from msm_core.analysis.sensitivity.plan import ADJUSTMENT
 from msm_core.analysis.sensitivity.verdicts import PRIMARY, verdicts
 from msm_core.analysis.study import Study
+from msm_core.literals import Primary
 from msm_core.output.compare.wording import METHOD_TITLES
 from msm_core.output.section import Figure, Section, Table
 from msm_core.output.sensitivity.answers import cautions, gap_text, in_hundreds, tests_whole_scale, verdict_words

@@ -11,7 +11,7 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from msm_core.analysis.compare.choices import Primary
+from msm_core.literals import Primary
 from msm_core.output.chart_style import NEUTRAL, Chart, colour_by
 from msm_core.output.sensitivity.answers import method_colour
 

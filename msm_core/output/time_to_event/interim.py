@@ -65,7 +65,21 @@ def _lead(study: Study, present: Position) -> str:
         "continue": f"within the boundaries of {boundary}, so by this plan it goes on",
         "futility": f"below the futility boundary of {look.futility or 0:.2f}, so by this plan it may stop",
     }[region]
-    return f"{opening}, {outcome}."
+    return f"{opening}, {outcome}.{_why_another_look(present)}"
+
+
+def _why_another_look(present: Position) -> str:
+    look = present.look
+    if present.chosen is None or present.chosen == look.number:
+        return ""
+    if look.final and present.chosen < look.number:
+        return f" It is not taken as look {present.chosen}, since it has all the events planned for the final analysis."
+    if look.final:
+        return ""
+    return (
+        f" It is not taken as look {present.chosen}, since it has not yet passed the events planned for "
+        f"look {look.number}."
+    )
 
 
 def _interval(study: Study, present: Position | None) -> list[str]:

@@ -14,6 +14,7 @@ from rdata.parser import CharFlags, RObject, RObjectType, parse_data
 
 from msm_core import limits
 from msm_core.errors import InputError
+from msm_core.reading.parsers.r_objects import UnknownObjectError, pass_over_other_objects
 from msm_core.reading.parsers.results import Column, DataSet, Variable
 
 DEEPEST_LIST = 3
@@ -26,12 +27,13 @@ SAVE_ALONE = "In R, save the trial's data frame alone, with saveRDS or write.csv
 
 
 def parse(content: bytes) -> Iterator[DataSet]:
-    sys.setrecursionlimit(MOST_OBJECTS)  # The parser goes one call deeper for each saved object.
+    sys.setrecursionlimit(2 * MOST_OBJECTS)  # The parser goes two calls deeper for each saved object.
     _parse_each_string_once()
+    pass_over_other_objects()
     try:
         # `1:1e9` takes a few bytes, so such vectors are spelt out only when they are needed and known to fit.
         root = parse_data(content, expand_altrep=False).object
-    except NotImplementedError:
+    except (NotImplementedError, UnknownObjectError):
         raise InputError(f"The R data file is damaged, or holds a kind of object not read here. {SAVE_ALONE}") from None
     saved = _pairs(root) if content.startswith(b"RD") else {"data": root}
     frames = [frame for name, each in saved.items() for frame in _frames(_shown(name), each, 0)]
@@ -147,17 +149,22 @@ def _variable(name: Any, column: RObject) -> Variable | None:
     return variable
 
 
-def _zone(names: list[Any]) -> datetime.tzinfo:
-    """R's default is the zone of whoever opens the file."""
+def _zone(names: list[Any]) -> datetime.tzinfo | None:
+    """None for R's default: the zone of whoever opens the file, with the offset that it had on each date."""
     with contextlib.suppress(LookupError, ValueError, OSError):
         return zoneinfo.ZoneInfo(_shown(names[0]))
-    return datetime.datetime.now().astimezone().tzinfo or datetime.UTC
+    return None
 
 
-def _moment(seconds: float, zone: datetime.tzinfo) -> datetime.datetime | str:
+def _moment(seconds: float, zone: datetime.tzinfo | None) -> datetime.datetime | str:
     try:
-        return (EPOCH + datetime.timedelta(seconds=seconds)).astimezone(zone).replace(tzinfo=None)
-    except (OverflowError, ValueError):
+        moment = EPOCH + datetime.timedelta(seconds=seconds)
+        try:
+            return moment.astimezone(zone).replace(tzinfo=None)
+        except OSError:  # Windows knows no local time before 1970. The calendar repeats every 28 years.
+            shift = datetime.timedelta(days=4 * 28 * 365.25)
+            return (moment + shift).astimezone(zone).replace(tzinfo=None) - shift
+    except (OverflowError, ValueError, OSError):
         return "not a date"
 
 

@@ -7,11 +7,12 @@ from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, Shee
 
 from msm_core import limits
 from msm_core.reading.parsers.results import Column, Sheet
+from msm_core.reading.parsers.sparse_sheets import compacted
 
 
 def parse(content: bytes, after: list[str]) -> Iterator[str | Sheet]:
     """Each sheet's name comes before its cells, so that a crash can be blamed on one sheet."""
-    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+    book = CalamineWorkbook.from_filelike(io.BytesIO(compacted(content)))
     for about in book.sheets_metadata:
         if about.typ == SheetTypeEnum.WorkSheet and about.name not in after:
             yield about.name

@@ -11,8 +11,8 @@ from msm_core.arrays import Floats
 from msm_core.choices import Choices
 from msm_core.errors import InputError
 from msm_core.limits import MAX_STATES
+from msm_core.literals import TimeUnit
 from msm_core.markov.structure import Structure
-from msm_core.meaning.roles import TimeUnit
 from msm_core.phrases import counted, first_few, move_name
 from msm_core.simulation.power.design_base import (
     Allocation,
@@ -78,14 +78,16 @@ class Course(Simulation):
         self._check_moves()
         if len(self.hazard_ratios) not in (1, len(self.rates)):
             raise InputError(
-                f"hazard_ratios has {len(self.hazard_ratios)} values for {counted(len(self.rates), 'move')}. "
+                f"There are {len(self.hazard_ratios)} hazard ratios for {counted(len(self.rates), 'move')}. "
                 "Give one for each move, or one for all."
             )
         if len(self.start) > self.state_count:
-            raise InputError(f"start has {len(self.start)} shares for {self.state_count} states. Give one for each.")
-        require_whole("start", self.start)
+            raise InputError(
+                f"There are {len(self.start)} starting shares for {self.state_count} states. Give one each."
+            )
+        require_whole("The starting shares", self.start)
         if stuck := [self.names[state] for state in np.flatnonzero(self.structure.absorbing & (self.mix > 0))]:
-            raise InputError(f"start puts patients in {first_few(stuck)}, which nobody can leave. Make that share 0.")
+            raise InputError(f"Some patients start in {first_few(stuck)}, which nobody can leave. Make that share 0.")
         split_arms(self.n, self.allocation)
         self._check_visits()
         return self
@@ -93,28 +95,30 @@ class Course(Simulation):
     def _check_moves(self) -> None:
         pairs = self.pairs
         if len(pairs) != len(self.rates):
-            raise InputError(f"rates has {len(self.rates)} values for {counted(len(pairs), 'move')}. Give one each.")
+            raise InputError(f"There are {len(self.rates)} rates for {counted(len(pairs), 'move')}. Give one each.")
         if len(set(pairs)) < len(pairs) or any(a == b or max(a, b) > MAX_STATES for a, b in pairs):
-            raise InputError(f"moves must be distinct pairs of two different states, numbered from 1 to {MAX_STATES}.")
+            raise InputError(f"The moves must be distinct pairs of different states, numbered from 1 to {MAX_STATES}.")
         names = self.names
         require_names(names, self.state_count)
         used = set(itertools.chain(*pairs))
         if unused := [name for state, name in enumerate(names, start=1) if state not in used]:
-            raise InputError(f"moves never lead into or out of {first_few(unused)}. Add a move, or remove that state.")
+            raise InputError(f"No move leads into or out of {first_few(unused)}. Add a move, or remove that state.")
 
     def _check_visits(self) -> None:
         if self.visits is None and self.every > self.follow_up:
-            raise InputError(f"every ({self.every:g}) is longer than follow_up ({self.follow_up:g}). Shorten it.")
+            raise InputError(
+                f"The time between visits ({self.every:g}) is longer than follow-up ({self.follow_up:g}). Shorten it."
+            )
         if self.visits is None and self.follow_up / self.every > MAX_VISITS:
-            raise InputError(f"follow_up and every make more than {MAX_VISITS:,} visits, the limit. Visit less often.")
+            raise InputError(f"That makes more than {MAX_VISITS:,} visits, the limit. Visit less often.")
         gaps = self.gaps
         if (gaps <= 0).any():
-            raise InputError("visits must be in rising order, with no time twice.")
+            raise InputError("The visits must be in rising order, with no time twice.")
         if len(np.unique(gaps)) > MAX_DISTINCT_GAPS:
-            raise InputError(f"visits has more than {MAX_DISTINCT_GAPS} different gaps, the limit. Round the times.")
+            raise InputError(f"The visits have over {MAX_DISTINCT_GAPS} different gaps, the limit. Round the times.")
         if max(self.rates) * gaps.min() > MOST_MOVES_PER_GAP:
             raise InputError(
-                f"rates has {max(self.rates):g} per {self.time_unit}, far too quick for these visits. Check its unit."
+                f"A rate of {max(self.rates):g} per {self.time_unit} is far too quick for these visits. Check its unit."
             )
 
     @property
@@ -172,8 +176,8 @@ class Course(Simulation):
     def require_few_rows(self) -> None:
         if self.n * len(self.times) > MAX_ROWS:
             raise InputError(
-                f"n times the number of visits is above {MAX_ROWS:,}, the limit for a trial that is written out "
-                "patient by patient. Lower n, or visit less often."
+                f"Patients times visits is above {MAX_ROWS:,}, the limit for a trial that is written out "
+                "patient by patient. Use fewer patients, or visit less often."
             )
 
     def without_effect(self) -> Self:
@@ -191,7 +195,7 @@ class _Stays(Choices):
         states, origin = np.unique(origins, return_inverse=True)
         weights = np.array(self.rates or [1.0] * len(origins))
         if len(states) != len(self.mean_stays) or len(weights) != len(origins):
-            raise InputError("mean_stays needs one value for each state that can be left, and rates one for each move.")
+            raise InputError("Give one mean stay for each state that can be left, and one rate for each move.")
         return tuple((weights / (np.bincount(origin, weights) * self.mean_stays)[origin]).tolist())
 
 

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, ValidationError
 
-from msm_core.choices import Choices, as_sentence
+from msm_core.choices import Choices
+from msm_core.complaints import in_plain_words
 from msm_core.errors import InputError
 from msm_core.limits import MAX_STATES
 from msm_core.phrases import first_few, quoted
@@ -44,7 +45,7 @@ class Simulation(Choices):
         try:
             super().__init__(**{name: _plain(name, value, name in self.LISTS) for name, value in values.items()})
         except ValidationError as error:
-            raise InputError(" ".join(as_sentence(each["loc"], each["msg"]) for each in error.errors()[:3])) from None
+            raise InputError(in_plain_words(error)) from None
 
     @classmethod
     def require_known(cls, names: Mapping[str, Any]) -> None:
@@ -60,7 +61,7 @@ def _plain(name: str, value: Any, listed: bool) -> Any:
     axes = value.axes if isinstance(value, pd.Series | pd.DataFrame) else []
     if listed and (isinstance(value, Mapping | Set) or not all(axis.equals(pd.RangeIndex(len(axis))) for axis in axes)):
         raise InputError(
-            f"{name} is read by position, which a {type(value).__name__} "
+            f"{quoted(name)} is read by position, which a {type(value).__name__} "
             f"{'with labels ' * bool(axes)}does not fix. Give a plain list, in the order of the states or the moves."
         )
     if isinstance(value, np.ndarray | np.generic | pd.Series | pd.DataFrame | pd.Index):
@@ -72,15 +73,15 @@ def split_arms(n: int, allocation: float) -> tuple[int, int]:
     """Controls and treated patients."""
     treated = round(n * allocation / (1 + allocation))
     if not 2 <= treated <= n - 2:
-        raise InputError("allocation leaves an arm with fewer than 2 patients. Raise n, or allocate more evenly.")
+        raise InputError("The allocation leaves an arm with fewer than 2 patients. Add patients, or even it out.")
     return n - treated, treated
 
 
 def require_whole(name: str, shares: Sequence[float]) -> None:
     if abs(sum(shares) - 1) > 1e-6:
-        raise InputError(f"{name} must sum to 1, but sums to {sum(shares):.6g}. Correct the shares.")
+        raise InputError(f"{name} must sum to 1, but sum to {sum(shares):.6g}. Correct the shares.")
 
 
 def require_names(names: Sequence[str], count: int) -> None:
     if len(set(names)) < len(names) or len(names) < count or not all(map(str.strip, names)):
-        raise InputError(f"states must give {count} different names, one for each state.")
+        raise InputError(f"The states need {count} different names, one for each.")

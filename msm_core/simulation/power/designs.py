@@ -58,16 +58,17 @@ class TrialDesign(Course):
     @model_validator(mode="after")
     def _event_possible(self) -> Self:
         if not 2 <= self.event_state <= self.state_count:
-            raise InputError(f"event must be a state from 2 to {self.state_count}.")
+            raise InputError(f"The event must be a state from 2 to {self.state_count}.")
         below = self.event_state - 1
         if not np.isfinite(self.structure.distances[:below, below:][self.mix[:below] > 0]).any():
             raise InputError(
-                f"event: nobody starts in a state that leads up to {self.names[below]}. "
+                f"Nobody starts in a state that leads up to {self.names[below]}. "
                 "Change the event, the moves or the starting shares."
             )
         if self.by is not None and self.by < self.times[1] - 1e-9:
             raise InputError(
-                f"by ({self.by:g}) comes before the first follow-up visit, at {self.times[1]:g}. Raise it."
+                f"The time at which risks are compared ({self.by:g}) comes before the first follow-up visit, at "
+                f"{self.times[1]:g}. Raise it."
             )
         return self
 
@@ -115,16 +116,16 @@ class ShiftDesign(Simulation):
     @model_validator(mode="after")
     def _possible(self) -> Self:
         size = len(self.shares)
-        require_whole("shares", self.shares)
+        require_whole("The shares", self.shares)
         require_names(self.names, size)
         split_arms(self.n, self.allocation)
         if len(self.names) > size:
-            raise InputError(f"states has {len(self.names)} names for {size} shares. Give one for each.")
+            raise InputError(f"There are {len(self.names)} names of states for {size} shares. Give one for each.")
         if not 2 <= self.event_state <= size:
-            raise InputError(f"event must be a score from 2 to {size}, counting the best as 1.")
+            raise InputError(f"The event must be a score from 2 to {size}, counting the best as 1.")
         if not any(self.shares[: self.event_state - 1]) or not any(self.shares[self.event_state - 1 :]):
             raise InputError(
-                f"shares puts nobody on one side of the event, {self.names[self.event_state - 1]} or worse. "
+                f"The shares put nobody on one side of the event, {self.names[self.event_state - 1]} or worse. "
                 "Change the shares or the event."
             )
         return self
@@ -174,13 +175,13 @@ class MisgradingDesign(Course):
     def _errors_possible(self) -> Self:
         size = self.state_count
         if not self.structure.progressive:
-            raise InputError("moves: the worst state can only be carried forward when nobody moves back. Remove those.")
+            raise InputError("The worst state can be carried forward only if nobody moves back. Remove those moves.")
         if {len(self.errors), *map(len, self.errors)} != {size}:
-            raise InputError(f"errors must have {size} rows of {size} chances, one for each state.")
+            raise InputError(f"The grading errors need {size} rows of {size} chances, one for each state.")
         for state, row in enumerate(self.errors):
-            require_whole(f"errors (the row for {self.names[state]})", row)
+            require_whole(f"The chances for those truly {self.names[state]}", row)
             if row[state] == 0:
-                raise InputError(f"errors: {self.names[state]} is never recorded rightly. Give that some chance.")
+                raise InputError(f"{self.names[state]} is never recorded rightly. Give that some chance.")
         self.require_few_rows()
         return self
 
@@ -209,7 +210,7 @@ class StratumDesign(Simulation):
     @model_validator(mode="after")
     def _control_possible(self) -> Self:
         if self.outcome == "binary" and self.control >= 1:
-            raise InputError("control is a chance when the outcome is binary, so it must be below 1.")
+            raise InputError("With a binary outcome the control arm's value is a chance, so it must be below 1.")
         return self
 
     def without_effect(self) -> Self:
@@ -240,9 +241,9 @@ class ScoresDesign(Simulation):
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
-        require_whole("shares", self.shares)
+        require_whole("The shares", self.shares)
         if not 1 <= self.main_visit <= len(self.odds_ratios):
-            raise InputError(f"visit must be from 1 to {len(self.odds_ratios)}, the number of odds_ratios.")
+            raise InputError(f"The main visit must be from 1 to {len(self.odds_ratios)}, the number of odds ratios.")
         return self
 
     @property

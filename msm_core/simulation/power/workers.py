@@ -3,7 +3,7 @@
 import itertools
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import CancelledError
+from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -74,13 +74,19 @@ def _work(design: Design, blocks: range) -> list[Tally]:
         return run_blocks(design, blocks)
 
 
-def _on_cores(tasks: Iterator[Task], workers: int | None) -> Iterable[list[Tally]]:
+def _on_cores(tasks: Iterator[Task], workers: int | None) -> Iterator[list[Tally]]:
     from joblib import Parallel, delayed
 
     first = list(itertools.islice(tasks, TOO_FEW_TO_SHARE + 1))
     cores = workers or (-1 if len(first) > TOO_FEW_TO_SHARE else 1)
     pool = Parallel(cores, return_as="generator", batch_size=1, idle_worker_timeout=10)
-    return pool(delayed(_work)(*task) for task in itertools.chain(first, tasks))
+    try:
+        yield from pool(delayed(_work)(*task) for task in itertools.chain(first, tasks))
+    except BrokenExecutor:
+        raise InputError(
+            "A worker process was stopped, perhaps for lack of memory. Run the same command again, with fewer "
+            "--workers. With --output, it goes on from where it stopped."
+        ) from None
 
 
 def _connect(address: str) -> Any:

@@ -29,3 +29,12 @@ saveRDS(list(people = people, visits = visits), "list.rds", ascii = TRUE, compre
 saveRDS(as.matrix(visits[c("id", "month")]), "matrix.rds")
 saveRDS(double, "function.rds")
 saveRDS(structure(list(id = counting), class = "data.frame", row.names = c(NA, -1e9L)), "billion_rows.rds")
+
+# Objects that are no tables, before the one that is: a model, raw bytes, an environment and the base namespace.
+model <- glm(month > 3 ~ id, binomial, visits[c("id", "month")])
+bytes <- structure(as.raw(1:5), note = "none")
+base <- .BaseNamespaceEnv
+attached <- as.environment("package:stats")
+midnights <- data.frame(seen = as.POSIXct(c(1704067200, 1719788400), origin = "1970-01-01", tz = "UTC"))
+attr(midnights$seen, "tzone") <- ""
+save(model, bytes, base, attached, midnights, file = "beside_a_model.RData", compress = "xz")
