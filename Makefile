@@ -1,7 +1,7 @@
 BIN := .venv/bin
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -rsfE -n auto --maxprocesses 4
 
-.PHONY: run install test test-slow test-tours test-simulations validate lint
+.PHONY: run install test test-slow test-tours test-simulations validate windows lint
 
 run: install
 	$(BIN)/msm-explorer $(ARGS)
@@ -26,6 +26,10 @@ test-simulations: install
 # Everything long, or the topics named in TOPIC.
 validate: install
 	PATH="$(abspath $(BIN)):$$PATH" .ci/validate $(TOPIC)
+
+# The zip for Windows, in dist/. It needs Linux and micromamba.
+windows: install
+	windows/build
 
 lint: install
 	$(BIN)/ruff check .

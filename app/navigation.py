@@ -6,7 +6,7 @@ from pathlib import Path
 import altair as alt
 import streamlit as st
 
-from app import display, inbox, jobs, keeping, load, saving, session, sidebar, source, takeaway
+from app import desktop, display, guide, inbox, jobs, keeping, load, saving, session, sidebar, source, takeaway
 from app.data import set_up
 from app.style import PAGE_STYLE
 from msm_core.analysis.time_to_event.follow_up import has_time_to_event
@@ -28,7 +28,7 @@ PAGES = (
     ("planning.py", "Plan a trial", "plan-a-trial", APART),
     ("learning.py", "Learn", "learn", APART),
 )
-PAGES_WITHOUT_DATA = ("plan-a-trial", "learn")
+PAGES_WITHOUT_DATA = ("plan-a-trial", "learn", guide.LINK)
 
 
 def run() -> None:
@@ -38,6 +38,8 @@ def run() -> None:
         try:
             with display.guarded():
                 saving.read_link()
+                if files := desktop.take_files(st.query_params.get(desktop.OPEN_PARAMETER, "")):
+                    inbox.add(partial(source.open_named, files))
                 inbox.work_through()
             keep()
             _draw()
@@ -64,6 +66,9 @@ def _draw() -> None:
         with st.sidebar, display.guarded():
             sidebar.draw(page.url_path or "compare")
             saving.draw()
+            with st.container(horizontal=True, vertical_alignment="center"):
+                st.page_link(guide.page(), icon=":material/help:")
+                desktop.offer_to_quit()
     if refusal := session.take_refusal():
         display.error(refusal)
     if notice := session.take_notice():
@@ -82,6 +87,7 @@ def _menu() -> dict[str, list[st.Page]]:
         "": [
             st.Page(PAGES_FOLDER / script, title=title, url_path="home", default=True),
             st.Page(_home, title=title, url_path=link, visibility="hidden"),
+            guide.page(),
         ]
     }
     unsupported = _unsupported()

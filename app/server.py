@@ -7,6 +7,7 @@ import asyncio
 import importlib
 import os
 import sys
+import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -96,16 +97,17 @@ def keep_private() -> None:
         )
 
 
-def prepare_examples() -> None:
+def begin_side_work() -> None:
     # In an installed wheel, `app` lives inside the library and is not importable until this runs.
     sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
-    importlib.import_module("app.warming").start()
+    if os.environ.get(PREPARE):
+        importlib.import_module("app.warming").start()
+    threading.Thread(target=importlib.import_module("app.desktop").greet, name="greeting", daemon=True).start()
 
 
 if __name__ == "__main__":
     keep_private()
-    if os.environ.get(PREPARE):
-        prepare_examples()
+    begin_side_work()
     cli.main(
         ["run", str(Path(__file__).with_name("main.py")), *sys.argv[1:]],
         prog_name="streamlit",

@@ -2,6 +2,7 @@
 
 import contextlib
 from functools import partial
+from pathlib import Path
 
 import streamlit as st
 
@@ -12,6 +13,7 @@ from msm_core.errors import MsmExplorerError
 from msm_core.output.report.project import is_project, read_project
 from msm_core.phrases import counted, first_few
 from msm_core.reading.several import as_archive
+from msm_core.reading.table import read_bytes
 
 
 def draw() -> None:
@@ -61,6 +63,16 @@ def tell_of_loss() -> None:
 def _show_example() -> None:
     session.user().gone = ""
     session.switch(FIRST)
+
+
+def open_named(paths: list[Path]) -> None:
+    """The files that MSM Explorer was started with."""
+    try:
+        files = [(path.name, read_bytes(path)) for path in paths]
+    except MsmExplorerError as error:
+        session.refuse(f"Nothing was loaded. {error}")
+    else:
+        _load(session.user().uploads, files)
 
 
 def _load(uploader: int, files: inbox.Files) -> None:

@@ -13,7 +13,7 @@ from app.multistate.first_view import first_view as multistate_view
 from app.ordinal.first_view import first_view as ordinal_view
 from app.patients import subgroups
 from app.sensitivity import definitions
-from app.served import SERVED, WORKSHOP
+from app.served import FIRST, SERVED, WORKSHOP
 from app.time_to_event.first_view import first_view as time_to_event_view
 from msm_core.analysis.compare.models import fit_model
 from msm_core.analysis.multistate.questions import prediction_window
@@ -37,6 +37,11 @@ def start() -> None:
     threading.Thread(target=_prepare_all, name="warming", daemon=True).start()
 
 
+def prepare_first_page() -> None:
+    """At once, since the browser that has just been started will ask for it."""
+    prepare(FIRST, SERVED[FIRST].settings.for_study(), wait=False)
+
+
 def likely_settings(trial: Trial, usual: Settings) -> Iterator[tuple[int, Settings]]:
     """Every mix of the four main switches, with how many of them are moved."""
     site_rules = list(SITE_RULES)[: 3 if trial.sites else 1]
@@ -49,13 +54,13 @@ def likely_settings(trial: Trial, usual: Settings) -> Iterator[tuple[int, Settin
             yield moved, usual.but(states=usual.states.but(groups=groups, event=event, recovery=None), missing=missing)
 
 
-def prepare(source: str, settings: Settings, views: Iterable[FirstView] = (compare_view,)) -> None:
+def prepare(source: str, settings: Settings, views: Iterable[FirstView] = (compare_view,), wait: bool = True) -> None:
     try:
         study = Study(session.example_trial(source, settings), settings)
     except MsmExplorerError:
         return  # Whoever asks for it will be told why.
     for first_view in views:
-        load.await_lull(QUIET_SECONDS, at_most=float("inf"))
+        load.await_lull(QUIET_SECONDS, at_most=float("inf") if wait else 0)
         with contextlib.suppress(MsmExplorerError):
             for key, build in first_view(study, settings.view).items():
                 result = session.SHARED.results.get((source, study.definite_settings, key), build)

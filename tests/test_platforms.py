@@ -35,7 +35,7 @@ def test_redirected_output_holds_any_character_and_brackets_are_no_wildcard(tmp_
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", ["msm-explorer", "compare", "trial[1].csv", "--centre-column", "''"])
     monkeypatch.setattr(typer.core, "os", type("Windows", (), vars(os) | {"name": "nt"}))
-    monkeypatch.setattr(cli, "threadpool_limits", lambda _: None)
+    monkeypatch.setattr(os, "environ", dict(os.environ))
     with pytest.raises(SystemExit) as stop:
         cli.main()
     written = {name: stream.detach().getvalue().decode() for name, stream in streams.items()}

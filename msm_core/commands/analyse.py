@@ -2,12 +2,13 @@
 
 import datetime
 import inspect
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, get_args, get_origin
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,7 @@ from msm_core.analysis.study import Study
 from msm_core.arguments import public
 from msm_core.columns import as_list
 from msm_core.commands.opening import Opened, open_source
-from msm_core.commands.options import OPTIONS
+from msm_core.commands.options import OPTIONS, PAIRED
 from msm_core.commands.terminal import write_file
 from msm_core.errors import FitError, InputError, MsmExplorerError
 from msm_core.inference.result import Fit
@@ -158,9 +159,18 @@ def analyse(source: Any, *, settings: Any = None, **options: Any) -> Analysis:
         A project file brings its own settings.
     settings
         The path or bytes of a settings file saved by the dashboard. Other keywords overrule it.
-    **options
-        One for each flag of `msm-explorer compare`: `--state-column` is `state_column`, and a flag that can be
-        repeated takes a list. The commonest are `control`, `event` or `recovery`, `by`, `adjust` and `better`.
+    {options}
+
+    Returns
+    -------
+    An `Analysis`, with the `headline`, every method's `answers`, the `ratios` and the `fits`.
+
+    Examples
+    --------
+    >>> from msm_core import analyse, skin_trial
+    >>> result = analyse(skin_trial(), endpoint="cat2", subgroup="age=80..", by=28)
+    >>> result.answers.query("primary")[["question", "method", "time"]].to_numpy().tolist()
+    [['event', 'observed', 28.0]]
     """
     if isinstance(settings, Mapping):
         raise InputError("`settings` is a saved file. To pass a dict of keywords, write analyse(data, **keywords).")
@@ -185,7 +195,7 @@ def _cut_points(name: str, given: Any) -> list[float] | None:
 
 def _as_option(name: str, value: Any) -> Any:
     """Python's values as the command line would spell them."""
-    kind = OPTIONS[name].kind if name in OPTIONS and OPTIONS[name].path else None
+    kind = OPTIONS[name].kind if name in OPTIONS and OPTIONS[name].path and name != "subgroup" else None
     if kind in (str, float, int) and pd.api.types.is_list_like(value) and len(value := list(value)):
         if len(value) > 1:
             step = {"event": "the mildest state that counts", "recovery": "the worst state that counts"}.get(name)
@@ -199,6 +209,18 @@ def _as_option(name: str, value: Any) -> Any:
     return value
 
 
+def _described(name: str) -> str:
+    """The flag's help, in Python's terms."""
+    option = OPTIONS[name]
+    text = re.sub(r"--([a-z-]+)", lambda found: f"`{found[1].replace('-', '_')}`", option.help)
+    text = re.sub(r"[;:] repeat( for more)?", "", text).replace("repeat to pool", "several are pooled")
+    choices = get_args(option.kind) if get_origin(option.kind) is Literal else ()
+    listed = "dict" if name in PAIRED else "list" if get_origin(option.kind) is list else ""
+    return f"{name} : {listed or ', '.join(map(repr, choices)) or option.kind.__name__}\n    {text}"
+
+
+if analyse.__doc__:
+    analyse.__doc__ = inspect.cleandoc(analyse.__doc__).replace("{options}", "\n".join(map(_described, OPTIONS)))
 analyse.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
     [
         inspect.Parameter("source", inspect.Parameter.POSITIONAL_OR_KEYWORD),

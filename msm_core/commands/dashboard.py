@@ -1,7 +1,8 @@
 """Starting the dashboard."""
 
+import json
 import os
-import subprocess
+import runpy
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -13,6 +14,8 @@ from msm_core.phrases import quoted
 from msm_core.version import __version__
 
 PREPARE, WORKSHOP_FILE, IDLE_MINUTES = "MSM_EXPLORER_PREPARE", "MSM_EXPLORER_WORKSHOP", "MSM_EXPLORER_IDLE_MINUTES"
+DESKTOP = "MSM_EXPLORER_DESKTOP"
+"""Tells the server that it is one person's, which files to open, and whether to start a browser."""
 USUAL_IDLE_MINUTES, SHARED_IDLE_MINUTES = 12 * 60, 120
 THIS_COMPUTER = "127.0.0.1"
 OWN_NAMES = (THIS_COMPUTER, "localhost", "::1")
@@ -22,6 +25,7 @@ STREAMLIT_OPTIONS = {
     "client.showErrorDetails": "none",
     "client.showErrorLinks": "false",
     "client.toolbarMode": "viewer",
+    "global.developmentMode": "false",
     "runner.magicEnabled": "false",
     "runner.postScriptGC": "false",  # A full collection after every progress poll would starve the work.
     "server.fileWatcherType": "none",
@@ -56,15 +60,19 @@ def dashboard(
         float | None,
         typer.Option(min=0.05, help="When an unused upload is erased. Default: 720, or 120 if others can connect."),
     ] = None,
+    files: Annotated[
+        list[Path] | None, typer.Option("--open", help="An export or a project to open. Naming it alone will do.")
+    ] = None,
     version: Annotated[bool, typer.Option("--version", help="Print the version and stop.")] = False,
 ) -> None:
-    """Compare logistic, Cox and multi-state models of a trial. With no command, open the dashboard."""
+    """Compare logistic, Cox and multi-state models of a trial. With no command, or with a file, open the dashboard."""
     if version:
         typer.echo(f"msm-explorer {__version__}")
         raise typer.Exit
     if context.invoked_subcommand is not None:
         return
-    options = STREAMLIT_OPTIONS | {"server.address": host, "server.headless": str(not browser).lower()}
+    paths = existing(files or [])
+    options = STREAMLIT_OPTIONS | {"server.address": host, "server.headless": "true"}
     if port is not None:  # Streamlit looks for a free port only if it is given none.
         options["server.port"] = str(port)
     command = [sys.executable, "-P", str(entry_script())]
@@ -83,9 +91,21 @@ def dashboard(
         environment[WORKSHOP_FILE] = str(workshop.resolve())
     if host not in OWN_NAMES or workshop if prepare is None else prepare:
         environment[PREPARE] = "1"
-    if os.name == "nt":  # Windows cannot replace a process.
-        raise typer.Exit(subprocess.call(command, env=environment))
-    os.execve(sys.executable, command, environment)
+    environment[DESKTOP] = json.dumps(
+        {"own": browser and not shared and not workshop, "files": paths, "browser": browser}
+    )
+    if os.name == "nt":  # Windows cannot replace a process, and a second one would outlive this.
+        os.environ.update(environment)
+        sys.argv = command[2:]
+        runpy.run_path(command[2], run_name="__main__")
+    else:
+        os.execve(sys.executable, command, environment)
+
+
+def existing(files: list[Path]) -> list[str]:
+    if missing := [path for path in files if not path.exists()]:
+        raise InputError(f"There is no file {quoted(missing[0])}. Check the path.")
+    return [str(path.absolute()) for path in files]
 
 
 def _check_workshop(path: Path) -> None:

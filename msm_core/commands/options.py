@@ -12,6 +12,7 @@ from msm_core.literals import (
     ConflictRule,
     DecimalMark,
     Design,
+    Endpoint,
     FirstVisit,
     Frailty,
     GoingHome,
@@ -41,6 +42,8 @@ OPTIONS = {
     "arm_name": Option(list[str], "arm_names", "ARM=NAME: what to call an arm; repeat."),
     "event": Option(str, "states.event", "The event is this state or worse: its name, or its number."),
     "recovery": Option(str, "states.recovery", "The event is this state or better."),
+    "endpoint": Option(Endpoint, "endpoint.ulcer", "The event is a new ulcer of this category or worse, or healing."),
+    "subgroup": Option(str, "subgroup", "Only these patients: COLUMN=VALUE,VALUE or COLUMN=LOW..HIGH, ends included."),
     "by": Option(float, "states.visit", "The time that the question asks about."),
     "visit": Option(float, "states.visit", "The same as --by."),
     "going_home": Option(

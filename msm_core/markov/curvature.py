@@ -119,7 +119,7 @@ def between_steps(
     (_, periods, terms), structure = design.shape, curvature.propagator.structure
     pattern, period = np.divmod(curvature.segments.pattern[chains.segment], periods)
     moves, size = len(structure.moves), len(structure.states)
-    total, dated = np.zeros((terms**2, moves**2)), entries.any(axis=1)
+    total, dated = np.zeros((terms**2, moves**2)), np.count_nonzero(entries, axis=1) > 0
 
     def add(steps: Ints, so_far: Floats, now: Floats) -> None:
         """`so_far` is (steps, periods, moves, states), and `now` (steps, moves, states)."""

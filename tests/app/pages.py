@@ -5,21 +5,22 @@ from pathlib import Path
 import streamlit as st
 from streamlit.testing.v1 import AppTest
 
-from app import display, session, sidebar
+from app import display, session, sidebar, takeaway
 from msm_core.analysis.settings import Settings
 
 ROOT = Path(__file__).parents[2]
 
 
-def recording(draw):
-    def record(section):
-        st.session_state.setdefault("shown", {})[section.title] = section
-        draw(section)
+def recording(draw, name):
+    def record(section, *others):
+        st.session_state.setdefault(name, {})[section.title] = section
+        draw(section, *others)
 
     return record
 
 
-display.words = recording(display.words)
+display.words = recording(display.words, "shown")
+takeaway.menu = recording(takeaway.menu, "offered")
 
 
 def open_page(script, source="skin", table=None, settings=None, unfolded=(), confirmed=True):
@@ -57,6 +58,11 @@ def user_of(app):
 def shown(app):
     """The sections drawn so far, by title."""
     return app.session_state["shown"]
+
+
+def offered(app):
+    """The titles of those that could be added to the report."""
+    return set(app.session_state["offered"])
 
 
 def control(widgets, path):

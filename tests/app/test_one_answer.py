@@ -56,28 +56,31 @@ def jobs_of(app):
 
 
 def switches(app):
-    return [radio for path in SWITCHES for radio in app.main.radio if path in radio.key and " " not in radio.key]
+    """By their paths. One may be offered only under another."""
+    radios = [radio for path in SWITCHES for radio in app.main.radio if path in radio.key and " " not in radio.key]
+    return {radio.key.rpartition("#")[0]: radio for radio in radios}
 
 
-def each_view(app, depth=0):
+def each_view(app, fixed=()):
     """Shows every sub-view in turn, at every level."""
-    if depth == len(switches(app)):
+    path = next((path for path in switches(app) if path not in fixed), None)
+    if path is None:
         yield settled(app)
         return
-    for option in switches(app)[depth].options:
-        checked(switches(app)[depth].set_value(option.replace("\\", "")).run())
+    for option in switches(app)[path].options:
+        checked(switches(app)[path].set_value(option.replace("\\", "")).run())
         advanced = [box for box in app.main.selectbox if ":advanced#" in (box.key or "")]
         for each in advanced[0].options if option == ADVANCED and advanced else [None]:
             if each:
                 checked(next(box for box in app.main.selectbox if ":advanced#" in (box.key or "")).select(each).run())
-            yield from each_view(app, depth + 1)
+            yield from each_view(app, (*fixed, path))
 
 
 def words_on(app):
     """What is drawn outside any section too."""
     bodies = [element.proto.body for element in app.main.get("html")]
     blocks = [block for body in bodies for block in re.split(r"</(?:p|li|div|td|th)>", body)]
-    texts = [html.unescape(re.sub(r"<[^>]+>", " ", block)).strip() for block in blocks]
+    texts = [" ".join(html.unescape(re.sub(r"<[^>]+>", " ", block)).split()) for block in blocks]
     kinds = ("markdown", "caption", "warning", "info", "success")
     return texts + [element.value.replace("\\", "") for kind in kinds for element in getattr(app.main, kind)]
 
@@ -103,7 +106,7 @@ def test_a_page_gives_the_headlines_answer_or_says_how_it_differs(trial, page):
     verdicts = set(filter(is_verdict, said))
     if page == "compare":
         assert verdicts
-        verdicts -= set(sentences_in([headline(study)]))
+        verdicts = {sentence for sentence in verdicts if sentence not in headline(study)}
     if page == "sensitivity":
         verdicts = {sentence for sentence in verdicts if not WOULD_IT_HOLD.search(sentence)}
     faults = [*sorted(verdicts), *unlabelled_risks(study, sections), *overlong_times(sections)]

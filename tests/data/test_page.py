@@ -3,7 +3,7 @@ import pytest
 from app.data.click_through import MARK_LABEL
 from msm_core.analysis.settings import Settings
 from msm_core.simulation.examples import mrs_trial
-from tests.app.pages import checked, control, open_page, shown
+from tests.app.pages import checked, control, offered, open_page, shown
 
 
 @pytest.mark.slow
@@ -14,10 +14,10 @@ def test_only_the_part_on_show_is_computed_and_a_stroke_trial_has_no_body_map():
     assert "Which moves were seen?" not in shown(app)
 
     checked(parts.set_value("Paths and moves").run())
-    seen = set(shown(app))
+    seen = offered(app)
     assert "Which moves were seen?" in seen
     strips = [box for box in app.selectbox if box.label == MARK_LABEL][1]
     patient = strips.options[0].split()[-1]
     checked(strips.select(strips.options[0]).run())
     assert any(f"Patient {patient}." in element.proto.body for element in app.get("html"))
-    assert set(shown(app)) == seen  # A record never reaches the report.
+    assert offered(app) == seen  # A record never reaches the report.

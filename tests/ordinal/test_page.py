@@ -30,7 +30,8 @@ def test_strata_and_weights_can_be_set_and_weights_out_of_order_are_refused():
     choose(app, "view.ordinal.strata", "sex")
     rows = shown(app)["Win odds"].tables[0].rows
     assert list(rows["Patients paired"]) == ["sex female", "sex male", "Overall"]
-    checked(control(app.radio, "view.ordinal.part").set_value("Utility").run())
+    checked(control(app.radio, "view.ordinal.part").set_value("Advanced").run())
+    choose(app, "view.ordinal.part:advanced", "Utility")
     checked(control(app.text_input, "view.ordinal.utilities").set_value("1 1 1 0 0 0 0").run())
     checked(control(app.text_input, "view.ordinal.utilities").set_value("0 0 0 1 1 1 1").run())
     assert "must fall" in app.error[0].value

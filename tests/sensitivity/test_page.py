@@ -4,7 +4,7 @@ import pytest
 from app import jobs
 from msm_core.analysis.settings import Settings
 from msm_core.simulation.examples import mrs_trial, skin_trial
-from tests.app.pages import checked, control, open_page, shown, user_of
+from tests.app.pages import checked, control, offered, open_page, shown, user_of
 from tests.charts import assert_valid
 from tests.sensitivity.simulated import long_table, true_paths, with_dropout
 
@@ -54,7 +54,7 @@ def test_every_part_gives_a_finding_and_a_valid_picture(build):
             checked(button.click().run())
         assert shown(app)[title].lead
         assert_valid(shown(app)[title].figures)
-    assert "Visits most likely misgraded" not in shown(app)
+    assert "Visits most likely misgraded" not in offered(app)
 
 
 def test_the_page_opens_on_a_result_and_adds_the_multistate_model_on_request():

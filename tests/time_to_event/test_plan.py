@@ -147,3 +147,10 @@ def test_one_look_gives_the_studys_own_interval():
         fit_model(study, "cox", "patient"),
     )
     assert (found.look.efficacy, found.effect.conf_low) == pytest.approx((2.5758, cox.effects[0].conf_low), abs=1e-4)
+
+
+def test_a_look_that_is_not_the_one_chosen_says_why():
+    study = study_of(as_visits(steady(0.6)))
+    lead = interim_section(study, InterimChoices(events=(5_000, 6_000, 7_000), look=2)).lead
+    assert lead.startswith("Taken as look 1")
+    assert lead.endswith("It is not taken as look 2, since it has not yet passed the events planned for look 1.")

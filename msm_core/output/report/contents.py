@@ -47,7 +47,7 @@ from msm_core.output.section import Section, Table
 from msm_core.output.time_to_event.interim import interim_section
 from msm_core.version import __version__
 
-PACKAGES = ("numpy", "scipy", "pandas", "lifelines", "statsmodels")
+PACKAGES = ("numpy", "scipy", "pandas", "lifelines")
 SUPPLEMENTARY = "S"
 PLANNED = "This is a simulation of a planned trial, and no result of the present one."
 Builders = dict[str, Callable[[], Section | None]]

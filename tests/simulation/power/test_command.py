@@ -224,3 +224,19 @@ def test_dask_gives_the_same_result_although_a_worker_is_killed_mid_run(tmp_path
                 process.kill()
                 process.wait()
     assert printed == power(*options, "--workers", 1).stdout
+
+
+@pytest.mark.slow
+def test_a_killed_worker_is_reported_in_plain_words():
+    command = [sys.executable, "-m", "msm_core.cli", "power", "--replicates", "1000000", "--workers", "2"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as run:
+        workers = []
+        while len(workers) < 2:
+            assert run.poll() is None
+            time.sleep(0.5)
+            children = psutil.Process(run.pid).children(recursive=True)
+            workers = [child for child in children if "LokyProcess" in " ".join(child.cmdline())]
+        workers[0].kill()
+        said = run.communicate(timeout=120)[1]
+    assert (run.returncode, "Traceback" in said) == (1, False)
+    assert "A worker process was stopped" in said
