@@ -1,3 +1,5 @@
+import doctest
+import inspect
 import re
 from pathlib import Path
 
@@ -40,3 +42,18 @@ def test_an_example_runs_and_prints_its_results(code, tmp_path, monkeypatch, cap
 
 def test_the_examples_import_from_the_package_itself():
     assert [path.name for path, text in PAGES.items() if re.search(r"^(from|import) msm_core\.", text, re.M)] == []
+
+
+PUBLIC = [name for name in msm_core.__all__ if not name.endswith(("Error", "__"))]
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_a_docstring_gives_every_argument_the_result_and_an_example_that_runs(name):
+    function = getattr(msm_core, name)
+    text = inspect.getdoc(function)
+    described = re.search(r"Parameters\n-+\n(.*)\nReturns\n-+\n.+\nExamples\n", text, re.DOTALL)[1]
+    headed = {word for line in re.findall(r"(?m)^\w[\w, ]*", described) for word in re.findall(r"\w+", line)}
+    assert set(getattr(function, "model_fields", None) or inspect.signature(function).parameters) == headed
+    example = doctest.DocTestParser().get_doctest(text, {}, name, None, 0)
+    assert example.examples[-1].want
+    assert doctest.DocTestRunner().run(example).failed == 0

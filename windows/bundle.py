@@ -117,7 +117,7 @@ def _guide() -> str:
 
     text = (ROOT / "docs" / "getting-started.md").read_text(encoding="utf-8")
     body = MarkdownIt().enable("table").render(re.sub(r"\[([^]]*)\]\([^)]*\.md[^)]*\)", r"\1", text))
-    head = f'<!doctype html><html lang="en-GB"><meta charset="utf-8"><title>Getting started</title>'
+    head = '<!doctype html><html lang="en-GB"><meta charset="utf-8"><title>Getting started</title>'
     return f"{head}<style>{GUIDE_STYLE}</style>" + re.sub(r'src="([^"]*)"', embedded, body)
 
 

@@ -139,6 +139,18 @@ def sequential_design(
         How alpha is spent: "obrien-fleming" spends little early, and "pocock" about evenly.
     futility
         Also spend 1 - `power` in that shape. The boundary is non-binding: ignoring it does not raise the error rate.
+    power
+        As planned. It sets the futility boundary and the extra information needed.
+
+    Returns
+    -------
+    The design, with its boundaries from `tidy()`, its `inflation`, and `held_at()` for a look that came off plan.
+
+    Examples
+    --------
+    >>> from msm_core import sequential_design
+    >>> sequential_design([300, 445, 588]).efficacy.round(2).tolist()
+    [2.93, 2.35, 2.02]
     """
     information = _checked_looks(looks)
     if not (isinstance(alpha, Real) and 1e-8 <= alpha < 0.5):

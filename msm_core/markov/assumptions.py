@@ -50,9 +50,27 @@ class AssumptionCheck:
 
 @public
 def check_constant_rates(fit: MultiStateFit, *, times: Sequence[float] | None = None) -> AssumptionCheck:
-    """Let the rates change at one more time: the best of `times`, by default the quartiles of the visits.
+    """Let the rates change at one more time, and see whether the fit improves.
 
-    The p-value is multiplied by the number of times tried.
+    Parameters
+    ----------
+    fit
+        From `fit_msm`.
+    times
+        The best of these is used. By default they are the quartiles of the visits.
+
+    Returns
+    -------
+    The check, whose `p_value` is multiplied by the number of times tried.
+
+    Examples
+    --------
+    >>> from msm_core import check_constant_rates, fit_msm, mrs_trial
+    >>> visits = mrs_trial(600).assign(state=lambda rows: rows["mrs"].floordiv(3))  # 0 to 2, 3 to 5, and dead
+    >>> moves = [(0, 1), (1, 0), (1, 2)]
+    >>> fit = fit_msm(visits, subject="patient", time="month", state="state", transitions=moves)
+    >>> round(check_constant_rates(fit, times=[6]).p_value, 2)
+    0.79
     """
     engine = fit._engine
     specification, seen = engine.model.specification, engine.observations
@@ -77,7 +95,24 @@ def check_constant_rates(fit: MultiStateFit, *, times: Sequence[float] | None = 
 def check_previous_state(fit: MultiStateFit) -> AssumptionCheck:
     """Let worsening and improving rates differ for those who were better, or worse, at the visit before.
 
-    States are ranked by their numbers or their stated category order, or else by the chain that the moves form.
+    Parameters
+    ----------
+    fit
+        From `fit_msm`. Its states are ranked by their numbers or their stated category order, or else by the chain
+        that the moves form.
+
+    Returns
+    -------
+    The check. A small `p_value` means that the past matters, which a Markov model denies.
+
+    Examples
+    --------
+    >>> from msm_core import check_previous_state, fit_msm, mrs_trial
+    >>> visits = mrs_trial(600).assign(state=lambda rows: rows["mrs"].floordiv(3))  # 0 to 2, 3 to 5, and dead
+    >>> moves = [(0, 1), (1, 0), (1, 2)]
+    >>> fit = fit_msm(visits, subject="patient", time="month", state="state", transitions=moves)
+    >>> round(check_previous_state(fit).p_value, 2)
+    0.01
     """
     engine = fit._engine
     specification, seen, design = engine.model.specification, engine.observations, engine.model.design.unconditioned()

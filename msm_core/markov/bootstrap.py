@@ -22,9 +22,28 @@ def bootstrap_msm(
 ) -> pd.DataFrame:
     """Refit to clusters (else subjects) drawn with replacement.
 
-    Returns the rows of `fit.tidy()`, and a `(variance)` row under a frailty, with the bootstrap's `std_error` and
-    percentile interval. `failed` counts the replicates with no estimate; if they are too many, the row has no
-    interval. `progress` is called with the share done.
+    Parameters
+    ----------
+    fit
+        From `fit_msm`.
+    replicates, seed
+        How many times to draw. The same seed gives the same result.
+    progress
+        Called with the share of the work done.
+
+    Returns
+    -------
+    The rows of `fit.tidy()`, and a `(variance)` row under a frailty, with the bootstrap's `std_error` and percentile
+    interval. `failed` counts the replicates with no estimate; if they are too many, the row has no interval.
+
+    Examples
+    --------
+    >>> from msm_core import bootstrap_msm, fit_msm, mrs_trial
+    >>> visits = mrs_trial(600).assign(state=lambda rows: rows["mrs"].floordiv(3))  # 0 to 2, 3 to 5, and dead
+    >>> moves = [(0, 1), (1, 0), (1, 2)]
+    >>> fit = fit_msm(visits, subject="patient", time="month", state="state", transitions=moves)
+    >>> bootstrap_msm(fit, replicates=20)["failed"].tolist()
+    [0, 0, 0]
     """
     seen = fit._engine.observations.in_id_order()
     table = fit.tidy()[["term", "from_state", "to_state", "estimate"]]

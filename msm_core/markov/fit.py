@@ -56,6 +56,8 @@ def fit_msm(
 
     Parameters
     ----------
+    data
+        A data frame with a row for each visit.
     subject, time, state
         Columns: who or what was followed, when it was seen, and in which state. Rows may come in any order.
     transitions
@@ -90,6 +92,19 @@ def fit_msm(
     cluster, frailty, robust
         Subjects of one cluster get cluster-robust errors or, with `frailty="lognormal"`, share a multiplier of all
         their rates. `robust=True` gives robust errors to a frailty model too, or by subject without a cluster.
+
+    Returns
+    -------
+    A fit, with `tidy()`, `predict()`, `prevalence()`, `arm_difference()`, `overall_p_value()` and `notes`.
+
+    Examples
+    --------
+    >>> from msm_core import fit_msm, mrs_trial
+    >>> visits = mrs_trial(600).assign(state=lambda rows: rows["mrs"].floordiv(3))  # 0 to 2, 3 to 5, and dead
+    >>> moves = [(0, 1), (1, 0), (1, 2)]
+    >>> fit = fit_msm(visits, subject="patient", time="month", state="state", transitions=moves)
+    >>> fit.tidy(exponentiate=True)["estimate"].round(3).tolist()  # Each move's rate per month
+    [0.043, 0.058, 0.015]
     """
     data = plain_columns(data, [state])
     scale = data[state].dtype

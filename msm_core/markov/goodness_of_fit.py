@@ -47,7 +47,27 @@ class MovesCheck:
 def check_moves(fit: MultiStateFit, *, replicates: int = 199, seed: int = 1, progress: Progress = silent) -> MovesCheck:
     """Pearson's statistic, held against its values in trials simulated from the fit at the same visits and refitted.
 
-    A small p-value means that the data differ from the model by more than chance.
+    Parameters
+    ----------
+    fit
+        From `fit_msm`.
+    replicates, seed
+        How many trials to simulate. The same seed gives the same result.
+    progress
+        Called with the share of the work done.
+
+    Returns
+    -------
+    The check. A small `p_value` means that the data differ from the model by more than chance.
+
+    Examples
+    --------
+    >>> from msm_core import check_moves, fit_msm, mrs_trial
+    >>> visits = mrs_trial(600).assign(state=lambda rows: rows["mrs"].floordiv(3))  # 0 to 2, 3 to 5, and dead
+    >>> moves = [(0, 1), (1, 0), (1, 2)]
+    >>> fit = fit_msm(visits, subject="patient", time="month", state="state", transitions=moves)
+    >>> round(check_moves(fit, replicates=19).p_value, 2)
+    0.6
     """
     engine, specification = fit._engine, fit._engine.model.specification
     edges = _gap_edges(engine.observations)

@@ -23,11 +23,25 @@ ON_BOUNDARY = "The smaller model sets something to zero, so the p-value errs on 
 
 @public
 def compare_fits(fits: Mapping[str, Fit] | Sequence[Fit] | Fit, *others: Fit) -> pd.DataFrame:
-    """One row per fit: `parameters`, `loglik`, `aic`, and a likelihood-ratio test against the first.
+    """Compare fits of the same data: logistic, ordinal, Cox, Fine-Gray or multi-state.
 
-    Takes logistic, ordinal, Cox, Fine-Gray or multi-state fits: a dict of them by name, a list, or one by one.
-    `p_value` is empty, and `note` says why, unless one of the two is a special case of the other. Fits with
-    robust errors get Wald's test instead. Fits that describe different data are refused.
+    Parameters
+    ----------
+    fits, others
+        A dict of them by name, a list, or one by one. Fits that describe different data are refused.
+
+    Returns
+    -------
+    One row per fit: `parameters`, `loglik`, `aic`, and a likelihood-ratio test against the first. `p_value` is empty,
+    and `note` says why, unless one of the two is a special case of the other. Fits with robust errors get Wald's test.
+
+    Examples
+    --------
+    >>> from msm_core import compare_fits, fit_ordinal, mrs_trial
+    >>> month_3 = mrs_trial().query("month == 3").dropna(subset="mrs")
+    >>> plain, crossed = (fit_ordinal(month_3, outcome="mrs", covariates=each) for each in ("age + sex", "age * sex"))
+    >>> compare_fits(plain, crossed)["p_value"].round(2).tolist()
+    [nan, 0.4]
     """
     listed = [
         *(fits.values() if isinstance(fits, Mapping) else fits if isinstance(fits, Sequence) else [fits]),

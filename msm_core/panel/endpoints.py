@@ -60,6 +60,8 @@ def derive_endpoints(
 
     Parameters
     ----------
+    data, subject, site
+        A data frame, and its columns for the patient and the skin site.
     time
         Time from randomisation. A site's baseline is its latest row at or before time 0.
     grade
@@ -75,6 +77,13 @@ def derive_endpoints(
     One row per patient, `endpoint` (cat2, cat1, cat3, healing) and `site`, and one for the patient, as `level` says.
     `outcome` is yes, no, unknown or not_applicable. Rows that are `evaluable` have an `event` and a `time`, and
     those of patients a `status` (0 censored, 1 event, 2 competing). `rule` names the rules used; `note` words them.
+
+    Examples
+    --------
+    >>> from msm_core import derive_endpoints, skin_trial
+    >>> rows = derive_endpoints(skin_trial(200), subject="patient", time="day", site="site", grade="grade")
+    >>> int(rows.query("level == 'patient' and endpoint == 'cat2'")["event"].sum())
+    13
     """
     data = plain_columns(data, [subject, time, site, grade, exit_reason, exit_time, device_confirmed])
     if any(name is None for name in (subject, time, site, grade)):

@@ -36,9 +36,24 @@ REDCAP_CODES = frozenset({"NI", "INV", "NAV", "MSK", "NP", "QS", "QI", "TRC", "U
 def read_table(source: Source, *, sheet: str | None = None) -> pd.DataFrame:
     """Read a CSV or other text file, a workbook, or an SPSS, Stata, SAS, R or Parquet file, compressed or not.
 
-    Columns of plain numbers become numbers, and marks such as `NA`, `UNK` or `.` among them become empty. All else
-    stays text, including ids with leading zeros and the word `None`. Value labels replace their codes. A column is
-    categorical only if the file gives its order. `sheet` names a sheet, SAS data set or R data frame.
+    Parameters
+    ----------
+    source
+        A path, a file's bytes, or an open file.
+    sheet
+        A sheet, SAS data set or R data frame.
+
+    Returns
+    -------
+    A data frame. Columns of plain numbers become numbers, and marks such as `NA`, `UNK` or `.` among them become empty.
+    All else stays text, including ids with leading zeros and the word `None`. Value labels replace their codes. A
+    column is categorical only if the file gives its order.
+
+    Examples
+    --------
+    >>> from msm_core import read_table
+    >>> read_table(b"id;dose\\n007;1,5\\n008;UNK\\n009;2,25\\n").to_dict("list")
+    {'id': ['007', '008', '009'], 'dose': [1.5, nan, 2.25]}
     """
     export = read_export(read_bytes(source), ReadingOptions.checked(sheet=sheet))
     return pd.DataFrame({name: _typed(export, name) for name in export.table.columns}, copy=False)

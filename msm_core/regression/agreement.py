@@ -51,11 +51,26 @@ def assess_agreement(
 ) -> Agreement:
     """Exact agreement, Cohen's kappa, weighted kappas and PABAK, with large-sample intervals.
 
-    `counts` is a square cross-table with states in order. Give one table per patient, stacked along a first axis,
-    when patients contribute several pairs: the intervals then allow for that.
+    Parameters
+    ----------
+    counts
+        A square cross-table with states in order. Give one table per patient, stacked along a first axis, when
+        patients contribute several pairs: the intervals then allow for that. A data frame, such as `pandas.crosstab`
+        gives, is read by its labels, without any margins.
+    confidence
+        The intervals' level.
+    order
+        The states from lowest to highest, for labels that are words in alphabetical order.
 
-    A data frame, such as `pandas.crosstab` gives, is read by its labels, without any margins. Words in alphabetical
-    order need `order`: the states from lowest to highest.
+    Returns
+    -------
+    Each measure with its interval, from `tidy()`.
+
+    Examples
+    --------
+    >>> from msm_core import assess_agreement
+    >>> assess_agreement([[40, 10], [10, 40]]).tidy()["estimate"].round(2).tolist()
+    @@
     """
     if pd.api.types.is_list_like(confidence):
         raise InputError("Give one cross-table, not each assessor's grades: pandas.crosstab(first, second) makes it.")

@@ -66,6 +66,8 @@ def fit_cox(
 
     Parameters
     ----------
+    data
+        A data frame. Rows with an empty cell in a column that is used are left out, and counted in `notes`.
     time, event
         Time to the event or to censoring, and a column of 1 (event) and 0. Times equal but for rounding are tied.
     covariates
@@ -79,6 +81,18 @@ def fit_cox(
     entry
         A column with the time after which the row is at risk, as in R's `Surv(entry, time, event)`. Give a patient
         several rows for a covariate that changes.
+
+    Returns
+    -------
+    A fit, with `tidy()`, `predict()` for survival curves, `notes`, and any frailty's `variance`.
+
+    Examples
+    --------
+    >>> from msm_core import fit_cox, skin_trial
+    >>> patients = skin_trial().drop_duplicates("patient").assign(died=lambda rows: rows["exit_reason"] == "died")
+    >>> fit = fit_cox(patients, time="exit_day", event="died", covariates=["arm"], cluster="centre", frailty="gamma")
+    >>> fit.tidy(exponentiate=True)["estimate"].round(2).tolist()
+    [0.95]
     """
     if frailty is not None and frailty not in get_args(Frailty):
         raise InputError(f"There is no frailty {quoted(frailty)}. Use “gamma” or “lognormal”.")

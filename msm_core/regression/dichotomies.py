@@ -21,10 +21,24 @@ from msm_core.regression.ordered_outcome import OrderedData, OrdinalFit
 
 @public
 def fit_every_cut(data: AnyFrame, *, outcome: str, covariates: Covariates = ()) -> OrdinalFit:
-    """Fit a separate logistic model of lying above each cut. Arguments are those of `fit_ordinal`.
+    """Fit a separate logistic model of lying above each cut.
 
-    The covariance links the cuts as Brant (1990) does, so the result's `test_equal_cuts()` is the Brant test of
+    Parameters
+    ----------
+    data, outcome, covariates
+        As in `fit_ordinal`.
+
+    Returns
+    -------
+    A fit whose covariance links the cuts as Brant (1990) does, so its `test_equal_cuts()` is the Brant test of
     proportional odds. `loglik` is the sum over the cuts, which cannot be compared with another model's.
+
+    Examples
+    --------
+    >>> from msm_core import fit_every_cut, mrs_trial
+    >>> month_3 = mrs_trial().query("month == 3").dropna(subset="mrs")
+    >>> fit_every_cut(month_3, outcome="mrs", covariates=["nihss"]).tidy()["estimate"].round(2).tolist()
+    [0.14, 0.16, 0.16, 0.17, 0.17, 0.16]
     """
     ordered = OrderedData.of(data, outcome, covariates, varying=None)
     design, cuts = ordered.design, ordered.cut_count

@@ -39,6 +39,8 @@ def fit_fine_gray(
 
     Parameters
     ----------
+    data
+        A data frame. Rows with an empty cell in a column that is used are left out, and counted in `notes`.
     time, event, cause, censored
         `event` is `cause` for the event of interest, `censored` (one code or a list; by default 0) for a censored
         row, and anything else for a competing event.
@@ -48,6 +50,19 @@ def fit_fine_gray(
     cluster
         The errors, which are always a sandwich that allows for the estimated censoring weights, then also allow for
         rows of one cluster being alike.
+
+    Returns
+    -------
+    A fit, with `tidy()` and `notes`.
+
+    Examples
+    --------
+    >>> from msm_core import fit_fine_gray, skin_trial
+    >>> patients = skin_trial().drop_duplicates("patient")
+    >>> patients["status"] = patients["exit_reason"].astype(str).map({"discharged": 1, "died": 2}).fillna(0)
+    >>> fit = fit_fine_gray(patients, time="exit_day", event="status", cause=1, covariates=["arm"])
+    >>> fit.tidy(exponentiate=True)["estimate"].round(2).tolist()
+    [1.05]
     """
     data, covariates, notes = model_rows(data, [time, event], covariates, [cluster])
     happened, ended = _causes(data[event], cause, censored, notes)

@@ -115,12 +115,25 @@ def fit_latent_classes(
 
     Parameters
     ----------
+    data
+        A data frame. Rows with an empty cell in a column that is used are left out, and counted in `notes`.
     subject, time, outcome
         One row per subject and planned visit. The outcome is as in `fit_ordinal`; visits without one are skipped.
     classes
         From 1 to 10.
     starts, seed
         How many random starts to try. The same seed gives the same fit.
+
+    Returns
+    -------
+    The best fit among the starts, with each class's share and trajectory.
+
+    Examples
+    --------
+    >>> from msm_core import fit_latent_classes, mrs_trial
+    >>> visits = mrs_trial(300)
+    >>> fit_latent_classes(visits, subject="patient", time="month", outcome="mrs", classes=2, starts=5).converged
+    True
     """
     return fit_class_range(data, subject=subject, time=time, outcome=outcome, most=classes, starts=starts, seed=seed)[
         -1

@@ -45,6 +45,8 @@ def fit_logistic(
 
     Parameters
     ----------
+    data
+        A data frame. Rows with an empty cell in a column that is used are left out, and counted in `notes`.
     outcome
         A column of 1 (event) and 0.
     covariates
@@ -53,6 +55,18 @@ def fit_logistic(
     cluster
         Rows that share a value of this column share a normal random intercept, integrated by adaptive
         quadrature. The odds ratios are then specific to a cluster, and `variance` is the intercept's.
+
+    Returns
+    -------
+    A fit, with `tidy()`, `predict()` and `notes`.
+
+    Examples
+    --------
+    >>> from msm_core import fit_logistic, mrs_trial
+    >>> month_3 = mrs_trial().query("month == 3").dropna(subset="mrs")
+    >>> fit = fit_logistic(month_3.assign(poor=month_3["mrs"] >= 3), outcome="poor", covariates=["age", "nihss"])
+    >>> fit.tidy(exponentiate=True)["estimate"].round(2).tolist()
+    [1.04, 1.18]
     """
     data, covariates, notes = model_rows(data, [outcome], covariates, [cluster])
     event = yes_or_no(data, outcome)

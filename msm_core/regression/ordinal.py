@@ -26,6 +26,8 @@ def fit_ordinal(data: AnyFrame, *, outcome: str, covariates: Covariates = (), cl
 
     Parameters
     ----------
+    data
+        A data frame. Rows with an empty cell in a column that is used are left out, and counted in `notes`.
     outcome
         A column of numbers, or an ordered pandas Categorical. Words are never ranked by the alphabet.
     covariates
@@ -34,6 +36,17 @@ def fit_ordinal(data: AnyFrame, *, outcome: str, covariates: Covariates = (), cl
     cluster
         Rows that share a value of this column share a normal random intercept, integrated by adaptive
         quadrature. The odds ratios are then specific to a cluster, and `variance` is the intercept's.
+
+    Returns
+    -------
+    A fit, with `tidy()`, `predict()` for the chance of each score, and `notes`.
+
+    Examples
+    --------
+    >>> from msm_core import fit_ordinal, mrs_trial
+    >>> month_3 = mrs_trial().query("month == 3").dropna(subset="mrs")
+    >>> fit_ordinal(month_3, outcome="mrs", covariates=["nihss"]).tidy(exponentiate=True)["estimate"].round(2).tolist()
+    [1.18]
     """
     ordered = OrderedData.of(data, outcome, covariates, cluster)
     groups = random_intercept_groups(ordered.rows, cluster, ordered.notes)

@@ -98,6 +98,8 @@ def fit_simex(
 
     Parameters
     ----------
+    data, outcome, covariates
+        As in `fit_logistic`, with a list of covariates.
     factor
         The misrecorded column, which is added to `covariates`. Its levels are in category order, else sorted.
     errors
@@ -105,6 +107,25 @@ def fit_simex(
         and a plain matrix in the order of the levels. The standard errors, of the jackknife type, take it as known.
     replicates
         How many times the factor is redrawn at each amount of added error.
+    extrapolant
+        The curve that is followed back to no error.
+    seed
+        The same seed gives the same fit.
+    progress
+        Called with the share of the work done.
+
+    Returns
+    -------
+    The corrected fit, with `tidy()` and `notes`.
+
+    Examples
+    --------
+    >>> from msm_core import fit_simex, mrs_trial
+    >>> month_3 = mrs_trial().query("month == 3").dropna(subset="mrs")
+    >>> rows = month_3.assign(poor=month_3["mrs"] >= 3, severe=month_3["nihss"] >= 10)
+    >>> fit = fit_simex(rows, outcome="poor", factor="severe", errors=[[0.9, 0.1], [0.1, 0.9]], replicates=20)
+    >>> fit.tidy()["estimate"].round(1).tolist()
+    [2.4]
     """
     if extrapolant not in DEGREES or replicates < 2:
         raise InputError("Use the “quadratic” or the “linear” extrapolant, and at least two replicates.")

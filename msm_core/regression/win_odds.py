@@ -106,6 +106,8 @@ def win_odds(
 
     Parameters
     ----------
+    data
+        A data frame. Rows with an empty cell in a column that is used are left out, and counted in `notes`.
     outcome, better
         One row per patient, with a number or an ordered category; and which end of it is the good one.
     arm, control
@@ -114,6 +116,18 @@ def win_odds(
         Patients are paired only within the groups of this column, or these, and the groups are pooled.
     covariates
         The arms are first weighted to the same mix of these, within each stratum.
+
+    Returns
+    -------
+    The win odds with their interval, from `tidy()`. Above 1 the treated do better.
+
+    Examples
+    --------
+    >>> from msm_core import mrs_trial, win_odds
+    >>> month_3 = mrs_trial().query("month == 3").dropna(subset="mrs")
+    >>> found = win_odds(month_3.assign(oxygen=month_3["arm"] != "Control"), outcome="mrs", arm="oxygen", control=False)
+    >>> found.tidy(exponentiate=True)["estimate"].round(2).tolist()
+    [1.15]
     """
     if better not in ("lower", "higher"):
         raise InputError(f"`better` must be “lower” or “higher”, not {quoted(better)}.")

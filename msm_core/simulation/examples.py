@@ -65,7 +65,25 @@ MRS_SHARES_AT_MONTH_3 = (0.125, 0.275, 0.13, 0.16, 0.155, 0.07, 0.085)
 
 @public
 def skin_trial(patients: int = 1800, seed: int = 2) -> pd.DataFrame:
-    """A synthetic mattress trial: one row per patient, visit and skin site."""
+    """A synthetic mattress trial: one row per patient, visit and skin site.
+
+    Parameters
+    ----------
+    patients
+        How many, in all arms together.
+    seed
+        The same seed gives the same trial.
+
+    Returns
+    -------
+    A data frame, with the `grade` of each `site` on each `day`, and each patient's `arm`, covariates and exit.
+
+    Examples
+    --------
+    >>> from msm_core import skin_trial
+    >>> skin_trial(100)["site"].nunique()
+    14
+    """
     generator = _generator(patients, seed)
     people, risk = _skin_patients(generator, patients)
     planned = np.array(SKIN_VISIT_DAYS)
@@ -151,7 +169,25 @@ def _mobility(generator: np.random.Generator, bedfast: np.ndarray, days: Ints) -
 
 @public
 def mrs_trial(patients: int = 4000, seed: int = 1) -> pd.DataFrame:
-    """A synthetic three-arm stroke trial with a small benefit of oxygen: one row per patient and visit."""
+    """A synthetic three-arm stroke trial with a small benefit of oxygen: one row per patient and visit.
+
+    Parameters
+    ----------
+    patients
+        How many, in all arms together.
+    seed
+        The same seed gives the same trial.
+
+    Returns
+    -------
+    A data frame, with each patient's `arm`, `centre`, `age`, `sex` and `nihss`, and the `mrs` at each `month`.
+
+    Examples
+    --------
+    >>> from msm_core import mrs_trial
+    >>> mrs_trial(100)["month"].unique().tolist()
+    [3, 6, 12]
+    """
     generator = _generator(patients, seed)
     arm = generator.permutation(np.resize(["Control", "Continuous oxygen", "Night-time oxygen"], patients))
     age = np.clip(generator.normal(72, 12, patients), 20, 100).round()

@@ -83,11 +83,25 @@ def simulate_power(
 ) -> pd.DataFrame:
     """Simulate `design.replicates` trials and analyse each.
 
-    `design` may also be a mapping of its settings. Any further keyword changes that setting, as `replicates=4000` does.
+    Parameters
+    ----------
+    design
+        A `TrialDesign`, or a mapping of its settings.
+    progress
+        Called with the share of the work done.
+    changes
+        Any further keyword changes that setting, as `replicates=4000` does.
 
-    Returns one row per analysis and effect, with `power`, its Monte Carlo error `mcse`, the number of `failed` fits
-    (which count as not significant), the `bias` of the log ratio or the risk difference, and the `coverage` of its
-    95% interval.
+    Returns
+    -------
+    One row per analysis and effect, with `power`, its Monte Carlo error `mcse`, the number of `failed` fits (which
+    count as not significant), the `bias` of the log ratio or the risk difference, and its 95% interval's `coverage`.
+
+    Examples
+    --------
+    >>> from msm_core import simulate_power
+    >>> simulate_power(n=800, analyses=["cox"], replicates=200)["power"].round(2).tolist()
+    [0.84]
     """
     design, progress = _as_design(design, changes), silent if progress is None else progress
     if not callable(progress):

@@ -37,7 +37,53 @@ Errors = Annotated[tuple[Shares, ...], Field(max_length=MAX_STATES)]
 
 
 class TrialDesign(Course):
-    """The risk difference and the logistic, Cox and multi-state analyses of the same trials."""
+    """A trial to simulate, for the risk difference and the logistic, Cox and multi-state analyses.
+
+    States are numbered from 1, best first. Rates and times share one unit.
+
+    Parameters
+    ----------
+    n, allocation
+        Patients in both arms together, and treated patients for each control.
+    moves, rates
+        The (from, to) moves, by default a chain, and the controls' rate of each. `mean_stays`, one for each state
+        that can be left, may be given instead of `rates`.
+    hazard_ratios
+        Treatment's effect: one for each move, or one for all.
+    start, states
+        The share in each state at time 0, and the states' names.
+    follow_up, every, visits
+        The length of follow-up and the time between visits; or the times of the visits after 0.
+    time_unit
+        What the unit is called in sentences.
+    dropout
+        The rate of leaving for good.
+    event, by
+        Reaching this state or a later one, by default the last; and the time at which risks are compared, by default
+        the last visit with a tenth of each arm still seen.
+    frailty
+        The standard deviation of the logarithm of a factor, of mean 1, on each patient's worsening rates.
+    death, death_ratio
+        The controls' rate of a competing death, and treatment's hazard ratio for it.
+    analyses, test
+        Which analyses to run, and how the multi-state model's effects are tested together.
+    alpha
+        The two-sided significance level.
+    replicates, seed
+        How many trials to simulate. The same seed gives the same result.
+    study
+        Always "trial". A scenario file tells its kinds of study apart by it.
+
+    Returns
+    -------
+    The design, checked and frozen, for `simulate_power`. `but()` gives a changed copy.
+
+    Examples
+    --------
+    >>> from msm_core import TrialDesign
+    >>> TrialDesign(n=300, follow_up=28, every=7).but(hazard_ratios=0.5).times.tolist()
+    [0.0, 7.0, 14.0, 21.0, 28.0]
+    """
 
     LISTS = (*Course.LISTS, "analyses")
 
