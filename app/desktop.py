@@ -4,6 +4,7 @@ import importlib
 import json
 import os
 import secrets
+import socket
 import threading
 import time
 import webbrowser
@@ -33,14 +34,29 @@ _waiting: dict[str, list[Path]] = {}
 
 def link(files: list[str]) -> str:
     """An address that opens these files, once. It names none of them, and nobody else can guess it."""
-    host = st.get_option("server.address")
-    host = THIS_COMPUTER if host in EVERY_ADDRESS else f"[{host}]" if ":" in host else host
-    address = f"http://{host}:{st.get_option('server.port')}/"
+    host, port = _place()
+    address = f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
     if not files:
         return address
     token = secrets.token_urlsafe(24)
     _waiting[token] = [Path(name) for name in files]
     return f"{address}?{OPEN_PARAMETER}={token}"
+
+
+def _place() -> tuple[str, int]:
+    host = st.get_option("server.address")
+    return THIS_COMPUTER if host in EVERY_ADDRESS else host, st.get_option("server.port")
+
+
+def _is_listening() -> bool:
+    """The port is settled once the runtime has started, and is opened a moment later."""
+    if not Runtime.exists() or Runtime.instance().state == RuntimeState.INITIAL:
+        return False
+    try:
+        socket.create_connection(_place(), timeout=1).close()
+    except OSError:
+        return False
+    return True
 
 
 def take_files(token: str) -> list[Path]:
@@ -49,7 +65,7 @@ def take_files(token: str) -> list[Path]:
 
 def greet() -> None:
     """Once the server is up. It then loads the pages' libraries, while the browser is still starting."""
-    while not (Runtime.exists() and Runtime.instance().state != RuntimeState.INITIAL):
+    while not _is_listening():
         time.sleep(0.02)
     launcher.answer_with(link)
     address = link(STARTED.get("files", []))

@@ -104,8 +104,9 @@ def follow(browser, address):
 
 def do_a_whole_job(computer, browser, work):
     export, project = work / "essai été.csv", work / "essai.msm"
-    skin_trial(400).to_csv(export, index=False)
-    on_linux = analyse(export)
+    table = skin_trial(900)
+    table.assign(arm=table["arm"].map({"HSF": "Control", "APM": "Matelas à air"})).to_csv(export, index=False)
+    on_linux = analyse(export, going_home="continue")
     on_linux.save(project)
 
     def assert_headline(window):

@@ -102,7 +102,10 @@ def _add_licences(environment: Path, packages: Path, folder: Path) -> None:
         if package.name != "msm-explorer":
             components[f"{package.name} {package.version}"] = "\n".join([str(stated), *classified]).strip(), files
     folder.mkdir()
+    # Streamlit names its licence, but ships no copy.
+    apache = next(files for name, (_, files) in components.items() if name.startswith("openssl "))
     for name, (terms, files) in components.items():
+        files = files or (apache if terms == "Apache-2.0" else [])
         texts_of = [f"--- {path.name}\n\n{path.read_text('utf-8', 'replace')}" for path in files if path.is_file()]
         if not (terms or texts_of):
             sys.exit(f"{name} states no licence.")

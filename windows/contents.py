@@ -37,6 +37,5 @@ UNUSED_FILES = (
     "pyarrow/*flight*",
     "pyarrow/*substrait*",
     "streamlit/.agents",
-    "streamlit/hello",
 )
 LICENCE_FILE = r"(?i)(^|/)(licen[cs]e|copying|notice)[^/]*(?<!\.py)$|\.dist-info/licenses/"

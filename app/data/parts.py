@@ -7,6 +7,7 @@ import streamlit as st
 from app import controls, display, session
 from app.data import click_through
 from msm_core.analysis.data.choices import Part
+from msm_core.analysis.data.description import chosen_characteristics, describable
 from msm_core.analysis.data.site_shares import has_body_map, map_time, map_times
 from msm_core.analysis.study import Study
 from msm_core.output.data.body_map import body_map_section
@@ -36,7 +37,13 @@ def draw(study: Study, part: Part) -> None:
         click_through.section("flow", partial(flow_section, study))
         click_through.section("missing", partial(missing_section, study))
     elif part == "baseline":
-        display.section("baseline", partial(baseline_section, study))
+        names = chosen_characteristics(study, session.settings().view.data.characteristics)
+        if describable(study):
+            help = (
+                "The report's table has these too. Columns that seem to come after randomisation are left out at first."
+            )
+            controls.choose_several("Known at entry", "view.data.characteristics", names, describable(study), help=help)
+        display.section(("baseline", *names), partial(baseline_section, study, names))
     elif part == "body":
         _body_map(study)
     elif part == "paths":

@@ -123,6 +123,7 @@ def _rows(study: Study, grid: Grid) -> None:
     st.dataframe(
         combination_table(study, grid),
         hide_index=True,
+        placeholder="",
         height=min(35 * len(grid.cells) + 38, 318),
         key=inbox.widget_key(
             TABLE_KEY, ticked, apply, options=grid.plan, read=lambda state: state["selection"]["rows"]

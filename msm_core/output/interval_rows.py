@@ -15,6 +15,7 @@ from msm_core.output.specs import OWN_COLOUR, Spec, layered, mark, number
 WIDE = "width > 700"
 TOP = 22
 """Pixels above the first row, for the headings."""
+LETTER_WIDTH = 6.6
 
 
 @dataclass(frozen=True)
@@ -59,13 +60,17 @@ def interval_rows(
         {"part": "side", "low": 0, "high": high, "colour": right[1], "text": f"favours {right[0]} →", "side": 1},
         {"part": "head", "first": headings[0], "second": headings[1], "text": headings[2], "y": TOP / 2},
     ]
+    others[0]["brief"], others[1]["brief"] = f"← {left[0]}", f"{right[0]} →"
     start = layout.label + 2 * layout.cell + 14
     reach = [{"expr": f"{WIDE} ? {start} : 0"}, {"expr": f"{WIDE} ? width - {layout.text} : width"}]
     axis = {"title": "Difference, in 100 patients", "grid": False, "tickCount": 6, "format": "~g"}
     x = number("low", scale={"domain": [low, high], "nice": False, "range": reach}, axis=axis)
     y, colour = number("y", scale=None), OWN_COLOUR
     below, height = {"expr": f"{WIDE} ? 0 : 8"}, TOP + layout.row * len(rows)
-    room = "abs(scale('x', datum.side < 0 ? datum.low : datum.high) - scale('x', 0)) - 6"
+    # With no heading beside it, a side's name may run on past its tint.
+    ends = "scale('x', datum.low)" if headings[1] else "0", "scale('x', datum.high)" if headings[2] else "width"
+    room = f"abs((datum.side < 0 ? {ends[0]} : {ends[1]}) - scale('x', 0)) - 6"
+    words = f"{room} > {LETTER_WIDTH} * length(datum.text) ? datum.text : datum.brief"
     square = {"shape": "square", "size": 90, "opacity": 1, "strokeWidth": 2, "yOffset": below}
     layers = [
         mark(
@@ -79,10 +84,9 @@ def interval_rows(
         mark(
             "text",
             {"y": TOP / 2, "fontSize": 13, "fontWeight": 600, "limit": {"expr": room}, "dx": {"expr": "6 * datum.side"}}
-            | {"align": {"expr": "datum.side < 0 ? 'right' : 'left'"}},
+            | {"align": {"expr": "datum.side < 0 ? 'right' : 'left'"}, "text": {"expr": words}},
             "side",
             x={"datum": 0},
-            text={"field": "text"},
             color=colour,
         ),
         mark("rule", {"strokeWidth": 3, "yOffset": below}, "row", x=x, x2={"field": "high"}, y=y, color=colour),

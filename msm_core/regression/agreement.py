@@ -64,13 +64,13 @@ def assess_agreement(
 
     Returns
     -------
-    Each measure with its interval, from `tidy()`.
+    The agreement, whose `measures` has each with its interval.
 
     Examples
     --------
     >>> from msm_core import assess_agreement
-    >>> assess_agreement([[40, 10], [10, 40]]).tidy()["estimate"].round(2).tolist()
-    @@
+    >>> assess_agreement([[40, 10], [10, 40]]).measures["estimate"].round(2).tolist()
+    [0.8, 0.6, 0.6, 0.6, 0.6]
     """
     if pd.api.types.is_list_like(confidence):
         raise InputError("Give one cross-table, not each assessor's grades: pandas.crosstab(first, second) makes it.")

@@ -2,7 +2,8 @@ from xml.etree import ElementTree
 
 import pytest
 
-from msm_core.analysis.data.description import describe_baseline, grades_due
+from msm_core import mrs_trial
+from msm_core.analysis.data.description import chosen_characteristics, describe_baseline, grades_due
 from msm_core.output.data.description import baseline_section, missing_section
 from msm_core.output.data.reading import all_findings, reading_section
 from msm_core.output.data.templates import TEMPLATES
@@ -62,3 +63,18 @@ def test_a_template_is_read_without_a_question(template):
     trial = opened(csv_text(template.rows()))
     assert trial.scale.kind == template.file_name.split("_")[0]
     assert (len(trial.ids), trial.audit.assumed) == (4, [])
+
+
+def test_the_baseline_table_leaves_out_what_came_later_until_it_is_chosen():
+    table = mrs_trial(400)
+    study = study_of(
+        table.assign(given=(table["arm"] != "Control") ^ (table.index // 3 % 10 == 0), per_protocol=table["sex"])
+    )
+    assert chosen_characteristics(study, None) == ["age", "sex", "nihss"]
+    section = baseline_section(study, chosen_characteristics(study, ["given", "absent", "age"]))
+    assert section.tables[0].rows["Characteristic"].str.partition(":")[0].unique().tolist() == [
+        "Patients",
+        "given",
+        "age",
+    ]
+    assert "nihss" in section.points[0]

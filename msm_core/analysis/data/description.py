@@ -1,10 +1,13 @@
 """Describing a trial before any model: its patients at baseline, and where its grades are missing."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 import pandas as pd
 
+from msm_core.analysis.patients.factors import seems_later
 from msm_core.analysis.study import Study
 from msm_core.arrays import Floats, Ints, run_starts
 from msm_core.meaning.scales import NO_GRADE
@@ -13,7 +16,7 @@ from msm_core.phrases import distinct_names, percent
 from msm_core.trial.trial import Trial
 
 MOST_LEVELS = 8
-MOST_CHARACTERISTICS = 40
+USUAL_CHARACTERISTICS, MOST_CHARACTERISTICS = 10, 40
 OVERALL = "Overall"
 NO_REASON, NO_ROW = "No reason given", "No row in the file"
 
@@ -26,14 +29,30 @@ class Baseline:
     left_off: tuple[str, ...]
 
 
-def describe_baseline(study: Study) -> Baseline:
+def describable(study: Study) -> list[str]:
+    trial = study.trial
+    columns = {name: trial.patients[name] for name in trial.covariates if name != trial.roles.cluster}
+    return [name for name, column in columns.items() if not (_is_text(column) and column.nunique() > MOST_LEVELS)]
+
+
+def chosen_characteristics(study: Study, wanted: Sequence[str] | None) -> list[str]:
+    """An export also holds what happened later, which has no place in a table of the baseline."""
+    names = describable(study)
+    if wanted is not None:
+        return [name for name in dict.fromkeys(wanted) if name in names]
+    usual = {
+        *study.settings.covariates,
+        *islice((n for n in names if not seems_later(study, n)), USUAL_CHARACTERISTICS),
+    }
+    return [name for name in names if name in usual]
+
+
+def describe_baseline(study: Study, names: Sequence[str] | None = None) -> Baseline:
     trial, groups = study.trial, [study.included & (study.group == g) for g in range(len(study.group_names))]
     headings = [*study.group_names, OVERALL] if study.arms else study.group_names
     groups += [study.included] if study.arms else []
-    columns = {name: trial.patients[name] for name in trial.covariates if name != trial.roles.cluster}
-    crowded = [name for name, column in columns.items() if _is_text(column) and column.nunique() > MOST_LEVELS]
-    shown = [name for name in columns if name not in crowded]
-    characteristics = [(name, columns[name]) for name in shown[:MOST_CHARACTERISTICS]]
+    shown = list(describable(study) if names is None else names)[:MOST_CHARACTERISTICS]
+    characteristics = [(name, trial.patients[name]) for name in shown]
     if trial.has_baseline:
         characteristics.append(("State at first visit", _first_states(study)))
 
@@ -51,7 +70,8 @@ def describe_baseline(study: Study) -> Baseline:
                 if len(levels) > 2 or position:
                     differences.append((title, _standardised([(part == level).astype(float) for part in parts[:2]])))
         else:
-            rows.append([f"{name}: mean (SD)", *(_figures("{:.4g} ({:.3g})", p.mean(), p.std()) for p in parts)])
+            figure = f"{{:.{_places(column[study.included].std())}f}}"
+            rows.append([f"{name}: mean (SD)", *(_figures(f"{figure} ({figure})", p.mean(), p.std()) for p in parts)])
             quartiles = (_figures("{:.4g} ({:.4g} to {:.4g})", *part.quantile([0.5, 0.25, 0.75])) for part in parts)
             rows.append([f"{name}: median (quartiles)", *quartiles])
             differences.append((name, _standardised(parts[:2])))
@@ -61,12 +81,17 @@ def describe_baseline(study: Study) -> Baseline:
     return Baseline(
         pd.DataFrame(rows, columns=distinct_names(["Characteristic", *headings])),
         pd.DataFrame(differences, columns=["characteristic", "difference"]).dropna(),
-        (*crowded, *shown[MOST_CHARACTERISTICS:]),
+        tuple(name for name in trial.covariates if name not in (*shown, trial.roles.cluster)),
     )
 
 
 def _is_text(column: pd.Series) -> bool:
     return isinstance(column.dtype, pd.CategoricalDtype)
+
+
+def _places(spread: float) -> int:
+    """Enough decimals for two figures of the standard deviation, and at least one."""
+    return int(np.clip(1 - np.floor(np.log10(spread)), 1, 8)) if 0 < spread < np.inf else 1
 
 
 def _figures(pattern: str, *values: float) -> str:

@@ -85,12 +85,15 @@ def may_come_later(study: Study, name: str) -> bool:
     return allocation.association_p(codes, study.group) < GOES_WITH_ARM_P
 
 
+def seems_later(study: Study, name: str) -> bool:
+    """By its name too. That is only ever a reason not to show it unasked."""
+    return mentions(name, LATER) or may_come_later(study, name)
+
+
 def _looks_usual(study: Study, name: str) -> bool:
     values = factor_values(study, name)[analysed(study)]
     lopsided = values.value_counts(normalize=True).max() > 1 - FEWEST_IN_SECOND
-    return values.notna().mean() >= MOSTLY_KNOWN and not (
-        lopsided or mentions(name, LATER) or may_come_later(study, name)
-    )
+    return values.notna().mean() >= MOSTLY_KNOWN and not (lopsided or seems_later(study, name))
 
 
 def thirds(column: pd.Series) -> tuple[float, ...]:

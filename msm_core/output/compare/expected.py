@@ -124,7 +124,7 @@ def _panel(study: Study, ask: Ask, curves: dict[str, pd.DataFrame]) -> Spec:
         mark("text", beneath, "followed", x=x, text=number("patients", format=","), color=colour),
         mark(
             "text",
-            beneath | {"x": -16, "align": "right", "limit": 70},
+            beneath | {"x": -16, "align": "right", "limit": 120},
             "followed by",
             text={"field": "arm"},
             color=colour,

@@ -176,7 +176,7 @@ def _card(study: Study, found: Answer) -> Card:
         subtitle += f": {study.arms.contrast}"
         detail = f"{more_or_fewer(gap.estimate, places)} with {treated} than {control} ({span(gap, places)})"
     size = counted(found.patients, "patient") if found.method in MODEL_TITLES else " against ".join(counts(found)[::-1])
-    footer = " · ".join(filter(None, [_ratio(study, found), size]))
+    footer = " · ".join(filter(None, [size, _ratio(study, found)]))
     return Card(
         title, subtitle, " against ".join(risks), detail, (), _remark(study, found), footer, badge, _colour(found)
     )
@@ -207,7 +207,7 @@ def answer_method(study: Study) -> str:
     if ask.at_visit:
         sentences.append("A logistic model was fitted to the patients who were scored.")
     else:
-        frailty = ", with a frailty for each centre" if cox_cluster(study, "patient") == "centre" else ""
+        frailty = ", with a frailty for each centre," if cox_cluster(study, "patient") == "centre" else ""
         competing = (event_sample(study).rows["status"] == COMPETING).any()
         models = "Cox models of the event and of the exits that compete with it" if competing else "A Cox model"
         sentences.append(f"{models}{frailty} and a logistic model were fitted to follow-up up to {when}.")

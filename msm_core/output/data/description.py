@@ -1,5 +1,7 @@
 """The baseline table, and the map of missing grades."""
 
+from collections.abc import Sequence
+
 import altair as alt
 import numpy as np
 import pandas as pd
@@ -32,8 +34,8 @@ REASON_CODES = {
 """As PRESSURE2 used them."""
 
 
-def baseline_section(study: Study) -> Section:
-    baseline = describe_baseline(study)
+def baseline_section(study: Study, names: Sequence[str] | None = None) -> Section:
+    baseline = describe_baseline(study, names)
     differences = baseline.differences
     lead = f"The analysis starts from {counted(study.included.sum(), 'patient')}."
     figures: tuple[Figure, ...] = ()
@@ -53,12 +55,10 @@ def baseline_section(study: Study) -> Section:
         caption="Inside the grey band a difference is too small to matter much. " + _why_different(study)
         if figures
         else "",
-        points=(f"Not shown, for having too many values: {first_few(baseline.left_off, 6)}.",)
-        if baseline.left_off
-        else (),
+        points=(f"Other columns are not shown: {first_few(baseline.left_off, 6)}.",) if baseline.left_off else (),
         tables=(Table("Baseline characteristics by arm", baseline.table),),
-        method="Each patient's first recorded value is described. Percentages are of the patients with a value. "
-        "A standardised difference is the difference in means or shares over the root mean of the two variances.",
+        method="Baseline characteristics were each patient's first recorded values, with percentages of those who had "
+        "one. Differences in means or shares were standardised by the root mean of the two variances.",
     )
 
 

@@ -108,7 +108,9 @@ def _patients(study: Study) -> list[str]:
     settings, sentences = study.settings, []
     if arms := study.arms:
         pooled = ", pooled," * (len(arms.treated) > 1)
-        sentences.append(f"The analysis compared {first_few(arms.treated, ALL)}{pooled} with {arms.control}.")
+        named = dict(settings.arm_names)
+        control, *treated = (named.get(arm, arm) for arm in (arms.control, *arms.treated))
+        sentences.append(f"The analysis compared {first_few(treated, ALL)}{pooled} with {control}.")
     if settings.subgroup:
         sentences.append(f"Only a subgroup was analysed ({settings.subgroup.describe()}).")
     sentences += population_note(study)
@@ -124,7 +126,7 @@ def _patients(study: Study) -> list[str]:
         sentences.append(
             f"The observed risks and the logistic and Cox models were {also}adjusted for the state at baseline."
         )
-    return sentences + ["Nothing was adjusted for covariates."] * (not study.covariates)
+    return sentences + ["No adjustment was made for covariates."] * (not study.covariates)
 
 
 def _multistate(study: Study) -> list[str]:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from msm_core.analysis.compare.answers import Answer
 from msm_core.analysis.compare.verdict import verdict
+from msm_core.analysis.data.description import chosen_characteristics
 from msm_core.analysis.ordinal.scores import study_scores
 from msm_core.analysis.patients.subgroups import chosen_cuts
 from msm_core.analysis.sensitivity.grid import run_grid
@@ -46,6 +47,8 @@ def title_of(entry: Entry, study: Study) -> str:
 
 
 def is_possible(part: Usual, study: Study, view: ViewChoices) -> bool:
+    if part == "baseline":
+        return bool(chosen_characteristics(study, view.data.characteristics)) or study.trial.has_baseline
     if part == "subgroups":
         return bool(study.arms and chosen_cuts(study, view.patients))
     return part != "sensitivity" or study.arms is not None
@@ -53,8 +56,10 @@ def is_possible(part: Usual, study: Study, view: ViewChoices) -> bool:
 
 def usual_section(part: Usual, study: Study, view: ViewChoices) -> Section:
     builders: dict[Usual, Callable[[], Section]] = {
-        "flow": lambda: replace(flow_section(study), tables=()),
-        "baseline": lambda: replace(baseline_section(study), figures=(), caption=""),
+        "flow": lambda: replace(flow_section(study), tables=(), method=""),
+        "baseline": lambda: replace(
+            baseline_section(study, chosen_characteristics(study, view.data.characteristics)), figures=(), caption=""
+        ),
         "outcomes": lambda: _outcomes(study),
         "main figure": lambda: _main_figure(study),
         "expected": lambda: _expected(study),

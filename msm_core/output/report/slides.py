@@ -2,6 +2,7 @@
 
 import io
 from datetime import UTC, datetime
+from math import ceil
 from typing import Any
 
 import pptx
@@ -18,7 +19,9 @@ from msm_core.phrases import in_reading_order
 
 WIDTH, HEIGHT, MARGIN, TOP, BOTTOM = 338.7, 190.5, 14, 38, 11
 """In millimetres."""
-ROWS_PER_SLIDE, LONGEST_PROPERTY, LONGEST_SUBTITLE = 14, 255, 230
+LETTER_PER_POINT = 0.165
+"""The millimetres that a letter takes, for each point of its size."""
+ROWS_PER_SLIDE, LONGEST_PROPERTY, LONGEST_SUBTITLE = 15, 255, 230
 TITLE_ONLY = 5
 INK, GREY, TINT, WHITE = (RGBColor.from_string(code) for code in ("20242C", "5B6270", "EEF0F4", "FFFFFF"))
 
@@ -54,8 +57,10 @@ def _part(deck: Any, report: Report, part: Part, drawings: Drawings) -> None:
         _box(_slide(deck, report, section.title), " ".join([part.text, *section.points]), TOP, 120, 20, INK)
     for _, table in () if part.figure else part.tables:
         rows = listing(table)
-        for first in range(0, len(rows.rows), ROWS_PER_SLIDE):
-            _table(titled(f"{section.title}{' (continued)' if first else ''}"), rows, first)
+        slides = ceil(len(rows.rows) / ROWS_PER_SLIDE)
+        for number in range(slides):
+            shown = slice(number * len(rows.rows) // slides, (number + 1) * len(rows.rows) // slides)
+            _table(titled(f"{section.title}{' (continued)' if number else ''}"), rows, shown)
 
 
 def _slide(deck: Any, report: Report, title: str) -> Any:
@@ -93,13 +98,14 @@ def _picture(slide: Any, part: Part, drawing: Drawing) -> None:
     picture._element.nvPicPr.cNvPr.set("descr", printable("; ".join(each.title for each in part.section.figures)))
 
 
-def _table(slide: Any, table: Listing, first: int) -> None:
-    lines = [table.headings, *table.rows[first : first + ROWS_PER_SLIDE]]
-    size, room = 17 if len(table.rows) <= 6 else 14, WIDTH - 2 * MARGIN
+def _table(slide: Any, table: Listing, shown: slice) -> None:
+    lines = [table.headings, *table.rows[shown]]
+    room = WIDTH - 2 * MARGIN
     grid = slide.shapes.add_table(
-        len(lines), len(table.headings), Mm(MARGIN), Mm(TOP), Mm(room), Mm(9 * len(lines))
+        len(lines), len(table.headings), Mm(MARGIN), Mm(TOP), Mm(room), Mm(8.6 * len(lines))
     ).table
     wanted = [min(max(max(map(len, cells)), len(heading) // 2) + 4, 36) for heading, *cells in zip(*lines, strict=True)]
+    size = int(min(17 if len(table.rows) <= 6 else 14, max(room / sum(wanted) / LETTER_PER_POINT, 10)))
     for column, letters in zip(grid.columns, wanted, strict=True):
         column.width = Mm(room * letters / sum(wanted))
     for number, (row, line) in enumerate(zip(grid.rows, lines, strict=True)):
