@@ -81,7 +81,6 @@ def quasi_newton(
     tolerance: float = 1e-7,
     max_steps: int = 400,
     stop: Callable[[Floats], bool] | None = None,
-    refresh_every: int = REFRESH_EVERY,
 ) -> Optimum:
     """BFGS from a first guess at the `information`, which `refresh` renews when progress is slow."""
     point = start
@@ -101,7 +100,7 @@ def quasi_newton(
             information = _bfgs_update(information, step, gradient - new_gradient)
             point, gradient = point + step, new_gradient
             since_refresh += 1
-        if found is None or since_refresh >= refresh_every:
+        if found is None or since_refresh >= REFRESH_EVERY:
             information, since_refresh = _positive(refresh(point)), 0
     return Optimum(point, value, False)
 

@@ -1,12 +1,13 @@
 """Finding the maximum: starting values, several starts for hidden models, and quadrature that checks itself."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from msm_core.arrays import Floats
 from msm_core.errors import FitError
-from msm_core.inference.maximise import REFRESH_EVERY, Optimum, polish, quasi_newton
+from msm_core.inference.design import Design
+from msm_core.inference.maximise import Optimum, polish, quasi_newton
 from msm_core.inference.quadrature import LOGLIK_ACCURACY
 from msm_core.markov.likelihood import Likelihood
 from msm_core.markov.model import Model
@@ -17,8 +18,6 @@ from msm_core.phrases import counted, first_few, move_name, quoted
 OTHER_ERROR_RATES = (0.015, 0.2)
 """Hidden models are also started from little and from much grading error."""
 MOST_NODES = 400
-EXACT_REFRESH = 6
-"""In a large model the exact information costs about as much as this many gradients."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +64,7 @@ def find_maximum(likelihood: Likelihood, start: Floats | None = None) -> Maximum
     """With a `start`, as when refitting resampled data, no other starts are tried."""
     _refuse_impossible(likelihood)
     model, notes = likelihood.model, []
-    first = crude_start(model, likelihood.observations) if start is None else start
+    first = _first_start(likelihood) if start is None else start
     best, information = _climb_to_top(likelihood, first)
     if start is None and model.recording.count:
         found = [_climb(likelihood, other, (best, information)) for other in _other_starts(likelihood, first)]
@@ -83,10 +82,22 @@ def find_maximum(likelihood: Likelihood, start: Floats | None = None) -> Maximum
     return Maximum(best, information, tuple(notes))
 
 
+def _first_start(likelihood: Likelihood) -> Floats:
+    """A large model starts from its rates without covariates, which are found on a few counts."""
+    model, seen = likelihood.model, likelihood.observations
+    point = crude_start(model, seen)
+    if likelihood.blocks and likelihood.has_exact_information and model.design.terms:
+        design = Design((), (), {}, np.empty((1, 0)), np.zeros_like(seen.design.pattern), ())
+        plain = replace(seen, design=design, pattern=np.zeros_like(seen.pattern))
+        pooled = Likelihood(Model(replace(model.specification, ties={}, effects={}), plain), plain)
+        rates = point[: pooled.model.count]
+        top = quasi_newton(pooled, rates, _first_guess(pooled, rates), pooled.information, tolerance=1e-3)
+        point[: len(rates)] = top.point
+    return point
+
+
 def _climb_to_top(likelihood: Likelihood, start: Floats) -> tuple[Optimum, Floats]:
-    every = EXACT_REFRESH if likelihood.blocks and likelihood.has_exact_information else REFRESH_EVERY
-    first_guess = _first_guess(likelihood, start)
-    point = quasi_newton(likelihood, start, first_guess, likelihood.information, refresh_every=every).point
+    point = quasi_newton(likelihood, start, _first_guess(likelihood, start), likelihood.information).point
     while likelihood.has_frailty:
         nodes, value = len(likelihood.nodes), likelihood(point)[0]
         likelihood.set_nodes(2 * nodes - 1)

@@ -42,6 +42,8 @@ class Likelihood:
 
     nodes: Floats
     log_node_weights: Floats
+    members: Ints
+    """In a block, the chains of the whole that it holds."""
 
     def __init__(self, model: Model, observations: Observations, nodes: int = FIRST_NODES) -> None:
         self.model, self.observations = model, observations
@@ -70,6 +72,7 @@ class Likelihood:
             block, wanted = copy.copy(self), np.bincount(members, minlength=len(self.counts)) > 0
             block.plain_chains, rows = chains.subset(wanted, self.model.periods)
             block.counts, block.rate_design, block.blocks = self.counts[wanted], self.rate_design[rows], []
+            block.members = np.flatnonzero(wanted)
             block.set_nodes(1)
             blocks.append(block)
         return blocks
@@ -223,6 +226,11 @@ class Likelihood:
 
     def cluster_scores(self, point: Floats) -> Floats:
         """(clusters, parameters) each cluster's share of the gradient."""
+        if self.blocks:
+            scores = np.empty((len(self.counts), len(point)))
+            for block in self.blocks:
+                scores[block.members] = block._chain_scores(point)[0]
+            return self.membership @ scores
         scores, posterior = self._chain_scores(point)
         if posterior is None:
             return self.membership @ scores

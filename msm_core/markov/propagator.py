@@ -16,6 +16,7 @@ TAYLOR_TERMS = 13
 MANY_PATTERNS = 24
 """From this many generators on, it pays to use their shape."""
 MOST_LOPSIDED = 1e4
+STEPS_IN_CACHE = 1024
 
 
 class Segments:
@@ -71,9 +72,13 @@ class Propagator:
 
     def pullback_steps(self, before: Floats, after: Floats, segment: Ints) -> Floats:
         """(steps, moves) for each step, the gradient of before @ matrix @ after with respect to the log rates."""
-        left, right = self.left.take(segment, axis=2), self.right.take(segment, axis=2)
-        rotated = np.einsum("ais,as->is", left, before)[:, None] * np.einsum("jbs,bs->js", right, after)
-        gradient = self._by_move(rotated * self._slopes().take(segment, axis=2), left, right)
+        slopes, gradient = self._slopes(), np.empty((len(segment), self.rates.shape[1]))
+        for first in range(0, len(segment), STEPS_IN_CACHE):
+            part = slice(first, first + STEPS_IN_CACHE)
+            left, right, own = (each.take(segment[part], axis=2) for each in (self.left, self.right, slopes))
+            own *= np.einsum("ais,as->is", left, before[:, part])[:, None]
+            own *= np.einsum("jbs,bs->js", right, after[:, part])
+            gradient[part] = self._by_move(own, left, right)
         if self.unsafe is not None:
             steps = np.flatnonzero(np.isin(segment, self.unsafe))
             gradient[steps] = self._safe_gradients(segment[steps], before[:, None, steps] * after[:, steps])
