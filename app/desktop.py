@@ -1,5 +1,6 @@
 """The dashboard as a program on one person's computer: opening the files that it was started with, and quitting."""
 
+import gc
 import importlib
 import json
 import os
@@ -13,6 +14,7 @@ from pathlib import Path
 import streamlit as st
 from streamlit.runtime import Runtime, RuntimeState
 
+from msm_core.collecting import collector_paused
 from msm_core.commands import launcher
 from msm_core.commands.dashboard import DESKTOP, THIS_COMPUTER
 
@@ -73,7 +75,9 @@ def greet() -> None:
         threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
     if STARTED.get("files"):
         print(f"Your file opens, once, at {address}", flush=True)
-    importlib.import_module("app.navigation")
+    with collector_paused():
+        importlib.import_module("app.navigation")
+        gc.freeze()
     if not STARTED.get("files"):
         importlib.import_module("app.warming").prepare_first_page()
 

@@ -1,5 +1,6 @@
 """Reading a large skin trial and deriving its states, against a bare `pandas.read_csv` of the same file."""
 
+import itertools
 import tempfile
 import time
 from collections.abc import Callable
@@ -13,7 +14,7 @@ from benchmarks.measuring import machine, run_measured, verdict
 from msm_core.analysis.opening import open_trial
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
-from msm_core.simulation.examples import skin_trial
+from msm_core.simulation.examples import mrs_trial, skin_trial
 
 ROWS = (145_000, 1_450_000)
 MOST_TIMES_PANDAS = 5
@@ -46,8 +47,25 @@ def _shuffled_with_dates(table: pd.DataFrame) -> pd.DataFrame:
     return table.drop(columns="day").assign(date=dates[days]).sample(frac=1, random_state=1)
 
 
+def wide_export(patients: int = 2_000, columns: int = 1_500) -> bytes:
+    """A synthetic stroke trial with one row for each patient, and every field of every form."""
+    random = np.random.default_rng(1)
+    visits = mrs_trial(patients)
+    table = visits.drop_duplicates("patient").set_index("patient")[["arm", "age", "sex"]]
+    scores = visits.pivot(index="patient", columns="month", values="mrs").add_prefix("mrs_").add_suffix("m")
+    kinds: list[Callable[[], np.ndarray]] = [
+        lambda: random.normal(50, 10, patients).round(1),
+        lambda: random.choice(["Yes", "No", ""], patients),
+        lambda: random.integers(5, size=patients),
+    ]
+    names = ("".join(letters) for letters in itertools.product("bcdfgkpqvwxz", repeat=3))
+    fields = {f"f_{next(names)}": kinds[number % 3]() for number in range(columns - 7)}
+    return pd.concat([table, scores, pd.DataFrame(fields, table.index)], axis=1).to_csv().encode()
+
+
 def main() -> None:
     print(machine())
+    print(f"1,500 columns of 2,000 patients: {_cpu_seconds(partial(open_trial, wide_export(), Settings())):.2f} s")
     trial = skin_trial(18_500)[COLUMNS]
     idle = _peak_megabytes("pass")
     with tempfile.TemporaryDirectory() as folder:

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from msm_core.arrays import Ints
+from msm_core.reading.cells import drop_unused
 
 FEWEST_GROUPS, LEAST_GROUP_SIZE, FEWEST_PATIENTS = 4, 3, 20
 SLIPS = 0.1
@@ -17,7 +18,9 @@ MOST_LEVELS, BANDS = 12, 5
 
 def group_codes(column: pd.Series) -> Ints:
     """In the order of the values, with -1 for a blank."""
-    return np.asarray(pd.factorize(column, sort=True)[0], dtype=np.intp)
+    if isinstance(values := column.array, pd.Categorical):
+        return drop_unused(values).codes.astype(np.intp)
+    return np.asarray(pd.factorize(column.to_numpy(), sort=True)[0], dtype=np.intp)
 
 
 def counts_by_arm(groups: Ints, arm: Ints) -> Ints:

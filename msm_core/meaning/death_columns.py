@@ -108,7 +108,7 @@ def only_deaths(source: Source, names: Sequence[str]) -> list[str]:
 
 def _may_say_who_died(source: Source, name: str) -> bool:
     by_name = mentions(name, f"{DEATH_NAME}|{LIFE_NAME}") or _holds_causes(name)
-    if not (by_name or source.table[name].dtype.kind == "O") or mentions(name, NOT_A_DEATH) or is_when(name):
+    if not (by_name or source.profile(name).has_words) or mentions(name, NOT_A_DEATH) or is_when(name):
         return False
     if not (values := source.distinct(name)):
         return False

@@ -129,6 +129,8 @@ def scale_shown_by(texts: Iterable[str]) -> ScaleKind | None:
         "mrs": r"mrs|rankin|disability",
     }
     for kind, sign in signs.items():
+        if "a" not in found and not any(re.search(sign, text) for text in found):
+            continue
         fits = [text for text in found if grade_of(text, kind)]
         lettered = kind == "skin" and "a" in fits and "0" in fits
         if len(fits) > len(found) / 2 and (lettered or any(re.search(sign, text) for text in fits)):

@@ -46,7 +46,7 @@ def with_codes_declared(source: Source, given: Roles, audit: Audit) -> Source:
     kept = {folded(text) for text in (*(given.order or ()), *(text for text, _ in given.values))}
     from_redcap, changed, found = is_redcap(source), {}, dict[str, None]()
     for name in source.names:
-        if source.table[name].dtype.kind != "O" or not (named or source.profile(name).has_words):
+        if not (named or source.profile(name).has_words) or source.table[name].dtype.kind != "O":
             continue
         values = source.text(name)
         texts = values.categories.tolist()

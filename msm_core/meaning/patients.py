@@ -93,7 +93,7 @@ def _values(source: Source, name: str, roles: Roles, audit: Audit) -> Floats | p
         return merge_spellings(relabel(values, [None if text in codes else text for text in same]))
     if source.profile(name).kind == "dates":
         return values
-    words_in = [] if holds_numbers(texts) else [text for text in texts if not holds_numbers([text])]
+    words_in = [] if holds_numbers(values) else [text for text in texts if not holds_numbers([text])]
     if len(words_in) < len(texts) and all(re.fullmatch(pattern("missing.number"), t.lower()) for t in words_in):
         return _without_codes(category_numbers(values), name, roles, audit)[values.codes]
     if 0 < len(words_in) <= len(texts) / 10 and not any(map(is_number, words_in)):
@@ -137,8 +137,7 @@ def _varies_by_site(cells: np.ndarray, known: Bools, same_visit: Bools) -> bool:
 def _why_unsuitable(name: str, column: Floats | pd.Categorical, source: Source, roles: Roles) -> str | None:
     is_text = isinstance(column, pd.Categorical)
     cells = column.codes[column.codes >= 0] if isinstance(column, pd.Categorical) else column[~np.isnan(column)]
-    distinct, known = len(pd.unique(cells)), len(cells)
-    if distinct < 2:
+    if not len(cells) or cells.min() == cells.max():
         return CONSTANT
     if name == roles.centre:
         return None
@@ -147,7 +146,7 @@ def _why_unsuitable(name: str, column: Floats | pd.Categorical, source: Source, 
     if name == roles.start or (is_text and source.profile(name).may_be_dates):
         return "holds dates"
     named_as_id = mentions(name, pattern("patient.any_id"))
-    if distinct > 0.9 * known and (named_as_id or (is_text and known >= FEWEST_TO_TELL_AN_ID)):
+    if (named_as_id or (is_text and len(cells) >= FEWEST_TO_TELL_AN_ID)) and len(pd.unique(cells)) > 0.9 * len(cells):
         return "is different for each patient, like an id"
     return None
 

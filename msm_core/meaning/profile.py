@@ -10,7 +10,7 @@ import pandas as pd
 from msm_core.arrays import Floats
 from msm_core.limits import MAX_STATES
 from msm_core.meaning.dates import are_dates
-from msm_core.reading.cells import category_numbers, is_number
+from msm_core.reading.cells import all_numbers, category_numbers, is_number
 
 Kind = Literal["empty", "dates", "whole numbers", "numbers", "text"]
 SAMPLE = 60
@@ -30,7 +30,7 @@ class Profile:
         if not self.levels:
             return "empty"
         sample = self.values[:: max(self.levels // SAMPLE, 1)]
-        numbers = [float(text) for text in sample if is_number(text)]
+        numbers = list(map(float, sample if all_numbers(sample) else filter(is_number, sample)))
         if len(numbers) > len(sample) / 2:
             return "numbers" if any(number % 1 for number in numbers) else "whole numbers"
         return "dates" if self.may_be_dates else "text"

@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
 from msm_core.arrays import Bools, Ints, distinct_rows
 from msm_core.meaning.profile import Profile
-from msm_core.reading.cells import any_unknown, labels, means_unknown, relabel, unique_names
+from msm_core.reading.cells import any_unknown, are_numbers, labels, means_unknown, relabel, unique_names
 
 
 @dataclass(eq=False)
@@ -39,7 +40,7 @@ class Source:
         """With marks such as `NA` left blank."""
         if name not in self._known:
             values = self.text(name)
-            if any_unknown(texts := values.categories.tolist()):
+            if not are_numbers(values) and any_unknown(texts := values.categories.tolist()):
                 values = relabel(values, [None if means_unknown(text) else text for text in texts])
             self._known[name] = values
         return self._known[name]
@@ -53,7 +54,7 @@ class Source:
         return self._profiles[name]
 
     def values_in(self, names: Iterable[str]) -> list[str]:
-        return list(dict.fromkeys(text for name in names for text in self.distinct(name)))
+        return list(dict.fromkeys(chain.from_iterable(map(self.distinct, names))))
 
     def share_varying(self, name: str, within: str) -> float:
         """Of the groups in `within`, the share that have more than one value of `name`."""

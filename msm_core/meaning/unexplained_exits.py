@@ -12,6 +12,7 @@ from msm_core.meaning.roles import NO_COLUMN, ROLE_NAMES, Roles
 from msm_core.meaning.rows import Rows
 from msm_core.meaning.source import Source
 from msm_core.phrases import first_few, quoted
+from msm_core.reading.cells import category_numbers
 
 CONTRAST = 0.6
 """By how much more often those with one value must end early than those with another."""
@@ -35,25 +36,21 @@ def ask_about_unexplained_exits(
     ):
         return
     taken = {getattr(roles, role) for role in (*ROLE_NAMES, "missing_reason")}
-    reasons, times = [], []
+    reasons, times, patient = [], [], rows.subject.codes.astype(np.intp)
     for name in source.names:
         profile = source.profile(name)
         if name in taken or not profile.levels or audit.unsuitable.get(name) == BOOKKEEPING_REASON:
             continue
-        # Under `withdrawn`, a mark or a time is explained. A few codes could still hide the deaths.
-        if read_exit(name)[1] and not 2 < profile.levels <= MOST_CODES:
-            continue
-        if source.share_varying(name, str(roles.subject)) > 0.05:
-            continue
         own = np.full(len(stayed) + 1, -1)
-        known = profile.cells.codes >= 0
-        own[rows.subject.codes[known]] = np.flatnonzero(known)
+        known = np.flatnonzero(profile.cells.codes >= 0)
+        own[patient[known]] = known
         own = own[:-1][~explained]
         codes = np.append(profile.cells.codes, -1)[own]
         if _goes_with(codes if profile.levels <= MAX_STATES else np.minimum(codes, 0), early[~explained]):
             reasons.append(name)
         elif not roles.exit_time and profile.numeric and profile.levels > 3:
-            times += [name] if _tracks(np.append(profile.numbers, np.nan)[own], last_scored[~explained]) else []
+            times += [name] if _tracks(category_numbers(profile.cells)[codes], last_scored[~explained]) else []
+    reasons, times = ([name for name in names if _is_unexplained(source, name, roles)] for names in (reasons, times))
     if not (reasons or times):
         return
     few = [name for name in reasons if source.profile(name).levels <= MAX_STATES]
@@ -72,6 +69,12 @@ def ask_about_unexplained_exits(
         text, "exits", choices=(*reasons, *times), role="exit_reason", candidates=candidates, decisive=not roles.death
     )
     audit.assume(question, "Those who ended early are assumed to have left alive.")
+
+
+def _is_unexplained(source: Source, name: str, roles: Roles) -> bool:
+    """Under `withdrawn`, a mark or a time is explained. A few codes could still hide the deaths."""
+    explained = read_exit(name)[1] and not 2 < source.profile(name).levels <= MOST_CODES
+    return not explained and source.share_varying(name, str(roles.subject)) <= 0.05
 
 
 def _goes_with(codes: Ints, early: Bools) -> bool:

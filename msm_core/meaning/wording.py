@@ -53,7 +53,7 @@ def unaccented(text: str) -> str:
 
 
 def mentions(name: str, wanted: str) -> bool:
-    return bool(_whole_words(wanted).search(words(name)))
+    return _whole_words(wanted).search(_words(name[:LONGEST_NAME])) is not None
 
 
 def says(name: str, *concepts: str) -> bool:

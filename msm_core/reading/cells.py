@@ -4,6 +4,7 @@ import contextlib
 import datetime
 import re
 import unicodedata
+import weakref
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -22,11 +23,13 @@ NUMBER = re.compile(r"[+-]?([0-9]{1,200}+(\.[0-9]*+)?|\.[0-9]++)([eE][+-]?[0-9]{
 """Always finite."""
 IDENTIFIER = re.compile(r"0\d.*|\d{16,}|\d+[eE]\d+")
 """Looks like a number, but would not survive being read as one."""
-NUMBERS = re.compile(rf"(?:{NUMBER.pattern}\|)*+")
+NUMBERS = re.compile(r"(?:[+-]?+(?:[0-9]{1,200}+(?:\.[0-9]*+)?+|\.[0-9]++)(?:[eE][+-]?+[0-9]{1,2}+)?+\|)*+")
 ANY_NUMBER = re.compile(rf"\|{NUMBER.pattern}\|")
-IDENTIFIERS = re.compile(r"\|(0\d|\d{16,}\||\d+[eE]\d+\|)")
+IDENTIFIERS = re.compile(r"\|(?:0\d|\d{16,}+\||\d++[eE]\d++\|)")
 """These three are for many values at once, each ended by a bar: a wide export has millions."""
 LONGEST_WORD = 200
+_NUMBERS: dict[int, Floats] = {}
+"""Each set of categories as numbers, for as long as it lives. Many steps ask for them."""
 DURATIONS = (("days", 86_400), ("hours", 3_600), ("minutes", 60))
 
 
@@ -70,6 +73,8 @@ def labels(column: pd.Series) -> pd.Categorical:
     """Any column as tidy text, blank cells empty. Categories keep their order; other values are sorted."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         values = drop_unused(column.array)
+        if id(values.categories) in _NUMBERS and not values.ordered and are_numbers(values):
+            return values
         texts = cell_texts(given := values.categories.tolist())
         return values if texts is given and "" not in texts and not values.ordered else relabel(values, texts)
     codes, distinct = pd.factorize(column)
@@ -79,7 +84,7 @@ def labels(column: pd.Series) -> pd.Categorical:
 
 def from_texts(codes: Ints, texts: Sequence[str | None]) -> pd.Categorical:
     """`codes` point into `texts`, which may repeat or be blank; -1 is blank too."""
-    merged, distinct = pd.factorize(np.array([text or None for text in texts], dtype=object))
+    merged, distinct = pd.factorize(np.array(texts if all(texts) else [text or None for text in texts], dtype=object))
     if len(distinct) < len(texts):
         codes = np.append(merged, -1).astype(np.int32)[codes]
     return pd.Categorical.from_codes(codes, pd.Index(distinct, dtype=object), validate=False)
@@ -105,15 +110,20 @@ def drop_unused(values: pd.Categorical) -> pd.Categorical:
 
 
 def in_order(values: pd.Categorical) -> pd.Categorical:
-    """With numbers in order of size, then text in alphabetical order."""
-    texts = values.categories.tolist()
+    """With numbers in order of size, then text in alphabetical order, and no unused category."""
+    used = np.flatnonzero(tally(values))
+    texts = values.categories.to_numpy()[used].tolist()
     numbers = _numbers_or_nan(texts)
-    order = np.array(sorted(range(len(texts)), key=texts.__getitem__), dtype=np.intp)
-    order = order[np.argsort(numbers[order], kind="stable")]
-    if (np.diff(order) > 0).all():
-        return values
-    codes = np.append(np.argsort(order), -1).astype(values.codes.dtype)[values.codes]
-    return pd.Categorical.from_codes(codes, values.categories[order], validate=False)
+    order = np.argsort(numbers)
+    if not (np.diff(numbers[order]) > 0).all():  # There are words, or two spellings of one number.
+        order = np.array(sorted(range(len(texts)), key=texts.__getitem__), dtype=np.intp)
+        order = order[np.argsort(numbers[order], kind="stable")]
+    if len(used) < len(values.categories) or (np.diff(order) < 0).any():
+        ranks = np.full(len(values.categories) + 1, -1, dtype=values.codes.dtype)
+        ranks[used[order]] = np.arange(len(used))
+        values = pd.Categorical.from_codes(ranks[values.codes], values.categories[used[order]], validate=False)
+    _remember(values.categories, numbers[order])
+    return values
 
 
 def where(values: pd.Categorical, flags: Iterable[object]) -> Bools:
@@ -135,7 +145,20 @@ def means_unknown(text: str) -> bool:
 
 def category_numbers(values: pd.Categorical) -> Floats:
     """Each category as a number or NaN, and one more NaN, which the code of a blank cell points at."""
-    return np.append(_numbers_or_nan(values.categories.tolist()), np.nan)
+    if id(texts := values.categories) not in _NUMBERS:
+        _remember(texts, _numbers_or_nan(texts.tolist()))
+    return np.append(_NUMBERS[id(texts)], np.nan)
+
+
+def are_numbers(values: pd.Categorical) -> bool:
+    """Whether every category is one."""
+    return not np.isnan(category_numbers(values)[:-1]).any()
+
+
+def _remember(texts: pd.Index, numbers: Floats) -> None:
+    if id(texts) not in _NUMBERS:
+        weakref.finalize(texts, _NUMBERS.pop, id(texts), None)
+    _NUMBERS[id(texts)] = numbers
 
 
 def _numbers_or_nan(texts: list[str]) -> Floats:
@@ -157,8 +180,10 @@ def any_unknown(texts: list[str]) -> bool:
     return DECLARED_MISSING in joined or not (EMPTY_MARKS | UNKNOWN_WORDS).isdisjoint(joined.lower().split("|"))
 
 
-def holds_numbers(texts: Iterable[str]) -> bool:
-    if all_numbers(texts := list(texts)):
+def holds_numbers(texts: Iterable[str] | pd.Categorical) -> bool:
+    known = isinstance(texts, pd.Categorical) and are_numbers(texts)
+    texts = texts.categories.tolist() if isinstance(texts, pd.Categorical) else list(texts)
+    if known or all_numbers(texts):
         return not IDENTIFIERS.search("|".join(["", *texts, ""]))
     return all(is_number(text) and not IDENTIFIER.fullmatch(text) for text in texts if not is_empty_mark(text))
 
@@ -170,11 +195,13 @@ def with_plain_numbers(table: pd.DataFrame, keep: str | None = None) -> pd.DataF
         values = column.array
         if name == keep or not isinstance(values, pd.Categorical) or values.categories.inferred_type != "string":
             continue
-        if holds_numbers(texts := values.categories.tolist()):
+        if holds_numbers(values):
             found = category_numbers(values)
             whole = (found[:-1] % 1 == 0).all() and (np.abs(found[:-1]) < 2**53).all() and (values.codes >= 0).all()
             columns[name] = (found[:-1].astype(np.int64) if whole else found)[values.codes]
-        elif any_unknown(texts) and (declared := [text for text in texts if text.startswith(DECLARED_MISSING)]):
+        elif any_unknown(texts := values.categories.tolist()) and (
+            declared := [text for text in texts if text.startswith(DECLARED_MISSING)]
+        ):
             columns[name] = values.set_categories(values.categories.drop(declared))
     return pd.DataFrame(columns, copy=False)
 

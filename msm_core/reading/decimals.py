@@ -6,7 +6,7 @@ import pandas as pd
 
 from msm_core.literals import DecimalMark
 from msm_core.phrases import first_few, quoted
-from msm_core.reading.cells import all_numbers, is_number, means_unknown, relabel
+from msm_core.reading.cells import are_numbers, is_number, means_unknown, relabel
 
 WRITTEN_WITH: dict[DecimalMark, re.Pattern[str]] = {
     ".": re.compile(r"[+−-]?(\d*|[1-9]\d{0,2}([, '’]\d{3})+)(\.\d+)?([eE][+-]?\d+)?"),
@@ -26,7 +26,7 @@ def with_decimal_points(
     for name, marks in possible.items():
         mark = marks[0] if len(marks) == 1 else usual
         texts = columns[name].categories.tolist()
-        if mark == "." and all_numbers(texts):
+        if mark == "." and are_numbers(columns[name]):
             continue
         plain = [_plain(text, mark) for text in texts]
         changed[name] = relabel(columns[name], plain)
@@ -47,7 +47,7 @@ def _possible_marks(values: pd.Categorical) -> list[DecimalMark]:
     joined = "|".join(texts)
     if not re.search(r"[.,'’ −eE]", joined):
         return []
-    if all_numbers(texts) and re.search(r"\.(\d\d?|\d{4,})(\||$)", joined) and not re.search(r"\.(\D|$)", joined):
+    if are_numbers(values) and re.search(r"\.(\d\d?|\d{4,})(\||$)", joined) and not re.search(r"\.(\D|$)", joined):
         return ["."]
     for text in texts:
         if any(pattern.fullmatch(text) for pattern in WRITTEN_WITH.values()):

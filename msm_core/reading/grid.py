@@ -9,7 +9,7 @@ from msm_core import limits
 from msm_core.arrays import Bools, Ints
 from msm_core.errors import InputError
 from msm_core.phrases import counted, first_few, quoted
-from msm_core.reading.cells import drop_unused, in_order, is_number, means_unknown, unique_names
+from msm_core.reading.cells import in_order, is_number, means_unknown, unique_names
 from msm_core.reading.decimals import with_decimal_points
 from msm_core.reading.export import Export
 from msm_core.reading.options import ReadingOptions
@@ -58,14 +58,15 @@ def table_in(grid: Grid, options: ReadingOptions, comma_is_likely: bool = False)
     for given, name, cells in zip(names, unique_names(names), grid, strict=True):
         if not len(cells.categories):
             continue
-        values = drop_unused(cells[keep])
+        values = in_order(cells[keep])
         if given or len(values.categories):
             columns[name] = values
         if given and name != given:
             notes.append(f"More than one column is called {quoted(given)}; a later one is {quoted(name)} here.")
     limits.check_shape(int(keep.sum()), len(columns))
-    columns = with_decimal_points(columns, options.decimal, comma_is_likely, notes)
-    table = pd.DataFrame({name: in_order(values) for name, values in columns.items()}, copy=False)
+    pointed = with_decimal_points(columns, options.decimal, comma_is_likely, notes)
+    columns |= {name: in_order(values) for name, values in pointed.items() if values is not columns[name]}
+    table = pd.DataFrame(columns, copy=False)
     return Export(table, np.flatnonzero(keep) + 1, tuple(notes))
 
 

@@ -68,12 +68,11 @@ def is_prose(text: str) -> bool:
 
 
 def cells_of(text: str, separator: str) -> list[str]:
-    cells = next(csv.reader([text.strip(" ")], delimiter=separator, skipinitialspace=True))
-    return [cell.strip() for cell in cells]
+    return next(csv.reader([text.strip(" ")], delimiter=separator, skipinitialspace=True))
 
 
 def _line(place: int, text: str, separator: str) -> Line:
-    cells = cells_of(text, separator)
+    cells = list(map(str.strip, cells_of(text, separator)))
     spaced = separator == " " or f"{separator} " in text
     ended = text.rstrip().endswith((".", ":", "!")) and cells[-1] != "."
     is_sentence = spaced and (ended or ": " in text or not SMALL_WORDS.isdisjoint(text.lower().split()))

@@ -9,6 +9,7 @@ import pandas as pd
 
 from msm_core import limits
 from msm_core.arguments import public
+from msm_core.collecting import collector_paused
 from msm_core.errors import InputError
 from msm_core.phrases import quoted
 from msm_core.reading.cells import (
@@ -74,6 +75,7 @@ def _typed(export: Export, name: str) -> pd.Series:
     return column.cat.as_ordered() if name in export.stated_order else column.astype(object)
 
 
+@collector_paused()
 def read_export(content: bytes, options: ReadingOptions) -> Export:
     content, kind = unpack(content)
     return _read_archive(content, options) if kind == "archive" else _read_file(content, kind, options)

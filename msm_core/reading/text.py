@@ -99,7 +99,8 @@ def _regular_grid(content: bytes, separator: str, width: int) -> Grid | None:
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(content),
-            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=2**22),
+            # Each block has a dictionary for each column, so a wide file takes few blocks.
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=max(2**22, width * 2**14)),
             pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=True, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.dictionary(pa.int32(), pa.string()))),
         )

@@ -4,6 +4,8 @@ The variance maximises the integrated partial likelihood (gamma) or solves the R
 The frailties' information is a diagonal matrix less one of low rank, so it is solved exactly at little cost.
 """
 
+import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +20,8 @@ from msm_core.regression.partial_likelihood import PartialLikelihood, RiskSets
 
 SMALLEST_VARIANCE, LARGEST_VARIANCE = 1e-4, 100.0
 MAX_TABLE_CELLS = 50_000_000
-MOST_CHEAP_STEPS = 25
+MOST_CHEAP_STEPS, MOST_SECANT_STEPS = 25, 12
+LOG_VARIANCE_ACCURACY = 1e-4
 SMALL_TABLE = 5_000
 """Up to so many event times by clusters, an exact step costs little more than a cheap one."""
 
@@ -36,8 +39,6 @@ class FrailtyFit:
 
 def fit_frailty(risk: RiskSets, design: Floats, cluster: Ints, kind: Frailty, start: Floats) -> FrailtyFit | None:
     """The fit, or None when the best variance is zero."""
-    from scipy.optimize import brentq
-
     model = PenalisedCox(risk, design, cluster, kind, start)
     slopes: dict[float, float] = {}
 
@@ -57,12 +58,30 @@ def fit_frailty(risk: RiskSets, design: Floats, cluster: Ints, kind: Frailty, st
                 "The frailty variance grows without limit: events are concentrated in very few clusters. "
                 "Analyse one outcome per cluster instead."
             )
-    variance = float(np.exp(brentq(slope, here, here + stride, xtol=1e-4)))
+    variance = float(np.exp(_root(slope, here, here + stride)))
     converged = model.maximise(variance)
     terms = design.shape[1]
     return FrailtyFit(
         model.point[:terms], covariance_from(model.profiled), model.loglik(), converged, variance, model.point[terms:]
     )
+
+
+def _root(function: Callable[[float], float], one_end: float, other_end: float) -> float:
+    """The secant method, kept between ends of opposite sign. Importing SciPy's solvers takes longer than the fit."""
+    earlier, latest = one_end, other_end
+    for step in itertools.count():
+        change = function(latest) - function(earlier)
+        guess = latest - function(latest) * (latest - earlier) / change if change else np.nan
+        if step > MOST_SECANT_STEPS or not min(one_end, other_end) <= guess <= max(one_end, other_end):
+            guess = (one_end + other_end) / 2
+        if abs(guess - latest) < LOG_VARIANCE_ACCURACY:
+            break
+        if function(guess) * function(one_end) > 0:
+            one_end = guess
+        else:
+            other_end = guess
+        earlier, latest = latest, guess
+    return guess
 
 
 class PenalisedCox:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from msm_core.arrays import Floats, Ints
+from msm_core.collecting import collector_paused
 from msm_core.errors import InputError
 from msm_core.meaning.audit import Audit, explain_refusal
 from msm_core.meaning.death_scores import first_times
@@ -27,6 +28,7 @@ def build_trial(table: pd.DataFrame, given: Roles | None = None) -> Trial:
     return load_trial(Export.of(table), given or Roles())
 
 
+@collector_paused()
 def load_trial(export: Export, given: Roles, patient_file: Export | None = None, audit: Audit | None = None) -> Trial:
     """`audit` is filled in as far as reading gets, even if the export is then refused."""
     audit = audit or Audit()

@@ -218,8 +218,13 @@ def _is_rival(table: Table, option: Option, best: Option) -> bool:
         return True
     # A copy or a grouping of it is no rival, and nor is a second opinion on some of the visits.
     thin = 1 - source.profile(name).share_empty < (1 - source.profile(own).share_empty) / 2
-    if len(option.columns) == 1 and (thin or not source.share_varying(name, own)) and best.naming > Naming.NOTHING:
-        return False
+    return _competes(table, option, best) and not (
+        len(option.columns) == 1 and best.naming > Naming.NOTHING and (thin or not source.share_varying(name, own))
+    )
+
+
+def _competes(table: Table, option: Option, best: Option) -> bool:
+    source, name, own = table.source, option.columns[-1], best.columns[-1]
     if best.naming != Naming.A_KNOWN_SCALE:
         return source.profile(name).is_short_scale or option.naming > Naming.NOTHING
     if option.naming == Naming.AN_OUTCOME:
