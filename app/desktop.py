@@ -14,8 +14,8 @@ from pathlib import Path
 import streamlit as st
 from streamlit.runtime import Runtime, RuntimeState
 
+from msm_core import launcher
 from msm_core.collecting import collector_paused
-from msm_core.commands import launcher
 from msm_core.commands.dashboard import DESKTOP, THIS_COMPUTER
 
 STARTED = json.loads(os.environ.get(DESKTOP, "{}"))

@@ -4,8 +4,7 @@ from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError, field_validator
 
-from msm_core.complaints import in_plain_words
-from msm_core.errors import InputError
+from msm_core.complaints import RefusedChoiceError
 
 LARGEST_NUMBER, LONGEST_TEXT, LONGEST_LIST = 1e12, 10_000, 10_000
 
@@ -36,7 +35,7 @@ class Choices(BaseModel):
         try:
             return cls(**values)
         except ValidationError as error:
-            raise InputError(in_plain_words(error)) from None
+            raise RefusedChoiceError(error) from None
 
     def but(self, **changes: Any) -> Self:
         """A validated copy with some choices changed."""

@@ -4,6 +4,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from msm_core.errors import InputError
 from msm_core.phrases import capitalised
 
 PLAIN_NAMES = {
@@ -68,6 +69,13 @@ KINDS = {
 }
 TYPE_LABELS = ("bool", "float", "int", "str")
 """Where a choice may be of several types, Pydantic adds each to its place."""
+
+
+class RefusedChoiceError(InputError):
+    def __init__(self, error: ValidationError) -> None:
+        super().__init__(in_plain_words(error))
+        self.entry = ".".join(map(str, error.errors()[0]["loc"]))
+        """Where it lies in a saved file."""
 
 
 def in_plain_words(error: ValidationError) -> str:

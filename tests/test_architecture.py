@@ -18,6 +18,7 @@ LAYERS = [
     "output",
     "commands",
     "cli",
+    "launcher",
 ]
 LIBRARY = sorted(path for path in (ROOT / "msm_core").rglob("*.py") if path != ROOT / "msm_core" / "__init__.py")
 

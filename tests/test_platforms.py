@@ -127,10 +127,10 @@ def test_no_later_series_than_the_one_tested_can_be_installed_of_what_the_server
         assert f"{version.major}.{version.minor + 1}" not in allowed[name]
 
 
-def test_the_command_and_the_readmes_wheel_give_the_packages_version():
+def test_the_command_and_the_readmes_zip_give_the_packages_version():
     done = CliRunner().invoke(cli.app, ["--version"])
     assert (done.exit_code, done.stdout) == (0, f"msm-explorer {__version__}\n")
-    assert re.findall(r"msm_explorer-(.+?)-py3", (ROOT / "README.md").read_text(encoding="utf-8")) == [__version__]
+    assert re.findall(r"MSM-Explorer-(.+?)-windows", (ROOT / "README.md").read_text(encoding="utf-8")) == [__version__]
 
 
 def test_every_package_that_is_imported_is_declared():

@@ -13,9 +13,11 @@ import numpy as np
 from msm_core.analysis.multistate.model import study_moves
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.study import Study
+from msm_core.complaints import RefusedChoiceError
 from msm_core.errors import InputError
 from msm_core.meaning.audit import column_keyword
 from msm_core.meaning.roles import NO_COLUMN, ROLE_NAMES
+from msm_core.phrases import quoted
 
 FORMAT, VERSION = "msm-explorer-settings", 3
 MAX_BYTES = 1_000_000
@@ -74,7 +76,8 @@ def read_settings(content: bytes) -> Settings:
             migrate(saved)
         return Settings.checked(**saved)
     except InputError as error:
-        raise InputError(f"These settings cannot be used ({error}). Correct that entry, or save them again.") from None
+        entry = f"the entry {quoted(error.entry)}" if isinstance(error, RefusedChoiceError) else "that entry"
+        raise InputError(f"These settings cannot be used. {error} Correct {entry}, or save them again.") from None
 
 
 def _from_version_1(saved: dict[str, Any]) -> None:

@@ -28,15 +28,13 @@ def find_chromium():
 
 
 @contextmanager
-def running_server(command=(sys.executable, "-m", "msm_core.cli"), **popen_options):
+def running_server(command=(sys.executable, "-m", "msm_core.cli"), flags=("--no-browser",), **popen_options):
     """Yields the server's address and its process."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
     address = f"http://127.0.0.1:{port}"
-    process = subprocess.Popen(
-        [*command, "--port", str(port), "--no-browser"], stdout=subprocess.DEVNULL, **popen_options
-    )
+    process = subprocess.Popen([*command, "--port", str(port), *flags], stdout=subprocess.DEVNULL, **popen_options)
     try:
         _wait_until_healthy(address, process)
         yield address, process

@@ -25,7 +25,7 @@ STROKE = """id,arm,age,sex,month,mrs
 def test_the_baseline_table_describes_each_arm():
     baseline = describe_baseline(study_of(STROKE))
     rows = {title: cells for title, *cells in baseline.table.to_numpy()}
-    assert rows["age: mean (SD)"] == ["65 (7.07)", "75 (7.07)", "70 (8.16)"]
+    assert rows["age: mean (SD)"] == ["65.0 (7.1)", "75.0 (7.1)", "70.0 (8.2)"]
     assert rows["sex: f"] == ["1 (50.0%)", "1 (100.0%)", "2 (66.7%)"]
     assert rows["sex: missing"] == ["0", "1", "1"]
     assert baseline.differences["difference"][0] == pytest.approx(10 / 50**0.5)

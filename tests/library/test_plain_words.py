@@ -10,7 +10,7 @@ import pytest
 from pydantic.fields import FieldInfo
 
 import msm_core
-from msm_core import InputError
+from msm_core import InputError, analyse, mrs_trial
 from msm_core.analysis.settings import Settings
 from msm_core.analysis.time_to_event.interim import typed_looks
 from msm_core.choices import Choices
@@ -120,3 +120,18 @@ def test_help_loads_no_numerical_library():
     script = "import sys, msm_core.cli; print(*{'numpy', 'pandas', 'scipy', 'altair', 'pydantic'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout.strip() == b""
     assert all(hasattr(msm_core, name) and name in dir(msm_core) for name in msm_core.__all__)
+
+
+@pytest.mark.parametrize(
+    ("subgroup", "kept"),
+    [("age=80..", "age >= 80"), ("age=60..70", "60 <= age <= 70"), ({"sex": ["female"]}, "sex == 'female'")],
+)
+def test_a_subgroup_is_the_analysis_of_those_patients(subgroup, kept):
+    table = mrs_trial(500)
+    found, expected = analyse(table, subgroup=subgroup), analyse(table.query(kept))
+    assert (
+        found.answers.loc[0, ["difference", "patients"]].tolist()
+        == expected.answers.loc[0, ["difference", "patients"]].tolist()
+    )
+    with pytest.raises(InputError, match="its values or range"):
+        analyse(table, subgroup="age")

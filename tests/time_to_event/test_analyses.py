@@ -50,10 +50,11 @@ def test_crossing_curves_and_a_rising_ratio_are_named():
 
 def test_the_study_reaches_rs_tests_of_the_arm_and_of_an_interaction():
     study = study_of(as_visits(DATA.drop(columns="centre")))
+    study = study.under(study.settings.at("states.visit", float(DATA["day"].max())))
     (ward,) = moderators(study, {"ward": None})
     assert ward.interaction_p == pytest.approx(R["interaction"], abs=1e-5)
     assert treatment_likelihood_ratio(study) == pytest.approx(R["likelihood_ratio"], abs=1e-5)
-    (adjusted,) = moderators(study_of(study.trial.table, covariates=("ward",)), {"ward": None})
+    (adjusted,) = moderators(study.under(study.settings.but(covariates=("ward",))), {"ward": None})
     assert adjusted.interaction_p == pytest.approx(ward.interaction_p)
 
 

@@ -90,7 +90,7 @@ def test_interim_looks_are_typed_saved_and_kept_after_a_slip():
     assert "Interim looks" not in shown(app)
     for typed in ("300, 445, 588", "445, 300"):
         checked(control(app.text_input, "view.survival.interim.events").set_value(typed).run())
-    assert any("must be above 0 and rise" in message.value for message in (*app.warning, *app.error))
+    assert any("The looks must rise" in message.value for message in (*app.warning, *app.error))
     assert user_of(app).settings["upload"].view.survival.interim.events == (300, 445, 588)
     section = shown(app)["Interim looks"]
     assert section.tables[0].rows["Stop beyond z"].tolist() == [2.929, 2.348, 2.016]

@@ -13,6 +13,7 @@ from collections.abc import Callable
 from multiprocessing.connection import Client, Listener
 from pathlib import Path
 
+from msm_core import cli
 from msm_core.commands.dashboard import existing
 from msm_core.errors import InputError
 
@@ -78,8 +79,6 @@ def _end_with_parent() -> None:
 
 
 def main() -> None:
-    from msm_core import cli
-
     arguments = sys.argv[1:]
     opened = [each.removeprefix("--open=") for each in cli.with_files_opened(arguments) if each.startswith("--open=")]
     if len(opened) == len(arguments):  # Anything but files makes it an ordinary command.
