@@ -23,7 +23,7 @@ def main() -> None:
         window = Dashboard(browser, address, 1366, 768).open()
         take(window, "compare")
         take(window.go_to("Patients"), "patients")
-        window.go_to("Report").click("Make the report").main.get_by_text("Report (Word)").wait_for()
+        window.go_to("Report").click("Make the report").main.get_by_role("button", name="Report (Word)").wait_for()
         take(window, "report")
         skin_trial().to_csv(export := Path(folder, "synthetic_export.csv"), index=False)
         take(window.set_up(export), "set-up")
