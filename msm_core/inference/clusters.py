@@ -41,6 +41,17 @@ class Clusters:
         return replace(risks, influence=influence, freedom=self.freedom)
 
 
+def clustered_errors(influence: Floats) -> tuple[Floats, Floats]:
+    """Sandwich errors from (clusters, estimates) influence, and Satterthwaite's degrees of freedom for each.
+
+    The freedom is the clusters less 2, or fewer where a few of them make most of the variance (Pan and Wall 2002).
+    """
+    squares, most = influence**2, max(len(influence) - 2, 1)
+    variance, scatter = squares.sum(axis=0), len(squares) * squares.var(axis=0)
+    freedom = np.divide(2 * variance**2, scatter, out=np.full(len(variance), float(most)), where=scatter > 0)
+    return np.sqrt(variance * len(influence) / most), np.minimum(freedom, most)
+
+
 def intra_cluster_correlation(outcome: Floats, cluster: Ints, arm: Ints) -> float:
     """By analysis of variance among each arm's clusters (Donner and Klar 2000), and never below zero."""
     cell = np.unique(2 * cluster + arm, return_inverse=True)[1]

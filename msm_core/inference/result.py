@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from msm_core.arguments import public
-from msm_core.arrays import Bools, Floats
+from msm_core.arrays import Bools, Floats, Ints, sum_by
 from msm_core.inference import notebook
 from msm_core.inference.confidence import USUAL, Confidence
 from msm_core.inference.design import Design
@@ -23,6 +23,22 @@ FLAT_VARIANCE = 1000.0
 WEAK_ERROR = 2.5
 """Above this, a 95% interval for a ratio spans more than four orders of magnitude."""
 NOT_CONVERGED = "The fit did not settle, so its figures should not be used. Try fewer covariates or a simpler model."
+
+
+@dataclass(frozen=True, eq=False)
+class Pulls:
+    """How far each of a fit's clusters moves its estimates, from which errors for any larger groups follow."""
+
+    rows: Ints
+    """(clusters,) the position of one of its rows, among those that were fitted."""
+    moves: Floats
+    """(clusters, terms)"""
+
+    @classmethod
+    def of(cls, design: Design, groups: Ints, moves: Floats) -> "Pulls":
+        """From moves on the scale of a conditioned design."""
+        own = moves @ design.to_standard.T / design.scales
+        return cls(np.unique(groups, return_index=True)[1], np.pad(own, ((0, 0), (0, len(design.aliased)))))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -56,6 +72,7 @@ class Fit:
     events: int | None = None
     _title: str = "Fit"
     _basis: Basis | None = None
+    _pulls: Pulls | None = None
 
     @public
     def at(self, confidence: Confidence | float) -> Self:
@@ -84,6 +101,13 @@ class Fit:
         # Only the estimates would be shared with the fit, so the frame need not copy the rest.
         columns = wald_columns(estimates.copy(), np.sqrt(variances), exponentiate, level)
         return pd.DataFrame(labels | columns, copy=False)
+
+    def influence_on(self, term: str, unit: Ints) -> Floats:
+        """(units, the term's estimates) how far each unit moves them. `unit` numbers the rows fitted, by clusters."""
+        assert self._pulls is not None
+        own = self._pulls.moves[:, [name == term for name in self.terms]]
+        labels, group = np.unique(unit[self._pulls.rows], return_inverse=True)
+        return sum_by(group, own, len(labels))
 
     def _intercepts(self) -> "Effects | None":
         return None

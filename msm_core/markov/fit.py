@@ -14,7 +14,7 @@ from msm_core.errors import FitError, InputError
 from msm_core.inference.design import Design
 from msm_core.inference.formula import Covariates, read_covariates
 from msm_core.inference.maximise import covariance_from
-from msm_core.inference.result import NOT_CONVERGED, UNBOUNDED_ERROR, at_infinity
+from msm_core.inference.result import NOT_CONVERGED, UNBOUNDED_ERROR, Pulls, at_infinity
 from msm_core.inference.testing import few_clusters_note, sandwich, zero_variance_p
 from msm_core.markov.engine import Engine
 from msm_core.markov.estimation import find_maximum
@@ -171,7 +171,12 @@ def fit_observations(
             notes.append("The frailty variance is zero: clusters differ no more than chance would make them.")
 
     engine = Engine(model, observations, point, covariance, model_covariance, scores)
-    terms, moves, slots, estimates, term_covariance = _reported(engine)
+    terms, moves, slots, estimates, linear = _reported(engine)
+    pulls = None
+    if observations.columns.cluster is not None and (scores is not None or specification.frailty):
+        moved = (likelihood.cluster_scores(point) if scores is None else scores) @ model_covariance
+        first = np.unique(observations.cluster, return_index=True)[1]
+        pulls = Pulls(observations.row[first], moved[:, : model.rate_count] @ linear.T)
     return MultiStateFit(
         converged=converged,
         # An exactly dated entry contributes a density, which depends on the unit of time.
@@ -181,11 +186,12 @@ def fit_observations(
         parameters=model.count,
         terms=terms,
         estimates=estimates,
-        covariance=term_covariance,
+        covariance=linear @ covariance[: model.rate_count, : model.rate_count] @ linear.T,
         variance=variance,
         variance_p_value=variance_p,
         events=_changes(model, observations),
         _title="Multi-state model",
+        _pulls=pulls,
         moves=moves,
         subjects=int(observations.first.sum()),
         _engine=engine,
@@ -216,7 +222,7 @@ def _frailty_start(model: Model, plain: Engine) -> Floats:
 
 
 def _reported(engine: Engine) -> tuple[tuple[str, ...], tuple[Move, ...], tuple[int, ...], Floats, Floats]:
-    """Terms, their moves and parameters, and their estimates and covariance on the user's scales."""
+    """Terms, their moves and parameters, their estimates on the user's scales, and the map that gives those."""
     model, design = engine.model, engine.model.design
     periods, count = model.periods, model.rate_count
     linear = model.expansion.reshape(*model.slots.shape, count).copy()
@@ -242,11 +248,11 @@ def _reported(engine: Engine) -> tuple[tuple[str, ...], tuple[Move, ...], tuple[
     for term in design.aliased:
         groups = model.effect_groups(term)
         rows += [(term.name, move, count + int(group)) for move, group in zip(moves, groups, strict=True) if group >= 0]
-    all_estimates, covariance = np.full(len(rows), np.nan), np.full((len(rows), len(rows)), np.nan)
+    all_estimates, all_linear = np.full(len(rows), np.nan), np.full((len(rows), count), np.nan)
     all_estimates[: len(shown)] = estimates[shown] * blank
-    covariance[: len(shown), : len(shown)] = linear @ engine.covariance[:count, :count] @ linear.T
+    all_linear[: len(shown)] = linear
     terms, row_moves, slots = zip(*rows, strict=True)
-    return terms, row_moves, slots, all_estimates, covariance
+    return terms, row_moves, slots, all_estimates, all_linear
 
 
 def fit_variant(fit: MultiStateFit, start: Floats | None = None, **changes: Any) -> MultiStateFit:

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from msm_core.arguments import public
-from msm_core.arrays import Bools, Floats, distinct_rows, sum_by
+from msm_core.arrays import Bools, Floats, Ints, distinct_rows, sum_by
 from msm_core.columns import AnyFrame, as_names, numbers, tied_times, yes_or_no
 from msm_core.errors import FitError, InputError
 from msm_core.inference.design import Design, build_design
 from msm_core.inference.formula import Covariates, model_rows
 from msm_core.inference.maximise import Optimum, ascent_step, covariance_from, newton
 from msm_core.inference.nesting import Basis
-from msm_core.inference.result import FLAT_VARIANCE, NOT_CONVERGED, Fit, at_infinity, covariate_effects
+from msm_core.inference.result import FLAT_VARIANCE, NOT_CONVERGED, Fit, Pulls, at_infinity, covariate_effects
 from msm_core.inference.testing import few_clusters_note, sandwich, zero_variance_p
 from msm_core.literals import Frailty
 from msm_core.phrases import counted, first_few, quoted
@@ -105,7 +105,7 @@ def fit_cox(
     optimum, information = maximise_partial_likelihood(risk, matrix)
     point, loglik, converged = optimum.point, optimum.value, optimum.converged
     covariance = covariance_from(information)
-    robust = variance = variance_p = None
+    robust = variance = variance_p = scores = None
     log_frailties = np.zeros(len(data))
 
     groups, labels = pd.factorize(data[cluster]) if cluster is not None else (None, ())
@@ -116,15 +116,14 @@ def fit_cox(
         elif cluster is not None:
             notes.append(f"{quoted(cluster)} has only one value, so this is an ordinary Cox model.")
     elif frailty is None:
-        residuals = PartialLikelihood(risk, matrix @ point).score_residuals(matrix)
-        robust = sandwich(covariance, sum_by(groups, residuals, len(labels)))
+        robust = sandwich(covariance, _cluster_scores(risk, matrix, point, groups))
         notes += few_clusters_note(len(labels))
     elif shared := fit_frailty(risk, matrix, groups, frailty, point):
         variance, variance_p = shared.variance, zero_variance_p(shared.loglik - loglik)
         point, covariance, loglik, converged = shared.point, shared.covariance, shared.loglik, shared.converged
-        log_frailties = shared.log_frailties[groups]
+        log_frailties, scores = shared.log_frailties[groups], shared.scores
     else:
-        variance, variance_p = 0.0, 1.0
+        variance, variance_p, scores = 0.0, 1.0, _cluster_scores(risk, matrix, point, groups)
         notes.append(
             f"The frailty variance is zero: the groups of {quoted(cluster)} differ no more than chance would make "
             "them, so the result equals an ordinary Cox model's."
@@ -156,11 +155,16 @@ def fit_cox(
             random=random,
             robust=robust is not None,
         ),
+        _pulls=None if scores is None or groups is None else Pulls.of(design, groups, scores @ covariance),
         _log_frailties=log_frailties,
         _curves=SurvivalCurves(
             seen, design, point, covariance, data.index, log_frailties, random, variance, groups is not None
         ),
     )
+
+
+def _cluster_scores(risk: RiskSets, matrix: Floats, point: Floats, groups: Ints) -> Floats:
+    return sum_by(groups, PartialLikelihood(risk, matrix @ point).score_residuals(matrix), int(groups.max()) + 1)
 
 
 def _follow_up(

@@ -34,6 +34,8 @@ class CumulativeFit:
     notes: tuple[str, ...] = ()
     with_spread: tuple[Floats, Floats] | None = None
     """The point and covariance with the random intercept's standard deviation last, unless that is zero."""
+    pulls: Floats | None = None
+    """(clusters, parameters) how far each cluster moves the point. Only for two categories, and a spread above zero."""
 
 
 def fit_cumulative_logit(
@@ -72,6 +74,7 @@ def fit_cumulative_logit(
         zero_variance_p(gain),
         notes,
         (optimum.point, covariance),
+        None if len(plain.gaps) else mixed.scores[mixed.kind] @ covariance[:, :-1],
     )
 
 
@@ -142,8 +145,8 @@ class RandomInterceptLikelihood:
     def __init__(self, plain: CumulativeLikelihood, cluster: Ints) -> None:
         self.plain = plain
         order = np.lexsort((plain.cell, cluster))
-        kind, example = distinct_sequences(plain.cell[order], np.flatnonzero(run_starts(cluster[order])))
-        self.weights = np.bincount(kind).astype(float)
+        self.kind, example = distinct_sequences(plain.cell[order], np.flatnonzero(run_starts(cluster[order])))
+        self.weights = np.bincount(self.kind).astype(float)
         cell_counts = sparse.csr_array((np.ones(len(cluster)), (cluster, plain.cell)))
         self.members = sparse.csr_array(cell_counts[example][:, plain.term_cell])
         self.owner = np.repeat(np.arange(len(example)), np.diff(self.members.indptr))
@@ -152,7 +155,7 @@ class RandomInterceptLikelihood:
         self.total = self._totals(self.members.data)
         self.modes = np.zeros(len(example))
         self.nodes = NODE_COUNTS[0]
-        self.information = np.empty((0, 0))
+        self.information = self.scores = np.empty((0, 0))
 
     def _totals(self, weights: Floats) -> sparse.csr_array:
         """The operator that sums weighted terms within each cluster."""
@@ -212,5 +215,5 @@ class RandomInterceptLikelihood:
         gap_gradient, gap_information = self.plain.gap_derivatives(point[:-1])
         gradient[:-1] += gap_gradient
         information[:-1, :-1] += gap_information
-        self.information = information
+        self.information, self.scores = information, mean_scores.T
         return value, gradient, ascent_step(gradient, information)

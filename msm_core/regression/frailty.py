@@ -35,6 +35,8 @@ class FrailtyFit:
     variance: float
     log_frailties: Floats
     """(clusters,)"""
+    scores: Floats
+    """(clusters, terms)"""
 
 
 def fit_frailty(risk: RiskSets, design: Floats, cluster: Ints, kind: Frailty, start: Floats) -> FrailtyFit | None:
@@ -60,10 +62,9 @@ def fit_frailty(risk: RiskSets, design: Floats, cluster: Ints, kind: Frailty, st
             )
     variance = float(np.exp(_root(slope, here, here + stride)))
     converged = model.maximise(variance)
-    terms = design.shape[1]
-    return FrailtyFit(
-        model.point[:terms], covariance_from(model.profiled), model.loglik(), converged, variance, model.point[terms:]
-    )
+    point, frailties = np.split(model.point, [design.shape[1]])
+    covariance = covariance_from(model.profiled)
+    return FrailtyFit(point, covariance, model.loglik(), converged, variance, frailties, model.cluster_scores())
 
 
 def _root(function: Callable[[float], float], one_end: float, other_end: float) -> float:
@@ -140,6 +141,11 @@ class PenalisedCox:
         totals = shape + self.events
         parts = self.events + shape * np.log(shape) - totals * np.log(totals) + gammaln(totals) - gammaln(shape)
         return self.value + float(parts.sum())
+
+    def cluster_scores(self) -> Floats:
+        """Each cluster's share of the coefficients' gradient, less what the frailties would take up."""
+        residuals = self._evaluate(self.point)[0].score_residuals(self.design - self.response[self.cluster])
+        return self.by_cluster @ residuals + self.response * self._penalty(self.point[self.terms :])[1][:, None]
 
     def _penalty(self, frailties: Floats) -> tuple[float, Floats, Floats]:
         """The penalty, its slope and its curvature."""

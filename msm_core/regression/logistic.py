@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import logit
+from scipy.special import expit, logit
 
 from msm_core.arguments import public
-from msm_core.arrays import Ints
+from msm_core.arrays import Ints, sum_by
 from msm_core.columns import AnyFrame, yes_or_no
 from msm_core.errors import FitError
 from msm_core.inference.design import build_design
 from msm_core.inference.formula import Covariates, model_rows
 from msm_core.inference.nesting import Basis
-from msm_core.inference.result import NOT_CONVERGED, Effects, Fit, covariate_effects
+from msm_core.inference.result import NOT_CONVERGED, Effects, Fit, Pulls, covariate_effects
 from msm_core.phrases import quoted
 from msm_core.regression.chances import Chances
 from msm_core.regression.cumulative_logit import fit_cumulative_logit
@@ -79,6 +79,11 @@ def fit_logistic(
     groups = random_intercept_groups(data, cluster, notes)
     fit = fit_cumulative_logit(cuts, design.pattern, event.astype(np.intp), start, groups)
     effects = covariate_effects(design, fit.point[1:], fit.covariance[1:, 1:])
+    pulls = fit.pulls
+    if groups is not None and pulls is None:
+        rows = cuts[design.pattern, 0]
+        scores = rows * (event - expit(rows @ fit.point))[:, None]
+        pulls = sum_by(groups, scores, int(groups.max()) + 1) @ fit.covariance
     layout = [(column, None) for column in range(len(design.terms))]
     return LogisticFit(
         converged=fit.converged,
@@ -102,6 +107,7 @@ def fit_logistic(
             cluster=groups,
             random=None if groups is None else "normal",
         ),
+        _pulls=None if groups is None or pulls is None else Pulls.of(design, groups, pulls[:, 1:]),
         _chances=Chances("cumulative", design, layout, (0, 1), fit, data.index),
     )
 

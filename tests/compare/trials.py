@@ -104,3 +104,18 @@ def allocated_trial(generator, patients, *, design, shift=0.0, units=12):
     score = np.searchsorted([-1.2, -0.6, 0, 0.6, 1.2, 1.8], severity)
     table = {"patient": number, "arm": ARMS[arm], "unit": [f"U{each:02d}" for each in unit], "step": step, "age": age}
     return pd.DataFrame(table | {"mrs": score, "truth": score >= 3})
+
+
+def site_trial(generator, patients, *, spread=1.3, wards=0, ratio=1.0):
+    """Six sites a patient, which share a log-normal frailty of this `spread`. Whole `wards` may be allocated."""
+    names = np.array(["sacrum", "left heel", "right heel", "left hip", "right hip", "back"])
+    ward = np.arange(patients) % (wards or patients)
+    frail = generator.normal(0, spread, patients) + generator.normal(0, 0.4 * bool(wards), patients)[ward]
+    owner = np.arange(patients).repeat(len(names))
+    speed = np.exp(frail[owner, None]) * [0.04, 0.03, 0.03] * np.where(ward[owner, None] % 2, ratio, 1)
+    reached = np.cumsum(generator.exponential(size=speed.shape) / speed, axis=1)
+    site, visit = np.nonzero(generator.gamma(2, 14, patients)[owner, None] >= WARD_DAYS)
+    who, state = owner[site], (reached[site] <= WARD_DAYS[visit, None]).sum(axis=1)
+    table = {"patient": who + 1, "arm": ARMS[ward[who] % 2], "day": WARD_DAYS[visit], "site": names[site % len(names)]}
+    table |= {"ward": np.char.add("W", ward[who].astype(str))} if wards else {}
+    return pd.DataFrame(table | {"grade": np.array(["0", "A", "1", "2"])[state]})

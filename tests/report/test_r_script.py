@@ -88,7 +88,10 @@ def test_r_reproduces_the_comparison(name, rscript, tmp_path):
     assert_allclose(theirs["r_ratio"], ours["ratio"], rtol=0.005)
     # msm cannot cluster its errors, and coxph approximates them when there are many frailties.
     unclustered = (ours["model"] == "cox") | study.settings.multistate.classic
-    same_errors = (ours["model"] == "logistic") | ((ours["level"] == "patient") & unclustered)
+    by_patient, logistic = ours["level"] == "patient", ours["model"] == "logistic"
+    same_errors = (logistic & (by_patient | study.settings.multistate.classic)) | (by_patient & unclustered)
+    widened = logistic & ~same_errors
+    assert (ours.loc[widened, "conf_high"] > theirs.loc[widened, "r_high"]).all()
     assert ("cannot cluster" in done.stdout) == (not study.settings.multistate.classic)
     assert_allclose(
         theirs.loc[same_errors, ["r_low", "r_high"]], ours.loc[same_errors, ["conf_low", "conf_high"]], rtol=0.01

@@ -12,7 +12,9 @@ from msm_core.analysis.compare.question import Ask, logistic_sample, sample_for
 from msm_core.analysis.multistate.model import bridged_states_note, death_moves, fit_multistate, seen_moves, study_moves
 from msm_core.analysis.multistate.rows import multistate_sample, state_names
 from msm_core.analysis.study import TREATMENT, Study, kept
+from msm_core.arrays import Floats
 from msm_core.errors import FitError, MsmExplorerError
+from msm_core.inference.clusters import clustered_errors
 from msm_core.inference.result import NOT_CONVERGED, WEAK_ERROR, Fit
 from msm_core.inference.testing import hochberg, likelihood_ratio_p
 from msm_core.markov.result import BASELINE, MultiStateFit
@@ -180,27 +182,47 @@ def _fit_model(study: Study, model: ModelName, level: Level, sample: Sample) -> 
     else:
         events = int(rows["event"].sum())
         effects = (_single_effect(study, rows, fit, failure),)
-        if fit is not None and study.settings.answer.test == "likelihood-ratio" and effects[0].estimable:
+        by_likelihood = study.settings.answer.test == "likelihood-ratio" and not has_clustered_errors(study, level)
+        if fit is not None and by_likelihood and effects[0].estimable:
             effects = (replace(effects[0], p_value=_likelihood_ratio(study, model, level, rows, fit)),)
         p_value = effects[0].p_value
-    if study.clusters and level == "patient" and np.isfinite(p_value):
-        effects = tuple(_with_few_clusters(study, effect) for effect in effects)
+    if fit is not None and np.isfinite(p_value) and has_clustered_errors(study, level):
+        errors = _site_errors(study, fit, rows) if level == "site" else _few_cluster_errors(study, fit)
+        effects = tuple(_with_error(study, *each) for each in zip(effects, *errors, strict=True))
         p_value = float(hochberg(list({(each.ratio, each.conf_low): each.p_value for each in effects}.values())))
     patients, units = rows["patient"].nunique(), rows["unit"].nunique()
     return ModelResult(model, level, sample, fit, failure, effects, p_value, patients, units, events, tuple(notes))
 
 
-def _with_few_clusters(study: Study, effect: Effect) -> Effect:
+def has_clustered_errors(study: Study, level: Level) -> bool:
+    """Whether the ratios' errors are widened for what was randomised. The classic analysis keeps the models' own."""
+    return study.clusters is not None or (level == "site" and not study.settings.multistate.classic)
+
+
+def _own_errors(fit: Fit) -> Floats:
+    return np.sqrt(np.diag(fit.covariance))[np.array(fit.terms) == TREATMENT]
+
+
+def _few_cluster_errors(study: Study, fit: Fit) -> tuple[Floats, Floats]:
     """Errors from few clusters are too small, and uncertain themselves."""
     assert study.clusters
-    count, freedom, alpha = study.clusters.count, study.clusters.freedom, study.confidence.alpha
+    errors = _own_errors(fit) * np.sqrt(study.clusters.count / study.clusters.freedom)
+    return errors, np.full(len(errors), study.clusters.freedom)
+
+
+def _site_errors(study: Study, fit: Fit, rows: pd.DataFrame) -> tuple[Floats, Floats]:
+    """A frailty of the wrong shape leaves the model's own error too small. A sandwich from few events can be too."""
+    patient = rows["patient"].to_numpy()
+    unit = study.clusters.of_patient[patient] if study.clusters else patient
+    errors, freedom = clustered_errors(fit.influence_on(TREATMENT, unit))
+    return np.maximum(errors, _own_errors(fit)), freedom
+
+
+def _with_error(study: Study, effect: Effect, error: float, freedom: float) -> Effect:
     if not effect.estimable:
         return effect
-    error = np.log(effect.conf_high / effect.ratio) / study.confidence.z * np.sqrt(count / freedom)
-    reach, p_value = (
-        np.exp(stdtrit(freedom, 1 - alpha / 2) * error),
-        2 * stdtr(freedom, -abs(np.log(effect.ratio)) / error),
-    )
+    reach = np.exp(stdtrit(freedom, 1 - study.confidence.alpha / 2) * error)
+    p_value = 2 * stdtr(freedom, -abs(np.log(effect.ratio)) / error)
     return replace(effect, conf_low=effect.ratio / reach, conf_high=effect.ratio * reach, p_value=p_value)
 
 

@@ -4,7 +4,14 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from msm_core.analysis.compare.models import MODEL_TITLES, Effect, ModelResult, cox_cluster, fit_level
+from msm_core.analysis.compare.models import (
+    MODEL_TITLES,
+    Effect,
+    ModelResult,
+    cox_cluster,
+    fit_level,
+    has_clustered_errors,
+)
 from msm_core.analysis.multistate.model import death_moves, seen_moves
 from msm_core.analysis.multistate.rows import state_names
 from msm_core.analysis.study import Study
@@ -57,18 +64,30 @@ def sites_section(study: Study) -> Section:
         title="Site by site",
         lead=f"Each of the {results[0].units:,} skin sites is followed on its own. These ratios support the answer for "
         "patients, and do not replace it.",
-        alerts=(*design_caveat(study, "These ratios"), *_too_ready(study, results)),
+        alerts=() if study.clusters else (*design_caveat(study, "These ratios"), *_too_ready(study, results)),
         cards=tuple(_card(study, result) for result in results),
         figures=_forest(study, results),
         caption=_forest_caption(study, results),
         points=(
-            "Sites on one patient are alike, and each model allows for that. None allows for death.",
+            f"Sites in one {_randomised(study)} are alike, and each model allows for that. None allows for death.",
             "The logistic and Cox ratios compare equally frail patients, so they tend to lie further from 1.",
         ),
         tables=(Table("Every site-level ratio", _estimates(study, results), folded=True),),
         warnings=_warnings(results),
-        method=" ".join(_method(study, result) for result in results if result.fit),
+        method=" ".join([*(_method(study, result) for result in results if result.fit), *_site_errors(study)]),
     )
+
+
+def _randomised(study: Study) -> str:
+    return unit_name(study) if study.clusters else "patient"
+
+
+def _site_errors(study: Study) -> list[str]:
+    said = (
+        f"Each ratio's error was the larger of the model's own and a sandwich clustered by {_randomised(study)}, and "
+        "was referred to Student's t with Satterthwaite's degrees of freedom."
+    )
+    return [said] if study.arms and has_clustered_errors(study, "site") else []
 
 
 def _warnings(results: Sequence[ModelResult]) -> tuple[str, ...]:
@@ -76,17 +95,17 @@ def _warnings(results: Sequence[ModelResult]) -> tuple[str, ...]:
 
 
 def _too_ready(study: Study, results: Sequence[ModelResult]) -> tuple[str, ...]:
-    """Where a site-level test is known to find too many differences."""
+    """Where a classic site-level test is known to find too many differences."""
     _, cox, multistate = results
     cases = {
         "gamma-frailty Cox, if the true frailty has another shape": cox.fit and study.settings.frailty == "gamma",
         "the multi-state model, in a trial this small": multistate.fit and multistate.patients < FEW_PATIENTS,
     }
     which = [case for case, holds in cases.items() if holds]
-    if study.arms is None or not which:
+    if study.arms is None or not which or has_clustered_errors(study, "site"):
         return ()
     return (
-        f"Read a borderline p-value here as not clear. With no true effect, p falls below 0.05 in 8 to 13% of trials "
+        f"Read a borderline p-value here as not clear. With no true effect, p falls below 0.05 in 8 to 15% of trials "
         f"for {'; and for '.join(which)}.",
     )
 
@@ -117,7 +136,8 @@ def _clustering(study: Study, result: ModelResult) -> str:
         return f"{kind}: variance {number(fit.variance)} between {between} ({p_text(fit.variance_p_value)})."
     if result.model == "cox":
         return ordinary_cox_note(study)
-    return "Errors clustered by patient." if result.level == "site" and result.model == "multistate" else ""
+    by_site = result.level == "site" and result.model == "multistate"
+    return f"Errors clustered by {_randomised(study)}." if by_site else ""
 
 
 def _forest(study: Study, results: Sequence[ModelResult]) -> tuple[Figure, ...]:
@@ -186,7 +206,7 @@ def _method(study: Study, result: ModelResult) -> str:
         return f"Cox regression, with Efron ties{frailty}, modelled the time to {result.sample.outcome}."
     choices = study.settings.multistate
     clustering = ", with errors clustered by patient" if site or not choices.classic else ""
-    if study.clusters and not site:
+    if study.clusters:
         clustering = f", with errors clustered by {unit_name(study)}"
     if site and choices.patient_frailty:
         clustering = ", with a log-normal frailty per patient"

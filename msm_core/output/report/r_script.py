@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from msm_core.analysis.compare.answers import Answer, all_answers
-from msm_core.analysis.compare.models import MODEL_TITLES, ModelResult, cox_cluster, fit_level
+from msm_core.analysis.compare.models import MODEL_TITLES, ModelResult, cox_cluster, fit_level, has_clustered_errors
 from msm_core.analysis.compare.observed import exit_times, known_survivors, recorded_states
 from msm_core.analysis.compare.question import Ask, sample_for
 from msm_core.analysis.multistate.choices import NamedMove
@@ -72,6 +72,7 @@ def r_script(study: Study) -> str:
         risks=[_risk(study, seen, aliases) for seen in _observed(study)],
         models=[_model(study, result, aliases) for level in levels for result in fit_level(study, level)],
         clustered=bool(study.clusters),
+        widened="site" in levels and has_clustered_errors(study, "site"),
     )
 
 
