@@ -46,6 +46,8 @@ def prepare(named: str | None) -> None:
         print("Installing the dependencies.", flush=True)
         install = ["install", "--quiet", "--disable-pip-version-check", "-r", str(SOURCES[1]), "-e", ".[cluster,dev]"]
         subprocess.run([OWN_PYTHON, "-m", "pip", *install], check=True)
+        # As pip does for any other install, in case Python is told not to keep what it compiles.
+        subprocess.run([OWN_PYTHON, "-m", "compileall", "-q", "msm_core", "app"], check=False)
         STAMP.touch()
 
 

@@ -76,6 +76,13 @@ def reach_sessions() -> bool:
     return in_place and hasattr(Runtime, "_get_async_objs")
 
 
+def look_for_no_components() -> bool:
+    """The dashboard has none, and reading every installed package's metadata takes a quarter of the start."""
+    scanner: Any = importlib.import_module("streamlit.components.v2.manifest_scanner")
+    scanner.scan_component_manifests = list
+    return True
+
+
 def _took(change: Callable[[], bool]) -> bool:
     try:
         return change()
@@ -107,6 +114,7 @@ def begin_side_work() -> None:
 
 if __name__ == "__main__":
     keep_private()
+    _took(look_for_no_components)  # Only for speed, so it may fail.
     begin_side_work()
     cli.main(
         ["run", str(Path(__file__).with_name("main.py")), *sys.argv[1:]],

@@ -45,12 +45,12 @@ def running_server(command=(sys.executable, "-m", "msm_core.cli"), flags=("--no-
 
 def _wait_until_healthy(address, process):
     direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    for _ in range(600):
+    for _ in range(3000):
         try:
             direct.open(f"{address}/_stcore/health", timeout=5).close()
         except OSError:
             assert process.poll() is None, "the server stopped"
-            time.sleep(0.15)
+            time.sleep(0.03)
         else:
             return
     raise TimeoutError("the server never answered")
