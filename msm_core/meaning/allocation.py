@@ -13,6 +13,8 @@ SLIPS = 0.1
 MOSTLY_KNOWN = 0.8
 MOST_CELLS = 200_000
 LEAST_TREND = 0.25
+LEAST_GAIN = 3
+"""A point for each group always explains the arms somewhat better than one for all. In a wedge it does so by far."""
 MOST_LEVELS, BANDS = 12, 5
 
 
@@ -66,8 +68,9 @@ def changes_once(groups: Ints, order: Ints, arm: Ints) -> bool:
     wrong = min((before[..., later] + after[..., 1 - later] for later in (0, 1)), key=lambda each: each.min(1).sum())
     both = before[:, -1].min(axis=1) > 1
     # With a point that suits every group, the order alone gives the arm.
-    staggered = not _few(wrong.sum(axis=0).min(), counts)
-    return bool(both.mean() >= 0.5 and staggered and _few(wrong.min(axis=1).sum(), counts))
+    with_one_point, with_own_points = wrong.sum(axis=0).min(), wrong.min(axis=1).sum()
+    staggered = not _few(with_one_point, counts) and with_one_point >= LEAST_GAIN * with_own_points
+    return bool(both.mean() >= 0.5 and staggered and _few(with_own_points, counts))
 
 
 def association_p(groups: Ints, arm: Ints) -> float:

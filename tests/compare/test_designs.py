@@ -60,6 +60,13 @@ def test_what_treatment_causes_and_what_only_repeats_the_arm_are_not_asked_about
     assert (result.questions, result.favours) == ([], "New")
 
 
+def test_a_measurement_that_treatment_moves_far_is_not_a_wedges_period():
+    generator = np.random.default_rng(5)
+    table = allocated_trial(generator, 1000, design="parallel").drop(columns=["truth", "unit", "step"])
+    table["volume"] = generator.normal(50 - 30 * (table["arm"] == "New"), 10).round(1)
+    assert not analyse(table)._study.open_questions
+
+
 def test_uneven_centres_are_asked_about_until_they_are_adjusted_for():
     table = trial("parallel", 960).rename(columns={"unit": "centre"})
     table["arm"] = table["arm"].mask((table["centre"] < "U06") & (table["patient"] % 5 < 3), "New")
