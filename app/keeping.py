@@ -148,6 +148,7 @@ def _keep_sweeping() -> None:
         since = now - _last_erasure[0]
         if since < LINGER_SECONDS and now - collected >= since / 2:
             forget_words()
+            gc.unfreeze()  # A session that began while the server was warming up was frozen with the rest.
             gc.collect()
             collected = now
 

@@ -71,8 +71,9 @@ def admit_a_proxy() -> bool:
 def reach_sessions() -> bool:
     """Removing a user's data ends their sessions, and closes their sockets."""
     client = importlib.import_module(f"{SERVER}.starlette_websocket").StarletteSessionClient
-    held = {client: "_websocket", Runtime: "_session_mgr", AppSession: "_fragment_storage"}
-    in_place = all(name in kind.__init__.__code__.co_names for kind, name in held.items())
+    held = [(client, "_websocket"), (Runtime, "_session_mgr")]
+    held += [(AppSession, "_fragment_storage"), (AppSession, "_session_state")]
+    in_place = all(name in kind.__init__.__code__.co_names for kind, name in held)
     return in_place and hasattr(Runtime, "_get_async_objs")
 
 

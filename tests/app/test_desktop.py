@@ -40,7 +40,7 @@ def test_a_second_launcher_hands_its_files_to_the_first_and_trusts_only_this_com
 @pytest.mark.tour
 @pytest.mark.skipif(os.name == "nt", reason="the stand-in for a browser is a shell script")
 def test_a_named_project_opens_once_and_quit_ends_the_server(browser, tmp_path):
-    analyse(mrs_trial(200)).save(tmp_path / "ward.msm")
+    analyse(mrs_trial(200), treated="Continuous oxygen").save(tmp_path / "ward.msm")
     (tmp_path / "browser").write_text(f'#!/bin/sh\necho "$1" >"{tmp_path}/address"\n')
     (tmp_path / "browser").chmod(0o755)
     environment = os.environ | {"BROWSER": str(tmp_path / "browser")}
