@@ -36,12 +36,13 @@ def move_name(origin: object, target: object) -> str:
     return f"{origin} → {target}"
 
 
-def number(value: float) -> str:
-    """Two decimals; fewer for a large value, and two significant figures for a small one."""
+def number(value: float, beside: float = math.inf) -> str:
+    """Two decimals; fewer for a large value, unless `beside` a smaller one; two significant figures for a small one."""
     if not math.isfinite(value):
         return NOT_ESTIMABLE
     if value == 0 or abs(value) >= 0.1:
-        return f"{value:,.{2 if abs(value) < 9.995 else 1 if abs(value) < 99.95 else 0}f}"
+        size = min(abs(value), abs(beside))
+        return f"{value:,.{2 if size < 9.995 else 1 if size < 99.95 else 0}f}"
     return f"{value:.{1 - math.floor(math.log10(abs(value)))}f}"
 
 
@@ -75,7 +76,7 @@ def with_interval(estimate: float, low: float, high: float) -> str:
     """`0.48 (0.32 to 0.72)`."""
     if not all(map(math.isfinite, (estimate, low, high))):
         return NOT_ESTIMABLE
-    return f"{number(estimate)} ({number(low)} to {number(high)})"
+    return f"{number(estimate)} ({number(low, estimate)} to {number(high, estimate)})"
 
 
 def signed_interval(estimate: float, low: float, high: float) -> str:

@@ -13,6 +13,7 @@ from msm_core.output.data.summary import flow_section, moves_section, paths_sect
 from msm_core.output.html import cards_html
 from msm_core.output.multistate.prevalence import prevalence_section
 from msm_core.output.tables import csv_text, holds_figures, readable
+from msm_core.phrases import with_interval
 from msm_core.simulation.examples import mrs_trial, skin_trial
 from tests.charts import assert_valid
 from tests.trials import study_of
@@ -57,3 +58,8 @@ def test_an_arm_named_like_a_javascript_property_reaches_no_chart_as_that_name()
     spec = json.dumps(deaths_section(study_of(data, treated=["constructor"])).figures[0].spec)
     assert "constructor" in spec
     assert '"constructor"' not in spec
+
+
+def test_an_interval_has_no_fewer_decimals_than_its_estimate():
+    assert with_interval(2.308, 0.525, 10.148) == "2.31 (0.52 to 10.15)"
+    assert with_interval(24.36, 8.123, 131.44) == "24.4 (8.12 to 131.4)"
