@@ -144,7 +144,9 @@ def test_table_7(replicates, error):
         rows.append((true, fit.naive.estimates[0], fit.estimates[0], matrix[0, 1]))
     if replicates.few:
         # The last digits of the estimated rates steer SIMEX's random draws, so the next simulation holds its result.
-        return replicates.hold(estimates=[(true, naive, e0) for true, naive, _, e0 in rows], refused=[refused])
+        # A rate that is all but zero stops wherever the processor's rounding leaves it.
+        held = [(true, naive, max(e0, 0.001)) for true, naive, _, e0 in rows]
+        return replicates.hold(estimates=held, refused=[refused])
     true, naive, corrected, e0 = np.mean(rows, axis=0)
     print(f"\ne={error}: true {true:.3f}, naive {naive:.3f}, corrected {corrected:.3f}, e0 {e0:.3f}, refused {refused}")
     assert refused <= 25
