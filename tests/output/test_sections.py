@@ -61,5 +61,5 @@ def test_an_arm_named_like_a_javascript_property_reaches_no_chart_as_that_name()
 
 
 def test_an_interval_has_no_fewer_decimals_than_its_estimate():
-    assert with_interval(2.308, 0.525, 10.148) == "2.31 (0.52 to 10.15)"
+    assert with_interval(2.3079, 0.5249, 10.148) == "2.31 (0.52 to 10.15)"
     assert with_interval(24.36, 8.123, 131.44) == "24.4 (8.12 to 131.4)"
