@@ -63,7 +63,7 @@ def interval_rows(
     others[0]["brief"], others[1]["brief"] = f"← {left[0]}", f"{right[0]} →"
     start = layout.label + 2 * layout.cell + 14
     reach = [{"expr": f"{WIDE} ? {start} : 0"}, {"expr": f"{WIDE} ? width - {layout.text} : width"}]
-    axis = {"title": "Difference, in 100 patients", "grid": False, "tickCount": 6, "format": "~g"}
+    axis = {"title": "Difference, in 100 patients", "grid": False, "tickCount": 6, "format": ".6~g"}
     x = number("low", scale={"domain": [low, high], "nice": False, "range": reach}, axis=axis)
     y, colour = number("y", scale=None), OWN_COLOUR
     below, height = {"expr": f"{WIDE} ? 0 : 8"}, TOP + layout.row * len(rows)

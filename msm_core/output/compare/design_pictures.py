@@ -17,7 +17,7 @@ from msm_core.output.specs import Spec, colour_by, layered, mark, number, toolti
 from msm_core.phrases import distinct_names, p_text, quoted
 from msm_core.reading.cells import cell_text
 
-ROW_HEIGHT, MOST_HEIGHT = 16, 520
+ROW_HEIGHT, MOST_HEIGHT = 22, 520
 
 
 def design_section(study: Study) -> Section | None:
@@ -78,7 +78,7 @@ def _clusters(study: Study) -> Section:
     dots = mark(
         "circle",
         {"opacity": 0.6},
-        x=number("share", axis={"title": "Share seen to have the event", "format": ".0%"}),
+        x=number("share", axis={"title": "Share seen to have the event", "format": ".0%", "tickCount": 8}),
         y=_names("arm", list(study.group_names)),
         size=number("patients", legend=None, scale={"range": [10, 500], "zero": True}),
         color=colour_by("arm", _key(study)),
@@ -127,8 +127,8 @@ def _pairs(study: Study) -> Section:
     bars = mark(
         "bar",
         {},
-        x=number("patients", axis={"title": "Patients", "tickMinStep": 1}),
-        y=_names("event", names),
+        x=number("patients", axis={"title": "Patients", "tickMinStep": 1, "tickCount": 8}),
+        y=_names("event", names, labelLimit=260),
         color=colour_by("event", list(zip(names, colours, strict=True))),
         tooltip=tooltip("event", numbers=["patients"]),
     )

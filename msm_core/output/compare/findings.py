@@ -80,7 +80,7 @@ def _moves(study: Study, result: ModelResult) -> str:
     name, effect = _clearest(result)
     others = sum(each.estimable for each in distinct_effects(result).values()) > 1
     return (
-        f"{'Of all the moves, one stands out: the' if others else 'The'} rate of {name} was {_compared(study, effect)} "
+        f"{'The clearest of the moves: the' if others else 'The'} rate of {name} was {_compared(study, effect)} "
         f"({p_text(result.p_value)}).{' No one move decides which arm does better.' * others}{blind}"
     )
 
