@@ -40,6 +40,8 @@ def answer_with(link: Link) -> None:
 
 def listen(pipe: str) -> bool:
     """False if a dashboard has the pipe already."""
+    with contextlib.suppress(OSError), Client(pipe):  # Not every system refuses a second listener.
+        return False
     try:
         listener = Listener(pipe)
     except OSError:

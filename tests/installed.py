@@ -18,7 +18,7 @@ def check(environment):
         elsewhere = {"cwd": folder, "env": {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}}
 
         def run(*arguments):
-            return subprocess.run(arguments, check=True, stdout=subprocess.PIPE, text=True, **elsewhere).stdout
+            return subprocess.run(arguments, check=True, stdout=subprocess.PIPE, encoding="utf-8", **elsewhere).stdout
 
         where = "import importlib.util as i; print([bool(i.find_spec(name)) for name in ('app', 'pages', 'msm_core')])"
         assert run(environment / "bin" / "python", "-c", where).strip() == "[False, False, True]"

@@ -22,7 +22,7 @@ def test_the_fuzz_tells_a_refusal_from_a_crash_and_a_hang():
 @pytest.mark.parametrize("target", ["readers", "settings"])
 def test_a_few_seconds_of_fuzzing_raise_only_our_own_errors(target):
     command = [sys.executable, "-m", "benchmarks.fuzz", target, "--seconds", "5", "--seed", "2"]
-    done = subprocess.run(command, capture_output=True, text=True, cwd=Path(__file__).parents[1])
+    done = subprocess.run(command, capture_output=True, encoding="utf-8", cwd=Path(__file__).parents[1])
     assert done.returncode == 0, done.stdout + done.stderr
     assert re.search(r" [1-9]\d* accepted, [1-9]\d* refused, 0 faults", done.stdout)
 

@@ -74,7 +74,7 @@ def test_a_busy_port_is_passed_over_unless_the_user_named_it():
         taken.listen()
         port = taken.getsockname()[1]
         named = subprocess.run(
-            [*COMMAND, "--no-browser", "--port", str(port)], capture_output=True, text=True, timeout=120
+            [*COMMAND, "--no-browser", "--port", str(port)], capture_output=True, encoding="utf-8", timeout=120
         )
     assert named.returncode == 1
     assert f"{port} is not available" in named.stderr + named.stdout
@@ -104,7 +104,7 @@ MOVED = {
 @pytest.mark.parametrize("promise", MOVED)
 def test_the_server_does_not_start_if_a_change_to_streamlit_has_no_effect(promise):
     script = f"import starlette.requests; {MOVED[promise]}; from app.server import keep_private; keep_private()"
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, cwd=ROOT)
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, encoding="utf-8", cwd=ROOT)
     assert done.returncode == 1
     assert [each for each in MOVED if each in done.stderr] == [promise]
 

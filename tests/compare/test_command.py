@@ -58,7 +58,7 @@ def test_a_bad_file_gives_a_message_and_a_failing_exit_code(tmp_path, content):
     if content is not None:
         (tmp_path / "trial.csv").write_bytes(content)
     command = [sys.executable, "-m", "msm_core.cli", "compare", tmp_path / "trial.csv"]
-    done = subprocess.run(command, capture_output=True, text=True)
+    done = subprocess.run(command, capture_output=True, encoding="utf-8")
     assert (done.returncode, done.stdout) == (1, "")
     assert done.stderr.startswith("Error: ")
 

@@ -93,7 +93,7 @@ def test_arms_named_like_javascripts_own_words_get_every_chart():
 def test_the_report_is_written_under_a_memory_limit(tmp_path):
     mrs_trial(150).to_csv(tmp_path / "trial.csv", index=False)
     command = 'ulimit -v 4000000; exec "$0" -m msm_core.cli report trial.csv --classic'
-    done = subprocess.run(["sh", "-c", command, sys.executable], cwd=tmp_path, capture_output=True, text=True)
+    done = subprocess.run(["sh", "-c", command, sys.executable], cwd=tmp_path, capture_output=True, encoding="utf-8")
     html = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "Every ratio" in html
     assert (

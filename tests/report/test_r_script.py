@@ -76,7 +76,7 @@ def test_r_reproduces_the_comparison(name, rscript, tmp_path):
     study = STUDIES[name]()
     (tmp_path / DATA_FILE).write_bytes(csv_text(analysis_data(study)).encode("utf-8-sig"))
     (tmp_path / "refit.R").write_text(r_script(study), encoding="ascii")
-    done = subprocess.run([rscript, "refit.R"], cwd=tmp_path, capture_output=True, text=True, errors="replace")
+    done = subprocess.run([rscript, "refit.R"], cwd=tmp_path, capture_output=True, encoding="utf-8", errors="replace")
     assert done.returncode == 0, done.stderr
     assert "Error" not in done.stderr
     theirs = pd.read_csv(tmp_path / "refit-results.csv")
@@ -154,7 +154,7 @@ def test_r_reproduces_the_observed_and_adjusted_risks(name, rscript, tmp_path):
     study = RISK_STUDIES[name]()
     (tmp_path / DATA_FILE).write_text(csv_text(analysis_data(study)), encoding="utf-8")
     (tmp_path / "refit.R").write_text(r_script(study), encoding="ascii")
-    done = subprocess.run([rscript, "refit.R", "risks"], cwd=tmp_path, capture_output=True, text=True)
+    done = subprocess.run([rscript, "refit.R", "risks"], cwd=tmp_path, capture_output=True, encoding="utf-8")
     assert "Error" not in done.stderr
     risks, seen = pd.read_csv(tmp_path / "refit-risks.csv"), followed_risks(study)
     assert ("adjusted" in set(risks["method"])) == bool(study.covariates)
@@ -169,5 +169,5 @@ def test_the_script_says_when_r_disagrees(rscript, tmp_path):
     swapped = analysis_data(study).assign(treatment=lambda rows: 1 - rows["treatment"])
     (tmp_path / DATA_FILE).write_text(csv_text(swapped), encoding="utf-8")
     (tmp_path / "refit.R").write_text(r_script(study), encoding="ascii")
-    done = subprocess.run([rscript, "refit.R"], cwd=tmp_path, capture_output=True, text=True, errors="replace")
+    done = subprocess.run([rscript, "refit.R"], cwd=tmp_path, capture_output=True, encoding="utf-8", errors="replace")
     assert "0 of 2 observed risks agree, and 0 of 5 ratios" in done.stdout

@@ -229,7 +229,7 @@ def test_dask_gives_the_same_result_although_a_worker_is_killed_mid_run(tmp_path
 @pytest.mark.slow
 def test_a_killed_worker_is_reported_in_plain_words():
     command = [sys.executable, "-m", "msm_core.cli", "power", "--replicates", "1000000", "--workers", "2"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as run:
+    with subprocess.Popen(command, stderr=subprocess.PIPE, encoding="utf-8") as run:
         workers = []
         while len(workers) < 2:
             assert run.poll() is None
