@@ -1,5 +1,6 @@
 """Starting the dashboard."""
 
+import contextlib
 import json
 import os
 import runpy
@@ -17,6 +18,7 @@ PREPARE, WORKSHOP_FILE, IDLE_MINUTES = "MSM_EXPLORER_PREPARE", "MSM_EXPLORER_WOR
 DESKTOP = "MSM_EXPLORER_DESKTOP"
 """Tells the server that it is one person's, which files to open, and whether to start a browser."""
 USUAL_IDLE_MINUTES, SHARED_IDLE_MINUTES = 12 * 60, 120
+M_ARENA_MAX = -8
 THIS_COMPUTER = "127.0.0.1"
 OWN_NAMES = (THIS_COMPUTER, "localhost", "::1")
 STREAMLIT_OPTIONS = {
@@ -75,15 +77,13 @@ def dashboard(
     options = STREAMLIT_OPTIONS | {"server.address": host, "server.headless": "true"}
     if port is not None:  # Streamlit looks for a free port only if it is given none.
         options["server.port"] = str(port)
-    command = [sys.executable, "-P", str(entry_script())]
-    command += [f"--{name}={value}" for name, value in options.items()]
+    command = [str(entry_script()), *(f"--{name}={value}" for name, value in options.items())]
     # Without this list, a web site could point its own name at this computer and use the dashboard.
     if host in OWN_NAMES or allow_host:
         command += [f"--server.allowedHosts={name}" for name in (*OWN_NAMES, host, *(allow_host or ()))]
     if host not in OWN_NAMES:
         typer.echo(f"Serving on {host}. There is no login: anyone who can reach the port can use it.", err=True)
-    # Each user has a thread, and each thread would otherwise keep its own heap and start more threads.
-    environment = {"OPENBLAS_NUM_THREADS": "1", "MALLOC_ARENA_MAX": "2"} | dict(os.environ)
+    environment = {}
     shared = host not in OWN_NAMES or bool(allow_host)
     environment[IDLE_MINUTES] = str(idle_minutes or (SHARED_IDLE_MINUTES if shared else USUAL_IDLE_MINUTES))
     if workshop:
@@ -94,12 +94,19 @@ def dashboard(
     environment[DESKTOP] = json.dumps(
         {"own": browser and not shared and not workshop, "files": paths, "browser": browser}
     )
-    if os.name == "nt":  # Windows cannot replace a process, and a second one would outlive this.
-        os.environ.update(environment)
-        sys.argv = command[2:]
-        runpy.run_path(command[2], run_name="__main__")
-    else:
-        os.execve(sys.executable, command, environment)
+    os.environ.update(environment)
+    _share_heaps()
+    sys.argv = command
+    runpy.run_path(command[0], run_name="__main__")
+
+
+def _share_heaps() -> None:
+    """Each user has a thread, to which the GNU C library would give a heap of its own."""
+    if sys.platform == "linux" and "MALLOC_ARENA_MAX" not in os.environ:
+        import ctypes
+
+        with contextlib.suppress(AttributeError):
+            ctypes.CDLL(None).mallopt(M_ARENA_MAX, 2)
 
 
 def existing(files: list[Path]) -> list[str]:
