@@ -88,9 +88,7 @@ def main() -> None:
             files = existing([Path(name) for name in opened])
         except InputError as error:
             sys.exit(f"Error: {error}")
-        if (address := ask_running(pipe_name(), files)) or (
-            not listen(pipe_name()) and (address := ask_running(pipe_name(), files))
-        ):
+        if not listen(pipe_name()) and (address := ask_running(pipe_name(), files)):
             webbrowser.open(address)
             return
         print(GREETING, flush=True)

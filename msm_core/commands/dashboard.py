@@ -83,18 +83,16 @@ def dashboard(
         command += [f"--server.allowedHosts={name}" for name in (*OWN_NAMES, host, *(allow_host or ()))]
     if host not in OWN_NAMES:
         typer.echo(f"Serving on {host}. There is no login: anyone who can reach the port can use it.", err=True)
-    environment = {}
-    shared = host not in OWN_NAMES or bool(allow_host)
-    environment[IDLE_MINUTES] = str(idle_minutes or (SHARED_IDLE_MINUTES if shared else USUAL_IDLE_MINUTES))
     if workshop:
         _check_workshop(workshop)
-        environment[WORKSHOP_FILE] = str(workshop.resolve())
+        os.environ[WORKSHOP_FILE] = str(workshop.resolve())
+    shared = host not in OWN_NAMES or bool(allow_host)
+    os.environ[IDLE_MINUTES] = str(idle_minutes or (SHARED_IDLE_MINUTES if shared else USUAL_IDLE_MINUTES))
     if host not in OWN_NAMES or workshop if prepare is None else prepare:
-        environment[PREPARE] = "1"
-    environment[DESKTOP] = json.dumps(
+        os.environ[PREPARE] = "1"
+    os.environ[DESKTOP] = json.dumps(
         {"own": browser and not shared and not workshop, "files": paths, "browser": browser}
     )
-    os.environ.update(environment)
     _share_heaps()
     sys.argv = command
     runpy.run_path(command[0], run_name="__main__")
